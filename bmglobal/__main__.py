@@ -1,0 +1,8 @@
+"""``python -m bmglobal`` is the ``bmglobal`` command."""
+
+import sys
+
+from bmglobal._doors.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

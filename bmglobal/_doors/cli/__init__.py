@@ -1,0 +1,50 @@
+"""The ``bmglobal`` command."""
+
+import argparse
+import io
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import bmglobal
+from bmglobal._doors.cli import complete, demo
+from bmglobal._errors import InputError
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130  # the shell's code for Ctrl-C: it came before there was any result
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command. Returns 0 for an optimum, 2 for bad input, and 3 for an early stop."""
+    parser = _Parser(prog="bmglobal", description=bmglobal.__doc__, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"bmglobal {bmglobal.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module in ("complete", complete), ("demo", demo):
+        command = commands.add_parser(
+            name, help=module.HELP, description=module.HELP, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        options = parser.parse_args(arguments)
+        return int(options.run(options))
+    except InputError as error:
+        return _fail(str(error), _BAD_INPUT)
+    except OSError as error:
+        return _fail(f"{error.filename or 'output'}: {error.strerror}.", _BAD_INPUT)
+    except MemoryError:
+        return _fail("out of memory. Raise --lam, or set --max-rank.", _BAD_INPUT)
+    except KeyboardInterrupt:
+        return _fail("interrupted before there was a result.", _INTERRUPTED)
+
+
+def _fail(message: str, code: int) -> int:
+    print("bmglobal: error:", " ".join(message.splitlines()), file=sys.stderr)
+    return code

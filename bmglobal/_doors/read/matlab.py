@@ -1,0 +1,112 @@
+"""A matrix from a MATLAB .mat file: up to version 7 through SciPy, and 7.3 through h5py."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+
+from bmglobal._entry.observations import Observations, observe
+from bmglobal._errors import InputError
+from bmglobal._limits import require_memory
+
+_NUMERIC = {"double", "single", "sparse"} | {
+    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+}
+
+
+def recognises(opening: bytes) -> bool:
+    """Whether a file's first 128 bytes are a .mat header."""
+    return opening.startswith(b"MATLAB ") and opening[126:] in (b"IM", b"MI")
+
+
+def read(
+    name: str, variable: str | None, missing: float | None, usual: tuple[str, ...]
+) -> Observations:
+    """The stored entries of a sparse matrix, or those of a full one that are not NaN."""
+    try:
+        load = _load_hdf5 if scipy.io.matlab.matfile_version(name)[0] == 2 else _load_classic
+        variable, matrix = load(name, variable, usual)
+    except InputError:
+        raise
+    except Exception as error:  # SciPy, zlib and h5py each report damage in several ways
+        raise InputError(
+            f"{name} is damaged, or is not a .mat file ({error}). Save it again, with -v7."
+        ) from error
+    sparse, source = scipy.sparse.issparse(matrix), f"variable {variable!r} of {name}"
+    found = observe(matrix, source)
+    if missing is None and not sparse and np.count_nonzero(matrix) < len(found.values) / 2:
+        raise InputError(
+            f"{source} is mostly zeros, which may or may not be observations. "
+            "Pass --missing 0 if they are missing, or --missing nan if they are observed."
+        )
+    notes = f"{'sparse' if sparse else 'full'} matrix {variable!r}"
+    if missing is not None and not math.isnan(missing):
+        kept = found.values != missing
+        found = replace(
+            found, rows=found.rows[kept], cols=found.cols[kept], values=found.values[kept]
+        )
+        notes += f", with {missing:g} as missing"
+    return replace(found, description=notes)
+
+
+def _choose(name: str, matrices: list[str], variable: str | None, usual: tuple[str, ...]) -> str:
+    if not matrices:
+        raise InputError(
+            f"{name} holds no numeric matrix. Save one, sparse or with NaN for missing."
+        )
+    wanted = usual if variable is None else (variable,)
+    found = next((each for each in wanted if each in matrices), None)
+    if found is None and (variable is not None or len(matrices) > 1):
+        flag = "--variable" if usual[0] == "M" else "--test-variable"
+        raise InputError(
+            f"{name} has no matrix {wanted[0]!r}. Choose one with {flag}: {', '.join(matrices)}."
+        )
+    return found or matrices[0]
+
+
+def _require_room(name: str, variable: str, shape: tuple[int, ...]) -> None:
+    what = f"variable {variable!r} of {name}, a full {shape[0]:,} × {shape[1]:,} matrix,"
+    require_memory(32 * math.prod(shape), what, "Save it as a sparse one.")
+
+
+def _load_classic(name: str, variable: str | None, usual: tuple[str, ...]) -> tuple[str, Any]:
+    listed = {
+        key: (shape, kind)
+        for key, shape, kind in scipy.io.whosmat(name, appendmat=False)
+        if kind in _NUMERIC and len(shape) == 2 and math.prod(shape) > 1
+    }
+    variable = _choose(name, list(listed), variable, usual)
+    shape, kind = listed[variable]
+    if kind != "sparse":
+        _require_room(name, variable, shape)
+    return variable, scipy.io.loadmat(name, appendmat=False, variable_names=[variable])[variable]
+
+
+def _load_hdf5(name: str, variable: str | None, usual: tuple[str, ...]) -> tuple[str, Any]:
+    try:
+        import h5py
+    except ImportError:
+        raise InputError(
+            f"{name} is a version 7.3 .mat file, which needs h5py: pip install h5py."
+        ) from None
+
+    def is_matrix(item: Any) -> bool:
+        if bytes(item.attrs.get("MATLAB_class", b"")).decode() not in _NUMERIC:
+            return False
+        return "MATLAB_sparse" in item.attrs or (item.ndim == 2 and item.size > 1)
+
+    with h5py.File(name, "r") as file:
+        variable = _choose(name, [key for key in file if is_matrix(file[key])], variable, usual)
+        item = file[variable]
+        if "MATLAB_sparse" not in item.attrs:
+            _require_room(name, variable, item.shape[::-1])
+            return variable, item[()].T  # HDF5 sees MATLAB's column-major array transposed
+        starts = item["jc"][()].astype(np.int64)
+        stored = (item["data"][()], item["ir"][()]) if "data" in item else ([], [])
+        shape = int(item.attrs["MATLAB_sparse"]), len(starts) - 1
+        return variable, scipy.sparse.csc_array(
+            (stored[0], np.asarray(stored[1], np.int64), starts), shape=shape
+        )

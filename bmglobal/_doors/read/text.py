@@ -1,0 +1,204 @@
+"""A text table, however it was saved: its encoding, its separator, and where its body begins."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmglobal._errors import InputError
+from bmglobal._types import Offsets
+
+_SAMPLE = 300  # lines from which the separator and the header are guessed
+# In order of preference: a comma or a space may also stand inside a number or a name.
+_SEPARATORS = {
+    "\t": "tabs",
+    "::": "'::'",
+    ";": "semicolons",
+    "|": "bars",
+    ",": "commas",
+    " ": "spaces",
+}
+_UNIT = "\x1f"  # stands in for '::', because the fast parser takes one character
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "UTF-32"), (codecs.BOM_UTF32_BE, "UTF-32"),
+    (codecs.BOM_UTF16_LE, "UTF-16"), (codecs.BOM_UTF16_BE, "UTF-16"),
+)  # fmt: skip
+_OTHER_FORMATS = {
+    b"\x1f\x8b": "is compressed. Unpack it first",
+    b"PK\x03\x04": "is a zip archive or a workbook. Unpack it, or save it as CSV",
+    b"\x93NUMPY": "is a NumPy file. Open it with numpy.load and call bmglobal.complete",
+    b"%%MatrixMarket": "is a Matrix Market file. Open it with scipy.io.mmread and call "
+    "bmglobal.complete",
+}
+_NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file of records with ``width`` fields, below ``skipped`` lines of titles and header."""
+
+    name: str
+    content: bytes  # the body, in UTF-8
+    separator: str
+    width: int
+    skipped: int
+    header: list[str] | None
+    encoding: str
+
+    @classmethod
+    def sniff(cls, name: str, content: bytes) -> "Table":
+        """Find the separator that cuts most lines into the same three or more fields."""
+        content, encoding = _as_utf8(name, content)
+        raw = list(itertools.islice(io.BytesIO(content), _SAMPLE))
+        lines = [line.decode().rstrip("\r\n") for line in raw]
+        if not content.strip():
+            raise InputError(f"{name} is empty. Give a line for each entry: row, column, value.")
+        splits = {mark: [_fields(line, mark) for line in lines] for mark in _SEPARATORS}
+        shapes = {mark: _usual_width(records) for mark, records in splits.items()}
+        most = max(count for _, count in shapes.values())
+        if most == 0:
+            raise InputError(
+                f"{name}: no line near the top has a row id, a column id and a number, as in "
+                "'12,7,3.5'. Give a line for each entry."
+            )
+        separator = next(mark for mark, (_, count) in shapes.items() if 2 * count > most)
+        records, width = splits[separator], shapes[separator][0]
+        first = _first_data(records, width)
+        if width > 3 and not any(any(record[width - 1 :]) for record in records):
+            width -= 1  # every line ends in a separator
+        header = next((r for r in reversed(records[:first]) if _filled(r) >= 3), None)
+        body = content[sum(map(len, raw[:first])) :]
+        if separator == "::":
+            body = body.replace(b"::", _UNIT.encode())
+        return cls(name, body, separator, width, first, header, encoding)
+
+    @property
+    def description(self) -> str:
+        parts = [f"fields separated by {_SEPARATORS[self.separator]}"]
+        parts += [self.encoding] * (self.encoding != "UTF-8")
+        parts += [f"data from line {self.skipped + 1}"] * (self.skipped > 0)
+        return ", ".join(parts)
+
+    def parse(self, types: dict[int, Any], blanks: dict[int, list[str]]) -> pd.DataFrame:
+        """Every record, blank ones too, with a last column that catches a field too many."""
+        separator = {" ": r"\s+", "::": _UNIT}.get(self.separator, self.separator)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            try:
+                return pd.read_csv(
+                    io.BytesIO(self.content), sep=separator, header=None, index_col=False,
+                    names=list(range(self.width + 1)), dtype={**types, self.width: "category"},
+                    keep_default_na=False, na_values=blanks, skip_blank_lines=False,
+                    skipinitialspace=True, float_precision="round_trip", quoting=self._quoting,
+                )  # fmt: skip
+            except (pd.errors.ParserError, pd.errors.ParserWarning):
+                raise self.ragged() from None
+
+    def ragged(self) -> InputError:
+        """The error for the first record that has too many fields, or an open quote."""
+        line = self.skipped + 1
+        for line, record in self.records():
+            if len(record) > self.width + 1 or any(record[self.width :]):
+                return InputError(
+                    f"{self.name}, line {line}: {len(record)} fields, where the others have "
+                    f"{self.width}. Put quotes around a field that holds the separator."
+                )
+        return InputError(f"{self.name}, line {line}: a quote is never closed. Close or remove it.")
+
+    def records(self) -> Iterator[tuple[int, list[str]]]:
+        """Each record with its first line's number. This is slow, and serves to find faults."""
+        lines = io.StringIO(self.content.decode())
+        mark = _UNIT if self.separator == "::" else self.separator
+        source = (" ".join(line.split()) for line in lines) if mark == " " else lines
+        reader = csv.reader(source, delimiter=mark, skipinitialspace=True, quoting=self._quoting)
+        line = self.skipped + 1
+        try:
+            for record in reader:
+                yield line, record
+                line = self.skipped + reader.line_num + 1
+        except csv.Error:  # a field that runs on and on
+            yield line, []
+
+    def line_numbers(self, count: int) -> Offsets:
+        """The line on which each of the ``count`` records begins."""
+        if self.content.count(b"\n") + (not self.content.endswith(b"\n")) == count:
+            return np.arange(self.skipped + 1, self.skipped + 1 + count)
+        return np.resize([line for line, _ in self.records()], count)
+
+    @property
+    def _quoting(self) -> Any:
+        return csv.QUOTE_NONE if self.separator == "::" else csv.QUOTE_MINIMAL
+
+
+def _as_utf8(name: str, content: bytes) -> tuple[bytes, str]:
+    """The text in UTF-8, with no byte-order mark or bare CR, and the encoding that it was in."""
+    for opening, problem in _OTHER_FORMATS.items():
+        if content.startswith(opening):
+            raise InputError(f"{name} {problem}.")
+    encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
+    if not encodings and content[:64].count(0) > len(content[:64]) / 4:
+        encodings = ["UTF-16-LE" if content[0] else "UTF-16-BE"]
+    for encoding in encodings or ["UTF-8", "Windows-1252"]:
+        try:
+            text = content.decode(encoding).removeprefix("\ufeff").rstrip("\x1a")
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            if "\r" in text:
+                text = re.sub("\r+\n?", "\n", text) if "\r\r\n" in text else text
+                text = text.replace("\r\n", "\n").replace("\r", "\n")
+            return text.encode(), encoding
+    raise InputError(f"{name} is neither text nor a .mat file. Save it as CSV, in UTF-8.")
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    if line.lstrip().startswith(("#", "%")) and not line.strip("#% ")[:1].isdigit():
+        line = line.lstrip("#% ")
+    if separator == "::":
+        return [field.strip() for field in line.split("::")]
+    if separator == " ":
+        line = " ".join(line.split())
+    try:
+        record = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    return [field.strip() for field in record]
+
+
+def _filled(record: list[str]) -> int:
+    return sum(map(bool, record))
+
+
+def _is_number(field: str) -> bool:
+    return _NUMBER.fullmatch(field) is not None
+
+
+def _usual_width(records: list[list[str]]) -> tuple[int, int]:
+    """The commonest number of fields among the lines that could be entries, and their count."""
+    widths = Counter(len(r) for r in records if _filled(r) >= 3 and any(map(_is_number, r)))
+    return max(widths, key=lambda width: (widths[width], -width), default=0), widths.total()
+
+
+def _first_data(records: list[list[str]], width: int) -> int:
+    """The first record that has numbers where most records do. Titles and a header have none.
+
+    A faulty first entry must count as data, or it would be skipped in silence.
+    """
+    full = [record for record in records if len(record) == width and _filled(record) >= 3]
+    shares = [sum(_is_number(record[c]) for record in full) / len(full) for c in range(width)]
+    numeric = [c for c in range(width) if shares[c] >= min(0.5, max(shares))]
+    for number, record in enumerate(records):
+        hits = [_is_number(record[c]) for c in numeric if c < len(record)]
+        if (any(hits) and len(record) == width and _filled(record) >= 2) or sum(hits) >= 2:
+            return number
+    return 0

@@ -1,0 +1,57 @@
+"""What a run tells the user: a progress bar as it goes, and a warning if it stops short."""
+
+import math
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from bmglobal._errors import ConvergenceWarning
+from bmglobal._results.result import Result
+from bmglobal._solvers.loop import Record, Status
+
+_CURES = {
+    Status.STALLED: "it could make no more progress, as happens near the limit of float64. "
+    "Raise tol or lam, or subtract a large mean from the data.",
+    Status.MAX_ITER: "it reached max_iter. Raise that, or go on from this result with start=.",
+    Status.MAX_TIME: "it reached max_time. Raise that, or go on from this result with start=.",
+    Status.MAX_RANK: "the optimum has a rank over max_rank. Raise max_rank or lam.",
+    Status.CALLBACK: "the callback asked for it.",
+}
+
+
+def warn_unless_converged(result: Result) -> None:
+    """Warn on behalf of the entry function's caller."""
+    if not result.converged:
+        message = (
+            f"The run stopped at a gap of {result.gap:.1e}, over tol={result.tol:g}: "
+            + _CURES[result.status]
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+
+@contextmanager
+def progress_bar(
+    wanted: bool | None, tol: float
+) -> Iterator[Callable[[Record, float], None] | None]:
+    """An observer that draws on standard error how many of the gap's digits have been won."""
+    if wanted is None:
+        wanted = sys.stderr is not None and sys.stderr.isatty()
+    if not wanted:
+        yield None
+        return
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}%|{bar:20}| {elapsed} {desc}"
+    with tqdm(total=100, bar_format=layout, leave=False, file=sys.stderr) as bar:
+
+        def show(record: Record, estimate: float) -> None:
+            gap = estimate if record.gap is None else record.gap
+            won = math.log(min(1.0, max(gap, tol))) / math.log(tol) if tol < 1 else 1.0
+            bar.n = max(bar.n, round(100 * won))
+            sign = "~" if record.gap is None else ""
+            bar.set_description_str(
+                f"iteration {record.iteration}, rank {record.rank}, gap {sign}{gap:.1e}"
+            )
+
+        yield show

@@ -1,0 +1,75 @@
+"""The test entries, on which each iterate's error is measured."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bmglobal._entry.layout import Layout, sort_entries
+from bmglobal._entry.observations import Observations, observe
+from bmglobal._errors import InputError
+from bmglobal._linalg.entries import Entries
+from bmglobal._linalg.lowrank import LowRank
+from bmglobal._linalg.pattern import scatter
+from bmglobal._results import ids
+from bmglobal._types import Indices
+
+
+class Holdout:
+    """Each listed entry counts. One whose row or column has no data is predicted as 0."""
+
+    def __init__(self, test: Any, data: Observations, layout: Layout, threads: int) -> None:
+        if isinstance(test, tuple) and len(test) == 3 and data.row_labels is not None:
+            test = _labelled(*test)
+        held = observe(test, "test")
+        rows, cols = layout.inner_cells(_align(held, data, 0), _align(held, data, 1))
+        known = (rows != ids.UNKNOWN) & (cols != ids.UNKNOWN)
+        self.count, self.unseen = len(known), int(np.count_nonzero(~known))
+        self._unit = layout.unit
+        values = held.values / layout.unit
+        self._unseen_squares = float(np.sum(values[~known] ** 2))
+        self._entries = None
+        if known.any():
+            starts, picks, places = sort_entries(rows[known], cols[known], layout.inner_shape)
+            values = scatter(values[known], places)
+            self._entries = Entries(starts, picks, values, layout.inner_shape[1], threads)
+
+    def rmse(self, X: LowRank) -> float:
+        """The root-mean-square error of the solver's iterate, in the user's unit."""
+        squares = self._entries.residual(X.U * X.s, X.V, np.float64)[1] if self._entries else 0.0
+        return self._unit * math.sqrt((squares + self._unseen_squares) / self.count)
+
+
+def _labelled(rows: Any, cols: Any, values: Any) -> Observations:
+    """A triple whose ids are labels."""
+    labels, indices = [], []
+    for wanted in rows, cols:
+        numbers: dict[Any, int] = {}
+        listed = ids.as_labels(list(wanted) if isinstance(wanted, tuple) else wanted)
+        indices.append([numbers.setdefault(label, len(numbers)) for label in listed.flat])
+        labels.append(tuple(numbers))
+    held = observe((*indices, values), "test")
+    return Observations(held.rows, held.cols, held.values, held.shape, labels[0], labels[1])
+
+
+def _align(held: Observations, data: Observations, axis: int) -> Indices:
+    """The test entries' positions in the data, on one axis."""
+    name = ("rows", "cols")[axis]
+    indices, size = (held.rows, held.cols)[axis], data.shape[axis]
+    own, theirs = (held.row_labels, held.col_labels)[axis], (data.row_labels, data.col_labels)[axis]
+    if own is not None and theirs is not None:
+        return ids.Lookup(theirs)(ids.as_labels(list(own)), f"test: {name}")[indices]
+    if held.description and data.description and (own is None) != (theirs is None):
+        raise InputError(
+            "test and data come from a text file, whose ids are labels, and a .mat file, whose "
+            "ids are positions. Give both in the same form."
+        )
+    if own is not None and held.description:
+        raise InputError("test has labels but data has none. Read both with read_entries.")
+    if data._open:
+        return np.where(indices < size, indices, np.int32(ids.UNKNOWN))
+    if not held._open and held.shape != data.shape:
+        raise InputError(
+            f"test has the shape {held.shape}, and data {data.shape}. Make them agree."
+        )
+    return ids.positions(indices, size, f"test: {name}")

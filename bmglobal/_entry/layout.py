@@ -1,0 +1,133 @@
+"""From the user's matrix to the solver's, and back.
+
+The solver sees no empty row or column, no more rows than columns, and values of about 1.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bmglobal._entry.observations import Observations
+from bmglobal._errors import InputError
+from bmglobal._limits import require_memory
+from bmglobal._linalg.blocks import LANES
+from bmglobal._linalg.entries import Entries
+from bmglobal._linalg.lowrank import LowRank
+from bmglobal._linalg.pattern import bucket, row_numbers, scatter
+from bmglobal._results.ids import UNKNOWN
+from bmglobal._types import Floats, Indices, Offsets
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which rows and columns the solver sees, which way round, and in what unit."""
+
+    shape: tuple[int, int]
+    rows: Indices
+    cols: Indices
+    unit: float  # a power of 4, so that scaling the values and the factors is exact
+
+    @classmethod
+    def of(cls, data: Observations) -> "Layout":
+        m, n = data.shape
+        require_memory(
+            8 * LANES * (m + n),
+            f"the factors of a {m:,} × {n:,} matrix",
+            "If the indices are ids, renumber them from 0, with pandas.factorize say.",
+        )
+        largest = max(data.values.max(), -data.values.min())
+        unit = 4.0 ** round(math.log(largest, 4)) if largest else 1.0
+        return cls(data.shape, _used(data.rows, m), _used(data.cols, n), unit)
+
+    @property
+    def transposed(self) -> bool:
+        return len(self.rows) > len(self.cols)
+
+    @property
+    def inner_shape(self) -> tuple[int, int]:
+        m, n = sorted([len(self.rows), len(self.cols)])
+        return m, n
+
+    def inner_cells(self, rows: Indices, cols: Indices) -> tuple[Indices, Indices]:
+        """Cells in the solver's numbering, with UNKNOWN for a row or column that it lacks."""
+        rows = _renumbered(rows, self.rows, self.shape[0])
+        cols = _renumbered(cols, self.cols, self.shape[1])
+        return (cols, rows) if self.transposed else (rows, cols)
+
+    def entries(self, data: Observations, name: str, threads: int) -> Entries:
+        """The data as the solver takes it. A cell given twice must agree, and counts once."""
+        rows, cols = self.inner_cells(data.rows, data.cols)
+        starts, picks, places = sort_entries(rows, cols, self.inner_shape)
+        del rows, cols
+        values = scatter(data.values, places)
+        repeats = _repeats(starts, picks)
+        if len(repeats):
+            _check_agreement(data, name, values, places, repeats)
+            starts = starts - np.searchsorted(repeats, starts)
+            picks, values = np.delete(picks, repeats), np.delete(values, repeats)
+        del places
+        values /= self.unit
+        return Entries(starts, picks, values, self.inner_shape[1], threads)
+
+    def inward(self, W: Floats, H: Floats) -> LowRank:
+        """The user's W Hᵀ as the solver's iterate."""
+        root = math.sqrt(self.unit)
+        X = LowRank.from_factors(W[self.rows] / root, H[self.cols] / root)
+        return X.T if self.transposed else X
+
+    def outward(self, X: LowRank) -> LowRank:
+        """The solver's iterate as the user's matrix."""
+        X = X.T if self.transposed else X
+        U, V = np.zeros((self.shape[0], X.rank)), np.zeros((self.shape[1], X.rank))
+        U[self.rows], V[self.cols] = X.U, X.V
+        return LowRank(U, X.s * self.unit, V)
+
+
+def sort_entries(
+    rows: Indices, cols: Indices, shape: tuple[int, int]
+) -> tuple[Offsets, Indices, Indices]:
+    """Compressed rows with rising columns, and each entry's place in them. The sort is stable."""
+    starts, places = bucket(rows, shape[0])
+    picks = scatter(cols, places)
+    falls = picks[1:] < picks[:-1]
+    falls[starts[(starts > 0) & (starts < len(picks))] - 1] = False
+    if falls.any():
+        by_column = bucket(cols, shape[1])[1]
+        places = bucket(scatter(rows, by_column), shape[0])[1][by_column]
+        picks = scatter(cols, places)
+    return starts, picks, places
+
+
+def _used(indices: Indices, size: int) -> Indices:
+    present = np.zeros(size, bool)
+    present[indices] = True
+    return np.flatnonzero(present).astype(np.int32)
+
+
+def _renumbered(indices: Indices, used: Indices, size: int) -> Indices:
+    if len(used) == size:
+        return indices
+    # The table holds number + 1, so that its untouched pages cost nothing. Its last place
+    # answers for UNKNOWN.
+    table = np.zeros(size + 1, np.int32)
+    table[used] = np.arange(len(used)) - UNKNOWN
+    return table[indices] + np.int32(UNKNOWN)
+
+
+def _repeats(starts: Offsets, picks: Indices) -> Offsets:
+    """The places of sorted entries that repeat the cell before them."""
+    rows = row_numbers(starts)
+    return np.flatnonzero((picks[1:] == picks[:-1]) & (rows[1:] == rows[:-1])) + 1
+
+
+def _check_agreement(
+    data: Observations, name: str, values: Floats, places: Indices, repeats: Offsets
+) -> None:
+    clashes = repeats[values[repeats] != values[repeats - 1]]
+    if len(clashes):
+        first, second = (int(np.argmax(places == clashes[0] - back)) for back in (1, 0))
+        raise InputError(
+            f"{name} gives {data._cell(first)} twice, as {data.values[first]}{data._where(first)} "
+            f"and as {data.values[second]}{data._where(second)}. Keep one value for each cell."
+        )

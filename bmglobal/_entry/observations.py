@@ -1,0 +1,181 @@
+"""Every kind of input to completion, brought to one form: a list of checked entries."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from bmglobal._errors import InputError
+from bmglobal._limits import LARGEST_VALUE, MOST_INDICES
+from bmglobal._linalg.pattern import row_numbers
+from bmglobal._results import ids
+from bmglobal._types import Floats, Indices
+
+_KINDS = (
+    "Pass a SciPy sparse matrix, a 2-D array or DataFrame with NaN for missing, a tuple "
+    "(rows, cols, values), or what read_entries(path) returns."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The entries M[rows[e], cols[e]] = values[e], in any order.
+
+    ``rows`` and ``cols`` are positions. Where there are labels, the id of row i is
+    ``row_labels[i]``. ``description`` says how a file was understood.
+    """
+
+    rows: Indices = field(repr=False)
+    cols: Indices = field(repr=False)
+    values: Floats = field(repr=False)
+    shape: tuple[int, int]
+    row_labels: ids.Labels | None = field(default=None, repr=False)
+    col_labels: ids.Labels | None = field(default=None, repr=False)
+    description: str = ""
+    _source: Callable[[int], str] | None = field(default=None, repr=False)  # "line 7 of a.csv"
+    _open: bool = field(default=False, repr=False)  # whether the shape is only the largest indices
+
+    def _cell(self, entry: int) -> str:
+        """An entry's cell, in the user's own ids."""
+        row, col = int(self.rows[entry]), int(self.cols[entry])
+        if self.row_labels is None or self.col_labels is None:
+            return f"row {row}, column {col}"
+        return f"row {self.row_labels[row]!r}, column {self.col_labels[col]!r}"
+
+    def _where(self, entry: int) -> str:
+        return f" ({self._source(entry)})" if self._source else ""
+
+
+def observe(data: Any, name: str) -> Observations:
+    """Check ``data``, which messages call ``name``. Its arrays may be shared but never change."""
+    pandas = sys.modules.get("pandas")
+    if isinstance(data, Observations):
+        found = data
+    elif scipy.sparse.issparse(data):
+        found = _from_sparse(data, name)
+    elif isinstance(data, tuple):
+        found = _from_triple(data, name)
+    elif pandas is not None and isinstance(data, pandas.DataFrame):
+        found = _from_frame(data, name)
+    else:
+        found = _from_array(data, name)
+    # The arrays of an Observations are the user's to change, so they too are checked.
+    _check_indices(found, name)
+    _check_values(found, name)
+    return found
+
+
+def _check_indices(found: Observations, name: str) -> None:
+    if max(*found.shape, len(found.values)) > MOST_INDICES:
+        raise InputError(
+            f"{name} is {found.shape[0]:,} × {found.shape[1]:,} with {len(found.values):,} "
+            f"entries, and the limit on each is {MOST_INDICES:,}. Renumber the ids, or sample."
+        )
+    if not len(found.rows) == len(found.cols) == len(found.values):
+        raise InputError(
+            f"{name} has {len(found.rows)} rows, {len(found.cols)} cols and {len(found.values)} "
+            "values. Give one of each for every entry."
+        )
+    ids.positions(found.rows, found.shape[0], f"{name}: rows")
+    ids.positions(found.cols, found.shape[1], f"{name}: cols")
+
+
+def _check_values(found: Observations, name: str) -> None:
+    values = found.values
+    if len(values) == 0:
+        raise InputError(f"{name} has no observed entries. Give at least one.")
+    if not -LARGEST_VALUE <= values.min() <= values.max() <= LARGEST_VALUE:
+        entry = int(np.argmin(np.abs(values) <= LARGEST_VALUE))
+        cure = "Every listed entry counts as observed, so leave a missing one out."
+        if not np.isnan(values[entry]):
+            cure = f"Values must be finite, and within ±{LARGEST_VALUE:g}: correct or remove it."
+        place = found._cell(entry) + found._where(entry)
+        raise InputError(f"{name} has the value {values[entry]} at {place}. {cure}")
+
+
+def _numbers(values: Any, name: str) -> Floats:
+    """Real numbers as float64, with NaN for None and for masked values."""
+    try:
+        array = np.asanyarray(values)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"its values are of type {array.dtype}")
+        with np.errstate(over="ignore"):
+            return np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
+    except (OverflowError, TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold real numbers, but {error}. {_KINDS}") from None
+
+
+def _from_triple(data: tuple[Any, ...], name: str) -> Observations:
+    if len(data) != 3:
+        raise InputError(f"{name} is a tuple of {len(data)} items, not of 3. {_KINDS}")
+    values = _numbers(data[2], f"{name}: values")
+    rows = ids.positions(data[0], None, f"{name}: rows")
+    cols = ids.positions(data[1], None, f"{name}: cols")
+    if not rows.ndim == cols.ndim == values.ndim == 1:
+        raise InputError(f"{name}: rows, cols and values must each be one-dimensional. Ravel them.")
+    shape = int(rows.max(initial=-1)) + 1, int(cols.max(initial=-1)) + 1
+    return Observations(rows, cols, values, shape, _source="entry {}".format, _open=True)
+
+
+def _from_sparse(matrix: Any, name: str) -> Observations:
+    if len(matrix.shape) != 2:
+        raise InputError(f"{name} has the shape {matrix.shape}, and is no matrix. {_KINDS}")
+    m, n = map(int, matrix.shape)
+    if matrix.format in ("csr", "csc"):
+        rows, cols, values = _expand(matrix, name)
+    elif matrix.format == "dia":
+        # SciPy's own conversion would drop the stored zeros.
+        cols = np.broadcast_to(np.arange(matrix.data.shape[1]), matrix.data.shape)
+        rows = cols - matrix.offsets[:, None]
+        inside = (rows >= 0) & (rows < m) & (cols < n)
+        rows, cols, values = rows[inside], cols[inside], matrix.data[inside]
+    else:
+        listed = matrix if matrix.format == "coo" else matrix.tocoo()
+        rows, cols, values = listed.row, listed.col, listed.data
+    rows = ids.positions(rows, min(m, MOST_INDICES), f"{name}: rows")
+    cols = ids.positions(cols, min(n, MOST_INDICES), f"{name}: cols")
+    return Observations(rows, cols, _numbers(values, name), (m, n))
+
+
+def _expand(matrix: Any, name: str) -> tuple[Any, Any, Any]:
+    """The entries of a compressed matrix, without trusting its arrays as SciPy would."""
+    starts, stored = matrix.indptr, min(len(matrix.indices), len(matrix.data))
+    if len(starts) == 0 or starts[0] != 0 or starts[-1] > stored or (np.diff(starts) < 0).any():
+        raise InputError(f"{name} has a damaged indptr array. Build the matrix again.")
+    major, minor = row_numbers(starts), matrix.indices[: starts[-1]]
+    rows, cols = (major, minor) if matrix.format == "csr" else (minor, major)
+    return rows, cols, matrix.data[: starts[-1]]
+
+
+def _from_array(data: Any, name: str, *labels: ids.Labels) -> Observations:
+    table = _numbers(data, name)
+    if table.ndim != 2:
+        raise InputError(f"{name} has the shape {table.shape}, and is no matrix. {_KINDS}")
+    seen = ~np.isnan(table)
+    rows, cols = (indices.astype(np.int32) for indices in np.nonzero(seen))
+    row_labels, col_labels = labels or (None, None)
+    return Observations(rows, cols, table[seen], table.shape, row_labels, col_labels)
+
+
+def _from_frame(frame: Any, name: str) -> Observations:
+    for axis, index in ("row", frame.index), ("column", frame.columns):
+        if not index.is_unique:
+            raise InputError(
+                f"{name} has the {axis} label {index[index.duplicated()].tolist()[0]!r} twice. "
+                "Labels are the ids, so make them unique, or pass .to_numpy()."
+            )
+    table = np.empty(frame.shape, order="F")
+    for place, (label, column) in enumerate(frame.items()):
+        try:
+            if column.dtype.kind in "cmM":
+                raise TypeError(f"its values are of type {column.dtype}")
+            table[:, place] = column.to_numpy(np.float64, na_value=np.nan)
+        except (OverflowError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{name}: column {label!r} must hold real numbers, but {error}. "
+                "Drop the column, or make it the index."
+            ) from None
+    return _from_array(table, name, tuple(frame.index.tolist()), tuple(frame.columns.tolist()))

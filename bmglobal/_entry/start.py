@@ -1,0 +1,48 @@
+"""A warm start, as factors on the rows and columns of the data."""
+
+from typing import Any
+
+import numpy as np
+
+from bmglobal._entry.observations import Observations
+from bmglobal._errors import InputError
+from bmglobal._limits import LARGEST_VALUE
+from bmglobal._results import ids
+from bmglobal._results.completion import CompletionResult
+from bmglobal._types import Floats
+
+_KINDS = "Pass an earlier result, or a pair (W, H) of arrays with X = W @ H.T."
+
+
+def start_factors(start: Any, data: Observations) -> tuple[Floats, Floats]:
+    """W and H. A labelled result is matched to labelled data by label, with 0 for new ids."""
+    if isinstance(start, CompletionResult):
+        root = np.sqrt(start.s)
+        start = (
+            _matched(start.U * root, start.row_labels, data.row_labels),
+            _matched(start.V * root, start.col_labels, data.col_labels),
+        )
+    try:
+        if not isinstance(start, tuple | list) or any(map(np.iscomplexobj, start)):
+            raise TypeError
+        W, H = (np.asarray(factor, np.float64) for factor in start)
+    except (TypeError, ValueError):
+        raise InputError(f"start is a {type(start).__name__} of the wrong form. {_KINDS}") from None
+    if not (W.ndim == H.ndim == 2 and (len(W), len(H)) == data.shape and W.shape[1] == H.shape[1]):
+        raise InputError(
+            f"start has factors of shapes {W.shape} and {H.shape}, but data of shape "
+            f"{data.shape} needs ({data.shape[0]}, k) and ({data.shape[1]}, k). {_KINDS}"
+        )
+    for name, factor in ("W", W), ("H", H):
+        bad = np.argwhere(~(np.abs(factor) <= LARGEST_VALUE))
+        if len(bad):
+            i, j = bad[0]
+            raise InputError(f"start: {name}[{i}, {j}] is {factor[i, j]}. Give finite factors.")
+    return W, H
+
+
+def _matched(factor: Floats, own: ids.Labels | None, wanted: ids.Labels | None) -> Floats:
+    if own is None or wanted is None:
+        return factor
+    places = ids.Lookup(own)(ids.as_labels(list(wanted)), "start")
+    return np.where((places == ids.UNKNOWN)[:, None], 0.0, factor[places])

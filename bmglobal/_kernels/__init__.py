@@ -1,0 +1,44 @@
+"""The compiled loops. ``loops`` is the widest build that this processor runs.
+
+The environment variable ``BMGLOBAL_KERNELS`` forces one: ``baseline``, ``avx2`` or ``avx512``.
+"""
+
+import os
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+if find_spec(f"{__name__}.machine") is None:
+    raise ImportError(
+        "bmglobal was imported from its source folder, where the compiled kernels are missing. "
+        "Start Python in another folder to use the installed package, or run tools/check here to "
+        "make an editable install in .venv."
+    )
+
+from bmglobal._kernels import machine, order
+
+__all__ = ["INSTRUCTION_SET", "available", "build", "loops", "machine", "order"]
+
+
+def available() -> list[str]:
+    """The builds that are installed and that this processor runs, widest first."""
+    return [name for name in machine.instruction_sets() if find_spec(f"{__name__}.loops_{name}")]
+
+
+def build(name: str) -> ModuleType:
+    """The loops built for one instruction set."""
+    if name not in available():
+        raise ImportError(
+            f"BMGLOBAL_KERNELS={name} cannot run here. Unset it, or choose from: "
+            + ", ".join(available())
+        )
+    return import_module(f"{__name__}.loops_{name}")
+
+
+INSTRUCTION_SET = os.environ.get("BMGLOBAL_KERNELS") or available()[0]
+
+if TYPE_CHECKING:
+    from bmglobal._kernels import loops
+else:
+    loops = build(INSTRUCTION_SET)

@@ -1,0 +1,45 @@
+"""What the processor and the OpenMP run time offer."""
+
+cdef extern from *:
+    """
+    #if defined(__GNUC__) && defined(__x86_64__)
+    #define BM_HAS(feature) (__builtin_cpu_supports(feature) != 0)
+    #else
+    #define BM_HAS(feature) 0
+    #endif
+    #define BM_AVX2 (BM_HAS("avx2") && BM_HAS("fma"))
+    #define BM_AVX512 (BM_AVX2 && BM_HAS("avx512f") && BM_HAS("avx512vl") && BM_HAS("avx512dq"))
+
+    #ifdef _OPENMP
+    #include <omp.h>
+    #define BM_OPENMP 1
+    #else
+    #define BM_OPENMP 0
+    #endif
+
+    #ifdef BM_CAN_PAUSE
+    #define bm_pause() (omp_pause_resource_all(omp_pause_soft) == 0)
+    #else
+    #define bm_pause() 0
+    #endif
+    """
+    bint BM_AVX2, BM_AVX512, BM_OPENMP
+    bint bm_pause() nogil
+
+
+def instruction_sets():
+    """The instruction sets that this processor runs, widest first."""
+    return ["avx512"] * BM_AVX512 + ["avx2"] * BM_AVX2 + ["baseline"]
+
+
+def has_openmp():
+    """Whether the kernels were built with threads."""
+    return BM_OPENMP
+
+
+def release_threads():
+    """End the calling thread's idle OpenMP workers, and say whether that worked."""
+    cdef bint released
+    with nogil:
+        released = bm_pause()
+    return released

@@ -1,0 +1,51 @@
+cc = meson.get_compiler('c')
+openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
+here = 'bmglobal/_kernels'
+
+directives = [
+  '-3',
+  '-Xboundscheck=False', '-Xwraparound=False', '-Xinitializedcheck=False', '-Xcdivision=True',
+]
+
+# The loops over entries are built once for each instruction set, and __init__.py picks one.
+builds = {'baseline': []}
+if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
+  wider = {
+    'avx2': ['-mavx2', '-mfma', '-DBM_VECTOR_BYTES=32'],
+    'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma', '-DBM_VECTOR_BYTES=64'],
+  }
+  foreach name, flags : wider
+    if cc.has_multi_arguments(flags)
+      builds += {name: flags}
+    endif
+  endforeach
+endif
+
+# Strict C11 would forbid fused multiply-adds. Wrapping arithmetic would block vectorisation.
+tuning = cc.get_supported_arguments('-ffp-contract=fast', '-fno-math-errno', '-fno-wrapv')
+
+foreach name, flags : builds
+  py.extension_module(
+    'loops_' + name,
+    'loops.pyx',
+    c_args: flags + tuning,
+    cython_args: directives + ['--module-name', 'bmglobal._kernels.loops_' + name],
+    dependencies: openmp,
+    install: true,
+    subdir: here,
+  )
+endforeach
+
+can_pause = openmp.found() and cc.has_function('omp_pause_resource_all', dependencies: openmp)
+py.extension_module(
+  'machine',
+  'machine.pyx',
+  c_args: can_pause ? ['-DBM_CAN_PAUSE'] : [],
+  cython_args: directives,
+  dependencies: openmp,
+  install: true,
+  subdir: here,
+)
+py.extension_module('order', 'order.pyx', cython_args: directives, install: true, subdir: here)
+
+py.install_sources('__init__.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'threads.py', subdir: here)

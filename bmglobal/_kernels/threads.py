@@ -1,0 +1,91 @@
+"""How many threads the kernels get, and how they live beside BLAS and ``fork``."""
+
+import math
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+from threadpoolctl import ThreadpoolController
+
+from bmglobal._kernels import machine
+
+
+@dataclass
+class _Process:
+    threads_work: bool = True  # false in a child that was forked beside live OpenMP workers
+    released: bool = False
+    solves: int = 0
+    blas: ExitStack = field(default_factory=ExitStack)
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
+_process = _Process()
+
+
+def thread_count(requested: int | None) -> int:
+    """The threads to run: those ``requested``, or the cores that this process may use."""
+    if not (machine.has_openmp() and _process.threads_work):
+        return 1
+    cores = os.cpu_count() or 1
+    if requested is not None:
+        return min(requested, cores)
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    # joblib, among others, shares the cores out among its workers through this variable.
+    allowed = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    limits = [int(allowed) if allowed.isdecimal() else 0, _container_quota()]
+    return min([cores, *filter(None, limits)])
+
+
+def _container_quota() -> int:
+    """The cores that a Linux control group allows, or 0 for no limit."""
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return math.ceil(int(quota) / int(period))
+    except (OSError, ValueError):
+        return 0
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread: its pool would fight OpenMP's, and its sums vary with its size.
+
+    The limit is the whole process's, so the last of several concurrent solves lifts it.
+    """
+    with _process.lock:
+        if _process.solves == 0:
+            _process.blas.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _process.solves += 1
+    try:
+        yield
+    finally:
+        with _process.lock:
+            _process.solves -= 1
+            if _process.solves == 0:
+                _process.blas.close()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, so it is done once, with SciPy's BLAS loaded."""
+    import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController()
+
+
+def _before_fork() -> None:
+    # GNU OpenMP waits for ever, in a child, for the workers that it had in the parent.
+    _process.released = machine.release_threads()
+
+
+def _in_child() -> None:
+    _process.lock = threading.Lock()
+    _process.threads_work &= _process.released
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_child=_in_child)

@@ -1,0 +1,1 @@
+"""Linear algebra on sparse-plus-low-rank matrices that are never formed."""

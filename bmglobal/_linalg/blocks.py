@@ -1,0 +1,65 @@
+"""Tall dense blocks: the layout that the kernels need, and orthonormal bases."""
+
+import numpy as np
+
+from bmglobal._types import Floats, Precision, Reals
+
+LANES = 8  # the kernels take blocks whose width is a multiple of this
+_CACHE_LINE = 64  # bytes; a vector load that straddles two lines costs double
+
+
+def padded_width(width: int) -> int:
+    """The narrowest block that the kernels take and that has at least ``width`` columns."""
+    return max(LANES, -(-width // LANES) * LANES)
+
+
+def empty(height: int, width: int, precision: Precision) -> Reals:
+    """An uninitialised row-major block that starts on a cache line."""
+    size = height * width * np.dtype(precision).itemsize
+    raw = np.empty(size + _CACHE_LINE, np.uint8)
+    skip = -raw.ctypes.data % _CACHE_LINE
+    return raw[skip : skip + size].view(precision).reshape(height, width)
+
+
+def padded_copy(block: Reals, precision: Precision) -> Reals:
+    """A copy in the kernels' layout, widened with zero columns."""
+    height, width = block.shape
+    out = empty(height, padded_width(width), precision)
+    out[:, :width] = block
+    out[:, width:] = 0
+    return out
+
+
+def padded(block: Reals, precision: Precision) -> Reals:
+    """The block in the kernels' layout, copied only if need be."""
+    width = block.shape[1]
+    fits = block.dtype == precision and block.flags.c_contiguous and width == padded_width(width)
+    return block if fits else padded_copy(block, precision)
+
+
+def column_dots(a: Reals, b: Reals) -> Floats:
+    """The inner product of each column of ``a`` with the same column of ``b``."""
+    return np.asarray(np.einsum("ij,ij->j", a, b, dtype=np.float64))
+
+
+def project_out(block: Reals, basis: Reals) -> Reals:
+    """Remove from ``block``, in place, its part in the span of an orthonormal ``basis``."""
+    if basis.shape[1]:
+        block -= basis @ (basis.T @ block)
+    return block
+
+
+def orthonormal_beside(block: Reals, basis: Floats) -> Floats:
+    """An orthonormal basis for what ``block`` adds to the span of an orthonormal ``basis``.
+
+    Directions that rounding cannot tell from that span, or from each other, are left out.
+    """
+    lengths = np.sqrt(column_dots(block, block))
+    result: Floats = block / np.where(lengths > 0, lengths, 1.0)
+    # The first pass leaves errors of rounding / floor; the second starts well conditioned.
+    for floor in (1e-13, 0.1):
+        project_out(result, basis)
+        squares, axes = np.linalg.eigh(result.T @ result)
+        kept = squares > floor
+        result = result @ (axes[:, kept] / np.sqrt(squares[kept]))
+    return result

@@ -1,0 +1,150 @@
+"""The observed entries and the residual on them: the solvers' one way to the data."""
+
+import numpy as np
+
+from bmglobal import _kernels
+from bmglobal._linalg import blocks
+from bmglobal._linalg.pattern import Side, both_sides
+from bmglobal._types import Floats, Indices, Offsets, Precision, Reals
+
+ROWS, COLUMNS = 0, 1
+
+
+class Entries:
+    """P_Ω(M), from a compressed-row matrix with at least one entry. Its arrays are only read."""
+
+    def __init__(
+        self, starts: Offsets, picks: Indices, values: Floats, width: int, threads: int
+    ) -> None:
+        self.sides = both_sides(starts, picks, width)
+        self.shape = (len(starts) - 1, width)
+        self.values = values
+        self.threads = threads
+
+    def residual(self, W: Floats, H: Floats, precision: Precision) -> "tuple[Sparse, float]":
+        """R = P_Ω(W Hᵀ - M) and ‖R‖², computed in float64. R is stored in ``precision``."""
+        return self._sample(W, H, self.values, precision)
+
+    def sample(self, W: Floats, H: Floats, precision: Precision) -> "tuple[Sparse, float]":
+        """P_Ω(W Hᵀ), and its squared norm."""
+        return self._sample(W, H, None, precision)
+
+    def _sample(
+        self, W: Floats, H: Floats, values: Floats | None, precision: Precision
+    ) -> "tuple[Sparse, float]":
+        W, H = blocks.padded(W, np.float64), blocks.padded(H, np.float64)
+        width = self.check(ROWS, [W], [H])
+        rows = self.sides[ROWS]
+        out, squares = np.empty(len(rows.picks), precision), np.empty(rows.size)
+        for call in rows.calls(width, self.threads):
+            _kernels.loops.residual(*call, rows.picks, values, W, H, out, squares)
+        return Sparse(self, out), float(squares.sum())
+
+    def check(self, side: int, own: list[Reals], other: list[Reals]) -> int:
+        """The blocks' one width. The kernels trust these shapes, so a misfit must stop here."""
+        width = blocks.padded_width(other[0].shape[1])
+        for height, group in (self.shape[side], own), (self.shape[1 - side], other):
+            if any(block.shape != (height, width) for block in group):
+                raise ValueError(f"blocks of shape {(height, width)} were expected")
+        return width
+
+
+class Sparse:
+    """A matrix on the observed entries, such as the residual R, in float32 or float64.
+
+    A method's ``side`` says whether it acts as R (``ROWS``) or as Rᵀ (``COLUMNS``). ``own`` is
+    the factor on that side. Only the two products take blocks that are not in the kernels' layout.
+    """
+
+    def __init__(self, entries: Entries, by_row: Reals) -> None:
+        self.entries = entries
+        self.shape = entries.shape
+        self.precision: Precision = by_row.dtype.type
+        self._values = {ROWS: by_row}
+
+    def values(self, side: int = ROWS) -> Reals:
+        """The values in one side's order, which is filled from the other's on demand."""
+        if side not in self._values:
+            source, pattern = self._values[1 - side], self.entries.sides[side]
+            out = np.empty_like(source)
+            for call in pattern.calls(blocks.LANES, self.entries.threads):
+                _kernels.loops.reorder(*call, pattern.twins, source, out)
+            self._values[side] = out
+        return self._values[side]
+
+    def __iadd__(self, other: "Sparse") -> "Sparse":
+        values = self._claim(ROWS)
+        values += other.values()
+        return self
+
+    def times(self, block: Reals) -> Reals:
+        """R B."""
+        return self._multiply(ROWS, block, squared=False)[0]
+
+    def transposed_times(self, block: Reals) -> Reals:
+        """Rᵀ B."""
+        return self._multiply(COLUMNS, block, squared=False)[0]
+
+    def times_with_squares(self, side: int, block: Reals) -> tuple[Reals, Reals]:
+        """R B, and Ω (B ∘ B) for the 0/1 pattern Ω: a gradient and its Hessian's diagonal."""
+        product, squares = self._multiply(side, block, squared=True)
+        return product, squares
+
+    def sweep(
+        self, side: int, exact: Floats, own: Reals, other: Reals,
+        lam: float, relaxation: float, steps: int,
+    ) -> None:  # fmt: skip
+        """Improve each row of the factor ``exact``, and keep its copy ``own`` and R in step."""
+        width = self.entries.check(side, [exact, own], [other])
+        pattern, errors = self.entries.sides[side], self._claim(side)
+        length = 4 * width + 2 * blocks.padded_width(pattern.longest)
+        scratch = blocks.empty(self.entries.threads, length, self.precision)
+        for call in pattern.calls(2 * steps * width, self.entries.threads):
+            _kernels.loops.sweep(
+                *call, pattern.picks, errors, exact, own, other, lam, relaxation, steps, scratch
+            )
+
+    def hessian(self, factors: Reals, move: Reals, lam: float) -> Reals:
+        """The Hessian of ½‖R‖² + ½λ‖factors‖² times ``move``. Each is W stacked on H."""
+        out = blocks.empty(*move.shape, self.precision)
+        for side in ROWS, COLUMNS:
+            pattern, width, halves = self._halves(side, factors, move)
+            own = self._split(out)[side]
+            for call in pattern.calls(4 * width, self.entries.threads):
+                _kernels.loops.hessian(*call, pattern.picks, self.values(side), *halves, lam, own)
+        return out
+
+    def line(self, factors: Reals, move: Reals) -> Floats:
+        """The coefficients of t², t³ and t⁴ in ½‖R‖² at ``factors + t move``."""
+        pattern, width, halves = self._halves(ROWS, factors, move)
+        out = np.empty((pattern.size, 3))
+        for call in pattern.calls(3 * width, self.entries.threads):
+            _kernels.loops.line(*call, pattern.picks, self.values(), *halves, out)
+        return np.asarray(out.sum(axis=0))
+
+    def _multiply(self, side: int, block: Reals, squared: bool) -> list[Reals]:
+        columns, block = block.shape[1], blocks.padded(block, self.precision)
+        width, pattern = self.entries.check(side, [], [block]), self.entries.sides[side]
+        outs = [blocks.empty(pattern.size, width, self.precision) for _ in range(1 + squared)]
+        squares = outs[1] if squared else None
+        for call in pattern.calls(width, self.entries.threads):
+            _kernels.loops.multiply(
+                *call, pattern.picks, self.values(side), block, outs[0], squares
+            )
+        return [out[:, :columns] for out in outs]
+
+    def _claim(self, side: int) -> Reals:
+        """One side's values, to be changed: the other side's copy is dropped."""
+        self._values = {side: self.values(side)}
+        return self._values[side]
+
+    def _split(self, stacked: Reals) -> tuple[Reals, Reals]:
+        return stacked[: self.shape[0]], stacked[self.shape[0] :]
+
+    def _halves(
+        self, side: int, factors: Reals, move: Reals
+    ) -> tuple[Side, int, tuple[Reals, Reals, Reals, Reals]]:
+        at, moves = self._split(factors), self._split(move)
+        width = self.entries.check(side, [at[side], moves[side]], [at[1 - side], moves[1 - side]])
+        halves = at[side], at[1 - side], moves[side], moves[1 - side]
+        return self.entries.sides[side], width, halves

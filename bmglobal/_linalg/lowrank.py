@@ -1,0 +1,73 @@
+"""A low-rank matrix, held as its thin SVD."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bmglobal._linalg.blocks import column_dots
+from bmglobal._types import Floats
+
+# A basis from a Gram matrix loses orthogonality as its condition number: this keeps 12 digits.
+_GRAM_CONDITION = 1e4
+_NOISE = 4 * np.finfo(float).eps  # singular values under this share of the largest are rounding
+
+
+@dataclass(frozen=True)
+class LowRank:
+    """X = U diag(s) Vᵀ, with orthonormal U and V, and s positive and falling."""
+
+    U: Floats
+    s: Floats
+    V: Floats
+
+    @classmethod
+    def zero(cls, shape: tuple[int, int]) -> "LowRank":
+        return cls(np.zeros((shape[0], 0)), np.zeros(0), np.zeros((shape[1], 0)))
+
+    @classmethod
+    def from_factors(cls, W: Floats, H: Floats) -> "LowRank":
+        """The thin SVD of W Hᵀ."""
+        if W.shape[1] == 0:
+            return cls.zero((len(W), len(H)))
+        left, to_left, left_triangle = _factorise(W)
+        right, to_right, right_triangle = _factorise(H)
+        u, s, vt = np.linalg.svd(left_triangle @ right_triangle.T, full_matrices=False)
+        rank = int(np.count_nonzero(s > _NOISE * s[0]))
+        return cls(left @ (to_left @ u[:, :rank]), s[:rank], right @ (to_right @ vt[:rank].T))
+
+    @property
+    def rank(self) -> int:
+        return len(self.s)
+
+    @property
+    def T(self) -> "LowRank":
+        return LowRank(self.V, self.s, self.U)
+
+    def truncated(self, rank: int) -> "LowRank":
+        return LowRank(self.U[:, :rank], self.s[:rank], self.V[:, :rank])
+
+    def factors(self) -> tuple[Floats, Floats]:
+        """The balanced factors W = U √s and H = V √s, for which ½(‖W‖² + ‖H‖²) = ‖X‖_*."""
+        root = np.sqrt(self.s)
+        return self.U * root, self.V * root
+
+
+def _factorise(block: Floats) -> tuple[Floats, Floats, Floats]:
+    """B, C and T such that ``block`` = (B C) T and B C is orthonormal.
+
+    Columns that are near orthogonal go through their Gram matrix, whatever their lengths. Any
+    others take Householder's QR, which is several times slower.
+    """
+    gram = block.T @ block
+    lengths = np.sqrt(np.diag(gram))
+    if lengths.min() > 0:
+        try:
+            triangle = np.linalg.cholesky(gram / np.outer(lengths, lengths)).T
+        except np.linalg.LinAlgError:
+            pass
+        else:
+            inverse = np.linalg.inv(triangle)
+            if column_dots(inverse, inverse).max() < _GRAM_CONDITION:
+                return block, inverse / lengths[:, None], triangle * lengths
+    basis, triangle = np.linalg.qr(block)
+    return basis, np.eye(basis.shape[1]), triangle

@@ -1,0 +1,1 @@
+"""What the entry functions return, and how it is saved."""

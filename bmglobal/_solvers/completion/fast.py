@@ -1,0 +1,198 @@
+"""The fast method: lift, descend, survey, and certify when the survey says that it may pass."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from bmglobal._linalg import probe
+from bmglobal._linalg.blocks import padded_width
+from bmglobal._linalg.entries import Entries, Sparse
+from bmglobal._linalg.lowrank import LowRank
+from bmglobal._solvers.completion.descend import newton, sweeps
+from bmglobal._solvers.completion.gap import Certifier, Terms
+from bmglobal._solvers.completion.lift import lift
+from bmglobal._solvers.completion.pace import Pace
+from bmglobal._solvers.completion.survey import Survey
+from bmglobal._solvers.loop import Settings, Status, Step
+from bmglobal._types import Floats, Precision
+
+_PROBE_WIDTH = 16  # columns, unless all of them pull harder than λ
+_PROBE_DEGREE = 4  # of the probe's filter; it grows when a certificate finds what the probe missed
+_MOST_DEGREE = 64
+_FIRST_LOOKS = 50  # probes of P_Ω(M), at most, to tell whether its norm is over λ
+_TRUSTED_DEFECT = 1.0  # past this, the probe sees the factors' own error and must not add to them
+_SINGLE_GAP = 2e-5  # float32 serves down to this estimate of the gap,
+_SINGLE_LAMBDA = 1e-4  # down to this λ (the largest entry is about 1),
+_SINGLE_EFFORT = 5  # until Newton's equation needs this effort,
+_SINGLE_ENTRIES = 10_000  # and from this many entries, under which it saves nothing
+_MARGIN = 0.85  # the estimate errs low, so it must be this far under tol
+_SETTLING = 6  # iterations that may go to settling the rank, once the gap would pass
+_ROUNDING = 1e-13  # a relative rise in the objective that may be no more than rounding
+
+
+@dataclass(frozen=True)
+class _Best:
+    """The best iterate so far. It is replaced whole, so Ctrl-C cannot tear it."""
+
+    X: LowRank
+    hint: Floats
+    terms: Terms
+    step: Step
+
+
+class FastSolver:
+    """BM-Global on entries whose largest is about 1, with no more rows than columns."""
+
+    def __init__(self, entries: Entries, lam: float, start: LowRank, settings: Settings) -> None:
+        self._entries, self._lam, self._settings = entries, lam, settings
+        self._rng = np.random.default_rng(settings.random_state)
+        self._certifier = Certifier(entries, lam, settings.tol, self._rng)
+        self._max_rank = min(*entries.shape, settings.max_rank or entries.shape[0])
+        self._start = start.truncated(self._max_rank)
+        self._pace = Pace(lam)
+        self._length = entries.shape[0] * entries.shape[1] / len(entries.values)
+        self._width, self._degree = _PROBE_WIDTH, _PROBE_DEGREE
+        self._failures = self._passes = 0
+        self._survey_seconds = 0.0
+        self._current: tuple[Survey, Sparse] | None = None
+        zero, terms = (
+            LowRank.zero(entries.shape),
+            Terms(float(entries.values @ entries.values), 0, 0),
+        )
+        self._best = _Best(zero, zero.U, terms, Step(terms.objective(lam), 0))
+
+    @property
+    def solution(self) -> LowRank:
+        return self._best.X
+
+    def report(self) -> Step:
+        return self._best.step
+
+    def advance(self) -> None:
+        (survey, R), self._current = self._current or self._begin(), None
+        pace, rank = self._pace, survey.X.rank
+        grow = not _TRUSTED_DEFECT < pace.defect < np.inf
+        pace.lower(survey, capped=rank == self._max_rank)
+        if grow:
+            self._width = self._next_width(survey)
+        precision = self._precision(survey.estimate(self._lam))
+
+        lifted = lift(survey, R, pace.lam, self._length, self._max_rank, grow)
+        W, H, spare, self._length = lifted.W, lifted.H, lifted.spare, lifted.length
+        del survey, lifted
+        if W.shape[1]:
+            W, H = sweeps(R, W, H, pace.lam, pace.row_steps, self._settings.deadline)
+            if pace.newton_steps:
+                newton(R, W, H, pace.lam, pace.newton_steps, self._settings.deadline)
+        X = LowRank.from_factors(W, H)
+        del R, W, H
+
+        self._current = survey, _ = self._look(X, spare, precision)
+        pace.observe(survey, growing=X.rank >= rank + _PROBE_WIDTH // 2)
+        self._keep(survey)
+
+    def attempt(self, deadline: float) -> float | None:
+        if self._current is None or not self._promising(self._current[0]):
+            return None
+        best = self._best
+        gap = self._certifier.attempt(best.X, best.hint, 1 + self._failures // 2, deadline)
+        if gap is None:
+            self._failures += 1
+            self._width, self._degree = 2 * _PROBE_WIDTH, min(2 * self._degree, _MOST_DEGREE)
+        return gap
+
+    def certify(self, deadline: float) -> float:
+        best = self._best
+        if deadline - time.perf_counter() < self._survey_seconds:
+            # No time for the entries. ‖R‖₂ ≤ ‖R‖, and the terms are good to float32's precision.
+            return best.terms.gap_between(self._lam, 0.0, np.inf) + 1e-5
+        return self._certifier.certify(best.X, best.hint, deadline)
+
+    def _begin(self) -> tuple[Survey, Sparse]:
+        """Survey the start, or zero if that is better."""
+        zero = self._best.X
+        if self._start.rank:
+            survey, R = self._look(self._start, zero.U, self._precision(0.0), 2 * _PROBE_DEGREE)
+            self._start = zero
+            if survey.terms.objective(self._lam) < self._best.step.objective:
+                self._pace.begin(survey)
+                self._keep(survey)
+                return survey, R
+            del survey, R
+        survey, R = self._look(zero, zero.U, self._precision(1.0))
+        # The gap is second order in ‖P_Ω(M)‖₂ - λ, so it cannot tell rank 0 from rank 1.
+        for _ in range(_FIRST_LOOKS):
+            pull = survey.outer_pull
+            if pull > self._lam * 1.001:
+                break
+            del R
+            survey, R = self._look(zero, survey.P, np.float64, 2 * _PROBE_DEGREE)
+            if abs(survey.outer_pull - pull) <= abs(self._lam - pull) / 100 + _ROUNDING * pull:
+                break
+        return survey, R
+
+    def _look(
+        self, X: LowRank, block: Floats, precision: Precision, degree: int = 0
+    ) -> tuple[Survey, Sparse]:
+        began = time.perf_counter()
+        R, squares = self._entries.residual(X.U * X.s, X.V, precision)
+        block = probe.filled(block, self._width, X.U, self._rng)
+        degree = degree or max(self._degree, 2 * _PROBE_DEGREE if self._pace.effort else 0)
+        survey = Survey.of(X, R, squares, probe.sharpened(R, block, X.U, degree))
+        self._survey_seconds = time.perf_counter() - began
+        return survey, R
+
+    def _next_width(self, survey: Survey) -> int:
+        """A probe that enters whole is followed by one of half the new rank."""
+        entering = int(np.count_nonzero(survey.outer_pulls > self._pace.lam))
+        rank = survey.X.rank + entering
+        if entering < self._width or rank >= self._max_rank:
+            return _PROBE_WIDTH
+        return max(2 * _PROBE_WIDTH, padded_width(rank // 2))
+
+    def _precision(self, estimate: float) -> Precision:
+        single = (
+            estimate > _SINGLE_GAP
+            and self._pace.lam > _SINGLE_LAMBDA
+            and len(self._entries.values) >= _SINGLE_ENTRIES
+            and self._pace.effort < _SINGLE_EFFORT
+        )
+        return np.float32 if single else np.float64
+
+    def _keep(self, survey: Survey) -> None:
+        """Make the surveyed iterate the best, unless a stage at a larger λ has made it worse."""
+        best, objective = self._best, survey.terms.objective(self._lam)
+        obstacle = self._obstacle(survey)
+        if objective <= best.step.objective * (1 + _ROUNDING) or self._passing(survey):
+            step = Step(objective, survey.X.rank, survey.estimate(self._lam), obstacle)
+            self._best = _Best(survey.X, survey.P, survey.terms, step)
+        else:
+            step = Step(best.step.objective, best.step.rank, best.step.estimate, obstacle)
+            self._best = _Best(best.X, best.hint, best.terms, step)
+
+    def _obstacle(self, survey: Survey) -> Status | None:
+        pace, tol = self._pace, self._settings.tol
+        if not pace.arrived:
+            return None
+        held_back = survey.X.rank == self._max_rank and survey.outer_pull > self._lam
+        if held_back and survey.estimate(self._lam) > 2 * tol and pace.defect <= tol:
+            return Status.MAX_RANK
+        if pace.stalled:
+            return Status.MAX_RANK if held_back else Status.STALLED
+        return None
+
+    def _passing(self, survey: Survey) -> bool:
+        return self._pace.arrived and survey.estimate(self._lam) <= _MARGIN * self._settings.tol
+
+    def _promising(self, survey: Survey) -> bool:
+        """Whether the gap may pass, and the rank has settled.
+
+        A gap can pass while small components are still on their way in or out, when the objective
+        is mostly made of something else.
+        """
+        if not self._passing(survey):
+            return False
+        self._passes += 1
+        unrest = max(survey.imbalance(self._lam) / 2, survey.outer_pull / self._lam - 1)
+        return unrest <= self._settings.tol or self._passes > _SETTLING

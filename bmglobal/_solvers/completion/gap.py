@@ -1,0 +1,97 @@
+"""Certify: the duality gap.
+
+With t = min(1, λ / ‖R‖₂), the matrix Z = t R is dual feasible, so D = -½‖Z‖² - ⟨Z, M⟩ is at most
+the optimum. The gap is (F - D) / F.
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bmglobal._linalg.blocks import column_dots
+from bmglobal._linalg.entries import Entries
+from bmglobal._linalg.lowrank import LowRank
+from bmglobal._linalg.norm import norm_bounds
+from bmglobal._types import Floats
+
+_EPS = float(np.finfo(float).eps)
+_TIGHT = 1.1  # a reported gap is tightened until it is within this factor of the true one
+_ROUNDS = 8  # of norm_bounds, after which a last gap stands as it is
+
+
+@dataclass(frozen=True)
+class Terms:
+    """All that the gap depends on, except ‖R‖₂."""
+
+    squares: float  # ‖R‖²
+    nuclear: float  # ‖X‖_*
+    alignment: float  # -⟨R, X⟩
+
+    def objective(self, lam: float) -> float:
+        return self.squares / 2 + lam * self.nuclear
+
+    def gap(self, lam: float, norm: float) -> float:
+        """The gap if ‖R‖₂ is ``norm``. Since M = X - R on Ω, the large terms cancel by hand."""
+        t = lam / max(lam, norm)
+        excess = (1 - t) ** 2 * self.squares / 2 + lam * self.nuclear - t * self.alignment
+        return excess / self.objective(lam) if excess > 0 else 0.0
+
+    def gap_between(self, lam: float, lower: float, upper: float) -> float:
+        """The largest gap for ‖R‖₂ in a range. D is concave in t, so it is at one end."""
+        return max(self.gap(lam, lower), self.gap(lam, min(upper, np.sqrt(self.squares))))
+
+
+@dataclass(frozen=True)
+class Certifier:
+    """Bounds the gap of iterates of one problem, afresh and in float64.
+
+    Each method's ``hint`` is orthonormal beside U, and guesses at the next singular vectors of R.
+    """
+
+    entries: Entries
+    lam: float
+    tol: float
+    rng: np.random.Generator
+
+    def attempt(self, X: LowRank, hint: Floats, rounds: int, deadline: float) -> float | None:
+        """The gap if it passes. Another iteration is cheaper than a long fight for a tight one."""
+        most = np.inf
+        for least, most in self._brackets(X, hint, rounds, deadline):
+            if least > self.tol or most <= min(self.tol, max(self.tol / 100, _TIGHT * least)):
+                break
+        return most if most <= self.tol else None
+
+    def certify(self, X: LowRank, hint: Floats, deadline: float) -> float:
+        """The gap, whatever its size."""
+        for least, most in self._brackets(X, hint, _ROUNDS, deadline):
+            if most <= self.tol / 100 or (most <= _TIGHT * least and not least <= self.tol < most):
+                break
+        return most
+
+    def _brackets(
+        self, X: LowRank, hint: Floats, rounds: int, deadline: float
+    ) -> Iterator[tuple[float, float]]:
+        """Ever tighter bounds on the gap, from below and above. There is at least one pair."""
+        R, squares = self.entries.residual(X.U * X.s, X.V, np.float64)
+        terms = Terms(squares, float(X.s.sum()), -float(column_dots(X.U, R.times(X.V)) @ X.s))
+        floor = self._rounding(terms)
+        for lower, upper in norm_bounds(R, np.hstack([X.U, hint]), self.rng, rounds):
+            most = terms.gap_between(self.lam, lower, upper)
+            least = min(terms.gap(self.lam, lower), terms.gap(self.lam, upper))
+            yield least + floor, most + floor
+            if time.perf_counter() >= deadline:
+                return
+
+    def _rounding(self, terms: Terms) -> float:
+        """How far rounding, in the sums and in the entries of X, may move the gap.
+
+        A matrix of independent errors has a norm of about its longest row plus its longest column.
+        """
+        if terms.nuclear == 0:
+            return 0.0
+        longest = sum(float(np.sqrt(side.longest)) for side in self.entries.sides)
+        largest = float(max(self.entries.values.max(), -self.entries.values.min()))
+        noise = 2 * _EPS * longest * largest
+        return 8 * _EPS + min(1.0, noise * terms.nuclear / terms.objective(self.lam))

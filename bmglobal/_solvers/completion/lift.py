@@ -1,0 +1,66 @@
+"""Lift: one proximal-gradient step on the convex problem, which sets the rank.
+
+The step is taken on the span of the probe and of the small components of X. There λ outweighs
+the loss, so descent on the factors is slow, while the proximal step treats λ‖X‖_* exactly. Its
+length is the inverse of the loss's curvature ‖P_Ω(Δ)‖² / ‖Δ‖²: the unit step would be too short
+by the share of entries that are observed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bmglobal._linalg.blocks import LANES
+from bmglobal._linalg.entries import Sparse
+from bmglobal._solvers.completion.survey import Survey
+from bmglobal._types import Floats
+
+_SMALL = 0.5  # a component is small if s is under this share of the threshold, length × λ
+_OVERSHOOT = 1.9  # the objective falls if length × curvature is under 2
+_ROUNDING = 16  # units of rounding in R, by which a pull must pass λ to count
+
+
+@dataclass(frozen=True)
+class Lifted:
+    """Balanced factors after the step, and what the next one starts from."""
+
+    W: Floats
+    H: Floats
+    spare: Floats  # the directions that were cut, strongest first: the next probe
+    length: float
+
+
+def lift(survey: Survey, R: Sparse, lam: float, length: float, max_rank: int, grow: bool) -> Lifted:
+    """Step from ``survey.X``, using the probe only if ``grow``. R is updated in place."""
+    X = survey.X
+    large = min(int(np.count_nonzero(X.s > _SMALL * length * lam)), max(0, X.rank - LANES))
+    P, Q = (survey.P, survey.Q) if grow else (survey.P[:, :0], survey.Q[:, :0])
+    left, right = np.hstack([X.U[:, large:], P]), np.hstack([X.V[:, large:], Q])
+    pull = survey.core[large:, large:][: left.shape[1], : right.shape[1]]
+    old = np.zeros_like(pull)
+    np.fill_diagonal(old[: X.rank - large], X.s[large:])
+    noise = _ROUNDING * float(np.finfo(R.precision).eps) * lam
+
+    while True:
+        u, s, vt = np.linalg.svd(old + length * pull, full_matrices=False)
+        s -= length * lam
+        wanted = int(np.count_nonzero(s > length * noise))
+        rank = min(wanted, max_rank - large)
+        move = (u[:, :rank] * s[:rank]) @ vt[:rank] - old
+        change, seen = R.entries.sample(left @ move, right, R.precision)
+        # A cap on the rank makes the step nonconvex, and halves the length that is safe.
+        allowed = _OVERSHOOT if rank == wanted else _OVERSHOOT / 2
+        ideal = max(1.0, float(np.sum(move**2)) / seen) if seen > 0 else length
+        if length <= max(1.0, allowed * ideal):
+            break
+        length = max(1.0, ideal * allowed / _OVERSHOOT)
+        del change
+    R += change
+
+    large_root, root = np.sqrt(X.s[:large]), np.sqrt(s[:rank])
+    return Lifted(
+        W=np.hstack([X.U[:, :large] * large_root, left @ (u[:, :rank] * root)]),
+        H=np.hstack([X.V[:, :large] * large_root, right @ (vt[:rank].T * root)]),
+        spare=left @ u[:, rank:] if grow else survey.P,
+        length=ideal,
+    )

@@ -1,0 +1,92 @@
+"""How the fast method paces itself: which λ to work at, and how hard to descend.
+
+Far under ‖P_Ω(M)‖₂, a component that enters by mistake dies at a rate of only λ / s. So the working
+λ falls in stages, each begun once the last is roughly solved. All numbers here were chosen on a
+spread of shapes, densities and λ: see bench/problems.py.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bmglobal._solvers.completion.survey import Survey
+
+_STAGE = 0.25  # the next λ, as a share of the strongest pull outside X
+_ROUGH = 0.7  # the defect over which a stage is not solved at all
+_SOLVED = 1e-3  # the defect under which it is solved, whatever comes next
+_VALLEY = 4.0  # a defect must be under this times √(λ / s) for Newton's model to hold at λ
+_SLOW, _QUICK = 0.8, 0.05  # ratios of successive defects that raise and lower the effort
+_ROW_STEPS = (2, 4, 8)  # CG steps on each row, by effort
+_FIRST_NEWTON, _MOST_EFFORT = 10, 7  # Newton's CG steps at effort 2; each level doubles them
+_PATIENCE = 12  # iterations with no gain in objective or estimate that make a stall
+_ROUNDING = 1e-14  # a relative gain in the objective that may be no more than rounding
+
+
+@dataclass
+class Pace:
+    """The state of the schedule. ``lam`` is the working λ, never under ``target``."""
+
+    target: float
+    lam: float = math.inf
+    effort: int = 0
+    defect: float = math.inf
+    idle: int = 0
+    _best_objective: float = math.inf
+    _best_estimate: float = math.inf
+
+    @property
+    def arrived(self) -> bool:
+        return self.lam == self.target
+
+    @property
+    def stalled(self) -> bool:
+        return self.idle >= _PATIENCE
+
+    @property
+    def row_steps(self) -> int:
+        return _ROW_STEPS[min(self.effort, len(_ROW_STEPS) - 1)]
+
+    @property
+    def newton_steps(self) -> int:
+        return _FIRST_NEWTON << (self.effort - 2) if self.effort >= 2 else 0
+
+    def observe(self, survey: Survey, growing: bool) -> None:
+        """Judge the iteration that has just ended. One in which the rank is ``growing`` fast is
+        not expected to cut the defect."""
+        objective, estimate = survey.terms.objective(self.lam), survey.estimate(self.lam)
+        gained = objective < self._best_objective * (1 - _ROUNDING)
+        if gained or estimate < 0.9 * self._best_estimate:
+            self.idle = 0
+        else:
+            self.idle += 1
+        self._best_objective = min(objective, self._best_objective)
+        self._best_estimate = min(estimate, self._best_estimate)
+
+        previous, self.defect = self.defect, survey.defect(self.lam)
+        if self.defect > _SLOW * previous and not growing:
+            self.effort = min(self.effort + 1, _MOST_EFFORT)
+        elif self.defect < _QUICK * previous < math.inf and self.effort > 1:
+            self.effort -= 1
+
+    def begin(self, survey: Survey) -> None:
+        """Take up the λ that the start looks like a solution for."""
+        terms = survey.terms
+        if terms.nuclear:
+            self.lam = max(self.target, terms.alignment / terms.nuclear)
+            self.defect = survey.defect(self.lam)
+            if self.defect > _ROUGH:
+                self.lam = self.target
+
+    def lower(self, survey: Survey, capped: bool) -> None:
+        """Begin the next stage, if this one is solved well enough."""
+        wanted = max(self.target, 0.0 if capped else _STAGE * survey.outer_pull)
+        if self.stalled:
+            wanted = self.target
+        elif survey.X.rank and self.defect > _SOLVED:
+            wanted = max(wanted, float(np.median(survey.X.s)) * (self.defect / _VALLEY) ** 2)
+            if self.defect > _ROUGH or wanted > max(self.target, self.lam / 2):
+                return
+        if wanted < self.lam:
+            self.lam, self.idle = wanted, 0
+            self.defect = self._best_objective = self._best_estimate = math.inf
