@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -21,12 +22,12 @@ DEFAULT_MAX_ITER = 1000
 
 def positive_number(value: Any, name: str, *, infinite: bool = False) -> float:
     """A real number over 0, as a float."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (real and value > 0 and (infinite or value <= np.finfo(float).max)):
+    if not (real and value > 0 and (infinite or value <= sys.float_info.max)):
         raise InputError(f"{name} is {value!r}. Give a finite number greater than 0.")
-    return float(value) if value <= np.finfo(float).max else math.inf
+    return float(value) if value <= sys.float_info.max else math.inf
 
 
 def whole_number(value: Any, name: str, least: int = 1) -> int:

@@ -18,6 +18,8 @@ from bmglobal._linalg.pattern import bucket, row_numbers, scatter
 from bmglobal._results.ids import UNKNOWN
 from bmglobal._types import Floats, Indices, Offsets
 
+_PROPORTION = 1e15  # a start this much larger or smaller than the data says nothing about it
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -26,7 +28,7 @@ class Layout:
     shape: tuple[int, int]
     rows: Indices
     cols: Indices
-    unit: float  # a power of 4, so that scaling the values and the factors is exact
+    unit: float  # a power of 4, so that scaling is exact
 
     @classmethod
     def of(cls, data: Observations) -> "Layout":
@@ -71,9 +73,13 @@ class Layout:
         return Entries(starts, picks, values, self.inner_shape[1], threads)
 
     def inward(self, W: Floats, H: Floats) -> LowRank:
-        """The user's W Hᵀ as the solver's iterate."""
-        root = math.sqrt(self.unit)
-        X = LowRank.from_factors(W[self.rows] / root, H[self.cols] / root)
+        """The user's W Hᵀ as the solver's iterate, or 0 if it is out of all proportion."""
+        W, H = W[self.rows], H[self.cols]
+        left, right = (float(np.abs(factor).max(initial=0)) for factor in (W, H))
+        if not 1 / _PROPORTION < left * right / self.unit < _PROPORTION:
+            return LowRank.zero(self.inner_shape)
+        X = LowRank.from_factors(W / left, H / right)
+        X = LowRank(X.U, X.s * (left * right / self.unit), X.V)
         return X.T if self.transposed else X
 
     def outward(self, X: LowRank) -> LowRank:

@@ -3,11 +3,12 @@
 import math
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -54,19 +55,33 @@ def _container_quota() -> int:
 def serial_blas() -> Iterator[None]:
     """Hold BLAS to one thread: its pool would fight OpenMP's, and its sums vary with its size.
 
-    The limit is the whole process's, so the last of several concurrent solves lifts it.
+    Some libraries keep a limit for each thread, which the inner block sets. Others keep one for
+    the process, which the first of several concurrent solves sets and the last lifts.
     """
+    _controller()
     with _process.lock:
         if _process.solves == 0:
-            _process.blas.enter_context(_controller().limit(limits=1, user_api="blas"))
+            _aside(lambda: _process.blas.enter_context(_one_blas_thread()))
         _process.solves += 1
     try:
-        yield
+        with _one_blas_thread():
+            yield
     finally:
         with _process.lock:
             _process.solves -= 1
             if _process.solves == 0:
-                _process.blas.close()
+                _aside(_process.blas.close)
+
+
+def _aside(action: Callable[[], object]) -> None:
+    """Run on a passing thread: threadpoolctl lets no thread lift a limit that a live one set."""
+    thread = threading.Thread(target=action)
+    thread.start()
+    thread.join()
+
+
+def _one_blas_thread() -> Any:
+    return _controller().limit(limits=1, user_api="blas")
 
 
 @cache

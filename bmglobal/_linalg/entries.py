@@ -72,6 +72,10 @@ class Sparse:
             self._values[side] = out
         return self._values[side]
 
+    def shed(self) -> None:
+        """Free the copy in column order, until it is next needed."""
+        self._claim(ROWS)
+
     def __iadd__(self, other: "Sparse") -> "Sparse":
         values = self._claim(ROWS)
         values += other.values()
@@ -106,7 +110,7 @@ class Sparse:
 
     def hessian(self, factors: Reals, move: Reals, lam: float) -> Reals:
         """The Hessian of ½‖R‖² + ½λ‖factors‖² times ``move``. Each is W stacked on H."""
-        out = blocks.empty(*move.shape, self.precision)
+        out = blocks.empty(len(move), move.shape[1], self.precision)
         for side in ROWS, COLUMNS:
             pattern, width, halves = self._halves(side, factors, move)
             own = self._split(out)[side]

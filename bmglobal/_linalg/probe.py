@@ -44,7 +44,7 @@ def sharpened(R: Operator, block: Floats, basis: Floats, degree: int) -> Floats:
         return project_out(R.times(R.transposed_times(columns)), rounded)
 
     while degree > 0 and block.shape[1]:
-        previous = block.astype(R.precision)
+        previous: Reals = block.astype(R.precision)
         image = gram(previous)
         ritz = np.linalg.eigvalsh(previous.T @ image)
         if ritz[-1] <= 0:

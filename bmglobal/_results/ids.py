@@ -17,7 +17,10 @@ UNKNOWN = -1  # the position of a label that the data did not have
 
 def positions(ids: Any, size: int | None, name: str) -> Indices:
     """Check ``ids`` as 0-based positions on an axis, whose ``size`` may be open."""
-    array = np.asarray(ids)
+    try:
+        array = np.asarray(ids)
+    except ValueError:
+        raise InputError(f"{name} must be a flat list of positions, and is ragged.") from None
     if array.size == 0:
         return np.zeros(array.shape, np.int32)
     if array.dtype.kind == "O":

@@ -59,9 +59,9 @@ def run(options: argparse.Namespace) -> int:
 def summary(result: CompletionResult) -> dict[str, str]:
     """The lines that describe a completion."""
     m, n = result.shape
-    count = len(result.history)
+    count, share = len(result.history), 100 * result.observed / m / n
     return {
-        "data": f"{m:,} x {n:,}, {result.observed:,} observed ({100 * result.observed / m / n:.3g}%)",
+        "data": f"{m:,} x {n:,}, {result.observed:,} observed ({share:.3g}%)",
         "lambda": f"{result.lam:g}",
         "rank": f"{result.rank}"
         + " (X = 0: lower --lam)" * (result.rank == 0 and result.converged),

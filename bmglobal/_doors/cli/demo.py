@@ -30,6 +30,6 @@ def run(options: argparse.Namespace) -> int:
     lines = {
         "demo": "8 x 8 images of digits, one to a row, with half of the pixels hidden",
         **summary(result),
-        "error": f"RMSE {result.test_rmse:.2f} on the hidden pixels; column means get {baseline:.2f}",
+        "error": f"RMSE {result.test_rmse:.2f} on hidden pixels; column means get {baseline:.2f}",
     }
     return common.finish(options, result, {**facts(result), "column_means_rmse": baseline}, lines)

@@ -16,6 +16,7 @@ from bmglobal._types import Floats, Indices, Offsets
 
 _BLANKS = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", "?"]
 _VALUE_NAMES = {"rating", "ratings", "value", "values", "val", "score"}
+_ROW_NAME = re.compile(r"(user|row)s?[ _]?(id)?", re.IGNORECASE)
 _WIDEST_UNNAMED = 4  # MovieLens has a fourth column. With more, the table may be a matrix.
 _INTEGER = re.compile(r"-?[0-9]{1,30}")
 _WHOLE_FLOAT = re.compile(r"-?[0-9]+\.0+|-?[0-9]\.[0-9]{15,}e\+[0-9]{2}")
@@ -37,7 +38,7 @@ def read(table: Table, columns: Sequence[str | int] | None, missing: float | Non
     """The entries. Blank lines, and lines whose value is blank or marked missing, are left out."""
     chosen = _guess_columns(table) if columns is None else _find_columns(table, columns)
     frame, lines, values = _parse(table, chosen)
-    if (frame[table.width].cat.categories.str.strip() != "").any():
+    if any(str(field).strip() for field in frame[table.width].dropna().unique()):
         raise table.ragged()
     (rows, row_labels), (cols, col_labels) = (_ids(frame[column]) for column in chosen[:2])
     blank = (rows < 0) & (cols < 0) & np.isnan(values)
@@ -63,7 +64,7 @@ def read(table: Table, columns: Sequence[str | int] | None, missing: float | Non
 
 
 def _guess_columns(table: Table) -> list[int]:
-    """The first three columns, unless the header marks an index or names the values."""
+    """The first three columns, unless the header marks an index or names the rows or values."""
     header, candidates = table.header, list(range(table.width))
     if header and len(header) < table.width:
         raise InputError(
@@ -73,11 +74,15 @@ def _guess_columns(table: Table) -> list[int]:
     if header and not header[0] and table.width > 3:
         candidates = candidates[1:]  # the index that pandas and R write
     named = [c for c in candidates if header and header[c].lower() in _VALUE_NAMES]
-    if len(named) == 1:
-        return [*[c for c in candidates if c != named[0]][:2], named[0]]
-    if len(candidates) > _WIDEST_UNNAMED:
+    if len(named) != 1 and len(candidates) > _WIDEST_UNNAMED:
         raise InputError(f"{table.name} has {table.width} columns. {_COLUMNS_CURE}")
-    return candidates[:3]
+    value = named[0] if len(named) == 1 else candidates[2]
+    others = [c for c in candidates if c != value]
+    if header:
+        others.sort(key=lambda c: not _ROW_NAME.fullmatch(header[c]))
+        if len(others) > 2:
+            others.sort(key=lambda c: header[c].lower() == "timestamp")
+    return [*others[:2], value]
 
 
 def _find_columns(table: Table, columns: Sequence[str | int]) -> list[int]:
@@ -100,7 +105,8 @@ def _find_columns(table: Table, columns: Sequence[str | int]) -> list[int]:
 
 def _parse(table: Table, chosen: list[int]) -> tuple[pd.DataFrame, Offsets, Floats]:
     """The records, their lines and their values. Only odd values take the slow way, as text."""
-    types: dict[int, object] = dict.fromkeys(chosen[:2], "category")
+    # Not "category": some versions of pandas would then read the id 007 as 7.
+    types: dict[int, object] = dict.fromkeys(chosen[:2], object)
     try:
         frame = table.parse({**types, chosen[2]: np.float64}, {chosen[2]: _BLANKS})
     except InputError:
@@ -130,15 +136,16 @@ def _numbers(table: Table, column: "pd.Series[str]", lines: Offsets) -> Floats:
     if bad.any():
         at = int(np.argmax(bad))
         raise InputError(
-            f"{table.name}, line {lines[at]}: the value {original.iloc[at][:40]!r} is not a number. "
-            "Correct it, leave it blank, or choose other columns with --columns."
+            f"{table.name}, line {lines[at]}: the value {original.iloc[at][:40]!r} is not a "
+            "number. Correct it, leave it blank, or choose other columns with --columns."
         )
     return text.mask(blank, "nan").to_numpy(object).astype(np.float64)
 
 
 def _ids(column: "pd.Series[str]") -> tuple[Indices, tuple[str, ...]]:
     """Each record's position, -1 for a blank id, and the labels in an order free of the lines'."""
-    found = [str(label).strip() for label in column.cat.categories]
+    codes, distinct = pd.factorize(column.to_numpy())
+    found = [label.replace("\N{NO-BREAK SPACE}", " ").strip() for label in distinct]
     # A program that holds ids as floats writes 7 as 7.0, or as 7.000000000000000000e+00.
     if all(_WHOLE_FLOAT.fullmatch(label) and float(label) % 1 == 0 for label in found if label):
         found = [label and str(int(Decimal(label))) for label in found]
@@ -147,7 +154,7 @@ def _ids(column: "pd.Series[str]") -> tuple[Indices, tuple[str, ...]]:
         labels.sort(key=int)
     place = {label: number for number, label in enumerate(labels)}
     table = np.array([*(place.get(label, -1) for label in found), -1], np.int32)
-    return table[column.cat.codes.to_numpy()], tuple(labels)
+    return table[codes], tuple(labels)
 
 
 def _check_lines(table: Table, nameless: Offsets, valueless: Offsets, column: int) -> None:
@@ -169,10 +176,11 @@ def _check_header(
     header = table.header
     if header and len(header) > max(chosen):
         row, col, value = (header[column] for column in chosen)
-        if (row in row_labels or col in col_labels) and value not in _BLANKS:
+        is_name = value in _BLANKS or value.lower() in _VALUE_NAMES
+        if (row in row_labels or col in col_labels) and not is_name:
             raise InputError(
-                f"{table.name}, line {table.skipped}: the value {value[:40]!r} is not a number. "
-                "Correct it, or leave it blank."
+                f"{table.name}, line {table.skipped}: the value {value[:40]!r} is not a finite "
+                "number. Correct it, or leave it blank."
             )
 
 

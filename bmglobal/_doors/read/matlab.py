@@ -59,7 +59,7 @@ def _choose(name: str, matrices: list[str], variable: str | None, usual: tuple[s
         )
     wanted = usual if variable is None else (variable,)
     found = next((each for each in wanted if each in matrices), None)
-    if found is None and (variable is not None or len(matrices) > 1):
+    if found is None and (variable is not None or len(matrices) > 1 or "M" not in usual):
         flag = "--variable" if usual[0] == "M" else "--test-variable"
         raise InputError(
             f"{name} has no matrix {wanted[0]!r}. Choose one with {flag}: {', '.join(matrices)}."

@@ -88,7 +88,7 @@ class Table:
         parts += [f"data from line {self.skipped + 1}"] * (self.skipped > 0)
         return ", ".join(parts)
 
-    def parse(self, types: dict[int, Any], blanks: dict[int, list[str]]) -> pd.DataFrame:
+    def parse(self, types: dict[int, Any], blanks: dict[Any, list[str]]) -> pd.DataFrame:
         """Every record, blank ones too, with a last column that catches a field too many."""
         separator = {" ": r"\s+", "::": _UNIT}.get(self.separator, self.separator)
         with warnings.catch_warnings():
@@ -97,9 +97,9 @@ class Table:
             try:
                 return pd.read_csv(
                     io.BytesIO(self.content), sep=separator, header=None, index_col=False,
-                    names=list(range(self.width + 1)), dtype={**types, self.width: "category"},
+                    names=list(range(self.width + 1)), dtype={**types, self.width: object},
                     keep_default_na=False, na_values=blanks, skip_blank_lines=False,
-                    skipinitialspace=True, float_precision="round_trip", quoting=self._quoting,
+                    skipinitialspace=True, quoting=self._quoting,
                 )  # fmt: skip
             except (pd.errors.ParserError, pd.errors.ParserWarning):
                 raise self.ragged() from None
@@ -148,17 +148,31 @@ def _as_utf8(name: str, content: bytes) -> tuple[bytes, str]:
     encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
     if not encodings and content[:64].count(0) > len(content[:64]) / 4:
         encodings = ["UTF-16-LE" if content[0] else "UTF-16-BE"]
-    for encoding in encodings or ["UTF-8", "Windows-1252"]:
-        try:
-            text = content.decode(encoding).removeprefix("\ufeff").rstrip("\x1a")
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            if "\r" in text:
-                text = re.sub("\r+\n?", "\n", text) if "\r\r\n" in text else text
-                text = text.replace("\r\n", "\n").replace("\r", "\n")
-            return text.encode(), encoding
-    raise InputError(f"{name} is neither text nor a .mat file. Save it as CSV, in UTF-8.")
+    text, encoding = _decode(name, content, encodings[0] if encodings else "UTF-8")
+    text = text.removeprefix("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise _not_text(name, text.count("\n", 0, text.index("\0")) + 1, "a zero byte")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.encode(), encoding
+
+
+def _decode(name: str, content: bytes, encoding: str) -> tuple[str, str]:
+    """Text that is not UTF-8 at all is Windows-1252. Text that is partly UTF-8 is damaged."""
+    try:
+        return content.decode(encoding), encoding
+    except UnicodeDecodeError as error:
+        if encoding == "UTF-8" and content.decode(errors="ignore").isascii():
+            return _decode(name, content, "Windows-1252")
+        line = content.count(b"\n", 0, error.start) + 1
+        raise _not_text(name, line, f"a byte that is not {encoding}") from None
+
+
+def _not_text(name: str, line: int, fault: str) -> InputError:
+    return InputError(
+        f"{name}, line {line}: {fault}. The file is damaged, or is neither text nor a .mat file. "
+        "Save it as CSV, in UTF-8."
+    )
 
 
 def _fields(line: str, separator: str) -> list[str]:

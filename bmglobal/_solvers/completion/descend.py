@@ -9,23 +9,26 @@ import time
 import numpy as np
 
 from bmglobal._linalg.blocks import padded, padded_copy
-from bmglobal._linalg.entries import COLUMNS, ROWS, Sparse
+from bmglobal._linalg.entries import COLUMNS, ROWS, Entries, Sparse
 from bmglobal._types import Floats, Reals
 
 # How far each sweep between two lifts overshoots. Overshooting speeds the slow modes up and makes
 # the quick ones ring, so the last sweep does little of it.
 _RELAXATIONS = (1.7, 1.7, 1.0)
 _FORCING = 0.1  # Newton's equation is solved to this relative residual
+_WHOLE = 0.8  # a line search that takes this share of Newton's move has as good as taken it all
+_SETTLING_STEPS, _SETTLING_ROUNDS = 8, 4  # CG steps a row, and sets of sweeps, after a long move
 
 
 def sweeps(
-    R: Sparse, W: Floats, H: Floats, lam: float, steps: int, deadline: float
-) -> tuple[Floats, Floats]:
+    R: Sparse, W: Floats, H: Floats, lam: float, steps: int, deadline: float,
+    relaxations: tuple[float, ...] = _RELAXATIONS,
+) -> tuple[Floats, Floats]:  # fmt: skip
     """Improve each row of W, then each row of H, a few times. R is updated in place."""
     rank = W.shape[1]
     W, H = padded_copy(W, np.float64), padded_copy(H, np.float64)
     left, right = padded(W, R.precision), padded(H, R.precision)
-    for relaxation in _RELAXATIONS:
+    for relaxation in relaxations:
         R.sweep(ROWS, W, left, right, lam, relaxation, steps)
         R.sweep(COLUMNS, H, right, left, lam, relaxation, steps)
         if time.perf_counter() >= deadline:
@@ -33,10 +36,13 @@ def sweeps(
     return W[:, :rank], H[:, :rank]
 
 
-def newton(R: Sparse, W: Floats, H: Floats, lam: float, steps: int, deadline: float) -> None:
-    """One truncated Newton step on the factors, in place. R goes stale.
+def newton(
+    R: Sparse, W: Floats, H: Floats, lam: float, steps: int, damping: float, deadline: float
+) -> tuple[Floats, Floats, float]:
+    """One truncated Newton step: the new factors, and how well its model held (1 is fully).
 
-    It moves W and H together, along the flat valleys in which sweeps zigzag.
+    It moves W and H together, along the flat valleys in which sweeps zigzag. The valleys bend,
+    so ``damping`` × λ is added to the Hessian. R is left as it was.
     """
     height, rank = W.shape
     factors = padded_copy(np.vstack([W, H]), R.precision)
@@ -47,13 +53,36 @@ def newton(R: Sparse, W: Floats, H: Floats, lam: float, steps: int, deadline: fl
     gradient, diagonal = (np.vstack(halves) for halves in zip(*products, strict=True))
     del products
     gradient += lam * factors
-    diagonal += lam
-    move = _truncated_cg(R, factors, gradient, diagonal, lam, steps, deadline)
+    diagonal += lam * (1 + damping)
+    move = _truncated_cg(R, factors, gradient, diagonal, lam * (1 + damping), steps, deadline)
+
+    # Along the move, the objective changes by exactly this quartic.
     second, third, fourth = R.line(factors, move)
-    second += lam * _inner(move, move) / 2
-    length = _quartic_minimum(_inner(gradient, move), second, third, fourth)
-    W += length * move[:height, :rank]
-    H += length * move[height:, :rank]
+    slope = _inner(gradient, move)
+    quartic = np.array([fourth, third, second + lam * _inner(move, move) / 2, slope, 0.0])
+    length = _minimiser(quartic)
+    del factors, gradient, diagonal
+    R.shed()
+    move_W, move_H = move[:height, :rank], move[height:, :rank]
+    if 0 < length < _WHOLE:
+        # The whole move climbs the valley's wall. Sweeps may bring it down further along.
+        far = _settled(R.entries, W + move_W, H + move_H, lam, deadline)
+        change = _objective(R.entries, *far, lam) - _objective(R.entries, W, H, lam)
+        if change < np.polyval(quartic, length):
+            return *far, change / (slope / 2)
+    return W + length * move_W, H + length * move_H, length
+
+
+def _settled(
+    entries: Entries, W: Floats, H: Floats, lam: float, deadline: float
+) -> tuple[Floats, Floats]:
+    R = entries.residual(W, H, np.float64)[0]
+    return sweeps(R, W, H, lam, _SETTLING_STEPS, deadline, _RELAXATIONS * _SETTLING_ROUNDS)
+
+
+def _objective(entries: Entries, W: Floats, H: Floats, lam: float) -> float:
+    squares = entries.residual(W, H, np.float32)[1]
+    return (squares + lam * (_inner(W, W) + _inner(H, H))) / 2
 
 
 def _truncated_cg(
@@ -85,13 +114,12 @@ def _inner(a: Reals, b: Reals) -> float:
     return float(np.vdot(a, b))
 
 
-def _quartic_minimum(first: float, second: float, third: float, fourth: float) -> float:
-    """The t that minimises first t + second t² + third t³ + fourth t⁴, for a move near t = 1."""
-    polynomial = np.array([fourth, third, second, first, 0.0])
-    if not (np.isfinite(polynomial).all() and first < 0):
+def _minimiser(quartic: Floats) -> float:
+    """Where a quartic that falls from t = 0 is lowest, for a minimum of the order of t = 1."""
+    if not (np.isfinite(quartic).all() and quartic[-2] < 0):
         return 0.0
     # Terms too small to matter would spoil the root that does.
-    slope = np.polyder(polynomial) / -first
+    slope = np.polyder(quartic) / -quartic[-2]
     slope[np.abs(slope) < 1e-12] = 0
     trials = np.append(np.roots(slope).real, 0.0)
-    return float(trials[np.argmin(np.polyval(polynomial, trials))])
+    return float(trials[np.argmin(np.polyval(quartic, trials))])

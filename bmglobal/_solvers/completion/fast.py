@@ -18,6 +18,8 @@ from bmglobal._solvers.loop import Settings, Status, Step
 from bmglobal._types import Floats, Precision
 
 _PROBE_WIDTH = 16  # columns, unless all of them pull harder than λ
+# With fewer entries in a column, and more columns, the probe's images would outweigh the data.
+_THIN, _LONG = 64, 10_000
 _PROBE_DEGREE = 4  # of the probe's filter; it grows when a certificate finds what the probe missed
 _MOST_DEGREE = 64
 _FIRST_LOOKS = 50  # probes of P_Ω(M), at most, to tell whether its norm is over λ
@@ -52,7 +54,9 @@ class FastSolver:
         self._start = start.truncated(self._max_rank)
         self._pace = Pace(lam)
         self._length = entries.shape[0] * entries.shape[1] / len(entries.values)
-        self._width, self._degree = _PROBE_WIDTH, _PROBE_DEGREE
+        thin = len(entries.values) < _THIN * entries.shape[1] and entries.shape[1] > _LONG
+        self._least_width = _PROBE_WIDTH // 2 if thin else _PROBE_WIDTH
+        self._width, self._degree = self._least_width, _PROBE_DEGREE
         self._failures = self._passes = 0
         self._survey_seconds = 0.0
         self._current: tuple[Survey, Sparse] | None = None
@@ -71,20 +75,22 @@ class FastSolver:
 
     def advance(self) -> None:
         (survey, R), self._current = self._current or self._begin(), None
-        pace, rank = self._pace, survey.X.rank
+        pace, rank, deadline = self._pace, survey.X.rank, self._settings.deadline
         grow = not _TRUSTED_DEFECT < pace.defect < np.inf
         pace.lower(survey, capped=rank == self._max_rank)
         if grow:
             self._width = self._next_width(survey)
         precision = self._precision(survey.estimate(self._lam))
 
+        R.shed()
         lifted = lift(survey, R, pace.lam, self._length, self._max_rank, grow)
         W, H, spare, self._length = lifted.W, lifted.H, lifted.spare, lifted.length
         del survey, lifted
         if W.shape[1]:
-            W, H = sweeps(R, W, H, pace.lam, pace.row_steps, self._settings.deadline)
+            W, H = sweeps(R, W, H, pace.lam, pace.row_steps, deadline)
             if pace.newton_steps:
-                newton(R, W, H, pace.lam, pace.newton_steps, self._settings.deadline)
+                W, H, held = newton(R, W, H, pace.lam, pace.newton_steps, pace.damping, deadline)
+                pace.adapt(held)
         X = LowRank.from_factors(W, H)
         del R, W, H
 
@@ -96,6 +102,7 @@ class FastSolver:
         if self._current is None or not self._promising(self._current[0]):
             return None
         best = self._best
+        self._current[1].shed()
         gap = self._certifier.attempt(best.X, best.hint, 1 + self._failures // 2, deadline)
         if gap is None:
             self._failures += 1
@@ -107,6 +114,7 @@ class FastSolver:
         if deadline - time.perf_counter() < self._survey_seconds:
             # No time for the entries. ‖R‖₂ ≤ ‖R‖, and the terms are good to float32's precision.
             return best.terms.gap_between(self._lam, 0.0, np.inf) + 1e-5
+        self._current = None  # nothing follows a last gap, so its memory is free for this
         return self._certifier.certify(best.X, best.hint, deadline)
 
     def _begin(self) -> tuple[Survey, Sparse]:
@@ -148,8 +156,8 @@ class FastSolver:
         entering = int(np.count_nonzero(survey.outer_pulls > self._pace.lam))
         rank = survey.X.rank + entering
         if entering < self._width or rank >= self._max_rank:
-            return _PROBE_WIDTH
-        return max(2 * _PROBE_WIDTH, padded_width(rank // 2))
+            return self._least_width if rank < _PROBE_WIDTH else _PROBE_WIDTH
+        return max(2 * self._least_width, padded_width(rank // 2))
 
     def _precision(self, estimate: float) -> Precision:
         single = (

@@ -19,6 +19,7 @@ _VALLEY = 4.0  # a defect must be under this times √(λ / s) for Newton's mode
 _SLOW, _QUICK = 0.8, 0.05  # ratios of successive defects that raise and lower the effort
 _ROW_STEPS = (2, 4, 8)  # CG steps on each row, by effort
 _FIRST_NEWTON, _MOST_EFFORT = 10, 7  # Newton's CG steps at effort 2; each level doubles them
+_FIRST_DAMPING = 1e-2  # of Newton's step, in units of λ
 _PATIENCE = 12  # iterations with no gain in objective or estimate that make a stall
 _ROUNDING = 1e-14  # a relative gain in the objective that may be no more than rounding
 
@@ -31,6 +32,7 @@ class Pace:
     lam: float = math.inf
     effort: int = 0
     defect: float = math.inf
+    damping: float = _FIRST_DAMPING
     idle: int = 0
     _best_objective: float = math.inf
     _best_estimate: float = math.inf
@@ -68,6 +70,11 @@ class Pace:
             self.effort = min(self.effort + 1, _MOST_EFFORT)
         elif self.defect < _QUICK * previous < math.inf and self.effort > 1:
             self.effort -= 1
+
+    def adapt(self, held: float) -> None:
+        """Set the damping from how well the model of Newton's last step held."""
+        factor = 0.25 if held > 0.8 else 1.0 if held > 0.5 else 2.0 if held > 0.1 else 4.0
+        self.damping = float(np.clip(self.damping * factor, 1e-8, 1e2))
 
     def begin(self, survey: Survey) -> None:
         """Take up the λ that the start looks like a solution for."""

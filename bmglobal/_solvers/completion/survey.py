@@ -35,7 +35,7 @@ class Survey:
         image = np.negative(R.transposed_times(np.hstack([X.U, P])), dtype=np.float64)
         Q = orthonormal_beside(image[:, k:], X.V)
         core, gram = np.hstack([image.T @ X.V, image.T @ Q]), image.T @ image
-        outer_pulls = np.linalg.svd(core[k:, k:], compute_uv=False)
+        outer_pulls = np.linalg.svd(core[k:, k:], compute_uv=False).astype(np.float64)
         terms = Terms(squares, float(X.s.sum()), float(np.diag(core)[:k] @ X.s))
         return cls(X, P, Q, core, gram, _root_of_largest(gram), outer_pulls, terms)
 

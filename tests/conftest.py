@@ -1,0 +1,18 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from bmglobal import _kernels
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=60, database=None,
+    suppress_health_check=list(HealthCheck),
+)  # fmt: skip
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=["baseline", "avx2", "avx512"])
+def instruction_set(request, monkeypatch):
+    """Run the test on each build of the kernels."""
+    if request.param not in _kernels.available():
+        pytest.skip(f"this processor does not run {request.param}")
+    monkeypatch.setattr(_kernels, "loops", _kernels.build(request.param))

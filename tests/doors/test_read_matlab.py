@@ -1,0 +1,71 @@
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+
+import bmglobal as bg
+from tests import dense
+
+TABLE = dense.planted(7, 5, share=0.4)
+
+
+def table_of(entries):
+    table = np.full(entries.shape, np.nan)
+    table[entries.rows, entries.cols] = entries.values
+    return table
+
+
+def save_hdf5(path, variables):
+    """The layout of MATLAB's -v7.3."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, matrix in variables.items():
+            if isinstance(matrix, np.ndarray):
+                file[name] = matrix.T
+            else:
+                group, columns = file.create_group(name), matrix.tocsc()
+                group.update(data=columns.data, ir=columns.indices, jc=columns.indptr)
+                group.attrs["MATLAB_sparse"] = matrix.shape[0]
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+    with open(path, "r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+@pytest.fixture(params=[scipy.io.savemat, save_hdf5])
+def saved(request, tmp_path):
+    def save(**variables):
+        request.param(tmp_path / "a.mat", variables)
+        return tmp_path / "a.mat"
+
+    return save
+
+
+@pytest.mark.parametrize("form", [np.array, dense.sparse])
+def test_the_only_matrix_or_m_is_read(saved, form):
+    path = saved(ratings=form(TABLE), lam=np.ones((1, 1)))
+    np.testing.assert_equal(table_of(bg.read_entries(path)), TABLE)
+    path = saved(A=form(TABLE.T), M=form(TABLE))
+    np.testing.assert_equal(table_of(bg.read_entries(path)), TABLE)
+    np.testing.assert_equal(table_of(bg.read_entries(path, variable="A")), TABLE.T)
+
+
+def test_what_is_ambiguous_names_its_flag(saved):
+    with pytest.raises(bg.InputError, match="--variable: A, B"):
+        bg.read_entries(saved(A=TABLE, B=TABLE))
+    path = saved(M=np.nan_to_num(TABLE))
+    with pytest.raises(bg.InputError, match="--missing 0"):
+        bg.read_entries(path)
+    np.testing.assert_equal(table_of(bg.read_entries(path, missing=0)), TABLE)
+    assert len(bg.read_entries(path, missing=np.nan).values) == TABLE.size
+
+
+@pytest.mark.parametrize("length", [0, 50, 200])
+def test_a_cut_file_is_reported(saved, length):
+    path = saved(M=TABLE)
+    path.write_bytes(path.read_bytes()[:length])
+    with pytest.raises(bg.InputError, match=r"a\.mat is damaged"):
+        bg.read_entries(path)
+
+
+def test_douban(real_data):
+    entries = bg.read_entries(real_data("ratings/douban_v73.mat"), missing=0)
+    assert (entries.shape, len(entries.values)) == ((3000, 3000), 136_891)
