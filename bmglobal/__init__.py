@@ -6,6 +6,7 @@ from bmglobal._errors import ConvergenceWarning, InputError
 from bmglobal._results.completion import CompletionResult
 from bmglobal._results.load import load
 from bmglobal._solvers.loop import Record, Status
+from bmglobal._solvers.reference.options import ReferenceOptions
 
 __version__ = "0.1.0"
 
@@ -14,6 +15,7 @@ __all__ = [
     "ConvergenceWarning",
     "InputError",
     "Record",
+    "ReferenceOptions",
     "Status",
     "complete",
     "load",

@@ -9,6 +9,7 @@ from bmglobal._entry.feedback import progress_bar, warn_unless_converged
 from bmglobal._entry.holdout import Holdout
 from bmglobal._entry.layout import Layout
 from bmglobal._entry.observations import observe
+from bmglobal._entry.options import reference_options
 from bmglobal._entry.start import start_factors
 from bmglobal._errors import InputError
 from bmglobal._kernels.threads import serial_blas
@@ -16,8 +17,10 @@ from bmglobal._linalg.lowrank import LowRank
 from bmglobal._results.completion import CompletionResult
 from bmglobal._solvers.completion.fast import FastSolver
 from bmglobal._solvers.loop import Settings, run
+from bmglobal._solvers.reference.options import ReferenceOptions
+from bmglobal._solvers.reference.solver import ReferenceSolver
 
-METHODS = ("fast",)
+METHODS = ("fast", "reference")
 # λ in units of the largest entry. No ‖P_Ω(M)‖₂ nears the upper end, so beyond it X = 0 all the
 # same. Under the lower end, R is smaller than the rounding in X, and nothing could be certified.
 _LAMBDA_RANGE = 1e-100, 1e15
@@ -28,6 +31,7 @@ def complete(
     lam: float,
     *,
     method: str = "fast",
+    options: ReferenceOptions | None = None,
     start: CompletionResult | tuple[Any, Any] | None = None,
     test: Any = None,
     tol: float = keywords.DEFAULT_TOL,
@@ -51,7 +55,10 @@ def complete(
         ``(rows, cols, values)`` with 0-based positions; or what `read_entries` returns.
     lam : float
         λ > 0. A larger one gives a lower rank, down to X = 0 from the spectral norm of the data.
-    method : {"fast"}
+    method : {"fast", "reference"}
+        "reference" takes the same steps as the authors' MATLAB release.
+    options : ReferenceOptions, optional
+        Settings of ``method="reference"``.
     start : CompletionResult or (W, H), optional
         A warm start: an earlier result, or factors with X = W Hᵀ.
     test : optional
@@ -98,21 +105,25 @@ def complete(
         tol=tol, max_iter=max_iter, max_time=max_time, max_rank=max_rank,
         n_threads=n_threads, random_state=random_state, callback=callback,
     )  # fmt: skip
-    result, _ = solve(data, lam, settings, method=method, start=start, test=test, progress=progress)
+    result, _ = solve(
+        data, lam, settings, method=method, options=options, start=start, test=test,
+        progress=progress,
+    )  # fmt: skip
     warn_unless_converged(result)
     return result
 
 
 def solve(
     data: Any, lam: float, settings: Settings,
-    *, method: str = "fast", start: Any = None, test: Any = None, progress: bool | None = None,
+    *, method: str = "fast", options: ReferenceOptions | None = None,
+    start: Any = None, test: Any = None, progress: bool | None = None,
 ) -> tuple[CompletionResult, Holdout | None]:  # fmt: skip
     """`complete` without its warning, and with the test entries as they were understood."""
     lam = keywords.positive_number(lam, "lam")
-    keywords.choice(method, "method", METHODS)
+    options = reference_options(options, keywords.choice(method, "method", METHODS))
     with serial_blas():
         observed = observe(data, "data")
-        layout = Layout.of(observed)
+        layout = Layout.of(observed, as_given=options is not None)
         inner_lam = _inner_lambda(lam, layout.unit)
         entries = layout.entries(observed, "data", settings.threads)
         holdout = None if test is None else Holdout(test, observed, layout, settings.threads)
@@ -122,7 +133,8 @@ def solve(
         row_labels, col_labels = observed.row_labels, observed.col_labels
         del observed
 
-        solver = FastSolver(entries, inner_lam, X, settings)
+        problem = entries, inner_lam, X, settings
+        solver = FastSolver(*problem) if options is None else ReferenceSolver(*problem, options)
         rmse = None if holdout is None else lambda: holdout.rmse(solver.solution)
         with progress_bar(progress, settings.tol) as observer:
             outcome = run(solver, replace(settings, observer=observer), layout.unit**2, rmse)

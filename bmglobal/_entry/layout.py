@@ -18,6 +18,7 @@ from bmglobal._linalg.pattern import bucket, row_numbers, scatter
 from bmglobal._results.ids import UNKNOWN
 from bmglobal._types import Floats, Indices, Offsets
 
+_ORDINARY = 0.1, 1e6  # the largest values at which the release's absolute tolerances make sense
 _PROPORTION = 1e15  # a start this much larger or smaller than the data says nothing about it
 
 
@@ -31,7 +32,8 @@ class Layout:
     unit: float  # a power of 4, so that scaling is exact
 
     @classmethod
-    def of(cls, data: Observations) -> "Layout":
+    def of(cls, data: Observations, as_given: bool = False) -> "Layout":
+        """``as_given`` keeps empty rows and columns, and any ordinary unit, as the release does."""
         m, n = data.shape
         require_memory(
             8 * LANES * (m + n),
@@ -40,6 +42,9 @@ class Layout:
         )
         largest = max(data.values.max(), -data.values.min())
         unit = 4.0 ** round(math.log(largest, 4)) if largest else 1.0
+        if as_given:
+            unit = 1.0 if _ORDINARY[0] <= largest <= _ORDINARY[1] else unit
+            return cls(data.shape, np.arange(m, dtype=np.int32), np.arange(n, dtype=np.int32), unit)
         return cls(data.shape, _used(data.rows, m), _used(data.cols, n), unit)
 
     @property

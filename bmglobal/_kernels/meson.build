@@ -46,6 +46,19 @@ py.extension_module(
   install: true,
   subdir: here,
 )
-py.extension_module('order', 'order.pyx', cython_args: directives, install: true, subdir: here)
+foreach name : ['columns', 'order', 'panels']
+  py.extension_module(
+    name,
+    name + '.pyx',
+    c_args: tuning,
+    cython_args: directives,
+    dependencies: openmp,
+    install: true,
+    subdir: here,
+  )
+endforeach
 
-py.install_sources('__init__.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'threads.py', subdir: here)
+py.install_sources(
+  '__init__.py', 'columns.pyi', 'loops.pyi', 'machine.pyi', 'order.pyi', 'panels.pyi', 'threads.py',
+  subdir: here,
+)

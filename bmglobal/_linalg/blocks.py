@@ -1,6 +1,7 @@
 """Tall dense blocks: the layout that the kernels need, and orthonormal bases."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from bmglobal._types import Floats, Precision, Reals
 
@@ -47,6 +48,24 @@ def project_out(block: Reals, basis: Reals) -> Reals:
     if basis.shape[1]:
         block -= basis @ (basis.T @ block)
     return block
+
+
+def gram_triangle(gram: Floats, condition: float) -> tuple[Floats, Floats] | None:
+    """The T of a block's QR factorisation and its inverse, from the block's Gram matrix.
+
+    The Q that they give loses orthogonality as the Gram matrix's condition number, whatever the
+    columns' lengths. Past about ``condition`` the answer is None.
+    """
+    lengths = np.sqrt(np.diag(gram))
+    if not (len(gram) and lengths.min() > 0):
+        return None
+    triangle, failed = lapack.dpotrf(gram / np.outer(lengths, lengths))
+    if failed:
+        return None
+    inverse, failed = lapack.dtrtri(triangle)
+    if failed or not np.abs(inverse).max() < np.sqrt(condition):
+        return None
+    return triangle * lengths, inverse / lengths[:, None]
 
 
 def orthonormal_beside(block: Reals, basis: Floats) -> Floats:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bmglobal._linalg.blocks import column_dots
+from bmglobal._linalg.blocks import gram_triangle
 from bmglobal._types import Floats
 
 # A basis from a Gram matrix loses orthogonality as its condition number: this keeps 12 digits.
-_GRAM_CONDITION = 1e4
+_GRAM_CONDITION = 1e3
 _NOISE = 4 * np.finfo(float).eps  # singular values under this share of the largest are rounding
 
 
@@ -58,16 +58,7 @@ def _factorise(block: Floats) -> tuple[Floats, Floats, Floats]:
     Columns that are near orthogonal go through their Gram matrix, whatever their lengths. Any
     others take Householder's QR, which is several times slower.
     """
-    gram = block.T @ block
-    lengths = np.sqrt(np.diag(gram))
-    if lengths.min() > 0:
-        try:
-            triangle = np.linalg.cholesky(gram / np.outer(lengths, lengths)).T
-        except np.linalg.LinAlgError:
-            pass
-        else:
-            inverse = np.linalg.inv(triangle)
-            if column_dots(inverse, inverse).max() < _GRAM_CONDITION:
-                return block, inverse / lengths[:, None], triangle * lengths
+    if found := gram_triangle(block.T @ block, _GRAM_CONDITION):
+        return block, found[1], found[0]
     basis, triangle = np.linalg.qr(block)
     return basis, np.eye(basis.shape[1]), triangle

@@ -65,6 +65,7 @@ class Step:
     rank: int
     estimate: float = math.inf  # of the gap: cheap, and no bound
     obstacle: Status | None = None  # why more steps would be of no use
+    logged: float | None = None  # the objective for the history, if a method keeps its own
 
 
 class Solver(Protocol):
@@ -105,9 +106,8 @@ def run(
     def record(step: Step, gap: float | None) -> Record:
         rmse = test_rmse() if test_rmse else None
         seconds = time.perf_counter() - settings.started
-        history.append(
-            Record(len(history) + 1, seconds, scale * step.objective, step.rank, gap, rmse)
-        )
+        objective = scale * (step.objective if step.logged is None else step.logged)
+        history.append(Record(len(history) + 1, seconds, objective, step.rank, gap, rmse))
         return history[-1]
 
     try:

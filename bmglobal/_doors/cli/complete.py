@@ -7,7 +7,7 @@ from typing import Any
 from bmglobal._doors.cli import common
 from bmglobal._doors.read import read, read_entries
 from bmglobal._entry import keywords
-from bmglobal._entry.complete import solve
+from bmglobal._entry.complete import METHODS, solve
 from bmglobal._entry.observations import Observations
 from bmglobal._results.completion import CompletionResult
 
@@ -22,6 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "a larger one gives a lower rank")  # fmt: skip
     add("--test", metavar="FILE", help="held-out entries, on which to report the RMSE")
     add("--out", metavar="MODEL", help="save the result, for bmglobal.load")
+    add("--method", choices=METHODS, default="fast", help="'reference' takes the same steps as "
+        "the authors' MATLAB release (default: fast)")  # fmt: skip
     common.add_solver_arguments(parser)
     add = parser.add_argument_group("reading").add_argument
     add("--columns", metavar="R,C,V", help="a text file's columns, by name or counted from 1")
@@ -40,8 +42,9 @@ def run(options: argparse.Namespace) -> int:
     )
     test = _read_test(options)
     result, holdout = solve(
-        data, options.lam, common.settings(options), test=test, progress=options.progress
-    )
+        data, options.lam, common.settings(options),
+        method=options.method, test=test, progress=options.progress,
+    )  # fmt: skip
     if options.out:
         result.save(options.out)
 

@@ -1,7 +1,7 @@
 """The fast method: lift, descend, survey, and certify when the survey says that it may pass."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from bmglobal._linalg.blocks import padded_width
 from bmglobal._linalg.entries import Entries, Sparse
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._solvers.completion.descend import newton, sweeps
-from bmglobal._solvers.completion.gap import Certifier, Terms
+from bmglobal._solvers.completion.gap import Certifier, Iterate
 from bmglobal._solvers.completion.lift import lift
 from bmglobal._solvers.completion.pace import Pace
 from bmglobal._solvers.completion.survey import Survey
@@ -28,19 +28,8 @@ _SINGLE_GAP = 2e-5  # float32 serves down to this estimate of the gap,
 _SINGLE_LAMBDA = 1e-4  # down to this λ (the largest entry is about 1),
 _SINGLE_EFFORT = 5  # until Newton's equation needs this effort,
 _SINGLE_ENTRIES = 10_000  # and from this many entries, under which it saves nothing
-_MARGIN = 0.85  # the estimate errs low, so it must be this far under tol
 _SETTLING = 6  # iterations that may go to settling the rank, once the gap would pass
 _ROUNDING = 1e-13  # a relative rise in the objective that may be no more than rounding
-
-
-@dataclass(frozen=True)
-class _Best:
-    """The best iterate so far. It is replaced whole, so Ctrl-C cannot tear it."""
-
-    X: LowRank
-    hint: Floats
-    terms: Terms
-    step: Step
 
 
 class FastSolver:
@@ -57,14 +46,10 @@ class FastSolver:
         thin = len(entries.values) < _THIN * entries.shape[1] and entries.shape[1] > _LONG
         self._least_width = _PROBE_WIDTH // 2 if thin else _PROBE_WIDTH
         self._width, self._degree = self._least_width, _PROBE_DEGREE
-        self._failures = self._passes = 0
+        self._passes = 0
         self._survey_seconds = 0.0
         self._current: tuple[Survey, Sparse] | None = None
-        zero, terms = (
-            LowRank.zero(entries.shape),
-            Terms(float(entries.values @ entries.values), 0, 0),
-        )
-        self._best = _Best(zero, zero.U, terms, Step(terms.objective(lam), 0))
+        self._best = Iterate.zero(entries, lam)
 
     @property
     def solution(self) -> LowRank:
@@ -101,21 +86,15 @@ class FastSolver:
     def attempt(self, deadline: float) -> float | None:
         if self._current is None or not self._promising(self._current[0]):
             return None
-        best = self._best
         self._current[1].shed()
-        gap = self._certifier.attempt(best.X, best.hint, 1 + self._failures // 2, deadline)
+        gap = self._certifier.attempt(self._best, deadline)
         if gap is None:
-            self._failures += 1
             self._width, self._degree = 2 * _PROBE_WIDTH, min(2 * self._degree, _MOST_DEGREE)
         return gap
 
     def certify(self, deadline: float) -> float:
-        best = self._best
-        if deadline - time.perf_counter() < self._survey_seconds:
-            # No time for the entries. ‖R‖₂ ≤ ‖R‖, and the terms are good to float32's precision.
-            return best.terms.gap_between(self._lam, 0.0, np.inf) + 1e-5
         self._current = None  # nothing follows a last gap, so its memory is free for this
-        return self._certifier.certify(best.X, best.hint, deadline)
+        return self._certifier.certify(self._best, deadline)
 
     def _begin(self) -> tuple[Survey, Sparse]:
         """Survey the start, or zero if that is better."""
@@ -174,10 +153,9 @@ class FastSolver:
         obstacle = self._obstacle(survey)
         if objective <= best.step.objective * (1 + _ROUNDING) or self._passing(survey):
             step = Step(objective, survey.X.rank, survey.estimate(self._lam), obstacle)
-            self._best = _Best(survey.X, survey.P, survey.terms, step)
+            self._best = Iterate(survey.X, survey.P, survey.terms, step, self._survey_seconds)
         else:
-            step = Step(best.step.objective, best.step.rank, best.step.estimate, obstacle)
-            self._best = _Best(best.X, best.hint, best.terms, step)
+            self._best = replace(best, step=replace(best.step, obstacle=obstacle))
 
     def _obstacle(self, survey: Survey) -> Status | None:
         pace, tol = self._pace, self._settings.tol
@@ -191,7 +169,7 @@ class FastSolver:
         return None
 
     def _passing(self, survey: Survey) -> bool:
-        return self._pace.arrived and survey.estimate(self._lam) <= _MARGIN * self._settings.tol
+        return self._pace.arrived and self._certifier.may_pass(survey.estimate(self._lam))
 
     def _promising(self, survey: Survey) -> bool:
         """Whether the gap may pass, and the rank has settled.

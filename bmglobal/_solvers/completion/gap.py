@@ -14,10 +14,13 @@ from bmglobal._linalg.blocks import column_dots
 from bmglobal._linalg.entries import Entries
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.norm import norm_bounds
+from bmglobal._solvers.loop import Step
 from bmglobal._types import Floats
 
 _EPS = float(np.finfo(float).eps)
 _TIGHT = 1.1  # a reported gap is tightened until it is within this factor of the true one
+_MARGIN = 0.85  # an estimate must be this far under tol
+_SURVEY_ERROR = 1e-5  # in a gap whose terms came from float32 products
 _ROUNDS = 8  # of norm_bounds, after which a last gap stands as it is
 
 
@@ -44,36 +47,61 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Certifier:
-    """Bounds the gap of iterates of one problem, afresh and in float64.
+class Iterate:
+    """What a solver knows of an iterate. It is replaced whole, so Ctrl-C cannot tear it."""
 
-    Each method's ``hint`` is orthonormal beside U, and guesses at the next singular vectors of R.
-    """
+    X: LowRank
+    hint: Floats  # orthonormal beside U: a guess at the next singular vectors of R
+    terms: Terms
+    step: Step
+    seconds: float  # that it took to survey: a certificate takes longer
+
+    @classmethod
+    def zero(cls, entries: Entries, lam: float) -> "Iterate":
+        X, terms = LowRank.zero(entries.shape), Terms(float(entries.values @ entries.values), 0, 0)
+        return cls(X, X.U, terms, Step(terms.objective(lam), 0), 0.0)
+
+
+@dataclass
+class Certifier:
+    """Bounds the gap of iterates of one problem, afresh and in float64."""
 
     entries: Entries
     lam: float
     tol: float
     rng: np.random.Generator
+    failures: int = 0
 
-    def attempt(self, X: LowRank, hint: Floats, rounds: int, deadline: float) -> float | None:
+    def may_pass(self, estimate: float) -> bool:
+        """Whether an estimate, which errs low, makes an attempt worth its cost."""
+        return estimate <= _MARGIN * self.tol
+
+    def attempt(self, iterate: Iterate, deadline: float) -> float | None:
         """The gap if it passes. Another iteration is cheaper than a long fight for a tight one."""
         most = np.inf
-        for least, most in self._brackets(X, hint, rounds, deadline):
+        for least, most in self._brackets(iterate, min(1 + self.failures // 2, _ROUNDS), deadline):
             if least > self.tol or most <= min(self.tol, max(self.tol / 100, _TIGHT * least)):
                 break
+        self.failures += most > self.tol
         return most if most <= self.tol else None
 
-    def certify(self, X: LowRank, hint: Floats, deadline: float) -> float:
+    def certify(self, iterate: Iterate, deadline: float) -> float:
         """The gap, whatever its size."""
-        for least, most in self._brackets(X, hint, _ROUNDS, deadline):
-            if most <= self.tol / 100 or (most <= _TIGHT * least and not least <= self.tol < most):
+        if deadline - time.perf_counter() < iterate.seconds:
+            # No time for the entries, but ‖R‖₂ is at most ‖R‖.
+            return iterate.terms.gap_between(self.lam, 0.0, np.inf) + _SURVEY_ERROR
+        for done, (least, most) in enumerate(self._brackets(iterate, _ROUNDS, deadline)):
+            # A gap that fails is worth less and less work.
+            slack = _TIGHT if least <= self.tol else _TIGHT ** (1 + done // 3)
+            if most <= self.tol / 100 or (most <= slack * least and not least <= self.tol < most):
                 break
         return most
 
     def _brackets(
-        self, X: LowRank, hint: Floats, rounds: int, deadline: float
+        self, iterate: Iterate, rounds: int, deadline: float
     ) -> Iterator[tuple[float, float]]:
         """Ever tighter bounds on the gap, from below and above. There is at least one pair."""
+        X, hint = iterate.X, iterate.hint
         R, squares = self.entries.residual(X.U * X.s, X.V, np.float64)
         terms = Terms(squares, float(X.s.sum()), -float(column_dots(X.U, R.times(X.V)) @ X.s))
         floor = self._rounding(terms)

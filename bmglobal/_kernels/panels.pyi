@@ -1,0 +1,6 @@
+from bmglobal._types import Floats, Offsets
+
+def product(
+    cuts: Offsets, threads: int, tall: Floats, small: Floats, keep: float, out: Floats
+) -> None: ...
+def inner(cuts: Offsets, threads: int, left: Floats, right: Floats, out: Floats) -> None: ...

@@ -1,0 +1,92 @@
+"""The release's steps, offered to the outer loop with the fast method's certificate."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from bmglobal._linalg import probe
+from bmglobal._linalg.draws import Draws
+from bmglobal._linalg.entries import Entries
+from bmglobal._linalg.lowrank import LowRank
+from bmglobal._solvers.completion.gap import Certifier, Iterate
+from bmglobal._solvers.completion.survey import Survey
+from bmglobal._solvers.loop import Settings, Status, Step
+from bmglobal._solvers.reference.alone import FixedRankSteps
+from bmglobal._solvers.reference.options import ReferenceOptions
+from bmglobal._solvers.reference.steps import Iteration, Steps
+
+# These constants are ours. They decide when to stop, and have no effect on the iterates before.
+_PROBE_WIDTH, _PROBE_DEGREE = 16, 8  # the certificate's hint
+_ROUNDING = 1e-14  # a relative gain in the objective that may be no more than rounding
+_UNROUND = 3  # idle iterations after which the BM phase gets λ to all its digits
+_PATIENCE = 15  # idle iterations that make a stall
+
+
+class ReferenceSolver:
+    """The certificate only looks on: it has random numbers of its own, and changes no iterate."""
+
+    def __init__(
+        self, entries: Entries, lam: float, start: LowRank, settings: Settings,
+        options: ReferenceOptions,
+    ) -> None:  # fmt: skip
+        self._entries, self._lam, self._options = entries, lam, options
+        self._rng = np.random.default_rng(settings.random_state)
+        self._draws = Draws(settings.random_state)
+        self._certifier = Certifier(entries, lam, settings.tol, self._rng)
+        limits = settings.max_rank, options.fixed_rank
+        self._max_rank = min(*entries.shape, *filter(None, limits))
+        self._start = start.truncated(self._max_rank)
+        self._steps: Steps | FixedRankSteps | None = None
+        self._current = Iterate.zero(entries, lam)
+        self._lowest, self._lowest_estimate, self._idle = math.inf, math.inf, 0
+
+    @property
+    def solution(self) -> LowRank:
+        return self._current.X
+
+    def report(self) -> Step:
+        return self._current.step
+
+    def advance(self) -> None:
+        if self._steps is None:
+            kind = FixedRankSteps if self._options.fixed_rank else Steps
+            self._steps = kind(
+                self._entries, self._lam, self._start, self._options, self._max_rank, self._draws
+            )
+        if self._idle >= _UNROUND:
+            self._steps.bm_lam = self._lam
+        iteration = self._steps.advance()
+
+        began, point = time.perf_counter(), iteration.X
+        X, errors = LowRank.from_factors(point.W, point.H), point.R.values()
+        hint = X.U[:, :0]
+        survey = Survey.of(X, point.R, float(errors @ errors), hint)
+        if self._certifier.may_pass(survey.estimate(self._lam)):
+            hint = probe.filled(self._current.hint, _PROBE_WIDTH, X.U, self._rng)
+            hint = probe.sharpened(point.R, hint, X.U, _PROBE_DEGREE)
+            survey = Survey.of(X, point.R, survey.terms.squares, hint)
+        step = Step(survey.terms.objective(self._lam), X.rank, survey.estimate(self._lam))
+        step = replace(step, obstacle=self._obstacle(iteration, step), logged=point.objective)
+        self._current = Iterate(X, hint, survey.terms, step, time.perf_counter() - began)
+
+    def attempt(self, deadline: float) -> float | None:
+        if not self._certifier.may_pass(self._current.step.estimate):
+            return None
+        return self._certifier.attempt(self._current, deadline)
+
+    def certify(self, deadline: float) -> float:
+        return self._certifier.certify(self._current, deadline)
+
+    def _obstacle(self, iteration: Iteration, step: Step) -> Status | None:
+        gained = step.objective < self._lowest * (1 - _ROUNDING)
+        self._idle = 0 if gained or step.estimate < 0.9 * self._lowest_estimate else self._idle + 1
+        self._lowest = min(self._lowest, step.objective)
+        self._lowest_estimate = min(self._lowest_estimate, step.estimate)
+        if iteration.stalled:
+            return Status.STALLED
+        if self._idle < _PATIENCE:
+            return None
+        at_limit = step.rank == self._max_rank < min(self._entries.shape)
+        return Status.MAX_RANK if at_limit else Status.STALLED

@@ -1,0 +1,3 @@
+function block = randn(height, width)
+  block = parity_take('normal', height, width);
+end

@@ -1,0 +1,75 @@
+"""Traces, how two of them are compared, and their recordings.
+
+A trace has a dictionary of quantities for each iteration. A matrix X is held as "W" and "H".
+"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bmglobal._results.archive import replacing
+
+Trace = list[dict[str, Any]]
+
+RECORDED = Path(__file__).parent / "recorded"
+# Relative. Every other quantity must be equal.
+TOLERANCES = {"objective": 1e-10, "eigenvalues": 1e-10, "X": 1e-8, "residual": 1e-8}
+
+
+class MismatchError(AssertionError):
+    """The mirror and the release part ways."""
+
+
+def deviations(mirror: Trace, release: Trace) -> Iterator[tuple[int, str, float]]:
+    """The iteration, name and relative deviation of each quantity that the release's trace has."""
+    for iteration, (ours, theirs) in enumerate(zip(mirror, release, strict=False)):
+        for name in theirs:
+            if name == "W":
+                X, Y = (side["W"] @ side["H"].T for side in (ours, theirs))
+                yield iteration, "X", _relative(X, Y)
+            elif name != "H":
+                yield iteration, name, _relative(ours[name], theirs[name])
+
+
+def _relative(ours: Any, theirs: Any) -> float:
+    if np.shape(ours) != np.shape(theirs):
+        return np.inf
+    return float(np.linalg.norm(np.subtract(ours, theirs)) / (np.linalg.norm(theirs) or 1.0))
+
+
+def compare(mirror: Trace, release: Trace) -> None:
+    """Raise at the first quantity that differs. Iteration 0 is the start."""
+    for iteration, name, deviation in deviations(mirror, release):
+        if not deviation <= TOLERANCES.get(name, 0):
+            ours, theirs = (trace[iteration].get(name, []) for trace in (mirror, release))
+            values = f": mirror {ours}, release {theirs}" if np.ndim(theirs) == 0 else ""
+            raise MismatchError(
+                f"iteration {iteration}: {name} differs by {deviation:.1e}, "
+                f"where {TOLERANCES.get(name, 0):g} is allowed{values}"
+            )
+    if len(mirror) != len(release):
+        raise MismatchError(
+            f"iteration {min(len(mirror), len(release))}: only one side goes on. The mirror "
+            f"stops after {len(mirror) - 1}, and the release after {len(release) - 1}"
+        )
+
+
+def save(name: str, trace: Trace, stamp: dict[str, Any]) -> None:
+    """Record a trace, with a stamp that says where it came from."""
+    arrays = {f"{at}/{key}": value for at, step in enumerate(trace) for key, value in step.items()}
+    with replacing(RECORDED / f"{name}.npz") as file:
+        np.savez_compressed(file, stamp=json.dumps(stamp), **arrays)
+
+
+def load(name: str) -> tuple[Trace, dict[str, Any]]:
+    """A recorded trace and its stamp."""
+    steps: dict[int, dict[str, Any]] = {}
+    with np.load(RECORDED / f"{name}.npz") as file:
+        for key in file.files:
+            if key != "stamp":
+                at, quantity = key.split("/")
+                steps.setdefault(int(at), {})[quantity] = file[key]
+        return [steps[at] for at in range(len(steps))], json.loads(str(file["stamp"]))
