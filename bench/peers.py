@@ -1,8 +1,9 @@
 """The runners in the race. Each yields curves of (seconds, objective), named by setting."""
 
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,14 @@ import scipy.sparse
 
 import bmglobal as bg
 from parity import session
+from parity.release import parameters
 
 Curve = list[tuple[float, float]]
 
-RELEASE_SETTINGS = {"defaults": (1.0, 2), "paper's setting": (1.99, 3)}  # step, BM epochs
+RELEASE_SETTINGS = {
+    "defaults": bg.ReferenceOptions(),
+    "paper's setting": bg.ReferenceOptions.paper(),
+}
 
 
 @dataclass(frozen=True)
@@ -83,22 +88,30 @@ def cmfrec(course: Course) -> Iterator[tuple[str, Curve]]:
 
 
 def release(course: Course, folder: Path) -> Iterator[tuple[str, Curve]]:
-    """By its own clock, which leaves out its set-up, and counting every BM epoch."""
-    with session.start(folder, course.threads) as octave:
-        if any(octave.exist(name) != 3 for name in ("partXY", "setSval", "pmf_train_matlab")):
-            raise FileNotFoundError(
-                f"A fair race needs the C parts in {folder} compiled for Octave."
-            )
-        octave.push("M", scipy.sparse.csc_matrix(course.matrix))
-        for name, (step, epochs) in RELEASE_SETTINGS.items():
+    """With its own first rank, the thread count, and with the paper's."""
+    limits = {"threads": course.threads, "obj": course.goal, "maxtime": course.patience}
+    with compiled_release(folder, course.matrix, course.threads) as run:
+        for name, setting in RELEASE_SETTINGS.items():
             for first_rank in sorted({course.threads, 8}):
-                options = {
-                    "lambda": course.lam, "step": step, "base_iter": epochs, "k": first_rank,
-                    "threads": course.threads, "profile": 0, "eps": 1e-14, "obj": course.goal,
-                    "maxtime": course.patience,
-                }  # fmt: skip
-                octave.push("options", {key: float(value) for key, value in options.items()})
+                options = replace(setting, first_rank=first_rank, stall=1e-14)
                 for _ in range(course.repeats):
-                    octave.eval("evalc('[~, info] = MF(M, options);');")
-                    curve = octave.eval("[info.timelist, info.objlist];", nout=1)
-                    yield f"{name}, first rank {first_rank}", [tuple(point) for point in curve]
+                    curve = run(parameters(course.lam, options, **limits))
+                    yield f"{name}, first rank {first_rank}", curve
+
+
+@contextmanager
+def compiled_release(
+    folder: Path, matrix: Any, threads: int
+) -> Iterator[Callable[[dict[str, float]], Curve]]:
+    """Runs the release by its own clock, which leaves out its set-up. Every BM epoch is a point."""
+    with session.start(folder, threads) as octave:
+        if any(octave.exist(name) != 3 for name in ("partXY", "setSval", "pmf_train_matlab")):
+            raise FileNotFoundError(f"A fair race needs the C parts in {folder} compiled.")
+        octave.push("M", scipy.sparse.csc_matrix(matrix))
+
+        def run(options: dict[str, float]) -> Curve:
+            octave.push("options", options)
+            octave.eval("evalc('[~, info] = MF(M, options);');")
+            return [tuple(at) for at in octave.eval("[info.timelist, info.objlist];", nout=1)]
+
+        yield run

@@ -6,11 +6,9 @@ Each gets the same cores, its best setting and its best of several runs.
 
 import argparse
 import math
-import os
 from collections.abc import Iterator
 from importlib.metadata import version
 from importlib.util import find_spec
-from pathlib import Path
 
 import scipy.io
 
@@ -20,12 +18,12 @@ from bench.problems import GENERATED, MOVIELENS
 from bmglobal._kernels import INSTRUCTION_SET
 from bmglobal._kernels.threads import thread_count
 from parity import session
+from parity.cases import real_data
 
 
 def course(name: str, options: argparse.Namespace) -> peers.Course:
     if name in MOVIELENS:
-        folder = Path(os.environ.get("BMGLOBAL_DATA", Path(__file__).parents[2] / "shared/data"))
-        matrix = scipy.io.loadmat(folder / "ratings" / f"{name}.mat")["M"]
+        matrix = scipy.io.loadmat(real_data(f"ratings/{name}.mat"))["M"]
         lam, optimum, rank = MOVIELENS[name]
     else:
         matrix, lam = GENERATED[name].make(options.shrink)

@@ -11,11 +11,11 @@ from bmglobal._results.result import Result
 from bmglobal._solvers.loop import Record, Status
 
 _CURES = {
-    Status.STALLED: "it could make no more progress, as happens near the limit of float64. "
-    "Raise tol or lam, or subtract a large mean from the data.",
+    Status.STALLED: "it stalled. Unless a stall rule was asked for, it is near the limit of "
+    "float64: raise tol or lam, or subtract a large mean from the data.",
     Status.MAX_ITER: "it reached max_iter. Raise that, or go on from this result with start=.",
     Status.MAX_TIME: "it reached max_time. Raise that, or go on from this result with start=.",
-    Status.MAX_RANK: "the optimum has a rank over max_rank. Raise max_rank or lam.",
+    Status.MAX_RANK: "the optimum needs a higher rank. Raise max_rank (or fixed_rank), or lam.",
     Status.CALLBACK: "the callback asked for it.",
 }
 

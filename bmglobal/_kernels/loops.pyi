@@ -68,3 +68,39 @@ def line(
     other_move: Reals,
     out: Floats,
 ) -> None: ...
+def exchange(
+    panels: Offsets,
+    threads: int,
+    starts: Offsets,
+    picks: Indices,
+    errors: Floats,
+    gained: Floats,
+    gained_other: Floats,
+    lost: Floats,
+    lost_other: Floats,
+) -> None: ...
+def alternate(
+    panels: Offsets,
+    threads: int,
+    starts: Offsets,
+    picks: Indices,
+    errors: Floats,
+    own: Floats,
+    other: Floats,
+    other_starts: Offsets,
+    lam: float,
+    sums: Floats,
+    gains: Floats,
+) -> float: ...
+def expansion(
+    panels: Offsets,
+    threads: int,
+    starts: Offsets,
+    picks: Indices,
+    errors: Floats,
+    own: Floats,
+    other: Floats,
+    own_move: Floats,
+    other_move: Floats,
+    out: Floats,
+) -> None: ...

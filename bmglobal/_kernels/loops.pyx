@@ -281,3 +281,6 @@ def line(
             line_row(
                 whole_row(&starts[0], &picks[0], i), own.shape[1], &errors[0], &own[i, 0],
                 &other[0, 0], &own_move[i, 0], &other_move[0, 0], &out[i, 0])
+
+
+include "columns.pxi"

@@ -46,7 +46,7 @@ py.extension_module(
   install: true,
   subdir: here,
 )
-foreach name : ['columns', 'order', 'panels']
+foreach name : ['order', 'panels', 'quintic']
   py.extension_module(
     name,
     name + '.pyx',
@@ -59,6 +59,7 @@ foreach name : ['columns', 'order', 'panels']
 endforeach
 
 py.install_sources(
-  '__init__.py', 'columns.pyi', 'loops.pyi', 'machine.pyi', 'order.pyi', 'panels.pyi', 'threads.py',
+  '__init__.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'panels.pyi', 'quintic.pyi',
+  'threads.py',
   subdir: here,
 )

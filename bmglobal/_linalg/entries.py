@@ -74,10 +74,10 @@ class Sparse:
 
     def shed(self) -> None:
         """Free the copy in column order, until it is next needed."""
-        self._claim(ROWS)
+        self.claim(ROWS)
 
     def __iadd__(self, other: "Sparse") -> "Sparse":
-        values = self._claim(ROWS)
+        values = self.claim(ROWS)
         values += other.values()
         return self
 
@@ -100,7 +100,7 @@ class Sparse:
     ) -> None:  # fmt: skip
         """Improve each row of the factor ``exact``, and keep its copy ``own`` and R in step."""
         width = self.entries.check(side, [exact, own], [other])
-        pattern, errors = self.entries.sides[side], self._claim(side)
+        pattern, errors = self.entries.sides[side], self.claim(side)
         length = 4 * width + 2 * blocks.padded_width(pattern.longest)
         scratch = blocks.empty(self.entries.threads, length, self.precision)
         for call in pattern.calls(2 * steps * width, self.entries.threads):
@@ -137,7 +137,7 @@ class Sparse:
             )
         return [out[:, :columns] for out in outs]
 
-    def _claim(self, side: int) -> Reals:
+    def claim(self, side: int) -> Reals:
         """One side's values, to be changed: the other side's copy is dropped."""
         self._values = {side: self.values(side)}
         return self._values[side]

@@ -29,11 +29,12 @@ class _Block:
 
 def lmsvd(
     A: Callable[[Floats], Floats], guess: Floats, wanted: int,
-    *, tolerance: float, iterations: int, draws: Draws, tall: Tall,
+    *, tolerance: float, iterations: int, draws: Draws, tall: Tall, polish: bool = False,
 ) -> tuple[Floats, Floats]:  # fmt: skip
     """Up to ``wanted`` leading eigenvectors of A, and their Rayleigh quotients, falling.
 
-    It stops when the Ritz values change by less than ``tolerance``, relatively.
+    It stops when the Ritz values change by less than ``tolerance``, relatively. If it stops
+    for any other reason its columns only span the eigenvectors, unless it is told to ``polish``.
     """
     size = len(guess)
     width = min(2 * wanted, wanted + _GUARD_COLUMNS, size)
@@ -49,18 +50,22 @@ def lmsvd(
         if earlier and extra.X.shape[1] == 0:
             break
         previous = ritz[:wanted]
-        best, ritz = _rayleigh_ritz(current, extra, tall)
+        ritz, axes = _rayleigh_ritz(current, extra, tall)
         counted = ritz[:wanted] > _NEGLIGIBLE
         change = np.linalg.norm((previous - ritz[:wanted])[counted])
         if earlier and change < tolerance * np.linalg.norm(ritz[:wanted][counted]):
-            current = best
-            break
+            rank = int(counted.sum())
+            return _mix(current.X, extra.X, axes[:, :rank], tall), ritz[:rank]
+        best = _Block(_mix(current.X, extra.X, axes, tall), _mix(current.AX, extra.AX, axes, tall))
         X = tall.orthonormal(best.AX)
         current = _Block(X, A(X))
         depth = iteration if iteration <= memory + 1 else int(extra.X.shape[1] / width + 0.5)
         # The best block of one iteration joins the search only in the next but one.
         earlier, latest = [latest, *earlier][: max(1, depth)], best
 
+    if polish:
+        ritz, axes = _rayleigh_ritz(current, _beyond(current, [], tall), tall)
+        current = _Block(tall.product(current.X, axes), tall.product(current.AX, axes))
     values = column_dots(current.X, current.AX)
     order = np.argsort(-values, kind="stable")[: min(wanted, int(np.sum(values > _NEGLIGIBLE)))]
     return current.X[:, order], values[order]
@@ -83,10 +88,19 @@ def _beyond(current: _Block, earlier: list[_Block], tall: Tall) -> _Block:
     return _Block(tall.product(P, scaled), tall.product(AP, scaled))
 
 
-def _rayleigh_ritz(current: _Block, extra: _Block, tall: Tall) -> tuple[_Block, Floats]:
-    """The best block of the current width in the joint span, and its Ritz values, falling."""
-    Q, AQ = np.hstack([current.X, extra.X]), np.hstack([current.AX, extra.AX])
-    projected = tall.inner(Q, AQ)
-    values, axes = np.linalg.eigh((projected + projected.T) / 2)
-    leading = axes[:, ::-1][:, : current.X.shape[1]]
-    return _Block(tall.product(Q, leading), tall.product(AQ, leading)), values[::-1]
+def _rayleigh_ritz(current: _Block, extra: _Block, tall: Tall) -> tuple[Floats, Floats]:
+    """The leading Ritz values in the joint span, a block's worth, and their coordinates."""
+    width = current.X.shape[1]
+    projected = np.zeros((width + extra.X.shape[1],) * 2)  # eigh reads its lower triangle
+    projected[:width, :width] = tall.inner(current.X, current.AX)
+    projected[width:, :width] = tall.inner(extra.X, current.AX)
+    corner = tall.inner(extra.X, extra.AX)
+    projected[width:, width:] = (corner + corner.T) / 2
+    values, axes = np.linalg.eigh(projected)
+    return values[::-1][:width], np.ascontiguousarray(axes[:, ::-1][:, :width])
+
+
+def _mix(first: Floats, second: Floats, axes: Floats, tall: Tall) -> Floats:
+    """[first, second] @ axes."""
+    out = tall.product(first, axes[: first.shape[1]])
+    return tall.add_product(out, second, axes[first.shape[1] :]) if second.size else out

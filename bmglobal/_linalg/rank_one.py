@@ -1,52 +1,60 @@
-"""The residual as rank-one coordinate descent needs it: in both orders, one term left out."""
+"""The residual as rank-one coordinate descent needs it: with one term a bᵀ left out at a time."""
 
 import numpy as np
 
-from bmglobal._kernels import columns
+from bmglobal import _kernels
 from bmglobal._linalg.entries import COLUMNS, ROWS, Sparse
 from bmglobal._types import Floats
 
 Term = tuple[Floats, Floats]  # a and b, for a bᵀ
-_WIDTH = 8  # these loops cost about as much for each entry as a product of this width
+
+_ENTRIES_PER_SUM = 20  # in each panel, so that adding up the panels' sums costs little
+_PANEL_ENTRIES = 10_000  # under this, waking a thread costs more than it saves
+_MOST_PANELS = 64
+_COLUMN_COST = 24  # what starting a column costs, in entries
 
 
 class RankOneResidual:
-    """Changes a float64 residual R in place. The vectors must be contiguous."""
+    """Changes a float64 residual R in place, in column order. The vectors must be contiguous."""
 
     def __init__(self, R: Sparse) -> None:
-        self._entries = R.entries
-        self._errors = R.values(ROWS), R.values(COLUMNS)
+        self._R, (rows, self._pattern) = R, R.entries.sides
+        starts, total = self._pattern.starts, len(rows.picks)
+        most = min(total // max(_ENTRIES_PER_SUM * rows.size, _PANEL_ENTRIES), _MOST_PANELS)
+        count = 1 << max(1, most).bit_length() - 1  # a power of 2 shares out evenly
+        cost = starts + _COLUMN_COST * np.arange(len(starts))
+        panels = np.searchsorted(cost, np.arange(count + 1) * cost[-1] // count)
+        self._layout = panels.astype(np.int64), min(R.entries.threads, count), starts
+        self._sums, self._gains = np.empty((count, rows.size, 2)), np.empty(count)
 
     def squares(self) -> float:
         """‖R‖²."""
-        return float(self._errors[ROWS] @ self._errors[ROWS])
+        errors = self._R.values(COLUMNS)
+        return float(errors @ errors)
 
     def exchange(self, gained: Term, lost: Term) -> None:
-        """Add one term to R and take another away, in one pass for each order."""
+        """Add one term to R and take another away."""
         self._check(gained, lost)
-        for side, pattern in enumerate(self._entries.sides):
-            vectors = gained[side], gained[1 - side], lost[side], lost[1 - side]
-            for call in pattern.calls(_WIDTH, self._entries.threads):
-                columns.exchange(*call, pattern.picks, self._errors[side], *vectors)
+        errors, vectors = self._R.claim(COLUMNS), (*gained[::-1], *lost[::-1])
+        _kernels.loops.exchange(*self._layout, self._pattern.picks, errors, *vectors)
 
-    def refit(self, side: int, term: Term, lam: float) -> float:
-        """Minimise ‖R + a bᵀ‖² + λ‖a‖² + λ‖b‖² over one side's vector, in place: the gain."""
+    def alternate(self, term: Term, lam: float) -> float:
+        """Minimise ‖R + a bᵀ‖² + λ‖a‖² + λ‖b‖² over b and then over a, in place: the gain."""
         self._check(term)
-        pattern, errors = self._entries.sides[side], self._errors[side]
-        gains = np.empty(pattern.size)
-        for call in pattern.calls(_WIDTH, self._entries.threads):
-            columns.refit(*call, pattern.picks, errors, term[side], term[1 - side], lam, gains)
-        return float(gains.sum())
+        return _kernels.loops.alternate(
+            *self._layout, self._pattern.picks, self._R.values(COLUMNS), term[1], term[0],
+            self._R.entries.sides[ROWS].starts, lam, self._sums, self._gains,
+        )  # fmt: skip
 
-    def moments(self, term: Term, move: Term) -> Floats:
-        """Ω b², Ω (b v), Ω v², R b and R v, for the pattern Ω and a move (u, v) of the term."""
+    def expansion(self, term: Term, move: Term) -> list[float]:
+        """In ½‖R + (a + α u)(b + β v)ᵀ‖²: the factors of ½α²β², α²β, αβ², αβ, ½α², ½β², α, β."""
         self._check(term, move)
-        pattern = self._entries.sides[ROWS]
-        out = np.empty((pattern.size, 5))
-        for call in pattern.calls(_WIDTH, self._entries.threads):
-            columns.moments(*call, pattern.picks, self._errors[ROWS], term[1], move[1], out)
-        return out.T
+        errors, out = self._R.values(COLUMNS), np.empty((len(self._gains), 8))
+        vectors = (*term[::-1], *move[::-1])
+        _kernels.loops.expansion(*self._layout, self._pattern.picks, errors, *vectors, out)
+        return [float(total) for total in out.sum(axis=0)]
 
     def _check(self, *terms: Term) -> None:
-        if any((len(a), len(b)) != self._entries.shape for a, b in terms):
-            raise ValueError(f"vectors of lengths {self._entries.shape} were expected")
+        for a, b in terms:
+            if (len(a), len(b)) != self._R.shape:
+                raise ValueError(f"vectors of lengths {self._R.shape} were expected")

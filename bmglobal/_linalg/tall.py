@@ -12,6 +12,7 @@ from bmglobal._types import Floats, Offsets
 _PANEL_WORK = 2_000_000  # multiply-adds that make a panel worth a thread's waking
 _PANEL_ROWS = 200  # rows under which BLAS loses its speed
 _MOST_PANELS = 16
+_MILD = 10  # columns that magnify rounding less than this need only one pass
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,15 @@ class Tall:
 
     def product(self, tall: Floats, small: Floats) -> Floats:
         """``tall @ small``."""
-        return self.add_product(np.zeros((len(tall), small.shape[1])), tall, small, keep=0.0)
+        out = np.empty((len(tall), small.shape[1]))
+        return self.add_product(out, tall, small, keep=0.0)
 
     def add_product(self, out: Floats, tall: Floats, small: Floats, keep: float = 1.0) -> Floats:
         """``out = tall @ small + keep * out``, in place if ``out`` is row-major."""
         if (len(tall), tall.shape[1], small.shape[1]) != (len(out), len(small), out.shape[1]):
             raise ValueError("the blocks do not fit together")
         if tall.size == 0 or small.size == 0:
-            return keep * out
+            return keep * out if keep else np.zeros_like(out)
         out, cuts = _row_major(out), _cuts(len(tall), small.size)
         threads = min(self.threads, len(cuts) - 1)
         panels.product(cuts, threads, _row_major(tall), _row_major(small), keep, out)
@@ -57,6 +59,8 @@ class Tall:
             if found is None:
                 return np.asarray(scipy.linalg.qr(block, mode="economic", check_finite=False)[0])
             result = self.product(result, found[1])
+            if np.abs(found[1] * np.linalg.norm(found[0], axis=0)[:, None]).max() < _MILD:
+                break
         return result
 
 

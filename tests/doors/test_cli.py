@@ -113,3 +113,10 @@ def test_ctrl_c_writes_the_best_result_so_far(tmp_path):
     model = bg.load(tmp_path / "model")
     assert model.objective == json.loads(out)["objective"] <= model.history[-1].objective
     dense.assert_truthful(model, table)
+
+
+def test_the_reference_method(run):
+    facts = json.loads(run("complete a.csv --lam 2 --method reference --json")[1])
+    expected = bg.complete(TABLE, 2, method="reference").objective
+    assert facts["objective"] == pytest.approx(expected, rel=1e-13)
+    assert expected != pytest.approx(bg.complete(TABLE, 2).objective, rel=1e-13)

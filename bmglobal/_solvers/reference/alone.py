@@ -26,9 +26,9 @@ class FixedRankSteps:
         H = np.hstack([H, np.zeros((n, fresh))])
         self._R, self._options = entries.residual(W, H, np.float64)[0], options
         self._descent = PolyMF(self._R, W, H, lam)
-        self.bm_lam = lam
 
-    def advance(self) -> Iteration:
+    def advance(self, mend: bool = False) -> Iteration:
+        """One outer iteration. There is nothing here to ``mend``."""
         descent, before = self._descent, self._descent.objective
         for _ in range(self._options.bm_epochs):
             descent.epoch()

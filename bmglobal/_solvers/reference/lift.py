@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bmglobal._linalg.blocks import padded
 from bmglobal._linalg.entries import Entries, Sparse
 from bmglobal._linalg.tall import Tall
 from bmglobal._types import Floats
@@ -53,9 +54,9 @@ class Target:
 
     def gram(self, block: Floats) -> Floats:
         """Z Zᵀ B."""
-        block = self.transposed_times(block)
+        width, block = block.shape[1], self.transposed_times(padded(block, np.float64))
         sparse, small = self.X.R.times(block), self.tall.inner(self.X.H, block)
-        return self.tall.add_product(sparse, self.X.W, small, keep=-self.step)
+        return self.tall.add_product(sparse, self.X.W, small, keep=-self.step)[:, :width]
 
 
 @dataclass(frozen=True)
@@ -115,4 +116,4 @@ def lift(
         # The loss is quadratic, so f(new) - f(X) - ⟨R, Δ⟩ is ½‖P_Ω(Δ)‖², which is at most ½‖Δ‖².
         if step <= 2 * _DELTA or move.seen / 2 <= _DELTA * move.whole / step:
             return Lifted(new, U, cut, counted, step, move)
-        step /= _BACKTRACK
+        step = 1 / (_BACKTRACK * (1 / step))  # the release doubles the inverse, and rounds so

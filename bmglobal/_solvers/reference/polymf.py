@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bmglobal._linalg.entries import COLUMNS, ROWS, Sparse
+from bmglobal._linalg.entries import Sparse
 from bmglobal._linalg.rank_one import RankOneResidual, Term
 from bmglobal._solvers.reference.search import Quartic
 from bmglobal._types import Floats
@@ -62,7 +62,7 @@ class PolyMF:
 
     def _alternate(self, term: Term, turn: int) -> None:
         for alternation in range(_ALTERNATIONS):
-            gain = self._R.refit(COLUMNS, term, self._lam) + self._R.refit(ROWS, term, self._lam)
+            gain = self._R.alternate(term, self._lam)
             if gain < _SMALL_GAIN * self._largest_gain:
                 break
             # The release leaves this one gain out of the running.

@@ -17,10 +17,10 @@ from bmglobal._solvers.reference.alone import FixedRankSteps
 from bmglobal._solvers.reference.options import ReferenceOptions
 from bmglobal._solvers.reference.steps import Iteration, Steps
 
-# These constants are ours. They decide when to stop, and have no effect on the iterates before.
+# These constants are ours. They decide when to stop, or to stop following the release.
 _PROBE_WIDTH, _PROBE_DEGREE = 16, 8  # the certificate's hint
 _ROUNDING = 1e-14  # a relative gain in the objective that may be no more than rounding
-_UNROUND = 3  # idle iterations after which the BM phase gets λ to all its digits
+_SETBACKS = 3  # iterations with no gain, after which the release's path is given up
 _PATIENCE = 15  # idle iterations that make a stall
 
 
@@ -40,7 +40,8 @@ class ReferenceSolver:
         self._start = start.truncated(self._max_rank)
         self._steps: Steps | FixedRankSteps | None = None
         self._current = Iterate.zero(entries, lam)
-        self._lowest, self._lowest_estimate, self._idle = math.inf, math.inf, 0
+        self._lowest = self._lowest_estimate = math.inf
+        self._idle = self._setbacks = 0
 
     @property
     def solution(self) -> LowRank:
@@ -55,9 +56,9 @@ class ReferenceSolver:
             self._steps = kind(
                 self._entries, self._lam, self._start, self._options, self._max_rank, self._draws
             )
-        if self._idle >= _UNROUND:
-            self._steps.bm_lam = self._lam
-        iteration = self._steps.advance()
+        # Whoever asks for the release's stall rule gets the release, to the end.
+        stuck = self._setbacks >= _SETBACKS and self._options.stall is None
+        iteration = self._steps.advance(mend=stuck)
 
         began, point = time.perf_counter(), iteration.X
         X, errors = LowRank.from_factors(point.W, point.H), point.R.values()
@@ -82,6 +83,7 @@ class ReferenceSolver:
     def _obstacle(self, iteration: Iteration, step: Step) -> Status | None:
         gained = step.objective < self._lowest * (1 - _ROUNDING)
         self._idle = 0 if gained or step.estimate < 0.9 * self._lowest_estimate else self._idle + 1
+        self._setbacks += not gained
         self._lowest = min(self._lowest, step.objective)
         self._lowest_estimate = min(self._lowest_estimate, step.estimate)
         if iteration.stalled:

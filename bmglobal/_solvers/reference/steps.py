@@ -75,7 +75,7 @@ class Steps:
         self._lam, self._options, self._max_rank, self._draws = lam, options, max_rank, draws
         self._tall = Tall(entries.threads)
         self._first_step = 1.0 if options.step == "sparsa" else options.step
-        self.bm_lam = as_printed(lam)
+        self._mended = False
         zero = LowRank.zero(entries.shape)
         origin = Point.of(entries, zero.U, zero.s, zero.V, lam)
         if start.rank:
@@ -95,8 +95,13 @@ class Steps:
         """The current iterate."""
         return self._X
 
-    def advance(self) -> Iteration:
-        """One outer iteration."""
+    def advance(self, mend: bool = False) -> Iteration:
+        """One outer iteration.
+
+        ``mend`` leaves the release's path for good, in the two places that can keep it from the
+        optimum: the BM phase gets λ to all its digits, and LmSVD polishes its answer.
+        """
+        self._mended |= mend
         options, before = self._options, self._X.rank
         epochs = self._bm_phase() if self._bm_is_due() else 0
         X, older = self._X, self._older
@@ -143,7 +148,7 @@ class Steps:
         X, self._lifts = self._X, 0
         sparsa = self._options.step == "sparsa"
         R = Sparse(X.R.entries, X.R.values().copy()) if sparsa else X.R
-        descent = PolyMF(R, X.W, X.H, self.bm_lam)
+        descent = PolyMF(R, X.W, X.H, self._lam if self._mended else as_printed(self._lam))
         tolerance = self._tolerances.for_bm_phase(self._options.stall or _STALL)
         epochs = descent.run(self._options.bm_epochs, tolerance)
         self._X = Point(*descent.factors(), R, descent.objective)
@@ -166,6 +171,7 @@ class Steps:
         return lmsvd(
             A, guess, wanted, tolerance=self._tolerances.svd,
             iterations=self._options.svd_iterations, draws=self._draws, tall=self._tall,
+            polish=self._mended,
         )  # fmt: skip
 
 

@@ -73,17 +73,36 @@ function [alpha, beta] = search(G, beta)
     beta *= G(3, 3) > 1e-18;
     return;
   end
-  curvature = [G(4, 4), 2 * G(2, 4), G(2, 2)];
-  stationary = 2 * conv(conv(curvature, curvature), [G(3, 3), G(1, 3)]) ...
-    - 2 * conv(conv(slope, curvature), [2 * slope(1), slope(2)]) ...
-    + conv(conv(slope, slope), [2 * curvature(1), curvature(2)]);
-  betas = real(roots(stationary))';
-  alphas = -polyval(slope, betas) ./ polyval(curvature, betas);
-  z = [ones(size(betas)); alphas; betas; alphas .* betas];
-  G(1, 1) = 0;
-  [~, best] = min(sum(z .* (G * z), 1));
-  alpha = alphas(best);
-  beta = betas(best);
+  % Shifted and scaled, this is (p^2 - q^2 + r)^2 / 2 + (p + c)^2 + (q - d)^2.
+  G /= G(4, 4);
+  shift = [1, 0, 0, 0; -G(3, 4), 1, 0, 0; -G(2, 4), 0, 1, 0; ...
+           G(2, 4) * G(3, 4), -G(2, 4), -G(3, 4), 1];
+  K = shift' * G * shift;
+  widths = sqrt([K(2, 2), K(3, 3)]);
+  pulls = K(1, 2:3) ./ widths / (2 * prod(widths));
+  r = (K(1, 4) + K(2, 3)) / prod(widths);
+  c = sum(pulls);
+  d = diff(pulls);
+  z = real(durand_kerner(@(z) (z - r) .* (z .^ 2 - 1) .^ 2 + d^2 * (z + 1) .^ 2 ...
+                              - c^2 * (z - 1) .^ 2, 1 + 2 * abs(r + c^2 + d^2)));
+  p = -c ./ (z + 1);
+  q = -d ./ (z - 1);
+  [~, best] = min((p .^ 2 - q .^ 2 + r) .^ 2 / 2 + (p + c) .^ 2 + (q - d) .^ 2);
+  alpha = (p(best) + q(best)) * widths(2) - G(3, 4);
+  beta = (p(best) - q(best)) * widths(1) - G(2, 4);
+end
+
+function z = durand_kerner(quintic, radius)
+  z = radius * (0.6 + 0.8i) .^ [6, 1, 2, 3, 4];
+  for pass = 1:100
+    values = quintic(z);
+    for i = 1:5
+      z(i) -= values(i) / prod(z(i) - z([1:i - 1, i + 1:5]));
+    end
+    if max(abs(values)) < 1e-10 * radius
+      break;
+    end
+  end
 end
 
 function orders = shuffles(count, epochs)

@@ -1,0 +1,17 @@
+"""The mirror against the release itself, under Octave."""
+
+import pytest
+
+from parity import cases, mirror, traces
+
+
+@pytest.mark.parametrize("name", cases.PIECES)
+def test_piece(release, name):
+    traces.compare(mirror.piece(name), release.piece(name))
+
+
+@pytest.mark.parametrize("name", cases.RUNS)
+def test_run(release, name, real_data):
+    case = cases.RUNS[name]
+    matrix = cases.matrix_of(case, real_data)
+    traces.compare(mirror.run(matrix, case), release.run(matrix, case))

@@ -1,0 +1,70 @@
+"""The rank-one loops and the threaded dense products, against NumPy."""
+
+import numpy as np
+import pytest
+
+from bmglobal._linalg.rank_one import RankOneResidual
+from bmglobal._linalg.tall import Tall
+from tests import dense
+
+
+@pytest.fixture(params=[(30, 40), (100, 1500)], ids=["one panel", "several"])
+def case(request, instruction_set):
+    rng, (m, n) = np.random.default_rng(0), request.param
+    table = np.where(rng.random((m, n)) < rng.random(n), rng.normal(size=(m, n)), np.nan)
+    table[3] = table[:, 5] = np.nan
+    R, _ = dense.entries(table, threads=2).residual(np.zeros((m, 1)), np.zeros((n, 1)), np.float64)
+    a, b, u, v = (rng.normal(size=size) for size in (m, n, m, n))
+    return R, -np.nan_to_num(table), ~np.isnan(table), (a, b), (u, v)
+
+
+def test_exchange(case):
+    R, errors, seen, term, move = case
+    RankOneResidual(R).exchange(term, move)
+    expected = errors + np.outer(*term) - np.outer(*move)
+    np.testing.assert_allclose(R.values(), expected[seen], atol=1e-13)
+
+
+def test_alternate(case):
+    R, errors, seen, (a, b), _ = case
+    a[3] = b[~seen.any(axis=0)] = 0
+
+    def objective():
+        return np.sum((errors + np.outer(a, b))[seen] ** 2) + 0.7 * (a @ a + b @ b)
+
+    new_b = -(a @ errors) / (a**2 @ seen + 0.7)
+    new_a = -(errors @ new_b) / (seen @ new_b**2 + 0.7)
+    before, gain = objective(), RankOneResidual(R).alternate((a, b), 0.7)
+    np.testing.assert_allclose(np.r_[a, b], np.r_[new_a, new_b], atol=1e-13)
+    assert gain == pytest.approx(before - objective(), rel=1e-12)
+
+
+def test_expansion(case):
+    R, errors, seen, (a, b), (u, v) = case
+
+    def loss(x, y):
+        return np.sum((errors + np.outer(a + x * u, b + y * v))[seen] ** 2) / 2
+
+    factors = RankOneResidual(R).expansion((a, b), (u, v))
+    for x, y in np.random.default_rng(1).normal(size=(10, 2)):
+        terms = [x * x * y * y / 2, x * x * y, x * y * y, x * y, x * x / 2, y * y / 2, x, y]
+        assert np.dot(factors, terms) == pytest.approx(loss(x, y) - loss(0, 0), rel=1e-9)
+
+
+@pytest.mark.parametrize("layout", [np.array, np.asfortranarray, lambda x: x[::-1, ::-1]])
+@pytest.mark.parametrize("shape", [(1, 1, 1), (5, 0, 3), (5, 3, 0), (9, 1, 4), (2001, 70, 90)])
+def test_tall_products(shape, layout):
+    rng, (m, k, n) = np.random.default_rng(0), shape
+    A, B, C = (layout(rng.normal(size=(p, q + 3))[:, :q]) for p, q in ((m, k), (k, n), (m, n)))
+    np.testing.assert_allclose(Tall(2).product(A, B), A @ B, atol=1e-11)
+    np.testing.assert_allclose(Tall(2).inner(A, C), A.T @ C, atol=1e-11)
+    np.testing.assert_allclose(Tall(2).add_product(C.copy(), A, B, -2), A @ B - 2 * C, atol=1e-11)
+    assert (Tall(1).inner(A, C) == Tall(2).inner(A, C)).all()
+
+
+@pytest.mark.parametrize("closeness", [1, 1e-2, 1e-7, 0])
+def test_an_orthonormal_basis_however_close_the_columns(closeness):
+    block = 1 + closeness * np.random.default_rng(0).normal(size=(300, 12))
+    Q = Tall(2).orthonormal(block)
+    np.testing.assert_allclose(Q.T @ Q, np.eye(12), atol=1e-12)
+    np.testing.assert_allclose(Q @ np.triu(Q.T @ block), block, atol=1e-11)
