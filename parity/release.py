@@ -100,7 +100,9 @@ class Release:
         self._octave.push(list(given), list(given.values()))
         self._octave.eval(_PIECES[name])
         if name == "polymf":
-            done, objective, errors, W, H = self._octave.pull("done objective errors W H".split())
+            done, objective, errors, W, H = self._octave.pull(
+                ["done", "objective", "errors", "W", "H"]
+            )
             outcome = {"epochs": int(done), "objective": objective, "residual": errors.ravel()}
             return [{**outcome, "W": W, "H": H}]
         basis, values = self._value("basis"), np.ravel(self._value("values"))

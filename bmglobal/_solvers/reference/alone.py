@@ -25,7 +25,7 @@ class FixedRankSteps:
         W = np.hstack([W, _FIRST_SIZE * draws.normal(m, fresh)])
         H = np.hstack([H, np.zeros((n, fresh))])
         self._R, self._options = entries.residual(W, H, np.float64)[0], options
-        self._descent = PolyMF(self._R, W, H, lam)
+        self._descent = PolyMF(self._R, W, H, lam, careful=True)
 
     def advance(self, mend: bool = False) -> Iteration:
         """One outer iteration. There is nothing here to ``mend``."""

@@ -36,7 +36,7 @@ class Point:
 
     @property
     def rank(self) -> int:
-        return self.W.shape[1]
+        return int(self.W.shape[1])
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,13 @@ _SMALL_GAIN = 1e-3  # they end at a gain under this share of the epoch's largest
 
 
 class PolyMF:
-    """One call of polyMF-SS, an epoch at a time. The residual R of W Hᵀ is updated in place."""
+    """One call of polyMF-SS, an epoch at a time. The residual R of W Hᵀ is updated in place.
 
-    def __init__(self, R: Sparse, W: Floats, H: Floats, lam: float) -> None:
-        self._R, self._lam = RankOneResidual(R), lam
+    The subspace search is inexact, and may go uphill. A ``careful`` run refuses such a step.
+    """
+
+    def __init__(self, R: Sparse, W: Floats, H: Floats, lam: float, careful: bool = False) -> None:
+        self._R, self._lam, self._careful = RankOneResidual(R), lam, careful
         self._left, self._right = W.T.copy(), H.T.copy()
         self._orders = column_orders(W.shape[1])
         self._beta = self._largest_gain = 0.0
@@ -53,6 +56,8 @@ class PolyMF:
                 u, v = move = a - old_a, b - old_b
                 quartic = Quartic.along(self._R, term, move, self._lam)
                 alpha, self._beta = quartic.minimiser(self._beta)
+                if self._careful and not quartic(alpha, self._beta) < 0:
+                    alpha = self._beta = 0.0
                 a += alpha * u
                 b += self._beta * v
             finished = term

@@ -1,4 +1,4 @@
-"""polyMF-SS's subspace search (Wang, Li and Kolter, 2017): the best a + α u and b + β v, jointly."""
+"""polyMF-SS's subspace search (Wang, Li and Kolter, 2017): the best a + α u with b + β v."""
 
 import math
 from dataclasses import dataclass
@@ -38,6 +38,11 @@ class Quartic:
             slope_a + lam * float(a @ u), slope_b + lam * float(b @ v),
         )  # fmt: skip
 
+    def __call__(self, alpha: float, beta: float) -> float:
+        mixed = self.aabb * alpha * beta / 2 + self.aab * alpha + self.abb * beta + self.ab
+        plain = alpha * (self.aa * alpha / 2 + self.a) + beta * (self.bb * beta / 2 + self.b)
+        return alpha * beta * mixed + plain
+
     def minimiser(self, last_beta: float) -> tuple[float, float]:
         """The global minimum's α and β.
 
@@ -52,7 +57,7 @@ class Quartic:
             return 0.0, 0.0
 
     def _joint_step(self) -> tuple[float, float]:
-        """Shift the cubic terms away, and scale and turn the plane into ``_lowest_point``'s form."""
+        """Shift the cubic terms away, then scale and turn into ``_lowest_point``'s form."""
         _, aab, abb, ab, aa, bb, a, b = (value / self.aabb for value in vars(self).values())
         root_aa, root_bb = math.sqrt(aa - aab * aab), math.sqrt(bb - abb * abb)
         pull_a = (a + 2 * abb * aab * aab - ab * aab - abb * aa) / root_aa

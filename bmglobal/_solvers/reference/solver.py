@@ -22,6 +22,7 @@ _PROBE_WIDTH, _PROBE_DEGREE = 16, 8  # the certificate's hint
 _ROUNDING = 1e-14  # a relative gain in the objective that may be no more than rounding
 _SETBACKS = 3  # iterations with no gain, after which the release's path is given up
 _PATIENCE = 15  # idle iterations that make a stall
+_FALL = 0.99  # an estimate of the gap under this share of its lowest is progress
 
 
 class ReferenceSolver:
@@ -82,7 +83,9 @@ class ReferenceSolver:
 
     def _obstacle(self, iteration: Iteration, step: Step) -> Status | None:
         gained = step.objective < self._lowest * (1 - _ROUNDING)
-        self._idle = 0 if gained or step.estimate < 0.9 * self._lowest_estimate else self._idle + 1
+        self._idle = (
+            0 if gained or step.estimate < _FALL * self._lowest_estimate else self._idle + 1
+        )
         self._setbacks += not gained
         self._lowest = min(self._lowest, step.objective)
         self._lowest_estimate = min(self._lowest_estimate, step.estimate)

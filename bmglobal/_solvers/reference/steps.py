@@ -98,8 +98,8 @@ class Steps:
     def advance(self, mend: bool = False) -> Iteration:
         """One outer iteration.
 
-        ``mend`` leaves the release's path for good, in the two places that can keep it from the
-        optimum: the BM phase gets λ to all its digits, and LmSVD polishes its answer.
+        ``mend`` leaves the release's path for good, wherever that can keep it from the optimum:
+        the BM phase gets λ to all its digits and never goes uphill, and LmSVD polishes its answer.
         """
         self._mended |= mend
         options, before = self._options, self._X.rank
@@ -148,7 +148,8 @@ class Steps:
         X, self._lifts = self._X, 0
         sparsa = self._options.step == "sparsa"
         R = Sparse(X.R.entries, X.R.values().copy()) if sparsa else X.R
-        descent = PolyMF(R, X.W, X.H, self._lam if self._mended else as_printed(self._lam))
+        lam = self._lam if self._mended else as_printed(self._lam)
+        descent = PolyMF(R, X.W, X.H, lam, careful=self._mended)
         tolerance = self._tolerances.for_bm_phase(self._options.stall or _STALL)
         epochs = descent.run(self._options.bm_epochs, tolerance)
         self._X = Point(*descent.factors(), R, descent.objective)
