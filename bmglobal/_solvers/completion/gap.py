@@ -87,7 +87,7 @@ class Certifier:
 
     def certify(self, iterate: Iterate, deadline: float) -> float:
         """The gap, whatever its size."""
-        if deadline - time.perf_counter() < iterate.seconds:
+        if deadline - time.perf_counter() < 2 * iterate.seconds:
             # No time for the entries, but ‖R‖₂ is at most ‖R‖.
             return iterate.terms.gap_between(self.lam, 0.0, np.inf) + _SURVEY_ERROR
         for done, (least, most) in enumerate(self._brackets(iterate, _ROUNDS, deadline)):
