@@ -69,3 +69,25 @@ def test_a_cut_file_is_reported(saved, length):
 def test_douban(real_data):
     entries = bg.read_entries(real_data("ratings/douban_v73.mat"), missing=0)
     assert (entries.shape, len(entries.values)) == ((3000, 3000), 136_891)
+
+
+@pytest.mark.parametrize("form", [np.array, dense.sparse])
+def test_damage_to_any_tag_is_survived(form, tmp_path):
+    path = tmp_path / "a.mat"
+    scipy.io.savemat(path, {"M": form(TABLE)})
+    whole, refused = path.read_bytes(), 0
+    for at in range(128, min(330, len(whole))):
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 0xC9]) + whole[at + 1 :])
+        try:
+            bg.read_entries(path)
+        except bg.InputError:
+            refused += 1
+    assert refused > 20
+
+
+def test_other_kinds_of_variable_and_version_4_are_no_obstacle(tmp_path):
+    others = {"note": "text", "cells": np.array([1, "a"], object), "record": {"a": 1}, "z": 1j}
+    scipy.io.savemat(tmp_path / "a.mat", {**others, "empty": [], "M": TABLE})
+    scipy.io.savemat(tmp_path / "b.mat", {"M": TABLE}, format="4")
+    for name in "a.mat", "b.mat":
+        np.testing.assert_equal(table_of(bg.read_entries(tmp_path / name)), TABLE)

@@ -1,6 +1,8 @@
 """A matrix from a MATLAB .mat file: up to version 7 through SciPy, and 7.3 through h5py."""
 
 import math
+import os
+import struct
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +17,11 @@ from bmglobal._limits import require_memory
 _NUMERIC = {"double", "single", "sparse"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
+
+# Codes of the version 5 format. After its flags, a matrix of each class has this many parts.
+_MATRIX, _COMPLEX = 14, 0x800
+_PARTS = {5: 5, **dict.fromkeys(range(6, 16), 3)}
+_ELEMENT_TYPES = {*range(1, 8), 9, 12, 13, 16, 17, 18}
 
 
 def recognises(opening: bytes) -> bool:
@@ -82,7 +89,33 @@ def _load_classic(name: str, variable: str | None, usual: tuple[str, ...]) -> tu
     shape, kind = listed[variable]
     if kind != "sparse":
         _require_room(name, variable, shape)
+    _check_tags(name)
     return variable, scipy.io.loadmat(name, appendmat=False, variable_names=[variable])[variable]
+
+
+def _check_tags(name: str) -> None:
+    """Raise unless each uncompressed matrix has the parts that it should, of known types.
+
+    SciPy's reader crashes the process on an unknown type. Compressed matrices have a checksum.
+    """
+    with open(name, "rb") as file:
+        opening = file.read(128)
+        if opening[126:] not in (b"IM", b"MI"):  # version 4, which has no tags
+            return
+        pair = struct.Struct("<II" if opening[126:] == b"IM" else ">II")
+        while len(tag := file.read(8)) == 8:
+            kind, size = pair.unpack(tag)
+            end = file.tell() + size
+            if kind == _MATRIX and size:
+                flags = pair.unpack(file.read(16)[8:])[0]
+                parts = _PARTS.get(flags & 0xFF, 0)
+                for _ in range(parts + bool(parts and flags & _COMPLEX)):
+                    kind, size = pair.unpack(file.read(8))
+                    # A small part has its size beside its type, and its data within the tag.
+                    file.seek(0 if kind >> 16 else -(-size // 8) * 8, os.SEEK_CUR)
+                    if kind & 0xFFFF not in _ELEMENT_TYPES or file.tell() > end:
+                        raise ValueError("a matrix has a part of unknown type or size")
+            file.seek(end)
 
 
 def _load_hdf5(name: str, variable: str | None, usual: tuple[str, ...]) -> tuple[str, Any]:

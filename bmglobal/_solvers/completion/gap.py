@@ -14,6 +14,7 @@ from bmglobal._linalg.blocks import column_dots
 from bmglobal._linalg.entries import Entries
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.norm import norm_bounds
+from bmglobal._linalg.probe import filled, sharpened
 from bmglobal._solvers.loop import Step
 from bmglobal._types import Floats
 
@@ -21,6 +22,7 @@ _EPS = float(np.finfo(float).eps)
 _TIGHT = 1.1  # a reported gap is tightened until it is within this factor of the true one
 _MARGIN = 0.85  # an estimate must be this far under tol
 _SURVEY_ERROR = 1e-5  # in a gap whose terms came from float32 products
+_HINT_WIDTH, _HINT_DEGREE = 16, 8  # of the probe that is made for an iterate with no hint
 _ROUNDS = 8  # of norm_bounds, after which a last gap stands as it is
 
 
@@ -105,6 +107,8 @@ class Certifier:
         R, squares = self.entries.residual(X.U * X.s, X.V, np.float64)
         terms = Terms(squares, float(X.s.sum()), -float(column_dots(X.U, R.times(X.V)) @ X.s))
         floor = self._rounding(terms)
+        if hint.shape[1] == 0:
+            hint = sharpened(R, filled(hint, _HINT_WIDTH, X.U, self.rng), X.U, _HINT_DEGREE)
         for lower, upper in norm_bounds(R, np.hstack([X.U, hint]), self.rng, rounds):
             most = terms.gap_between(self.lam, lower, upper)
             least = min(terms.gap(self.lam, lower), terms.gap(self.lam, upper))
