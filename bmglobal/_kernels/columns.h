@@ -51,26 +51,32 @@ BM_INLINE void bm_gather(const int32_t *picks, ptrdiff_t count, const double *er
     out[1] = mass + SUM(&masses);
 }
 
-/* sums[picks] += (value * errors, value^2), for pairs of sums and picks that all differ. */
+/* sums[picks] += (value^2, value * errors), for pairs of sums and picks that all differ. */
 BM_INLINE void bm_scatter(const int32_t *picks, ptrdiff_t count, const double *errors, double value,
                           double *sums) {
     ptrdiff_t e = 0;
 #ifdef __GNUC__
     typedef double pair __attribute__((vector_size(16), aligned(8), may_alias));
+    /* Stops the compiler from spending instructions on addresses that indexing gives for free. */
+#define OPAQUE(index) __asm__("" : "+r"(index))
     /* All loads come before the stores, so that none waits to learn a store's address. */
     for (; e + 8 <= count; e += 8) {
-        pair *places[8], updated[8];
+        ptrdiff_t places[8];
+        pair updated[8];
         BM_UNROLL for (int i = 0; i < 8; i++) {
-            places[i] = (pair *)sums + picks[e + i];
-            updated[i] = *places[i] + value * (pair){errors[e + i], value};
+            places[i] = 2 * (ptrdiff_t)picks[e + i];
+            OPAQUE(places[i]);
+            updated[i] = *(pair *)(sums + places[i]) + value * (pair){value, errors[e + i]};
+            OPAQUE(places[i]);
         }
-        BM_UNROLL for (int i = 0; i < 8; i++) *places[i] = updated[i];
+        BM_UNROLL for (int i = 0; i < 8; i++) *(pair *)(sums + places[i]) = updated[i];
     }
+#undef OPAQUE
 #endif
     for (; e < count; e++) {
         double *place = sums + 2 * (ptrdiff_t)picks[e];
-        place[0] += value * errors[e];
-        place[1] += value * value;
+        place[0] += value * value;
+        place[1] += value * errors[e];
     }
 }
 

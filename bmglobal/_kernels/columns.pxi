@@ -71,8 +71,8 @@ def alternate(
         for j in range(other.shape[0]):
             pull, mass, old = 0, lam, other[j]
             for p in range(count):
-                pull += sums[p, j, 0]
-                mass += sums[p, j, 1]
+                mass += sums[p, j, 0]
+                pull += sums[p, j, 1]
             other[j] = -pull / mass
             if other_starts[j + 1] > other_starts[j]:
                 gain += mass * (other[j] - old) * (other[j] - old)

@@ -9,7 +9,6 @@
 
 #include <stddef.h>
 #include <stdint.h>
-#include <string.h>
 
 #ifndef BM_VECTOR_BYTES
 #define BM_VECTOR_BYTES 16

@@ -9,12 +9,18 @@ typedef REAL VECTOR;
 #define LANES ((ptrdiff_t)(sizeof(VECTOR) / sizeof(REAL)))
 #define ROW(entry) ((const VECTOR *)(block + picks[entry] * stride))
 
+/* Lanes are read by subscript: a copy to an array would go through memory, and stall. */
 BM_INLINE REAL NAME(sum)(const VECTOR *vector) {
-    REAL lanes[LANES];
-    memcpy(lanes, vector, sizeof lanes);
-    BM_UNROLL for (ptrdiff_t half = LANES / 2; half > 0; half /= 2)
-        BM_UNROLL for (ptrdiff_t lane = 0; lane < half; lane++) lanes[lane] += lanes[lane + half];
-    return lanes[0];
+#ifdef __GNUC__
+    REAL even = (*vector)[0], odd = (*vector)[1];
+    BM_UNROLL for (ptrdiff_t lane = 2; lane < LANES; lane += 2) {
+        even += (*vector)[lane];
+        odd += (*vector)[lane + 1];
+    }
+    return even + odd;
+#else
+    return *vector;
+#endif
 }
 
 BM_INLINE void NAME(sum4)(const VECTOR *four, REAL *out) {

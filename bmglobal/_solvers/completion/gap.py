@@ -23,6 +23,7 @@ _TIGHT = 1.1  # a reported gap is tightened until it is within this factor of th
 _MARGIN = 0.85  # an estimate must be this far under tol
 _SURVEY_ERROR = 1e-5  # in a gap whose terms came from float32 products
 _HINT_WIDTH, _HINT_DEGREE = 16, 8  # of the probe that is made for an iterate with no hint
+_LARGE = 1_000_000  # entries from which tightening a gap that fails costs noticeable time
 _ROUNDS = 8  # of norm_bounds, after which a last gap stands as it is
 
 
@@ -92,9 +93,10 @@ class Certifier:
         if deadline - time.perf_counter() < 2 * iterate.seconds:
             # No time for the entries, but ‖R‖₂ is at most ‖R‖.
             return iterate.terms.gap_between(self.lam, 0.0, np.inf) + _SURVEY_ERROR
+        patience = 3 if len(self.entries.values) < _LARGE else 1
         for done, (least, most) in enumerate(self._brackets(iterate, _ROUNDS, deadline)):
             # A gap that fails is worth less and less work.
-            slack = _TIGHT if least <= self.tol else _TIGHT ** (1 + done // 3)
+            slack = _TIGHT if least <= self.tol else _TIGHT ** (1 + done // patience)
             if most <= self.tol / 100 or (most <= slack * least and not least <= self.tol < most):
                 break
         return most
