@@ -32,19 +32,21 @@ cdef double alternate_panel(
 ) noexcept nogil:
     cdef double found[2]
     cdef double gain = 0, old
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, stop
     cdef Run row
-    # The scatter runs one row behind, so that it need not wait for the division.
-    for i in range(first, last + 1):
-        if i < last:
+    # A few rows at a time, so that no scatter waits for its row's division.
+    while first < last:
+        stop = min(first + 16, last)
+        for i in range(first, stop):
             row = whole_row(starts, picks, i)
             bm_gather(row.picks, row.count, errors + row.first, other, found)
             old, own[i] = own[i], -found[0] / (found[1] + lam)
             if row.count:
                 gain += (found[1] + lam) * (own[i] - old) * (own[i] - old)
-        if i > first:
-            row = whole_row(starts, picks, i - 1)
-            bm_scatter(row.picks, row.count, errors + row.first, own[i - 1], sums)
+        for i in range(first, stop):
+            row = whole_row(starts, picks, i)
+            bm_scatter(row.picks, row.count, errors + row.first, own[i], sums)
+        first = stop
     return gain
 
 
