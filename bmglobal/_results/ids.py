@@ -1,6 +1,7 @@
 """How users name rows and columns: by position for arrays, and by label otherwise."""
 
 import datetime
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -83,7 +84,12 @@ def _text(label: Any) -> str:
         label = label.astype("datetime64[us]").item()
     if isinstance(label, datetime.datetime):
         return label.isoformat(" ").removesuffix(" 00:00:00")
-    return str(label)
+    return plain(str(label))
+
+
+def plain(text: str) -> str:
+    """One spelling for texts that look the same: accents composed, and ordinary spaces."""
+    return unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def to_json(label: Any) -> Any:

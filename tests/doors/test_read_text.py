@@ -69,6 +69,12 @@ def test_ids_are_text(tmp_path):
     assert bg.complete(entries, 1).predict(123456789012345679, "Zoë") > 2
 
 
+def test_ids_that_look_the_same_are_the_same(tmp_path):
+    entries = read(tmp_path, "Zoe\u0308 B,a,3\nZo\u00eb\u00a0B,b,4\n")
+    assert entries.row_labels == ("Zo\u00eb B",)
+    assert bg.complete(entries, 1).predict("Zoe\u0308 B", "b") == pytest.approx(3.2, abs=1e-3)
+
+
 def test_ids_that_were_saved_as_floats_are_whole_again(tmp_path):
     content = "1.0 2.000000000000000000e+00 3\n10.0 1.200000000000000000e+01 4\n"
     assert cells(read(tmp_path, content)) == [("1", "2", 3), ("10", "12", 4)]

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bmglobal._doors.read.text import Table
 from bmglobal._entry.observations import Observations
 from bmglobal._errors import InputError
+from bmglobal._results import ids
 from bmglobal._types import Floats, Indices, Offsets
 
 _BLANKS = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", "?"]
@@ -145,7 +146,7 @@ def _numbers(table: Table, column: "pd.Series[str]", lines: Offsets) -> Floats:
 def _ids(column: "pd.Series[str]") -> tuple[Indices, tuple[str, ...]]:
     """Each record's position, -1 for a blank id, and the labels in an order free of the lines'."""
     codes, distinct = pd.factorize(column.to_numpy())
-    found = [label.replace("\N{NO-BREAK SPACE}", " ").strip() for label in distinct]
+    found = [ids.plain(label).strip() for label in distinct]
     # A program that holds ids as floats writes 7 as 7.0, or as 7.000000000000000000e+00.
     if all(_WHOLE_FLOAT.fullmatch(label) and float(label) % 1 == 0 for label in found if label):
         found = [label and str(int(Decimal(label))) for label in found]
