@@ -14,6 +14,11 @@ def padded_width(width: int) -> int:
     return max(LANES, -(-width // LANES) * LANES)
 
 
+def panel_count(most: int) -> int:
+    """How many panels to cut work into, from 1 to ``most``: a power of 2 shares out evenly."""
+    return 1 << (max(1, most).bit_length() - 1)
+
+
 def empty(height: int, width: int, precision: Precision) -> Reals:
     """An uninitialised row-major block that starts on a cache line."""
     size = height * width * np.dtype(precision).itemsize

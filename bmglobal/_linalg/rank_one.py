@@ -3,6 +3,7 @@
 import numpy as np
 
 from bmglobal import _kernels
+from bmglobal._linalg.blocks import panel_count
 from bmglobal._linalg.entries import COLUMNS, ROWS, Sparse
 from bmglobal._types import Floats
 
@@ -21,7 +22,7 @@ class RankOneResidual:
         self._R, (rows, self._pattern) = R, R.entries.sides
         starts, total = self._pattern.starts, len(rows.picks)
         most = min(total // max(_ENTRIES_PER_SUM * rows.size, _PANEL_ENTRIES), _MOST_PANELS)
-        count = 1 << max(1, most).bit_length() - 1  # a power of 2 shares out evenly
+        count = panel_count(most)
         cost = starts + _COLUMN_COST * np.arange(len(starts))
         panels = np.searchsorted(cost, np.arange(count + 1) * cost[-1] // count)
         self._layout = panels.astype(np.int64), min(R.entries.threads, count), starts

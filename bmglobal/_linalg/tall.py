@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from bmglobal._kernels import panels
-from bmglobal._linalg.blocks import gram_triangle
+from bmglobal._linalg.blocks import gram_triangle, panel_count
 from bmglobal._types import Floats, Offsets
 
 _PANEL_WORK = 2_000_000  # multiply-adds that make a panel worth a thread's waking
@@ -66,7 +66,7 @@ class Tall:
 
 def _cuts(rows: int, work_per_row: int) -> Offsets:
     most = min(rows // _PANEL_ROWS, rows * work_per_row // _PANEL_WORK, _MOST_PANELS)
-    count = 1 << max(1, most).bit_length() - 1  # a power of 2 shares out evenly
+    count = panel_count(most)
     return np.arange(count + 1, dtype=np.int64) * rows // count
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmglobal._linalg.blocks import column_dots
-from bmglobal._linalg.entries import Entries
+from bmglobal._linalg.entries import Entries, Sparse
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.norm import norm_bounds
 from bmglobal._linalg.probe import filled, sharpened
@@ -22,7 +22,7 @@ _EPS = float(np.finfo(float).eps)
 _TIGHT = 1.1  # a reported gap is tightened until it is within this factor of the true one
 _MARGIN = 0.85  # an estimate must be this far under tol
 _SURVEY_ERROR = 1e-5  # in a gap whose terms came from float32 products
-_HINT_WIDTH, _HINT_DEGREE = 16, 8  # of the probe that is made for an iterate with no hint
+_HINT_WIDTH, _HINT_DEGREE = 16, 8  # of the probe that serves as a hint
 _LARGE = 1_000_000  # entries from which tightening a gap that fails costs noticeable time
 _ROUNDS = 8  # of norm_bounds, after which a last gap stands as it is
 
@@ -79,6 +79,10 @@ class Certifier:
         """Whether an estimate, which errs low, makes an attempt worth its cost."""
         return estimate <= _MARGIN * self.tol
 
+    def hint(self, R: Sparse, X: LowRank, earlier: Floats) -> Floats:
+        """A hint for X, whose residual is R, warm-started from an ``earlier`` one."""
+        return sharpened(R, filled(earlier, _HINT_WIDTH, X.U, self.rng), X.U, _HINT_DEGREE)
+
     def attempt(self, iterate: Iterate, deadline: float) -> float | None:
         """The gap if it passes. Another iteration is cheaper than a long fight for a tight one."""
         most = np.inf
@@ -110,7 +114,7 @@ class Certifier:
         terms = Terms(squares, float(X.s.sum()), -float(column_dots(X.U, R.times(X.V)) @ X.s))
         floor = self._rounding(terms)
         if hint.shape[1] == 0:
-            hint = sharpened(R, filled(hint, _HINT_WIDTH, X.U, self.rng), X.U, _HINT_DEGREE)
+            hint = self.hint(R, X, hint)
         for lower, upper in norm_bounds(R, np.hstack([X.U, hint]), self.rng, rounds):
             most = terms.gap_between(self.lam, lower, upper)
             least = min(terms.gap(self.lam, lower), terms.gap(self.lam, upper))

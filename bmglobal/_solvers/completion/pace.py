@@ -6,11 +6,12 @@ spread of shapes, densities and λ: see bench/problems.py.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bmglobal._solvers.completion.survey import Survey
+from bmglobal._solvers.stall import StallWatch
 
 _STAGE = 0.25  # the next λ, as a share of the strongest pull outside X
 _ROUGH = 0.7  # the defect over which a stage is not solved at all
@@ -21,7 +22,11 @@ _ROW_STEPS = (2, 4, 8)  # CG steps on each row, by effort
 _FIRST_NEWTON, _MOST_EFFORT = 10, 7  # Newton's CG steps at effort 2; each level doubles them
 _FIRST_DAMPING = 1e-2  # of Newton's step, in units of λ
 _PATIENCE = 12  # iterations with no gain in objective or estimate that make a stall
-_ROUNDING = 1e-14  # a relative gain in the objective that may be no more than rounding
+_FALL = 0.9  # an estimate of the gap under this share of its lowest is progress
+
+
+def _fresh_watch() -> StallWatch:
+    return StallWatch(_PATIENCE, _FALL)
 
 
 @dataclass
@@ -33,9 +38,7 @@ class Pace:
     effort: int = 0
     defect: float = math.inf
     damping: float = _FIRST_DAMPING
-    idle: int = 0
-    _best_objective: float = math.inf
-    _best_estimate: float = math.inf
+    _watch: StallWatch = field(default_factory=_fresh_watch)
 
     @property
     def arrived(self) -> bool:
@@ -43,7 +46,7 @@ class Pace:
 
     @property
     def stalled(self) -> bool:
-        return self.idle >= _PATIENCE
+        return self._watch.stalled
 
     @property
     def row_steps(self) -> int:
@@ -56,15 +59,7 @@ class Pace:
     def observe(self, survey: Survey, growing: bool) -> None:
         """Judge the iteration that has just ended. One in which the rank is ``growing`` fast is
         not expected to cut the defect."""
-        objective, estimate = survey.terms.objective(self.lam), survey.estimate(self.lam)
-        gained = objective < self._best_objective * (1 - _ROUNDING)
-        if gained or estimate < 0.9 * self._best_estimate:
-            self.idle = 0
-        else:
-            self.idle += 1
-        self._best_objective = min(objective, self._best_objective)
-        self._best_estimate = min(estimate, self._best_estimate)
-
+        self._watch.observe(survey.terms.objective(self.lam), survey.estimate(self.lam))
         previous, self.defect = self.defect, survey.defect(self.lam)
         if self.defect > _SLOW * previous and not growing:
             self.effort = min(self.effort + 1, _MOST_EFFORT)
@@ -95,5 +90,4 @@ class Pace:
             if self.defect > _ROUGH or wanted > max(self.target, self.lam / 2):
                 return
         if wanted < self.lam:
-            self.lam, self.idle = wanted, 0
-            self.defect = self._best_objective = self._best_estimate = math.inf
+            self.lam, self.defect, self._watch = wanted, math.inf, _fresh_watch()

@@ -1,12 +1,10 @@
 """The release's steps, offered to the outer loop with the fast method's certificate."""
 
-import math
 import time
 from dataclasses import replace
 
 import numpy as np
 
-from bmglobal._linalg import probe
 from bmglobal._linalg.draws import Draws
 from bmglobal._linalg.entries import Entries
 from bmglobal._linalg.lowrank import LowRank
@@ -16,10 +14,9 @@ from bmglobal._solvers.loop import Settings, Status, Step
 from bmglobal._solvers.reference.alone import FixedRankSteps
 from bmglobal._solvers.reference.options import ReferenceOptions
 from bmglobal._solvers.reference.steps import Iteration, Steps
+from bmglobal._solvers.stall import StallWatch
 
 # These constants are ours. They decide when to stop, or to stop following the release.
-_PROBE_WIDTH, _PROBE_DEGREE = 16, 8  # the certificate's hint
-_ROUNDING = 1e-14  # a relative gain in the objective that may be no more than rounding
 _SETBACKS = 3  # iterations with no gain, after which the release's path is given up
 _PATIENCE = 15  # idle iterations that make a stall
 _FALL = 0.99  # an estimate of the gap under this share of its lowest is progress
@@ -33,16 +30,15 @@ class ReferenceSolver:
         options: ReferenceOptions,
     ) -> None:  # fmt: skip
         self._entries, self._lam, self._options = entries, lam, options
-        self._rng = np.random.default_rng(settings.random_state)
+        rng = np.random.default_rng(settings.random_state)
         self._draws = Draws(settings.random_state)
-        self._certifier = Certifier(entries, lam, settings.tol, self._rng)
+        self._certifier = Certifier(entries, lam, settings.tol, rng)
         limits = settings.max_rank, options.fixed_rank
         self._max_rank = min(*entries.shape, *filter(None, limits))
         self._start = start.truncated(self._max_rank)
         self._steps: Steps | FixedRankSteps | None = None
         self._current = Iterate.zero(entries, lam)
-        self._lowest = self._lowest_estimate = math.inf
-        self._idle = self._setbacks = 0
+        self._watch = StallWatch(_PATIENCE, _FALL)
 
     @property
     def solution(self) -> LowRank:
@@ -58,7 +54,7 @@ class ReferenceSolver:
                 self._entries, self._lam, self._start, self._options, self._max_rank, self._draws
             )
         # Whoever asks for the release's stall rule gets the release, to the end.
-        stuck = self._setbacks >= _SETBACKS and self._options.stall is None
+        stuck = self._watch.setbacks >= _SETBACKS and self._options.stall is None
         iteration = self._steps.advance(mend=stuck)
 
         began, point = time.perf_counter(), iteration.X
@@ -66,8 +62,7 @@ class ReferenceSolver:
         hint = X.U[:, :0]
         survey = Survey.of(X, point.R, float(errors @ errors), hint)
         if self._certifier.may_pass(survey.estimate(self._lam)):
-            hint = probe.filled(self._current.hint, _PROBE_WIDTH, X.U, self._rng)
-            hint = probe.sharpened(point.R, hint, X.U, _PROBE_DEGREE)
+            hint = self._certifier.hint(point.R, X, self._current.hint)
             survey = Survey.of(X, point.R, survey.terms.squares, hint)
         step = Step(survey.terms.objective(self._lam), X.rank, survey.estimate(self._lam))
         step = replace(step, obstacle=self._obstacle(iteration, step), logged=point.objective)
@@ -82,16 +77,10 @@ class ReferenceSolver:
         return self._certifier.certify(self._current, deadline)
 
     def _obstacle(self, iteration: Iteration, step: Step) -> Status | None:
-        gained = step.objective < self._lowest * (1 - _ROUNDING)
-        self._idle = (
-            0 if gained or step.estimate < _FALL * self._lowest_estimate else self._idle + 1
-        )
-        self._setbacks += not gained
-        self._lowest = min(self._lowest, step.objective)
-        self._lowest_estimate = min(self._lowest_estimate, step.estimate)
+        self._watch.observe(step.objective, step.estimate)
         if iteration.stalled:
             return Status.STALLED
-        if self._idle < _PATIENCE:
+        if not self._watch.stalled:
             return None
         at_limit = step.rank == self._max_rank < min(self._entries.shape)
         return Status.MAX_RANK if at_limit else Status.STALLED

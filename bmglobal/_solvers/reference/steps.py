@@ -17,10 +17,8 @@ from bmglobal._solvers.reference.options import ReferenceOptions
 from bmglobal._solvers.reference.polymf import PolyMF
 from bmglobal._types import Floats
 
-_FILTER_GROWING, _FILTER_STEADY = (
-    1e-12,
-    1e-4,
-)  # what a column must add to the basis, by rank's trend
+_FILTER_GROWING = 1e-12  # what an older column must add to the basis while the rank changes,
+_FILTER_STEADY = 1e-4  # and once it stands still
 _STALL = 1e-6  # the stall rule's default. Its square is the BM phase's tightest tolerance
 _LEAST_TOLERANCE = 1e-20
 _WARM_TOLERANCES = 1e-2, 1.0  # for the BM phase and the SVD, after a warm start
