@@ -9,7 +9,7 @@ from bmglobal._entry.feedback import progress_bar, warn_unless_converged
 from bmglobal._entry.holdout import Holdout
 from bmglobal._entry.layout import Layout
 from bmglobal._entry.observations import observe
-from bmglobal._entry.options import reference_options
+from bmglobal._entry.options import COMPLETION, reference_options
 from bmglobal._entry.start import start_factors
 from bmglobal._errors import InputError
 from bmglobal._kernels.threads import serial_blas
@@ -120,7 +120,7 @@ def solve(
 ) -> tuple[CompletionResult, Holdout | None]:  # fmt: skip
     """`complete` without its warning, and with the test entries as they were understood."""
     lam = keywords.positive_number(lam, "lam")
-    options = reference_options(options, keywords.choice(method, "method", METHODS))
+    options = reference_options(options, keywords.choice(method, "method", METHODS), COMPLETION)
     with serial_blas():
         observed = observe(data, "data")
         layout = Layout.of(observed, as_given=options is not None)

@@ -1,5 +1,6 @@
 """What a run tells the user: a progress bar as it goes, and a warning if it stops short."""
 
+import inspect
 import math
 import sys
 import warnings
@@ -7,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from bmglobal._errors import ConvergenceWarning
+from bmglobal._results.embedding import EmbeddingResult
 from bmglobal._results.result import Result
 from bmglobal._solvers.loop import Record, Status
 
@@ -18,16 +20,27 @@ _CURES = {
     Status.MAX_RANK: "the optimum needs a higher rank. Raise max_rank (or fixed_rank), or lam.",
     Status.CALLBACK: "the callback asked for it.",
 }
+_EMBEDDING_CURES = {
+    Status.STALLED: "it stalled. Unless a stall rule was asked for, it is near the limit of "
+    "float64: raise tol, or take lam farther from 0.",
+    Status.MAX_RANK: "the optimum needs a higher rank. Raise max_rank or lam, or with "
+    "method='reference' set grow_rank.",
+}
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line of the user's that called into the package."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("bmglobal."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
 
 
 def warn_unless_converged(result: Result) -> None:
-    """Warn on behalf of the entry function's caller."""
     if not result.converged:
-        message = (
-            f"The run stopped at a gap of {result.gap:.1e}, over tol={result.tol:g}: "
-            + _CURES[result.status]
-        )
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        cures = _CURES | _EMBEDDING_CURES if isinstance(result, EmbeddingResult) else _CURES
+        stop = f"The run stopped at a gap of {result.gap:.1e}, over tol={result.tol:g}: "
+        warn(stop + cures[result.status], ConvergenceWarning)
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -22,12 +21,36 @@ DEFAULT_MAX_ITER = 1000
 
 def positive_number(value: Any, name: str, *, infinite: bool = False) -> float:
     """A real number over 0, as a float."""
+    number = _as_float(value)
+    if not (number > 0 and (infinite or math.isfinite(number))):
+        raise InputError(f"{name} is {value!r}. Give a finite number greater than 0.")
+    return number
+
+
+def finite_number(value: Any, name: str) -> float:
+    """A real number of either sign, as a float."""
+    if not math.isfinite(number := _as_float(value)):
+        raise InputError(f"{name} is {value!r}. Give a finite number.")
+    return number
+
+
+def _as_float(value: Any) -> float:
+    """NaN for what is no real number."""
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (real and value > 0 and (infinite or value <= sys.float_info.max)):
-        raise InputError(f"{name} is {value!r}. Give a finite number greater than 0.")
-    return float(value) if value <= sys.float_info.max else math.inf
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return -math.inf if value < 0 else math.inf
+
+
+def switch(value: Any, name: str) -> bool:
+    """True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {value!r}. Give True or False.")
+    return bool(value)
 
 
 def whole_number(value: Any, name: str, least: int = 1) -> int:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from bmglobal._entry import arrays
 from bmglobal._errors import InputError
 from bmglobal._limits import LARGEST_VALUE, MOST_INDICES
-from bmglobal._linalg.pattern import row_numbers
 from bmglobal._results import ids
 from bmglobal._types import Floats, Indices
 
@@ -55,11 +55,12 @@ def observe(data: Any, name: str) -> Observations:
     if isinstance(data, Observations):
         found = data
     elif scipy.sparse.issparse(data):
-        found = _from_sparse(data, name)
+        found = Observations(*arrays.stored_entries(data, name, _KINDS))
     elif isinstance(data, tuple):
         found = _from_triple(data, name)
     elif pandas is not None and isinstance(data, pandas.DataFrame):
-        found = _from_frame(data, name)
+        table, *labels = arrays.frame_table(data, name)
+        found = _from_array(table, name, *labels)
     else:
         found = _from_array(data, name)
     # The arrays of an Observations are the user's to change, so they too are checked.
@@ -96,86 +97,17 @@ def _check_values(found: Observations, name: str) -> None:
         raise InputError(f"{name} has the value {values[entry]} at {place}. {cure}")
 
 
-def _numbers(values: Any, name: str) -> Floats:
-    """Real numbers as float64, with NaN for None and for masked values."""
-    try:
-        array = np.asanyarray(values)
-        if array.dtype.kind not in "biufO":
-            raise TypeError(f"its values are of type {array.dtype}")
-        with np.errstate(over="ignore"):
-            return np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
-    except (OverflowError, TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold real numbers, but {error}. {_KINDS}") from None
-
-
 def _from_triple(data: tuple[Any, ...], name: str) -> Observations:
-    if len(data) != 3:
-        raise InputError(f"{name} is a tuple of {len(data)} items, not of 3. {_KINDS}")
-    values = _numbers(data[2], f"{name}: values")
-    rows = ids.positions(data[0], None, f"{name}: rows")
-    cols = ids.positions(data[1], None, f"{name}: cols")
-    if not rows.ndim == cols.ndim == values.ndim == 1:
-        raise InputError(f"{name}: rows, cols and values must each be one-dimensional. Ravel them.")
+    rows, cols, values = arrays.triple(data, name, ("rows", "cols", "values"), _KINDS)
     shape = int(rows.max(initial=-1)) + 1, int(cols.max(initial=-1)) + 1
     return Observations(rows, cols, values, shape, _source="entry {}".format, _open=True)
 
 
-def _from_sparse(matrix: Any, name: str) -> Observations:
-    if len(matrix.shape) != 2:
-        raise InputError(f"{name} has the shape {matrix.shape}, and is no matrix. {_KINDS}")
-    m, n = map(int, matrix.shape)
-    if matrix.format in ("csr", "csc"):
-        rows, cols, values = _expand(matrix, name)
-    elif matrix.format == "dia":
-        # SciPy's own conversion would drop the stored zeros.
-        cols = np.broadcast_to(np.arange(matrix.data.shape[1]), matrix.data.shape)
-        rows = cols - matrix.offsets[:, None]
-        inside = (rows >= 0) & (rows < m) & (cols < n)
-        rows, cols, values = rows[inside], cols[inside], matrix.data[inside]
-    else:
-        listed = matrix if matrix.format == "coo" else matrix.tocoo()
-        rows, cols, values = listed.row, listed.col, listed.data
-    rows = ids.positions(rows, min(m, MOST_INDICES), f"{name}: rows")
-    cols = ids.positions(cols, min(n, MOST_INDICES), f"{name}: cols")
-    return Observations(rows, cols, _numbers(values, name), (m, n))
-
-
-def _expand(matrix: Any, name: str) -> tuple[Any, Any, Any]:
-    """The entries of a compressed matrix, without trusting its arrays as SciPy would."""
-    starts, stored = matrix.indptr, min(len(matrix.indices), len(matrix.data))
-    if len(starts) == 0 or starts[0] != 0 or starts[-1] > stored or (np.diff(starts) < 0).any():
-        raise InputError(f"{name} has a damaged indptr array. Build the matrix again.")
-    major, minor = row_numbers(starts), matrix.indices[: starts[-1]]
-    rows, cols = (major, minor) if matrix.format == "csr" else (minor, major)
-    return rows, cols, matrix.data[: starts[-1]]
-
-
 def _from_array(data: Any, name: str, *labels: ids.Labels) -> Observations:
-    table = _numbers(data, name)
+    table = arrays.numbers(data, name, _KINDS)
     if table.ndim != 2:
         raise InputError(f"{name} has the shape {table.shape}, and is no matrix. {_KINDS}")
     seen = ~np.isnan(table)
     rows, cols = (indices.astype(np.int32) for indices in np.nonzero(seen))
     row_labels, col_labels = labels or (None, None)
     return Observations(rows, cols, table[seen], table.shape, row_labels, col_labels)
-
-
-def _from_frame(frame: Any, name: str) -> Observations:
-    for axis, index in ("row", frame.index), ("column", frame.columns):
-        if not index.is_unique:
-            raise InputError(
-                f"{name} has the {axis} label {index[index.duplicated()].tolist()[0]!r} twice. "
-                "Labels are the ids, so make them unique, or pass .to_numpy()."
-            )
-    table = np.empty(frame.shape, order="F")
-    for place, (label, column) in enumerate(frame.items()):
-        try:
-            if column.dtype.kind in "cmM":
-                raise TypeError(f"its values are of type {column.dtype}")
-            table[:, place] = column.to_numpy(np.float64, na_value=np.nan)
-        except (OverflowError, TypeError, ValueError) as error:
-            raise InputError(
-                f"{name}: column {label!r} must hold real numbers, but {error}. "
-                "Drop the column, or make it the index."
-            ) from None
-    return _from_array(table, name, tuple(frame.index.tolist()), tuple(frame.columns.tolist()))

@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from bmglobal._entry import arrays
 from bmglobal._entry.observations import Observations
 from bmglobal._errors import InputError
 from bmglobal._limits import LARGEST_VALUE
 from bmglobal._results import ids
 from bmglobal._results.completion import CompletionResult
+from bmglobal._results.embedding import EmbeddingResult
 from bmglobal._types import Floats
 
 _KINDS = "Pass an earlier result, or a pair (W, H) of arrays with X = W @ H.T."
@@ -33,12 +35,26 @@ def start_factors(start: Any, data: Observations) -> tuple[Floats, Floats]:
             f"start has factors of shapes {W.shape} and {H.shape}, but data of shape "
             f"{data.shape} needs ({data.shape[0]}, k) and ({data.shape[1]}, k). {_KINDS}"
         )
-    for name, factor in ("W", W), ("H", H):
-        bad = np.argwhere(~(np.abs(factor) <= LARGEST_VALUE))
-        if len(bad):
-            i, j = bad[0]
-            raise InputError(f"start: {name}[{i}, {j}] is {factor[i, j]}. Give finite factors.")
-    return W, H
+    return _finite(W, "W"), _finite(H, "H")
+
+
+def start_coordinates(start: Any, size: int, labels: ids.Labels | None) -> Floats:
+    """A new array W, with X = W Wᵀ. Labelled points are matched by label, and new ones put at 0."""
+    cure = f"Pass an earlier result, or coordinates of shape ({size}, k)."
+    if isinstance(start, EmbeddingResult):
+        start = _matched(start.coordinates, start.labels, labels)
+    W = arrays.numbers(start, "start", cure)
+    if W.ndim != 2 or len(W) != size:
+        raise InputError(f"start has the shape {W.shape}. {cure}")
+    return _finite(W, "W").copy()
+
+
+def _finite(factor: Floats, name: str) -> Floats:
+    bad = np.argwhere(~(np.abs(factor) <= LARGEST_VALUE))
+    if len(bad):
+        i, j = bad[0]
+        raise InputError(f"start: {name}[{i}, {j}] is {factor[i, j]}. Give finite factors.")
+    return factor
 
 
 def _matched(factor: Floats, own: ids.Labels | None, wanted: ids.Labels | None) -> Floats:

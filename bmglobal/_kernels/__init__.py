@@ -1,4 +1,4 @@
-"""The compiled loops. ``loops`` is the widest build that this processor runs.
+"""The compiled loops. ``loops`` and ``pairs`` are the widest builds that this processor runs.
 
 The environment variable ``BMGLOBAL_KERNELS`` forces one: ``baseline``, ``avx2`` or ``avx512``.
 """
@@ -18,7 +18,7 @@ if find_spec(f"{__name__}.machine") is None:
 
 from bmglobal._kernels import machine, order
 
-__all__ = ["INSTRUCTION_SET", "available", "build", "loops", "machine", "order"]
+__all__ = ["INSTRUCTION_SET", "available", "build", "loops", "machine", "order", "pairs"]
 
 
 def available() -> list[str]:
@@ -26,19 +26,19 @@ def available() -> list[str]:
     return [name for name in machine.instruction_sets() if find_spec(f"{__name__}.loops_{name}")]
 
 
-def build(name: str) -> ModuleType:
-    """The loops built for one instruction set."""
+def build(name: str, module: str = "loops") -> ModuleType:
+    """A module as it is built for one instruction set."""
     if name not in available():
         raise ImportError(
             f"BMGLOBAL_KERNELS={name} cannot run here. Unset it, or choose from: "
             + ", ".join(available())
         )
-    return import_module(f"{__name__}.loops_{name}")
+    return import_module(f"{__name__}.{module}_{name}")
 
 
 INSTRUCTION_SET = os.environ.get("BMGLOBAL_KERNELS") or available()[0]
 
 if TYPE_CHECKING:
-    from bmglobal._kernels import loops
+    from bmglobal._kernels import loops, pairs
 else:
-    loops = build(INSTRUCTION_SET)
+    loops, pairs = build(INSTRUCTION_SET), build(INSTRUCTION_SET, "pairs")

@@ -7,7 +7,7 @@ directives = [
   '-Xboundscheck=False', '-Xwraparound=False', '-Xinitializedcheck=False', '-Xcdivision=True',
 ]
 
-# The loops over entries are built once for each instruction set, and __init__.py picks one.
+# The loops over entries and pairs are built once for each instruction set, and __init__.py picks one.
 builds = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
   wider = {
@@ -25,15 +25,18 @@ endif
 tuning = cc.get_supported_arguments('-ffp-contract=fast', '-fno-math-errno', '-fno-wrapv')
 
 foreach name, flags : builds
-  py.extension_module(
-    'loops_' + name,
-    'loops.pyx',
-    c_args: flags + tuning,
-    cython_args: directives + ['--module-name', 'bmglobal._kernels.loops_' + name],
-    dependencies: openmp,
-    install: true,
-    subdir: here,
-  )
+  foreach source : ['loops', 'pairs']
+    module = source + '_' + name
+    py.extension_module(
+      module,
+      source + '.pyx',
+      c_args: flags + tuning,
+      cython_args: directives + ['--module-name', 'bmglobal._kernels.' + module],
+      dependencies: openmp,
+      install: true,
+      subdir: here,
+    )
+  endforeach
 endforeach
 
 can_pause = openmp.found() and cc.has_function('omp_pause_resource_all', dependencies: openmp)
@@ -59,7 +62,7 @@ foreach name : ['order', 'panels', 'quintic']
 endforeach
 
 py.install_sources(
-  '__init__.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'panels.pyi', 'quintic.pyi',
-  'threads.py',
+  '__init__.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'pairs.pyi', 'panels.pyi',
+  'quintic.pyi', 'threads.py',
   subdir: here,
 )

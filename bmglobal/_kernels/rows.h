@@ -16,9 +16,11 @@
 
 #ifdef __GNUC__
 #define BM_INLINE static inline __attribute__((always_inline))
+#define BM_APART static __attribute__((unused))
 #define BM_UNROLL _Pragma("GCC unroll 16")
 #else
 #define BM_INLINE static inline
+#define BM_APART static
 #define BM_UNROLL
 #endif
 

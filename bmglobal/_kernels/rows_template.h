@@ -68,8 +68,8 @@ BM_INLINE void NAME(dots_of)(ptrdiff_t vectors, const VECTOR *own, const REAL *b
 }
 
 /* out[e] = own . block[picks[e], :width] */
-static void NAME(dots)(ptrdiff_t width, const REAL *own, const REAL *block, ptrdiff_t stride,
-                       const int32_t *picks, ptrdiff_t count, REAL *out) {
+BM_APART void NAME(dots)(ptrdiff_t width, const REAL *own, const REAL *block, ptrdiff_t stride,
+                         const int32_t *picks, ptrdiff_t count, REAL *out) {
 #define DOTS(vectors) NAME(dots_of)(vectors, (const VECTOR *)own, block, stride, picks, count, out)
     switch (width / LANES) {
     case 1: DOTS(1); break;
@@ -108,8 +108,9 @@ BM_INLINE void NAME(combine_strip)(const int vectors, const int squared, const R
 
 /* out += the sum of weights[e] * block[picks[e], :width], and, unless it is NULL,
  * squares += the sum of the squares of those rows. */
-static void NAME(combine)(ptrdiff_t width, const REAL *weights, const REAL *block, ptrdiff_t stride,
-                          const int32_t *picks, ptrdiff_t count, REAL *out, REAL *squares) {
+BM_APART void NAME(combine)(ptrdiff_t width, const REAL *weights, const REAL *block,
+                            ptrdiff_t stride, const int32_t *picks, ptrdiff_t count, REAL *out,
+                            REAL *squares) {
     /* A batch's rows stay in the first-level cache from one strip to the next. */
     const ptrdiff_t vectors = width / LANES, most = squares ? BM_ACCUMULATORS / 2 : 12;
     const ptrdiff_t strips = (vectors + most - 1) / most, batch = strips > 1 ? 48 : 512;

@@ -1,16 +1,16 @@
-"""Bounds on the spectral norm ‖R‖₂, from below and from above.
+"""Bounds on the largest eigenvalue of A ⪰ 0, and so on a spectral norm, from both sides.
 
-Krylov methods err low, which would flatter a duality gap. With A = R Rᵀ and an orthonormal Q
-that nearly spans its leading eigenvectors, split A into T = QᵀA Q, the coupling E = A Q - Q T,
+Krylov methods err low, which would flatter a duality gap. With an orthonormal Q that nearly
+spans the leading eigenvectors, split A into T = QᵀA Q, the coupling E = A Q - Q T,
 and the rest, on the complement of Q. If the rest is at most μ, then
 
-    λ_max(T)  ≤  ‖R‖₂²  ≤  λ_max([[T, Eᵀ], [E, μ I]]).
+    λ_max(T)  ≤  λ_max(A)  ≤  λ_max([[T, Eᵀ], [E, μ I]]).
 
 μ comes from Lanczos runs with Gaussian starts. It fails only if every start is all but orthogonal
 to the rest's leading eigenvector, which has a probability of 1e-12 whatever the matrix.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
@@ -23,7 +23,7 @@ _STARTS = LANES  # one pass over the entries serves this many Lanczos runs
 _LEAST_OVERLAP = 4.4e-3  # the 1e-12 quantile of χ² with 8 degrees of freedom, rounded down
 _BREAKDOWN = 1e-14  # a Lanczos vector shorter than this, relative to ‖A‖, is rounding
 _TRIALS = np.geomspace(1e-15, 1e4, 256)  # where μ is sought, above the Ritz value, relative to ‖A‖
-_LANCZOS_STEPS = (4, 12, 18, 26, 40, 60, 90, 140, 220, 350, 550, 900, 1500, 2500)
+_LANCZOS_STEPS = (4, 12, 18, 26, 40, 60, 90, 140, 220, 350, 550, 900, 1500, 2500, 4000, 6500)
 
 
 def norm_bounds(
@@ -35,20 +35,31 @@ def norm_bounds(
     guess, and a good one makes them tight at once. Each of the ``rounds`` after the first improves
     it with a stronger filter.
     """
-    lower, upper = 0.0, np.inf
-    nothing = basis[:, :0]
 
-    def gram(block: Floats) -> Floats:
-        return R.times(R.transposed_times(block))
-
-    for effort in range(rounds):
-        if effort:
+    def bases(basis: Floats) -> Iterator[Floats]:
+        nothing = basis[:, :0]
+        yield basis
+        for effort in range(1, rounds):
             wider = filled(basis, basis.shape[1] + LANES, nothing, rng)
-            basis = sharpened(R, wider, nothing, degree=4 * effort)
+            yield (basis := sharpened(R, wider, nothing, degree=4 * effort))
+
+    for bounds in eigenvalue_bounds(lambda B: R.times(R.transposed_times(B)), bases(basis), rng):
+        yield float(np.sqrt(bounds[0])), float(np.sqrt(bounds[1]))
+
+
+def eigenvalue_bounds(
+    gram: Callable[[Floats], Floats], bases: Iterable[Floats], rng: np.random.Generator
+) -> Iterator[tuple[float, float]]:
+    """Ever tighter pairs around λ_max(A), where ``gram`` multiplies by A.
+
+    The next of the ``bases`` is asked for when the last one is what holds the bounds apart.
+    """
+    lower, upper = 0.0, np.inf
+    for basis in bases:
         top, joined = _split(gram, basis)
         for ritz, ceiling in _rest_bounds(gram, basis, top, rng):
             lower, upper = max(lower, top, ritz), min(upper, joined(ceiling))
-            yield float(np.sqrt(lower)), float(np.sqrt(max(lower, upper)))
+            yield lower, max(lower, upper)
             best_case = joined(ritz)
             if upper - best_case <= best_case - lower:
                 break  # Q is at fault now, and a lower μ would not help

@@ -1,21 +1,29 @@
 """Open a saved result."""
 
 import os
+from typing import Any
 
 from bmglobal._errors import InputError
 from bmglobal._results import archive
 from bmglobal._results.completion import CompletionResult
+from bmglobal._results.embedding import EmbeddingResult
+
+_KINDS = {kind._KIND: kind for kind in (CompletionResult, EmbeddingResult)}
 
 
-def load(path: archive.PathLike) -> CompletionResult:
+def load(path: archive.PathLike) -> Any:
     """Open a result that ``save`` wrote, in this release or any earlier one.
 
-    Nothing in the file is executed. A missing or damaged file raises `InputError`.
+    It is a `CompletionResult` or an `EmbeddingResult`, as it was. Nothing in the file is executed.
+    A missing or damaged file raises `InputError`.
     """
     if not os.path.isfile(path):
         raise InputError(f"there is no file {path}. Check the path.")
     try:
-        return CompletionResult._restore(*archive.read(path))
+        header, arrays = archive.read(path)
+        if header["kind"] not in _KINDS:
+            raise ValueError(f"it holds a result of the unknown kind {header['kind']!r}")
+        return _KINDS[header["kind"]]._restore(header, arrays)
     except (InputError, PermissionError):
         raise
     except Exception as error:  # zipfile, json and NumPy each report damage in several ways

@@ -43,8 +43,6 @@ class Result:
 
     @classmethod
     def _restore(cls, header: dict[str, Any], arrays: dict[str, Any]) -> Self:
-        if header["kind"] != cls._KIND:
-            raise ValueError(f"it holds a result of the unknown kind {header['kind']!r}")
         history = tuple(Record(**record) for record in header.pop("history"))
         names = {field.name for field in fields(cls)} & header.keys()
         values = {name: ids.from_json(header[name]) for name in names}

@@ -23,7 +23,7 @@ class StallWatch:
 
     def observe(self, objective: float, estimate: float) -> None:
         """Take note of the iteration that has just ended."""
-        gained = objective < self._objective * (1 - _ROUNDING)
+        gained = objective + _ROUNDING * abs(objective) < self._objective
         self._idle = 0 if gained or estimate < self.fall * self._estimate else self._idle + 1
         self.setbacks += not gained
         self._objective = min(objective, self._objective)

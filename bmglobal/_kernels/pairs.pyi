@@ -1,0 +1,46 @@
+from collections.abc import Callable
+from typing import TypeAlias
+
+from bmglobal._types import Floats, Indices, Offsets, Reals
+
+_Terms: TypeAlias = tuple[Offsets, Indices, Reals, Reals, Reals, float]
+
+def inner(
+    threads: int, ones: Indices, others: Indices, W: Floats, H: Floats, out: Floats
+) -> None: ...
+def laplacian(
+    tasks: Offsets,
+    threads: int,
+    starts: Offsets,
+    picks: Indices,
+    weights: Floats,
+    block: Floats,
+    scale: float,
+    shift: float,
+    keep: float,
+    out: Floats,
+) -> None: ...
+def squares(
+    tasks: Offsets,
+    threads: int,
+    starts: Offsets,
+    picks: Indices,
+    weights: Reals,
+    W: Reals,
+    out: Reals,
+) -> None: ...
+def hessian(
+    tasks: Offsets, threads: int, terms: _Terms, block: Reals, out: Reals, sums: Reals
+) -> None: ...
+def truncated_cg(
+    tasks: Offsets,
+    threads: int,
+    hessian: _Terms | Callable[[], float],
+    work: Reals,
+    sums: Reals,
+    progress: Floats,
+    centered: bool,
+    radius: float,
+    target: float,
+    steps: int,
+) -> int: ...

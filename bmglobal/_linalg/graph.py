@@ -1,0 +1,129 @@
+"""The pairs whose distances are known: the solvers' one way to a graph's kernels."""
+
+import numpy as np
+import scipy.sparse
+
+from bmglobal import _kernels
+from bmglobal._linalg import blocks
+from bmglobal._linalg.pattern import bucket
+from bmglobal._linalg.steihaug import Hessian
+from bmglobal._linalg.symmetric import Symmetric
+from bmglobal._types import Floats, Indices, Precision, Reals
+
+_GROUP = 4  # the kernels take a point's neighbours this many at a time
+_TASK_COST = 2048  # neighbours in a task
+_POINT_COST = 4  # what a point's own row costs, in neighbours
+# Neighbours × width under which waking the threads, thrice in a step of CG, saves nothing.
+_THREADED_WORK = 400_000
+
+
+class Graph:
+    """``size`` points, and at least one pair (``ones[e]``, ``others[e]``) of distinct ones."""
+
+    def __init__(self, size: int, ones: Indices, others: Indices, threads: int) -> None:
+        self.size, self.ones, self.others, self._threads = size, ones, others, threads
+        ends = np.concatenate([ones, others])
+        tight, places = bucket(ends, size)
+        self.starts = np.zeros(size + 1, np.int64)
+        np.cumsum(-(-np.diff(tight) // _GROUP) * _GROUP, out=self.starts[1:])
+        places = places + (self.starts - tight)[ends]
+        # A spare place holds the point itself, and a pair past the last, whose values are 0.
+        self.picks = np.repeat(np.arange(size, dtype=np.int32), np.diff(self.starts))
+        self.picks[places] = np.concatenate([others, ones])
+        self._pairs = np.full(len(self.picks), len(ones), np.intp)
+        self._pairs[places] = np.tile(np.arange(len(ones)), 2)
+        cost = self.starts + _POINT_COST * np.arange(size + 1)
+        count = blocks.panel_count(int(cost[-1]) // _TASK_COST)
+        cuts = np.searchsorted(cost, np.arange(count + 1) * cost[-1] // count)
+        self.tasks = np.unique(cuts).astype(np.int64)
+
+    def inner(self, W: Floats, H: Floats) -> Floats:
+        """(W_i - W_j) · (H_i - H_j) for each pair: the squared distances, if H is W."""
+        return np.asarray(self._inner(W, H, 1)[0])
+
+    def inner_and_squares(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
+        """``inner(W, H)`` and ``inner(H, H)``, in one pass."""
+        mixed, squares = self._inner(W, H, 2)
+        return mixed, squares
+
+    def _inner(self, W: Floats, H: Floats, rows: int) -> Floats:
+        first = self.fitted(W, np.float64)
+        second = first if H is W else self.fitted(H, np.float64)
+        if first.shape != second.shape:
+            raise ValueError("the blocks do not fit together")
+        out, threads = np.empty((rows, len(self.ones))), self.threads(first.shape[1])
+        _kernels.pairs.inner(threads, self.ones, self.others, first, second, out)
+        return out
+
+    def degrees(self, values: Floats) -> Floats:
+        """The sum at each point of its pairs' values."""
+        sums = (np.bincount(ends, values, self.size) for ends in (self.ones, self.others))
+        return np.asarray(sum(sums))
+
+    def matrix(self, values: Floats) -> scipy.sparse.csr_matrix:
+        """The symmetric matrix with these values at the pairs, and stored zeros on its diagonal."""
+        arrays = self.spread(values, np.float64), self.picks.copy(), self.starts.copy()
+        return scipy.sparse.csr_matrix(arrays, (self.size, self.size))
+
+    def hessian(
+        self, W: Floats, slopes: Floats, curvatures: Floats, shift: float, precision: Precision
+    ) -> Hessian:
+        """The Hessian of Σ φ_e(‖W_i - W_j‖²) + shift ‖W‖², from each φ' and φ''."""
+        rounded = self.fitted(W, precision)
+        springs, struts = self.spread(2 * slopes, precision), self.spread(4 * curvatures, precision)
+        terms = self.starts, self.picks, springs, struts, rounded, 2 * shift
+        threads = self.threads(rounded.shape[1])
+
+        def diagonal() -> Reals:
+            out = blocks.empty(self.size, rounded.shape[1], precision)
+            call = self.tasks, threads, self.starts, self.picks
+            _kernels.pairs.squares(*call, struts, rounded, out)
+            return out
+
+        work = len(self.picks) * rounded.shape[1]
+        return Hessian(terms, rounded.shape, precision, self.tasks, threads, work, diagonal)
+
+    def spread(self, values: Floats, precision: Precision) -> Reals:
+        """A value for each pair, in the order of the neighbours."""
+        extended = np.zeros(len(self.ones) + 1, precision)
+        extended[:-1] = values
+        return extended.take(self._pairs, mode="clip")
+
+    def fitted(self, block: Reals, precision: Precision) -> Reals:
+        """The block in the kernels' layout. They trust its height, so a misfit must stop here."""
+        if len(block) != self.size:
+            raise ValueError(f"a block of {self.size} rows was expected")
+        return blocks.padded(block, precision)
+
+    def threads(self, width: int) -> int:
+        return self._threads if len(self.picks) * width >= _THREADED_WORK else 1
+
+
+class Laplacian(Symmetric):
+    """L + shift I, for a graph's Laplacian L with weights of either sign."""
+
+    centered = True
+
+    def __init__(self, graph: Graph, weights: Floats, shift: float) -> None:
+        self.size, self._graph, self._shift = graph.size, graph, shift
+        self._weights = graph.spread(weights, np.float64)
+
+    def times(self, block: Floats) -> Floats:
+        wide = self._graph.fitted(block, np.float64)
+        out = blocks.empty(self.size, wide.shape[1], np.float64)
+        self._multiply(wide, 1.0, 0.0, 0.0, out)
+        return out[:, : block.shape[1]]
+
+    def recur(self, block: Floats, scale: float, shift: float, older: Floats) -> None:
+        if not block.shape == older.shape == (self.size, blocks.padded_width(block.shape[1])):
+            raise ValueError("the blocks are not in the kernels' layout")
+        self._multiply(block, scale, shift, -1.0, older)
+
+    def _multiply(
+        self, block: Floats, scale: float, shift: float, keep: float, out: Floats
+    ) -> None:
+        graph = self._graph
+        _kernels.pairs.laplacian(
+            graph.tasks, graph.threads(block.shape[1]), graph.starts, graph.picks, self._weights,
+            block, scale, shift + scale * self._shift, keep, out,
+        )  # fmt: skip

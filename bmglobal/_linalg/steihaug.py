@@ -1,0 +1,101 @@
+"""The step of a trust region: truncated conjugate gradients on a quadratic model."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bmglobal import _kernels
+from bmglobal._linalg import blocks
+from bmglobal._types import Floats, Indices, Offsets, Precision, Reals
+
+_CALL_WORK = 100_000_000  # in one kernel call: under 0.1 s, so Ctrl-C and deadlines are heard
+_UNFINISHED, _BOUNDARY = 0, 2  # of the kernel's endings
+
+
+@dataclass(frozen=True)
+class Hessian:
+    """A symmetric map on blocks of one shape, in the kernels' layout.
+
+    ``product`` is a graph's terms, which the kernel multiplies by itself, or a function.
+    """
+
+    product: tuple[Offsets, Indices, Reals, Reals, Reals, float] | Callable[[Floats], Floats]
+    shape: tuple[int, ...]
+    precision: Precision
+    tasks: Offsets
+    threads: int
+    work: int  # about the multiply-adds in one product
+    diagonal: Callable[[], Reals] | None = None  # of its Gauss-Newton part
+
+    @classmethod
+    def of(cls, product: Callable[[Floats], Floats], shape: tuple[int, ...]) -> Self:
+        """The map that a function applies, at a cost that is not known."""
+        return cls(product, shape, np.float64, np.array([0, shape[0]], np.int64), 1, _CALL_WORK)
+
+    def times(self, block: Reals) -> Reals:
+        if block.shape != self.shape:
+            raise ValueError(f"a block of shape {self.shape} was expected")
+        if callable(self.product):
+            return self.product(block)
+        block = blocks.padded(block, self.precision)
+        out = np.empty_like(block)
+        _kernels.pairs.hessian(self.tasks, self.threads, self.product, block, out, self.sums())
+        return out
+
+    def sums(self) -> Reals:
+        """Room for each task's partial sums."""
+        return blocks.empty(len(self.tasks) - 1, self.shape[1] + blocks.LANES, self.precision)
+
+
+@dataclass(frozen=True)
+class Move:
+    """A step D, and what the model makes of it."""
+
+    D: Floats
+    gain: float  # the fall in the model
+    length: float  # in the preconditioner's norm
+    blocked: bool  # whether it ends at the radius
+    products: int
+
+
+def truncated_cg(
+    hessian: Hessian, gradient: Floats, scaling: Reals | float, *,
+    radius: float, reduction: float, centered: bool, most: int, deadline: float = math.inf,
+) -> Move:  # fmt: skip
+    """Minimise ⟨gradient, D⟩ + ½⟨D, hessian D⟩ until the residual falls by ``reduction``.
+
+    ``scaling`` is the inverse of a diagonal preconditioner. If ``centered``, the gradient's columns
+    sum to zero, and D's will.
+    """
+    height, width = hessian.shape
+    size = math.sqrt(np.vdot(gradient, gradient * scaling))
+    if size == 0:
+        return Move(np.zeros_like(gradient), 0.0, 0.0, False, 0)
+    work = blocks.empty(6 * height, width, hessian.precision).reshape(6, height, width)
+    move, residual, direction, image, first, inverse = work
+    # A gradient of size 1 keeps float32 within its range.
+    move[:] = direction[:] = image[:] = 0
+    residual[:] = first[:] = gradient / size
+    inverse[:] = scaling
+
+    def called() -> float:
+        image[:] = hessian.times(direction)
+        return float(np.vdot(direction, image))
+
+    product = called if callable(hessian.product) else hessian.product
+    sums, progress, ending = hessian.sums(), np.zeros(6), _UNFINISHED
+    while ending == _UNFINISHED and progress[0] < most:
+        steps = min(max(1, _CALL_WORK // hessian.work), most - int(progress[0]))
+        ending = _kernels.pairs.truncated_cg(
+            hessian.tasks, hessian.threads, product, work, sums, progress,
+            centered, radius / size, reduction, steps,
+        )  # fmt: skip
+        if time.perf_counter() > deadline:
+            break
+    D = np.multiply(move, size, out=blocks.empty(height, width, np.float64), dtype=np.float64)
+    gain, length = -progress[1] * size**2, math.sqrt(progress[2]) * size
+    return Move(D, float(gain), length, ending == _BOUNDARY, int(progress[0]))

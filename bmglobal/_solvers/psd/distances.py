@@ -1,0 +1,66 @@
+"""The problem of `embed` and `conform`: A(X) is the squared distances of some pairs."""
+
+import math
+
+import numpy as np
+
+from bmglobal._linalg.graph import Graph, Laplacian
+from bmglobal._linalg.steihaug import Hessian
+from bmglobal._solvers.psd.problem import Point, Problem, Units
+from bmglobal._types import Floats, Precision, Reals
+
+_EPS = float(np.finfo(float).eps)
+# The mean stress is added this many times to each point's own. Without it, a point that happens
+# to be at rest takes wild steps; from 1 to 4 does about as well.
+_SHARED_STRESS = 2.0
+_LEAST_STRESS = 1e-8  # beside the stiffness: an exact fit has no stress at all
+
+
+class DistanceProblem(Problem):
+    """½ Σ w (‖W_i - W_j‖² - d²)² + λ‖W‖², over W whose columns sum to zero."""
+
+    centered = True
+
+    def __init__(
+        self, graph: Graph, distances: Floats, weights: Floats, lam: float, units: Units
+    ) -> None:
+        self.graph, self.size, self.distances = graph, graph.size, distances
+        self.targets, self.weights, self.lam, self.units = distances**2, weights, lam, units
+
+    def measure(self, W: Floats, H: Floats) -> Floats:
+        return self.graph.inner(W, H)
+
+    def measure_along(self, W: Floats, D: Floats) -> tuple[Floats, Floats]:
+        return self.graph.inner_and_squares(W, D)
+
+    def cost(self, W: Floats) -> float:
+        return self.lam * float(np.vdot(W, W))
+
+    def gradient(self, y: Floats) -> Laplacian:
+        return Laplacian(self.graph, y, self.lam)
+
+    def adjoint(self, y: Floats) -> Laplacian:
+        return Laplacian(self.graph, y, 0.0)
+
+    def gradient_norm(self, y: Floats) -> float:
+        diagonal = self.graph.degrees(y) + self.lam
+        return math.sqrt(diagonal @ diagonal + 2 * y @ y)
+
+    def hessian(self, X: Point, precision: Precision, convex: bool = False) -> Hessian:
+        slopes = np.abs(X.y) if convex else X.y
+        return self.graph.hessian(X.block, slopes, self.weights, self.lam, precision)
+
+    def scaling(self, X: Point, hessian: Hessian) -> Reals:
+        """From the Hessian's diagonal, with each y taken as positive."""
+        assert hessian.diagonal
+        diagonal, stress = hessian.diagonal(), 2 * (self.graph.degrees(np.abs(X.y)) + abs(self.lam))
+        stress += _SHARED_STRESS * stress.mean() + _LEAST_STRESS * float(diagonal.mean())
+        diagonal += stress.astype(diagonal.dtype).clip(np.finfo(diagonal.dtype).tiny)[:, None]
+        return np.reciprocal(diagonal, out=diagonal)
+
+    def rounding(self, X: Point) -> float:
+        """Errors in the pairs are independent, so they add at a point as a root sum of squares."""
+        squares = np.abs(X.residual + self.targets)
+        farthest = math.sqrt(np.einsum("ij,ij->i", X.block, X.block).max())
+        errors = _EPS * self.weights * (squares + self.targets + 2 * farthest * np.sqrt(squares))
+        return 4 * math.sqrt(self.graph.degrees(errors**2).max())

@@ -1,0 +1,137 @@
+"""The default method: lift, descend, and look at what is left."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from bmglobal._solvers.loop import Settings, Status
+from bmglobal._solvers.psd import lift
+from bmglobal._solvers.psd.base import PsdSolver
+from bmglobal._solvers.psd.descend import TrustRegion
+from bmglobal._solvers.psd.gap import PROBE_WIDTH, Survey
+from bmglobal._solvers.psd.problem import Point, Problem
+from bmglobal._solvers.stall import StallWatch
+from bmglobal._types import Floats, Precision
+
+_STEPS = 10  # of the trust region in a BM phase
+_HASTY_STEPS = 3  # the same, while the rank is plainly far too low
+_SPENT = 1e-2  # a Newton step that gains this share of its phase's gain ends the phase
+_SIGNAL = 0.5  # an eigenvalue under 0 by this share of the noise is worth a column
+_WIDEST_PROBE = 256
+
+# Softening. With far fewer pairs than unknowns the objective is a narrow, curved valley. Its
+# augmented Lagrangian is a wider one, and took a third of the time on molecules.
+_SOFTEN_AFTER = 300  # products: a problem that is solved sooner does not need it
+_FEW_PAIRS = 0.7  # for each unknown
+_STRAINS = 3.0  # the weights are scaled by this many times the mean relative residual,
+_SOFTEST, _HARDEST = 0.03, 0.2  # if that is in this range. Above it there is nothing to win
+
+# A gap of tol leaves the shortest axes in doubt, so the run goes on a little, until they are still.
+_STILL = 0.1  # a relative change in every eigenvalue, from one iteration to the next
+_AMPLE = 1e-3  # a gap under this share of tol is reason enough to stop
+_POLISH = 1.0  # the most that this may cost, as a share of the products until then
+
+
+@dataclass
+class _Pace:
+    """What one iteration tells the next."""
+
+    width: int = PROBE_WIDTH
+    hasty: bool = True
+    softest: float = _SOFTEST
+    passed_at: int | None = None  # the products, when the estimate first met tol
+    settled: bool = False  # whether the rank is beyond doubt, or no more will be spent on it
+
+
+class FastSolver(PsdSolver):
+    """``X`` is a point of the problem itself. The steps may be taken in a softened one."""
+
+    def __init__(
+        self, problem: Problem, W: Floats, settings: Settings, precision: Precision
+    ) -> None:
+        super().__init__(problem, W, settings)
+        self._region, self._pace = TrustRegion(precision), _Pace()
+        self._watch = StallWatch(patience=8, fall=0.9)
+
+    def advance(self) -> None:
+        before, deadline = self._survey, self.settings.deadline
+        X = lift.rescaled(self.X) if before is None else self._raised(before)
+        X = lift.lowered(self._descended(X))
+        survey = Survey.of(X, self.guess, self.rng, deadline, self._pace.width)
+        exact = X if X.problem is self.problem else self.problem.on_axes(*X.axes)
+        self._judge(survey, exact)
+        self.X, self._survey, self.estimate = exact, survey, survey.estimate
+
+    def attempt(self, deadline: float) -> float | None:
+        assert self._survey
+        if self._pace.settled and self._survey.X is self.X:
+            return self.certifier.attempt(self._survey, deadline)
+        return None
+
+    def _raised(self, survey: Survey) -> Point:
+        """The point from which the next BM phase starts."""
+        X, pace, probe = survey.X, self._pace, survey.probe
+        share = self._softness(X)
+        X = X.within(self.problem.softened(share, X.y)) if share < 1 else self.X
+        wanted = _wanted(survey)
+        count = min(wanted, self.most - X.rank)
+        pace.hasty = count == pace.width
+        pace.width = int(np.clip(2 * count, PROBE_WIDTH, _WIDEST_PROBE))
+        if count == 0:
+            return X
+        X = lift.raised(X, probe.values[:count], probe.vectors[:, :count])
+        self.problem.check_bounded(X)
+        return X
+
+    def _softness(self, X: Point) -> float:
+        problem, pace = self.problem, self._pace
+        scale = float(problem.weights @ np.abs(problem.targets))
+        few = len(problem.targets) < _FEW_PAIRS * problem.size * X.rank
+        if pace.settled or not (few and scale > 0 and self._region.products > _SOFTEN_AFTER):
+            return 1.0
+        share = max(pace.softest, _STRAINS * float(np.abs(X.y).sum()) / scale)
+        return share if share <= _HARDEST else 1.0
+
+    def _descended(self, X: Point) -> Point:
+        region, deadline, gained = self._region, self.settings.deadline, 0.0
+        for _ in range(_HASTY_STEPS if self._pace.hasty else _STEPS):
+            if X.rank == 0 or time.perf_counter() >= deadline:
+                break
+            X = region.step(X, deadline)
+            self.problem.check_bounded(X)
+            gained += region.gain
+            if X.problem is not self.problem:
+                X = X.within(self.problem.softened(X.problem.share, X.y))
+            elif region.newton and region.gain <= _SPENT * gained:
+                break
+        return X
+
+    def _judge(self, survey: Survey, exact: Point) -> None:
+        """Take note of an iteration's end: whether the rank is settled, and whether to go on."""
+        pace, tol, products = self._pace, self.settings.tol, self._region.products
+        soft, least = survey.X is not exact, float(survey.probe.values.min(initial=math.inf))
+        if soft and exact.objective >= self.X.objective:
+            pace.softest *= 1.5
+        if survey.estimate <= tol:
+            pace.passed_at = pace.passed_at or products
+            old, new = self.X.axes[1], exact.axes[1]
+            still = len(old) == len(new) and bool((np.abs(new - old) <= _STILL * old).all())
+            pace.settled |= still and survey.noise < least
+            pace.settled |= survey.estimate <= _AMPLE * tol
+            pace.settled |= products > (1 + _POLISH) * pace.passed_at + _SOFTEN_AFTER
+        if not soft:
+            self._watch.observe(exact.objective, survey.estimate)
+        capped = exact.rank == self.most and least < 0
+        if capped and survey.noise < -1e-2 * least:
+            self.obstacle = Status.MAX_RANK
+        elif self._watch.stalled:
+            self.obstacle = Status.MAX_RANK if capped else Status.STALLED
+
+
+def _wanted(survey: Survey) -> int:
+    """How many of the probe's vectors should become columns."""
+    values = survey.probe.values
+    count = int(np.count_nonzero(values < 0))
+    return count if count == len(values) or values[0] < -_SIGNAL * survey.noise else 0
