@@ -1,5 +1,7 @@
 """The pairs whose distances are known: the solvers' one way to a graph's kernels."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse
 
@@ -7,7 +9,7 @@ from bmglobal import _kernels
 from bmglobal._linalg import blocks
 from bmglobal._linalg.pattern import bucket
 from bmglobal._linalg.steihaug import Hessian
-from bmglobal._linalg.symmetric import Symmetric
+from bmglobal._linalg.symmetric import Product, Symmetric
 from bmglobal._types import Floats, Indices, Precision, Reals
 
 _GROUP = 4  # the kernels take a point's neighbours this many at a time
@@ -15,6 +17,10 @@ _TASK_COST = 2048  # neighbours in a task
 _POINT_COST = 4  # what a point's own row costs, in neighbours
 # Neighbours × width under which waking the threads, thrice in a step of CG, saves nothing.
 _THREADED_WORK = 400_000
+# A graph is thin if it has at most so many pairs for each point, and its envelope is at most this
+# share of n² (a random graph's is about 0.4) and at most this size.
+_THIN_DEGREE, _THIN_SHARE, _LARGEST_ENVELOPE = 50, 0.2, 2e7
+_SHIFT = 1.1  # |λ| times this is added to S. With λ < 0, L itself is singular
 
 
 class Graph:
@@ -65,6 +71,24 @@ class Graph:
         arrays = self.spread(values, np.float64), self.picks.copy(), self.starts.copy()
         return scipy.sparse.csr_matrix(arrays, (self.size, self.size))
 
+    @cached_property
+    def thin(self) -> bool:
+        """Whether a sparse factorisation is cheap, as for points in space with near pairs only.
+
+        A band ordering's envelope is quick to find, and the factorisation's own does better.
+        """
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        if len(self.ones) > _THIN_DEGREE * self.size:
+            return False
+        order = reverse_cuthill_mckee(self.matrix(np.ones(len(self.ones))), symmetric_mode=True)
+        places = np.argsort(order)
+        ones, others = places[self.ones], places[self.others]
+        firsts = np.arange(self.size)
+        np.minimum.at(firsts, np.maximum(ones, others), np.minimum(ones, others))
+        envelope = int((np.arange(self.size) - firsts).sum())
+        return envelope <= min(_THIN_SHARE * self.size**2, _LARGEST_ENVELOPE)
+
     def hessian(
         self, W: Floats, slopes: Floats, curvatures: Floats, shift: float, precision: Precision
     ) -> Hessian:
@@ -106,7 +130,7 @@ class Laplacian(Symmetric):
 
     def __init__(self, graph: Graph, weights: Floats, shift: float) -> None:
         self.size, self._graph, self._shift = graph.size, graph, shift
-        self._weights = graph.spread(weights, np.float64)
+        self._given, self._weights = weights, graph.spread(weights, np.float64)
 
     def times(self, block: Floats) -> Floats:
         wide = self._graph.fitted(block, np.float64)
@@ -118,6 +142,25 @@ class Laplacian(Symmetric):
         if not block.shape == older.shape == (self.size, blocks.padded_width(block.shape[1])):
             raise ValueError("the blocks are not in the kernels' layout")
         self._multiply(block, scale, shift, -1.0, older)
+
+    def inverted(self) -> tuple[Symmetric, float] | None:
+        from scipy.sparse.linalg import splu
+
+        graph, c = self._graph, _SHIFT * abs(self._shift)
+        if not (c and graph.thin):
+            return None
+        diagonal = scipy.sparse.diags(graph.degrees(self._given) + self._shift + c)
+        try:
+            # With no pivoting this is Cholesky's method, and stable if every pivot is positive.
+            factors = splu(
+                (diagonal - graph.matrix(self._given)).tocsc(), permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0, options={"SymmetricMode": True},
+            )  # fmt: skip
+        except RuntimeError:  # a pivot of 0
+            return None
+        if not ((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all()):
+            return None
+        return Product(self.size, True, lambda block: block - c * factors.solve(block)), c
 
     def _multiply(
         self, block: Floats, scale: float, shift: float, keep: float, out: Floats

@@ -4,7 +4,7 @@ import itertools
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -20,6 +20,9 @@ from bmglobal._types import Floats
 _LARGEST_GAIN = 1e6
 _GAIN = 10  # what a sharpening should win for eigenvalues at 0, over all that is outside the block
 _LEAST_DEGREE = 6
+_CROWDED = 500  # ‖S‖ over the probe's spread, from which Lanczos costs more than a factorisation
+_ROUNDING = 8 * float(np.finfo(float).eps)  # of an eigenvalue, beside ‖S‖
+_OVERHEAD = 10  # what the rest of a sharpening costs, in degrees
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Probe:
     vectors: Floats
     floor: float  # about the least eigenvalue of S, on any vector that rounding may bring in
     ceiling: float  # over its greatest
+    work: int = 0  # about the products with one column that these vectors took
 
     @classmethod
     def of(
@@ -73,7 +77,7 @@ class Probe:
             probe, spent = probe._on(blocks.orthonormal_beside(image, probe.known)), spent + degree
             if time.perf_counter() >= deadline:
                 break
-        return probe
+        return replace(probe, work=(spent + _OVERHEAD) * len(probe.values))
 
     def _on(self, block: Floats) -> "Probe":
         return Probe(self.S, self.known, *_ritz(self.S, block), self.floor, self.ceiling)
@@ -110,8 +114,23 @@ def least_bounds(
 
     They hold whatever the probe is. Each of the ``rounds`` after the first improves it.
     """
+    rounding = _ROUNDING * (abs(probe.ceiling) + abs(probe.floor))
+    crowded = not probe.whole and _CROWDED * np.abs(probe.values).max(initial=0) < probe.ceiling
+    inverted = probe.S.inverted() if crowded else None
+    if inverted is None:
+        for lower, upper in _bounds(probe, rng, rounds, deadline):
+            yield lower - rounding, upper
+        return
+    T, c = inverted
+    probe = Probe(T, probe.known, *_ritz(T, probe.vectors), floor=-1.0, ceiling=1.0)
+    for lower, upper in _bounds(probe, rng, rounds, deadline):
+        yield c / (1 - lower + _ROUNDING) - c - rounding, c / max(1 - upper, _ROUNDING) - c
+
+
+def _bounds(
+    probe: Probe, rng: np.random.Generator, rounds: int, deadline: float
+) -> Iterator[tuple[float, float]]:
     S, ceiling = probe.S, probe.ceiling
-    rounding = 4 * float(np.finfo(float).eps) * (abs(ceiling) + abs(probe.floor))
 
     def flipped(block: Floats) -> Floats:
         return S.confine(ceiling * block - S.times(block))
@@ -127,4 +146,4 @@ def least_bounds(
             yield np.hstack([probe.known, probe.vectors])
 
     for lower, upper in eigenvalue_bounds(flipped, itertools.islice(bases(probe), rounds), rng):
-        yield ceiling - upper - rounding, ceiling - lower
+        yield ceiling - upper, ceiling - lower

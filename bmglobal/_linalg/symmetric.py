@@ -32,6 +32,13 @@ class Symmetric(ABC):
         """``older = (scale S + shift I) block - older``, for blocks in the kernels' layout."""
         np.subtract(scale * self.times(block) + shift * block, older, out=older)
 
+    def inverted(self) -> "tuple[Symmetric, float] | None":
+        """I - c (S + c I)⁻¹ and c > 0, if that is cheap to apply and S + c I is positive definite.
+
+        It has the eigenvectors of S in the same order, and spreads out the eigenvalues near 0.
+        """
+        return None
+
     @property
     def dimension(self) -> int:
         return self.size - self.centered
@@ -78,4 +85,4 @@ class Product(Symmetric):
         self.size, self.centered, self._times = size, centered, times
 
     def times(self, block: Floats) -> Floats:
-        return self.confine(self._times(block))
+        return self.confine(self._times(self.confine(block.copy())))

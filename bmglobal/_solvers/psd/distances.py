@@ -10,9 +10,10 @@ from bmglobal._solvers.psd.problem import Point, Problem, Units
 from bmglobal._types import Floats, Precision, Reals
 
 _EPS = float(np.finfo(float).eps)
-# The mean stress is added this many times to each point's own. Without it, a point that happens
-# to be at rest takes wild steps; from 1 to 4 does about as well.
-_SHARED_STRESS = 2.0
+# The preconditioner's stress at a point is a share of the length of its row of S, plus a share of
+# the mean length, lest a point that happens to be at rest take wild steps. Three times more, or a
+# third as much, took up to a third more products, on kernels and on molecules.
+_OWN_STRESS, _SHARED_STRESS = 0.15, 0.3
 _LEAST_STRESS = 1e-8  # beside the stiffness: an exact fit has no stress at all
 
 
@@ -43,18 +44,22 @@ class DistanceProblem(Problem):
         return Laplacian(self.graph, y, 0.0)
 
     def gradient_norm(self, y: Floats) -> float:
-        diagonal = self.graph.degrees(y) + self.lam
-        return math.sqrt(diagonal @ diagonal + 2 * y @ y)
+        return float(np.linalg.norm(self._row_lengths(y)))
+
+    def _row_lengths(self, y: Floats) -> Floats:
+        """Of L(y) + λI."""
+        return np.sqrt(self.graph.degrees(y**2) + (self.graph.degrees(y) + self.lam) ** 2)
 
     def hessian(self, X: Point, precision: Precision, convex: bool = False) -> Hessian:
         slopes = np.abs(X.y) if convex else X.y
         return self.graph.hessian(X.block, slopes, self.weights, self.lam, precision)
 
     def scaling(self, X: Point, hessian: Hessian) -> Reals:
-        """From the Hessian's diagonal, with each y taken as positive."""
+        """From the Gauss-Newton diagonal, and a stress that stands for S."""
         assert hessian.diagonal
-        diagonal, stress = hessian.diagonal(), 2 * (self.graph.degrees(np.abs(X.y)) + abs(self.lam))
-        stress += _SHARED_STRESS * stress.mean() + _LEAST_STRESS * float(diagonal.mean())
+        diagonal, rows = hessian.diagonal(), self._row_lengths(X.y)
+        stress = _OWN_STRESS * rows + _SHARED_STRESS * rows.mean()
+        stress += _LEAST_STRESS * float(diagonal.mean())
         diagonal += stress.astype(diagonal.dtype).clip(np.finfo(diagonal.dtype).tiny)[:, None]
         return np.reciprocal(diagonal, out=diagonal)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bmglobal._linalg.blocks import padded_width
 from bmglobal._solvers.loop import Settings, Status
 from bmglobal._solvers.psd import lift
 from bmglobal._solvers.psd.base import PsdSolver
@@ -15,23 +16,28 @@ from bmglobal._solvers.psd.problem import Point, Problem
 from bmglobal._solvers.stall import StallWatch
 from bmglobal._types import Floats, Precision
 
-_STEPS = 10  # of the trust region in a BM phase
-_HASTY_STEPS = 3  # the same, while the rank is plainly far too low
+# A BM phase takes steps until they have cost this many surveys: where those are cheap, it is a
+# waste to descend far at a rank that is wrong.
+_SURVEYS = 5
+_LEAST_STEPS, _MOST_STEPS = 2, 10
+_HASTY_STEPS = 3  # at most, while the rank is plainly far too low
 _SPENT = 1e-2  # a Newton step that gains this share of its phase's gain ends the phase
-_SIGNAL = 0.5  # an eigenvalue under 0 by this share of the noise is worth a column
+_PROBE_SHARE = 4  # the probe has a column for every so many of W
 _WIDEST_PROBE = 256
+_MOST_EFFORT = 8
 
 # Softening. With far fewer pairs than unknowns the objective is a narrow, curved valley. Its
 # augmented Lagrangian is a wider one, and took a third of the time on molecules.
 _SOFTEN_AFTER = 300  # products: a problem that is solved sooner does not need it
 _FEW_PAIRS = 0.7  # for each unknown
 _STRAINS = 3.0  # the weights are scaled by this many times the mean relative residual,
-_SOFTEST, _HARDEST = 0.03, 0.2  # if that is in this range. Above it there is nothing to win
+_SOFTEST, _HARDEST = 1e-6, 0.2  # if that is in this range. Above it there is nothing to win
 
 # A gap of tol leaves the shortest axes in doubt, so the run goes on a little, until they are still.
 _STILL = 0.1  # a relative change in every eigenvalue, from one iteration to the next
 _AMPLE = 1e-3  # a gap under this share of tol is reason enough to stop
-_POLISH = 1.0  # the most that this may cost, as a share of the products until then
+_POLISH = 0.25  # the most that this may cost, as a share of the products until then,
+_CHEAP_PRODUCTS, _CHEAP_WORK = 2000, 2e9  # and as many more as are cheap, in terms × width
 
 
 @dataclass
@@ -59,7 +65,9 @@ class FastSolver(PsdSolver):
         before, deadline = self._survey, self.settings.deadline
         X = lift.rescaled(self.X) if before is None else self._raised(before)
         X = lift.lowered(self._descended(X))
-        survey = Survey.of(X, self.guess, self.rng, deadline, self._pace.width)
+        # Near the end, what the probe misses would cost a failed certificate.
+        effort = min(_MOST_EFFORT, 1 + (self._pace.passed_at is not None) + self.certifier.failures)
+        survey = Survey.of(X, self.guess, self.rng, deadline, self._pace.width, effort)
         exact = X if X.problem is self.problem else self.problem.on_axes(*X.axes)
         self._judge(survey, exact)
         self.X, self._survey, self.estimate = exact, survey, survey.estimate
@@ -75,10 +83,10 @@ class FastSolver(PsdSolver):
         X, pace, probe = survey.X, self._pace, survey.probe
         share = self._softness(X)
         X = X.within(self.problem.softened(share, X.y)) if share < 1 else self.X
-        wanted = _wanted(survey)
-        count = min(wanted, self.most - X.rank)
+        count = min(int((probe.values < 0).sum()), self.most - X.rank)
         pace.hasty = count == pace.width
-        pace.width = int(np.clip(2 * count, PROBE_WIDTH, _WIDEST_PROBE))
+        least = max(PROBE_WIDTH, X.rank // _PROBE_SHARE)
+        pace.width = padded_width(max(least, min(2 * count, 2 * X.rank, _WIDEST_PROBE)))
         if count == 0:
             return X
         X = lift.raised(X, probe.values[:count], probe.vectors[:, :count])
@@ -96,8 +104,12 @@ class FastSolver(PsdSolver):
 
     def _descended(self, X: Point) -> Point:
         region, deadline, gained = self._region, self.settings.deadline, 0.0
-        for _ in range(_HASTY_STEPS if self._pace.hasty else _STEPS):
+        looking = self._survey.probe.work / X.block.shape[1] if self._survey else 0
+        enough = region.products + _SURVEYS * looking
+        for step in range(_HASTY_STEPS if self._pace.hasty else _MOST_STEPS):
             if X.rank == 0 or time.perf_counter() >= deadline:
+                break
+            if step >= _LEAST_STEPS and region.products > enough:
                 break
             X = region.step(X, deadline)
             self.problem.check_bounded(X)
@@ -113,14 +125,16 @@ class FastSolver(PsdSolver):
         pace, tol, products = self._pace, self.settings.tol, self._region.products
         soft, least = survey.X is not exact, float(survey.probe.values.min(initial=math.inf))
         if soft and exact.objective >= self.X.objective:
-            pace.softest *= 1.5
+            pace.softest = 1.5 * survey.X.problem.share
         if survey.estimate <= tol:
             pace.passed_at = pace.passed_at or products
             old, new = self.X.axes[1], exact.axes[1]
             still = len(old) == len(new) and bool((np.abs(new - old) <= _STILL * old).all())
-            pace.settled |= still and survey.noise < least
+            # A residual bounds nothing, so there the margin itself is wanted.
+            pace.settled |= still and survey.noise < least and bool(self.problem.lam)
             pace.settled |= survey.estimate <= _AMPLE * tol
-            pace.settled |= products > (1 + _POLISH) * pace.passed_at + _SOFTEN_AFTER
+            cheap = min(_CHEAP_PRODUCTS, _CHEAP_WORK / exact.y.size / exact.block.shape[1])
+            pace.settled |= products > (1 + _POLISH) * pace.passed_at + cheap
         if not soft:
             self._watch.observe(exact.objective, survey.estimate)
         capped = exact.rank == self.most and least < 0
@@ -128,10 +142,3 @@ class FastSolver(PsdSolver):
             self.obstacle = Status.MAX_RANK
         elif self._watch.stalled:
             self.obstacle = Status.MAX_RANK if capped else Status.STALLED
-
-
-def _wanted(survey: Survey) -> int:
-    """How many of the probe's vectors should become columns."""
-    values = survey.probe.values
-    count = int(np.count_nonzero(values < 0))
-    return count if count == len(values) or values[0] < -_SIGNAL * survey.noise else 0

@@ -34,10 +34,10 @@ class Survey:
     @classmethod
     def of(
         cls, X: Point, guess: Floats, rng: np.random.Generator, deadline: float,
-        width: int = PROBE_WIDTH,
+        width: int = PROBE_WIDTH, effort: int = 1,
     ) -> "Survey":  # fmt: skip
         probe = Probe.of(X.S, X.axes[0], guess, width, rng)
-        return cls(X, probe.sharpened(_PROBE_DEGREE, deadline), rng)
+        return cls(X, probe.sharpened(effort * _PROBE_DEGREE, deadline, effort), rng)
 
     @cached_property
     def _images(self) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +11,7 @@ from bmglobal._errors import InputError
 from bmglobal._linalg.blocks import LANES, column_dots
 from bmglobal._linalg.steihaug import Hessian
 from bmglobal._linalg.symmetric import Product, Symmetric, centre
+from bmglobal._solvers.psd.descend import TrustRegion
 from bmglobal._solvers.psd.problem import Point, Problem, Units
 from bmglobal._types import Floats, Precision, Reals
 
@@ -19,6 +21,8 @@ _NORM_COLUMNS = 256  # a Frobenius norm is exact up to this size, and beyond it 
 # The problem is called unbounded once any multipliers y with A*(y) + C ⪰ 0 would have to be this
 # many times larger than C. Rounding in y would then hide C from any method.
 _UNBOUNDED = 1e7
+_ROUNDING = 1e-13  # of A(X) and of C, beside their sizes
+_RAY_PATIENCE = 8  # steps of little gain, after which no ray is taken to be near
 _OVERFLOW = 1e120
 
 
@@ -41,8 +45,9 @@ class GeneralProblem(Problem):
         self._A, self._C, self._rng = A, C, rng
         self.size, self.centered, self.units = size, centered, Units()
         self.targets, self.weights = b, np.ones(len(b))
+        self._suspicious = 1.0  # the evidence from which a ray is sought
         self._cost_norm = float(np.abs(Product(size, centered, C).extent(rng)[:2]).max())
-        if self._cost_norm < 1e-13 * np.abs(C(rng.standard_normal((size, 1)))).max():
+        if self._cost_norm < _ROUNDING * np.abs(C(rng.standard_normal((size, 1)))).max():
             self._cost_norm = 0.0  # centering leaves nothing of C but rounding
         samples = [A.forward(*rng.standard_normal((2, size, 1))) for _ in range(LANES)]
         self._row_sizes = np.sqrt(np.mean(np.square(samples), axis=0)).clip(1e-150)
@@ -84,16 +89,36 @@ class GeneralProblem(Problem):
         return np.broadcast_to(1 / diagonal.clip(1e-150), X.block.shape)
 
     def check_bounded(self, X: Point) -> None:
-        """Any y with A*(y) + C ⪰ 0 has ⟨y, A(X)⟩ ≥ -⟨C, X⟩, which may ask too much of it."""
-        seen = np.linalg.norm((X.residual + X.problem.targets) / self._row_sizes)
-        rounding = 1e-12 * self._cost_norm * X.trace
-        endless = self._cost_norm > 0 and -X.cost > _UNBOUNDED * self._cost_norm * seen + rounding
-        if endless or not X.trace < _OVERFLOW:
+        """Along a curved ray W only crawls, so each time the signs double, a ray is sought."""
+        evidence = self._evidence(X.residual + X.problem.targets, X.cost, X.trace)
+        if self._suspicious < evidence <= _UNBOUNDED:
+            self._suspicious = 2 * evidence
+            W = self._ray_near(X.W / math.sqrt(-X.cost / self._cost_norm))
+            evidence = self._evidence(self.measure(W, W), self.cost(W), float(np.vdot(W, W)))
+        if evidence > _UNBOUNDED or not X.trace < _OVERFLOW:
             raise InputError(
                 "the problem is unbounded: there is a direction X ⪰ 0 that A does not see, and "
                 "along it ⟨C, X⟩ falls without end. Add to A a term that limits X there, or add a "
                 "multiple of the identity to C."
             )
+
+    def _evidence(self, measured: Floats, cost: float, trace: float) -> float:
+        """Any y with A*(y) + C ⪰ 0 has ⟨y, A(X)⟩ ≥ -⟨C, X⟩, so it is this many times C's size."""
+        if not (cost < 0 and self._cost_norm):
+            return 0.0
+        seen = float(np.linalg.norm(measured / self._row_sizes))
+        return -cost / self._cost_norm / (seen + _ROUNDING * trace)
+
+    def _ray_near(self, W: Floats) -> Floats:
+        """W moved towards A(X) = 0 and ⟨C, X⟩ = -‖C‖: a problem of this same form."""
+        targets = np.append(np.zeros(len(self.targets)), -1.0)
+        both = _WithCost(self._A, self._row_sizes, self._C, self._cost_norm)
+        problem = GeneralProblem(both, targets, np.zeros_like, self.size, self.centered, self._rng)
+        X, region, idle = problem.at(W), TrustRegion(np.float64), 0
+        while idle < _RAY_PATIENCE and X.objective > _ROUNDING**2:
+            before, X = X.objective, region.step(X, math.inf)
+            idle += not X.objective < 0.8 * before
+        return X.W
 
     def _plus_cost(self, y: Floats) -> Times:
         adjoint = self._A.adjoint(y)
@@ -107,3 +132,20 @@ class GeneralProblem(Problem):
         """Twice the root mean square of the eigenvalues of S."""
         block = self._random(LANES)
         return 2 * float(np.linalg.norm(X.S.times(block)) / np.linalg.norm(block))
+
+
+@dataclass(frozen=True)
+class _WithCost:
+    """A with its rows brought to one size, and ⟨C, X⟩ as one more."""
+
+    A: LinearMap
+    sizes: Floats
+    C: Times
+    norm: float
+
+    def forward(self, W: Floats, H: Floats) -> Floats:
+        return np.append(self.A.forward(W, H) / self.sizes, np.vdot(W, self.C(H)) / self.norm)
+
+    def adjoint(self, y: Floats) -> Times:
+        first = self.A.adjoint(y[:-1] / self.sizes)
+        return lambda block: first(block) + self.C(block) * (y[-1] / self.norm)

@@ -1,6 +1,7 @@
 """Positions in three dimensions, from coordinates in more."""
 
 import time
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def refined(problem: DistanceProblem, W: Floats, deadline: float) -> Floats:
     d, w = problem.distances, problem.weights
     unit, size = float(d.mean()) or 1.0, float(w @ d**2) or 1.0
 
-    def stress(flat: Floats) -> tuple[float, Floats]:
+    def stress(flat: Any) -> tuple[float, Floats]:
         points = unit * flat.reshape(-1, _SPACE)
         lengths = np.sqrt(problem.measure(points, points))
         pulls = w * (lengths - d) * (len(d) / size)
@@ -32,7 +33,7 @@ def refined(problem: DistanceProblem, W: Floats, deadline: float) -> Floats:
         gradient = unit * problem.adjoint(slopes).times(points)
         return float(pulls @ (lengths - d)) / 2, gradient.ravel()
 
-    def watch(_: Floats) -> None:
+    def watch(_: Any, /) -> None:
         if time.perf_counter() >= deadline:
             raise StopIteration
 
