@@ -1,6 +1,11 @@
 """Low-rank matrix optimisation that finds the rank itself and certifies the optimum."""
 
-from bmglobal._doors.read import read_entries
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from bmglobal._doors.read.distances import read_distances
+from bmglobal._doors.read.entries import read_entries
+from bmglobal._doors.write.points import write_points
 from bmglobal._entry.complete import complete
 from bmglobal._entry.embed import conform, embed
 from bmglobal._entry.qsdp import solve_qsdp
@@ -18,6 +23,7 @@ __all__ = [
     "ConvergenceWarning",
     "EmbeddingResult",
     "InputError",
+    "KernelEmbedding",
     "Record",
     "ReferenceOptions",
     "Status",
@@ -25,6 +31,24 @@ __all__ = [
     "conform",
     "embed",
     "load",
+    "read_distances",
     "read_entries",
     "solve_qsdp",
+    "write_points",
 ]
+
+if TYPE_CHECKING:
+    from bmglobal._doors.estimators.embedding import KernelEmbedding
+
+# scikit-learn takes a second to import, so its estimators are loaded on first use.
+_ESTIMATORS = {"KernelEmbedding": "embedding"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _ESTIMATORS:
+        raise AttributeError(f"module 'bmglobal' has no attribute {name!r}")
+    return getattr(import_module(f"bmglobal._doors.estimators.{_ESTIMATORS[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

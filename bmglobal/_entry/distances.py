@@ -74,11 +74,11 @@ def listed(data: Any, name: str = "distances") -> Distances:
     return found
 
 
-def from_table(table: Floats, labels: ids.Labels | None = None) -> Distances:
+def from_table(table: Floats, labels: ids.Labels | None = None, description: str = "") -> Distances:
     """The cells of a square table that are not NaN."""
     known = ~np.isnan(table)
     i, j = (indices.astype(np.int32) for indices in np.nonzero(known))
-    return Distances(i, j, table[known], len(table), labels, _table=True)
+    return Distances(i, j, table[known], len(table), labels, None, description, _table=True)
 
 
 def _side(shape: tuple[int, ...], name: str) -> int:

@@ -87,13 +87,14 @@ def settings(
         max_time=None if max_time is None else positive_number(max_time, "max_time", infinite=True),
         max_rank=None if max_rank is None else whole_number(max_rank, "max_rank"),
         threads=thread_count(None if n_threads is None else whole_number(n_threads, "n_threads")),
-        random_state=_seed(random_state),
+        random_state=seed(random_state),
         callback=callback,
         started=started,
     )
 
 
-def _seed(random_state: Seed) -> int | None:
+def seed(random_state: Seed) -> int | None:
+    """An integer from any of the usual ways to give a random state."""
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(8), "little")
     return None if random_state is None else whole_number(random_state, "random_state", least=0)

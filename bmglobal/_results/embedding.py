@@ -21,6 +21,10 @@ class Atom(NamedTuple):
     name: str
     element: str
 
+    @property
+    def label(self) -> str:
+        return f"{self.chain}/{self.residue} {self.number}{self.insertion}/{self.name}"
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EmbeddingResult(Result):

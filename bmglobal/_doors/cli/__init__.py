@@ -2,19 +2,27 @@
 
 import argparse
 import io
+import re
 import sys
+import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import bmglobal
-from bmglobal._doors.cli import complete, demo
+from bmglobal._doors.cli import complete, conform, demo, embed
 from bmglobal._errors import InputError
 
+_COMMANDS = {"complete": complete, "embed": embed, "conform": conform, "demo": demo}
 _BAD_INPUT = 2
 _INTERRUPTED = 130  # the shell's code for Ctrl-C: it came before there was any result
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        # Before Python 3.14, argparse takes the -1e-3 of "--lam -1e-3" for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
@@ -24,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="bmglobal", description=bmglobal.__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"bmglobal {bmglobal.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, module in ("complete", complete), ("demo", demo):
+    for name, module in _COMMANDS.items():
         command = commands.add_parser(
             name, help=module.HELP, description=module.HELP, allow_abbrev=False
         )
@@ -34,7 +42,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options = parser.parse_args(arguments)
-        return int(options.run(options))
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return int(options.run(options))
     except InputError as error:
         return _fail(str(error), _BAD_INPUT)
     except OSError as error:
@@ -43,6 +53,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail("out of memory. Raise --lam, or set --max-rank.", _BAD_INPUT)
     except KeyboardInterrupt:
         return _fail("interrupted before there was a result.", _INTERRUPTED)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print("bmglobal: warning:", " ".join(str(message).splitlines()), file=sys.stderr)
 
 
 def _fail(message: str, code: int) -> int:

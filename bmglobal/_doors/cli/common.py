@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -50,10 +51,16 @@ def settings(options: argparse.Namespace) -> Settings:
     return replace(checked, survive_interrupt=True)
 
 
-def check_output(path: str | None, inputs: list[str | None]) -> None:
+def check_outputs(paths: list[str | None], inputs: list[str | None]) -> None:
     """Refuse, before any work is done, a file that could not or should not be written."""
-    if path is None:
-        return
+    given = [path for path in paths if path is not None]
+    if len(set(map(os.path.realpath, given))) < len(given):
+        raise InputError(f"two of {', '.join(given)} are one file. Give each output its own name.")
+    for path in given:
+        _check_output(path, inputs)
+
+
+def _check_output(path: str, inputs: list[str | None]) -> None:
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: it is not a regular file. Give another name.")
@@ -65,10 +72,18 @@ def check_output(path: str | None, inputs: list[str | None]) -> None:
         raise InputError(f"{path} is an input, and would be lost. Give another name.")
 
 
-def verdict(result: Result) -> str:
-    """The gap, and what it proves."""
+def duration(result: Result) -> str:
+    count = len(result.history)
+    return f"{result.seconds:.2f} s, {count} iteration{'s' * (count != 1)}"
+
+
+def verdict(result: Result, bound: bool = True) -> str:
+    """The gap, and what it proves, which depends on whether it is a ``bound``."""
     if result.converged:
-        return f"{result.gap:.1e} (certified optimal)"
+        proof = (
+            "certified optimal" if bound else "converged: a residual, since lambda 0 has no bound"
+        )
+        return f"{result.gap:.1e} ({proof})"
     return f"{result.gap:.1e} (NOT certified: {_ENDINGS[result.status]})"
 
 
@@ -78,7 +93,9 @@ def finish(
     """Print the JSON or the summary, and give the exit code."""
     if options.json:
         shared = ("objective", "gap", "converged", "status", "seconds")
-        print(json.dumps({**{key: getattr(result, key) for key in shared}, **facts}))
+        facts = {key: getattr(result, key) for key in shared} | facts
+        # JSON has no infinity.
+        print(json.dumps(facts | {"gap": result.gap if math.isfinite(result.gap) else None}))
     else:
         width = max(map(len, lines)) + 2
         print("\n".join(f"{title:<{width}}{text}" for title, text in lines.items()))

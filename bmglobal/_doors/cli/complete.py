@@ -5,7 +5,7 @@ import os
 from typing import Any
 
 from bmglobal._doors.cli import common
-from bmglobal._doors.read import read, read_entries
+from bmglobal._doors.read.entries import read, read_entries
 from bmglobal._entry import keywords
 from bmglobal._entry.complete import METHODS, solve
 from bmglobal._entry.observations import Observations
@@ -36,7 +36,7 @@ def run(options: argparse.Namespace) -> int:
     # Faults in the flags are reported before a large file is read.
     keywords.positive_number(options.lam, "--lam")
     common.settings(options)
-    common.check_output(options.out, [options.file, options.test])
+    common.check_outputs([options.out], [options.file, options.test])
     data = read_entries(
         options.file, columns=options.columns, variable=options.variable, missing=options.missing
     )
@@ -62,7 +62,7 @@ def run(options: argparse.Namespace) -> int:
 def summary(result: CompletionResult) -> dict[str, str]:
     """The lines that describe a completion."""
     m, n = result.shape
-    count, share = len(result.history), 100 * result.observed / m / n
+    share = 100 * result.observed / m / n
     return {
         "data": f"{m:,} x {n:,}, {result.observed:,} observed ({share:.3g}%)",
         "lambda": f"{result.lam:g}",
@@ -70,7 +70,7 @@ def summary(result: CompletionResult) -> dict[str, str]:
         + " (X = 0: lower --lam)" * (result.rank == 0 and result.converged),
         "objective": f"{result.objective:.10g}",
         "gap": common.verdict(result),
-        "time": f"{result.seconds:.2f} s, {count} iteration{'s' * (count != 1)}",
+        "time": common.duration(result),
     }
 
 

@@ -17,9 +17,10 @@ import pandas as pd
 from bmglobal._errors import InputError
 from bmglobal._types import Offsets
 
-_SAMPLE = 300  # lines from which the separator and the header are guessed
+BLANKS = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", "?"]
+SAMPLE = 300  # lines from which the separator and the header are guessed
 # In order of preference: a comma or a space may also stand inside a number or a name.
-_SEPARATORS = {
+SEPARATORS = {
     "\t": "tabs",
     "::": "'::'",
     ";": "semicolons",
@@ -33,11 +34,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "UTF-16"), (codecs.BOM_UTF16_BE, "UTF-16"),
 )  # fmt: skip
 _OTHER_FORMATS = {
-    b"\x1f\x8b": "is compressed. Unpack it first",
-    b"PK\x03\x04": "is a zip archive or a workbook. Unpack it, or save it as CSV",
+    b"\x1f\x8b": "is compressed twice. Unpack it first",
+    b"PK\x03\x04": "is a workbook, or an archive within an archive. Save it as CSV",
     b"\x93NUMPY": "is a NumPy file. Open it with numpy.load and call bmglobal.complete",
-    b"%%MatrixMarket": "is a Matrix Market file. Open it with scipy.io.mmread and call "
-    "bmglobal.complete",
 }
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 
@@ -56,13 +55,23 @@ class Table:
 
     @classmethod
     def sniff(cls, name: str, content: bytes) -> "Table":
+        """From a file's own bytes."""
+        content, encoding = as_utf8(name, content)
+        if content.startswith(b"%%MatrixMarket"):
+            raise InputError(
+                f"{name} is a Matrix Market file. Open it with scipy.io.mmread and call "
+                "bmglobal.complete."
+            )
+        return cls.of(name, content, encoding)
+
+    @classmethod
+    def of(cls, name: str, content: bytes, encoding: str) -> "Table":
         """Find the separator that cuts most lines into the same three or more fields."""
-        content, encoding = _as_utf8(name, content)
-        raw = list(itertools.islice(io.BytesIO(content), _SAMPLE))
+        raw = list(itertools.islice(io.BytesIO(content), SAMPLE))
         lines = [line.decode().rstrip("\r\n") for line in raw]
         if not content.strip():
             raise InputError(f"{name} is empty. Give a line for each entry: row, column, value.")
-        splits = {mark: [_fields(line, mark) for line in lines] for mark in _SEPARATORS}
+        splits = {mark: [_fields(line, mark) for line in lines] for mark in SEPARATORS}
         shapes = {mark: _usual_width(records) for mark, records in splits.items()}
         most = max(count for _, count in shapes.values())
         if most == 0:
@@ -83,7 +92,7 @@ class Table:
 
     @property
     def description(self) -> str:
-        parts = [f"fields separated by {_SEPARATORS[self.separator]}"]
+        parts = [f"fields separated by {SEPARATORS[self.separator]}"]
         parts += [self.encoding] * (self.encoding != "UTF-8")
         parts += [f"data from line {self.skipped + 1}"] * (self.skipped > 0)
         return ", ".join(parts)
@@ -140,7 +149,7 @@ class Table:
         return csv.QUOTE_NONE if self.separator == "::" else csv.QUOTE_MINIMAL
 
 
-def _as_utf8(name: str, content: bytes) -> tuple[bytes, str]:
+def as_utf8(name: str, content: bytes) -> tuple[bytes, str]:
     """The text in UTF-8, with no byte-order mark or bare CR, and the encoding that it was in."""
     for opening, problem in _OTHER_FORMATS.items():
         if content.startswith(opening):
@@ -178,6 +187,11 @@ def _not_text(name: str, line: int, fault: str) -> InputError:
 def _fields(line: str, separator: str) -> list[str]:
     if line.lstrip().startswith(("#", "%")) and not line.strip("#% ")[:1].isdigit():
         line = line.lstrip("#% ")
+    return split(line, separator)
+
+
+def split(line: str, separator: str) -> list[str]:
+    """A line's fields, without quotes or surrounding spaces."""
     if separator == "::":
         return [field.strip() for field in line.split("::")]
     if separator == " ":
@@ -193,13 +207,13 @@ def _filled(record: list[str]) -> int:
     return sum(map(bool, record))
 
 
-def _is_number(field: str) -> bool:
+def is_number(field: str) -> bool:
     return _NUMBER.fullmatch(field) is not None
 
 
 def _usual_width(records: list[list[str]]) -> tuple[int, int]:
     """The commonest number of fields among the lines that could be entries, and their count."""
-    widths = Counter(len(r) for r in records if _filled(r) >= 3 and any(map(_is_number, r)))
+    widths = Counter(len(r) for r in records if _filled(r) >= 3 and any(map(is_number, r)))
     return max(widths, key=lambda width: (widths[width], -width), default=0), widths.total()
 
 
@@ -209,10 +223,10 @@ def _first_data(records: list[list[str]], width: int) -> int:
     A faulty first entry must count as data, or it would be skipped in silence.
     """
     full = [record for record in records if len(record) == width and _filled(record) >= 3]
-    shares = [sum(_is_number(record[c]) for record in full) / len(full) for c in range(width)]
+    shares = [sum(is_number(record[c]) for record in full) / len(full) for c in range(width)]
     numeric = [c for c in range(width) if shares[c] >= min(0.5, max(shares))]
     for number, record in enumerate(records):
-        hits = [_is_number(record[c]) for c in numeric if c < len(record)]
+        hits = [is_number(record[c]) for c in numeric if c < len(record)]
         if (any(hits) and len(record) == width and _filled(record) >= 2) or sum(hits) >= 2:
             return number
     return 0

@@ -64,7 +64,9 @@ class FastSolver(PsdSolver):
     def advance(self) -> None:
         before, deadline = self._survey, self.settings.deadline
         X = lift.rescaled(self.X) if before is None else self._raised(before)
-        X = lift.lowered(self._descended(X))
+        # With C = 0 an exact fit leaves S = 0, and nothing to push a needless axis out.
+        negligible = 0.0 if self.problem.cost_norm() else min(self.settings.tol, 1e-4) ** 2 / 10
+        X = lift.lowered(self._descended(X), negligible)
         # Near the end, what the probe misses would cost a failed certificate.
         effort = min(_MOST_EFFORT, 1 + (self._pace.passed_at is not None) + self.certifier.failures)
         survey = Survey.of(X, self.guess, self.rng, deadline, self._pace.width, effort)

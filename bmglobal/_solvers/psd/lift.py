@@ -20,14 +20,18 @@ def rescaled(X: Point) -> Point:
     return problem.at(X.W * np.sqrt(pull / curvature)) if curvature > 0 else X
 
 
-def lowered(X: Point) -> Point:
-    """X without each short axis whose removal lowers the objective, and with a fresh residual."""
+def lowered(X: Point, negligible: float = 0.0) -> Point:
+    """X without each short axis whose removal lowers the objective, and with a fresh residual.
+
+    An eigenvalue under a ``negligible`` share of the largest goes in any case.
+    """
     problem, (U, s) = X.problem, X.axes
     W, y, kept, refusals = U * np.sqrt(s), X.y, np.ones(len(s), bool), 0
     for axis in reversed(range(len(s))):
         column = W[:, axis : axis + 1]
         measured = problem.measure(column, column)
-        if problem.squares(measured) / 2 <= y @ measured + problem.cost(column):
+        gains = problem.squares(measured) / 2 <= y @ measured + problem.cost(column)
+        if gains or s[axis] < negligible * s[0]:
             kept[axis], y, refusals = False, y - problem.weights * measured, 0
         elif (refusals := refusals + 1) == _PATIENCE:
             break

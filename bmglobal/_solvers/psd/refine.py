@@ -10,7 +10,7 @@ from bmglobal._types import Floats
 
 _SPACE = 3
 _ITERATIONS = 500
-_STILL = 1e-7  # a relative gain at which L-BFGS stops
+_STILL = 1e-6  # a relative gain at which L-BFGS stops
 
 
 def leading(W: Floats) -> Floats:
@@ -37,10 +37,9 @@ def refined(problem: DistanceProblem, W: Floats, deadline: float) -> Floats:
         if time.perf_counter() >= deadline:
             raise StopIteration
 
-    found = minimize(
-        stress, leading(W).ravel() / unit, jac=True, method="L-BFGS-B", callback=watch,
-        options={"maxiter": _ITERATIONS, "ftol": _STILL, "gtol": 1e-9},
-    )  # fmt: skip
+    limits: Any = {"maxiter": _ITERATIONS, "ftol": _STILL, "gtol": 1e-9}
+    first = leading(W).ravel() / unit
+    found = minimize(stress, first, jac=True, method="L-BFGS-B", callback=watch, options=limits)
     points = unit * found.x.reshape(-1, _SPACE)
     points -= points.mean(axis=0)
     return np.asarray(points @ np.linalg.eigh(points.T @ points)[1][:, ::-1])
