@@ -2,24 +2,35 @@ from contextlib import closing
 
 import pytest
 
-from parity import session
+from parity import edme, session
 from parity.release import Release
 
 _RAN = pytest.StashKey[list]()
 
 
-@pytest.fixture(scope="session", params=["as found", "stand-ins"])
-def release(request):
-    """The live release: with whatever compiled functions load, and then with none."""
+def live(request, kind):
+    """A live release: with whatever compiled functions load, and then with none."""
     folder = session.release_folder()
     if folder is None:
         pytest.skip("BMGLOBAL_REFERENCE is not set")
+    if kind is edme.Release and session.manopt_folder(folder) is None:
+        pytest.skip("Manopt is not in the release's EDME/manopt, and BMGLOBAL_MANOPT is not set")
     ran = request.config.stash.setdefault(_RAN, [])
-    if ran and not any(ran[0]["compiled"].values()):
+    if any(stamp["compiled"] == dict.fromkeys(kind.TRIALS, False) for stamp in ran):
         pytest.skip("the stand-ins have run already")
-    with closing(Release(folder, stand_ins=request.param == "stand-ins")) as live:
-        ran.append(live.stamp())
-        yield live
+    with closing(kind(folder, stand_ins=request.param == "stand-ins")) as running:
+        ran.append(running.stamp())
+        yield running
+
+
+@pytest.fixture(scope="session", params=["as found", "stand-ins"])
+def release(request):
+    yield from live(request, Release)
+
+
+@pytest.fixture(scope="session", params=["as found", "stand-ins"])
+def edme_release(request):
+    yield from live(request, edme.Release)
 
 
 def pytest_terminal_summary(terminalreporter, config):

@@ -1,25 +1,15 @@
 """Traces of the release: its own .m files, unmodified, under Octave."""
 
-import subprocess
-from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bmglobal import ReferenceOptions
-from bmglobal._kernels.threads import thread_count
 from bmglobal._linalg.draws import Draws
 from parity import session
 from parity.cases import SEED, Run, piece_inputs
 from parity.traces import Trace
 
-# For each compiled function, a call that works only if it loads.
-_TRIALS = {
-    "partXY": "partXY(1, 1, 1, 1, 1);",
-    "setSval": "S = sparse(2); setSval(S, 3, 1); assert(full(S) == 3);",
-    "pmf_train_matlab": "[a, b, c, d, e, f, g, h] = "
-    "pmf_train_matlab(sparse(2), sparse(2), 1, 1, '-l 1 -n 1 -t 1');",
-}
 _DRAWS_PER_ROW = 200  # for each iteration: 10 for each trial step would do
 
 _GRAM = """
@@ -48,45 +38,32 @@ def parameters(lam: float, options: ReferenceOptions, **others: float) -> dict[s
     return {key: float(value) for key, value in (named | others).items()}
 
 
-class Release:
-    """An Octave session in which the release draws the same random numbers as the mirror.
+class Release(session.Session):
+    """The release's completion code, which here draws the same random numbers as the mirror."""
 
-    ``compiled`` says which of its compiled functions are in use. The rest are stand-ins, as all are
-    with ``stand_ins``. Nothing is built.
-    """
+    TRIALS: ClassVar[dict[str, str]] = {
+        "partXY": "partXY(1, 1, 1, 1, 1);",
+        "setSval": "S = sparse(2); setSval(S, 3, 1); assert(full(S) == 3);",
+        "pmf_train_matlab": "[a, b, c, d, e, f, g, h] = "
+        "pmf_train_matlab(sparse(2), sparse(2), 1, 1, '-l 1 -n 1 -t 1');",
+    }
 
-    def __init__(self, folder: Path, stand_ins: bool = False, threads: int | None = None) -> None:
-        self.folder, self._threads = folder, thread_count(threads)
-        self._octave = octave = session.start(folder, self._threads)
-        self.compiled = {name: not stand_ins and self._loads(name) for name in _TRIALS}
-        # A function is found in the first folder that has it, so each stand-in needs its own.
-        for name in (name for name, works in self.compiled.items() if not works):
-            octave.addpath(str(session.SHIMS / "standins" / name), nout=0)
-        octave.addpath(str(session.SHIMS / "shims"), nout=0)
-        octave.eval("clear -all; warning('off', 'all');")
-
-    def close(self) -> None:
-        self._octave.exit()
-
-    def stamp(self) -> dict[str, Any]:
-        """Which release, which Octave, and which compiled functions."""
-        git = ["git", "-C", str(self.folder), "describe", "--always", "--dirty", "--abbrev=40"]
-        commit = subprocess.run(git, capture_output=True, text=True).stdout.strip()
-        return {"commit": commit, "octave": self._value("version()"), "compiled": self.compiled}
+    def prepare(self) -> None:
+        self.octave.addpath(str(session.SHIMS / "shims"), nout=0)
 
     def run(self, matrix: Any, case: Run) -> Trace:
         """A whole run."""
         self._begin(min(matrix.shape) * (case.iterations + 1))
-        given = parameters(case.lam, case.options, maxiter=case.iterations, threads=self._threads)
-        self._octave.push(["M", "options"], [matrix, given])
-        self._octave.eval("evalc('[~, info] = MF(M, options, M);'); global parity")
+        given = parameters(case.lam, case.options, maxiter=case.iterations, threads=self.threads)
+        self.octave.push(["M", "options"], [matrix, given])
+        self.octave.eval("evalc('[~, info] = MF(M, options, M);'); global parity")
         objectives, tried, steps = (
-            np.ravel(self._value(f"info.{name}"))
+            np.ravel(self.value(f"info.{name}"))
             for name in ("outerobjlist", "kSVDlist", "stepsizelist")
         )
         trace, drawn = [], 0.0
         for at, objective in enumerate(objectives):
-            W, H, used = self._value(f"parity.iterates{{{at + 2}}}").ravel()
+            W, H, used = self.value(f"parity.iterates{{{at + 2}}}").ravel()
             counts = {"safeguard": int(used > drawn), "rank into the SVD": int(tried[at])}
             step = {**counts, "step": steps[at - 1]} if at else {}
             trace.append({**step, "rank kept": W.shape[1], "objective": objective, "W": W, "H": H})
@@ -97,26 +74,18 @@ class Release:
         """One piece by itself."""
         given = {k: float(v) if isinstance(v, int) else v for k, v in piece_inputs().items()}
         self._begin(given["M"].shape[0])
-        self._octave.push(list(given), list(given.values()))
-        self._octave.eval(_PIECES[name])
+        self.octave.push(list(given), list(given.values()))
+        self.octave.eval(_PIECES[name])
         if name == "polymf":
-            done, objective, errors, W, H = self._octave.pull(
+            done, objective, errors, W, H = self.octave.pull(
                 ["done", "objective", "errors", "W", "H"]
             )
             outcome = {"epochs": int(done), "objective": objective, "residual": errors.ravel()}
             return [{**outcome, "W": W, "H": H}]
-        basis, values = self._value("basis"), np.ravel(self._value("values"))
+        basis, values = self.value("basis"), np.ravel(self.value("values"))
         return [{"eigenvalues": values, "W": basis * values, "H": basis}]
 
     def _begin(self, rows: int) -> None:
         draws = Draws(SEED)
         streams = draws.normal(_DRAWS_PER_ROW * rows, 1), draws.uniform(rows)
-        self._octave.feval("parity_begin", *streams, nout=0)
-
-    def _value(self, expression: str) -> Any:
-        self._octave.eval(f"wanted = {expression};")
-        return self._octave.pull("wanted")
-
-    def _loads(self, name: str) -> bool:
-        self._octave.eval(f"try, {_TRIALS[name]} works = 1; catch, works = 0; end")
-        return bool(self._value(f"works && exist('{name}') == 3"))
+        self.octave.feval("parity_begin", *streams, nout=0)

@@ -6,10 +6,12 @@ place, which no mirror could be expected to beat.
 
 import sys
 from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from parity import cases, mirror, session, traces
+from parity import cases, edme, mirror, session, traces
 from parity.release import Release
 
 
@@ -27,6 +29,35 @@ def main(names: list[str]) -> None:
     folder = session.release_folder()
     if folder is None:
         raise SystemExit("Set BMGLOBAL_REFERENCE to a checkout of the release.")
+    chosen = [name.removeprefix("edme-") for name in names if name.startswith("edme-")]
+    if len(chosen) < len(names) or not names:
+        completion(folder, [name for name in names if not name.startswith("edme-")])
+    if chosen or not names:
+        distances(folder, chosen)
+
+
+def distances(folder: Path, names: list[str]) -> None:
+    def largest(ours: traces.Trace, theirs: traces.Trace, quantity: str) -> float:
+        return max(size for _, name, size in traces.deviations(ours, theirs) if name == quantity)
+
+    with closing(edme.Release(folder)) as release:
+        print(release.stamp(), end="\n\n")
+        print("| case | ranks | warm start | outer | last X | one ulp: outer | last X |")
+        print("|---|---|---|---|---|---|---|")
+        for name in names or edme.RUNS:
+            case = edme.RUNS[name]
+            data = case.load(cases.real_data)
+            ours, theirs = edme.mirror(data, case), release.run(data, case)
+            nudged = release.run(replace(data, d=np.nextafter(data.d, np.inf)), case)
+            same = len(ours) == len(theirs) and not largest(ours, theirs, "rank kept")
+            sizes = [largest(ours, theirs, "warm objective")]
+            for side in ours, nudged:
+                sizes += [largest(side, theirs, key) for key in ("outer objective", "last X")]
+            row = [name, "same" if same else "DIFFER", *(f"{size:.0e}" for size in sizes)]
+            print("|", " | ".join(row), "|", flush=True)
+
+
+def completion(folder: Path, names: list[str]) -> None:
     with closing(Release(folder)) as release:
         print(release.stamp(), end="\n\n")
         print("| case | iterations | ranks and steps | objective | X | one ulp: objective | X |")

@@ -2,11 +2,14 @@
 
 import os
 import shutil
+import subprocess
 import warnings
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 from unittest import mock
+
+from bmglobal._kernels.threads import thread_count
 
 SHIMS = Path(__file__).parent / "octave"
 
@@ -26,6 +29,19 @@ def release_folder() -> Path | None:
     return folder
 
 
+def manopt_folder(release: Path) -> Path | None:
+    """Manopt's top folder: BMGLOBAL_MANOPT, or where the release asks for it to be unpacked."""
+    inside = release / "EDME" / "manopt"
+    named = [Path(name).expanduser() for name in [os.environ.get("BMGLOBAL_MANOPT")] if name]
+    places = named or [inside, *sorted(inside.glob("*"))]
+    return next((place for place in places if (place / "manopt" / "solvers").is_dir()), None)
+
+
+def commit_of(folder: Path) -> str:
+    git = ["git", "-C", str(folder), "describe", "--always", "--dirty", "--abbrev=40", "--match="]
+    return subprocess.run(git, capture_output=True, text=True).stdout.strip()
+
+
 def start(folder: Path, threads: int) -> Any:
     """Octave, on ``threads`` cores, with the release's completion code ready to call."""
     counts = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
@@ -38,3 +54,42 @@ def start(folder: Path, threads: int) -> Any:
     for path in folder / "MF" / "main", folder / "MF" / "cppcode", SHIMS / "compat":
         octave.addpath(str(path), nout=0)
     return octave
+
+
+class Session:
+    """Octave, ready for one half of the release.
+
+    ``compiled`` says which of its compiled functions are in use. The rest are stand-ins, as all are
+    with ``stand_ins``. Nothing is built.
+    """
+
+    TRIALS: ClassVar[dict[str, str]]  # for each compiled function, a call that works if it loads
+
+    def __init__(self, folder: Path, stand_ins: bool = False, threads: int | None = None) -> None:
+        self.folder, self.threads = folder, thread_count(threads)
+        self.octave = start(folder, self.threads)
+        self.prepare()
+        self.compiled = {name: not stand_ins and self._loads(name) for name in self.TRIALS}
+        # A function is found in the first folder that has it, so each stand-in needs its own.
+        for name in (name for name, works in self.compiled.items() if not works):
+            self.octave.addpath(str(SHIMS / "standins" / name), nout=0)
+            self.octave.eval(f"clear {name}")
+
+    def prepare(self) -> None:
+        """Put the rest of what the release needs on the path."""
+
+    def close(self) -> None:
+        self.octave.exit()
+
+    def stamp(self) -> dict[str, Any]:
+        """Which release, which Octave, and which compiled functions."""
+        commit, version = commit_of(self.folder), self.value("version()")
+        return {"commit": commit, "octave": version, "compiled": self.compiled}
+
+    def value(self, expression: str) -> Any:
+        self.octave.eval(f"wanted = {expression};")
+        return self.octave.pull("wanted")
+
+    def _loads(self, name: str) -> bool:
+        self.octave.eval(f"try, {self.TRIALS[name]} works = 1; catch, works = 0; end")
+        return bool(self.value(f"works && exist('{name}') == 3"))

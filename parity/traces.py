@@ -1,6 +1,7 @@
 """Traces, how two of them are compared, and their recordings.
 
-A trace has a dictionary of quantities for each iteration. A matrix X is held as "W" and "H".
+A trace has a dictionary of quantities for each iteration. A matrix X is held as "W" and "H", or,
+under a name that ends in " X", as the one factor of X ⪰ 0.
 """
 
 import json
@@ -17,6 +18,7 @@ Trace = list[dict[str, Any]]
 RECORDED = Path(__file__).parent / "recorded"
 # Relative. Every other quantity must be equal.
 TOLERANCES = {"objective": 1e-10, "eigenvalues": 1e-10, "X": 1e-8, "residual": 1e-8}
+TOLERANCES |= {"warm objective": 1e-11, "warm X": 1e-9, "outer objective": 1e-7, "last X": 1e-4}
 
 
 class MismatchError(AssertionError):
@@ -30,8 +32,14 @@ def deviations(mirror: Trace, release: Trace) -> Iterator[tuple[int, str, float]
             if name == "W":
                 X, Y = (side["W"] @ side["H"].T for side in (ours, theirs))
                 yield iteration, "X", _relative(X, Y)
+            elif name in ours and name.endswith(" X"):
+                yield (
+                    iteration,
+                    name,
+                    _relative(*(side[name] @ side[name].T for side in (ours, theirs))),
+                )
             elif name != "H":
-                yield iteration, name, _relative(ours[name], theirs[name])
+                yield iteration, name, _relative(ours.get(name, []), theirs[name])
 
 
 def _relative(ours: Any, theirs: Any) -> float:
@@ -40,15 +48,16 @@ def _relative(ours: Any, theirs: Any) -> float:
     return float(np.linalg.norm(np.subtract(ours, theirs)) / (np.linalg.norm(theirs) or 1.0))
 
 
-def compare(mirror: Trace, release: Trace) -> None:
+def compare(mirror: Trace, release: Trace, changes: dict[str, float] | None = None) -> None:
     """Raise at the first quantity that differs. Iteration 0 is the start."""
+    allowed = TOLERANCES | (changes or {})
     for iteration, name, deviation in deviations(mirror, release):
-        if not deviation <= TOLERANCES.get(name, 0):
+        if not deviation <= allowed.get(name, 0):
             ours, theirs = (trace[iteration].get(name, []) for trace in (mirror, release))
             values = f": mirror {ours}, release {theirs}" if np.ndim(theirs) == 0 else ""
             raise MismatchError(
                 f"iteration {iteration}: {name} differs by {deviation:.1e}, "
-                f"where {TOLERANCES.get(name, 0):g} is allowed{values}"
+                f"where {allowed.get(name, 0):g} is allowed{values}"
             )
     if len(mirror) != len(release):
         raise MismatchError(

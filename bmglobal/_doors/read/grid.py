@@ -34,7 +34,11 @@ class Row:
 
     @property
     def is_text(self) -> bool:
-        return self.is_comment or (bool(self.words) and bool(np.isnan(self.numbers).all()))
+        """Whether it is a title or a header, some of whose labels may look like numbers."""
+        numbers = int((~np.isnan(self.numbers)).sum())
+        return self.is_comment or (
+            len(self.words) > numbers and (max(self.words) > 0 or not numbers)
+        )
 
 
 def shape(content: bytes) -> tuple[str, int, int]:

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
+from bmglobal._doors import extras
 from bmglobal._entry.observations import Observations, observe
 from bmglobal._errors import InputError
 from bmglobal._limits import require_memory
@@ -119,12 +120,8 @@ def _check_tags(name: str) -> None:
 
 
 def _load_hdf5(name: str, variable: str | None, usual: tuple[str, ...]) -> tuple[str, Any]:
-    try:
-        import h5py
-    except ImportError:
-        raise InputError(
-            f"{name} is a version 7.3 .mat file, which needs h5py: pip install h5py."
-        ) from None
+    extras.require("h5py", f"reading {name}, a version 7.3 .mat file,")
+    import h5py
 
     def is_matrix(item: Any) -> bool:
         if bytes(item.attrs.get("MATLAB_class", b"")).decode() not in _NUMERIC:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bmglobal._doors.read import grid
+from bmglobal._doors.read.columns import Lines
 from bmglobal._doors.read.grid import Row
 from bmglobal._doors.read.text import SEPARATORS
 from bmglobal._entry.distances import Distances, from_table
@@ -44,7 +45,7 @@ def read(
     require_memory(
         _CELL_BYTES * min(height, widest) ** 2, f"reading {name}", "Give a list of pairs."
     )
-    rows, faults = list(grid.rows(content, separator)), []
+    rows, faults, bad_cells = list(grid.rows(content, separator)), [], []
     for reading in _readings(rows, loose_titles=separator == " "):
         try:
             table, labels, lines = _fitted(reading, missing)
@@ -53,12 +54,17 @@ def read(
             continue
         if widest <= _WIDEST_LIST and not insist and not _is_clean(table, labels):
             continue
-        _check_cells(name, reading)
+        if bad := _bad_cell(reading):
+            bad_cells.append(bad)
+            continue
         notes = [f"a table of {len(table):,} points", f"separated by {SEPARATORS[separator]}"]
         notes += ["with labels"] * (labels is not None) + [encoding] * (encoding != "UTF-8")
         found = from_table(table, labels, ", ".join(notes))
-        return replace(found, _source=lambda entry: f"{name}, line {lines[found.i[entry]]}")  # noqa: B023
-    wordy = sum(len(row.words) > 1 for row in rows) > len(rows) / 2
+        return replace(found, _source=Lines(name, np.array(lines, np.uint32)[found.i]))
+    names = [sum(word[0].isalpha() for word in row.words.values()) for row in rows]
+    wordy = sum(count > 1 for count in names) > len(rows) / 2
+    if bad_cells and not wordy:
+        raise InputError(name + bad_cells[0])
     if insist or (widest > _WIDEST_LIST and height >= widest - 2 and not wordy):
         raise InputError(
             f"{name}{faults[0] if faults else ' has no numbers'}. Give a square or triangular "
@@ -78,12 +84,13 @@ def _readings(rows: list[Row], loose_titles: bool) -> Iterator[_Reading]:
         return
     named = sum(0 in row.words for row in body) > len(body) / 2
     # The first row of a lower triangle with no diagonal is a label and nothing else.
-    lone = texts[-1:] if texts and list(texts[-1].words) == [0] and named else []
+    lone = texts[-1:] if texts and list(texts[-1].words) == [0] else []
     header = texts[-1 - len(lone)] if len(texts) > len(lone) else None
     if header and len(header.words) > 1:
-        for first in (lone, []) if lone else ([],):
-            for labelled in (True,) if named else (False, True):
-                yield _Reading(header.cells, first + body, labelled)
+        if lone:
+            yield _Reading(header.cells, lone + body, True)
+        for labelled in (True,) if named else (False, True):
+            yield _Reading(header.cells, body, labelled)
         if not (loose_titles or header.is_comment):
             return
     if _is_numbered(body):
@@ -91,10 +98,18 @@ def _readings(rows: list[Row], loose_titles: bool) -> Iterator[_Reading]:
     yield _Reading(None, body, named)
     if lone:
         yield _Reading(None, lone + body, True)
-    if not named:
+    if not named and _are_ids(np.array([row.numbers[0] for row in body])):
         yield _Reading(None, body, True)
-    if body[0].cells and len(body) > 2:
+    if body[0].cells and len(body) > 2 and _are_ids(body[0].numbers):
         yield from (_Reading(body[0].cells, body[1:], own) for own in (named, True))
+
+
+def _are_ids(numbers: Floats) -> bool:
+    """Whether the numbers among some cells could be labels: they are whole, and all differ."""
+    known = numbers[~np.isnan(numbers)]
+    return bool(np.isfinite(known).all() and (known % 1 == 0).all()) and len(set(known)) == len(
+        known
+    )
 
 
 def _is_numbered(body: list[Row]) -> bool:
@@ -104,7 +119,7 @@ def _is_numbered(body: list[Row]) -> bool:
         return False
     diagonal = [row.numbers[at] for at, row in enumerate(body) if 0 < at < len(row.numbers)]
     counted = len(top) > 1 and (np.diff(top) == 1).all() and (top[0] == 0 or len(top) > 3)
-    return bool(len(set(top)) == len(top) and (0 in body[0].words or 0 in diagonal or counted))
+    return bool(_are_ids(top) and (0 in body[0].words or 0 in diagonal or counted))
 
 
 def _fitted(
@@ -115,7 +130,7 @@ def _fitted(
     cells = [row.numbers[int(reading.labelled) :] for row in body]
     cells = [np.where(own == missing, np.nan, own) for own in cells] if missing else cells
     names = [_label(row.first) for row in body] if reading.labelled else None
-    header = _names(reading, max(map(len, cells), default=0))
+    header = _names(reading, max(len(np.trim_zeros(~np.isnan(own), "b")) for own in cells))
     if names and header and len(set(names) & set(header)) >= max(1, len(names) - 1):
         if not _is_upper(cells):
             return _by_label(body, cells, names, header)
@@ -218,17 +233,19 @@ def _is_clean(table: Floats, labels: ids.Labels | None) -> bool:
     return not apart.any() and not (np.diag(table) > 1e-3).any() and len(table) > 1 + (not labels)
 
 
-def _check_cells(name: str, reading: _Reading) -> None:
+def _bad_cell(reading: _Reading) -> str | None:
+    """The place of the first cell that is no clear number, and the cure."""
     for row in reading.body:
         for place, word in row.words.items():
             if place >= reading.labelled:
-                raise InputError(
-                    f"{name}, line {row.line}, column {place + 1}: {word[:40]!r} is not a number. "
+                return (
+                    f", line {row.line}, column {place + 1}: {word[:40]!r} is not a number. "
                     "Correct it, or leave it blank."
                 )
     doubtful = [row for row in reading.body if row.commas[1]]
     if doubtful and not any(row.commas[0] for row in reading.body):
-        raise InputError(
-            f"{name}, line {doubtful[0].line}: a comma may mark decimals or thousands. Save the "
-            "values with a decimal point and no grouping."
+        return (
+            f", line {doubtful[0].line}: a comma may mark decimals or thousands. Save the values "
+            "with a decimal point and no grouping."
         )
+    return None

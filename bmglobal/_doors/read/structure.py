@@ -12,7 +12,7 @@ from bmglobal._types import Floats
 
 _SUFFIX = re.compile(r"\.(pdb\d*|ent|cif|mmcif)(\.gz|\.zip)?$", re.IGNORECASE)
 _CIF = re.compile(rb"^_atom_site\.", re.MULTILINE)
-_PDB_ATOM = re.compile(rb"^(?:ATOM  |HETATM)[ \w]{5} .{18}(.{8})(.{8})(.{8})", re.MULTILINE)
+_PDB_ATOM = re.compile(rb"^(?:ATOM  |HETATM)[ \w]{5} .{18}[-. \d]{24}", re.MULTILINE)
 _OLD_STYLE = re.compile(rb"^ATOM  .{66}\d\w{3}[ \d]{3}\d$", re.MULTILINE)
 _LOOKED_AT = 1 << 22  # bytes, of a file whose name does not tell
 
@@ -43,7 +43,8 @@ def read(name: str, content: bytes) -> Structure:
         if is_cif:
             found = gemmi.make_structure_from_block(gemmi.cif.read_string(content.decode())[0])
         else:
-            _check_coordinates(name, content)
+            content = content.replace("\N{NO-BREAK SPACE}".encode(), b" ")
+            _check_records(name, content)
             # Before 1997, the columns that now hold the element held a line number.
             width = 72 if _OLD_STYLE.search(content) else 78
             found = gemmi.read_pdb_string(content.decode(), max_line_length=width)
@@ -76,13 +77,17 @@ def read(name: str, content: bytes) -> Structure:
     return Structure(name, atoms, positions, ", ".join(notes))
 
 
-def _check_coordinates(name: str, content: bytes) -> None:
-    """gemmi takes a coordinate that it cannot read as 0."""
-    for record in _PDB_ATOM.finditer(content):
+def _check_records(name: str, content: bytes) -> None:
+    """gemmi takes a coordinate that it cannot read as 0, and passes over a shifted record."""
+    for record in re.finditer(rb"^[^A-Z\n]{0,8}(ATOM|HETATM).*", content, re.MULTILINE):
+        text = record[0]
         try:
-            list(map(float, record.groups()))
+            list(map(float, (text[30:38], text[38:46], text[46:54])))
+            if not (text.isascii() and text.startswith(record[1])):
+                raise ValueError
         except ValueError:
             line = content.count(b"\n", 0, record.start()) + 1
             raise InputError(
-                f"{name}, line {line}: columns 31 to 54 must hold three coordinates. Correct them."
+                f"{name}, line {line}: an atom's record is plain ASCII, with its coordinates in "
+                "columns 31 to 54. Correct it."
             ) from None

@@ -70,13 +70,13 @@ class Table:
         raw = list(itertools.islice(io.BytesIO(content), SAMPLE))
         lines = [line.decode().rstrip("\r\n") for line in raw]
         if not content.strip():
-            raise InputError(f"{name} is empty. Give a line for each entry: row, column, value.")
+            raise InputError(f"{name} is empty. Check that it was saved whole.")
         splits = {mark: [_fields(line, mark) for line in lines] for mark in SEPARATORS}
         shapes = {mark: _usual_width(records) for mark, records in splits.items()}
         most = max(count for _, count in shapes.values())
         if most == 0:
             raise InputError(
-                f"{name}: no line near the top has a row id, a column id and a number, as in "
+                f"{name}: no line near the top has two ids and a number, as in "
                 "'12,7,3.5'. Give a line for each entry."
             )
         separator = next(mark for mark, (_, count) in shapes.items() if 2 * count > most)

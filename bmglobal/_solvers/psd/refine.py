@@ -39,7 +39,7 @@ def refined(problem: DistanceProblem, W: Floats, deadline: float) -> Floats:
 
     limits: Any = {"maxiter": _ITERATIONS, "ftol": _STILL, "gtol": 1e-9}
     first = leading(W).ravel() / unit
-    found = minimize(stress, first, jac=True, method="L-BFGS-B", callback=watch, options=limits)
+    found = minimize(stress, first, (), "L-BFGS-B", True, callback=watch, options=limits)
     points = unit * found.x.reshape(-1, _SPACE)
     points -= points.mean(axis=0)
     return np.asarray(points @ np.linalg.eigh(points.T @ points)[1][:, ::-1])

@@ -1,0 +1,162 @@
+"""Parity on distances: the cases, and the traces of the mirror and of the release's EDME folder.
+
+A trace has a step for each iteration of the warm start, then one for each outer iteration.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bmglobal import ReferenceOptions
+from bmglobal._entry import keywords
+from bmglobal._entry.distances import listed
+from bmglobal._entry.placement import distance_problem
+from bmglobal._kernels.threads import serial_blas
+from bmglobal._solvers.loop import Status
+from bmglobal._solvers.psd.reference import ReferenceSolver
+from parity import session
+from parity.traces import Trace
+
+STALL = 1e-6  # the release's
+
+
+@dataclass(frozen=True)
+class Data:
+    i: Any
+    j: Any
+    d: Any
+    w: Any
+    lam: float
+
+    @classmethod
+    def of(cls, i: Any, j: Any, d: Any, molecule: bool) -> "Data":
+        """With the paper's weights and λ. A kernel's distances are taken as scaled already."""
+        root = np.sqrt(max(i.max(), j.max()) + 1)
+        if molecule:
+            return cls(i, j, d, 1 / d**2, -10 * root / (d @ d))
+        return cls(i, j, d, np.ones(len(d)), root / 10)
+
+    @classmethod
+    def read(cls, path: Path) -> "Data":
+        i, j, d = np.loadtxt(path, delimiter=",", skiprows=1, unpack=True)
+        return cls.of(i.astype(int), j.astype(int), d, molecule=path.name[0].isdigit())
+
+
+@dataclass(frozen=True)
+class Run:
+    """A whole run, on generated data (points, share of pairs, seed, molecule) or on a real file."""
+
+    data: tuple[int, float, int, bool] | str
+    options: ReferenceOptions = field(default_factory=lambda: ReferenceOptions(stall=STALL))
+    iterations: int = 30
+    tolerances: dict[str, float] = field(default_factory=dict)  # in place of the usual ones
+
+    def load(self, find: Callable[[str], Path]) -> Data:
+        """``find`` gives the path of a file of the real data."""
+        if isinstance(self.data, str):
+            return Data.read(find(self.data))
+        n, share, seed, molecule = self.data
+        rng = np.random.RandomState(seed)
+        points = rng.standard_normal((n, 3)) * 3 if molecule else rng.standard_normal((n, 6)) / 8
+        chosen = (rng.random_sample((n, n)) < share) | np.eye(n, k=1, dtype=bool)
+        i, j = np.nonzero(np.triu(chosen, 1))
+        d = np.sqrt(((points[i] - points[j]) ** 2).sum(axis=1))
+        return Data.of(i, j, (d * (1 + 0.1 * rng.standard_normal(len(d)))).round(4), molecule)
+
+
+def _options(**changes: Any) -> ReferenceOptions:
+    return ReferenceOptions(**{"stall": STALL, **changes})
+
+
+RUNS = {
+    "kernel": Run((70, 0.3, 1, False), _options(warm_rank=14)),
+    "kernel-rank-falls": Run((50, 0.12, 2, False), _options(warm_rank=20)),
+    "kernel-short-phases": Run((70, 0.3, 3, False), _options(warm_rank=14, trust_iterations=3)),
+    "kernel-short-step": Run((60, 0.5, 4, False), _options(warm_rank=12, step_scale=10.0)),
+    "kernel-early-stall": Run((60, 0.5, 5, False), _options(warm_rank=12, stall=3e-3)),
+    "molecule": Run((60, 0.3, 6, True), _options(warm_rank=12)),
+    "molecule-short-phases": Run((60, 0.3, 7, True), _options(warm_rank=12, trust_iterations=6)),
+    "catcortex": Run("distances/catcortex.csv"),
+    "protein": Run("distances/protein.csv"),
+    # Its first outer objective is near 0, and the release's own moves by 4e-6 under one ulp.
+    "1ptq": Run("distances/1ptq.csv", tolerances={"outer objective": 3e-5}),
+}
+
+
+def _trace(warm: Any, outer: Any, first: Any, last: Any) -> Trace:
+    """From each phase's objectives and ranks, and the factor at its end."""
+    trace = [{"warm objective": objective, "rank kept": rank} for objective, rank in warm]
+    trace[-1] |= {"warm X": first}
+    trace += [{"outer objective": objective, "rank kept": rank} for objective, rank in outer]
+    trace[-1] |= {"last X": last}
+    return trace
+
+
+@serial_blas()
+def mirror(data: Data, case: Run) -> Trace:
+    settings = keywords.settings(
+        tol=1e-4, max_iter=None, max_time=None, max_rank=None, n_threads=None, random_state=0,
+        callback=None,
+    )  # fmt: skip
+    pairs = listed((data.i, data.j, data.d))
+    problem = distance_problem(pairs, data.w, data.lam, settings.threads, as_given=True)
+    solver = ReferenceSolver(problem, np.zeros((pairs.size, 0)), settings, case.options)
+    warm, outer = [(X.objective, X.rank) for X in solver.warm_start()], []
+    first = solver.X.W
+    while len(outer) < case.iterations and solver.obstacle is not Status.STALLED:
+        solver.advance()
+        outer.append((solver.X.objective, solver.X.rank))
+    return _trace(warm, outer, first, solver.X.W)
+
+
+class Release(session.Session):
+    """The release's QSDP code, with Manopt."""
+
+    TRIALS: ClassVar[dict[str, str]] = {
+        "mexlinmapedme": "mexlinmapedme([0, 1], 1, 2);",
+        "mexgradedme": "mexgradedme([0; 1], 1, 2, 1, 1);",
+        "mexgradedme_manopt": "mexgradedme_manopt([0, 1], 1, 2, 1, 1);",
+        "ehess_EDME": "h = zeros(1, 2); ehess_EDME(0:1, 0:1, 1, 2, 1, 1, h, 1); assert(any(h));",
+    }
+
+    def prepare(self) -> None:
+        self.manopt = session.manopt_folder(self.folder)
+        if self.manopt is None:
+            raise FileNotFoundError("Unpack Manopt in the release's EDME/manopt, as it asks.")
+        self.octave.eval("global octave_eigs; octave_eigs = @eigs;")
+        for tree in self.folder / "EDME" / "solvers", self.manopt / "manopt":
+            self.octave.push("tree", str(tree))
+            self.octave.eval("addpath(genpath(tree));")
+        self.octave.addpath(str(session.SHIMS / "edme"), nout=0)
+
+    def stamp(self) -> dict[str, Any]:
+        return super().stamp() | {"manopt": session.commit_of(self.manopt)}
+
+    def run(self, data: Data, case: Run) -> Trace:
+        self.solve(data, case)
+        phases = [
+            np.column_stack([np.ravel(self.value(f"{info}.{name}")) for name in ("objf", "rrank")])
+            for info in ("info.info0", "info")
+        ]
+        return _trace(*phases, self.value("info.info0.vt").T, self.value("v"))
+
+    def solve(self, data: Data, case: Run) -> tuple[float, float]:
+        """Run it as its own example does. Returns its own clock's seconds, and its objective."""
+        options = case.options
+        given = {
+            "maxiter": case.iterations, "stoptol": options.stall, "alpfix": 1, "useacc": 1,
+            "lipconst": options.step_scale, "maxiterAPG": options.warm_iterations,
+            "maxitermanopt": options.trust_iterations,
+        }  # fmt: skip
+        columns = [
+            np.array(part, float)[:, None] for part in (data.i + 1, data.j + 1, data.w, data.d)
+        ]
+        self.octave.push(["I", "J", "w", "d"], columns)
+        self.octave.push(["lam", "k"], [float(data.lam), float(options.warm_rank)])
+        self.octave.push("options", {name: float(value) for name, value in given.items()})
+        call = "[v, info] = stride_edme_new(I, J, w / 2, d .^ 2, lam, max([I; J]), k, options);"
+        self.octave.eval(f"rand('state', 0); evalc('{call}');")
+        return float(self.value("info.cputime")), float(self.value("info.objf(end)"))

@@ -1,0 +1,128 @@
+"""The loops over pairs, against a few lines of NumPy and against finite differences."""
+
+import numpy as np
+import pytest
+
+from bmglobal._linalg import blocks, graph, steihaug
+from bmglobal._linalg.steihaug import Hessian, truncated_cg
+from bmglobal._solvers.psd.descend import Line
+from bmglobal._solvers.psd.distances import DistanceProblem
+from bmglobal._solvers.psd.problem import Units
+from tests import dense_psd
+
+pytestmark = pytest.mark.usefixtures("instruction_set")
+WIDTHS = [1, 8, 9, 24, 31, 40, 56]
+
+
+def point(width, n=41, threads=1, lam=-0.3):
+    """A point of a problem in which the last point has no pairs."""
+    rng = np.random.default_rng(width)
+    i, j, d = dense_psd.sample(n - 1, 0.2)
+    links = graph.Graph(n, i.astype(np.int32), j.astype(np.int32), threads)
+    problem = DistanceProblem(links, d, rng.random(len(d)) + 0.1, lam, Units())
+    W, D = (part - part.mean(axis=0) for part in rng.normal(size=(2, n, width)))
+    return problem.at(W), blocks.padded_copy(D, np.float64)
+
+
+@pytest.mark.parametrize("width", WIDTHS)
+def test_residuals_and_products(width):
+    X, D = point(width)
+    problem, (i, j) = X.problem, (X.problem.graph.ones, X.problem.graph.others)
+    apart, parting = X.block[i] - X.block[j], D[i] - D[j]
+    assert np.allclose(X.residual, (apart**2).sum(axis=1) - problem.targets)
+    mixed, squares = problem.measure_along(X.block, D)
+    assert np.allclose(mixed, (apart * parting).sum(axis=1))
+    assert np.allclose(squares, (parting**2).sum(axis=1))
+    S = dense_psd.laplacian(problem.size, i, j, X.y) + problem.lam * np.eye(problem.size)
+    assert np.allclose(X.S.times(D[:, :width]), S @ D[:, :width])
+    assert np.isclose(problem.gradient_norm(X.y), np.linalg.norm(S))
+    older = X.block.copy()
+    X.S.recur(D, 2.0, -0.5, older)
+    assert np.allclose(older, 2 * S @ D - 0.5 * D - X.block)
+    diagonal = np.zeros_like(D)
+    np.add.at(diagonal, np.r_[i, j], np.tile(4 * problem.weights[:, None] * apart**2, (2, 1)))
+    assert np.allclose(problem.hessian(X, np.float32).diagonal(), diagonal, rtol=1e-4)
+
+
+@pytest.mark.parametrize("width", WIDTHS)
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+def test_derivatives_by_finite_differences(width, precision):
+    X, D = point(width)
+    ahead, behind = (X.problem.at(X.block + step * D) for step in (1e-5, -1e-5))
+    assert np.isclose(np.vdot(X.slope, D), (ahead.objective - behind.objective) / 2e-5, rtol=1e-6)
+    expected = (ahead.slope - behind.slope) / 2e-5
+    error = X.problem.hessian(X, precision).times(D) - expected
+    assert np.linalg.norm(error) < (1e-6 if precision is np.float32 else 1e-8) * np.linalg.norm(
+        expected
+    )
+
+
+def test_the_line_is_exact():
+    X, D = point(5)
+    line = Line.of(X, D)
+    for t in 0.3, 2.0:
+        direct = X.problem.at(X.W + t * D[:, :5])
+        assert np.isclose(np.polyval(line.quartic, t), direct.objective - X.objective)
+        assert np.allclose(line.at(t).residual, direct.residual)
+    t, gain = Line.of(X, -X.slope).lowest()
+    near = [X.problem.at(X.block - s * t * X.slope).objective for s in (0.99, 1, 1.01)]
+    assert near[0] > near[1] < near[2]
+    assert np.isclose(near[1], X.objective - gain)
+
+
+def model(precision, definite, called=False):
+    X, _ = point(8, n=12)
+    slopes = np.abs(X.y) if definite else -np.abs(X.y)
+    hessian = X.problem.graph.hessian(X.block, slopes, X.problem.weights, 0.5, precision)
+    exact = X.problem.graph.hessian(X.block, slopes, X.problem.weights, 0.5, np.float64)
+    matrix = np.array([exact.times(unit.reshape(12, 8)).ravel() for unit in np.eye(96)])
+    return Hessian.of(exact.times, (12, 8)) if called else hessian, matrix, X.slope
+
+
+@pytest.mark.parametrize(
+    ("precision", "called"), [(np.float32, 0), (np.float64, 0), (np.float64, 1)]
+)
+def test_conjugate_gradients_solve_the_centered_system(precision, called):
+    hessian, matrix, gradient = model(precision, True, called)
+    scaling = np.random.default_rng(0).random(gradient.shape) + 0.5
+    move = truncated_cg(
+        hessian, gradient, scaling, radius=1e9, reduction=1e-9, centered=True, most=500
+    )
+    expected = -np.linalg.solve(matrix, gradient.ravel())
+    assert np.allclose(move.D.ravel(), expected, atol=0.1 if precision is np.float32 else 1e-6)
+    assert np.isclose(move.gain, -expected @ gradient.ravel() / 2, rtol=1e-3)
+    assert not move.blocked
+
+
+@pytest.mark.parametrize(("definite", "radius"), [(True, 1.0), (False, 1e3)])
+def test_they_stop_at_the_radius(definite, radius):
+    hessian, matrix, gradient = model(np.float64, definite)
+    move = truncated_cg(hessian, gradient, 4.0, radius=radius, reduction=0, centered=True, most=500)
+    D = move.D.ravel()
+    assert move.blocked
+    assert np.isclose(np.linalg.norm(D) / 2, radius)
+    assert np.isclose(move.gain, -D @ gradient.ravel() - D @ matrix @ D / 2)
+
+
+def test_short_calls_and_threads_give_the_same_bits(monkeypatch):
+    def move(threads):
+        X, _ = point(16, n=300, threads=threads)
+        hessian = X.problem.hessian(X, np.float32, convex=True)
+        return truncated_cg(hessian, X.slope, 1.0, radius=1e9, reduction=0, centered=True, most=9)
+
+    whole = move(1)
+    monkeypatch.setattr(graph, "_THREADED_WORK", 0)
+    monkeypatch.setattr(steihaug, "_CALL_WORK", 1)
+    assert whole.products > 2
+    assert np.array_equal(whole.D, move(3).D)
+
+
+def test_a_misfit_never_reaches_a_kernel():
+    X, D = point(8)
+    for call in (
+        X.S.times,
+        X.problem.hessian(X, np.float64).times,
+        lambda B: X.problem.measure(D, B),
+    ):
+        with pytest.raises(ValueError, match="block"):
+            call(D[:-1])
