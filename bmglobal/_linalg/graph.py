@@ -1,5 +1,6 @@
 """The pairs whose distances are known: the solvers' one way to a graph's kernels."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -89,6 +90,24 @@ class Graph:
         envelope = int((np.arange(self.size) - firsts).sum())
         return envelope <= min(_THIN_SHARE * self.size**2, _LARGEST_ENVELOPE)
 
+    def solver(self, weights: Floats, shift: float) -> Callable[[Floats], Floats] | None:
+        """The product with (L + shift I)⁻¹, if the graph is thin and that is positive definite."""
+        from scipy.sparse.linalg import splu
+
+        if not self.thin:
+            return None
+        matrix = scipy.sparse.diags(self.degrees(weights) + shift) - self.matrix(weights)
+        try:
+            # With no pivoting this is Cholesky's method, and stable if every pivot is positive.
+            factors = splu(
+                matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0,
+                options={"SymmetricMode": True},
+            )  # fmt: skip
+        except RuntimeError:  # a pivot of 0
+            return None
+        definite = (factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all()
+        return factors.solve if definite else None
+
     def hessian(
         self, W: Floats, slopes: Floats, curvatures: Floats, shift: float, precision: Precision
     ) -> Hessian:
@@ -144,23 +163,10 @@ class Laplacian(Symmetric):
         self._multiply(block, scale, shift, -1.0, older)
 
     def inverted(self) -> tuple[Symmetric, float] | None:
-        from scipy.sparse.linalg import splu
-
-        graph, c = self._graph, _SHIFT * abs(self._shift)
-        if not (c and graph.thin):
+        c = _SHIFT * abs(self._shift)
+        if not (c and (solve := self._graph.solver(self._given, self._shift + c))):
             return None
-        diagonal = scipy.sparse.diags(graph.degrees(self._given) + self._shift + c)
-        try:
-            # With no pivoting this is Cholesky's method, and stable if every pivot is positive.
-            factors = splu(
-                (diagonal - graph.matrix(self._given)).tocsc(), permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0, options={"SymmetricMode": True},
-            )  # fmt: skip
-        except RuntimeError:  # a pivot of 0
-            return None
-        if not ((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all()):
-            return None
-        return Product(self.size, True, lambda block: block - c * factors.solve(block)), c
+        return Product(self.size, True, lambda block: block - c * solve(block)), c
 
     def _multiply(
         self, block: Floats, scale: float, shift: float, keep: float, out: Floats

@@ -14,6 +14,7 @@ _MOST_PRODUCTS = 2000  # in a step
 _OVERHEAD = 8  # what the rest of a step costs, in Hessian products
 _FARTHEST = 1e3  # steps that the line search may go, so that an unbounded ray cannot overflow
 _MISMATCH = 0.1  # between the model's gain in float32 and in float64, at which float32 is given up
+_WORTHWHILE = 1e-4  # a relative gain, for which a shortcut is tried again
 _CONVEX_RUN = 3  # steps on the convex model, before the exact one gets another try
 
 
@@ -79,6 +80,17 @@ class TrustRegion:
         self.products += move.products + _OVERHEAD
         self.newton = not (model.convex or move.blocked) and 0.5 < t < 2
         return line.at(t) if t else X
+
+
+def shortcuts(X: Point) -> Point:
+    """X after the problem's own moves, for as long as they gain much."""
+    while X.rank and (D := X.problem.shortcut(X)) is not None:
+        line = Line.of(X, D)
+        t, gain = line.lowest()
+        X = line.at(t)
+        if not gain > _WORTHWHILE * abs(X.objective):
+            break
+    return X
 
 
 @dataclass(frozen=True)

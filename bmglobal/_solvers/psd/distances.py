@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from bmglobal._linalg import blocks
 from bmglobal._linalg.graph import Graph, Laplacian
 from bmglobal._linalg.steihaug import Hessian
+from bmglobal._linalg.symmetric import centre
 from bmglobal._solvers.psd.problem import Point, Problem, Units
 from bmglobal._types import Floats, Precision, Reals
 
@@ -14,6 +16,8 @@ _EPS = float(np.finfo(float).eps)
 # the mean length, lest a point that happens to be at rest take wild steps. Three times more, or a
 # third as much, took up to a third more products, on kernels and on molecules.
 _OWN_STRESS, _SHARED_STRESS = 0.15, 0.3
+_STRETCHED = 0.5  # a strain that no noise in distances explains
+_SLACK_STRESS = 0.1  # of w d² at a point: the most that the mean length counts for
 _LEAST_STRESS = 1e-8  # beside the stiffness: an exact fit has no stress at all
 
 
@@ -58,10 +62,24 @@ class DistanceProblem(Problem):
         """From the Gauss-Newton diagonal, and a stress that stands for S."""
         assert hessian.diagonal
         diagonal, rows = hessian.diagonal(), self._row_lengths(X.y)
-        stress = _OWN_STRESS * rows + _SHARED_STRESS * rows.mean()
+        # On a stretched chain the mean says nothing of the points that hang slack.
+        usual = min(rows.mean(), _SLACK_STRESS * self.total / self.size + abs(self.lam))
+        stress = _OWN_STRESS * rows + _SHARED_STRESS * usual
         stress += _LEAST_STRESS * float(diagonal.mean())
         diagonal += stress.astype(diagonal.dtype).clip(np.finfo(diagonal.dtype).tiny)[:, None]
         return np.reciprocal(diagonal, out=diagonal)
+
+    def shortcut(self, X: Point) -> Floats | None:
+        """A step under a Laplacian that is stiffer than the Hessian, solved directly.
+
+        λ < 0 pulls a long chain out to many times its length. A trust region, which limits how far
+        each point moves, takes thousands of steps over that, and this takes about five.
+        """
+        if not (self.lam < 0 and X.objective < 0 and X.strain > _STRETCHED):
+            return None
+        stiffness = 2 * np.abs(X.y) + 4 * self.weights * (self.targets + X.residual.clip(0))
+        solve = self.graph.solver(stiffness, -1e-3 * self.lam)
+        return None if solve is None else centre(blocks.padded_copy(-solve(X.slope), np.float64))
 
     def rounding(self, X: Point) -> float:
         """Errors in the pairs are independent, so they add at a point as a root sum of squares."""

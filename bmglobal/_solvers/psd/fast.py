@@ -10,7 +10,7 @@ from bmglobal._linalg.blocks import padded_width
 from bmglobal._solvers.loop import Settings, Status
 from bmglobal._solvers.psd import lift
 from bmglobal._solvers.psd.base import PsdSolver
-from bmglobal._solvers.psd.descend import TrustRegion
+from bmglobal._solvers.psd.descend import TrustRegion, shortcuts
 from bmglobal._solvers.psd.gap import PROBE_WIDTH, Survey
 from bmglobal._solvers.psd.problem import Point, Problem
 from bmglobal._solvers.stall import StallWatch
@@ -25,6 +25,7 @@ _SPENT = 1e-2  # a Newton step that gains this share of its phase's gain ends th
 _PROBE_SHARE = 4  # the probe has a column for every so many of W
 _WIDEST_PROBE = 256
 _MOST_EFFORT = 8
+_PATIENCE = 25  # iterations: long after the objective is still, the gap falls only in fits
 
 # Softening. With far fewer pairs than unknowns the objective is a narrow, curved valley. Its
 # augmented Lagrangian is a wider one, and took a third of the time on molecules.
@@ -59,14 +60,14 @@ class FastSolver(PsdSolver):
     ) -> None:
         super().__init__(problem, W, settings)
         self._region, self._pace = TrustRegion(precision), _Pace()
-        self._watch = StallWatch(patience=8, fall=0.9)
+        self._watch = StallWatch(patience=_PATIENCE, fall=0.9)
 
     def advance(self) -> None:
         before, deadline = self._survey, self.settings.deadline
         X = lift.rescaled(self.X) if before is None else self._raised(before)
         # With C = 0 an exact fit leaves S = 0, and nothing to push a needless axis out.
         negligible = 0.0 if self.problem.cost_norm() else min(self.settings.tol, 1e-4) ** 2 / 10
-        X = lift.lowered(self._descended(X), negligible)
+        X = lift.lowered(self._descended(shortcuts(X)), negligible)
         # Near the end, what the probe misses would cost a failed certificate.
         effort = min(_MOST_EFFORT, 1 + (self._pace.passed_at is not None) + self.certifier.failures)
         survey = Survey.of(X, self.guess, self.rng, deadline, self._pace.width, effort)
@@ -97,11 +98,10 @@ class FastSolver(PsdSolver):
 
     def _softness(self, X: Point) -> float:
         problem, pace = self.problem, self._pace
-        scale = float(problem.weights @ np.abs(problem.targets))
         few = len(problem.targets) < _FEW_PAIRS * problem.size * X.rank
-        if pace.settled or not (few and scale > 0 and self._region.products > _SOFTEN_AFTER):
+        if pace.settled or not (few and self._region.products > _SOFTEN_AFTER):
             return 1.0
-        share = max(pace.softest, _STRAINS * float(np.abs(X.y).sum()) / scale)
+        share = max(pace.softest, _STRAINS * X.strain)
         return share if share <= _HARDEST else 1.0
 
     def _descended(self, X: Point) -> Point:

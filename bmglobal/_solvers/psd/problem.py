@@ -1,6 +1,7 @@
 """What the solvers ask of a problem, and a point of it."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -65,6 +66,10 @@ class Problem(ABC):
     def scaling(self, X: "Point", hessian: Hessian) -> Reals:
         """The inverse of a diagonal preconditioner for it."""
 
+    def shortcut(self, X: "Point") -> Floats | None:
+        """A move in W that CG would be slow to find, if the problem knows of one."""
+        return None
+
     def rounding(self, X: "Point") -> float:
         """How far rounding in W and in y may move an eigenvalue of S, where a bound needs it."""
         return 0.0
@@ -75,6 +80,11 @@ class Problem(ABC):
 
     def check_bounded(self, X: "Point") -> None:  # noqa: B027
         """Raise `InputError` if X shows that the objective has no lower bound."""
+
+    @cached_property
+    def total(self) -> float:
+        """Σ w |b|. A softened problem has its original's."""
+        return float(self.weights @ np.abs(self.targets))
 
     @property
     def dimension(self) -> int:
@@ -100,6 +110,7 @@ class Problem(ABC):
         Its weights are ``share`` times these. If its optimum has that same y, it is this one's.
         """
         soft = copy.copy(self)
+        soft.total = self.total
         soft.share, soft.weights = share, share * self.weights
         soft.targets = self.targets - (1 - share) * y / soft.weights
         return soft
@@ -134,6 +145,12 @@ class Point:
     @property
     def trace(self) -> float:
         return float(np.vdot(self.block, self.block))
+
+    @property
+    def strain(self) -> float:
+        """The mean residual that y stands for, beside the mean target."""
+        total = self.problem.total
+        return float(np.abs(self.y).sum()) / total if total else math.inf
 
     @cached_property
     def cost(self) -> float:

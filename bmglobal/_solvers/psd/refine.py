@@ -25,7 +25,7 @@ def refined(problem: DistanceProblem, W: Floats, deadline: float) -> Floats:
     d, w = problem.distances, problem.weights
     unit, size = float(d.mean()) or 1.0, float(w @ d**2) or 1.0
 
-    def stress(flat: Any) -> tuple[float, Floats]:
+    def stress(flat: Any, /) -> tuple[float, Any]:
         points = unit * flat.reshape(-1, _SPACE)
         lengths = np.sqrt(problem.measure(points, points))
         pulls = w * (lengths - d) * (len(d) / size)
@@ -33,13 +33,16 @@ def refined(problem: DistanceProblem, W: Floats, deadline: float) -> Floats:
         gradient = unit * problem.adjoint(slopes).times(points)
         return float(pulls @ (lengths - d)) / 2, gradient.ravel()
 
-    def watch(_: Any, /) -> None:
+    def watch(x: Any) -> None:
         if time.perf_counter() >= deadline:
             raise StopIteration
 
-    limits: Any = {"maxiter": _ITERATIONS, "ftol": _STILL, "gtol": 1e-9}
+    limits: Any = {
+        "callback": watch,
+        "options": {"maxiter": _ITERATIONS, "ftol": _STILL, "gtol": 1e-9},
+    }
     first = leading(W).ravel() / unit
-    found = minimize(stress, first, (), "L-BFGS-B", True, callback=watch, options=limits)
+    found = minimize(stress, first, jac=True, method="L-BFGS-B", **limits)
     points = unit * found.x.reshape(-1, _SPACE)
     points -= points.mean(axis=0)
     return np.asarray(points @ np.linalg.eigh(points.T @ points)[1][:, ::-1])

@@ -132,6 +132,15 @@ def test_a_tight_tolerance_and_an_impossible_one():
         assert bg.embed(pairs, tol=1e-18).gap < 1e-10
 
 
+def test_a_long_chain_is_pulled_straight():
+    """With λ < 0 it is stretched many times over, which a trust region only crawls through."""
+    points = np.cumsum(np.random.default_rng(0).normal(size=(900, 3)), axis=0)
+    i = np.r_[np.arange(899), np.arange(898)]
+    j = i + np.repeat([1, 2], [899, 898])
+    pairs = i, j, np.linalg.norm(points[i] - points[j], axis=1)
+    dense_psd.assert_optimal(bg.conform(pairs, refine=False, max_iter=30), pairs, 1 / pairs[2] ** 2)
+
+
 def test_a_warm_start_is_used():
     pairs = dense_psd.sample(60, 0.15)
     first = bg.conform(pairs)
