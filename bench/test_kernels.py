@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from bench.problems import MOVIELENS
+from bmglobal._data.observations import observe
 from bmglobal._entry.layout import Layout
-from bmglobal._entry.observations import observe
 from bmglobal._linalg.blocks import padded, padded_copy
 from bmglobal._linalg.entries import COLUMNS, ROWS
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from bmglobal._doors.read.distances import read_distances
 from bmglobal._doors.read.entries import read_entries
 from bmglobal._doors.write.points import write_points
-from bmglobal._entry.complete import complete
+from bmglobal._entry.complete import complete, complete_path
 from bmglobal._entry.embed import conform, embed
 from bmglobal._entry.qsdp import solve_qsdp
 from bmglobal._errors import ConvergenceWarning, InputError
@@ -24,10 +24,12 @@ __all__ = [
     "EmbeddingResult",
     "InputError",
     "KernelEmbedding",
+    "NuclearImputer",
     "Record",
     "ReferenceOptions",
     "Status",
     "complete",
+    "complete_path",
     "conform",
     "embed",
     "load",
@@ -39,9 +41,10 @@ __all__ = [
 
 if TYPE_CHECKING:
     from bmglobal._doors.estimators.embedding import KernelEmbedding
+    from bmglobal._doors.estimators.imputer import NuclearImputer
 
 # scikit-learn takes a second to import, so its estimators are loaded on first use.
-_ESTIMATORS = {"KernelEmbedding": "embedding"}
+_ESTIMATORS = {"KernelEmbedding": "embedding", "NuclearImputer": "imputer"}
 
 
 def __getattr__(name: str) -> object:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from bmglobal._data.observations import observe
 from bmglobal._entry.layout import Layout
-from bmglobal._entry.observations import observe
 from bmglobal._kernels.threads import serial_blas, thread_count
 from bmglobal._linalg.draws import Draws
 from bmglobal._linalg.entries import COLUMNS, Entries

@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-LAYERS = ["_doors", "_entry", "_results", "_solvers", "_linalg", "_kernels"]
+LAYERS = ["_doors", "_entry", "_results", "_data", "_solvers", "_linalg", "_kernels"]
 
 
 def test_imports_point_only_down():

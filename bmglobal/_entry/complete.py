@@ -1,36 +1,29 @@
-"""``bmglobal.complete``."""
+"""``bmglobal.complete`` and ``bmglobal.complete_path``."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
 
 from bmglobal._entry import keywords
-from bmglobal._entry.feedback import progress_bar, warn_unless_converged
-from bmglobal._entry.holdout import Holdout
-from bmglobal._entry.layout import Layout
-from bmglobal._entry.observations import observe
-from bmglobal._entry.options import COMPLETION, reference_options
-from bmglobal._entry.start import start_factors
+from bmglobal._entry.feedback import warn_unless_converged
+from bmglobal._entry.fitting import Request, Task, solve
 from bmglobal._errors import InputError
 from bmglobal._kernels.threads import serial_blas
-from bmglobal._linalg.lowrank import LowRank
 from bmglobal._results.completion import CompletionResult
-from bmglobal._solvers.completion.fast import FastSolver
-from bmglobal._solvers.loop import Settings, run
 from bmglobal._solvers.reference.options import ReferenceOptions
-from bmglobal._solvers.reference.solver import ReferenceSolver
 
-METHODS = ("fast", "reference")
-# λ in units of the largest entry. No ‖P_Ω(M)‖₂ nears the upper end, so beyond it X = 0 all the
-# same. Under the lower end, R is smaller than the rounding in X, and nothing could be certified.
-_LAMBDA_RANGE = 1e-100, 1e15
+_PATH = 0.7 ** np.arange(10)  # the default λs, as shares of the one that gives rank 0
 
 
 def complete(
     data: Any,
-    lam: float,
+    lam: float | Literal["auto"] = "auto",
     *,
     method: str = "fast",
+    offsets: bool | float | None = None,
     options: ReferenceOptions | None = None,
     start: CompletionResult | tuple[Any, Any] | None = None,
     test: Any = None,
@@ -53,10 +46,14 @@ def complete(
         The observed entries of M: a SciPy sparse matrix (each stored entry is observed, zeros
         too); an array, masked array or DataFrame with NaN for missing; a tuple
         ``(rows, cols, values)`` with 0-based positions; or what `read_entries` returns.
-    lam : float
+    lam : float or "auto"
         λ > 0. A larger one gives a lower rank, down to X = 0 from the spectral norm of the data.
+        With "auto" it is chosen on held-out entries, and the model then fitted on all of them.
     method : {"fast", "reference"}
         "reference" takes the same steps as the authors' MATLAB release.
+    offsets : bool or float, optional
+        Whether a mean and offsets a and b for the rows and columns are fitted with X, at the price
+        ½ρ(‖a‖² + ‖b‖²). A number is ρ, which is otherwise 3. By default, on for ``lam="auto"``.
     options : ReferenceOptions, optional
         Settings of ``method="reference"``.
     start : CompletionResult or (W, H), optional
@@ -105,54 +102,72 @@ def complete(
         tol=tol, max_iter=max_iter, max_time=max_time, max_rank=max_rank,
         n_threads=n_threads, random_state=random_state, callback=callback,
     )  # fmt: skip
-    result, _ = solve(
-        data, lam, settings, method=method, options=options, start=start, test=test,
-        progress=progress,
-    )  # fmt: skip
+    request = Request(method, options, offsets, start, test, progress)
+    result = solve(data, lam, request, settings)[0]
     warn_unless_converged(result)
     return result
 
 
-def solve(
-    data: Any, lam: float, settings: Settings,
-    *, method: str = "fast", options: ReferenceOptions | None = None,
-    start: Any = None, test: Any = None, progress: bool | None = None,
-) -> tuple[CompletionResult, Holdout | None]:  # fmt: skip
-    """`complete` without its warning, and with the test entries as they were understood."""
-    lam = keywords.positive_number(lam, "lam")
-    options = reference_options(options, keywords.choice(method, "method", METHODS), COMPLETION)
+def complete_path(
+    data: Any,
+    lams: Iterable[float] | None = None,
+    *,
+    method: str = "fast",
+    offsets: bool | float | None = None,
+    options: ReferenceOptions | None = None,
+    start: CompletionResult | tuple[Any, Any] | None = None,
+    test: Any = None,
+    tol: float = keywords.DEFAULT_TOL,
+    max_iter: int | None = keywords.DEFAULT_MAX_ITER,
+    max_time: float | None = None,
+    max_rank: int | None = None,
+    n_threads: int | None = None,
+    random_state: keywords.Seed = 0,
+    progress: bool | None = None,
+    callback: keywords.Callback | None = None,
+) -> list[CompletionResult]:
+    """`complete` for several λ, from the largest down, each started from the last.
+
+    Parameters
+    ----------
+    data
+        As for `complete`.
+    lams : numbers, optional
+        By default ten, each 0.7 of the last, from the λ that just gives rank 0.
+    method, offsets, options, start, test
+        As for `complete`. Offsets are off unless they are asked for.
+    tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
+        As for `complete`, for each solve. The path ends with a solve that the callback stops.
+
+    Returns
+    -------
+    list of CompletionResult
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bmglobal as bg
+    >>> [result.rank for result in bg.complete_path(np.diag([3.0, 2, 1]))]
+    [0, 1, 2, 2, 3, 3, 3, 3, 3, 3]
+    """
+    settings = keywords.settings(
+        tol=tol, max_iter=max_iter, max_time=max_time, max_rank=max_rank,
+        n_threads=n_threads, random_state=random_state, callback=callback,
+    )  # fmt: skip
+    if lams is not None:
+        given = list(lams) if np.iterable(lams) and not isinstance(lams, str) else []
+        if not given:
+            raise InputError(f"lams is {lams!r}. Give a list of numbers greater than 0, or None.")
+        lams = [keywords.positive_number(lam, f"lams[{at}]") for at, lam in enumerate(given)]
+    results = []
     with serial_blas():
-        observed = observe(data, "data")
-        layout = Layout.of(observed, as_given=options is not None)
-        inner_lam = _inner_lambda(lam, layout.unit)
-        entries = layout.entries(observed, "data", settings.threads)
-        holdout = None if test is None else Holdout(test, observed, layout, settings.threads)
-        X = LowRank.zero(entries.shape)
-        if start is not None:
-            X = layout.inward(*start_factors(start, observed))
-        row_labels, col_labels = observed.row_labels, observed.col_labels
-        del observed
-
-        problem = entries, inner_lam, X, settings
-        solver = FastSolver(*problem) if options is None else ReferenceSolver(*problem, options)
-        rmse = None if holdout is None else lambda: holdout.rmse(solver.solution)
-        with progress_bar(progress, settings.tol) as observer:
-            outcome = run(solver, replace(settings, observer=observer), layout.unit**2, rmse)
-        X = layout.outward(solver.solution)
-        result = CompletionResult(
-            U=X.U, s=X.s, V=X.V, lam=lam, observed=len(entries.values),
-            test_rmse=rmse() if rmse else None, row_labels=row_labels, col_labels=col_labels,
-            objective=outcome.objective, gap=outcome.gap, tol=settings.tol, status=outcome.status,
-            history=outcome.history, seconds=time.perf_counter() - settings.started,
-        )  # fmt: skip
-    return result, holdout
-
-
-def _inner_lambda(lam: float, unit: float) -> float:
-    least, most = _LAMBDA_RANGE
-    if lam < least * unit:
-        raise InputError(
-            f"lam is {lam:g}, which float64 cannot tell from 0 beside values of about {unit:g}. "
-            "Give a larger one."
-        )
-    return min(lam, most * unit) / unit
+        task = Task(data, Request(method, options, offsets, start, test, progress), settings)
+        if lams is None:
+            lams = (task.layout.unit * task.model.largest_lambda(settings) * _PATH).tolist()
+        for lam in sorted(lams, reverse=True):
+            results.append(task.fit(lam, settings))
+            warn_unless_converged(results[-1])
+            if results[-1].status == "callback":
+                break
+            settings = replace(settings, started=time.perf_counter())
+    return results

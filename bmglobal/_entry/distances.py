@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from bmglobal._entry import arrays
+from bmglobal._data import arrays, ids
 from bmglobal._errors import InputError
 from bmglobal._limits import LARGEST_DISTANCE, MOST_PAIRS, POINT_BYTES, require_memory
-from bmglobal._results import ids
 from bmglobal._results.embedding import Atom
 from bmglobal._types import Floats, Indices
 

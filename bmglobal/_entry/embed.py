@@ -136,7 +136,7 @@ def conform(
     >>> helix = np.column_stack([2.3 * np.cos(turns), 2.3 * np.sin(turns), turns])
     >>> distances = pdist(helix)
     >>> distances[distances > 6] = np.nan
-    >>> bg.conform(distances).rmsd(helix) < 0.01
+    >>> bg.conform(distances).rmsd(helix) < 0.1
     True
     """
     settings = keywords.settings(

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from bmglobal._data import ids
+from bmglobal._data.observations import Observations, observe
 from bmglobal._entry.layout import Layout, sort_entries
-from bmglobal._entry.observations import Observations, observe
 from bmglobal._errors import InputError
 from bmglobal._linalg.entries import Entries
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.pattern import scatter
-from bmglobal._results import ids
+from bmglobal._solvers.completion.offsets import Offsets, residual
 from bmglobal._types import Indices
 
 
 class Holdout:
-    """Each listed entry counts. One whose row or column has no data is predicted as 0."""
+    """Each listed entry counts. Where a row or column has no data, X and its offset are 0."""
 
     def __init__(self, test: Any, data: Observations, layout: Layout, threads: int) -> None:
         if isinstance(test, tuple) and len(test) == 3 and data.row_labels is not None:
@@ -26,18 +27,24 @@ class Holdout:
         known = (rows != ids.UNKNOWN) & (cols != ids.UNKNOWN)
         self.count, self.unseen = len(known), int(np.count_nonzero(~known))
         self._unit = layout.unit
-        values = held.values / layout.unit
-        self._unseen_squares = float(np.sum(values[~known] ** 2))
+        values = (held.values - layout.origin) / layout.unit
+        self._unseen = rows[~known], cols[~known], values[~known]
         self._entries = None
         if known.any():
             starts, picks, places = sort_entries(rows[known], cols[known], layout.inner_shape)
             values = scatter(values[known], places)
             self._entries = Entries(starts, picks, values, layout.inner_shape[1], threads)
 
-    def rmse(self, X: LowRank) -> float:
+    def rmse(self, X: LowRank, offsets: Offsets | None) -> float:
         """The root-mean-square error of the solver's iterate, in the user's unit."""
-        squares = self._entries.residual(X.U * X.s, X.V, np.float64)[1] if self._entries else 0.0
-        return self._unit * math.sqrt((squares + self._unseen_squares) / self.count)
+        rows, cols, errors = self._unseen
+        if offsets:
+            own = np.append(offsets.rows, 0)[rows] + np.append(offsets.cols, 0)[cols]
+            errors = errors - offsets.mean - own
+        squares = float(errors @ errors)
+        if self._entries:
+            squares += residual(self._entries, X.U * X.s, X.V, offsets, np.float32)[1]
+        return self._unit * math.sqrt(squares / self.count)
 
 
 def _labelled(rows: Any, cols: Any, values: Any) -> Observations:
@@ -61,8 +68,8 @@ def _align(held: Observations, data: Observations, axis: int) -> Indices:
         return ids.Lookup(theirs)(ids.as_labels(list(own)), f"test: {name}")[indices]
     if held.description and data.description and (own is None) != (theirs is None):
         raise InputError(
-            "test and data come from a text file, whose ids are labels, and a .mat file, whose "
-            "ids are positions. Give both in the same form."
+            "test and data come from a file whose ids are labels, and from one whose ids are "
+            "positions. Give both in the same form."
         )
     if own is not None and held.description:
         raise InputError("test has labels but data has none. Read both with read_entries.")

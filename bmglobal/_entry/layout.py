@@ -8,15 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bmglobal._entry.observations import Observations
+from bmglobal._data.ids import UNKNOWN
+from bmglobal._data.observations import Observations
 from bmglobal._errors import InputError
 from bmglobal._limits import require_memory
 from bmglobal._linalg.blocks import LANES
 from bmglobal._linalg.entries import Entries
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.pattern import bucket, row_numbers, scatter
-from bmglobal._results.ids import UNKNOWN
-from bmglobal._types import Floats, Indices, Offsets
+from bmglobal._solvers.completion.offsets import Offsets
+from bmglobal._types import Floats, Indices
+from bmglobal._types import Offsets as Starts
 
 _ORDINARY = 0.1, 1e6  # the largest values at which the release's absolute tolerances make sense
 _PROPORTION = 1e15  # a start this much larger or smaller than the data says nothing about it
@@ -30,22 +32,28 @@ class Layout:
     rows: Indices
     cols: Indices
     unit: float  # a power of 4, so that scaling is exact
+    origin: float = 0.0  # the value that the solver sees as 0
 
     @classmethod
-    def of(cls, data: Observations, as_given: bool = False) -> "Layout":
-        """``as_given`` keeps empty rows and columns, and any ordinary unit, as the release does."""
+    def of(cls, data: Observations, as_given: bool = False, centred: bool = False) -> "Layout":
+        """``as_given`` keeps empty rows and columns, and any ordinary unit, as the release does.
+
+        A model with a mean of its own may have its values ``centred``.
+        """
         m, n = data.shape
         require_memory(
             8 * LANES * (m + n),
             f"the factors of a {m:,} × {n:,} matrix",
             "If the indices are ids, renumber them from 0, with pandas.factorize say.",
         )
-        largest = max(data.values.max(), -data.values.min())
+        low, high = float(data.values.min()), float(data.values.max())
+        origin = float(np.clip(data.values.mean(), low, high)) if centred else 0.0
+        largest = max(high - origin, origin - low)
         unit = 4.0 ** round(math.log(largest, 4)) if largest else 1.0
         if as_given:
             unit = 1.0 if _ORDINARY[0] <= largest <= _ORDINARY[1] else unit
             return cls(data.shape, np.arange(m, dtype=np.int32), np.arange(n, dtype=np.int32), unit)
-        return cls(data.shape, _used(data.rows, m), _used(data.cols, n), unit)
+        return cls(data.shape, _used(data.rows, m), _used(data.cols, n), unit, origin)
 
     @property
     def transposed(self) -> bool:
@@ -74,6 +82,7 @@ class Layout:
             starts = starts - np.searchsorted(repeats, starts)
             picks, values = np.delete(picks, repeats), np.delete(values, repeats)
         del places
+        values -= self.origin
         values /= self.unit
         return Entries(starts, picks, values, self.inner_shape[1], threads)
 
@@ -94,10 +103,30 @@ class Layout:
         U[self.rows], V[self.cols] = X.U, X.V
         return LowRank(U, X.s * self.unit, V)
 
+    def offsets_inward(self, ridge: float, mean: float, rows: Floats, cols: Floats) -> Offsets:
+        both = [rows[self.rows] / self.unit, cols[self.cols] / self.unit]
+        return Offsets(
+            ridge, (mean - self.origin) / self.unit, *both[:: -1 if self.transposed else 1]
+        )
+
+    def offsets_outward(self, offsets: Offsets) -> tuple[float, Floats, Floats]:
+        """The user's mean, and offsets of rows and of columns."""
+        inner = [offsets.rows, offsets.cols][:: -1 if self.transposed else 1]
+        rows, cols = np.zeros(self.shape[0]), np.zeros(self.shape[1])
+        rows[self.rows], cols[self.cols] = (own * self.unit for own in inner)
+        return self.origin + offsets.mean * self.unit, rows, cols
+
+    def pattern(self, entries: Entries) -> tuple[Starts, Indices]:
+        """The observed cells as compressed rows, in the user's numbering."""
+        side, starts = entries.sides[self.transposed], np.zeros(self.shape[0] + 1, np.int64)
+        starts[self.rows + 1] = np.diff(side.starts)
+        whole = len(self.cols) == self.shape[1]
+        return np.cumsum(starts), side.picks if whole else self.cols[side.picks]
+
 
 def sort_entries(
     rows: Indices, cols: Indices, shape: tuple[int, int]
-) -> tuple[Offsets, Indices, Indices]:
+) -> tuple[Starts, Indices, Indices]:
     """Compressed rows with rising columns, and each entry's place in them. The sort is stable."""
     starts, places = bucket(rows, shape[0])
     picks = scatter(cols, places)
@@ -126,19 +155,20 @@ def _renumbered(indices: Indices, used: Indices, size: int) -> Indices:
     return table[indices] + np.int32(UNKNOWN)
 
 
-def _repeats(starts: Offsets, picks: Indices) -> Offsets:
+def _repeats(starts: Starts, picks: Indices) -> Starts:
     """The places of sorted entries that repeat the cell before them."""
     rows = row_numbers(starts)
     return np.flatnonzero((picks[1:] == picks[:-1]) & (rows[1:] == rows[:-1])) + 1
 
 
 def _check_agreement(
-    data: Observations, name: str, values: Floats, places: Indices, repeats: Offsets
+    data: Observations, name: str, values: Floats, places: Indices, repeats: Starts
 ) -> None:
     clashes = repeats[values[repeats] != values[repeats - 1]]
     if len(clashes):
         first, second = (int(np.argmax(places == clashes[0] - back)) for back in (1, 0))
         raise InputError(
             f"{name} gives {data._cell(first)} twice, as {data.values[first]}{data._where(first)} "
-            f"and as {data.values[second]}{data._where(second)}. Keep one value for each cell."
+            f"and as {data.values[second]}{data._where(second)}. Keep one value for each cell"
+            + (", or pass --repeats mean, first, last or sum." if data.description else ".")
         )

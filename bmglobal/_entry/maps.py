@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from bmglobal._entry import arrays
+from bmglobal._data import arrays
 from bmglobal._errors import InputError
 from bmglobal._linalg.entries import Entries, Sparse
 from bmglobal._solvers.psd.general import LinearMap, Times

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from bmglobal._entry import arrays
+from bmglobal._data import arrays, ids
 from bmglobal._entry.distances import Distances, selected
 from bmglobal._entry.feedback import warn
 from bmglobal._errors import InputError
 from bmglobal._limits import LARGEST_WEIGHT
-from bmglobal._results import ids
 from bmglobal._types import Floats
 
 _LAYOUT = "Lay the weights out as the distances are."

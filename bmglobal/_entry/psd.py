@@ -2,7 +2,6 @@
 
 import math
 import time
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,8 +30,8 @@ def inner_start(W: Floats, problem: Problem) -> Floats:
 def solved(solver: PsdSolver, progress: bool | None, **facts: Any) -> EmbeddingResult:
     """``facts`` are the fields of the result that the solver does not know."""
     settings, units = solver.settings, solver.problem.units
-    with progress_bar(progress, settings.tol) as observer:
-        outcome = run(solver, replace(settings, observer=observer), units.objective)
+    with progress_bar(progress, settings) as shown:
+        outcome = run(solver, shown, units.objective)
     U, s = solver.X.axes
     coordinates = oriented(U * np.sqrt(s * units.matrix))
     return EmbeddingResult(

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from bmglobal._entry import arrays, keywords
+from bmglobal._data import arrays
+from bmglobal._entry import keywords
 from bmglobal._entry.feedback import warn_unless_converged
 from bmglobal._entry.maps import LARGEST, linear_map, symmetric_entries
 from bmglobal._entry.psd import inner_start, solved

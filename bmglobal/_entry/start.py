@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._entry import arrays
-from bmglobal._entry.observations import Observations
+from bmglobal._data import arrays, ids
+from bmglobal._data.observations import Observations
 from bmglobal._errors import InputError
 from bmglobal._limits import LARGEST_VALUE
-from bmglobal._results import ids
 from bmglobal._results.completion import CompletionResult
 from bmglobal._results.embedding import EmbeddingResult
 from bmglobal._types import Floats
@@ -36,6 +35,15 @@ def start_factors(start: Any, data: Observations) -> tuple[Floats, Floats]:
             f"{data.shape} needs ({data.shape[0]}, k) and ({data.shape[1]}, k). {_KINDS}"
         )
     return _finite(W, "W"), _finite(H, "H")
+
+
+def start_offsets(start: Any, data: Observations) -> tuple[float, Floats, Floats] | None:
+    """The mean and offsets of an earlier result that has them. ``start_factors`` checks shapes."""
+    if not isinstance(start, CompletionResult) or start.ridge is None:
+        return None
+    rows = _matched(start.row_offsets[:, None], start.row_labels, data.row_labels)
+    cols = _matched(start.col_offsets[:, None], start.col_labels, data.col_labels)
+    return start.mean, rows[:, 0], cols[:, 0]
 
 
 def start_coordinates(start: Any, size: int, labels: ids.Labels | None) -> Floats:

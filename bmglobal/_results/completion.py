@@ -1,28 +1,39 @@
 """The result of matrix completion."""
 
-from dataclasses import dataclass
+import math
+import warnings
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from bmglobal._data import ids
+from bmglobal._data.new_rows import observe_rows
 from bmglobal._errors import InputError
 from bmglobal._limits import require_memory
-from bmglobal._results import ids
+from bmglobal._linalg.ridge import ridge_rows
 from bmglobal._results.result import Result
-from bmglobal._types import Floats, Indices
+from bmglobal._types import Floats, Indices, Offsets
 
 _CHUNK = 1 << 16  # factor values that predict gathers at once: they stay in the cache
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CompletionResult(Result):
-    """A completed matrix X = U diag(s) Vᵀ, and the proof of how good it is.
+    """A completed matrix X = U diag(s) Vᵀ, any offsets, and the proof of how good it is.
 
     Attributes
     ----------
     U, s, V : ndarray
         The thin SVD of X, with ``s`` positive and falling.
+    mean : float
+    row_offsets, col_offsets : ndarray
+        A prediction is X_ij + mean + row_offsets[i] + col_offsets[j]. Without offsets they are 0.
+    ridge : float or None
+        The offsets' ρ, or None without them.
+    validation : ndarray of shape (k, 2), or None
+        From ``lam="auto"``: each λ that was tried, and its RMSE on held-out entries.
     rank : int
     lam : float
     objective : float
@@ -51,13 +62,27 @@ class CompletionResult(Result):
     test_rmse: float | None
     row_labels: ids.Labels | None
     col_labels: ids.Labels | None
+    # Format version 1 has none of these.
+    mean: float = 0.0
+    row_offsets: Floats = field(default_factory=lambda: np.zeros(0))
+    col_offsets: Floats = field(default_factory=lambda: np.zeros(0))
+    ridge: float | None = None
+    validation: Floats | None = None
+    # Row i has been seen at the columns _seen[_seen_starts[i]:_seen_starts[i + 1]].
+    _seen_starts: Offsets | None = None
+    _seen: Indices | None = None
 
     _KIND = "completion"
 
     def __post_init__(self) -> None:
-        for factor, labels in (self.U, self.row_labels), (self.V, self.col_labels):
-            if factor.shape[1:] != self.s.shape or len(labels or factor) != len(factor):
-                raise ValueError("the factors and the labels do not fit together")
+        for factor, labels, name in (
+            (self.U, self.row_labels, "row_offsets"), (self.V, self.col_labels, "col_offsets")
+        ):  # fmt: skip
+            if self.ridge is None:
+                object.__setattr__(self, name, np.zeros(len(factor)))
+            sizes = {len(factor), len(labels or factor), len(getattr(self, name))}
+            if factor.shape[1:] != self.s.shape or len(sizes) > 1:
+                raise ValueError("the factors, the offsets and the labels do not fit together")
 
     @property
     def rank(self) -> int:
@@ -68,10 +93,10 @@ class CompletionResult(Result):
         return len(self.U), len(self.V)
 
     def predict(self, rows: Any, cols: Any) -> Any:
-        """X at the cells ``(rows[i], cols[i])``: an array, or a float for one cell.
+        """X plus the offsets at the cells ``(rows[i], cols[i])``: an array, or a float for one cell.
 
         Ids are labels if the data had them, and otherwise positions. The two arguments broadcast.
-        A label that the data did not have is predicted as 0.
+        For a label that the data did not have, X and its own offset are 0.
         """
         found = self._positions(0, rows, "rows"), self._positions(1, cols, "cols")
         try:
@@ -84,10 +109,58 @@ class CompletionResult(Result):
         return self._at(i.ravel(), j.ravel()).reshape(i.shape)[()]
 
     def to_dense(self) -> Floats:
-        """X as an array, its rows and columns in the order of the labels."""
+        """X plus the offsets as an array, its rows and columns in the order of the labels."""
         m, n = self.shape
         require_memory(8 * m * n, f"a dense {m:,} × {n:,} array", "Use predict(rows, cols).")
-        return (self.U * self.s) @ self.V.T
+        return self._rows(self.U * self.s, self.row_offsets)
+
+    def recommend(self, row: Any, n: int = 10) -> list[tuple[Any, float]]:
+        """The ``n`` columns with the highest predictions for a row, that it has not been seen at.
+
+        Each comes as its id and its prediction, the best first. A label that the data did not have
+        gets the columns with the highest offsets.
+        """
+        if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 0:
+            raise InputError(f"n is {n!r}. Give a whole number, 0 or more.")
+        found = self._positions(0, row, "row")
+        if found.ndim:
+            raise InputError("row must be one id. Call recommend once for each row.")
+        i, allowed = int(found), np.ones(len(self.V), bool)
+        known = i != ids.UNKNOWN
+        scores = self._rows(self.U[[i]] * self.s * known, self.row_offsets[[i]] * known)[0]
+        if self._seen is None or self._seen_starts is None:
+            message = "This model's file does not say what each row has seen. Fit it again."
+            warnings.warn(message, stacklevel=2)
+        elif known:
+            allowed[self._seen[self._seen_starts[i] : self._seen_starts[i + 1]]] = False
+        best = np.flatnonzero(allowed)[np.argsort(-scores[allowed], kind="stable")[:n]].tolist()
+        return [(self.col_labels[j] if self.col_labels else j, float(scores[j])) for j in best]
+
+    def fold_in(self, new_rows: Any) -> Floats:
+        """Predictions at every column for rows that the model was not fitted on.
+
+        ``new_rows`` is any data that `complete` takes, with the model's columns; labelled columns
+        are matched, and those that the model lacks are passed over. One row may be a vector, a
+        Series or a dict from column to value, and then gives a vector.
+        """
+        new, is_single = observe_rows(new_rows, self.shape[1], self._lookups[1])
+        m, n = new.shape[0], self.shape[1]
+        require_memory(8 * m * n, f"predictions for {m:,} × {n:,} cells", "Fold in fewer at once.")
+        root, rest = np.sqrt(self.s), new.values - self.mean - self.col_offsets[new.cols]
+        # As in the fit, an offset is a factor's entry against a constant column.
+        constant = 0.0 if self.ridge is None else math.sqrt(self.lam / self.ridge)
+        H = np.column_stack([self.V * root, np.full(n, constant)])
+        W = ridge_rows(H, new.rows, new.cols, rest, m, self.lam)
+        rows = self._rows(W[:, :-1] * root, W[:, -1] * constant)
+        return rows[0] if is_single else rows
+
+    def _rows(self, scaled: Floats, offsets: Floats) -> Floats:
+        """Whole rows, from theirs of U diag(s) and their offsets."""
+        out = scaled @ self.V.T
+        if self.ridge is not None:
+            out += (offsets + self.mean)[:, None]
+            out += self.col_offsets
+        return out
 
     def __repr__(self) -> str:
         return (
@@ -112,4 +185,7 @@ class CompletionResult(Result):
             chunk = slice(first, first + step)
             out[chunk] = np.einsum("ij,ij->i", self.U[rows[chunk]] * self.s, self.V[cols[chunk]])
         out[(rows == ids.UNKNOWN) | (cols == ids.UNKNOWN)] = 0
+        if self.ridge is not None:
+            out += self.mean + np.where(rows == ids.UNKNOWN, 0, self.row_offsets[rows])
+            out += np.where(cols == ids.UNKNOWN, 0, self.col_offsets[cols])
         return out

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bmglobal._data import ids
 from bmglobal._errors import InputError
-from bmglobal._results import ids
 from bmglobal._results.result import Result
 from bmglobal._types import Floats
 

@@ -5,7 +5,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bmglobal._results import archive, ids
+from bmglobal._data import ids
+from bmglobal._results import archive
 from bmglobal._solvers.loop import Record, Status
 
 

@@ -4,11 +4,11 @@ import argparse
 import os
 from typing import Any
 
+from bmglobal._data.observations import Observations
 from bmglobal._doors.cli import common
 from bmglobal._doors.read.entries import read, read_entries
 from bmglobal._entry import keywords
-from bmglobal._entry.complete import METHODS, solve
-from bmglobal._entry.observations import Observations
+from bmglobal._entry.fitting import METHODS, solve
 from bmglobal._results.completion import CompletionResult
 
 HELP = "Fill in a matrix from the entries in a file, and certify the optimum."

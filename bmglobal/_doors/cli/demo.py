@@ -6,11 +6,9 @@ import numpy as np
 
 from bmglobal._doors.cli import common
 from bmglobal._doors.cli.complete import facts, summary
-from bmglobal._entry.complete import solve
+from bmglobal._entry.fitting import Request, solve
 
 HELP = "Hide half of scikit-learn's digits, and fill them in. Needs no download."
-
-_LAMBDA = 20.0  # about 2 % of the observed matrix's norm; the error is flat around it
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,9 +21,8 @@ def run(options: argparse.Namespace) -> int:
     pixels = load_digits().data
     hidden = np.random.default_rng(0).permutation(pixels.size).reshape(pixels.shape) % 2 == 0
     shown, held = np.where(hidden, np.nan, pixels), np.where(hidden, pixels, np.nan)
-    result, _ = solve(
-        shown, _LAMBDA, common.settings(options), test=held, progress=options.progress
-    )
+    request = Request(test=held, progress=options.progress)
+    result, _ = solve(shown, "auto", request, common.settings(options))
     baseline = float(np.sqrt(np.nanmean((held - np.nanmean(shown, axis=0)) ** 2)))
     lines = {
         "demo": "8 x 8 images of digits, one to a row, with half of the pixels hidden",

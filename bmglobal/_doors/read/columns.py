@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bmglobal._data import ids
 from bmglobal._doors.read.text import BLANKS, Table
 from bmglobal._errors import InputError
-from bmglobal._results import ids
 from bmglobal._types import Floats, Indices, Offsets
 
 _INTEGER = re.compile(r"-?[0-9]{1,30}")

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from bmglobal._data.observations import Observations
 from bmglobal._doors.read import source
-from bmglobal._entry.observations import Observations
 from bmglobal._errors import InputError
 from bmglobal._results.archive import PathLike
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bmglobal._data.observations import Observations
 from bmglobal._doors.read.columns import Columns, candidates, find
 from bmglobal._doors.read.text import Table
-from bmglobal._entry.observations import Observations
 from bmglobal._errors import InputError
 
 _VALUE_NAMES = {"rating", "ratings", "value", "values", "val", "score"}

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
+from bmglobal._data.observations import Observations, observe
 from bmglobal._doors import extras
-from bmglobal._entry.observations import Observations, observe
 from bmglobal._errors import InputError
 from bmglobal._limits import require_memory
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bmglobal._data import ids
 from bmglobal._doors.read import grid
 from bmglobal._doors.read.columns import Lines
 from bmglobal._doors.read.grid import Row
@@ -16,7 +17,6 @@ from bmglobal._doors.read.text import SEPARATORS
 from bmglobal._entry.distances import Distances, from_table
 from bmglobal._errors import InputError
 from bmglobal._limits import require_memory
-from bmglobal._results import ids
 from bmglobal._types import Floats
 
 _TITLES = 10  # lines that may stand above a table

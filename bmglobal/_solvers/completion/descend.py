@@ -5,12 +5,16 @@ to the step, not to M, which is why float32 serves until the gap is near its pre
 """
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from bmglobal._linalg.blocks import padded, padded_copy
 from bmglobal._linalg.entries import COLUMNS, ROWS, Entries, Sparse
+from bmglobal._solvers.completion.offsets import Offsets, residual
 from bmglobal._types import Floats, Reals
+
+Fit = tuple[Floats, Floats, Offsets | None]  # W, H and any offsets
 
 # How far each sweep between two lifts overshoots. Overshooting speeds the slow modes up and makes
 # the quick ones ring, so the last sweep does little of it.
@@ -22,28 +26,44 @@ _SETTLING_STEPS, _SETTLING_ROUNDS = 8, 4  # CG steps a row, and sets of sweeps, 
 
 def sweeps(
     R: Sparse, W: Floats, H: Floats, lam: float, steps: int, deadline: float,
-    relaxations: tuple[float, ...] = _RELAXATIONS,
-) -> tuple[Floats, Floats]:  # fmt: skip
+    offsets: Offsets | None = None, relaxations: tuple[float, ...] = _RELAXATIONS,
+) -> Fit:  # fmt: skip
     """Improve each row of W, then each row of H, a few times. R is updated in place."""
     rank = W.shape[1]
-    W, H = padded_copy(W, np.float64), padded_copy(H, np.float64)
-    left, right = padded(W, R.precision), padded(H, R.precision)
+    if offsets:
+        # One more column serves both sides: the offsets where they move, the constant opposite.
+        c = offsets.constant(lam)
+        shifts = [offsets.rows / c, offsets.cols / c]
+        W, H = np.column_stack([W, shifts[ROWS]]), np.column_stack([H, shifts[COLUMNS]])
+    exact = padded_copy(W, np.float64), padded_copy(H, np.float64)
+    del W, H
+    rounded = [padded(factor, R.precision) for factor in exact]
     for relaxation in relaxations:
-        R.sweep(ROWS, W, left, right, lam, relaxation, steps)
-        R.sweep(COLUMNS, H, right, left, lam, relaxation, steps)
+        for side in ROWS, COLUMNS:
+            if offsets:
+                exact[side][:, rank] = rounded[side][:, rank] = shifts[side]
+                rounded[1 - side][:, rank] = c
+            R.sweep(side, exact[side], rounded[side], rounded[1 - side], lam, relaxation, steps)
+            if offsets:
+                shifts[side] = exact[side][:, rank].copy()
         if time.perf_counter() >= deadline:
             break
-    return W[:, :rank], H[:, :rank]
+    if offsets:
+        offsets = replace(offsets, rows=c * shifts[ROWS], cols=c * shifts[COLUMNS])
+    return exact[ROWS][:, :rank], exact[COLUMNS][:, :rank], offsets
 
 
 def newton(
-    R: Sparse, W: Floats, H: Floats, lam: float, steps: int, damping: float, deadline: float
-) -> tuple[Floats, Floats, float]:
+    R: Sparse, fit: Fit, lam: float, steps: int, damping: float, deadline: float
+) -> tuple[Fit, float]:
     """One truncated Newton step: the new factors, and how well its model held (1 is fully).
 
     It moves W and H together, along the flat valleys in which sweeps zigzag. The valleys bend,
     so ``damping`` × λ is added to the Hessian. R is left as it was.
     """
+    W, H, offsets = fit
+    if offsets:
+        W, H = offsets.joined(W, H, offsets.constant(lam))
     height, rank = W.shape
     factors = padded_copy(np.vstack([W, H]), R.precision)
     products = (
@@ -54,6 +74,8 @@ def newton(
     del products
     gradient += lam * factors
     diagonal += lam * (1 + damping)
+    if offsets:
+        diagonal[:height, rank - 1] = diagonal[height:, rank - 2] = np.inf  # the constants stay
     move = _truncated_cg(R, factors, gradient, diagonal, lam * (1 + damping), steps, deadline)
 
     # Along the move, the objective changes by exactly this quartic.
@@ -63,25 +85,31 @@ def newton(
     length = _minimiser(quartic)
     del factors, gradient, diagonal
     R.shed()
-    move_W, move_H = move[:height, :rank], move[height:, :rank]
+
+    def moved(share: float) -> Fit:
+        left, right = W + share * move[:height, :rank], H + share * move[height:, :rank]
+        return (
+            offsets.parted(left, right, offsets.constant(lam)) if offsets else (left, right, None)
+        )
+
     if 0 < length < _WHOLE:
         # The whole move climbs the valley's wall. Sweeps may bring it down further along.
-        far = _settled(R.entries, W + move_W, H + move_H, lam, deadline)
-        change = _objective(R.entries, *far, lam) - _objective(R.entries, W, H, lam)
+        far = _settled(R.entries, moved(1.0), lam, deadline)
+        change = _objective(R.entries, far, lam) - _objective(R.entries, fit, lam)
         if change < np.polyval(quartic, length):
-            return *far, change / (slope / 2)
-    return W + length * move_W, H + length * move_H, length
+            return far, change / (slope / 2)
+    return moved(length), length
 
 
-def _settled(
-    entries: Entries, W: Floats, H: Floats, lam: float, deadline: float
-) -> tuple[Floats, Floats]:
-    R = entries.residual(W, H, np.float64)[0]
-    return sweeps(R, W, H, lam, _SETTLING_STEPS, deadline, _RELAXATIONS * _SETTLING_ROUNDS)
+def _settled(entries: Entries, fit: Fit, lam: float, deadline: float) -> Fit:
+    W, H, offsets = fit
+    R = residual(entries, *fit, np.float64)[0]
+    return sweeps(R, W, H, lam, _SETTLING_STEPS, deadline, offsets, _RELAXATIONS * _SETTLING_ROUNDS)
 
 
-def _objective(entries: Entries, W: Floats, H: Floats, lam: float) -> float:
-    squares = entries.residual(W, H, np.float32)[1]
+def _objective(entries: Entries, fit: Fit, lam: float) -> float:
+    W, H, offsets = fit
+    squares = residual(entries, *fit, np.float32)[1] + (offsets.squares if offsets else 0)
     return (squares + lam * (_inner(W, W) + _inner(H, H))) / 2
 
 

@@ -12,6 +12,7 @@ from bmglobal._linalg.lowrank import LowRank
 from bmglobal._solvers.completion.descend import newton, sweeps
 from bmglobal._solvers.completion.gap import Certifier, Iterate
 from bmglobal._solvers.completion.lift import lift
+from bmglobal._solvers.completion.offsets import Offsets, levelled
 from bmglobal._solvers.completion.pace import Pace
 from bmglobal._solvers.completion.survey import Survey
 from bmglobal._solvers.loop import Settings, Status, Step
@@ -33,9 +34,15 @@ _ROUNDING = 1e-13  # a relative rise in the objective that may be no more than r
 
 
 class FastSolver:
-    """BM-Global on entries whose largest is about 1, with no more rows than columns."""
+    """BM-Global on entries whose largest is about 1, with no more rows than columns.
 
-    def __init__(self, entries: Entries, lam: float, start: LowRank, settings: Settings) -> None:
+    A model with offsets is given two sets of them: the best for X = 0, and those of the ``start``.
+    """
+
+    def __init__(
+        self, entries: Entries, lam: float, start: LowRank, settings: Settings,
+        offsets: tuple[Offsets, Offsets] | None = None,
+    ) -> None:  # fmt: skip
         self._entries, self._lam, self._settings = entries, lam, settings
         self._rng = np.random.default_rng(settings.random_state)
         self._certifier = Certifier(entries, lam, settings.tol, self._rng)
@@ -49,11 +56,16 @@ class FastSolver:
         self._passes = 0
         self._survey_seconds = 0.0
         self._current: tuple[Survey, Sparse] | None = None
-        self._best = Iterate.zero(entries, lam)
+        alone, self._start_offsets = offsets or (None, None)
+        self._best = Iterate.zero(entries, lam, alone)
 
     @property
     def solution(self) -> LowRank:
         return self._best.X
+
+    @property
+    def offsets(self) -> Offsets | None:
+        return self._best.offsets
 
     def report(self) -> Step:
         return self._best.step
@@ -70,16 +82,21 @@ class FastSolver:
         R.shed()
         lifted = lift(survey, R, pace.lam, self._length, self._max_rank, grow)
         W, H, spare, self._length = lifted.W, lifted.H, lifted.spare, lifted.length
+        offsets = survey.offsets
         del survey, lifted
-        if W.shape[1]:
-            W, H = sweeps(R, W, H, pace.lam, pace.row_steps, deadline)
+        if W.shape[1] or offsets:
+            W, H, offsets = sweeps(R, W, H, pace.lam, pace.row_steps, deadline, offsets)
             if pace.newton_steps:
-                W, H, held = newton(R, W, H, pace.lam, pace.newton_steps, pace.damping, deadline)
+                (W, H, offsets), held = newton(
+                    R, (W, H, offsets), pace.lam, pace.newton_steps, pace.damping, deadline
+                )
                 pace.adapt(held)
+        if offsets:
+            W, H, offsets = offsets.traded(W, H, pace.lam)
         X = LowRank.from_factors(W, H)
         del R, W, H
 
-        self._current = survey, _ = self._look(X, spare, precision)
+        self._current = survey, _ = self._look(X, offsets, spare, precision)
         pace.observe(survey, growing=X.rank >= rank + _PROBE_WIDTH // 2)
         self._keep(survey)
 
@@ -98,35 +115,38 @@ class FastSolver:
 
     def _begin(self) -> tuple[Survey, Sparse]:
         """Survey the start, or zero if that is better."""
-        zero = self._best.X
+        zero, alone = self._best.X, self._best.offsets
         if self._start.rank:
-            survey, R = self._look(self._start, zero.U, self._precision(0.0), 2 * _PROBE_DEGREE)
+            survey, R = self._look(
+                self._start, self._start_offsets, zero.U, self._precision(0.0), 2 * _PROBE_DEGREE
+            )
             self._start = zero
             if survey.terms.objective(self._lam) < self._best.step.objective:
                 self._pace.begin(survey)
                 self._keep(survey)
                 return survey, R
             del survey, R
-        survey, R = self._look(zero, zero.U, self._precision(1.0))
+        survey, R = self._look(zero, alone, zero.U, self._precision(1.0))
         # The gap is second order in ‖P_Ω(M)‖₂ - λ, so it cannot tell rank 0 from rank 1.
         for _ in range(_FIRST_LOOKS):
             pull = survey.outer_pull
             if pull > self._lam * 1.001:
                 break
             del R
-            survey, R = self._look(zero, survey.P, np.float64, 2 * _PROBE_DEGREE)
+            survey, R = self._look(zero, alone, survey.P, np.float64, 2 * _PROBE_DEGREE)
             if abs(survey.outer_pull - pull) <= abs(self._lam - pull) / 100 + _ROUNDING * pull:
                 break
         return survey, R
 
     def _look(
-        self, X: LowRank, block: Floats, precision: Precision, degree: int = 0
-    ) -> tuple[Survey, Sparse]:
+        self, X: LowRank, offsets: Offsets | None, block: Floats, precision: Precision,
+        degree: int = 0,
+    ) -> tuple[Survey, Sparse]:  # fmt: skip
         began = time.perf_counter()
-        R, squares = self._entries.residual(X.U * X.s, X.V, precision)
+        R, squares, offsets = levelled(self._entries, X, offsets, precision)
         block = probe.filled(block, self._width, X.U, self._rng)
         degree = degree or max(self._degree, 2 * _PROBE_DEGREE if self._pace.effort else 0)
-        survey = Survey.of(X, R, squares, probe.sharpened(R, block, X.U, degree))
+        survey = Survey.of(X, R, squares, probe.sharpened(R, block, X.U, degree), offsets)
         self._survey_seconds = time.perf_counter() - began
         return survey, R
 
@@ -153,7 +173,9 @@ class FastSolver:
         obstacle = self._obstacle(survey)
         if objective <= best.step.objective * (1 + _ROUNDING) or self._passing(survey):
             step = Step(objective, survey.X.rank, survey.estimate(self._lam), obstacle)
-            self._best = Iterate(survey.X, survey.P, survey.terms, step, self._survey_seconds)
+            self._best = Iterate(
+                survey.X, survey.P, survey.terms, step, self._survey_seconds, survey.offsets
+            )
         else:
             self._best = replace(best, step=replace(best.step, obstacle=obstacle))
 

@@ -1,7 +1,8 @@
 """Certify: the duality gap.
 
 With t = min(1, λ / ‖R‖₂), the matrix Z = t R is dual feasible, so D = -½‖Z‖² - ⟨Z, M⟩ is at most
-the optimum. The gap is (F - D) / F.
+the optimum. The gap is (F - D) / F. With offsets, R must sum to 0, and D is lower by
+(‖Z 1‖² + ‖Zᵀ1‖²) / 2ρ.
 """
 
 import time
@@ -15,6 +16,7 @@ from bmglobal._linalg.entries import Entries, Sparse
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.norm import norm_bounds
 from bmglobal._linalg.probe import filled, sharpened
+from bmglobal._solvers.completion.offsets import Offsets, levelled
 from bmglobal._solvers.loop import Step
 from bmglobal._types import Floats
 
@@ -34,14 +36,24 @@ class Terms:
     squares: float  # ‖R‖²
     nuclear: float  # ‖X‖_*
     alignment: float  # -⟨R, X⟩
+    # With offsets o, and g the row and column sums of R:
+    penalty: float = 0.0  # ρ‖o‖²
+    cross: float = 0.0  # ⟨g, o⟩
+    sums: float = 0.0  # ‖g‖² / ρ
+
+    def including(self, offsets: Offsets | None, R: Sparse) -> "Terms":
+        if offsets is None:
+            return self
+        return Terms(self.squares, self.nuclear, self.alignment, offsets.squares, *offsets.pulls(R))
 
     def objective(self, lam: float) -> float:
-        return self.squares / 2 + lam * self.nuclear
+        return (self.squares + self.penalty) / 2 + lam * self.nuclear
 
     def gap(self, lam: float, norm: float) -> float:
         """The gap if ‖R‖₂ is ``norm``. Since M = X - R on Ω, the large terms cancel by hand."""
         t = lam / max(lam, norm)
         excess = (1 - t) ** 2 * self.squares / 2 + lam * self.nuclear - t * self.alignment
+        excess += self.penalty / 2 + t * self.cross + t * t * self.sums / 2
         return excess / self.objective(lam) if excess > 0 else 0.0
 
     def gap_between(self, lam: float, lower: float, upper: float) -> float:
@@ -58,11 +70,15 @@ class Iterate:
     terms: Terms
     step: Step
     seconds: float  # that it took to survey: a certificate takes longer
+    offsets: Offsets | None = None
 
     @classmethod
-    def zero(cls, entries: Entries, lam: float) -> "Iterate":
+    def zero(cls, entries: Entries, lam: float, offsets: Offsets | None = None) -> "Iterate":
         X, terms = LowRank.zero(entries.shape), Terms(float(entries.values @ entries.values), 0, 0)
-        return cls(X, X.U, terms, Step(terms.objective(lam), 0), 0.0)
+        if offsets:
+            R, squares, offsets = levelled(entries, X, offsets, np.float64)
+            terms = Terms(squares, 0, 0).including(offsets, R)
+        return cls(X, X.U, terms, Step(terms.objective(lam), 0), 0.0, offsets)
 
 
 @dataclass
@@ -110,8 +126,9 @@ class Certifier:
     ) -> Iterator[tuple[float, float]]:
         """Ever tighter bounds on the gap, from below and above. There is at least one pair."""
         X, hint = iterate.X, iterate.hint
-        R, squares = self.entries.residual(X.U * X.s, X.V, np.float64)
+        R, squares, offsets = levelled(self.entries, X, iterate.offsets, np.float64)
         terms = Terms(squares, float(X.s.sum()), -float(column_dots(X.U, R.times(X.V)) @ X.s))
+        terms = terms.including(offsets, R)
         floor = self._rounding(terms)
         if hint.shape[1] == 0:
             hint = self.hint(R, X, hint)

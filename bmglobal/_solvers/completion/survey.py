@@ -8,6 +8,7 @@ from bmglobal._linalg.blocks import orthonormal_beside
 from bmglobal._linalg.entries import Sparse
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._solvers.completion.gap import Terms
+from bmglobal._solvers.completion.offsets import Offsets
 from bmglobal._types import Floats
 
 
@@ -27,9 +28,12 @@ class Survey:
     norm: float  # ‖Rᵀ[U, P]‖₂, which ‖R‖₂ is never under
     outer_pulls: Floats  # on the strongest components that X lacks, falling
     terms: Terms
+    offsets: Offsets | None = None
 
     @classmethod
-    def of(cls, X: LowRank, R: Sparse, squares: float, P: Floats) -> "Survey":
+    def of(
+        cls, X: LowRank, R: Sparse, squares: float, P: Floats, offsets: Offsets | None = None
+    ) -> "Survey":
         """``squares`` is ‖R‖², and the probe ``P`` is orthonormal beside U."""
         k = X.rank
         image = np.negative(R.transposed_times(np.hstack([X.U, P])), dtype=np.float64)
@@ -37,7 +41,17 @@ class Survey:
         core, gram = np.hstack([image.T @ X.V, image.T @ Q]), image.T @ image
         outer_pulls = np.linalg.svd(core[k:, k:], compute_uv=False).astype(np.float64)
         terms = Terms(squares, float(X.s.sum()), float(np.diag(core)[:k] @ X.s))
-        return cls(X, P, Q, core, gram, _root_of_largest(gram), outer_pulls, terms)
+        return cls(
+            X,
+            P,
+            Q,
+            core,
+            gram,
+            _root_of_largest(gram),
+            outer_pulls,
+            terms.including(offsets, R),
+            offsets,
+        )
 
     @property
     def outer_pull(self) -> float:

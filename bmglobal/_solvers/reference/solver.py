@@ -40,6 +40,8 @@ class ReferenceSolver:
         self._current = Iterate.zero(entries, lam)
         self._watch = StallWatch(_PATIENCE, _FALL)
 
+    offsets = None  # the release has none
+
     @property
     def solution(self) -> LowRank:
         return self._current.X

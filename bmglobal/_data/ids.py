@@ -116,3 +116,15 @@ def from_json(saved: Any) -> Any:
     import pandas as pd
 
     return pd.Timestamp(saved["timestamp"])
+
+
+def whole_positions(labels: Iterable[Any], size: int, name: str) -> Indices:
+    """Positions that may have come as text, for a model that has no labels."""
+    texts = [_text(label) for label in labels]
+    for text in texts:
+        if not (text.isdecimal() and len(text) < 12 and int(text) < size):
+            raise InputError(
+                f"{name} has the id {text!r}, but this model's ids are positions from 0 to "
+                f"{size - 1}. Correct it."
+            )
+    return np.array([int(text) for text in texts], np.int32)

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from bmglobal._entry import arrays
+from bmglobal._data import arrays, ids
 from bmglobal._errors import InputError
 from bmglobal._limits import LARGEST_VALUE, MOST_INDICES
-from bmglobal._results import ids
 from bmglobal._types import Floats, Indices
 
 _KINDS = (
@@ -37,6 +36,7 @@ class Observations:
     description: str = ""
     _source: Callable[[int], str] | None = field(default=None, repr=False)  # "line 7 of a.csv"
     _open: bool = field(default=False, repr=False)  # whether the shape is only the largest indices
+    _sheet: Any = field(default=None, repr=False)  # how a file was laid out, to write it back
 
     def _cell(self, entry: int) -> str:
         """An entry's cell, in the user's own ids."""
@@ -49,7 +49,7 @@ class Observations:
         return f" ({self._source(entry)})" if self._source else ""
 
 
-def observe(data: Any, name: str) -> Observations:
+def observe(data: Any, name: str, may_be_empty: bool = False) -> Observations:
     """Check ``data``, which messages call ``name``. Its arrays may be shared but never change."""
     pandas = sys.modules.get("pandas")
     if isinstance(data, Observations):
@@ -65,7 +65,8 @@ def observe(data: Any, name: str) -> Observations:
         found = _from_array(data, name)
     # The arrays of an Observations are the user's to change, so they too are checked.
     _check_indices(found, name)
-    _check_values(found, name)
+    if len(found.values) or not may_be_empty:
+        _check_values(found, name)
     return found
 
 

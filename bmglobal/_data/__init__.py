@@ -1,0 +1,1 @@
+"""Users' data, checked and brought to one form, and their ids."""

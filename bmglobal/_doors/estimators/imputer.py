@@ -1,0 +1,132 @@
+"""``bmglobal.NuclearImputer``."""
+
+import sys
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from bmglobal._entry import keywords
+from bmglobal._entry.complete import complete
+from bmglobal._errors import InputError
+from bmglobal._types import Floats
+
+_CONSTANT = 1e-12  # a column whose spread is under this share of its size has only rounding
+
+
+class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """Fill in the NaNs of a table from a low-rank model, with nothing to tune.
+
+    Observed values are kept as they are, and a DataFrame comes back as one. New rows are folded
+    into the fitted model, each by itself. A column that had no value in `fit` is filled with 0.
+
+    Parameters
+    ----------
+    lam : float or "auto"
+        As for `complete`, on the standardised table.
+    standardize : bool
+        Whether each column is first given mean 0 and variance 1, so that its unit does not matter.
+    offsets, tol, max_iter, max_time, max_rank, n_threads, random_state
+        As for `complete`.
+
+    Attributes
+    ----------
+    result_ : CompletionResult
+        Of the standardised table, without its constant and empty columns.
+    lam_ : float
+    mean_, scale_ : ndarray
+        Of each column.
+    n_iter_ : int
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bmglobal as bg
+    >>> table = np.outer(np.arange(20.0), [1, 1000, -0.01])
+    >>> table[5, 1] = np.nan
+    >>> print(bg.NuclearImputer().fit_transform(table)[5, 1].round(-2))
+    5000.0
+    """
+
+    __module__ = "bmglobal"
+
+    def __init__(
+        self,
+        lam: float | str = "auto",
+        *,
+        standardize: bool = True,
+        offsets: bool | float = True,
+        tol: float = keywords.DEFAULT_TOL,
+        max_iter: int | None = keywords.DEFAULT_MAX_ITER,
+        max_time: float | None = None,
+        max_rank: int | None = None,
+        n_threads: int | None = None,
+        random_state: keywords.Seed = 0,
+    ) -> None:
+        self.lam = lam
+        self.standardize = standardize
+        self.offsets = offsets
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_time = max_time
+        self.max_rank = max_rank
+        self.n_threads = n_threads
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the model to the observed values. ``y`` is ignored."""
+        settings, table = self.get_params(deep=False), self._table(X, reset=True)
+        counts = (~np.isnan(table)).sum(axis=0)
+        if not counts.any():
+            raise InputError("X has no observed values. Give at least one.")
+        self.mean_, self.scale_, self._modelled = (
+            np.zeros(len(counts)),
+            np.ones(len(counts)),
+            counts > 0,
+        )
+        if keywords.switch(settings.pop("standardize"), "standardize"):
+            sizes = np.fmax.reduce(np.abs(table), axis=0, initial=np.finfo(float).tiny)
+            means = np.nansum(table / sizes, axis=0) / counts.clip(1)
+            spreads = np.sqrt(np.nansum((table / sizes - means) ** 2, axis=0) / counts.clip(1))
+            varies = spreads > _CONSTANT
+            self.mean_, self.scale_ = means * sizes, np.where(varies, spreads * sizes, 1.0)
+            self._modelled = varies if varies.any() else self._modelled
+        self.result_ = complete(self._standardised(table), progress=False, **settings)
+        self.lam_, self.n_iter_ = self.result_.lam, len(self.result_.history)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """A copy of X with every NaN filled in."""
+        check_is_fitted(self)
+        table = self._table(X, reset=False)
+        rows = np.flatnonzero(np.isnan(table).any(axis=1))
+        guesses = np.zeros((len(rows), table.shape[1]))
+        guesses[:, self._modelled] = self.result_.fold_in(self._standardised(table[rows]))
+        table[rows] = np.where(
+            np.isnan(table[rows]), guesses * self.scale_ + self.mean_, table[rows]
+        )
+        pandas = sys.modules.get("pandas")
+        if pandas is not None and isinstance(X, pandas.DataFrame):
+            return pandas.DataFrame(table, X.index, X.columns)
+        return table
+
+    def _table(self, X: Any, reset: bool) -> Floats:
+        if np.ma.isMA(X):
+            X = X.astype(np.float64).filled(np.nan)
+        try:
+            return np.asarray(
+                validate_data(
+                    self, X, reset=reset, dtype=np.float64, ensure_all_finite="allow-nan", copy=True
+                )
+            )
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    def _standardised(self, table: Floats) -> Floats:
+        return np.asarray(((table - self.mean_) / self.scale_)[:, self._modelled])
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
