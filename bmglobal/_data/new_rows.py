@@ -15,7 +15,7 @@ _CURE = "Give rows with the model's columns, and NaN for missing."
 
 def observe_rows(data: Any, width: int, columns: ids.Lookup | None) -> tuple[Observations, bool]:
     """The entries, each cell once, and whether they came as a single row."""
-    pandas = sys.modules.get("pandas")
+    pandas, is_single = sys.modules.get("pandas"), False
     if isinstance(data, Mapping) or (pandas is not None and isinstance(data, pandas.Series)):
         labels = tuple(data.keys())
         values = arrays.numbers([value for _, value in data.items()], "new_rows", _CURE)
@@ -24,8 +24,9 @@ def observe_rows(data: Any, width: int, columns: ids.Lookup | None) -> tuple[Obs
             Observations(0 * known, known, values[known], (1, len(labels)), (0,), labels),
             True,
         )
-    elif is_single := isinstance(data, list | np.ndarray) and not (len(data) and np.ndim(data[0])):
-        data = arrays.numbers(data, "new_rows", _CURE)[None]
+    elif isinstance(data, list | np.ndarray):
+        table = arrays.numbers(data, "new_rows", _CURE)
+        data, is_single = np.atleast_2d(table), table.ndim == 1
     found = observe(data, "new_rows", may_be_empty=True)
     if found.col_labels is not None and columns is not None:
         cols = columns(ids.as_labels(list(found.col_labels)), "new_rows")

@@ -13,6 +13,7 @@ from bmglobal._entry.fitting import Request, Task, solve
 from bmglobal._errors import InputError
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._results.completion import CompletionResult
+from bmglobal._solvers.loop import Record
 from bmglobal._solvers.reference.options import ReferenceOptions
 
 _PATH = 0.7 ** np.arange(10)  # the default λs, as shares of the one that gives rank 0
@@ -24,6 +25,7 @@ def complete(
     *,
     method: str = "fast",
     offsets: bool | float | None = None,
+    standardize: bool | None = None,
     options: ReferenceOptions | None = None,
     start: CompletionResult | tuple[Any, Any] | None = None,
     test: Any = None,
@@ -54,6 +56,10 @@ def complete(
     offsets : bool or float, optional
         Whether a mean and offsets a and b for the rows and columns are fitted with X, at the price
         ½ρ(‖a‖² + ‖b‖²). A number is ρ, which is otherwise 3. By default, on for ``lam="auto"``.
+    standardize : bool, optional
+        Whether each column is first given mean 0 and variance 1, for a table in several units. The
+        model and λ are then of that table; predictions are in the data's units. By default no, but
+        ``lam="auto"`` warns where the units seem to differ.
     options : ReferenceOptions, optional
         Settings of ``method="reference"``.
     start : CompletionResult or (W, H), optional
@@ -102,7 +108,7 @@ def complete(
         tol=tol, max_iter=max_iter, max_time=max_time, max_rank=max_rank,
         n_threads=n_threads, random_state=random_state, callback=callback,
     )  # fmt: skip
-    request = Request(method, options, offsets, start, test, progress)
+    request = Request(method, options, offsets, start, test, progress, standardize)
     result = solve(data, lam, request, settings)[0]
     warn_unless_converged(result)
     return result
@@ -114,6 +120,7 @@ def complete_path(
     *,
     method: str = "fast",
     offsets: bool | float | None = None,
+    standardize: bool | None = None,
     options: ReferenceOptions | None = None,
     start: CompletionResult | tuple[Any, Any] | None = None,
     test: Any = None,
@@ -134,7 +141,7 @@ def complete_path(
         As for `complete`.
     lams : numbers, optional
         By default ten, each 0.7 of the last, from the λ that just gives rank 0.
-    method, offsets, options, start, test
+    method, offsets, standardize, options, start, test
         As for `complete`. Offsets are off unless they are asked for.
     tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
         As for `complete`, for each solve. The path ends with a solve that the callback stops.
@@ -159,15 +166,24 @@ def complete_path(
         if not given:
             raise InputError(f"lams is {lams!r}. Give a list of numbers greater than 0, or None.")
         lams = [keywords.positive_number(lam, f"lams[{at}]") for at, lam in enumerate(given)]
-    results = []
+    results: list[CompletionResult] = []
+    stops: list[object] = []
+
+    def watched(record: Record) -> object:
+        stops.append(callback is not None and callback(record))
+        return stops[-1]
+
+    settings = replace(settings, callback=watched)
     with serial_blas():
-        task = Task(data, Request(method, options, offsets, start, test, progress), settings)
+        task = Task(
+            data, Request(method, options, offsets, start, test, progress, standardize), settings
+        )
         if lams is None:
             lams = (task.layout.unit * task.model.largest_lambda(settings) * _PATH).tolist()
         for lam in sorted(lams, reverse=True):
             results.append(task.fit(lam, settings))
             warn_unless_converged(results[-1])
-            if results[-1].status == "callback":
+            if stops[-1]:
                 break
             settings = replace(settings, started=time.perf_counter())
     return results

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._data.observations import observe
+from bmglobal._data.observations import Observations, observe
+from bmglobal._data.scaling import Scaling, units_differ
 from bmglobal._entry import keywords, validation
-from bmglobal._entry.feedback import progress_bar, status_line
+from bmglobal._entry.feedback import progress_bar, status_line, warn
 from bmglobal._entry.holdout import Holdout
 from bmglobal._entry.layout import Layout
 from bmglobal._entry.model import Model
@@ -38,6 +39,7 @@ class Request:
     start: Any = None
     test: Any = None
     progress: bool | None = None
+    standardize: Any = None
 
 
 class Task:
@@ -48,17 +50,24 @@ class Task:
         self._options = reference_options(request.options, method, COMPLETION)
         self._progress, ridge = request.progress, _ridge(request.offsets, auto, method)
         observed = observe(data, "data")
+        scaling = _scaling(observed, request.standardize, auto)
+        observed = scaling.applied(observed) if scaling else observed
         self.layout = layout = Layout.of(observed, method == "reference", ridge is not None)
         self.model = Model(layout.entries(observed, "data", settings.threads), ridge)
         self.holdout = None
         if request.test is not None:
-            self.holdout = Holdout(request.test, observed, layout, settings.threads)
+            self.holdout = Holdout(request.test, observed, layout, scaling, settings.threads)
         if request.start is not None:
             self.model.X = layout.inward(*start_factors(request.start, observed))
             given = start_offsets(request.start, observed)
             if ridge is not None and given and self.model.X.rank:
                 self.model.offsets = layout.offsets_inward(ridge, *given)
-        self._labels = {"row_labels": observed.row_labels, "col_labels": observed.col_labels}
+        self._fields: dict[str, Any] = {
+            "row_labels": observed.row_labels,
+            "col_labels": observed.col_labels,
+        }
+        if scaling:
+            self._fields |= {"col_centers": scaling.centers, "col_scales": scaling.scales}
 
     def fit_best(self, settings: Settings) -> CompletionResult:
         """At the λ that validation chooses."""
@@ -86,7 +95,7 @@ class Task:
             outcome = run(solver, shown, layout.unit**2, rmse)
         model.X, model.offsets = solver.solution, solver.offsets
         X, (starts, seen) = layout.outward(model.X), layout.pattern(model.entries)
-        fields: dict[str, Any] = dict(self._labels)
+        fields = dict(self._fields)
         if model.offsets:
             names = "mean", "row_offsets", "col_offsets"
             fields.update(zip(names, layout.offsets_outward(model.offsets), strict=True))
@@ -115,6 +124,16 @@ def checked_lambda(lam: Any, name: str) -> float | None:
     if lam != "auto":
         raise InputError(f"{name} is {lam!r}. Give a number greater than 0, or 'auto'.")
     return None
+
+
+def _scaling(data: Observations, standardize: Any, auto: bool) -> Scaling | None:
+    if standardize is None and auto and units_differ(data):
+        warn(
+            "The columns seem to be in different units, so the widest will decide the model and "
+            "the rest be filled in badly. Pass standardize=True, or False to silence this."
+        )
+    wanted = standardize is not None and keywords.switch(standardize, "standardize")
+    return Scaling.of(data) if wanted else None
 
 
 def _ridge(offsets: Any, auto: bool, method: str) -> float | None:

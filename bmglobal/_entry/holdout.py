@@ -4,9 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 from bmglobal._data import ids
 from bmglobal._data.observations import Observations, observe
+from bmglobal._data.scaling import Scaling
 from bmglobal._entry.layout import Layout, sort_entries
 from bmglobal._errors import InputError
 from bmglobal._linalg.entries import Entries
@@ -19,32 +21,46 @@ from bmglobal._types import Indices
 class Holdout:
     """Each listed entry counts. Where a row or column has no data, X and its offset are 0."""
 
-    def __init__(self, test: Any, data: Observations, layout: Layout, threads: int) -> None:
+    def __init__(
+        self, test: Any, data: Observations, layout: Layout, scaling: Scaling | None, threads: int
+    ) -> None:
         if isinstance(test, tuple) and len(test) == 3 and data.row_labels is not None:
             test = _labelled(*test)
         held = observe(test, "test")
-        rows, cols = layout.inner_cells(_align(held, data, 0), _align(held, data, 1))
+        own_cols = _align(held, data, 1)
+        rows, cols = layout.inner_cells(_align(held, data, 0), own_cols)
         known = (rows != ids.UNKNOWN) & (cols != ids.UNKNOWN)
         self.count, self.unseen = len(known), int(np.count_nonzero(~known))
-        self._unit = layout.unit
-        values = (held.values - layout.origin) / layout.unit
-        self._unseen = rows[~known], cols[~known], values[~known]
-        self._entries = None
+        self._unseen, self._entries, order = (
+            (rows[~known], cols[~known]),
+            None,
+            np.flatnonzero(known),
+        )
         if known.any():
             starts, picks, places = sort_entries(rows[known], cols[known], layout.inner_shape)
-            values = scatter(values[known], places)
-            self._entries = Entries(starts, picks, values, layout.inner_shape[1], threads)
+            self._entries = Entries(
+                starts, picks, np.zeros(len(picks)), layout.inner_shape[1], threads
+            )
+            order = scatter(order, places)
+        order = np.append(order, np.flatnonzero(~known))
+        # An error is scales × the solver's prediction - targets.
+        centers, scales = scaling.at(own_cols[order]) if scaling else (0.0, 1.0)
+        self._scales = layout.unit * scales
+        self._targets = held.values[order] - centers - layout.origin * scales
 
     def rmse(self, X: LowRank, offsets: Offsets | None) -> float:
-        """The root-mean-square error of the solver's iterate, in the user's unit."""
-        rows, cols, errors = self._unseen
+        """The root-mean-square error of the solver's iterate, in the user's units."""
+        (rows, cols), guesses = self._unseen, np.zeros(self.unseen)
         if offsets:
-            own = np.append(offsets.rows, 0)[rows] + np.append(offsets.cols, 0)[cols]
-            errors = errors - offsets.mean - own
-        squares = float(errors @ errors)
+            guesses += (
+                offsets.mean + np.append(offsets.rows, 0)[rows] + np.append(offsets.cols, 0)[cols]
+            )
         if self._entries:
-            squares += residual(self._entries, X.U * X.s, X.V, offsets, np.float32)[1]
-        return self._unit * math.sqrt(squares / self.count)
+            seen = residual(self._entries, X.U * X.s, X.V, offsets, np.float64)[0]
+            guesses = np.append(seen.values(), guesses)
+        return float(scipy.linalg.norm(self._scales * guesses - self._targets)) / math.sqrt(
+            self.count
+        )
 
 
 def _labelled(rows: Any, cols: Any, values: Any) -> Observations:

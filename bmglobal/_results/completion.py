@@ -10,6 +10,7 @@ import numpy as np
 
 from bmglobal._data import ids
 from bmglobal._data.new_rows import observe_rows
+from bmglobal._data.scaling import Scaling
 from bmglobal._errors import InputError
 from bmglobal._limits import require_memory
 from bmglobal._linalg.ridge import ridge_rows
@@ -32,6 +33,8 @@ class CompletionResult(Result):
         A prediction is X_ij + mean + row_offsets[i] + col_offsets[j]. Without offsets they are 0.
     ridge : float or None
         The offsets' ρ, or None without them.
+    col_centers, col_scales : ndarray or None
+        From ``standardize=True``: that prediction is then scaled and moved by its column's.
     validation : ndarray of shape (k, 2), or None
         From ``lam="auto"``: each λ that was tried, and its RMSE on held-out entries.
     rank : int
@@ -67,6 +70,8 @@ class CompletionResult(Result):
     row_offsets: Floats = field(default_factory=lambda: np.zeros(0))
     col_offsets: Floats = field(default_factory=lambda: np.zeros(0))
     ridge: float | None = None
+    col_centers: Floats | None = None
+    col_scales: Floats | None = None
     validation: Floats | None = None
     # Row i has been seen at the columns _seen[_seen_starts[i]:_seen_starts[i + 1]].
     _seen_starts: Offsets | None = None
@@ -76,8 +81,9 @@ class CompletionResult(Result):
 
     def __post_init__(self) -> None:
         for factor, labels, name in (
-            (self.U, self.row_labels, "row_offsets"), (self.V, self.col_labels, "col_offsets")
-        ):  # fmt: skip
+            (self.U, self.row_labels, "row_offsets"),
+            (self.V, self.col_labels, "col_offsets"),
+        ):
             if self.ridge is None:
                 object.__setattr__(self, name, np.zeros(len(factor)))
             sizes = {len(factor), len(labels or factor), len(getattr(self, name))}
@@ -146,6 +152,7 @@ class CompletionResult(Result):
         new, is_single = observe_rows(new_rows, self.shape[1], self._lookups[1])
         m, n = new.shape[0], self.shape[1]
         require_memory(8 * m * n, f"predictions for {m:,} × {n:,} cells", "Fold in fewer at once.")
+        new = self._scaling.applied(new) if self._scaling else new
         root, rest = np.sqrt(self.s), new.values - self.mean - self.col_offsets[new.cols]
         # As in the fit, an offset is a factor's entry against a constant column.
         constant = 0.0 if self.ridge is None else math.sqrt(self.lam / self.ridge)
@@ -160,6 +167,9 @@ class CompletionResult(Result):
         if self.ridge is not None:
             out += (offsets + self.mean)[:, None]
             out += self.col_offsets
+        if self._scaling:
+            out *= self._scaling.scales
+            out += self._scaling.centers
         return out
 
     def __repr__(self) -> str:
@@ -167,6 +177,11 @@ class CompletionResult(Result):
             f"CompletionResult(shape={self.shape}, lam={self.lam:g}, rank={self.rank}, "
             f"objective={self.objective:.10g}, gap={self.gap:.1e}, status='{self.status}')"
         )
+
+    @cached_property
+    def _scaling(self) -> Scaling | None:
+        centers, scales = self.col_centers, self.col_scales
+        return None if centers is None or scales is None else Scaling(centers, scales)
 
     @cached_property
     def _lookups(self) -> list[ids.Lookup | None]:
@@ -188,4 +203,7 @@ class CompletionResult(Result):
         if self.ridge is not None:
             out += self.mean + np.where(rows == ids.UNKNOWN, 0, self.row_offsets[rows])
             out += np.where(cols == ids.UNKNOWN, 0, self.col_offsets[cols])
+        if self._scaling:
+            centers, scales = self._scaling.at(cols)
+            out = centers + scales * out
         return out

@@ -59,9 +59,9 @@ def test_a_mat_file_with_its_test_matrix(run):
     ("line", "message"),
     [
         ("", "COMMAND"),
-        ("complete a.csv", "--lam"),
+        ("complete", "FILE"),
         ("complete a.csv --lam 0", "--lam is 0"),
-        ("complete a.csv --lam x", "invalid float"),
+        ("complete a.csv --lam x", "or 'auto'"),
         ("complete a.csv --lam 1 --threads 0", "threads is 0"),
         ("complete b.csv --lam 1", "cannot read b.csv"),
         ("complete . --lam 1", "cannot read ."),

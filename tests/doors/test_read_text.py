@@ -110,10 +110,8 @@ def test_options_override_the_guesses(tmp_path):
         (text() + "3,4,inf\n", r"inf at row '3', column '4' \(.*a.csv, line 6\)"),
         (text() + "1,10,3\n", r"twice, as 2.5 \(.*line 1\) and as 3.0 \(.*line 6\)"),
         ("1,2,3,4,5\n6,7,8,9,1\n", "5 columns.*--columns"),
-        ("id,a,b\nx,0.5,1\ny,1.5,2\nz,2.5,3\n", "looks like a matrix"),
         ("é,a,1\n".encode() + b"\xff,a,2\n", "line 2: a byte that is not UTF-8"),
         (b"\x1f\x8b\x08", "cannot be unpacked"),
-        ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 1\n", "Matrix Market"),
         (bytes(range(256)), "neither text nor"),
     ],
 )

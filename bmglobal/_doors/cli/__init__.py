@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import re
 import sys
 import warnings
@@ -9,10 +10,17 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import bmglobal
-from bmglobal._doors.cli import complete, conform, demo, embed
+from bmglobal._doors.cli import complete, conform, demo, embed, predict, recommend
 from bmglobal._errors import InputError
 
-_COMMANDS = {"complete": complete, "embed": embed, "conform": conform, "demo": demo}
+_COMMANDS = {
+    "complete": complete,
+    "predict": predict,
+    "recommend": recommend,
+    "embed": embed,
+    "conform": conform,
+    "demo": demo,
+}
 _BAD_INPUT = 2
 _INTERRUPTED = 130  # the shell's code for Ctrl-C: it came before there was any result
 
@@ -47,6 +55,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return int(options.run(options))
     except InputError as error:
         return _fail(str(error), _BAD_INPUT)
+    except BrokenPipeError:  # the reader, such as head, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
     except OSError as error:
         return _fail(f"{error.filename or 'output'}: {error.strerror}.", _BAD_INPUT)
     except MemoryError:

@@ -10,6 +10,7 @@ from typing import Any
 
 from bmglobal._entry import keywords
 from bmglobal._errors import InputError
+from bmglobal._results.completion import CompletionResult
 from bmglobal._results.result import Result
 from bmglobal._solvers.loop import Settings, Status
 
@@ -70,6 +71,12 @@ def _check_output(path: str, inputs: list[str | None]) -> None:
         )
     if target.exists() and any(os.path.exists(p) and target.samefile(p) for p in inputs if p):
         raise InputError(f"{path} is an input, and would be lost. Give another name.")
+
+
+def unseen(count: int, model: CompletionResult) -> str:
+    """The end of a sentence about some predictions."""
+    how = "as 0" if model.ridge is None else "from the offsets"
+    return f", {count:,} with an unseen id and so predicted {how}" * (count > 0)
 
 
 def duration(result: Result) -> str:

@@ -2,72 +2,109 @@
 
 import argparse
 import os
+from dataclasses import replace
 from typing import Any
 
 from bmglobal._data.observations import Observations
+from bmglobal._data.scaling import units_differ
 from bmglobal._doors.cli import common
-from bmglobal._doors.read.entries import read, read_entries
-from bmglobal._entry import keywords
-from bmglobal._entry.fitting import METHODS, solve
+from bmglobal._doors.read.entries import LAYOUTS, Hints, read
+from bmglobal._doors.read.repeats import RULES
+from bmglobal._doors.write import filled, plots
+from bmglobal._entry.fitting import METHODS, Request, checked_lambda, solve
 from bmglobal._results.completion import CompletionResult
 
 HELP = "Fill in a matrix from the entries in a file, and certify the optimum."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("file", metavar="FILE", help="text with a line of (row, column, value) for each entry, "
-        "or a .mat file")  # fmt: skip
-    add("--lam", type=float, required=True, metavar="L", help="weight of the nuclear norm: "
-        "a larger one gives a lower rank")  # fmt: skip
+    add, either = parser.add_argument, argparse.BooleanOptionalAction
+    add("file", metavar="FILE", help="a line of (row, column, value) for each entry, or a table "
+        "with holes: text, xlsx, Matrix Market, .npy, .npz or .mat")  # fmt: skip
+    add("--lam", type=_number_or_word, default="auto", metavar="L", help="weight of the nuclear "
+        "norm: a larger one gives a lower rank (default: chosen on held-out entries)")  # fmt: skip
+    add("--offsets", action=either, help="fit a mean, and offsets for the rows and columns "
+        "(default: unless --lam is given)")  # fmt: skip
+    add("--standardize", action=either, help="give each column mean 0 and variance 1 first "
+        "(default: if their units differ, unless --lam is given)")  # fmt: skip
     add("--test", metavar="FILE", help="held-out entries, on which to report the RMSE")
-    add("--out", metavar="MODEL", help="save the result, for bmglobal.load")
+    add("--out", metavar="MODEL", help="save the model, for predict, recommend and bmglobal.load")
+    add("--filled", metavar="FILE", help="write the data back with its holes filled in")
+    add("--plot", metavar="FILE", help="draw the run, the spectrum and the choice of lambda")
     add("--method", choices=METHODS, default="fast", help="'reference' takes the same steps as "
         "the authors' MATLAB release (default: fast)")  # fmt: skip
     common.add_solver_arguments(parser)
-    add = parser.add_argument_group("reading").add_argument
-    add("--columns", metavar="R,C,V", help="a text file's columns, by name or counted from 1")
-    add("--variable", metavar="NAME", help="a .mat file's matrix (default: M, or the only one)")
+    add = parser.add_argument_group("reading (each is otherwise guessed)").add_argument
+    add("--layout", choices=LAYOUTS, help="a line for each entry, or for each row of the matrix")
+    add("--columns", metavar="R,C,V", help="a long table's columns, or those of a wide one that "
+        "hold the matrix: by name or counted from 1")  # fmt: skip
+    add("--header", action=either, help="whether a wide table's first line names the columns")
+    add("--index", action=either, help="whether its first column names the rows")
+    add("--variable", metavar="NAME", help="the matrix in a .mat or .npz file, or the sheet")
     add("--test-variable", metavar="NAME", help="the same for --test (default: Mtest)")
-    add("--missing", type=float, metavar="X", help="a value that means 'not observed'")
+    add("--missing", type=_number_or_word, metavar="X", help="a value that means 'not observed'")
+    add("--repeats", choices=RULES, help="what to do with a cell that has several values")
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def run(options: argparse.Namespace) -> int:
     # Faults in the flags are reported before a large file is read.
-    keywords.positive_number(options.lam, "--lam")
+    auto = checked_lambda(options.lam, "--lam") is None
     common.settings(options)
-    common.check_outputs([options.out], [options.file, options.test])
-    data = read_entries(
-        options.file, columns=options.columns, variable=options.variable, missing=options.missing
+    outputs = {"saved": options.out, "filled": options.filled, "plot": options.plot}
+    common.check_outputs(list(outputs.values()), [options.file, options.test])
+    if options.plot:
+        plots.check(options.plot)
+    data, test = _read(options)
+    if options.filled:
+        filled.check(options.filled, data)
+
+    standardize = (
+        auto and units_differ(data) if options.standardize is None else options.standardize
     )
-    test = _read_test(options)
-    result, holdout = solve(
-        data, options.lam, common.settings(options),
-        method=options.method, test=test, progress=options.progress,
-    )  # fmt: skip
+    request = Request(
+        options.method, None, options.offsets, None, test, options.progress, standardize
+    )
+    estimates: list[float] = []
+    settings = replace(common.settings(options), observer=lambda _, gap: estimates.append(gap))
+    result, holdout = solve(data, options.lam, request, settings)
     if options.out:
         result.save(options.out)
+    if options.filled:
+        filled.write(options.filled, data, result)
+    if options.plot:
+        plots.completion(options.plot, result, estimates)
 
     lines = {"file": f"{options.file}: {data.description}", **summary(result)}
-    if holdout and test:
-        unseen = f", {holdout.unseen:,} with an unseen id and so predicted as 0" * (
-            holdout.unseen > 0
-        )
+    if holdout:
+        unseen = common.unseen(holdout.unseen, result)
         lines["test RMSE"] = f"{result.test_rmse:.5g} on {holdout.count:,} entries{unseen}"
-    if options.out:
-        lines["saved"] = options.out
+    lines |= {title: path for title, path in outputs.items() if path}
     return common.finish(options, result, facts(result), lines)
 
 
 def summary(result: CompletionResult) -> dict[str, str]:
     """The lines that describe a completion."""
     m, n = result.shape
-    share = 100 * result.observed / m / n
+    lam, share = f"{result.lam:g}", 100 * result.observed / m / n
+    if result.validation is not None and len(result.validation):
+        errors = result.validation[:, 1]
+        lam += (
+            f" (the best of {len(errors)} on held-out entries, with an RMSE of {errors.min():.4g})"
+        )
+    model = "X" if result.ridge is None else f"X, a mean, and offsets of weight {result.ridge:g}"
+    hint = " (X = 0: lower --lam)" * (result.rank == 0 and result.validation is None)
     return {
         "data": f"{m:,} x {n:,}, {result.observed:,} observed ({share:.3g}%)",
-        "lambda": f"{result.lam:g}",
-        "rank": f"{result.rank}"
-        + " (X = 0: lower --lam)" * (result.rank == 0 and result.converged),
+        "model": model + ", on standardised columns" * (result.col_scales is not None),
+        "lambda": lam,
+        "rank": f"{result.rank}" + hint * result.converged,
         "objective": f"{result.objective:.10g}",
         "gap": common.verdict(result),
         "time": common.duration(result),
@@ -79,10 +116,15 @@ def facts(result: CompletionResult) -> dict[str, Any]:
     return {key: getattr(result, key) for key in ("rank", "lam", "shape", "observed", "test_rmse")}
 
 
-def _read_test(options: argparse.Namespace) -> Observations | None:
+def _read(options: argparse.Namespace) -> tuple[Observations, Observations | None]:
+    hints = Hints(
+        options.layout, options.columns, options.header, options.index, options.variable,
+        options.missing, options.repeats,
+    )  # fmt: skip
+    data = read(options.file, hints, ("M",))
     if options.test is None:
-        return None
+        return data, None
     # In the training file itself, M must not pass for the test matrix.
     same = os.path.exists(options.test) and os.path.samefile(options.test, options.file)
-    usual = ("Mtest",) if same else ("Mtest", "M")
-    return read(options.test, options.columns, options.test_variable, options.missing, usual)
+    hints = replace(hints, variable=options.test_variable, repeats=None)
+    return data, read(options.test, hints, ("Mtest",) if same else ("Mtest", "M"))

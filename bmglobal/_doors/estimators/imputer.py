@@ -12,14 +12,13 @@ from bmglobal._entry.complete import complete
 from bmglobal._errors import InputError
 from bmglobal._types import Floats
 
-_CONSTANT = 1e-12  # a column whose spread is under this share of its size has only rounding
-
 
 class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Fill in the NaNs of a table from a low-rank model, with nothing to tune.
 
     Observed values are kept as they are, and a DataFrame comes back as one. New rows are folded
-    into the fitted model, each by itself. A column that had no value in `fit` is filled with 0.
+    into the fitted model, each by itself. A column that had no value in `fit` is filled with 0, or
+    without ``standardize`` from the mean and the rows' offsets.
 
     Parameters
     ----------
@@ -33,10 +32,7 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
     Attributes
     ----------
     result_ : CompletionResult
-        Of the standardised table, without its constant and empty columns.
     lam_ : float
-    mean_, scale_ : ndarray
-        Of each column.
     n_iter_ : int
 
     Examples
@@ -76,23 +72,8 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model to the observed values. ``y`` is ignored."""
-        settings, table = self.get_params(deep=False), self._table(X, reset=True)
-        counts = (~np.isnan(table)).sum(axis=0)
-        if not counts.any():
-            raise InputError("X has no observed values. Give at least one.")
-        self.mean_, self.scale_, self._modelled = (
-            np.zeros(len(counts)),
-            np.ones(len(counts)),
-            counts > 0,
-        )
-        if keywords.switch(settings.pop("standardize"), "standardize"):
-            sizes = np.fmax.reduce(np.abs(table), axis=0, initial=np.finfo(float).tiny)
-            means = np.nansum(table / sizes, axis=0) / counts.clip(1)
-            spreads = np.sqrt(np.nansum((table / sizes - means) ** 2, axis=0) / counts.clip(1))
-            varies = spreads > _CONSTANT
-            self.mean_, self.scale_ = means * sizes, np.where(varies, spreads * sizes, 1.0)
-            self._modelled = varies if varies.any() else self._modelled
-        self.result_ = complete(self._standardised(table), progress=False, **settings)
+        table = self._table(X, reset=True)
+        self.result_ = complete(table, progress=False, **self.get_params(deep=False))
         self.lam_, self.n_iter_ = self.result_.lam, len(self.result_.history)
         return self
 
@@ -101,11 +82,8 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         check_is_fitted(self)
         table = self._table(X, reset=False)
         rows = np.flatnonzero(np.isnan(table).any(axis=1))
-        guesses = np.zeros((len(rows), table.shape[1]))
-        guesses[:, self._modelled] = self.result_.fold_in(self._standardised(table[rows]))
-        table[rows] = np.where(
-            np.isnan(table[rows]), guesses * self.scale_ + self.mean_, table[rows]
-        )
+        holed = table[rows]
+        table[rows] = np.where(np.isnan(holed), self.result_.fold_in(holed), holed)
         pandas = sys.modules.get("pandas")
         if pandas is not None and isinstance(X, pandas.DataFrame):
             return pandas.DataFrame(table, X.index, X.columns)
@@ -113,7 +91,7 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
 
     def _table(self, X: Any, reset: bool) -> Floats:
         if np.ma.isMA(X):
-            X = X.astype(np.float64).filled(np.nan)
+            X = np.ma.filled(X.astype(np.float64), np.nan)
         try:
             return np.asarray(
                 validate_data(
@@ -122,9 +100,6 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
             )
         except ValueError as error:
             raise InputError(str(error)) from None
-
-    def _standardised(self, table: Floats) -> Floats:
-        return np.asarray(((table - self.mean_) / self.scale_)[:, self._modelled])
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Self
@@ -41,21 +42,15 @@ class Columns:
     values: list[Floats]
 
     @classmethod
-    def parse(cls, table: Table, chosen: list[int]) -> Self:
-        """Only odd values take the slow way, as text."""
-        # Not "category": some versions of pandas would then read the id 007 as 7.
-        types, numeric = dict.fromkeys(chosen[:2], object), chosen[2:]
-        try:
-            frame = table.parse(
-                types | dict.fromkeys(numeric, np.float64), dict.fromkeys(numeric, BLANKS)
-            )
-        except InputError:
-            raise
-        except ValueError:
-            frame = table.parse(types | dict.fromkeys(numeric, str), {})
+    def parse(cls, table: Table, chosen: list[int], mark: str | None = None) -> Self:
+        """``mark`` is one more word for a missing value."""
+        blanks, numeric = [*BLANKS, mark or ""], chosen[2:]
+        frame = _frame(table, chosen, blanks)
         lines = table.line_numbers(len(frame))
         values = [
-            column.to_numpy() if column.dtype == np.float64 else _numbers(table, column, lines)
+            column.to_numpy()
+            if column.dtype == np.float64
+            else _numbers(table, column, lines, blanks)
             for column in (frame[number] for number in numeric)
         ]
         if any(str(field).strip() for field in frame[table.width].dropna().unique()):
@@ -64,15 +59,17 @@ class Columns:
 
     def ids(self, *which: int) -> tuple[Indices, tuple[str, ...]]:
         """The positions in one or both columns of ids, end to end, and the labels."""
-        return _ids(np.concatenate([self.frame[self.chosen[side]].to_numpy() for side in which]))
+        columns = [self.frame[self.chosen[side]].to_numpy() for side in which]
+        joined = np.concatenate(columns) if len(columns) > 1 else columns[0]
+        return whole_ids(joined) if joined.dtype == np.int64 else _ids(joined)
 
     def blank(self, rows: Indices, cols: Indices, needs: str) -> NDArray[np.bool_]:
         """The blank records. One that lacks an id, or that ends too soon, is refused."""
-        unknown = np.isnan(self.values).any(axis=0)
+        unknown = np.logical_or.reduce([np.isnan(own) for own in self.values] or [rows < 0])
         blank = np.asarray((rows < 0) & (cols < 0) & unknown)
         faulty = self.lines[((rows < 0) | (cols < 0)) & ~blank][:1].tolist()
         if suspects := set(self.lines[unknown & ~blank].tolist()):
-            last, records = max(self.chosen[2:]), self.table.records()
+            last, records = max(self.chosen[2:], default=-1), self.table.records()
             faulty += [n for n, record in records if n in suspects and len(record) <= last]
         if faulty:
             raise InputError(
@@ -116,29 +113,62 @@ def candidates(table: Table) -> list[int]:
 
 
 def find(
-    table: Table, columns: Sequence[str | int], counts: tuple[int, ...], wanted: str
-) -> list[int]:
+    file: str, names: list[str] | None, width: int, columns: Sequence[str | int],
+    counts: Container[int], wanted: str,
+) -> list[int]:  # fmt: skip
     """The columns that the user named. There must be one of ``counts`` of them."""
-    header, found = (table.header or [])[: table.width], []
+    header, found = (names or [])[:width], []
     for column in columns.split(",") if isinstance(columns, str) else columns:
         name = str(column).strip()
         if isinstance(column, str) and name in header:
             found.append(header.index(name))
-        elif name.isdecimal() and 1 <= int(name) <= table.width:
+        elif name.isdecimal() and 1 <= int(name) <= width:
             found.append(int(name) - 1)
         else:
-            options = f"a number from 1 to {table.width}" + f", or one of {header}" * bool(header)
-            raise InputError(f"{table.name} has no column {name!r}. Give --columns {options}.")
+            options = f"a number from 1 to {width}" + f", or one of {header}" * bool(header)
+            raise InputError(f"{file} has no column {name!r}. Give --columns {options}.")
     if len(found) not in counts or len(set(found)) != len(found):
         raise InputError(f"--columns is {columns!r}. Give {wanted}.")
     return found
 
 
-def _numbers(table: Table, column: "pd.Series[str]", lines: Offsets) -> Floats:
+def _frame(table: Table, chosen: list[int], blanks: list[str]) -> pd.DataFrame:
+    """The quickest parse that the table allows: ids as integers, else as text, else all as text."""
+    # Not "category": some versions of pandas would then read the id 007 as 7.
+    texts, numbers = dict.fromkeys(chosen[:2], object), dict.fromkeys(chosen[2:], np.float64)
+    marks = dict.fromkeys(chosen[2:], blanks)
+    try:
+        if table.has_plain_integers(chosen[:2]):
+            with suppress(ValueError):
+                frame = table.parse(
+                    numbers | {table.width: np.float32}, marks | {table.width: [""]}
+                )
+                if all(frame[c].dtype == np.int64 and frame[c].min() >= 0 for c in chosen[:2]):
+                    return frame
+        return table.parse(texts | numbers, marks)
+    except InputError:
+        raise
+    except ValueError:
+        return table.parse(texts | dict.fromkeys(chosen[2:], str), {})
+
+
+def whole_ids(column: NDArray[np.int64]) -> tuple[Indices, tuple[str, ...]]:
+    """Each record's position, and the labels in rising order."""
+    if column.min(initial=0) >= 0 and column.max(initial=0) <= len(column):
+        present = np.zeros(column.max(initial=0) + 1, bool)
+        present[column] = True
+        codes, distinct = (np.cumsum(present, dtype=np.int32) - 1)[column], np.flatnonzero(present)
+    else:
+        places, distinct = pd.factorize(column, sort=True)
+        codes = places.astype(np.int32)
+    return codes, tuple(map(str, distinct.tolist()))
+
+
+def _numbers(table: Table, column: "pd.Series[str]", lines: Offsets, blanks: list[str]) -> Floats:
     """Values with stray spaces, typographic minus signs or decimal commas."""
     original = column.fillna("").str.strip()
     text = original.str.replace("−", "-")
-    blank, commas = text.isin(BLANKS), text.str.contains(",", regex=False)
+    blank, commas = text.isin(blanks), text.str.contains(",", regex=False)
     if commas.any():
         thousands = text[commas].str.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+").all()
         if thousands or text.str.contains(".", regex=False).any():
@@ -153,7 +183,7 @@ def _numbers(table: Table, column: "pd.Series[str]", lines: Offsets) -> Floats:
         at = int(np.argmax(bad))
         raise InputError(
             f"{table.name}, line {lines[at]}: the value {original.iloc[at][:40]!r} is not a "
-            "number. Correct it, leave it blank, or choose other columns with --columns."
+            "number. Correct it, pass it as --missing, or choose other --columns."
         )
     return text.mask(blank, "nan").to_numpy(object).astype(np.float64)
 

@@ -45,13 +45,16 @@ def read_distances(
         file was understood, and, from a structure, the true positions as ``truth``.
     """
     # These load pandas and scipy.io, which a program that reads no file should not wait for.
-    from bmglobal._doors.read import market, nmr, pairs, square, structure, text
+    from bmglobal._doors.read import market, nmr, pairs, square, structure, text, workbook
 
     name, seed = source.name_of(path), keywords.seed(random_state)
     source.check_missing(missing)
     if layout is not None and keywords.choice(layout, "layout", LAYOUTS) == "table" and columns:
         raise InputError("--columns is for a list of pairs. Leave it out, or leave --layout out.")
-    content, encoding = text.as_utf8(name, source.content(name))
+    content = source.content(name)
+    if workbook.recognises(content):
+        content = workbook.as_text(name, content, None)[0]
+    content, encoding = text.as_utf8(name, content)
     is_market, is_structure = market.recognises(content), structure.recognises(name, content)
     if (is_market or is_structure) and (layout or columns):
         raise InputError(f"{name} says how it is laid out. Leave --layout and --columns out.")

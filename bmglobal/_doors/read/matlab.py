@@ -3,15 +3,14 @@
 import math
 import os
 import struct
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.io
 import scipy.sparse
 
-from bmglobal._data.observations import Observations, observe
 from bmglobal._doors import extras
+from bmglobal._doors.read.matrices import choose
 from bmglobal._errors import InputError
 from bmglobal._limits import require_memory
 
@@ -30,10 +29,8 @@ def recognises(opening: bytes) -> bool:
     return opening.startswith(b"MATLAB ") and opening[126:] in (b"IM", b"MI")
 
 
-def read(
-    name: str, variable: str | None, missing: float | None, usual: tuple[str, ...]
-) -> Observations:
-    """The stored entries of a sparse matrix, or those of a full one that are not NaN."""
+def read(name: str, variable: str | None, usual: tuple[str, ...]) -> tuple[Any, str]:
+    """The matrix, and a description."""
     try:
         load = _load_hdf5 if scipy.io.matlab.matfile_version(name)[0] == 2 else _load_classic
         variable, matrix = load(name, variable, usual)
@@ -43,36 +40,7 @@ def read(
         raise InputError(
             f"{name} is damaged, or is not a .mat file ({error}). Save it again, with -v7."
         ) from error
-    sparse, source = scipy.sparse.issparse(matrix), f"variable {variable!r} of {name}"
-    found = observe(matrix, source)
-    if missing is None and not sparse and np.count_nonzero(matrix) < len(found.values) / 2:
-        raise InputError(
-            f"{source} is mostly zeros, which may or may not be observations. "
-            "Pass --missing 0 if they are missing, or --missing nan if they are observed."
-        )
-    notes = f"{'sparse' if sparse else 'full'} matrix {variable!r}"
-    if missing is not None and not math.isnan(missing):
-        kept = found.values != missing
-        found = replace(
-            found, rows=found.rows[kept], cols=found.cols[kept], values=found.values[kept]
-        )
-        notes += f", with {missing:g} as missing"
-    return replace(found, description=notes)
-
-
-def _choose(name: str, matrices: list[str], variable: str | None, usual: tuple[str, ...]) -> str:
-    if not matrices:
-        raise InputError(
-            f"{name} holds no numeric matrix. Save one, sparse or with NaN for missing."
-        )
-    wanted = usual if variable is None else (variable,)
-    found = next((each for each in wanted if each in matrices), None)
-    if found is None and (variable is not None or len(matrices) > 1 or "M" not in usual):
-        flag = "--variable" if usual[0] == "M" else "--test-variable"
-        raise InputError(
-            f"{name} has no matrix {wanted[0]!r}. Choose one with {flag}: {', '.join(matrices)}."
-        )
-    return found or matrices[0]
+    return matrix, f"{'sparse' if scipy.sparse.issparse(matrix) else 'full'} matrix {variable!r}"
 
 
 def _require_room(name: str, variable: str, shape: tuple[int, ...]) -> None:
@@ -86,7 +54,7 @@ def _load_classic(name: str, variable: str | None, usual: tuple[str, ...]) -> tu
         for key, shape, kind in scipy.io.whosmat(name, appendmat=False)
         if kind in _NUMERIC and len(shape) == 2 and math.prod(shape) > 1
     }
-    variable = _choose(name, list(listed), variable, usual)
+    variable = choose(name, list(listed), variable, usual)
     shape, kind = listed[variable]
     if kind != "sparse":
         _require_room(name, variable, shape)
@@ -129,7 +97,7 @@ def _load_hdf5(name: str, variable: str | None, usual: tuple[str, ...]) -> tuple
         return "MATLAB_sparse" in item.attrs or (item.ndim == 2 and item.size > 1)
 
     with h5py.File(name, "r") as file:
-        variable = _choose(name, [key for key in file if is_matrix(file[key])], variable, usual)
+        variable = choose(name, [key for key in file if is_matrix(file[key])], variable, usual)
         item = file[variable]
         if "MATLAB_sparse" not in item.attrs:
             _require_room(name, variable, item.shape[::-1])

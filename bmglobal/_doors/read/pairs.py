@@ -25,7 +25,11 @@ _NMR_WIDTH = 8  # two ids, two bounds, the two atoms' names and their residues'
 def read(table: Table, columns: Sequence[str | int] | None, missing: float | None) -> Distances:
     """Ids are labels, whether they count from 0, from 1, or are names."""
     wanted = "different ones: two of ids, then a distance or two bounds"
-    chosen = _guess_columns(table) if columns is None else find(table, columns, (3, 4), wanted)
+    chosen = (
+        _guess_columns(table)
+        if columns is None
+        else find(table.name, table.header, table.width, columns, (3, 4), wanted)
+    )
     parsed = Columns.parse(table, chosen)
     ends, labels = parsed.ids(0, 1)
     i, j = np.split(ends, 2)

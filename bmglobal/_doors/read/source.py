@@ -32,7 +32,9 @@ def check_missing(missing: Any) -> None:
 
 def opening(name: str) -> bytes:
     """The first bytes of a regular file. A pipe is left unread."""
-    with _opened(name) if os.path.isfile(name) else io.BytesIO() as file:
+    with (
+        io.BytesIO() if os.path.exists(name) and not os.path.isfile(name) else _opened(name) as file
+    ):
         return file.read(128)
 
 
@@ -73,8 +75,9 @@ def _require(size: int, name: str) -> None:
 
 def _from_zip(raw: bytes, name: str) -> bytes:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        if "[Content_Types].xml" in archive.namelist():
-            return raw  # a workbook
+        names = archive.namelist()
+        if "[Content_Types].xml" in names or all(own.endswith(".npy") for own in names):
+            return raw  # a workbook, or NumPy's arrays
         members = [
             member
             for member in archive.infolist()
@@ -85,7 +88,7 @@ def _from_zip(raw: bytes, name: str) -> bytes:
             raise InputError(
                 f"{name} holds {len(members)} files ({some}). Unpack it, and give the one to read."
             )
-        _require(members[0].file_size, name)
+        check_unpacked(members[0].file_size, len(raw), name)
         return _unpacked(archive.open(members[0]), len(raw), name)
 
 
@@ -94,10 +97,15 @@ def _unpacked(stream: Any, packed: int, name: str) -> bytes:
     out = io.BytesIO()
     with stream:
         while out.write(stream.read(_CHUNK)):
-            _require(out.tell(), name)
-            if out.tell() > max(_SMALL, _HIGHEST_RATIO * packed):
-                raise InputError(
-                    f"{name} unpacks to more than {out.tell() / 1e6:,.0f} MB, which is over "
-                    f"{_HIGHEST_RATIO} times its size. If that is right, unpack it first."
-                )
+            check_unpacked(out.tell(), packed, name)
     return out.getvalue()
+
+
+def check_unpacked(size: int, packed: int, name: str) -> None:
+    """Refuse an archive that unpacks to ``size`` bytes or more, if that is too many."""
+    _require(size, name)
+    if size > max(_SMALL, _HIGHEST_RATIO * packed):
+        raise InputError(
+            f"{name} unpacks to {size / 1e6:,.0f} MB or more, which is over {_HIGHEST_RATIO} times "
+            "its size. If that is right, unpack it first."
+        )

@@ -4,6 +4,7 @@ Each reading of the top row and the left column, as labels or as data, is tried 
 that gives a square or a triangle with an empty diagonal is the one.
 """
 
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -54,7 +55,7 @@ def read(
             continue
         if widest <= _WIDEST_LIST and not insist and not _is_clean(table, labels):
             continue
-        if bad := _bad_cell(reading):
+        if bad := grid.bad_cell(reading.body, range(reading.labelled, sys.maxsize)):
             bad_cells.append(bad)
             continue
         notes = [f"a table of {len(table):,} points", f"separated by {SEPARATORS[separator]}"]
@@ -231,21 +232,3 @@ def _is_clean(table: Floats, labels: ids.Labels | None) -> bool:
     with np.errstate(all="ignore"):
         apart = np.abs(table - table.T) > 0.1 * (table + table.T)
     return not apart.any() and not (np.diag(table) > 1e-3).any() and len(table) > 1 + (not labels)
-
-
-def _bad_cell(reading: _Reading) -> str | None:
-    """The place of the first cell that is no clear number, and the cure."""
-    for row in reading.body:
-        for place, word in row.words.items():
-            if place >= reading.labelled:
-                return (
-                    f", line {row.line}, column {place + 1}: {word[:40]!r} is not a number. "
-                    "Correct it, or leave it blank."
-                )
-    doubtful = [row for row in reading.body if row.commas[1]]
-    if doubtful and not any(row.commas[0] for row in reading.body):
-        return (
-            f", line {doubtful[0].line}: a comma may mark decimals or thousands. Save the values "
-            "with a decimal point and no grouping."
-        )
-    return None

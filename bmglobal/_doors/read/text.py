@@ -35,9 +35,11 @@ _MARKS = (
 )  # fmt: skip
 _OTHER_FORMATS = {
     b"\x1f\x8b": "is compressed twice. Unpack it first",
-    b"PK\x03\x04": "is a workbook, or an archive within an archive. Save it as CSV",
-    b"\x93NUMPY": "is a NumPy file. Open it with numpy.load and call bmglobal.complete",
+    b"PK\x03\x04": "is an archive of a kind that is not read here. Save it as CSV",
+    b"\x93NUMPY": "is a NumPy file. Open it with numpy.load, and pass the array",
 }
+_PLAIN = re.compile(r"0|[1-9][0-9]{0,17}")
+_SCAN = 1 << 18  # bytes that are searched at once: they stay in the cache
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 
 
@@ -54,22 +56,11 @@ class Table:
     encoding: str
 
     @classmethod
-    def sniff(cls, name: str, content: bytes) -> "Table":
-        """From a file's own bytes."""
-        content, encoding = as_utf8(name, content)
-        if content.startswith(b"%%MatrixMarket"):
-            raise InputError(
-                f"{name} is a Matrix Market file. Open it with scipy.io.mmread and call "
-                "bmglobal.complete."
-            )
-        return cls.of(name, content, encoding)
-
-    @classmethod
     def of(cls, name: str, content: bytes, encoding: str) -> "Table":
         """Find the separator that cuts most lines into the same three or more fields."""
         raw = list(itertools.islice(io.BytesIO(content), SAMPLE))
         lines = [line.decode().rstrip("\r\n") for line in raw]
-        if not content.strip():
+        if not re.search(rb"\S", content):
             raise InputError(f"{name} is empty. Check that it was saved whole.")
         splits = {mark: [_fields(line, mark) for line in lines] for mark in SEPARATORS}
         shapes = {mark: _usual_width(records) for mark, records in splits.items()}
@@ -86,9 +77,35 @@ class Table:
             width -= 1  # every line ends in a separator
         header = next((r for r in reversed(records[:first]) if _filled(r) >= 3), None)
         body = content[sum(map(len, raw[:first])) :]
-        if separator == "::":
-            body = body.replace(b"::", _UNIT.encode())
-        return cls(name, body, separator, width, first, header, encoding)
+        return cls.from_body(name, body, separator, width, first, header, encoding)
+
+    @classmethod
+    def from_body(cls, name: str, body: bytes, separator: str, *rest: Any) -> "Table":
+        """With the arguments of the class itself."""
+        if body.endswith(b"\n\n"):
+            body = body.rstrip(b"\n")
+        body = body.replace(b"::", _UNIT.encode()) if separator == "::" else body
+        return cls(name, body, separator, *rest)
+
+    def has_plain_integers(self, columns: list[int]) -> bool:
+        """Whether these columns seem to be whole numbers, whose text their values give back."""
+        sample = [record for _, record in itertools.islice(self._records(1 << 14), SAMPLE)][:-1]
+        if not all(len(r) > c and _PLAIN.fullmatch(r[c]) for r in sample for c in columns):
+            return False
+        raw, marks = np.frombuffer(self.content, np.uint8), set(self.separator[0].encode() + b"\n")
+        marks = {ord(_UNIT), ord("\n")} if self.separator == "::" else marks
+        for first in range(0, len(raw), _SCAN):
+            part = raw[max(0, first - 2) : first + _SCAN]
+            before = part[
+                np.flatnonzero(
+                    (part[1:-1] == ord("0"))
+                    & (part[2:] - ord("0") < 10)
+                    & (part[:-2] - ord("0") > 9)
+                )
+            ]
+            if np.isin(before, [*marks, *b' \t"']).any():
+                return False
+        return len(sample) > 1 and b"+" not in self.content
 
     @property
     def description(self) -> str:
@@ -106,7 +123,7 @@ class Table:
             try:
                 return pd.read_csv(
                     io.BytesIO(self.content), sep=separator, header=None, index_col=False,
-                    names=list(range(self.width + 1)), dtype={**types, self.width: object},
+                    names=list(range(self.width + 1)), dtype={self.width: object, **types},
                     keep_default_na=False, na_values=blanks, skip_blank_lines=False,
                     skipinitialspace=True, quoting=self._quoting,
                 )  # fmt: skip
@@ -126,7 +143,10 @@ class Table:
 
     def records(self) -> Iterator[tuple[int, list[str]]]:
         """Each record with its first line's number. This is slow, and serves to find faults."""
-        lines = io.StringIO(self.content.decode())
+        return self._records(len(self.content))
+
+    def _records(self, size: int) -> Iterator[tuple[int, list[str]]]:
+        lines = (line.decode(errors="replace") for line in io.BytesIO(self.content[:size]))
         mark = _UNIT if self.separator == "::" else self.separator
         source = (" ".join(line.split()) for line in lines) if mark == " " else lines
         reader = csv.reader(source, delimiter=mark, skipinitialspace=True, quoting=self._quoting)
@@ -157,13 +177,16 @@ def as_utf8(name: str, content: bytes) -> tuple[bytes, str]:
     encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
     if not encodings and content[:64].count(0) > len(content[:64]) / 4:
         encodings = ["UTF-16-LE" if content[0] else "UTF-16-BE"]
-    text, encoding = _decode(name, content, encodings[0] if encodings else "UTF-8")
-    text = text.removeprefix("\ufeff").rstrip("\x1a")
-    if "\0" in text:
-        raise _not_text(name, text.count("\n", 0, text.index("\0")) + 1, "a zero byte")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.encode(), encoding
+    encoding = encodings[0] if encodings else "UTF-8"
+    if encodings or not content.isascii():
+        text, encoding = _decode(name, content, encoding)
+        content = text.removeprefix("\ufeff").encode()
+    content = content.rstrip(b"\x1a")
+    if (zero := content.find(b"\0")) >= 0:
+        raise _not_text(name, content.count(b"\n", 0, zero) + 1, "a zero byte")
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content, encoding
 
 
 def _decode(name: str, content: bytes, encoding: str) -> tuple[str, str]:
@@ -179,8 +202,8 @@ def _decode(name: str, content: bytes, encoding: str) -> tuple[str, str]:
 
 def _not_text(name: str, line: int, fault: str) -> InputError:
     return InputError(
-        f"{name}, line {line}: {fault}. The file is damaged, or is neither text nor a .mat file. "
-        "Save it as CSV, in UTF-8."
+        f"{name}, line {line}: {fault}. The file is damaged, or is neither text nor a known "
+        "format. Save it as CSV, in UTF-8."
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from bmglobal._doors import extras
 from bmglobal._errors import InputError
 from bmglobal._results.archive import PathLike, replacing
+from bmglobal._results.completion import CompletionResult
 from bmglobal._results.embedding import EmbeddingResult
 from bmglobal._solvers.psd.refine import leading
 from bmglobal._types import Floats
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 _MOST_NAMED = 70  # points whose labels can still be read
 _LONGEST_LABEL = 24
+_LEAST_GAP = 1e-16  # a logarithmic axis has no 0
 
 
 def check(path: PathLike) -> str:
@@ -29,6 +31,36 @@ def check(path: PathLike) -> str:
     if suffix not in _FORMATS:
         raise InputError(f"cannot tell the format of {path}. End it in .png, .pdf or .svg.")
     return suffix
+
+
+def completion(path: PathLike, result: CompletionResult, estimates: list[float]) -> None:
+    """The gap and the rank against time, the spectrum, and any validation curve."""
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
+
+    curve = result.validation if result.validation is not None and len(result.validation) else None
+    figure = Figure(figsize=(11, 8) if curve is not None else (14, 4.5), layout="constrained")
+    gap, rank, spectrum, *rest = np.ravel(figure.subplots(*(1, 3) if curve is None else (2, 2)))
+    seconds = [record.seconds for record in result.history]
+    gap.plot(
+        seconds[: len(estimates)], np.clip(estimates, _LEAST_GAP, None), "o-", label="estimate"
+    )
+    gap.plot(seconds[-1:], [max(result.gap, _LEAST_GAP)], "*", markersize=13, label="certified")
+    gap.axhline(result.tol, color="0.5", linestyle=":", label="tol")
+    gap.set(xlabel="seconds", ylabel="relative gap", yscale="log", title=f"Gap: {result.status}")
+    gap.legend()
+    rank.plot(seconds, [record.rank for record in result.history], "o-")
+    rank.set(xlabel="seconds", ylabel="rank", title="Rank", ylim=(0, None))
+    rank.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    _spectrum(spectrum, result.s, "singular value", f"Singular values of X: rank {result.rank}")
+    if curve is not None:
+        rest[0].plot(curve[:, 0], curve[:, 1], "o-")
+        rest[0].axvline(result.lam, color="C1", linestyle="--", label=f"λ = {result.lam:.3g}")
+        rest[0].set(xlabel="λ", ylabel="RMSE on held-out entries", xscale="log", title="Validation")
+        rest[0].legend()
+    for axes in gap, rank, *rest:
+        axes.grid(alpha=0.3)
+    _save(path, figure)
 
 
 def embedding(path: PathLike, result: EmbeddingResult, truth: Floats | None = None) -> None:

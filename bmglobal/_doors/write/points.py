@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bmglobal._doors import extras
-from bmglobal._doors.write.cells import as_text, write_rows
+from bmglobal._doors.write.cells import write_rows
 from bmglobal._errors import InputError
 from bmglobal._results.archive import PathLike, replacing
 from bmglobal._results.embedding import Atom, EmbeddingResult
@@ -39,7 +39,7 @@ def write_points(path: PathLike, result: EmbeddingResult) -> None:
     labels = result.labels or range(len(points))
     if suffix in TABLES:
         axes = "xyz" if result.positions is not None else (f"x{k + 1}" for k in range(result.rank))
-        rows = ([as_text(label), *row.tolist()] for label, row in zip(labels, points, strict=True))
+        rows = ([label, *row.tolist()] for label, row in zip(labels, points, strict=True))
         write_rows(path, itertools.chain([["label", *axes]], rows))
     elif suffix in STRUCTURES:
         atoms = [Atom(*atom) for atom in result._atoms] if result._atoms else _stand_ins(labels)

@@ -56,8 +56,8 @@ class FastSolver:
         self._passes = 0
         self._survey_seconds = 0.0
         self._current: tuple[Survey, Sparse] | None = None
-        alone, self._start_offsets = offsets or (None, None)
-        self._best = Iterate.zero(entries, lam, alone)
+        self._start_offsets = offsets[1] if offsets else None
+        self._best = Iterate.zero(entries, lam, offsets[0] if offsets else None)
 
     @property
     def solution(self) -> LowRank:
