@@ -99,7 +99,7 @@ class CompletionResult(Result):
         return len(self.U), len(self.V)
 
     def predict(self, rows: Any, cols: Any) -> Any:
-        """X plus the offsets at the cells ``(rows[i], cols[i])``: an array, or a float for one cell.
+        """X plus the offsets at each cell ``(rows[i], cols[i])``: an array, or a float for one.
 
         Ids are labels if the data had them, and otherwise positions. The two arguments broadcast.
         For a label that the data did not have, X and its own offset are 0.

@@ -76,11 +76,13 @@ FORMS = {
     "wide, UTF-16": FRAME.to_csv(sep="\t", na_rep="NA", lineterminator="\r\n").encode("utf-16"),
     "wide, with text": FRAME.assign(unit="kg").to_csv(index_label="country") + ",,,,,,,\n",
     "wide, from R": FRAME.to_csv(index_label=False, na_rep="NA", sep=" "),
+    "wide, totals": FRAME.to_csv(index_label="the\nname") + "Total,1,2,3,4,5,6\n",
+    "wide, backwards": FRAME.rename_axis("id").iloc[:, ::-1].to_csv(),
     "wide, bare": saved(np.savetxt, TABLE),
     "gzip": gzip.compress(FRAME.to_csv().encode()),
     "zip": zipped(a=LONG.to_csv(index=False)),
     "xlsx, wide": workbook([["A title"], [], [None, *range(1990, 1996)], *FRAME.itertuples()]),
-    "xlsx, long": workbook([LONG.columns, *LONG.itertuples(index=False)]),
+    "xlsx, long": workbook([["Notes"]], [LONG.columns, *LONG.itertuples(index=False)]),
     "Matrix Market": saved(scipy.io.mmwrite, dense.sparse(TABLE)),
     "npy": saved(np.save, TABLE),
     "npz": saved(np.savez, table=TABLE, other=np.ones(3)),
@@ -174,6 +176,7 @@ def claiming(shape):
         (FRAME.to_csv().replace("\ng,", "\ng,x"), "line 8, column 2: 'x"),
         (FRAME.to_csv() + "z,1,2\n", "line 14: 3 fields, where the others have 7"),
         (FRAME.to_csv().replace("\ng,", "\nh,"), "'h' 2 times.*--no-index"),
+        (FRAME.assign(share="12%").to_csv(), "line 2, column 8: '12%'"),
         ("1:\n5,3,2005\n6,x,2005\n", "line 3"),
         (claiming((10**6, 10**6)), "would need"),
         (claiming((100, 100)), "header claims"),
@@ -183,7 +186,7 @@ def claiming(shape):
         (zipped(**{"[Content_Types].xml": "x"}), "no workbook"),
         ("%%MatrixMarket matrix coordinate real general\n2000000000 9 1\n1 1 1\n", "would need"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_faults(content, message, tmp_path):
     with pytest.raises(bg.InputError, match=message):

@@ -13,6 +13,8 @@ from bmglobal._types import Floats
 
 _AS_NAN = dict.fromkeys([*BLANKS, "-", "–", "—", "."], "nan")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+_OPEN_QUOTE = re.compile(rb'(^|[,;|\t])"([^"]|"")*$')
+_MOST_BREAKS = 10  # in one record, past which its quote is taken as never closed
 _KEPT_WHOLE = 20  # rows at the top that keep their text, since one may be a header
 
 
@@ -71,14 +73,23 @@ def shape(content: bytes) -> tuple[str, int, int]:
     return separator, widest, sum(1 for _ in itertools.islice(filled, 2 * widest + SAMPLE))
 
 
+def records(content: bytes) -> Iterator[tuple[int, str]]:
+    """Each line with its number. A line break within a quoted field becomes a space."""
+    lines = enumerate(io.BytesIO(content), 1)
+    for number, raw in lines:
+        while raw.count(b'"') % 2 and _OPEN_QUOTE.search(raw) and (more := next(lines, None)):
+            raw = raw.rstrip(b"\n") + b" " + more[1]
+            if more[0] > number + _MOST_BREAKS:
+                break
+        yield number, raw.decode().rstrip("\n")
+
+
 def rows(
     content: bytes, separator: str, missing: str | float | None = None, whole: bool = False
 ) -> Iterator[Row]:
     """Each line that is not empty. With ``whole``, every row keeps the text of its cells."""
     blanks = _AS_NAN | {missing: "nan"} if isinstance(missing, str) else _AS_NAN
-    lines = (pair for pair in enumerate(io.BytesIO(content), 1) if pair[1].strip(b" \n"))
-    for count, (line, raw) in enumerate(lines):
-        text = raw.decode().rstrip("\n")
+    for count, (line, text) in enumerate(pair for pair in records(content) if pair[1].strip(" ")):
         is_comment = bool(re.match(r"\s*[#%](\s|$)", text))
         cells = split(text.lstrip("#% ") if is_comment else text, separator) or [""]
         numbers, words, commas = _numbers(cells, blanks)

@@ -28,7 +28,7 @@ def is_wide(name: str, content: bytes, separator: str, missing: str | float | No
     width = max(widths, key=lambda own: (widths[own], own))
     full = [row for row in rows if len(row.numbers) == width and not row.is_comment]
     if width < 3 or width > _WIDEST_LONG or len(full) < 2:
-        return width > _WIDEST_LONG or (width == 2 and _blanks(full, 1) > 0)
+        return width > WIDEST_UNNAMED or (width == 2 and _blanks(full, 1) > 0)
     header = _header(rows, full)
     body = [row for row in full if not header or row.line > header.line] or full
     names = [cell.lower() for cell in header.cells or []] if header else []

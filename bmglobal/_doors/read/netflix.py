@@ -25,6 +25,7 @@ def read(name: str, content: bytes) -> Observations:
         frame = pd.read_csv(
             io.BytesIO(content.replace(b":", b",%d" % _FILM)), header=None, names=[0, 1],
             usecols=[0, 1], index_col=False, dtype=np.float64, skip_blank_lines=False,
+            skipinitialspace=True,
         )  # fmt: skip
         ids, values = frame[0].to_numpy(), frame[1].to_numpy()
         if (np.isnan(ids) != np.isnan(values)).any() or (np.nan_to_num(ids) % 1).any():

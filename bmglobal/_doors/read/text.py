@@ -68,7 +68,7 @@ class Table:
         if most == 0:
             raise InputError(
                 f"{name}: no line near the top has two ids and a number, as in "
-                "'12,7,3.5'. Give a line for each entry."
+                "'12,7,3.5'. Give a line for each entry, or say what it is with --layout."
             )
         separator = next(mark for mark, (_, count) in shapes.items() if 2 * count > most)
         records, width = splits[separator], shapes[separator][0]

@@ -18,6 +18,9 @@ from bmglobal._limits import require_memory
 from bmglobal._types import Floats
 
 _CELL_BYTES = 40  # that reading takes
+# A number with a unit or thousands marks: a fault to name, and no reason to pass its column over.
+_DRESSED = re.compile(r"[-+(]?[$€£]?\s?\d[\d.,\s]*[%)$€£]?(?<!\.\d\d\.\d{4})")
+_TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
 _ID_NAME = re.compile(
     r"(.*[ _])?(id|index|key|name|label|year|date|time|user|row|sample|unit|subject)|.*[a-z]I[dD]"
     r"|unnamed: 0",
@@ -56,8 +59,12 @@ def read(name: str, content: bytes, separator: str, hints: Hints) -> Observation
     ]
     width, above, body = _body(name, rows)
     header, body = _split_header(above, body, width, hints.header)
+    has_total = len(body) > 2 and _TOTAL.fullmatch(body[-1].first) is not None
+    body = body[: len(body) - has_total]
     table = np.array([row.numbers[:width] for row in body]).reshape(-1, width)
-    words = Counter(at for row in body for at in row.words)
+    words = Counter(
+        at for row in body for at, word in row.words.items() if not _DRESSED.fullmatch(word)
+    )
     numbers = (~np.isnan(table)).sum(axis=0)
     texts = {at for at, count in words.items() if count >= numbers[at]}
     has_index = _has_index(header, table, texts, width) if hints.index is None else hints.index
@@ -80,6 +87,7 @@ def read(name: str, content: bytes, separator: str, hints: Hints) -> Observation
         "with a header" if names else "no header",
         "row labels" if has_index else "no row labels",
     ]
+    notes += ["without its line of totals"] * has_total
     if left_out := sorted(at for at in texts - set(chosen) if at >= has_index):
         listed = ", ".join(repr(names[at]) if names else str(at + 1) for at in left_out[:5])
         notes.append(f"without the columns of text {listed}")
@@ -155,7 +163,7 @@ def _is_header(top: Row, rest: list[Row], width: int) -> bool:
     run = top.numbers[:width][numeric & ~np.isnan(top.numbers[:width])]
     if len(over) > len(run) or over == [0]:
         return True
-    steps = np.diff(run)
+    steps = np.diff(run) * np.sign(run[-1:] - run[:1])
     is_run = (
         len(run) >= max(2, numeric.sum() - 1) and (run % 1 == 0).all() and len(set(run)) == len(run)
     )

@@ -9,6 +9,7 @@ from typing import Any
 
 from bmglobal._doors import extras
 from bmglobal._doors.read import source
+from bmglobal._doors.read.text import is_number
 from bmglobal._errors import InputError
 from bmglobal._limits import require_memory
 
@@ -55,12 +56,16 @@ def as_text(name: str, content: bytes, sheet: str | None) -> tuple[bytes, str]:
 def _chosen(name: str, sheets: dict[str, Any], wanted: str | None) -> str:
     if wanted in sheets:
         return str(wanted)
-    used = [title for title, sheet in sheets.items() if any(map(any, _rows(sheet)))]
+    used = [title for title, sheet in sheets.items() if any(map(_has_number, _rows(sheet)))]
     if wanted is None and len(used) == 1:
         return used[0]
     if not used:
-        raise InputError(f"{name} is empty. Check that it was saved whole.")
+        raise InputError(f"{name} has no numbers. Check that it was saved whole.")
     raise InputError(f"{name} has the sheets {', '.join(used)}. Choose one with --variable.")
+
+
+def _has_number(row: list[str]) -> bool:
+    return any(map(is_number, row))
 
 
 def _rows(sheet: Any) -> Any:

@@ -1,6 +1,5 @@
 """The data with its holes filled in, in the layout that it came in."""
 
-import io
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -89,12 +88,13 @@ def _long(table: Floats, data: Observations) -> Iterator[list[Any]]:
 
 def _wide(table: Floats, seen: Any, sheet: Any, as_numbers: bool) -> Iterator[list[Any]]:
     """The file's own lines, titles and columns of text too."""
+    from bmglobal._doors.read.grid import records
     from bmglobal._doors.read.text import split
 
     places = {line: at for at, line in enumerate(sheet.lines)}
     mark = "," if sheet.decimal_comma else "."
-    for line, raw in enumerate(io.BytesIO(sheet.content), 1):
-        cells: list[Any] = split(raw.decode().rstrip("\n"), sheet.separator)
+    for line, text in records(sheet.content):
+        cells: list[Any] = split(text, sheet.separator)
         if (at := places.get(line)) is not None:
             for field, value, known in zip(
                 sheet.columns, table[at].tolist(), seen[at], strict=True

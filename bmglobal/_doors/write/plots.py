@@ -49,8 +49,9 @@ def completion(path: PathLike, result: CompletionResult, estimates: list[float])
     gap.axhline(result.tol, color="0.5", linestyle=":", label="tol")
     gap.set(xlabel="seconds", ylabel="relative gap", yscale="log", title=f"Gap: {result.status}")
     gap.legend()
-    rank.plot(seconds, [record.rank for record in result.history], "o-")
-    rank.set(xlabel="seconds", ylabel="rank", title="Rank", ylim=(0, None))
+    ranks = [record.rank for record in result.history]
+    rank.plot(seconds, ranks, "o-")
+    rank.set(xlabel="seconds", ylabel="rank", title="Rank", ylim=(0, 1.1 * max(ranks) + 1))
     rank.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     _spectrum(spectrum, result.s, "singular value", f"Singular values of X: rank {result.rank}")
     if curve is not None:
