@@ -62,6 +62,5 @@ def _two_columns(
     ]
     header = top if all(unknown) and len(widths) > 1 else None
     skipped = first + bool(header)
-    return Table.from_body(
-        name, content[sum(map(len, raw[:skipped])) :], separator, 2, skipped, header, encoding
-    )
+    start = sum(map(len, raw[:skipped]))
+    return Table(name, content, start, separator, 2, skipped, header, encoding)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Container, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Self
@@ -12,10 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bmglobal._data import ids
+from bmglobal._doors.read import plain
 from bmglobal._doors.read.text import BLANKS, Table
 from bmglobal._errors import InputError
 from bmglobal._types import Floats, Indices, Offsets
 
+_CHUNK = 1 << 15
 _INTEGER = re.compile(r"-?[0-9]{1,30}")
 _WHOLE_FLOAT = re.compile(r"-?[0-9]+\.0+|-?[0-9]\.[0-9]{15,}e\+[0-9]{2}")
 
@@ -25,7 +26,7 @@ class Lines:
     """Names the line that an entry came from."""
 
     name: str
-    numbers: NDArray[np.unsignedinteger]
+    numbers: NDArray[np.integer] | range
 
     def __call__(self, entry: int) -> str:
         return f"{self.name}, line {self.numbers[entry]}"
@@ -38,33 +39,39 @@ class Columns:
     table: Table
     chosen: list[int]
     frame: pd.DataFrame
-    lines: Offsets
+    lines: Offsets | range
     values: list[Floats]
 
     @classmethod
     def parse(cls, table: Table, chosen: list[int], mark: str | None = None) -> Self:
         """``mark`` is one more word for a missing value."""
         blanks, numeric = [*BLANKS, mark or ""], chosen[2:]
+        if columns := plain.parse(table, chosen):
+            frame = pd.DataFrame(dict(zip(chosen, columns, strict=True)), copy=False)
+            lines = range(table.skipped + 1, table.skipped + 1 + len(frame))
+            return cls(table, chosen, frame, lines, columns[2:])
         frame = _frame(table, chosen, blanks)
-        lines = table.line_numbers(len(frame))
+        numbers = table.line_numbers(len(frame))
         values = [
             column.to_numpy()
             if column.dtype == np.float64
-            else _numbers(table, column, lines, blanks)
+            else _numbers(table, column, numbers, blanks)
             for column in (frame[number] for number in numeric)
         ]
         if any(str(field).strip() for field in frame[table.width].dropna().unique()):
             raise table.ragged()
-        return cls(table, chosen, frame, lines, values)
+        return cls(table, chosen, frame, numbers, values)
 
     def ids(self, *which: int) -> tuple[Indices, tuple[str, ...]]:
         """The positions in one or both columns of ids, end to end, and the labels."""
         columns = [self.frame[self.chosen[side]].to_numpy() for side in which]
         joined = np.concatenate(columns) if len(columns) > 1 else columns[0]
-        return whole_ids(joined) if joined.dtype == np.int64 else _ids(joined)
+        return whole_ids(joined) if joined.dtype.kind == "i" else _ids(joined)
 
     def blank(self, rows: Indices, cols: Indices, needs: str) -> NDArray[np.bool_]:
         """The blank records. One that lacks an id, or that ends too soon, is refused."""
+        if isinstance(self.lines, range):  # a tidy table has neither
+            return np.zeros(len(rows), bool)
         unknown = np.logical_or.reduce([np.isnan(own) for own in self.values] or [rows < 0])
         blank = np.asarray((rows < 0) & (cols < 0) & unknown)
         faulty = self.lines[((rows < 0) | (cols < 0)) & ~blank][:1].tolist()
@@ -98,7 +105,10 @@ class Columns:
         return ", ".join(repr(header[c]) if c < len(header) else str(c + 1) for c in self.chosen)
 
     def source(self, kept: NDArray[np.bool_]) -> Lines:
-        return Lines(self.table.name, self.lines[kept].astype(np.min_scalar_type(self.lines[-1])))
+        if isinstance(self.lines, range) and kept.all():
+            return Lines(self.table.name, self.lines)
+        lines = np.asarray(self.lines)[kept]
+        return Lines(self.table.name, lines.astype(np.min_scalar_type(self.lines[-1]), copy=False))
 
 
 def candidates(table: Table) -> list[int]:
@@ -133,18 +143,11 @@ def find(
 
 
 def _frame(table: Table, chosen: list[int], blanks: list[str]) -> pd.DataFrame:
-    """The quickest parse that the table allows: ids as integers, else as text, else all as text."""
+    """Only odd values take the slow way, as text."""
     # Not "category": some versions of pandas would then read the id 007 as 7.
     texts, numbers = dict.fromkeys(chosen[:2], object), dict.fromkeys(chosen[2:], np.float64)
     marks = dict.fromkeys(chosen[2:], blanks)
     try:
-        if table.has_plain_integers(chosen[:2]):
-            with suppress(ValueError):
-                frame = table.parse(
-                    numbers | {table.width: np.float32}, marks | {table.width: [""]}
-                )
-                if all(frame[c].dtype == np.int64 and frame[c].min() >= 0 for c in chosen[:2]):
-                    return frame
         return table.parse(texts | numbers, marks)
     except InputError:
         raise
@@ -152,14 +155,20 @@ def _frame(table: Table, chosen: list[int], blanks: list[str]) -> pd.DataFrame:
         return table.parse(texts | dict.fromkeys(chosen[2:], str), {})
 
 
-def whole_ids(column: NDArray[np.int64]) -> tuple[Indices, tuple[str, ...]]:
+def whole_ids(column: NDArray[np.integer]) -> tuple[Indices, tuple[str, ...]]:
     """Each record's position, and the labels in rising order."""
-    if column.min(initial=0) >= 0 and column.max(initial=0) <= len(column):
-        present = np.zeros(column.max(initial=0) + 1, bool)
-        present[column] = True
-        codes, distinct = (np.cumsum(present, dtype=np.int32) - 1)[column], np.flatnonzero(present)
+    if column.min(initial=0) >= 0 and (largest := column.max(initial=0)) <= len(column):
+        present = np.zeros(largest + 1, bool)
+        # NumPy would first widen all of the indices, which costs more than the work.
+        chunks = [slice(first, first + _CHUNK) for first in range(0, len(column), _CHUNK)]
+        for chunk in chunks:
+            present[column[chunk]] = True
+        numbers, distinct = np.cumsum(present, dtype=np.int32) - 1, np.flatnonzero(present)
+        codes = np.empty(len(column), np.int32)
+        for chunk in chunks:
+            numbers.take(column[chunk], out=codes[chunk], mode="clip")
     else:
-        places, distinct = pd.factorize(column, sort=True)
+        places, distinct = pd.factorize(column.astype(np.int64), sort=True)
         codes = places.astype(np.int32)
     return codes, tuple(map(str, distinct.tolist()))
 

@@ -12,7 +12,7 @@ from bmglobal._doors.read.long import ROW_NAME, VALUE_NAMES, WIDEST_UNNAMED
 from bmglobal._doors.read.text import BLANKS
 from bmglobal._errors import InputError
 
-_SAMPLE, _SAMPLE_BYTES = 3000, 1 << 21  # that are looked at
+_SAMPLE, _SAMPLE_BYTES = 1000, 1 << 21  # that are looked at
 _WIDEST_LONG = 40
 _TIMESTAMP = 1e8  # a column whose numbers are all over this
 

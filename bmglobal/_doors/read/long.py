@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from bmglobal._data.observations import Observations
 from bmglobal._doors.read.columns import Columns, candidates, find
 from bmglobal._doors.read.text import Table
 from bmglobal._errors import InputError
+from bmglobal._kernels.threads import thread_count
 
 VALUE_NAMES = {"rating", "ratings", "value", "values", "val", "score"}
 ROW_NAME = re.compile(r"(user|row|customer|reviewer)s?[ _]?(id)?", re.IGNORECASE)
@@ -35,15 +37,19 @@ def read(
         else find(table.name, table.header, table.width, columns, (3,), wanted)
     )
     parsed = Columns.parse(table, chosen, missing if isinstance(missing, str) else None)
-    (rows, row_labels), (cols, col_labels), (values,) = parsed.ids(0), parsed.ids(1), parsed.values
+    with ThreadPoolExecutor(min(2, thread_count(None))) as pool:
+        (rows, row_labels), (cols, col_labels) = pool.map(parsed.ids, (0, 1))
+    (values,) = parsed.values
     blank = parsed.blank(rows, cols, "an entry needs a row id, a column id and a value")
     parsed.check_header(row_labels, col_labels, VALUE_NAMES)
 
-    kept = ~np.isnan(values) & (values != (np.nan if isinstance(missing, str | None) else missing))
+    kept = values == values
+    if not isinstance(missing, str | None):
+        kept &= values != missing
     if not kept.any():
         raise InputError(f"{table.name} has no observed entries. Give at least one.")
     notes = [table.description, f"row, column and value from columns {parsed.names}"]
-    if unobserved := np.count_nonzero(~kept & ~blank):
+    if unobserved := len(kept) - np.count_nonzero(kept) - np.count_nonzero(blank):
         notes.append(f"lines with a missing value: {unobserved:,}")
     names = (
         [table.header[c] for c in chosen]

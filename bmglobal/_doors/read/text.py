@@ -9,6 +9,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,8 +39,6 @@ _OTHER_FORMATS = {
     b"PK\x03\x04": "is an archive of a kind that is not read here. Save it as CSV",
     b"\x93NUMPY": "is a NumPy file. Open it with numpy.load, and pass the array",
 }
-_PLAIN = re.compile(r"0|[1-9][0-9]{0,17}")
-_SCAN = 1 << 18  # bytes that are searched at once: they stay in the cache
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 
 
@@ -48,7 +47,8 @@ class Table:
     """A file of records with ``width`` fields, below ``skipped`` lines of titles and header."""
 
     name: str
-    content: bytes  # the body, in UTF-8
+    whole: bytes  # in UTF-8
+    start: int  # where the body begins in it
     separator: str
     width: int
     skipped: int
@@ -76,36 +76,23 @@ class Table:
         if width > 3 and not any(any(record[width - 1 :]) for record in records):
             width -= 1  # every line ends in a separator
         header = next((r for r in reversed(records[:first]) if _filled(r) >= 3), None)
-        body = content[sum(map(len, raw[:first])) :]
-        return cls.from_body(name, body, separator, width, first, header, encoding)
+        return cls(
+            name, content, sum(map(len, raw[:first])), separator, width, first, header, encoding
+        )
 
-    @classmethod
-    def from_body(cls, name: str, body: bytes, separator: str, *rest: Any) -> "Table":
-        """With the arguments of the class itself."""
-        if body.endswith(b"\n\n"):
-            body = body.rstrip(b"\n")
-        body = body.replace(b"::", _UNIT.encode()) if separator == "::" else body
-        return cls(name, body, separator, *rest)
+    @cached_property
+    def content(self) -> bytes:
+        """The body."""
+        return self.marked(self.whole[self.start :])
 
-    def has_plain_integers(self, columns: list[int]) -> bool:
-        """Whether these columns seem to be whole numbers, whose text their values give back."""
-        sample = [record for _, record in itertools.islice(self._records(1 << 14), SAMPLE)][:-1]
-        if not all(len(r) > c and _PLAIN.fullmatch(r[c]) for r in sample for c in columns):
-            return False
-        raw, marks = np.frombuffer(self.content, np.uint8), set(self.separator[0].encode() + b"\n")
-        marks = {ord(_UNIT), ord("\n")} if self.separator == "::" else marks
-        for first in range(0, len(raw), _SCAN):
-            part = raw[max(0, first - 2) : first + _SCAN]
-            before = part[
-                np.flatnonzero(
-                    (part[1:-1] == ord("0"))
-                    & (part[2:] - ord("0") < 10)
-                    & (part[:-2] - ord("0") > 9)
-                )
-            ]
-            if np.isin(before, [*marks, *b' \t"']).any():
-                return False
-        return len(sample) > 1 and b"+" not in self.content
+    def marked(self, text: bytes) -> bytes:
+        """Some of the body, with one character between its fields."""
+        return text.replace(b"::", _UNIT.encode()) if self.separator == "::" else text
+
+    @property
+    def mark(self) -> str:
+        """The one character that separates the fields of ``content``."""
+        return _UNIT if self.separator == "::" else self.separator
 
     @property
     def description(self) -> str:
@@ -116,7 +103,7 @@ class Table:
 
     def parse(self, types: dict[int, Any], blanks: dict[Any, list[str]]) -> pd.DataFrame:
         """Every record, blank ones too, with a last column that catches a field too many."""
-        separator = {" ": r"\s+", "::": _UNIT}.get(self.separator, self.separator)
+        separator = r"\s+" if self.separator == " " else self.mark
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             warnings.simplefilter("error", pd.errors.ParserWarning)
@@ -143,11 +130,7 @@ class Table:
 
     def records(self) -> Iterator[tuple[int, list[str]]]:
         """Each record with its first line's number. This is slow, and serves to find faults."""
-        return self._records(len(self.content))
-
-    def _records(self, size: int) -> Iterator[tuple[int, list[str]]]:
-        lines = (line.decode(errors="replace") for line in io.BytesIO(self.content[:size]))
-        mark = _UNIT if self.separator == "::" else self.separator
+        lines, mark = (line.decode() for line in io.BytesIO(self.content)), self.mark
         source = (" ".join(line.split()) for line in lines) if mark == " " else lines
         reader = csv.reader(source, delimiter=mark, skipinitialspace=True, quoting=self._quoting)
         line = self.skipped + 1
