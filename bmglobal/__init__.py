@@ -8,12 +8,15 @@ from bmglobal._doors.read.entries import read_entries
 from bmglobal._doors.write.points import write_points
 from bmglobal._entry.complete import complete, complete_path
 from bmglobal._entry.embed import conform, embed
+from bmglobal._entry.minimize import minimize
 from bmglobal._entry.qsdp import solve_qsdp
 from bmglobal._errors import ConvergenceWarning, InputError
 from bmglobal._results.completion import CompletionResult
 from bmglobal._results.embedding import EmbeddingResult
 from bmglobal._results.load import load
+from bmglobal._results.matrix import MatrixResult
 from bmglobal._solvers.loop import Record, Status
+from bmglobal._solvers.losses import Huber
 from bmglobal._solvers.reference.options import ReferenceOptions
 
 __version__ = "0.1.0"
@@ -22,8 +25,10 @@ __all__ = [
     "CompletionResult",
     "ConvergenceWarning",
     "EmbeddingResult",
+    "Huber",
     "InputError",
     "KernelEmbedding",
+    "MatrixResult",
     "NuclearImputer",
     "Record",
     "ReferenceOptions",
@@ -33,6 +38,7 @@ __all__ = [
     "conform",
     "embed",
     "load",
+    "minimize",
     "read_distances",
     "read_entries",
     "solve_qsdp",

@@ -8,13 +8,17 @@ import numpy as np
 
 from bmglobal._data import arrays, ids
 from bmglobal._data.observations import Observations, observe
+from bmglobal._data.weights import weighted
 from bmglobal._errors import InputError
+from bmglobal._types import Floats
 
 _CURE = "Give rows with the model's columns, and NaN for missing."
 
 
-def observe_rows(data: Any, width: int, columns: ids.Lookup | None) -> tuple[Observations, bool]:
-    """The entries, each cell once, and whether they came as a single row."""
+def observe_rows(
+    data: Any, weights: Any, width: int, columns: ids.Lookup | None
+) -> tuple[Observations, Floats, bool]:
+    """The entries, each cell once, their weights, and whether they came as a single row."""
     pandas, is_single = sys.modules.get("pandas"), False
     if isinstance(data, Mapping) or (pandas is not None and isinstance(data, pandas.Series)):
         labels = tuple(data.keys())
@@ -28,6 +32,7 @@ def observe_rows(data: Any, width: int, columns: ids.Lookup | None) -> tuple[Obs
         table = arrays.numbers(data, "new_rows", _CURE)
         data, is_single = np.atleast_2d(table), table.ndim == 1
     found = observe(data, "new_rows", may_be_empty=True)
+    found, w = weighted(found, 1.0 if weights is None else weights, "new_rows")
     if found.col_labels is not None and columns is not None:
         cols = columns(ids.as_labels(list(found.col_labels)), "new_rows")
         if len(cols) and (cols == ids.UNKNOWN).all():
@@ -43,6 +48,6 @@ def observe_rows(data: Any, width: int, columns: ids.Lookup | None) -> tuple[Obs
     cells, places = np.unique(
         found.rows[kept].astype(np.int64) * width + cols[kept], return_inverse=True
     )
-    values = np.bincount(places, found.values[kept]) / np.bincount(places)
+    values, w = (np.bincount(places, own[kept]) / np.bincount(places) for own in (found.values, w))
     rows, cols = (part.astype(np.int32) for part in np.divmod(cells, width))
-    return Observations(rows, cols, values, (found.shape[0], width)), is_single
+    return Observations(rows, cols, values, (found.shape[0], width)), w, is_single

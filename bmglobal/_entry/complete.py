@@ -24,7 +24,9 @@ def complete(
     lam: float | Literal["auto"] = "auto",
     *,
     method: str = "fast",
+    weights: Any = None,
     offsets: bool | float | None = None,
+    loss: Any = "squared",
     standardize: bool | None = None,
     options: ReferenceOptions | None = None,
     start: CompletionResult | tuple[Any, Any] | None = None,
@@ -53,6 +55,12 @@ def complete(
         With "auto" it is chosen on held-out entries, and the model then fitted on all of them.
     method : {"fast", "reference"}
         "reference" takes the same steps as the authors' MATLAB release.
+    weights : optional
+        A weight for each entry's loss, laid out as the data is. 0 means not observed.
+    loss : {"squared", "huber", "logistic"}, Huber or object
+        "huber" is ``Huber(delta=1)``, for outliers. "logistic" is for labels of 0 and 1, or of ±1.
+        Your own is convex and has the vectorised methods ``value(x, m)`` and ``derivative(x, m)``.
+        It is never negative, or else has ``conjugate(z, m)`` too.
     offsets : bool or float, optional
         Whether a mean and offsets a and b for the rows and columns are fitted with X, at the price
         ½ρ(‖a‖² + ‖b‖²). A number is ρ, which is otherwise 3. By default, on for ``lam="auto"``.
@@ -108,7 +116,7 @@ def complete(
         tol=tol, max_iter=max_iter, max_time=max_time, max_rank=max_rank,
         n_threads=n_threads, random_state=random_state, callback=callback,
     )  # fmt: skip
-    request = Request(method, options, offsets, start, test, progress, standardize)
+    request = Request(method, options, offsets, start, test, progress, standardize, weights, loss)
     result = solve(data, lam, request, settings)[0]
     warn_unless_converged(result)
     return result
@@ -119,7 +127,9 @@ def complete_path(
     lams: Iterable[float] | None = None,
     *,
     method: str = "fast",
+    weights: Any = None,
     offsets: bool | float | None = None,
+    loss: Any = "squared",
     standardize: bool | None = None,
     options: ReferenceOptions | None = None,
     start: CompletionResult | tuple[Any, Any] | None = None,
@@ -141,7 +151,7 @@ def complete_path(
         As for `complete`.
     lams : numbers, optional
         By default ten, each 0.7 of the last, from the λ that just gives rank 0.
-    method, offsets, standardize, options, start, test
+    method, weights, offsets, loss, standardize, options, start, test
         As for `complete`. Offsets are off unless they are asked for.
     tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
         As for `complete`, for each solve. The path ends with a solve that the callback stops.
@@ -176,10 +186,12 @@ def complete_path(
     settings = replace(settings, callback=watched)
     with serial_blas():
         task = Task(
-            data, Request(method, options, offsets, start, test, progress, standardize), settings
+            data,
+            Request(method, options, offsets, start, test, progress, standardize, weights, loss),
+            settings,
         )
         if lams is None:
-            lams = (task.layout.unit * task.model.largest_lambda(settings) * _PATH).tolist()
+            lams = (task.lambda_unit * task.model.largest_lambda(settings) * _PATH).tolist()
         for lam in sorted(lams, reverse=True):
             results.append(task.fit(lam, settings))
             warn_unless_converged(results[-1])

@@ -8,22 +8,27 @@ import numpy as np
 
 from bmglobal._data.observations import Observations, observe
 from bmglobal._data.scaling import Scaling, units_differ
+from bmglobal._data.weights import as_signs, weighted
 from bmglobal._entry import keywords, validation
 from bmglobal._entry.feedback import progress_bar, status_line, warn
 from bmglobal._entry.holdout import Holdout
 from bmglobal._entry.layout import Layout
+from bmglobal._entry.losses import Custom, checked_loss
 from bmglobal._entry.model import Model
 from bmglobal._entry.options import COMPLETION, reference_options
 from bmglobal._entry.start import start_factors, start_offsets
 from bmglobal._errors import InputError
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._results.completion import CompletionResult
+from bmglobal._solvers.completion.weighted import Weighted
 from bmglobal._solvers.loop import Settings, run
+from bmglobal._solvers.losses import Loss
 from bmglobal._solvers.reference.solver import ReferenceSolver
 
 METHODS = ("fast", "reference")
 DEFAULT_RIDGE = 3.0  # an offset is shrunk as if by this many more entries of 0
 _RIDGE_RANGE = 1e-6, 1e12
+_INNER_RIDGE_RANGE = 1e-12, 1e18  # beside the mean weight
 # λ in units of the largest entry. No ‖P_Ω(M)‖₂ nears the upper end, so beyond it X = 0 all the
 # same. Under the lower end, R is smaller than the rounding in X, and nothing could be certified.
 _LAMBDA_RANGE = 1e-100, 1e15
@@ -40,6 +45,8 @@ class Request:
     test: Any = None
     progress: bool | None = None
     standardize: Any = None
+    weights: Any = None
+    loss: Any = "squared"
 
 
 class Task:
@@ -49,42 +56,73 @@ class Task:
         method = keywords.choice(request.method, "method", METHODS)
         self._options = reference_options(request.options, method, COMPLETION)
         self._progress, ridge = request.progress, _ridge(request.offsets, auto, method)
-        observed = observe(data, "data")
-        scaling = _scaling(observed, request.standardize, auto)
-        observed = scaling.applied(observed) if scaling else observed
-        self.layout = layout = Layout.of(observed, method == "reference", ridge is not None)
-        self.model = Model(layout.entries(observed, "data", settings.threads), ridge)
-        self.holdout = None
+        self._loss = loss = checked_loss(request.loss)
+        observed, weights = observe(data, "data"), None
+        if method == "reference" and not (request.weights is None and loss.name == "squared"):
+            raise InputError("method='reference' has no weights or other losses. Leave it out.")
+        if request.weights is not None:
+            observed, weights = weighted(observed, request.weights, "data")
+        self._fields: dict[str, Any] = {
+            "row_labels": observed.row_labels, "col_labels": observed.col_labels, "ridge": ridge,
+            "loss": loss.name, "delta": getattr(loss, "delta", None), "_loss": loss,
+            "_signed": bool(loss.name == "logistic" and (observed.values < 0).any()),
+        }  # fmt: skip
+        observed = _suited(observed, loss, ridge)
+        if scaling := _scaling(observed, request.standardize, auto, loss):
+            observed = scaling.applied(observed)
+            self._fields |= {"col_centers": scaling.centers, "col_scales": scaling.scales}
+        self.layout = layout = Layout.of(
+            observed, method == "reference", ridge is not None, loss.has_unit
+        )
+        entries, weights = layout.weighted_entries(observed, weights, "data", settings.threads)
+        # The solver's weights have a mean of 1, so its λ and ρ are smaller by this.
+        self._weight = 1.0 if weights is None else float(weights.mean())
+        if weights is not None or loss.name != "squared":
+            weights = np.ones(len(entries.values)) if weights is None else weights / self._weight
+            entries = Weighted(entries, loss._in_unit(layout.unit), weights)
+        ridge = ridge and ridge / self._weight
+        if ridge and not _INNER_RIDGE_RANGE[0] <= ridge <= _INNER_RIDGE_RANGE[1]:
+            raise InputError(
+                f"weights of about {self._weight:g} are out of all proportion to the offsets'. Bring them nearer 1."
+            )
+        self.model, self.holdout = Model(entries, ridge), None
         if request.test is not None:
-            self.holdout = Holdout(request.test, observed, layout, scaling, settings.threads)
+            self.holdout = Holdout(request.test, observed, layout, scaling, loss, settings.threads)
         if request.start is not None:
             self.model.X = layout.inward(*start_factors(request.start, observed))
             given = start_offsets(request.start, observed)
             if ridge is not None and given and self.model.X.rank:
                 self.model.offsets = layout.offsets_inward(ridge, *given)
-        self._fields: dict[str, Any] = {
-            "row_labels": observed.row_labels,
-            "col_labels": observed.col_labels,
-        }
-        if scaling:
-            self._fields |= {"col_centers": scaling.centers, "col_scales": scaling.scales}
+
+    @property
+    def lambda_unit(self) -> float:
+        """What the solver's λ must be multiplied by, to give the user's."""
+        return self.layout.unit * self._weight
 
     def fit_best(self, settings: Settings) -> CompletionResult:
         """At the λ that validation chooses."""
-        unit = self.layout.unit
+
+        def shown(losses: Any) -> Any:
+            """The RMSE, or under another loss its mean."""
+            unit = self.layout.unit
+            return np.sqrt(2 * losses) * unit if self._loss.is_quadratic else losses * unit**2
+
         with status_line(self._progress) as show:
 
-            def tell(lam: float, error: float) -> None:
-                show(f"choosing lambda: {lam * unit:.3g} has an RMSE of {error * unit:.4g}")
+            def tell(lam: float, loss: float) -> None:
+                show(
+                    f"choosing lambda: {lam * self.lambda_unit:.3g} has an error of {shown(loss):.4g}"
+                )
 
             choice = validation.choose(self.model, settings, tell)
         if choice.interrupted:
             settings = replace(settings, callback=lambda record: True)
-        return replace(self.fit(choice.lam * unit, settings), validation=choice.curve * unit)
+        curve = np.column_stack([choice.curve[:, 0] * self.lambda_unit, shown(choice.curve[:, 1])])
+        return replace(self.fit(choice.lam * self.lambda_unit, settings), validation=curve)
 
     def fit(self, lam: float, settings: Settings) -> CompletionResult:
         model, layout, holdout, options = self.model, self.layout, self.holdout, self._options
-        inner = _inner_lambda(lam, layout.unit)
+        inner = _inner_lambda(lam, self.lambda_unit)
         solver = (
             model.solver(inner, settings)
             if options is None
@@ -92,7 +130,7 @@ class Task:
         )
         rmse = None if holdout is None else lambda: holdout.rmse(solver.solution, solver.offsets)
         with progress_bar(self._progress, settings) as shown:
-            outcome = run(solver, shown, layout.unit**2, rmse)
+            outcome = run(solver, shown, layout.unit * self.lambda_unit, rmse)
         model.X, model.offsets = solver.solution, solver.offsets
         X, (starts, seen) = layout.outward(model.X), layout.pattern(model.entries)
         fields = dict(self._fields)
@@ -100,7 +138,7 @@ class Task:
             names = "mean", "row_offsets", "col_offsets"
             fields.update(zip(names, layout.offsets_outward(model.offsets), strict=True))
         return CompletionResult(
-            U=X.U, s=X.s, V=X.V, lam=lam, ridge=model.ridge, observed=len(seen),
+            U=X.U, s=X.s, V=X.V, lam=lam, observed=len(seen),
             test_rmse=rmse() if rmse else None, _seen_starts=starts, _seen=seen,
             objective=outcome.objective, gap=outcome.gap, tol=settings.tol, status=outcome.status,
             history=outcome.history, seconds=time.perf_counter() - settings.started, **fields,
@@ -126,8 +164,27 @@ def checked_lambda(lam: Any, name: str) -> float | None:
     return None
 
 
-def _scaling(data: Observations, standardize: Any, auto: bool) -> Scaling | None:
-    if standardize is None and auto and units_differ(data):
+def _suited(data: Observations, loss: Loss, ridge: float | None) -> Observations:
+    """The data, checked against the loss, and with the values that the loss takes."""
+    if len(data.values) == 0:
+        raise InputError("weights is 0 for every entry. Give at least one a positive weight.")
+    if isinstance(loss, Custom):
+        loss.check(data.values)
+    if loss.name != "logistic":
+        return data
+    data = as_signs(data, "data")
+    if ridge is not None and np.ptp(data.values) == 0:
+        raise InputError(
+            "data has only one of the two labels, so the best mean is infinite. Give entries with "
+            "the other label too: a cell that is left out counts as unknown, not as 0."
+        )
+    return data
+
+
+def _scaling(data: Observations, standardize: Any, auto: bool, loss: Loss) -> Scaling | None:
+    if standardize and not loss.has_unit:
+        raise InputError(f"standardize does not suit the {loss.name} loss. Leave it out.")
+    if standardize is None and auto and loss.is_quadratic and units_differ(data):
         warn(
             "The columns seem to be in different units, so the widest will decide the model and "
             "the rest be filled in badly. Pass standardize=True, or False to silence this."

@@ -1,6 +1,7 @@
 """The test entries, on which each iterate's error is measured."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ import scipy.linalg
 from bmglobal._data import ids
 from bmglobal._data.observations import Observations, observe
 from bmglobal._data.scaling import Scaling
+from bmglobal._data.weights import as_signs
 from bmglobal._entry.layout import Layout, sort_entries
 from bmglobal._errors import InputError
 from bmglobal._linalg.entries import Entries
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.pattern import scatter
-from bmglobal._solvers.completion.offsets import Offsets, residual
+from bmglobal._solvers.completion.offsets import Offsets, fitted
+from bmglobal._solvers.losses import Loss
 from bmglobal._types import Indices
 
 
@@ -22,20 +25,20 @@ class Holdout:
     """Each listed entry counts. Where a row or column has no data, X and its offset are 0."""
 
     def __init__(
-        self, test: Any, data: Observations, layout: Layout, scaling: Scaling | None, threads: int
-    ) -> None:
+        self, test: Any, data: Observations, layout: Layout, scaling: Scaling | None,
+        loss: Loss, threads: int,
+    ) -> None:  # fmt: skip
         if isinstance(test, tuple) and len(test) == 3 and data.row_labels is not None:
             test = _labelled(*test)
         held = observe(test, "test")
-        own_cols = _align(held, data, 1)
+        if loss.name == "logistic":  # probabilities are held against 0 and 1
+            held = replace(held, values=as_signs(held, "test").values.clip(0))
+        self._loss, own_cols = loss, _align(held, data, 1)
         rows, cols = layout.inner_cells(_align(held, data, 0), own_cols)
         known = (rows != ids.UNKNOWN) & (cols != ids.UNKNOWN)
         self.count, self.unseen = len(known), int(np.count_nonzero(~known))
-        self._unseen, self._entries, order = (
-            (rows[~known], cols[~known]),
-            None,
-            np.flatnonzero(known),
-        )
+        self._unseen, order = (rows[~known], cols[~known]), np.flatnonzero(known)
+        self._entries = None
         if known.any():
             starts, picks, places = sort_entries(rows[known], cols[known], layout.inner_shape)
             self._entries = Entries(
@@ -52,15 +55,12 @@ class Holdout:
         """The root-mean-square error of the solver's iterate, in the user's units."""
         (rows, cols), guesses = self._unseen, np.zeros(self.unseen)
         if offsets:
-            guesses += (
-                offsets.mean + np.append(offsets.rows, 0)[rows] + np.append(offsets.cols, 0)[cols]
-            )
+            guesses += np.append(offsets.rows, 0)[rows] + np.append(offsets.cols, 0)[cols]
+            guesses += offsets.mean
         if self._entries:
-            seen = residual(self._entries, X.U * X.s, X.V, offsets, np.float64)[0]
-            guesses = np.append(seen.values(), guesses)
-        return float(scipy.linalg.norm(self._scales * guesses - self._targets)) / math.sqrt(
-            self.count
-        )
+            guesses = np.append(fitted(self._entries, X.U * X.s, X.V, offsets), guesses)
+        errors = self._scales * self._loss._link(guesses) - self._targets
+        return float(scipy.linalg.norm(errors)) / math.sqrt(self.count)
 
 
 def _labelled(rows: Any, cols: Any, values: Any) -> Observations:

@@ -4,7 +4,7 @@ The solver sees no empty row or column, no more rows than columns, and values of
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,10 +35,13 @@ class Layout:
     origin: float = 0.0  # the value that the solver sees as 0
 
     @classmethod
-    def of(cls, data: Observations, as_given: bool = False, centred: bool = False) -> "Layout":
+    def of(
+        cls, data: Observations, as_given: bool = False, centred: bool = False, scaled: bool = True
+    ) -> "Layout":
         """``as_given`` keeps empty rows and columns, and any ordinary unit, as the release does.
 
-        A model with a mean of its own may have its values ``centred``.
+        A model with a mean of its own may have its values ``centred``. Unless they may be
+        ``scaled``, they stay as they are.
         """
         m, n = data.shape
         require_memory(
@@ -47,9 +50,9 @@ class Layout:
             "If the indices are ids, renumber them from 0, with pandas.factorize say.",
         )
         low, high = float(data.values.min()), float(data.values.max())
-        origin = float(np.clip(data.values.mean(), low, high)) if centred else 0.0
+        origin = float(np.clip(data.values.mean(), low, high)) if centred and scaled else 0.0
         largest = max(high - origin, origin - low)
-        unit = 4.0 ** round(math.log(largest, 4)) if largest else 1.0
+        unit = 4.0 ** round(math.log(largest, 4)) if largest and scaled else 1.0
         if as_given:
             unit = 1.0 if _ORDINARY[0] <= largest <= _ORDINARY[1] else unit
             return cls(data.shape, np.arange(m, dtype=np.int32), np.arange(n, dtype=np.int32), unit)
@@ -72,11 +75,23 @@ class Layout:
 
     def entries(self, data: Observations, name: str, threads: int) -> Entries:
         """The data as the solver takes it. A cell given twice must agree, and counts once."""
+        return self.weighted_entries(data, None, name, threads)[0]
+
+    def weighted_entries(
+        self, data: Observations, weights: Floats | None, name: str, threads: int
+    ) -> tuple[Entries, Floats | None]:
+        """The same, with any weights in the entries' new order."""
         rows, cols = self.inner_cells(data.rows, data.cols)
         starts, picks, places = sort_entries(rows, cols, self.inner_shape)
         del rows, cols
         values = scatter(data.values, places)
         repeats = _repeats(starts, picks)
+        if weights is not None:
+            weights = scatter(weights, places)
+            _check_agreement(
+                replace(data, values=weights[places]), "weights", weights, places, repeats
+            )
+            weights = np.delete(weights, repeats)
         if len(repeats):
             _check_agreement(data, name, values, places, repeats)
             starts = starts - np.searchsorted(repeats, starts)
@@ -84,7 +99,7 @@ class Layout:
         del places
         values -= self.origin
         values /= self.unit
-        return Entries(starts, picks, values, self.inner_shape[1], threads)
+        return Entries(starts, picks, values, self.inner_shape[1], threads), weights
 
     def inward(self, W: Floats, H: Floats) -> LowRank:
         """The user's W Hᵀ as the solver's iterate, or 0 if it is out of all proportion."""

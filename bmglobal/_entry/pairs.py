@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from bmglobal._data import arrays, ids
+from bmglobal._data.weights import looked_up
 from bmglobal._entry.distances import Distances, selected
 from bmglobal._entry.feedback import warn
 from bmglobal._errors import InputError
@@ -112,13 +113,8 @@ def _looked_up(found: Distances, i: Any, j: Any, w: Floats) -> Floats:
     """From listed weights, either way round. A pair that has none gets NaN."""
     if not len(i) == len(j) == len(w) or len(w) == 0:
         raise InputError(f"weights has {len(i)} i, {len(j)} j and {len(w)} w. {_LAYOUT}")
-    keys = i.astype(np.int64) << 32 | j
-    order, out = np.argsort(keys), np.full(len(found.d), np.nan)
-    for ones, others in (found.j, found.i), (found.i, found.j):
-        wanted = ones.astype(np.int64) << 32 | others
-        places = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
-        out = np.where(keys[places] == wanted, w[places], out)
-    return out
+    own, mirrored = looked_up(i, j, w, found.i, found.j), looked_up(i, j, w, found.j, found.i)
+    return np.where(np.isnan(own), mirrored, own)
 
 
 def _check_weights(found: Distances, w: Floats, used: Any) -> None:

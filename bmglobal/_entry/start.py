@@ -10,6 +10,7 @@ from bmglobal._errors import InputError
 from bmglobal._limits import LARGEST_VALUE
 from bmglobal._results.completion import CompletionResult
 from bmglobal._results.embedding import EmbeddingResult
+from bmglobal._results.matrix import MatrixResult
 from bmglobal._types import Floats
 
 _KINDS = "Pass an earlier result, or a pair (W, H) of arrays with X = W @ H.T."
@@ -17,11 +18,11 @@ _KINDS = "Pass an earlier result, or a pair (W, H) of arrays with X = W @ H.T."
 
 def start_factors(start: Any, data: Observations) -> tuple[Floats, Floats]:
     """W and H. A labelled result is matched to labelled data by label, with 0 for new ids."""
-    if isinstance(start, CompletionResult):
+    if isinstance(start, MatrixResult):
         root = np.sqrt(start.s)
         start = (
-            _matched(start.U * root, start.row_labels, data.row_labels),
-            _matched(start.V * root, start.col_labels, data.col_labels),
+            _matched(start.U * root, getattr(start, "row_labels", None), data.row_labels),
+            _matched(start.V * root, getattr(start, "col_labels", None), data.col_labels),
         )
     try:
         if not isinstance(start, tuple | list) or any(map(np.iscomplexobj, start)):

@@ -9,24 +9,25 @@ import numpy as np
 
 from bmglobal._entry.model import Model
 from bmglobal._linalg.entries import ROWS, Entries
-from bmglobal._solvers.completion.offsets import residual
+from bmglobal._solvers.completion.offsets import fitted
+from bmglobal._solvers.completion.weighted import Weighted
 from bmglobal._solvers.loop import Settings, Status, run
 from bmglobal._types import Floats
 
 _SHARE, _MOST_HELD = 0.1, 200_000  # of the entries, that one split holds out
 _ENOUGH_HELD, _MOST_SPLITS = 1500, 5  # small data takes several splits, for a steadier curve
 _LOOSE_TOL, _LOOSE_ITERATIONS = 1e-2, 15  # the error is then within about 0.1 % of its last value
-_FINE, _COARSE = 0.7, 0.5  # the next λ as a share of the last, while the error falls slowly or
-_STEEP = 0.93  # to under this share of what it was
+_FINE, _COARSE = 0.7, 0.5  # the next λ as a share of the last, while the loss falls slowly or
+_STEEP = 0.135  # by more than this share
 _DEEPEST = 1e-4  # of the first λ
-_FLAT, _PATIENCE = 2e-3, 3  # so many steps in a row that gain less than this end the walk
+_FLAT, _PATIENCE = 4e-3, 3  # so many steps in a row that gain less than this end the walk
 _CLEAR = 2.0  # standard errors by which a rise ends it at once
 
 
 @dataclass(frozen=True)
 class Choice:
     lam: float
-    curve: Floats  # a row of λ and RMSE for each step
+    curve: Floats  # a row of λ and the mean loss for each step
     interrupted: bool = False
 
 
@@ -37,13 +38,16 @@ class _Split:
         # The noise in R, which λ must match, grows as the root of the entries.
         self._scale = math.sqrt(1 - held.mean())
 
-    def squared_errors(self, lam: float, settings: Settings) -> Floats:
+    def losses(self, lam: float, settings: Settings) -> Floats:
         solver = self.model.solver(self._scale * lam, settings)
         if run(solver, settings, 1.0).status is Status.CALLBACK:
             raise KeyboardInterrupt
         X = self.model.X = solver.solution
         self.model.offsets = solver.offsets
-        return residual(self._held, X.U * X.s, X.V, solver.offsets, np.float64)[0].values() ** 2
+        held, x = self._held, fitted(self._held, X.U * X.s, X.V, solver.offsets)
+        if isinstance(held, Weighted):
+            return held.weights / held.weights.mean() * held.loss.value(x, held.values)
+        return (x - held.values) ** 2 / 2
 
 
 def choose(model: Model, settings: Settings, tell: Callable[[float, float], None]) -> Choice:
@@ -61,18 +65,19 @@ def choose(model: Model, settings: Settings, tell: Callable[[float, float], None
     lam, curve, best, idle, interrupted = first, [], np.full(1, np.inf), 0, False
     try:
         while lam >= _DEEPEST * first and idle < _PATIENCE:
-            squares = np.concatenate([split.squared_errors(lam, loose) for split in splits])
-            error, least = math.sqrt(squares.mean()), math.sqrt(best.mean())
+            losses = np.concatenate([split.losses(lam, loose) for split in splits])
+            error, least = float(losses.mean()), float(best.mean())
+            gain = (least - error) / abs(least) if 0 < abs(least) < math.inf else float(not curve)
             curve.append((lam, error))
             tell(lam, error)
-            idle = 0 if error < (1 - _FLAT) * least else idle + 1
+            idle = 0 if gain > _FLAT else idle + 1
             if error < least:
-                best, model.X, model.offsets = squares, splits[0].model.X, splits[0].model.offsets
-            elif _is_clear(squares - best):
+                best, model.X, model.offsets = losses, splits[0].model.X, splits[0].model.offsets
+            elif _is_clear(losses - best):
                 break
             if time.perf_counter() >= loose.deadline:
                 break
-            lam *= _COARSE if len(curve) > 1 and error < _STEEP * least else _FINE
+            lam *= _COARSE if len(curve) > 1 and gain > _STEEP else _FINE
     except KeyboardInterrupt:
         if not settings.survive_interrupt:
             raise
@@ -95,7 +100,10 @@ def _subset(entries: Entries, kept: np.ndarray) -> Entries:
     rows, places = entries.sides[ROWS], np.flatnonzero(kept)
     starts = np.searchsorted(places, rows.starts).astype(np.int64)
     picks, values = rows.picks[places], entries.values[places]
-    return Entries(starts, picks, values, entries.shape[1], entries.threads)
+    some = Entries(starts, picks, values, entries.shape[1], entries.threads)
+    if isinstance(entries, Weighted):
+        return Weighted(some, entries.loss, entries.weights[places])
+    return some
 
 
 def _is_clear(rises: Floats) -> bool:

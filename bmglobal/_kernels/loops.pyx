@@ -143,9 +143,30 @@ def multiply(
                 &out[i, 0], &squares[i, 0] if squared else NULL)
 
 
+cdef inline real weigh(Py_ssize_t count, const real* weights, real* values) noexcept nogil:
+    """Multiply the values by the weights, or NULL for ones. Returns Σ weights values², as was."""
+    cdef real kept[BATCH]
+    cdef real total = 0
+    cdef Py_ssize_t e, some
+    if weights == NULL:
+        return dot(count, values, values)
+    while count > 0:
+        some = min(<Py_ssize_t>BATCH, count)
+        for e in range(some):
+            kept[e] = values[e]
+            values[e] *= weights[e]
+        total += dot(some, &kept[0], values)
+        count, values, weights = count - some, values + some, weights + some
+    return total
+
+
+cdef inline const real* from_entry(const real* weights, Py_ssize_t entry) noexcept nogil:
+    return weights if weights == NULL else weights + entry
+
+
 cdef void sweep_row(
     Run row, Py_ssize_t width, double* exact, real* own, const real* other, real* errors,
-    real lam, real relaxation, int steps, real* scratch
+    const real* weights, real lam, real relaxation, int steps, real* scratch
 ) noexcept nogil:
     cdef real* gradient = scratch
     cdef real* diagonal = scratch + width
@@ -155,11 +176,17 @@ cdef void sweep_row(
     cdef real slope, curvature, length, stride, previous = 1, keep
     cdef Py_ssize_t a, e
     cdef int step
+    cdef real mean = 0
     for a in range(width):
         gradient[a] = lam * own[a]
-        diagonal[a] = lam
+        diagonal[a] = lam if weights == NULL else 0
         direction[a] = 0
     combine(row, width, errors, other, gradient, diagonal)
+    if weights != NULL:  # the row's mean weight serves a preconditioner
+        for e in range(row.count):
+            mean += weights[e] / row.count
+        for a in range(width):
+            diagonal[a] = lam + mean * diagonal[a]
     for step in range(steps):
         for a in range(width):
             scaled[a] = gradient[a] / diagonal[a]
@@ -168,7 +195,7 @@ cdef void sweep_row(
         for a in range(width):
             direction[a] = keep * direction[a] - scaled[a]
         dots(row, width, direction, other, change)
-        curvature = dot(row.count, change, change) + lam * dot(width, direction, direction)
+        curvature = weigh(row.count, weights, change) + lam * dot(width, direction, direction)
         if not (slope > 0 and curvature > 0):
             break
         # The steps are conjugate, so over-relaxing each one over-relaxes their sum.
@@ -191,21 +218,23 @@ cdef void sweep_row(
 
 def sweep(
     const int64_t[::1] tasks, int threads, const int64_t[::1] starts, const int32_t[::1] picks,
-    real[::1] errors, double[:, ::1] exact, real[:, ::1] own, const real[:, ::1] other,
-    double lam, double relaxation, int steps, real[:, ::1] scratch
+    real[::1] errors, const real[::1] weights, double[:, ::1] exact, real[:, ::1] own,
+    const real[:, ::1] other, double lam, double relaxation, int steps, real[:, ::1] scratch
 ):
     """Take Jacobi-preconditioned CG steps on each row's ridge problem, in place.
 
     ``errors`` is the residual, and is kept up to date. ``exact`` is the factor and ``own`` its
     rounded copy. Each thread has a row of ``scratch``: 4 widths and the longest sparse row.
+    Here and below, ``errors`` moves by ``weights`` (None for ones) times a change in X.
     """
     cdef Py_ssize_t t, i
+    cdef const real* given = NULL if weights is None else &weights[0]
     for t in prange(tasks.shape[0] - 1, nogil=True, schedule="dynamic", num_threads=threads):
         for i in range(tasks[t], tasks[t + 1]):
             sweep_row(
                 whole_row(&starts[0], &picks[0], i), own.shape[1], &exact[i, 0], &own[i, 0],
-                &other[0, 0], &errors[0] + starts[i], <real>lam, <real>relaxation, steps,
-                &scratch[threadid(), 0])
+                &other[0, 0], &errors[0] + starts[i], from_entry(given, starts[i]), <real>lam,
+                <real>relaxation, steps, &scratch[threadid(), 0])
 
 
 cdef inline void first_order(
@@ -221,8 +250,8 @@ cdef inline void first_order(
 
 
 cdef void hessian_row(
-    Run row, Py_ssize_t width, const real* errors, const real* own, const real* other,
-    const real* own_move, const real* other_move, real lam, real* out
+    Run row, Py_ssize_t width, const real* errors, const real* weights, const real* own,
+    const real* other, const real* own_move, const real* other_move, real lam, real* out
 ) noexcept nogil:
     cdef real change[BATCH]
     cdef Py_ssize_t batch, a
@@ -232,27 +261,32 @@ cdef void hessian_row(
     for batch in range(batches(row)):
         run = batch_of(row, batch)
         first_order(run, width, own, other, own_move, other_move, &change[0])
+        if weights != NULL:
+            weigh(run.count, weights + run.first, &change[0])
         combine(run, width, &change[0], other, out, NULL)
         combine(run, width, errors + run.first, other_move, out, NULL)
 
 
 def hessian(
     const int64_t[::1] tasks, int threads, const int64_t[::1] starts, const int32_t[::1] picks,
-    const real[::1] errors, const real[:, ::1] own, const real[:, ::1] other,
-    const real[:, ::1] own_move, const real[:, ::1] other_move, double lam, real[:, ::1] out
+    const real[::1] errors, const real[::1] weights, const real[:, ::1] own,
+    const real[:, ::1] other, const real[:, ::1] own_move, const real[:, ::1] other_move,
+    double lam, real[:, ::1] out
 ):
     """out = P_Ω(own_move otherᵀ + own other_moveᵀ) other + R other_move + lam own_move."""
     cdef Py_ssize_t t, i
+    cdef const real* given = NULL if weights is None else &weights[0]
     for t in prange(tasks.shape[0] - 1, nogil=True, schedule="dynamic", num_threads=threads):
         for i in range(tasks[t], tasks[t + 1]):
             hessian_row(
-                whole_row(&starts[0], &picks[0], i), own.shape[1], &errors[0], &own[i, 0],
-                &other[0, 0], &own_move[i, 0], &other_move[0, 0], <real>lam, &out[i, 0])
+                whole_row(&starts[0], &picks[0], i), own.shape[1], &errors[0], given,
+                &own[i, 0], &other[0, 0], &own_move[i, 0], &other_move[0, 0], <real>lam,
+                &out[i, 0])
 
 
 cdef void line_row(
-    Run row, Py_ssize_t width, const real* errors, const real* own, const real* other,
-    const real* own_move, const real* other_move, double* out
+    Run row, Py_ssize_t width, const real* errors, const real* weights, const real* own,
+    const real* other, const real* own_move, const real* other_move, double* out
 ) noexcept nogil:
     cdef real linear[BATCH]
     cdef real quadratic[BATCH]
@@ -263,24 +297,26 @@ cdef void line_row(
         run = batch_of(row, batch)
         first_order(run, width, own, other, own_move, other_move, &linear[0])
         dots(run, width, own_move, other_move, &quadratic[0])
-        out[0] += dot(run.count, &linear[0], &linear[0]) / 2
+        out[0] += weigh(run.count, from_entry(weights, run.first), &linear[0]) / 2
         out[0] += dot(run.count, errors + run.first, &quadratic[0])
         out[1] += dot(run.count, &linear[0], &quadratic[0])
-        out[2] += dot(run.count, &quadratic[0], &quadratic[0]) / 2
+        out[2] += weigh(run.count, from_entry(weights, run.first), &quadratic[0]) / 2
 
 
 def line(
     const int64_t[::1] tasks, int threads, const int64_t[::1] starts, const int32_t[::1] picks,
-    const real[::1] errors, const real[:, ::1] own, const real[:, ::1] other,
-    const real[:, ::1] own_move, const real[:, ::1] other_move, double[:, ::1] out
+    const real[::1] errors, const real[::1] weights, const real[:, ::1] own,
+    const real[:, ::1] other, const real[:, ::1] own_move, const real[:, ::1] other_move,
+    double[:, ::1] out
 ):
     """Each row's coefficients of t², t³ and t⁴ in ½‖R‖², with both factors moved t times."""
     cdef Py_ssize_t t, i
+    cdef const real* given = NULL if weights is None else &weights[0]
     for t in prange(tasks.shape[0] - 1, nogil=True, schedule="dynamic", num_threads=threads):
         for i in range(tasks[t], tasks[t + 1]):
             line_row(
-                whole_row(&starts[0], &picks[0], i), own.shape[1], &errors[0], &own[i, 0],
-                &other[0, 0], &own_move[i, 0], &other_move[0, 0], &out[i, 0])
+                whole_row(&starts[0], &picks[0], i), own.shape[1], &errors[0], given,
+                &own[i, 0], &other[0, 0], &own_move[i, 0], &other_move[0, 0], &out[i, 0])
 
 
 include "columns.pxi"

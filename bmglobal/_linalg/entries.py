@@ -54,10 +54,12 @@ class Sparse:
 
     A method's ``side`` says whether it acts as R (``ROWS``) or as Rᵀ (``COLUMNS``). ``own`` is
     the factor on that side. Only the two products take blocks that are not in the kernels' layout.
+    With ``weights``, R is the gradient of a weighted quadratic, and moves by them times a change.
     """
 
-    def __init__(self, entries: Entries, by_row: Reals) -> None:
+    def __init__(self, entries: Entries, by_row: Reals, weights: Reals | None = None) -> None:
         self.entries = entries
+        self._weights: Sparse | None = None if weights is None else Sparse(entries, weights)
         self.shape = entries.shape
         self.precision: Precision = by_row.dtype.type
         self._values = {ROWS: by_row}
@@ -76,9 +78,23 @@ class Sparse:
         """Free the copy in column order, until it is next needed."""
         self.claim(ROWS)
 
-    def __iadd__(self, other: "Sparse") -> "Sparse":
-        values = self.claim(ROWS)
-        values += other.values()
+    def weights(self, side: int = ROWS) -> Reals | None:
+        return self._weights.values(side) if self._weights else None
+
+    def weight_sums(self, side: int) -> Floats:
+        """Of each row or column."""
+        if self._weights:
+            return self._weights.sums(side)
+        return np.diff(self.entries.sides[side].starts).astype(np.float64)
+
+    def sums(self, side: int) -> Floats:
+        """Of each row or column."""
+        ones = np.ones((self.shape[1 - side], 1))
+        return self._multiply(side, ones, squared=False)[0][:, 0].astype(np.float64)
+
+    def __iadd__(self, change: "Sparse") -> "Sparse":
+        values, weights = self.claim(ROWS), self.weights()
+        values += change.values() if weights is None else weights * change.values()
         return self
 
     def times(self, block: Reals) -> Reals:
@@ -92,6 +108,9 @@ class Sparse:
     def times_with_squares(self, side: int, block: Reals) -> tuple[Reals, Reals]:
         """R B, and Ω (B ∘ B) for the 0/1 pattern Ω: a gradient and its Hessian's diagonal."""
         product, squares = self._multiply(side, block, squared=True)
+        if self._weights:  # each row's mean weight serves a preconditioner
+            counts = np.diff(self.entries.sides[side].starts).clip(1)
+            squares *= (self.weight_sums(side) / counts)[:, None].astype(self.precision)
         return product, squares
 
     def sweep(
@@ -105,7 +124,17 @@ class Sparse:
         scratch = blocks.empty(self.entries.threads, length, self.precision)
         for call in pattern.calls(2 * steps * width, self.entries.threads):
             _kernels.loops.sweep(
-                *call, pattern.picks, errors, exact, own, other, lam, relaxation, steps, scratch
+                *call,
+                pattern.picks,
+                errors,
+                self.weights(side),
+                exact,
+                own,
+                other,
+                lam,
+                relaxation,
+                steps,
+                scratch,
             )
 
     def hessian(self, factors: Reals, move: Reals, lam: float) -> Reals:
@@ -115,7 +144,9 @@ class Sparse:
             pattern, width, halves = self._halves(side, factors, move)
             own = self._split(out)[side]
             for call in pattern.calls(4 * width, self.entries.threads):
-                _kernels.loops.hessian(*call, pattern.picks, self.values(side), *halves, lam, own)
+                _kernels.loops.hessian(
+                    *call, pattern.picks, self.values(side), self.weights(side), *halves, lam, own
+                )
         return out
 
     def line(self, factors: Reals, move: Reals) -> Floats:
@@ -123,7 +154,7 @@ class Sparse:
         pattern, width, halves = self._halves(ROWS, factors, move)
         out = np.empty((pattern.size, 3))
         for call in pattern.calls(3 * width, self.entries.threads):
-            _kernels.loops.line(*call, pattern.picks, self.values(), *halves, out)
+            _kernels.loops.line(*call, pattern.picks, self.values(), self.weights(), *halves, out)
         return np.asarray(out.sum(axis=0))
 
     def _multiply(self, side: int, block: Reals, squared: bool) -> list[Reals]:

@@ -11,23 +11,21 @@ import numpy as np
 from bmglobal._data import ids
 from bmglobal._data.new_rows import observe_rows
 from bmglobal._data.scaling import Scaling
+from bmglobal._data.weights import as_signs
 from bmglobal._errors import InputError
 from bmglobal._limits import require_memory
-from bmglobal._linalg.ridge import ridge_rows
-from bmglobal._results.result import Result
+from bmglobal._results.matrix import MatrixResult
+from bmglobal._solvers.completion.fold import NewRows, folded
+from bmglobal._solvers.losses import Huber, Logistic, Loss
 from bmglobal._types import Floats, Indices, Offsets
-
-_CHUNK = 1 << 16  # factor values that predict gathers at once: they stay in the cache
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CompletionResult(Result):
-    """A completed matrix X = U diag(s) Vᵀ, any offsets, and the proof of how good it is.
+class CompletionResult(MatrixResult):
+    """A `MatrixResult`, with any offsets, and with the data's labels.
 
     Attributes
     ----------
-    U, s, V : ndarray
-        The thin SVD of X, with ``s`` positive and falling.
     mean : float
     row_offsets, col_offsets : ndarray
         A prediction is X_ij + mean + row_offsets[i] + col_offsets[j]. Without offsets they are 0.
@@ -36,20 +34,11 @@ class CompletionResult(Result):
     col_centers, col_scales : ndarray or None
         From ``standardize=True``: that prediction is then scaled and moved by its column's.
     validation : ndarray of shape (k, 2), or None
-        From ``lam="auto"``: each λ that was tried, and its RMSE on held-out entries.
-    rank : int
-    lam : float
-    objective : float
-    gap : float
-        The relative duality gap: the optimum is at least ``objective * (1 - gap)``.
-    tol : float
-    converged : bool
-        Whether ``gap <= tol``.
-    status : Status
-    history : tuple of Record
-        One record for each outer iteration.
-    seconds : float
-    shape : tuple of int
+        From ``lam="auto"``: each λ that was tried, and its RMSE on held-out entries, or under
+        another loss than the squared one its mean loss.
+    loss : {"squared", "huber", "logistic", "custom"}
+    delta : float or None
+        Huber's.
     observed : int
         The number of observed entries.
     test_rmse : float or None
@@ -57,10 +46,6 @@ class CompletionResult(Result):
         The label of each row of U and of V, for data from a DataFrame or a text file.
     """
 
-    U: Floats
-    s: Floats
-    V: Floats
-    lam: float
     observed: int
     test_rmse: float | None
     row_labels: ids.Labels | None
@@ -73,6 +58,10 @@ class CompletionResult(Result):
     col_centers: Floats | None = None
     col_scales: Floats | None = None
     validation: Floats | None = None
+    loss: str = "squared"
+    delta: float | None = None
+    _signed: bool = False  # whether the logistic loss's labels were ±1
+    _loss: Loss | None = field(default=None, metadata={"saved": False})
     # Row i has been seen at the columns _seen[_seen_starts[i]:_seen_starts[i + 1]].
     _seen_starts: Offsets | None = None
     _seen: Indices | None = None
@@ -89,36 +78,6 @@ class CompletionResult(Result):
             sizes = {len(factor), len(labels or factor), len(getattr(self, name))}
             if factor.shape[1:] != self.s.shape or len(sizes) > 1:
                 raise ValueError("the factors, the offsets and the labels do not fit together")
-
-    @property
-    def rank(self) -> int:
-        return len(self.s)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.U), len(self.V)
-
-    def predict(self, rows: Any, cols: Any) -> Any:
-        """X plus the offsets at each cell ``(rows[i], cols[i])``: an array, or a float for one.
-
-        Ids are labels if the data had them, and otherwise positions. The two arguments broadcast.
-        For a label that the data did not have, X and its own offset are 0.
-        """
-        found = self._positions(0, rows, "rows"), self._positions(1, cols, "cols")
-        try:
-            i, j = np.broadcast_arrays(*found)
-        except ValueError:
-            raise InputError(
-                f"rows has shape {found[0].shape} and cols {found[1].shape}. Give one column for "
-                "each row, or a single id for either."
-            ) from None
-        return self._at(i.ravel(), j.ravel()).reshape(i.shape)[()]
-
-    def to_dense(self) -> Floats:
-        """X plus the offsets as an array, its rows and columns in the order of the labels."""
-        m, n = self.shape
-        require_memory(8 * m * n, f"a dense {m:,} × {n:,} array", "Use predict(rows, cols).")
-        return self._rows(self.U * self.s, self.row_offsets)
 
     def recommend(self, row: Any, n: int = 10) -> list[tuple[Any, float]]:
         """The ``n`` columns with the highest predictions for a row, that it has not been seen at.
@@ -140,25 +99,34 @@ class CompletionResult(Result):
         elif known:
             allowed[self._seen[self._seen_starts[i] : self._seen_starts[i + 1]]] = False
         best = np.flatnonzero(allowed)[np.argsort(-scores[allowed], kind="stable")[:n]].tolist()
-        return [(self.col_labels[j] if self.col_labels else j, float(scores[j])) for j in best]
+        return [
+            (self.col_labels[j] if self.col_labels else j, score)
+            for j, score in zip(best, self._form._link(scores[best]).tolist(), strict=True)
+        ]
 
-    def fold_in(self, new_rows: Any) -> Floats:
+    def fold_in(self, new_rows: Any, weights: Any = None) -> Floats:
         """Predictions at every column for rows that the model was not fitted on.
 
         ``new_rows`` is any data that `complete` takes, with the model's columns; labelled columns
         are matched, and those that the model lacks are passed over. One row may be a vector, a
-        Series or a dict from column to value, and then gives a vector.
+        Series or a dict from column to value, and then gives a vector. ``weights`` is laid out as
+        the rows are.
         """
-        new, is_single = observe_rows(new_rows, self.shape[1], self._lookups[1])
+        if self.loss == "custom" and self._loss is None:
+            raise InputError(
+                "a saved model does not hold your own loss. Fold rows in before saving."
+            )
+        new, w, is_single = observe_rows(new_rows, weights, self.shape[1], self._lookups[1])
+        new = as_signs(new, "new_rows") if self.loss == "logistic" else new
         m, n = new.shape[0], self.shape[1]
         require_memory(8 * m * n, f"predictions for {m:,} × {n:,} cells", "Fold in fewer at once.")
         new = self._scaling.applied(new) if self._scaling else new
-        root, rest = np.sqrt(self.s), new.values - self.mean - self.col_offsets[new.cols]
+        root, base = np.sqrt(self.s), self.mean + self.col_offsets[new.cols]
         # As in the fit, an offset is a factor's entry against a constant column.
         constant = 0.0 if self.ridge is None else math.sqrt(self.lam / self.ridge)
         H = np.column_stack([self.V * root, np.full(n, constant)])
-        W = ridge_rows(H, new.rows, new.cols, rest, m, self.lam)
-        rows = self._rows(W[:, :-1] * root, W[:, -1] * constant)
+        W = folded(H, NewRows(m, new.rows, new.cols, new.values, w, base), self._form, self.lam)
+        rows = self._form._link(self._rows(W[:, :-1] * root, W[:, -1] * constant))
         return rows[0] if is_single else rows
 
     def _rows(self, scaled: Floats, offsets: Floats) -> Floats:
@@ -172,11 +140,19 @@ class CompletionResult(Result):
             out += self._scaling.centers
         return out
 
-    def __repr__(self) -> str:
-        return (
-            f"CompletionResult(shape={self.shape}, lam={self.lam:g}, rank={self.rank}, "
-            f"objective={self.objective:.10g}, gap={self.gap:.1e}, status='{self.status}')"
-        )
+    def _dense(self) -> Floats:
+        return self._rows(self.U * self.s, self.row_offsets)
+
+    def _as_data(self, predictions: Floats) -> Floats:
+        """Predictions on the scale of the data: for labels of ±1, the label's expected value."""
+        return 2 * predictions - 1 if self._signed else predictions
+
+    @cached_property
+    def _form(self) -> Loss:
+        """The loss. A user's own is not saved, and then has only its link."""
+        if self._loss or self.delta:
+            return self._loss or Huber(self.delta or 1.0)
+        return Logistic() if self.loss == "logistic" else Loss()
 
     @cached_property
     def _scaling(self) -> Scaling | None:
@@ -195,15 +171,11 @@ class CompletionResult(Result):
         return lookup(ids.as_labels(wanted), name)
 
     def _at(self, rows: Indices, cols: Indices) -> Floats:
-        out, step = np.empty(len(rows)), max(1, _CHUNK // max(1, self.rank))
-        for first in range(0, len(out), step):
-            chunk = slice(first, first + step)
-            out[chunk] = np.einsum("ij,ij->i", self.U[rows[chunk]] * self.s, self.V[cols[chunk]])
-        out[(rows == ids.UNKNOWN) | (cols == ids.UNKNOWN)] = 0
+        out = super()._at(rows, cols)
         if self.ridge is not None:
             out += self.mean + np.where(rows == ids.UNKNOWN, 0, self.row_offsets[rows])
             out += np.where(cols == ids.UNKNOWN, 0, self.col_offsets[cols])
         if self._scaling:
             centers, scales = self._scaling.at(cols)
             out = centers + scales * out
-        return out
+        return self._form._link(out)

@@ -7,14 +7,15 @@ from bmglobal._errors import InputError
 from bmglobal._results import archive
 from bmglobal._results.completion import CompletionResult
 from bmglobal._results.embedding import EmbeddingResult
+from bmglobal._results.matrix import MatrixResult
 
-_KINDS = {kind._KIND: kind for kind in (CompletionResult, EmbeddingResult)}
+_KINDS = {kind._KIND: kind for kind in (CompletionResult, EmbeddingResult, MatrixResult)}
 
 
 def load(path: archive.PathLike) -> Any:
     """Open a result that ``save`` wrote, in this release or any earlier one.
 
-    It is a `CompletionResult` or an `EmbeddingResult`, as it was. Nothing in the file is executed.
+    It is of the class that it was. Nothing in the file is executed.
     A missing or damaged file raises `InputError`.
     """
     if not os.path.isfile(path):

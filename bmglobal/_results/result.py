@@ -32,7 +32,7 @@ class Result:
         """Write the result to exactly ``path``, atomically. `bmglobal.load` opens it."""
         header: dict[str, Any] = {"kind": self._KIND}
         arrays = {}
-        for field in fields(self):
+        for field in (field for field in fields(self) if field.metadata.get("saved", True)):
             value = getattr(self, field.name)
             if isinstance(value, np.ndarray):
                 arrays[field.name] = value

@@ -1,6 +1,7 @@
 """``bmglobal complete``."""
 
 import argparse
+import math
 import os
 from dataclasses import replace
 from typing import Any
@@ -12,7 +13,10 @@ from bmglobal._doors.read.entries import LAYOUTS, Hints, read
 from bmglobal._doors.read.repeats import RULES
 from bmglobal._doors.write import filled, plots
 from bmglobal._entry.fitting import METHODS, Request, checked_lambda, solve
+from bmglobal._entry.losses import NAMED
+from bmglobal._errors import InputError
 from bmglobal._results.completion import CompletionResult
+from bmglobal._solvers.losses import Huber
 
 HELP = "Fill in a matrix from the entries in a file, and certify the optimum."
 
@@ -27,6 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: unless --lam is given)")  # fmt: skip
     add("--standardize", action=either, help="give each column mean 0 and variance 1 first "
         "(default: if their units differ, unless --lam is given)")  # fmt: skip
+    add("--loss", choices=tuple(NAMED), default="squared", help="huber is for outliers, and "
+        "logistic for labels of 0 and 1, or of -1 and 1 (default: squared)")  # fmt: skip
+    add("--delta", type=float, help="the error from which Huber's loss is linear (default: 1)")
+    add("--weights", metavar="FILE", help="a weight for each entry, laid out as FILE is")
     add("--test", metavar="FILE", help="held-out entries, on which to report the RMSE")
     add("--out", metavar="MODEL", help="save the model, for predict, recommend and bmglobal.load")
     add("--filled", metavar="FILE", help="write the data back with its holes filled in")
@@ -42,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--index", action=either, help="whether its first column names the rows")
     add("--variable", metavar="NAME", help="the matrix in a .mat or .npz file, or the sheet")
     add("--test-variable", metavar="NAME", help="the same for --test (default: Mtest)")
+    add("--weight-columns", metavar="R,C,W", help="--columns for --weights, which may be FILE")
     add("--missing", type=_number_or_word, metavar="X", help="a value that means 'not observed'")
     add("--repeats", choices=RULES, help="what to do with a cell that has several values")
 
@@ -58,19 +67,23 @@ def run(options: argparse.Namespace) -> int:
     auto = checked_lambda(options.lam, "--lam") is None
     common.settings(options)
     outputs = {"saved": options.out, "filled": options.filled, "plot": options.plot}
-    common.check_outputs(list(outputs.values()), [options.file, options.test])
+    common.check_outputs(list(outputs.values()), [options.file, options.test, options.weights])
+    if options.delta is not None and options.loss != "huber":
+        raise InputError("--delta belongs to Huber's loss. Add --loss huber, or leave it out.")
     if options.plot:
         plots.check(options.plot)
-    data, test = _read(options)
+    data, test, weights = _read(options)
     if options.filled:
         filled.check(options.filled, data)
 
-    standardize = (
-        auto and units_differ(data) if options.standardize is None else options.standardize
-    )
+    loss = options.loss if options.delta is None else Huber(options.delta)
+    standardize = options.standardize
+    if standardize is None:
+        standardize = auto and options.loss == "squared" and units_differ(data)
     request = Request(
-        options.method, None, options.offsets, None, test, options.progress, standardize
-    )
+        method=options.method, offsets=options.offsets, test=test, progress=options.progress,
+        standardize=standardize, weights=weights, loss=loss,
+    )  # fmt: skip
     estimates: list[float] = []
     settings = replace(common.settings(options), observer=lambda _, gap: estimates.append(gap))
     result, holdout = solve(data, options.lam, request, settings)
@@ -95,10 +108,10 @@ def summary(result: CompletionResult) -> dict[str, str]:
     lam, share = f"{result.lam:g}", 100 * result.observed / m / n
     if result.validation is not None and len(result.validation):
         errors = result.validation[:, 1]
-        lam += (
-            f" (the best of {len(errors)} on held-out entries, with an RMSE of {errors.min():.4g})"
-        )
+        error = f"{'an RMSE' if result.loss == 'squared' else 'a mean loss'} of {errors.min():.4g}"
+        lam += f" (the best of {len(errors)} on held-out entries, with {error})"
     model = "X" if result.ridge is None else f"X, a mean, and offsets of weight {result.ridge:g}"
+    model += f", under the {result.loss} loss" * (result.loss != "squared")
     hint = " (X = 0: lower --lam)" * (result.rank == 0 and result.validation is None)
     return {
         "data": f"{m:,} x {n:,}, {result.observed:,} observed ({share:.3g}%)",
@@ -116,15 +129,25 @@ def facts(result: CompletionResult) -> dict[str, Any]:
     return {key: getattr(result, key) for key in ("rank", "lam", "shape", "observed", "test_rmse")}
 
 
-def _read(options: argparse.Namespace) -> tuple[Observations, Observations | None]:
+def _read(
+    options: argparse.Namespace,
+) -> tuple[Observations, Observations | None, Observations | None]:
     hints = Hints(
         options.layout, options.columns, options.header, options.index, options.variable,
         options.missing, options.repeats,
     )  # fmt: skip
     data = read(options.file, hints, ("M",))
+    weights = None
+    if options.weights:
+        columns = options.weight_columns or hints.columns
+        weights = read(
+            options.weights,
+            replace(hints, columns=columns, variable=None, missing=math.nan),
+            ("W", "M"),
+        )
     if options.test is None:
-        return data, None
+        return data, None, weights
     # In the training file itself, M must not pass for the test matrix.
     same = os.path.exists(options.test) and os.path.samefile(options.test, options.file)
     hints = replace(hints, variable=options.test_variable, repeats=None)
-    return data, read(options.test, hints, ("Mtest",) if same else ("Mtest", "M"))
+    return data, read(options.test, hints, ("Mtest",) if same else ("Mtest", "M")), weights

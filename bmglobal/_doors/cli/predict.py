@@ -52,6 +52,7 @@ def run(options: argparse.Namespace) -> int:
     values, unseen = model._at(i, j), int(np.count_nonzero((i == ids.UNKNOWN) | (j == ids.UNKNOWN)))
     note, rmse = f"{len(values):,} predictions{common.unseen(unseen, model)}", None
     if truth is not None and np.isfinite(truth).any():
+        truth = truth.clip(0) if model.loss == "logistic" else truth
         rmse = float(np.sqrt(np.mean((values - truth)[np.isfinite(truth)] ** 2)))
         note += f"; RMSE {rmse:.5g}"
     table = {

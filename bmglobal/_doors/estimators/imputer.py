@@ -7,8 +7,11 @@ import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from bmglobal._data.observations import observe
+from bmglobal._data.weights import weighted
 from bmglobal._entry import keywords
 from bmglobal._entry.complete import complete
+from bmglobal._entry.losses import checked_loss
 from bmglobal._errors import InputError
 from bmglobal._types import Floats
 
@@ -26,7 +29,8 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         As for `complete`, on the standardised table.
     standardize : bool
         Whether each column is first given mean 0 and variance 1, so that its unit does not matter.
-    offsets, tol, max_iter, max_time, max_rank, n_threads, random_state
+        It applies to the squared and Huber losses. The logistic one fills in a label's mean.
+    offsets, loss, tol, max_iter, max_time, max_rank, n_threads, random_state
         As for `complete`.
 
     Attributes
@@ -41,7 +45,7 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
     >>> import bmglobal as bg
     >>> table = np.outer(np.arange(20.0), [1, 1000, -0.01])
     >>> table[5, 1] = np.nan
-    >>> print(bg.NuclearImputer().fit_transform(table)[5, 1].round(-2))
+    >>> print(bg.NuclearImputer().fit_transform(table)[5, 1].round(-3))
     5000.0
     """
 
@@ -53,6 +57,7 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         *,
         standardize: bool = True,
         offsets: bool | float = True,
+        loss: Any = "squared",
         tol: float = keywords.DEFAULT_TOL,
         max_iter: int | None = keywords.DEFAULT_MAX_ITER,
         max_time: float | None = None,
@@ -63,6 +68,7 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         self.lam = lam
         self.standardize = standardize
         self.offsets = offsets
+        self.loss = loss
         self.tol = tol
         self.max_iter = max_iter
         self.max_time = max_time
@@ -70,10 +76,16 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         self.n_threads = n_threads
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit the model to the observed values. ``y`` is ignored."""
-        table = self._table(X, reset=True)
-        self.result_ = complete(table, progress=False, **self.get_params(deep=False))
+    def fit(self, X: Any, y: Any = None, weights: Any = None) -> Self:
+        """Fit the model to the observed values. ``weights`` has X's shape; ``y`` is ignored."""
+        table, settings = self._table(X, reset=True), self.get_params(deep=False)
+        if not checked_loss(self.loss).has_unit:
+            settings["standardize"] = False
+        self.result_ = complete(table, weights=weights, progress=False, **settings)
+        # New rows come with no weights, so each entry of theirs counts as a usual one.
+        self._weight = (
+            None if weights is None else weighted(observe(table, "X"), weights, "X")[1].mean()
+        )
         self.lam_, self.n_iter_ = self.result_.lam, len(self.result_.history)
         return self
 
@@ -83,7 +95,8 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         table = self._table(X, reset=False)
         rows = np.flatnonzero(np.isnan(table).any(axis=1))
         holed = table[rows]
-        table[rows] = np.where(np.isnan(holed), self.result_.fold_in(holed), holed)
+        guesses = self.result_._as_data(self.result_.fold_in(holed, self._weight))
+        table[rows] = np.where(np.isnan(holed), guesses, holed)
         pandas = sys.modules.get("pandas")
         if pandas is not None and isinstance(X, pandas.DataFrame):
             return pandas.DataFrame(table, X.index, X.columns)

@@ -40,7 +40,8 @@ def check(path: str, data: Observations) -> None:
 
 def write(path: str, data: Observations, result: CompletionResult) -> None:
     """Observed values stay as they are. The name's ending chooses the format."""
-    table, seen = result.to_dense(), np.zeros(data.shape, bool)
+    table = result._as_data(result._form._link(result.to_dense()))
+    seen = np.zeros(data.shape, bool)
     table[data.rows, data.cols], seen[data.rows, data.cols] = data.values, True
     if _suffix(path) in _MATRICES:
         return _write_matrix(path, table)

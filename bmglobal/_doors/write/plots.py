@@ -57,7 +57,10 @@ def completion(path: PathLike, result: CompletionResult, estimates: list[float])
     if curve is not None:
         rest[0].plot(curve[:, 0], curve[:, 1], "o-")
         rest[0].axvline(result.lam, color="C1", linestyle="--", label=f"λ = {result.lam:.3g}")
-        rest[0].set(xlabel="λ", ylabel="RMSE on held-out entries", xscale="log", title="Validation")
+        error = "RMSE" if result.loss == "squared" else "mean loss"
+        rest[0].set(
+            xlabel="λ", ylabel=f"{error} on held-out entries", xscale="log", title="Validation"
+        )
         rest[0].legend()
     for axes in gap, rank, *rest:
         axes.grid(alpha=0.3)

@@ -12,6 +12,7 @@ import numpy as np
 from bmglobal._linalg.blocks import padded, padded_copy
 from bmglobal._linalg.entries import COLUMNS, ROWS, Entries, Sparse
 from bmglobal._solvers.completion.offsets import Offsets, residual
+from bmglobal._solvers.completion.weighted import Weighted
 from bmglobal._types import Floats, Reals
 
 Fit = tuple[Floats, Floats, Offsets | None]  # W, H and any offsets
@@ -92,7 +93,8 @@ def newton(
             offsets.parted(left, right, offsets.constant(lam)) if offsets else (left, right, None)
         )
 
-    if 0 < length < _WHOLE:
+    is_exact = not isinstance(R.entries, Weighted) or R.entries.loss.is_quadratic
+    if 0 < length < _WHOLE and is_exact:
         # The whole move climbs the valley's wall. Sweeps may bring it down further along.
         far = _settled(R.entries, moved(1.0), lam, deadline)
         change = _objective(R.entries, far, lam) - _objective(R.entries, fit, lam)

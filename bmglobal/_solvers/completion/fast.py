@@ -12,9 +12,10 @@ from bmglobal._linalg.lowrank import LowRank
 from bmglobal._solvers.completion.descend import newton, sweeps
 from bmglobal._solvers.completion.gap import Certifier, Iterate
 from bmglobal._solvers.completion.lift import lift
-from bmglobal._solvers.completion.offsets import Offsets, levelled
+from bmglobal._solvers.completion.offsets import Offsets, levelled, objective
 from bmglobal._solvers.completion.pace import Pace
 from bmglobal._solvers.completion.survey import Survey
+from bmglobal._solvers.completion.weighted import Weighted
 from bmglobal._solvers.loop import Settings, Status, Step
 from bmglobal._types import Floats, Precision
 
@@ -30,7 +31,10 @@ _SINGLE_LAMBDA = 1e-4  # down to this λ (the largest entry is about 1),
 _SINGLE_EFFORT = 5  # until Newton's equation needs this effort,
 _SINGLE_ENTRIES = 10_000  # and from this many entries, under which it saves nothing
 _SETTLING = 6  # iterations that may go to settling the rank, once the gap would pass
-_ROUNDING = 1e-13  # a relative rise in the objective that may be no more than rounding
+_ROUNDING = 1e-13  # a relative rise in the objective that may be no more than rounding,
+_SLIP = 1e-10  # and than what a step in float32 may cost
+
+_Point = tuple[LowRank, Offsets | None]
 
 
 class FastSolver:
@@ -82,7 +86,7 @@ class FastSolver:
         R.shed()
         lifted = lift(survey, R, pace.lam, self._length, self._max_rank, grow)
         W, H, spare, self._length = lifted.W, lifted.H, lifted.spare, lifted.length
-        offsets = survey.offsets
+        offsets, before = survey.offsets, self._fallback(survey)
         del survey, lifted
         if W.shape[1] or offsets:
             W, H, offsets = sweeps(R, W, H, pace.lam, pace.row_steps, deadline, offsets)
@@ -95,10 +99,25 @@ class FastSolver:
             W, H, offsets = offsets.traded(W, H, pace.lam)
         X = LowRank.from_factors(W, H)
         del R, W, H
+        if before:
+            X, offsets = self._checked((X, offsets), *before)
 
         self._current = survey, _ = self._look(X, offsets, spare, precision)
         pace.observe(survey, growing=X.rank >= rank + _PROBE_WIDTH // 2)
         self._keep(survey)
+
+    def _fallback(self, survey: Survey) -> tuple[_Point, float] | None:
+        """The iterate and its objective, if the next steps are on a mere model of the loss."""
+        if not isinstance(self._entries, Weighted) or self._entries.loss.is_quadratic:
+            return None
+        return (survey.X, survey.offsets), survey.terms.objective(self._pace.lam)
+
+    def _checked(self, new: _Point, old: _Point, before: float) -> _Point:
+        """The new iterate, unless the model was too bold and the objective rose."""
+        assert isinstance(self._entries, Weighted)
+        gained = objective(self._entries, *new, self._pace.lam) <= before + _SLIP * abs(before)
+        self._entries.adapt(gained)
+        return new if gained else old
 
     def attempt(self, deadline: float) -> float | None:
         if self._current is None or not self._promising(self._current[0]):
@@ -169,10 +188,10 @@ class FastSolver:
 
     def _keep(self, survey: Survey) -> None:
         """Make the surveyed iterate the best, unless a stage at a larger λ has made it worse."""
-        best, objective = self._best, survey.terms.objective(self._lam)
+        best, value = self._best, survey.terms.objective(self._lam)
         obstacle = self._obstacle(survey)
-        if objective <= best.step.objective * (1 + _ROUNDING) or self._passing(survey):
-            step = Step(objective, survey.X.rank, survey.estimate(self._lam), obstacle)
+        if value - _ROUNDING * abs(value) <= best.step.objective or self._passing(survey):
+            step = Step(value, survey.X.rank, survey.estimate(self._lam), obstacle)
             self._best = Iterate(
                 survey.X, survey.P, survey.terms, step, self._survey_seconds, survey.offsets
             )

@@ -7,7 +7,7 @@ the optimum. The gap is (F - D) / F. With offsets, R must sum to 0, and D is low
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,16 +17,17 @@ from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.norm import norm_bounds
 from bmglobal._linalg.probe import filled, sharpened
 from bmglobal._solvers.completion.offsets import Offsets, levelled
+from bmglobal._solvers.completion.weighted import Gradient, Weighted
 from bmglobal._solvers.loop import Step
+from bmglobal._solvers.losses import Slack
+from bmglobal._solvers.tighten import ROUNDS, passing_gap, tightest_gap
 from bmglobal._types import Floats
 
 _EPS = float(np.finfo(float).eps)
-_TIGHT = 1.1  # a reported gap is tightened until it is within this factor of the true one
 _MARGIN = 0.85  # an estimate must be this far under tol
 _SURVEY_ERROR = 1e-5  # in a gap whose terms came from float32 products
 _HINT_WIDTH, _HINT_DEGREE = 16, 8  # of the probe that serves as a hint
 _LARGE = 1_000_000  # entries from which tightening a gap that fails costs noticeable time
-_ROUNDS = 8  # of norm_bounds, after which a last gap stands as it is
 
 
 @dataclass(frozen=True)
@@ -40,21 +41,28 @@ class Terms:
     penalty: float = 0.0  # ρ‖o‖²
     cross: float = 0.0  # ⟨g, o⟩
     sums: float = 0.0  # ‖g‖² / ρ
+    # For weights or another loss: its total, and how far t R falls short of Fenchel's equality.
+    loss: float | None = None
+    slack: Slack | None = None
 
     def including(self, offsets: Offsets | None, R: Sparse) -> "Terms":
+        terms = replace(self, loss=R.total, slack=R.slack) if isinstance(R, Gradient) else self
         if offsets is None:
-            return self
-        return Terms(self.squares, self.nuclear, self.alignment, offsets.squares, *offsets.pulls(R))
+            return terms
+        cross, sums = offsets.pulls(R)
+        return replace(terms, penalty=offsets.squares, cross=cross, sums=sums)
 
     def objective(self, lam: float) -> float:
-        return (self.squares + self.penalty) / 2 + lam * self.nuclear
+        loss = self.squares / 2 if self.loss is None else self.loss
+        return loss + self.penalty / 2 + lam * self.nuclear
 
     def gap(self, lam: float, norm: float) -> float:
         """The gap if ‖R‖₂ is ``norm``. Since M = X - R on Ω, the large terms cancel by hand."""
         t = lam / max(lam, norm)
-        excess = (1 - t) ** 2 * self.squares / 2 + lam * self.nuclear - t * self.alignment
+        slack = self.slack(t) if self.slack else (1 - t) ** 2 * self.squares / 2
+        excess = slack + lam * self.nuclear - t * self.alignment
         excess += self.penalty / 2 + t * self.cross + t * t * self.sums / 2
-        return excess / self.objective(lam) if excess > 0 else 0.0
+        return excess / max(abs(self.objective(lam)), 1e-300) if excess > 0 else 0.0
 
     def gap_between(self, lam: float, lower: float, upper: float) -> float:
         """The largest gap for ‖R‖₂ in a range. D is concave in t, so it is at one end."""
@@ -75,7 +83,7 @@ class Iterate:
     @classmethod
     def zero(cls, entries: Entries, lam: float, offsets: Offsets | None = None) -> "Iterate":
         X, terms = LowRank.zero(entries.shape), Terms(float(entries.values @ entries.values), 0, 0)
-        if offsets:
+        if offsets or isinstance(entries, Weighted):
             R, squares, offsets = levelled(entries, X, offsets, np.float64)
             terms = Terms(squares, 0, 0).including(offsets, R)
         return cls(X, X.U, terms, Step(terms.objective(lam), 0), 0.0, offsets)
@@ -100,13 +108,11 @@ class Certifier:
         return sharpened(R, filled(earlier, _HINT_WIDTH, X.U, self.rng), X.U, _HINT_DEGREE)
 
     def attempt(self, iterate: Iterate, deadline: float) -> float | None:
-        """The gap if it passes. Another iteration is cheaper than a long fight for a tight one."""
-        most = np.inf
-        for least, most in self._brackets(iterate, min(1 + self.failures // 2, _ROUNDS), deadline):
-            if least > self.tol or most <= min(self.tol, max(self.tol / 100, _TIGHT * least)):
-                break
-        self.failures += most > self.tol
-        return most if most <= self.tol else None
+        """The gap if it passes."""
+        rounds = min(1 + self.failures // 2, ROUNDS)
+        gap = passing_gap(self._brackets(iterate, rounds, deadline), self.tol)
+        self.failures += gap is None
+        return gap
 
     def certify(self, iterate: Iterate, deadline: float) -> float:
         """The gap, whatever its size."""
@@ -114,12 +120,7 @@ class Certifier:
             # No time for the entries, but ‖R‖₂ is at most ‖R‖.
             return iterate.terms.gap_between(self.lam, 0.0, np.inf) + _SURVEY_ERROR
         patience = 3 if len(self.entries.values) < _LARGE else 1
-        for done, (least, most) in enumerate(self._brackets(iterate, _ROUNDS, deadline)):
-            # A gap that fails is worth less and less work.
-            slack = _TIGHT if least <= self.tol else _TIGHT ** (1 + done // patience)
-            if most <= self.tol / 100 or (most <= slack * least and not least <= self.tol < most):
-                break
-        return most
+        return tightest_gap(self._brackets(iterate, ROUNDS, deadline), self.tol, patience)
 
     def _brackets(
         self, iterate: Iterate, rounds: int, deadline: float
@@ -148,5 +149,9 @@ class Certifier:
             return 0.0
         longest = sum(float(np.sqrt(side.longest)) for side in self.entries.sides)
         largest = float(max(self.entries.values.max(), -self.entries.values.min()))
+        if isinstance(self.entries, Weighted):  # an outlier's size does not reach the gradient
+            largest = min(largest, terms.nuclear) * float(self.entries.weights.max())
         noise = 2 * _EPS * longest * largest
-        return 8 * _EPS + min(1.0, noise * terms.nuclear / terms.objective(self.lam))
+        return 8 * _EPS + min(
+            1.0, noise * terms.nuclear / max(abs(terms.objective(self.lam)), 1e-300)
+        )

@@ -41,6 +41,9 @@ def lift(survey: Survey, R: Sparse, lam: float, length: float, max_rank: int, gr
     np.fill_diagonal(old[: X.rank - large], X.s[large:])
     noise = _ROUNDING * float(np.finfo(R.precision).eps) * lam
 
+    weights = R.weights()
+    safe = 1.0 if weights is None else 1 / max(float(weights.max()), 1e-30)
+
     while True:
         u, s, vt = np.linalg.svd(old + length * pull, full_matrices=False)
         s -= length * lam
@@ -48,12 +51,14 @@ def lift(survey: Survey, R: Sparse, lam: float, length: float, max_rank: int, gr
         rank = min(wanted, max_rank - large)
         move = (u[:, :rank] * s[:rank]) @ vt[:rank] - old
         change, seen = R.entries.sample(left @ move, right, R.precision)
+        if weights is not None:
+            seen = float(np.dot(weights * change.values(), change.values()))
         # A cap on the rank makes the step nonconvex, and halves the length that is safe.
         allowed = _OVERSHOOT if rank == wanted else _OVERSHOOT / 2
-        ideal = max(1.0, float(np.sum(move**2)) / seen) if seen > 0 else length
-        if length <= max(1.0, allowed * ideal):
+        ideal = max(safe, float(np.sum(move**2)) / seen) if seen > 0 else length
+        if length <= max(safe, allowed * ideal):
             break
-        length = max(1.0, ideal * allowed / _OVERSHOOT)
+        length = max(safe, ideal * allowed / _OVERSHOOT)
         del change
     R += change
 

@@ -6,15 +6,17 @@ a / c adds a to X at the price ½ρ‖a‖², just as the factors pay ½λ for t
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
-from bmglobal._linalg.entries import ROWS, Entries, Sparse
+from bmglobal._linalg.entries import COLUMNS, ROWS, Entries, Sparse
 from bmglobal._linalg.lowrank import LowRank
+from bmglobal._solvers.completion.weighted import Gradient, Weighted
 from bmglobal._types import Floats, Precision
 
-_MOST_ROUNDS = 200  # of the fit of the offsets alone
+_MOST_ROUNDS = 200  # of the fit of the offsets alone,
+_CHECKED_ROUNDS = 12  # and under a loss that is not quadratic, where each costs far more
 _STILL = 1e-8  # a change in them that ends it; the largest entry is about 1
 
 
@@ -28,17 +30,29 @@ class Offsets:
     @classmethod
     def alone(cls, entries: Entries, ridge: float) -> Self:
         """The best for X = 0."""
-        (m, n), counts = entries.shape, [np.diff(side.starts) + ridge for side in entries.sides]
+        m, n = entries.shape
         found, nothing = cls(ridge, 0.0, np.zeros(m), np.zeros(n)), LowRank.zero((m, n))
-        for turn in range(2 * _MOST_ROUNDS):
-            side, both = turn % 2, [found.rows, found.cols]
+        checked = isinstance(entries, Weighted) and not entries.loss.is_quadratic
+        for turn in range(2 * (_CHECKED_ROUNDS if checked else _MOST_ROUNDS)):
             R, _, level = levelled(entries, nothing, found, np.float64)
-            step = (_sums(R, side) + ridge * both[side]) / counts[side]
-            both[side] = both[side] - step
-            found = cls(ridge, (level or found).mean, *both).centred()
+            side, found = turn % 2, cast(Self, level)
+            own = (found.rows, found.cols)[side]
+            step = (R.sums(side) + ridge * own) / (R.weight_sums(side) + ridge)
+            trial = found._with(side, own - step)
+            before = objective(entries, nothing, found, 0.0) if checked else 0.0
+            while (
+                checked
+                and np.abs(step).max() > _STILL
+                and not objective(entries, nothing, trial, 0.0) <= before
+            ):
+                trial = found._with(side, own - (step := step / 4))
+            found = trial.centred()
             if turn > 1 and np.abs(step).max() < _STILL:
                 break
         return found
+
+    def _with(self, side: int, own: Floats) -> Self:
+        return replace(self, rows=own) if side == ROWS else replace(self, cols=own)
 
     @property
     def squares(self) -> float:
@@ -73,22 +87,44 @@ class Offsets:
 
     def pulls(self, R: Sparse) -> tuple[float, float]:
         """With g the row and column sums of R: ⟨g, (a, b)⟩ and ‖g‖² / ρ."""
-        sums = np.append(_sums(R, 0), _sums(R, 1))
+        sums = np.append(R.sums(ROWS), R.sums(COLUMNS))
         return float(sums @ np.append(self.rows, self.cols)), float(sums @ sums) / self.ridge
+
+
+def fitted(entries: Entries, W: Floats, H: Floats, offsets: Offsets | None) -> Floats:
+    """W Hᵀ plus any offsets, at the entries."""
+    factors = (W, H) if offsets is None else offsets.joined(W, H, 1.0, offsets.mean)
+    return entries.sample(*factors, np.float64)[0].values()
 
 
 def residual(
     entries: Entries, W: Floats, H: Floats, offsets: Offsets | None, precision: Precision
 ) -> tuple[Sparse, float]:
-    """R and ‖R‖², for W Hᵀ plus any offsets."""
+    """R and twice the loss, which for the plain squared one is ‖R‖²."""
+    if isinstance(entries, Weighted):
+        R = Gradient(entries, fitted(entries, W, H, offsets), precision)
+        return R, 2 * R.total
     factors = (W, H) if offsets is None else offsets.joined(W, H, 1.0, offsets.mean)
     return entries.residual(*factors, precision)
+
+
+def objective(entries: Entries, X: LowRank, offsets: Offsets | None, lam: float) -> float:
+    """Of weighted entries. It may be infinite."""
+    assert isinstance(entries, Weighted)
+    penalty = lam * float(X.s.sum()) + (offsets.squares / 2 if offsets else 0.0)
+    return entries.total(fitted(entries, X.U * X.s, X.V, offsets)) + penalty
 
 
 def levelled(
     entries: Entries, X: LowRank, offsets: Offsets | None, precision: Precision
 ) -> tuple[Sparse, float, Offsets | None]:
     """R, ‖R‖² and the offsets, with the best mean: then R sums to 0, as a dual point must."""
+    if isinstance(entries, Weighted):
+        x = fitted(entries, X.U * X.s, X.V, offsets)
+        if offsets:
+            x += (shift := entries.best_shift(x))
+            offsets = replace(offsets, mean=offsets.mean + shift)
+        return (gradient := Gradient(entries, x, precision)), gradient.squares, offsets
     R, squares = residual(entries, X.U * X.s, X.V, offsets, precision)
     if offsets is None:
         return R, squares, None
@@ -97,11 +133,6 @@ def levelled(
     values -= excess
     squares = max(0.0, squares - len(values) * excess**2)
     return R, squares, replace(offsets, mean=offsets.mean - excess)
-
-
-def _sums(R: Sparse, side: int) -> Floats:
-    multiply = R.times if side == ROWS else R.transposed_times
-    return multiply(np.ones((R.shape[1 - side], 1)))[:, 0].astype(np.float64)
 
 
 def _shifted(own: Floats, other: Floats, offsets: Floats, ratio: float) -> tuple[Floats, Floats]:

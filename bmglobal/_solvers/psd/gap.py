@@ -12,12 +12,11 @@ from bmglobal._linalg.blocks import column_dots
 from bmglobal._linalg.lowest import Probe, least_bounds
 from bmglobal._solvers.psd.eta import eta_opt
 from bmglobal._solvers.psd.problem import Point
+from bmglobal._solvers.tighten import ROUNDS, passing_gap, tightest_gap
 from bmglobal._types import Floats
 
 PROBE_WIDTH = 16
 _PROBE_DEGREE = 200  # at most, in one survey: the next goes on from its vectors
-_TIGHT = 1.05  # bounds on a gap that are this close are not worth more work
-_ROUNDS = 6  # of least_bounds, after which a last gap stands as it is
 # With C = 0 the terms of S vanish at an exact fit, so this share of A*(w b) counts among them.
 _EXACT_FIT = 1e-3
 _ROUNDING = 1e-9  # the same share where C is not 0, and must not be drowned
@@ -108,24 +107,16 @@ class Certifier:
     failures: int = 0
 
     def attempt(self, survey: Survey, deadline: float) -> float | None:
-        """The gap if it passes. Another iteration is cheaper than a long fight for a tight one."""
+        """The gap if it passes."""
         if not survey.estimate <= self.tol:
             return None
-        most = math.inf
-        for least, most in _brackets(survey, min(2 + self.failures, _ROUNDS), deadline):
-            if least > self.tol or most <= min(self.tol, max(self.tol / 100, _TIGHT * least)):
-                break
-        self.failures += most > self.tol
-        return most if most <= self.tol else None
+        gap = passing_gap(_brackets(survey, min(2 + self.failures, ROUNDS), deadline), self.tol)
+        self.failures += gap is None
+        return gap
 
     def certify(self, survey: Survey, deadline: float) -> float:
         """The gap, whatever its size."""
-        for done, (least, most) in enumerate(_brackets(survey, _ROUNDS, deadline)):
-            # A gap that fails is worth less and less work.
-            slack = _TIGHT if least <= self.tol else _TIGHT ** (1 + done // 8)
-            if most <= self.tol / 100 or (most <= slack * least and not least <= self.tol < most):
-                break
-        return most
+        return tightest_gap(_brackets(survey, ROUNDS, deadline), self.tol)
 
 
 def _brackets(survey: Survey, rounds: int, deadline: float) -> Iterator[tuple[float, float]]:
