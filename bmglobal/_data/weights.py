@@ -82,7 +82,7 @@ def as_signs(data: Observations, name: str) -> Observations:
     if bad.any():
         entry = int(bad.argmax())
         raise InputError(
-            f"{name} has {values[entry]:g} at {data._cell(entry)}{data._where(entry)}. The logistic "
-            "loss takes labels that are all 0 or 1, or all -1 or 1."
+            f"{name} has {values[entry]:g} at {data._cell(entry)}{data._where(entry)}. The "
+            "logistic loss takes labels that are all 0 or 1, or all -1 or 1."
         )
     return replace(data, values=np.where(values == 1, 1.0, -1.0))

@@ -64,7 +64,8 @@ class Task:
             observed, weights = weighted(observed, request.weights, "data")
         self._fields: dict[str, Any] = {
             "row_labels": observed.row_labels, "col_labels": observed.col_labels, "ridge": ridge,
-            "loss": loss.name, "delta": getattr(loss, "delta", None), "_loss": loss,
+            "loss": loss.name, "delta": getattr(loss, "delta", None),
+            "_loss": loss if loss.name == "custom" else None,
             "_signed": bool(loss.name == "logistic" and (observed.values < 0).any()),
         }  # fmt: skip
         observed = _suited(observed, loss, ridge)
@@ -83,7 +84,8 @@ class Task:
         ridge = ridge and ridge / self._weight
         if ridge and not _INNER_RIDGE_RANGE[0] <= ridge <= _INNER_RIDGE_RANGE[1]:
             raise InputError(
-                f"weights of about {self._weight:g} are out of all proportion to the offsets'. Bring them nearer 1."
+                f"weights of about {self._weight:g} are out of all proportion to the offsets' "
+                "penalty. Bring them nearer 1."
             )
         self.model, self.holdout = Model(entries, ridge), None
         if request.test is not None:
@@ -110,9 +112,8 @@ class Task:
         with status_line(self._progress) as show:
 
             def tell(lam: float, loss: float) -> None:
-                show(
-                    f"choosing lambda: {lam * self.lambda_unit:.3g} has an error of {shown(loss):.4g}"
-                )
+                lam *= self.lambda_unit
+                show(f"choosing lambda: {lam:.3g} has an error of {shown(loss):.4g}")
 
             choice = validation.choose(self.model, settings, tell)
         if choice.interrupted:

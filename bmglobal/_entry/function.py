@@ -1,5 +1,6 @@
 """The user's ``fun``, with every answer checked."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ _MISMATCH = 2e-3  # between a slope and its finite difference, beside the gradie
 _LENGTHS = 10.0 ** np.array([-5, -3, -7, -1, -9, 1, -11, 3, -14, 6, -18, 10])
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Gradient:
     matrix: Any
     shape: tuple[int, int]
@@ -82,12 +83,12 @@ class UserFunction:
             raise InputError("fun returns the value NaN. Make it a number for every X.")
         if value < self.lower_bound - 1e-9 * max(1.0, abs(self.lower_bound)):
             raise InputError(
-                f"fun returns {value:g}, which is under lower_bound = {self.lower_bound:g}. The gap "
-                "rests on that bound: give one that f never goes under."
+                f"fun returns {value:g}, which is under lower_bound = {self.lower_bound:g}. The "
+                "gap rests on that bound: give one that f never goes under."
             )
         # A copy, since fun may use its arrays again while this gradient is still needed.
         if scipy.sparse.issparse(matrix):
-            matrix = matrix.copy()
+            matrix = copy.deepcopy(matrix)
         elif not isinstance(matrix, LinearOperator):
             matrix = np.array(arrays.numbers(matrix, "fun's gradient", _FORM))
         if tuple(matrix.shape) != self.shape:
@@ -108,7 +109,8 @@ class UserFunction:
         scale = float(np.linalg.norm(W) * np.linalg.norm(H))
         scale = scale or (abs(value - self.lower_bound) / size if size else 0.0) or 1.0
         if size == 0:
-            return self._check_least(W, H, value, scale)
+            self._check_least(W, H, value, scale)
+            return
         for left, right in (steep, _unit(across)), (_unit(u), _unit(v)):
             right = left if self.psd else right
             image = G.times(right)
@@ -123,14 +125,18 @@ class UserFunction:
             else:
                 raise InputError(
                     f"fun's gradient does not match its value: along one direction the gradient "
-                    f"gives a slope of {claimed:.6g}, and finite differences {found[0]:.6g}. {_FORM}"
+                    f"gives a slope of {claimed:.6g}, and finite differences {found[0]:.6g}. "
+                    f"{_FORM}"
                 )
 
     def _check_least(self, W: Floats, H: Floats, value: float, scale: float) -> None:
         """Where the gradient is 0, a convex function is least."""
         for length in np.tile(scale * _LENGTHS[:4], 4):
-            u, v = (math.sqrt(length) * _unit(self._rng.standard_normal((n, 1))) for n in self.shape)
-            if self(np.hstack([W, u]), np.hstack([H, u if self.psd else v]))[0] < value - 1e-12 * abs(value):
+            u, v = (
+                math.sqrt(length) * _unit(self._rng.standard_normal((n, 1))) for n in self.shape
+            )
+            nearby, _ = self(np.hstack([W, u]), np.hstack([H, u if self.psd else v]))
+            if nearby < value - 1e-12 * abs(value):
                 raise InputError(
                     f"fun's gradient does not match its value: it is 0 where the value can still "
                     f"fall. {_FORM}"

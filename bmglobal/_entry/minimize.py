@@ -92,8 +92,8 @@ def minimize(
             outcome = run(solver, shown, 1.0)
     X = solver.look.X
     result = MatrixResult(
-        U=X.U, s=X.s, V=X.V, lam=lam, objective=outcome.objective, gap=outcome.gap, tol=settings.tol,
-        status=outcome.status, history=outcome.history,
+        U=X.U, s=X.s, V=X.V, lam=lam, objective=outcome.objective, gap=outcome.gap,
+        tol=settings.tol, status=outcome.status, history=outcome.history,
         seconds=time.perf_counter() - settings.started,
     )  # fmt: skip
     warn_unless_converged(result)
@@ -101,9 +101,10 @@ def minimize(
 
 
 def _shape(shape: Any, psd: bool) -> tuple[int, int]:
-    if not (np.iterable(shape) and len(shape) == 2):
+    sizes = list(shape) if np.iterable(shape) else []
+    if len(sizes) != 2:
         raise InputError(f"shape is {shape!r}. Give the two sizes of X.")
-    m, n = (keywords.whole_number(size, f"shape[{axis}]") for axis, size in enumerate(shape))
+    m, n = (keywords.whole_number(size, f"shape[{axis}]") for axis, size in enumerate(sizes))
     if psd and m != n:
         raise InputError(f"shape is {(m, n)}, but psd=True needs a square one. Change either.")
     require_memory(

@@ -46,7 +46,7 @@ class _Split:
         self.model.offsets = solver.offsets
         held, x = self._held, fitted(self._held, X.U * X.s, X.V, solver.offsets)
         if isinstance(held, Weighted):
-            return held.weights / held.weights.mean() * held.loss.value(x, held.values)
+            return np.asarray(held.weights / held.weights.mean() * held.loss.value(x, held.values))
         return (x - held.values) ** 2 / 2
 
 
@@ -62,7 +62,8 @@ def choose(model: Model, settings: Settings, tell: Callable[[float, float], None
         settings, tol=_LOOSE_TOL, max_iter=_LOOSE_ITERATIONS, callback=None, observer=None,
         max_time=settings.max_time and settings.max_time / 2,
     )  # fmt: skip
-    lam, curve, best, idle, interrupted = first, [], np.full(1, np.inf), 0, False
+    curve: list[tuple[float, float]] = []
+    lam, best, idle, interrupted = first, np.full(1, np.inf), 0, False
     try:
         while lam >= _DEEPEST * first and idle < _PATIENCE:
             losses = np.concatenate([split.losses(lam, loose) for split in splits])

@@ -59,8 +59,8 @@ class MatrixResult(Result):
     def predict(self, rows: Any, cols: Any) -> Any:
         """The prediction at each cell ``(rows[i], cols[i])``: an array, or a float for one.
 
-        That is X, plus any offsets; under the logistic loss, the probability of the label 1. Ids are
-        labels if the data had them, and otherwise positions. The two arguments broadcast. For a
+        That is X, plus any offsets; under the logistic loss, the probability of the label 1. Ids
+        are labels if the data had them, and otherwise positions. The two arguments broadcast. For a
         label that the data did not have, X and its own offset are 0.
         """
         found = self._positions(0, rows, "rows"), self._positions(1, cols, "cols")

@@ -116,7 +116,7 @@ class Logistic(Loss):
 
     def _link(self, x: Floats) -> Floats:
         small = np.exp(-np.abs(x))
-        return np.where(x < 0, small, 1.0) / (1 + small)
+        return np.asarray(np.where(x < 0, small, 1.0) / (1 + small))
 
 
 def _softplus(x: Floats) -> Floats:

@@ -19,7 +19,7 @@ def passing_gap(brackets: Brackets, tol: float) -> float | None:
 
 
 def tightest_gap(brackets: Brackets, tol: float, patience: int = 8) -> float:
-    """The gap, whatever its size. One that fails is worth less work after each ``patience`` tries."""
+    """The gap, whatever its size. One that fails gets less work every ``patience`` tries."""
     most = math.inf
     for done, (least, most) in enumerate(brackets):
         slack = _TIGHT if least <= tol else _TIGHT ** (1 + done // patience)

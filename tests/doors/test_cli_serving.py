@@ -98,6 +98,19 @@ def test_columns_in_different_units_are_standardised(run):
     )
 
 
+def test_losses_and_weights(run):
+    LONG.assign(v=2 * (LONG.v > 3) - 1, w=np.arange(len(LONG)) % 3).to_csv("b.csv", index=False)
+    flags = "--loss logistic --weights b.csv --weight-columns user,item,w --filled f.csv --out m"
+    assert "a mean loss" in run(f"complete b.csv {flags}")[1]
+    assert bg.load("m").observed == (np.arange(len(LONG)) % 3 > 0).sum()
+    assert pd.read_csv("f.csv").v.abs().max() == 1
+    assert 0 < json.loads(run("recommend m NA --json")[1])["prediction"][0] < 1
+    assert run("complete a.csv --lam 1 --loss huber --delta 0.2 --out m")[0] == 0
+    assert bg.load("m").delta == 0.2
+    assert "line 2" in run("complete a.csv --loss logistic")[2]
+    assert "--loss huber" in run("complete a.csv --delta 1")[2]
+
+
 def test_a_huge_table_is_refused_at_once(run):
     Path("h.csv").write_text("".join(f"{k},{k},1\n" for k in range(200_000)))
     code, _, err = run("complete h.csv --filled f.csv")

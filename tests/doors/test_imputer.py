@@ -41,6 +41,16 @@ def test_a_frame_keeps_its_labels_and_its_empty_and_constant_columns():
         assert np.allclose(filled[["empty", "same"]], [0, 0.1])
 
 
+def test_other_losses_and_weights():
+    signs = np.sign(WHOLE / UNITS - 5)
+    filled = bg.NuclearImputer(loss="logistic").fit_transform(np.where(HOLES, np.nan, signs))
+    assert np.abs(filled).max() == 1
+    assert (np.sign(filled) == signs)[HOLES].mean() > 0.8
+    wild = np.where(rng.random(WHOLE.shape) < 0.02, 3 * TABLE, TABLE)
+    model = bg.NuclearImputer(1, loss=bg.Huber(0.1)).fit(wild, weights=np.full(WHOLE.shape, 2))
+    assert np.median(np.abs((model.transform(wild) - WHOLE) / UNITS)[HOLES]) < 0.15
+
+
 def test_in_a_grid_search():
     steps = make_pipeline(bg.NuclearImputer(), Ridge(solver="svd"))
     search = GridSearchCV(steps, {"nuclearimputer__lam": [0.5, 1e3]}, cv=2)

@@ -104,10 +104,7 @@ def test_the_gap_is_that_of_the_conjugate(size, name, max_iter, seed):
 def test_float32_every_build_and_any_threads(name, instruction_set):
     table, w = problem(name, shape=(200, 150))
     one, two = (
-        bg.complete(
-            table, 8 if name == "squared" else 4, loss=LOSSES[name][0], weights=w, n_threads=count
-        )
-        for count in (1, 2)
+        bg.complete(table, 8, loss=LOSSES[name][0], weights=w, n_threads=count) for count in (1, 2)
     )
     assert one.converged
     assert np.array_equal(one.s, two.s)

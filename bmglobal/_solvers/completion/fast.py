@@ -99,11 +99,12 @@ class FastSolver:
             W, H, offsets = offsets.traded(W, H, pace.lam)
         X = LowRank.from_factors(W, H)
         del R, W, H
-        if before:
-            X, offsets = self._checked((X, offsets), *before)
+        rejected = before is not None and not self._gains(X, offsets, before[1])
+        if before and rejected:
+            X, offsets = before[0]
 
         self._current = survey, _ = self._look(X, offsets, spare, precision)
-        pace.observe(survey, growing=X.rank >= rank + _PROBE_WIDTH // 2)
+        pace.observe(survey, excused=rejected or X.rank >= rank + _PROBE_WIDTH // 2)
         self._keep(survey)
 
     def _fallback(self, survey: Survey) -> tuple[_Point, float] | None:
@@ -112,12 +113,14 @@ class FastSolver:
             return None
         return (survey.X, survey.offsets), survey.terms.objective(self._pace.lam)
 
-    def _checked(self, new: _Point, old: _Point, before: float) -> _Point:
-        """The new iterate, unless the model was too bold and the objective rose."""
+    def _gains(self, X: LowRank, offsets: Offsets | None, before: float) -> bool:
+        """False if the model was too bold, and the objective rose."""
         assert isinstance(self._entries, Weighted)
-        gained = objective(self._entries, *new, self._pace.lam) <= before + _SLIP * abs(before)
+        gained = objective(self._entries, X, offsets, self._pace.lam) <= before + _SLIP * abs(
+            before
+        )
         self._entries.adapt(gained)
-        return new if gained else old
+        return gained
 
     def attempt(self, deadline: float) -> float | None:
         if self._current is None or not self._promising(self._current[0]):

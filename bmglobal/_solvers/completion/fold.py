@@ -31,7 +31,8 @@ def folded(H: Floats, new: NewRows, loss: Loss, lam: float) -> Floats:
     W, x = np.zeros((new.height, H.shape[1])), new.base
 
     def objectives(W: Floats, x: Floats) -> Floats:
-        return np.bincount(rows, w * loss.value(x, m), new.height) + lam * (W * W).sum(axis=1) / 2
+        losses = np.bincount(rows, w * loss.value(x, m), new.height)
+        return np.asarray(losses + lam * (W * W).sum(axis=1) / 2)
 
     best, live = objectives(W, x), np.ones(new.height, bool)
     for _ in range(_MOST_STEPS if len(rows) else 0):

@@ -56,12 +56,12 @@ class Pace:
     def newton_steps(self) -> int:
         return _FIRST_NEWTON << (self.effort - 2) if self.effort >= 2 else 0
 
-    def observe(self, survey: Survey, growing: bool) -> None:
-        """Judge the iteration that has just ended. One in which the rank is ``growing`` fast is
-        not expected to cut the defect."""
+    def observe(self, survey: Survey, excused: bool) -> None:
+        """Judge the iteration that has just ended. One in which the rank grew fast, or that was
+        taken back, is ``excused`` from cutting the defect."""
         self._watch.observe(survey.terms.objective(self.lam), survey.estimate(self.lam))
         previous, self.defect = self.defect, survey.defect(self.lam)
-        if self.defect > _SLOW * previous and not growing:
+        if self.defect > _SLOW * previous and not excused:
             self.effort = min(self.effort + 1, _MOST_EFFORT)
         elif self.defect < _QUICK * previous < math.inf and self.effort > 1:
             self.effort -= 1

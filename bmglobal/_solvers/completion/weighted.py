@@ -14,7 +14,8 @@ from bmglobal._linalg.entries import Entries, Sparse
 from bmglobal._solvers.losses import Loss
 from bmglobal._types import Floats, Precision
 
-_LEAST_CAUTION = 1e-12
+# The caution falls by this factor with each step that gains, and far faster once it is slight.
+_BOLDER, _SLIGHT, _LEAST_CAUTION = 1.4, 0.01, 1e-12
 _LEVEL = 1e-13  # a sum of R that is only rounding, beside the sum of its sizes
 _NEWTON_STEPS, _DOUBLINGS = 4, 100
 
@@ -28,7 +29,8 @@ class Weighted(Entries):
 
     def adapt(self, gained: bool) -> None:
         """After a step on the model, which the loss has borne out or not."""
-        self.caution = max(_LEAST_CAUTION, self.caution / 2) if gained else 8 * self.caution
+        bolder = max(_LEAST_CAUTION, self.caution / (_BOLDER if self.caution > _SLIGHT else 4))
+        self.caution = bolder if gained else max(_SLIGHT, 4 * self.caution)
 
     def total(self, x: Floats) -> float:
         return float(self.weights @ self.loss.value(x, self.values))

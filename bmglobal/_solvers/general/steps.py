@@ -63,7 +63,8 @@ def descend(
 
     height, (W, H) = f.shape[0], X.factors()
     first = W if f.psd else np.vstack([W, H])
-    scales, best = 1 / np.sqrt(lam + X.s / length), [math.inf, first]
+    scales = 1 / np.sqrt(lam + X.s / length)
+    best: list[Any] = [math.inf, first]
 
     def both(factors: Floats) -> tuple[Floats, Floats]:
         return (factors, factors) if f.psd else (factors[:height], factors[height:])
