@@ -12,7 +12,7 @@ import scipy.sparse
 
 import bmglobal as bg
 from bmglobal._entry import keywords
-from bmglobal._entry.complete import solve
+from bmglobal._entry.fitting import Request, solve
 from bmglobal._linalg.entries import Sparse
 from tests import dense
 
@@ -84,7 +84,7 @@ def test_an_interrupt_at_any_moment_leaves_a_true_result(monkeypatch, calls):
         tol=1e-4, max_iter=None, max_time=None, max_rank=None,
         n_threads=1, random_state=0, callback=None,
     )  # fmt: skip
-    result, _ = solve(TABLE, 5, replace(settings, survive_interrupt=True))
+    result, _ = solve(TABLE, 5, Request(), replace(settings, survive_interrupt=True))
     assert result.status == "callback"
     dense.assert_truthful(result, TABLE)
 
