@@ -81,8 +81,9 @@ RUNS = {
     "molecule-short-phases": Run((60, 0.3, 7, True), _options(warm_rank=12, trust_iterations=6)),
     "catcortex": Run("distances/catcortex.csv"),
     "protein": Run("distances/protein.csv"),
-    # Its first outer objective is near 0, and the release's own moves by 4e-6 under one ulp.
-    "1ptq": Run("distances/1ptq.csv", tolerances={"outer objective": 3e-5}),
+    # Its first outer objective is near 0. Under one ulp in the data, the release's own moves by
+    # up to 4e-5 in ten draws.
+    "1ptq": Run("distances/1ptq.csv", tolerances={"outer objective": 2e-4}),
 }
 
 

@@ -15,5 +15,5 @@ def instruction_set(request, monkeypatch):
     """Run the test on each build of the kernels."""
     if request.param not in _kernels.available():
         pytest.skip(f"this processor does not run {request.param}")
-    for module in "loops", "pairs":
+    for module in "loops", "pairs", "panels":
         monkeypatch.setattr(_kernels, module, _kernels.build(request.param, module))

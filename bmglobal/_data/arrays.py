@@ -7,7 +7,7 @@ import numpy as np
 from bmglobal._data import ids
 from bmglobal._errors import InputError
 from bmglobal._limits import MOST_INDICES
-from bmglobal._linalg.pattern import row_numbers
+from bmglobal._linalg.sorting import row_numbers
 from bmglobal._types import Floats, Indices
 
 

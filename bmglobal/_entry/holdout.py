@@ -15,7 +15,7 @@ from bmglobal._entry.layout import Layout, sort_entries
 from bmglobal._errors import InputError
 from bmglobal._linalg.entries import Entries
 from bmglobal._linalg.lowrank import LowRank
-from bmglobal._linalg.pattern import scatter
+from bmglobal._linalg.sorting import scatter
 from bmglobal._solvers.completion.offsets import Offsets, fitted
 from bmglobal._solvers.losses import Loss
 from bmglobal._types import Indices

@@ -15,7 +15,7 @@ from bmglobal._limits import require_memory
 from bmglobal._linalg.blocks import LANES
 from bmglobal._linalg.entries import Entries
 from bmglobal._linalg.lowrank import LowRank
-from bmglobal._linalg.pattern import bucket, row_numbers, scatter
+from bmglobal._linalg.sorting import bucket, count, scatter
 from bmglobal._solvers.completion.offsets import Offsets
 from bmglobal._types import Floats, Indices
 from bmglobal._types import Offsets as Starts
@@ -82,9 +82,9 @@ class Layout:
     ) -> tuple[Entries, Floats | None]:
         """The same, with any weights in the entries' new order."""
         rows, cols = self.inner_cells(data.rows, data.cols)
-        starts, picks, places = sort_entries(rows, cols, self.inner_shape)
+        starts, picks, places = sort_entries(rows, cols, self.inner_shape, threads)
         del rows, cols
-        values = scatter(data.values, places)
+        values = scatter(data.values, places, threads)
         repeats = _repeats(starts, picks)
         if weights is not None:
             weights = scatter(weights, places)
@@ -140,24 +140,20 @@ class Layout:
 
 
 def sort_entries(
-    rows: Indices, cols: Indices, shape: tuple[int, int]
+    rows: Indices, cols: Indices, shape: tuple[int, int], threads: int = 1
 ) -> tuple[Starts, Indices, Indices]:
     """Compressed rows with rising columns, and each entry's place in them. The sort is stable."""
-    starts, places = bucket(rows, shape[0])
-    picks = scatter(cols, places)
-    falls = picks[1:] < picks[:-1]
-    falls[starts[(starts > 0) & (starts < len(picks))] - 1] = False
-    if falls.any():
-        by_column = bucket(cols, shape[1])[1]
-        places = bucket(scatter(rows, by_column), shape[0])[1][by_column]
-        picks = scatter(cols, places)
+    starts, places = bucket(rows, shape[0], threads)
+    picks = scatter(cols, places, threads)
+    if _within_rows(starts, picks[1:] < picks[:-1]).any():
+        by_column = bucket(cols, shape[1], threads)[1]
+        places = bucket(scatter(rows, by_column, threads), shape[0], threads)[1][by_column]
+        picks = scatter(cols, places, threads)
     return starts, picks, places
 
 
 def _used(indices: Indices, size: int) -> Indices:
-    present = np.zeros(size, bool)
-    present[indices] = True
-    return np.flatnonzero(present).astype(np.int32)
+    return np.flatnonzero(count(indices, size)[0]).astype(np.int32)
 
 
 def _renumbered(indices: Indices, used: Indices, size: int) -> Indices:
@@ -172,8 +168,13 @@ def _renumbered(indices: Indices, used: Indices, size: int) -> Indices:
 
 def _repeats(starts: Starts, picks: Indices) -> Starts:
     """The places of sorted entries that repeat the cell before them."""
-    rows = row_numbers(starts)
-    return np.flatnonzero((picks[1:] == picks[:-1]) & (rows[1:] == rows[:-1])) + 1
+    return np.flatnonzero(_within_rows(starts, picks[1:] == picks[:-1])) + 1
+
+
+def _within_rows(starts: Starts, marks: np.ndarray) -> np.ndarray:
+    """Marks on neighbouring entries, cleared in place where the two are in different rows."""
+    marks[starts[(starts > 0) & (starts <= len(marks))] - 1] = False
+    return marks
 
 
 def _check_agreement(

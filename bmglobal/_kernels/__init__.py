@@ -1,4 +1,4 @@
-"""The compiled loops. ``loops`` and ``pairs`` are the widest builds that this processor runs.
+"""The compiled loops. ``loops``, ``pairs`` and ``panels`` are the widest builds that run here.
 
 The environment variable ``BMGLOBAL_KERNELS`` forces one: ``baseline``, ``avx2`` or ``avx512``.
 """
@@ -18,7 +18,7 @@ if find_spec(f"{__name__}.machine") is None:
 
 from bmglobal._kernels import machine, order
 
-__all__ = ["INSTRUCTION_SET", "available", "build", "loops", "machine", "order", "pairs"]
+__all__ = ["INSTRUCTION_SET", "available", "build", "loops", "machine", "order", "pairs", "panels"]
 
 
 def available() -> list[str]:
@@ -39,6 +39,6 @@ def build(name: str, module: str = "loops") -> ModuleType:
 INSTRUCTION_SET = os.environ.get("BMGLOBAL_KERNELS") or available()[0]
 
 if TYPE_CHECKING:
-    from bmglobal._kernels import loops, pairs
+    from bmglobal._kernels import loops, pairs, panels
 else:
-    loops, pairs = build(INSTRUCTION_SET), build(INSTRUCTION_SET, "pairs")
+    loops, pairs, panels = (build(INSTRUCTION_SET, name) for name in ("loops", "pairs", "panels"))

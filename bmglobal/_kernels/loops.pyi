@@ -1,20 +1,22 @@
 from bmglobal._types import Floats, Indices, Offsets, Reals
 
+VECTOR_BYTES: int
+
 def residual(
     tasks: Offsets,
     threads: int,
-    starts: Offsets,
+    cuts: Indices,
     picks: Indices,
     values: Floats | None,
-    own: Floats,
-    other: Floats,
+    own: Reals,
+    other: Reals,
     out: Reals,
     squares: Floats,
 ) -> None: ...
 def reorder(
     tasks: Offsets,
     threads: int,
-    starts: Offsets,
+    cuts: Indices,
     twins: Indices,
     source: Reals,
     out: Reals,
@@ -22,7 +24,7 @@ def reorder(
 def multiply(
     tasks: Offsets,
     threads: int,
-    starts: Offsets,
+    cuts: Indices,
     picks: Indices,
     values: Reals,
     block: Reals,
@@ -32,7 +34,7 @@ def multiply(
 def sweep(
     tasks: Offsets,
     threads: int,
-    starts: Offsets,
+    cuts: Indices,
     picks: Indices,
     errors: Reals,
     weights: Reals | None,

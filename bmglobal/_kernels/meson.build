@@ -5,9 +5,17 @@ here = 'bmglobal/_kernels'
 directives = [
   '-3',
   '-Xboundscheck=False', '-Xwraparound=False', '-Xinitializedcheck=False', '-Xcdivision=True',
+  '--shared=bmglobal._kernels.runtime',
 ]
 
-# The loops over entries and pairs are built once for each instruction set, and __init__.py picks one.
+# Cython's own support code takes longer to compile than a module's, so all modules share one copy.
+runtime = custom_target(
+  output: 'runtime.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+)
+py.extension_module('runtime', runtime, install: true, subdir: here)
+
+# The vector loops are built once for each instruction set, and __init__.py picks one.
 builds = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
   wider = {
@@ -25,7 +33,7 @@ endif
 tuning = cc.get_supported_arguments('-ffp-contract=fast', '-fno-math-errno', '-fno-wrapv')
 
 foreach name, flags : builds
-  foreach source : ['loops', 'pairs']
+  foreach source : ['loops', 'pairs', 'panels']
     module = source + '_' + name
     py.extension_module(
       module,
@@ -49,7 +57,7 @@ py.extension_module(
   install: true,
   subdir: here,
 )
-foreach name : ['order', 'panels', 'quintic']
+foreach name : ['order', 'quintic']
   py.extension_module(
     name,
     name + '.pyx',
@@ -62,7 +70,7 @@ foreach name : ['order', 'panels', 'quintic']
 endforeach
 
 py.install_sources(
-  '__init__.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'pairs.pyi', 'panels.pyi',
-  'quintic.pyi', 'threads.py',
+  '__init__.py', 'crowding.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'pairs.pyi',
+  'panels.pyi', 'quintic.pyi', 'threads.py',
   subdir: here,
 )

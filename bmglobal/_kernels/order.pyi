@@ -1,7 +1,14 @@
-import numpy as np
+from typing import Any
+
 from numpy.typing import NDArray
 
-def count(keys: NDArray[np.int32], counts: NDArray[np.int64]) -> None: ...
-def place(
-    keys: NDArray[np.int32], cursors: NDArray[np.int64], places: NDArray[np.int32]
+from bmglobal._types import Indices, Offsets
+
+def count(
+    firsts: Offsets, lasts: Offsets, threads: int, keys: Indices, counts: Indices
 ) -> None: ...
+def place(
+    firsts: Offsets, lasts: Offsets, threads: int, keys: Indices, cursors: Indices, places: Indices
+) -> None: ...
+def scatter(threads: int, values: NDArray[Any], places: Indices, out: NDArray[Any]) -> None: ...
+def cut(threads: int, starts: Offsets, picks: Indices, width: int, out: Indices) -> None: ...

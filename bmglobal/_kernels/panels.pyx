@@ -1,48 +1,89 @@
-"""Products of tall dense blocks, threaded over panels of rows.
+"""Products and copies of tall dense blocks, threaded over their rows.
 
-Each panel is one call of single-threaded BLAS. The caller cuts the panels by shape alone, so the
-bits do not depend on the threads, as they would in a threaded BLAS. Blocks are row-major, with any
-row stride, which BLAS sees as their transposes. Nothing is checked: _linalg/tall.py is the caller.
+Sums over rows are made for each panel, and the caller cuts those by shape alone. So the bits do not
+depend on the threads, as they would in a threaded BLAS. Blocks have adjacent columns and any row
+stride, and none is empty. Nothing is checked: _linalg/tall.py is the caller.
 """
 
 from cython.parallel cimport prange
-from libc.stdint cimport int64_t
-from scipy.linalg.cython_blas cimport dgemm
+
+ctypedef fused real:
+    float
+    double
+
+ctypedef fused stored:
+    float
+    double
+
+ctypedef Py_ssize_t size
+
+cdef extern from "panels.h" nogil:
+    void bm_product_f32(
+        size, size, size, const float*, size, size, const float*, size, float, float*, size)
+    void bm_product_f64(
+        size, size, size, const double*, size, size, const double*, size, double, double*, size)
+
+cdef enum:
+    RUN = 96  # rows that are taken at once: they stay in the cache, and make whole tiles
 
 
-cdef void multiply(
-    char* second_way, int m, int n, int k, const double* first, Py_ssize_t first_stride,
-    const double* second, Py_ssize_t second_stride, double keep, double* out, Py_ssize_t stride
+cdef inline size stride(const real[:, :] block) noexcept nogil:
+    return block.strides[0] // <size>sizeof(real)
+
+
+cdef inline void multiply(
+    size height, size depth, size width, const real* A, size down, size across,
+    const real* B, size b_stride, real keep, real* C, size c_stride
 ) noexcept nogil:
-    cdef double one = 1
-    cdef int lda = first_stride // sizeof(double), ldb = second_stride // sizeof(double)
-    cdef int ldc = stride // sizeof(double)
-    dgemm(
-        "N", second_way, &m, &n, &k, &one, <double*>first, &lda, <double*>second, &ldb,
-        &keep, out, &ldc)
+    if real is float:
+        bm_product_f32(height, depth, width, A, down, across, B, b_stride, keep, C, c_stride)
+    else:
+        bm_product_f64(height, depth, width, A, down, across, B, b_stride, keep, C, c_stride)
 
 
 def product(
-    const int64_t[::1] cuts, int threads, const double[:, :] tall, const double[:, :] small,
-    double keep, double[:, :] out
+    int threads, const real[:, :] tall, const real[:, :] small, double keep, real[:, :] out
 ):
     """out = tall small + keep out."""
-    cdef Py_ssize_t p
-    for p in prange(cuts.shape[0] - 1, nogil=True, schedule="dynamic", num_threads=threads):
+    cdef size i, height = out.shape[0], down = stride(tall), b = stride(small), c = stride(out)
+    for i in prange(0, height, RUN, nogil=True, schedule="guided", num_threads=threads):
         multiply(
-            "N", out.shape[1], cuts[p + 1] - cuts[p], tall.shape[1], &small[0, 0],
-            small.strides[0], &tall[cuts[p], 0], tall.strides[0], keep, &out[cuts[p], 0],
-            out.strides[0])
+            min(<size>RUN, height - i), tall.shape[1], out.shape[1], &tall[i, 0], down, 1,
+            &small[0, 0], b, <real>keep, &out[i, 0], c)
 
 
-def inner(
-    const int64_t[::1] cuts, int threads, const double[:, :] left, const double[:, :] right,
-    double[:, :, ::1] out
-):
-    """out[p] = leftᵀ right, over the rows of panel p."""
-    cdef Py_ssize_t p
-    for p in prange(cuts.shape[0] - 1, nogil=True, schedule="dynamic", num_threads=threads):
-        multiply(
-            "T", right.shape[1], left.shape[1], cuts[p + 1] - cuts[p], &right[cuts[p], 0],
-            right.strides[0], &left[cuts[p], 0], left.strides[0], 0, &out[p, 0, 0],
-            right.shape[1] * sizeof(double))
+def inner(int threads, const real[:, :] left, const real[:, :] right, real[:, :, ::1] out):
+    """out[p] = leftᵀ right, over the p-th of some equal panels of rows."""
+    cdef size p, run, i, first, last, count = out.shape[0], a = stride(left), b = stride(right)
+    for p in prange(count, nogil=True, schedule="dynamic", num_threads=threads):
+        first = p * left.shape[0] // count
+        last = (p + 1) * left.shape[0] // count
+        for run in range((last - first + RUN - 1) // RUN):
+            i = first + run * RUN
+            multiply(
+                left.shape[1], min(<size>RUN, last - i), right.shape[1], &left[i, 0], 1, a,
+                &right[i, 0], b, <real>(run > 0), &out[p, 0, 0], right.shape[1])
+
+
+cdef inline void copy_row(
+    size columns, size width, const real* source, const double* scales, stored* out
+) noexcept nogil:
+    cdef size j
+    if scales == NULL:
+        for j in range(columns):
+            out[j] = <stored>source[j]
+    else:
+        for j in range(columns):
+            out[j] = <stored>(scales[j] * source[j])
+    for j in range(columns, width):
+        out[j] = 0
+
+
+def copy(int threads, const real[:, :] source, const double[::1] scales, stored[:, :] out):
+    """out = source, with its columns times ``scales`` (None for ones), and any more columns 0."""
+    cdef size i
+    cdef const double* given = NULL
+    if scales is not None:
+        given = &scales[0]
+    for i in prange(out.shape[0], nogil=True, schedule="static", num_threads=threads):
+        copy_row(source.shape[1], out.shape[1], &source[i, 0], given, &out[i, 0])

@@ -1,4 +1,5 @@
-/* One instance of the row arithmetic. rows.h defines REAL, BYTES, NAME and SUM4. */
+/* One instance of the row arithmetic. rows.h defines REAL, BYTES, NAME, SUM4 and MOST, the
+ * most vectors in a strip. */
 
 #define VECTOR NAME(vector)
 #ifdef __GNUC__
@@ -7,7 +8,7 @@ typedef REAL VECTOR __attribute__((vector_size(BYTES), aligned(sizeof(REAL)), ma
 typedef REAL VECTOR;
 #endif
 #define LANES ((ptrdiff_t)(sizeof(VECTOR) / sizeof(REAL)))
-#define ROW(entry) ((const VECTOR *)(block + picks[entry] * stride))
+#define ROW(entry) ((const VECTOR *)bm_row(block, picks[entry], width * sizeof(REAL)))
 
 /* Lanes are read by subscript: a copy to an array would go through memory, and stall. */
 BM_INLINE REAL NAME(sum)(const VECTOR *vector) {
@@ -48,89 +49,108 @@ static inline REAL NAME(dot)(ptrdiff_t count, const REAL *a, const REAL *b) {
     return total;
 }
 
-/* Four entries at a time share the loads of `own` and one horizontal sum. */
-BM_INLINE void NAME(dots_of)(ptrdiff_t vectors, const VECTOR *own, const REAL *block,
-                             ptrdiff_t stride, const int32_t *picks, ptrdiff_t count, REAL *out) {
-    ptrdiff_t entry = 0;
-    for (; entry + 4 <= count; entry += 4) {
-        const VECTOR *rows[4] = {ROW(entry), ROW(entry + 1), ROW(entry + 2), ROW(entry + 3)};
-        VECTOR sums[4];
-        BM_UNROLL for (int i = 0; i < 4; i++) sums[i] = own[0] * rows[i][0];
-        for (ptrdiff_t v = 1; v < vectors; v++)
-            BM_UNROLL for (int i = 0; i < 4; i++) sums[i] += own[v] * rows[i][v];
-        NAME(sum4)(sums, out + entry);
-    }
-    for (; entry < count; entry++) {
-        VECTOR sums = own[0] * ROW(entry)[0];
-        for (ptrdiff_t v = 1; v < vectors; v++) sums += own[v] * ROW(entry)[v];
-        out[entry] = NAME(sum)(&sums);
+/* out[0..7] = the sums of the lanes of eight vectors. */
+BM_INLINE void NAME(sum8)(const VECTOR *eight, REAL *out) {
+#if BYTES == 64
+    NAME(fold8)(eight, out);
+#else
+    NAME(sum4)(eight, out);
+    NAME(sum4)(eight + 4, out + 4);
+#endif
+}
+
+/* Eight entries at a time share one horizontal sum. The last group repeats its last entry, since
+ * a loop for the rest would cost a mispredicted branch in every row. */
+BM_INLINE void NAME(dots_of)(const ptrdiff_t width, const VECTOR *restrict own, const REAL *block,
+                             const int32_t *picks, ptrdiff_t count, REAL *restrict out) {
+    int32_t last[8];
+    BM_UNROLL for (int i = 0; i < 8; i++) last[i] = picks[BM_MIN(((count - 1) & ~7) + i, count - 1)];
+    for (; count > 0; count -= 8, picks += 8, out += 8) {
+        picks = count > 8 ? picks : last;
+        const VECTOR *rows[8];
+        VECTOR sums[8];
+        BM_UNROLL for (int i = 0; i < 8; i++) rows[i] = ROW(i), sums[i] = own[0] * rows[i][0];
+        for (ptrdiff_t v = 1; v < width / LANES; v++)
+            BM_UNROLL for (int i = 0; i < 8; i++) sums[i] += own[v] * rows[i][v];
+        NAME(sum8)(sums, out);
     }
 }
 
-/* out[e] = own . block[picks[e], :width] */
-BM_APART void NAME(dots)(ptrdiff_t width, const REAL *own, const REAL *block, ptrdiff_t stride,
-                         const int32_t *picks, ptrdiff_t count, REAL *out) {
-#define DOTS(vectors) NAME(dots_of)(vectors, (const VECTOR *)own, block, stride, picks, count, out)
-    switch (width / LANES) {
-    case 1: DOTS(1); break;
-    case 2: DOTS(2); break;
-    case 4: DOTS(4); break;
-    default: DOTS(width / LANES);
-    }
+/* out[e] = own . block[picks[e]]. Up to seven places after the last are overwritten too. */
+BM_APART void NAME(dots)(ptrdiff_t width, const REAL *own, const REAL *block, const int32_t *picks,
+                         ptrdiff_t count, REAL *out) {
+#define DOTS(width) NAME(dots_of)(width, (const VECTOR *)own, block, picks, count, out)
+#define CASE(n) if (n <= MOST && width == n * LANES) DOTS(n * LANES); else
+    if (count == 0) return;
+    CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6) CASE(8) if (MOST > 1) DOTS(width);
+#undef CASE
 #undef DOTS
 }
 
 /* `vectors` and `squared` are constants here, so every accumulator is a register. A narrow strip
- * keeps several sets of them, to hide the latency of the multiply-add. */
-BM_INLINE void NAME(combine_strip)(const int vectors, const int squared, const REAL *weights,
-                                   const REAL *block, ptrdiff_t stride, const int32_t *picks,
-                                   ptrdiff_t count, VECTOR *out, VECTOR *squares) {
-    const int live = vectors * (1 + squared), sets = live <= 2 ? 4 : live <= 4 ? 2 : 1;
+ * keeps two sets of them, to hide the latency of the multiply-add. */
+BM_INLINE void NAME(combine_strip)(const int vectors, const int squared, ptrdiff_t width,
+                                   REAL scale, const REAL *weights, const REAL *block,
+                                   const int32_t *picks, ptrdiff_t count, VECTOR *out,
+                                   VECTOR *squares) {
+    const int sets = vectors * (1 + squared) <= 4 ? 2 : 1;
     VECTOR sums[12], square_sums[12];
     BM_UNROLL for (int v = 0; v < vectors * sets; v++) sums[v] = square_sums[v] = (VECTOR){0};
-#define ADD(entry, set)                                        \
-    BM_UNROLL for (int v = 0; v < vectors; v++) {              \
-        VECTOR x = ROW(entry)[v];                              \
-        sums[(set) * vectors + v] += weights[entry] * x;       \
-        if (squared) square_sums[(set) * vectors + v] += x * x; \
+#define ADD(entry, set)                                             \
+    {                                                               \
+        const VECTOR *row = ROW(entry);                             \
+        BM_UNROLL for (int v = 0; v < vectors; v++) {               \
+            VECTOR x = row[v];                                      \
+            if (squared) BM_KEEP(x);                                \
+            sums[(set) * vectors + v] += weights[entry] * x;        \
+            if (squared) square_sums[(set) * vectors + v] += x * x; \
+        }                                                           \
     }
     ptrdiff_t entry = 0;
     for (; entry + sets <= count; entry += sets)
         BM_UNROLL for (int set = 0; set < sets; set++) ADD(entry + set, set)
-    for (; entry < count; entry++) ADD(entry, 0)
+    if (sets > 1 && entry < count) ADD(entry, 0)
 #undef ADD
-    BM_UNROLL for (int set = 0; set < sets; set++)
-        BM_UNROLL for (int v = 0; v < vectors; v++) {
-            out[v] += sums[set * vectors + v];
-            if (squared) squares[v] += square_sums[set * vectors + v];
-        }
-}
-
-/* out += the sum of weights[e] * block[picks[e], :width], and, unless it is NULL,
- * squares += the sum of the squares of those rows. */
-BM_APART void NAME(combine)(ptrdiff_t width, const REAL *weights, const REAL *block,
-                            ptrdiff_t stride, const int32_t *picks, ptrdiff_t count, REAL *out,
-                            REAL *squares) {
-    /* A batch's rows stay in the first-level cache from one strip to the next. */
-    const ptrdiff_t vectors = width / LANES, most = squares ? BM_ACCUMULATORS / 2 : 12;
-    const ptrdiff_t strips = (vectors + most - 1) / most, batch = strips > 1 ? 48 : 512;
-    const ptrdiff_t even = strips > 1 ? (vectors + strips - 1) / strips : vectors;
-    for (ptrdiff_t first = 0; first < count; first += batch) {
-        const ptrdiff_t some = count - first < batch ? count - first : batch;
-        for (ptrdiff_t v = 0; v < vectors; v += even) {
-#define STRIP(n, squared)                                                                     \
-    NAME(combine_strip)(n, squared, weights + first, block + v * LANES, stride, picks + first, \
-                        some, (VECTOR *)out + v, squared ? (VECTOR *)squares + v : NULL)
-#define CASE(n) case n: if (squares && 2 * n <= BM_ACCUMULATORS) STRIP(n, 1); else STRIP(n, 0); break;
-            switch (vectors - v < even ? vectors - v : even) {
-                CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6)
-                CASE(7) CASE(8) CASE(9) CASE(10) CASE(11) CASE(12)
-            }
-#undef CASE
-#undef STRIP
-        }
+    BM_UNROLL for (int v = 0; v < vectors; v++) {
+        if (sets > 1) sums[v] += sums[vectors + v], square_sums[v] += square_sums[vectors + v];
+        out[v] += scale * sums[v];
+        if (squared) squares[v] += square_sums[v];
     }
 }
+
+BM_APART void NAME(combine_some)(int vectors, ptrdiff_t width, REAL scale, const REAL *weights,
+                                 const REAL *block, const int32_t *picks, ptrdiff_t count,
+                                 REAL *out, REAL *squares) {
+#define STRIP(n, squared) \
+    NAME(combine_strip)(n, squared, width, scale, weights, block, picks, count, (VECTOR *)out, (VECTOR *)squares)
+#define CASE(n) case n: if (n > MOST) break; if (squares && 2 * n <= BM_ACCUMULATORS) STRIP(n, 1); else STRIP(n, 0); break;
+    switch (vectors) {
+        CASE(1) CASE(2) CASE(3) CASE(4) CASE(5) CASE(6)
+        CASE(7) CASE(8) CASE(9) CASE(10) CASE(11) CASE(12)
+    }
+#undef CASE
+#undef STRIP
+}
+
+/* out += scale times the sum of weights[e] * block[picks[e]], and, unless it is NULL,
+ * squares += the sum of the squares of those rows. */
+BM_INLINE void NAME(combine)(ptrdiff_t width, REAL scale, const REAL *weights, const REAL *block,
+                             const int32_t *picks, ptrdiff_t count, REAL *out, REAL *squares) {
+    const unsigned vectors = (size_t)width / LANES, most = squares ? BM_ACCUMULATORS / 2 : 12;
+    if (vectors <= most) {
+        NAME(combine_some)(vectors, width, scale, weights, block, picks, count, out, squares);
+        return;
+    }
+    /* A batch's rows stay in the first-level cache from one strip to the next. */
+    const unsigned strips = (vectors + most - 1) / most, even = (vectors + strips - 1) / strips;
+    for (ptrdiff_t first = 0; first < count; first += 48)
+        for (size_t v = 0; v < vectors; v += even)
+            NAME(combine_some)(BM_MIN(even, vectors - v), width, scale, weights + first,
+                               block + v * LANES, picks + first, BM_MIN(48, count - first),
+                               out + v * LANES, squares ? squares + v * LANES : NULL);
+}
+
+#include "sweep_template.h"
 
 #undef ROW
 #undef LANES
@@ -139,3 +159,4 @@ BM_APART void NAME(combine)(ptrdiff_t width, const REAL *weights, const REAL *bl
 #undef BYTES
 #undef NAME
 #undef SUM4
+#undef MOST

@@ -12,7 +12,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from bmglobal._kernels import machine
+from bmglobal._kernels import crowding, machine
 
 
 @dataclass
@@ -59,6 +59,7 @@ def serial_blas() -> Iterator[None]:
     the process, which the first of several concurrent solves sets and the last lifts.
     """
     _controller()
+    crowding.forget_window()
     with _process.lock:
         if _process.solves == 0:
             _aside(lambda: _process.blas.enter_context(_one_blas_thread()))

@@ -1,4 +1,4 @@
-"""Tall dense blocks: the layout that the kernels need, and orthonormal bases."""
+"""Tall dense blocks: the layout that the kernels need, and small facts about their columns."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -48,13 +48,6 @@ def column_dots(a: Reals, b: Reals) -> Floats:
     return np.asarray(np.einsum("ij,ij->j", a, b, dtype=np.float64))
 
 
-def project_out(block: Reals, basis: Reals) -> Reals:
-    """Remove from ``block``, in place, its part in the span of an orthonormal ``basis``."""
-    if basis.shape[1]:
-        block -= basis @ (basis.T @ block)
-    return block
-
-
 def gram_triangle(gram: Floats, condition: float) -> tuple[Floats, Floats] | None:
     """The T of a block's QR factorisation and its inverse, from the block's Gram matrix.
 
@@ -71,19 +64,3 @@ def gram_triangle(gram: Floats, condition: float) -> tuple[Floats, Floats] | Non
     if failed or not np.abs(inverse).max() < np.sqrt(condition):
         return None
     return triangle * lengths, inverse / lengths[:, None]
-
-
-def orthonormal_beside(block: Reals, basis: Floats) -> Floats:
-    """An orthonormal basis for what ``block`` adds to the span of an orthonormal ``basis``.
-
-    Directions that rounding cannot tell from that span, or from each other, are left out.
-    """
-    lengths = np.sqrt(column_dots(block, block))
-    result: Floats = block / np.where(lengths > 0, lengths, 1.0)
-    # The first pass leaves errors of rounding / floor; the second starts well conditioned.
-    for floor in (1e-13, 0.1):
-        project_out(result, basis)
-        squares, axes = np.linalg.eigh(result.T @ result)
-        kept = squares > floor
-        result = result @ (axes[:, kept] / np.sqrt(squares[kept]))
-    return result

@@ -1,13 +1,24 @@
 """The observed entries and the residual on them: the solvers' one way to the data."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bmglobal import _kernels
 from bmglobal._linalg import blocks
 from bmglobal._linalg.pattern import Side, both_sides
+from bmglobal._linalg.tall import Tall
 from bmglobal._types import Floats, Indices, Offsets, Precision, Reals
 
 ROWS, COLUMNS = 0, 1
+_LINE = 64  # bytes that a column's entries take up in the cache while they are reordered
+_RUN = 256  # float32 squares that may be summed before the sum goes on in float64
+
+
+def kernel_width(columns: int, precision: Precision) -> int:
+    """The narrowest block that the kernels take: 8 columns, or whole vectors."""
+    lanes = _kernels.loops.VECTOR_BYTES // np.dtype(precision).itemsize
+    return blocks.padded_width(columns if columns <= blocks.LANES else -(-columns // lanes) * lanes)
 
 
 class Entries:
@@ -16,33 +27,40 @@ class Entries:
     def __init__(
         self, starts: Offsets, picks: Indices, values: Floats, width: int, threads: int
     ) -> None:
-        self.sides = both_sides(starts, picks, width)
+        self.sides = both_sides(starts, picks, width, threads)
         self.shape = (len(starts) - 1, width)
         self.values = values
-        self.threads = threads
+        self.threads, self.tall = threads, Tall(threads)
+
+    def block(self, parts: Sequence[Reals], precision: Precision, width: int = 0) -> Reals:
+        """Blocks side by side, in the kernels' layout. One that has it already is not copied."""
+        width = width or kernel_width(sum(part.shape[1] for part in parts), precision)
+        first = parts[0]
+        fits = first.shape[1] == width and first.dtype == precision and first.flags.c_contiguous
+        return first if fits else self.tall.joined(parts, precision, width)
 
     def residual(self, W: Floats, H: Floats, precision: Precision) -> "tuple[Sparse, float]":
         """R = P_Ω(W Hᵀ - M) and ‖R‖², computed in float64. R is stored in ``precision``."""
-        return self._sample(W, H, self.values, precision)
+        return self._sample(W, H, self.values, np.float64, precision)
 
     def sample(self, W: Floats, H: Floats, precision: Precision) -> "tuple[Sparse, float]":
-        """P_Ω(W Hᵀ), and its squared norm."""
-        return self._sample(W, H, None, precision)
+        """P_Ω(W Hᵀ), and its squared norm, computed in ``precision``."""
+        return self._sample(W, H, None, precision, precision)
 
     def _sample(
-        self, W: Floats, H: Floats, values: Floats | None, precision: Precision
+        self, W: Floats, H: Floats, values: Floats | None, working: Precision, precision: Precision
     ) -> "tuple[Sparse, float]":
-        W, H = blocks.padded(W, np.float64), blocks.padded(H, np.float64)
+        W, H = self.block([W], working), self.block([H], working)
         width = self.check(ROWS, [W], [H])
         rows = self.sides[ROWS]
-        out, squares = np.empty(len(rows.picks), precision), np.empty(rows.size)
-        for call in rows.calls(width, self.threads):
+        out, squares = np.empty(len(rows.picks), precision), np.zeros(rows.size)
+        for call in rows.plan(width, self.threads, width * H.itemsize):
             _kernels.loops.residual(*call, rows.picks, values, W, H, out, squares)
         return Sparse(self, out), float(squares.sum())
 
     def check(self, side: int, own: list[Reals], other: list[Reals]) -> int:
         """The blocks' one width. The kernels trust these shapes, so a misfit must stop here."""
-        width = blocks.padded_width(other[0].shape[1])
+        width = kernel_width(other[0].shape[1], other[0].dtype.type)
         for height, group in (self.shape[side], own), (self.shape[1 - side], other):
             if any(block.shape != (height, width) for block in group):
                 raise ValueError(f"blocks of shape {(height, width)} were expected")
@@ -69,10 +87,17 @@ class Sparse:
         if side not in self._values:
             source, pattern = self._values[1 - side], self.entries.sides[side]
             out = np.empty_like(source)
-            for call in pattern.calls(blocks.LANES, self.entries.threads):
+            for call in pattern.plan(blocks.LANES, self.entries.threads, _LINE):
                 _kernels.loops.reorder(*call, pattern.twins, source, out)
             self._values[side] = out
         return self._values[side]
+
+    def squared_norm(self) -> float:
+        """‖R‖²."""
+        values = next(iter(self._values.values()))
+        runs, rest = np.split(values, [len(values) // _RUN * _RUN])
+        runs = runs.reshape(-1, _RUN)
+        return float(np.einsum("ij,ij->i", runs, runs).sum(dtype=np.float64) + float(rest @ rest))
 
     def shed(self) -> None:
         """Free the copy in column order, until it is next needed."""
@@ -120,22 +145,15 @@ class Sparse:
         """Improve each row of the factor ``exact``, and keep its copy ``own`` and R in step."""
         width = self.entries.check(side, [exact, own], [other])
         pattern, errors = self.entries.sides[side], self.claim(side)
-        length = 4 * width + 2 * blocks.padded_width(pattern.longest)
-        scratch = blocks.empty(self.entries.threads, length, self.precision)
-        for call in pattern.calls(2 * steps * width, self.entries.threads):
+        plan = pattern.sweep_plan(2 * steps * width, self.entries.threads, width * other.itemsize)
+        rows, count = pattern.largest_group(plan)
+        length = rows * (4 * width + 32) + 16 * (count // 16 + 1)
+        scratch = blocks.empty(plan.threads, length, self.precision)
+        for call in plan:
             _kernels.loops.sweep(
-                *call,
-                pattern.picks,
-                errors,
-                self.weights(side),
-                exact,
-                own,
-                other,
-                lam,
-                relaxation,
-                steps,
-                scratch,
-            )
+                *call, pattern.picks, errors, self.weights(side), exact, own, other,
+                lam, relaxation, steps, scratch,
+            )  # fmt: skip
 
     def hessian(self, factors: Reals, move: Reals, lam: float) -> Reals:
         """The Hessian of ½‖R‖² + ½λ‖factors‖² times ``move``. Each is W stacked on H."""
@@ -143,26 +161,26 @@ class Sparse:
         for side in ROWS, COLUMNS:
             pattern, width, halves = self._halves(side, factors, move)
             own = self._split(out)[side]
-            for call in pattern.calls(4 * width, self.entries.threads):
-                _kernels.loops.hessian(
-                    *call, pattern.picks, self.values(side), self.weights(side), *halves, lam, own
-                )
+            terms = pattern.starts, pattern.picks, self.values(side), self.weights(side)
+            for tasks, threads, _ in pattern.plan(4 * width, self.entries.threads):
+                _kernels.loops.hessian(tasks, threads, *terms, *halves, lam, own)
         return out
 
     def line(self, factors: Reals, move: Reals) -> Floats:
         """The coefficients of t², t³ and t⁴ in ½‖R‖² at ``factors + t move``."""
         pattern, width, halves = self._halves(ROWS, factors, move)
         out = np.empty((pattern.size, 3))
-        for call in pattern.calls(3 * width, self.entries.threads):
-            _kernels.loops.line(*call, pattern.picks, self.values(), self.weights(), *halves, out)
+        terms = pattern.starts, pattern.picks, self.values(), self.weights()
+        for tasks, threads, _ in pattern.plan(3 * width, self.entries.threads):
+            _kernels.loops.line(tasks, threads, *terms, *halves, out)
         return np.asarray(out.sum(axis=0))
 
     def _multiply(self, side: int, block: Reals, squared: bool) -> list[Reals]:
-        columns, block = block.shape[1], blocks.padded(block, self.precision)
+        columns, block = block.shape[1], self.entries.block([block], self.precision)
         width, pattern = self.entries.check(side, [], [block]), self.entries.sides[side]
         outs = [blocks.empty(pattern.size, width, self.precision) for _ in range(1 + squared)]
         squares = outs[1] if squared else None
-        for call in pattern.calls(width, self.entries.threads):
+        for call in pattern.plan(width, self.entries.threads, width * block.itemsize):
             _kernels.loops.multiply(
                 *call, pattern.picks, self.values(side), block, outs[0], squares
             )

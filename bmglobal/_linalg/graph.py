@@ -7,8 +7,9 @@ import numpy as np
 import scipy.sparse
 
 from bmglobal import _kernels
+from bmglobal._kernels.crowding import team
 from bmglobal._linalg import blocks
-from bmglobal._linalg.pattern import bucket
+from bmglobal._linalg.sorting import bucket
 from bmglobal._linalg.steihaug import Hessian
 from bmglobal._linalg.symmetric import Product, Symmetric
 from bmglobal._types import Floats, Indices, Precision, Reals
@@ -139,7 +140,7 @@ class Graph:
         return blocks.padded(block, precision)
 
     def threads(self, width: int) -> int:
-        return self._threads if len(self.picks) * width >= _THREADED_WORK else 1
+        return team(self._threads) if len(self.picks) * width >= _THREADED_WORK else 1
 
 
 class Laplacian(Symmetric):

@@ -13,6 +13,7 @@ from bmglobal._linalg import blocks
 from bmglobal._linalg.norm import eigenvalue_bounds
 from bmglobal._linalg.probe import filled
 from bmglobal._linalg.symmetric import Symmetric
+from bmglobal._linalg.tall import SERIAL
 from bmglobal._types import Floats
 
 # The filter may favour the lowest direction this much over the block's last, and no more, or
@@ -74,7 +75,7 @@ class Probe:
             if degree < 1:
                 break
             image = _chebyshev(probe.S, probe.vectors, high + half, half, degree)
-            probe, spent = probe._on(blocks.orthonormal_beside(image, probe.known)), spent + degree
+            probe, spent = probe._on(SERIAL.orthonormal_beside(image, probe.known)), spent + degree
             if time.perf_counter() >= deadline:
                 break
         return replace(probe, work=(spent + _OVERHEAD) * len(probe.values))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmglobal._linalg.blocks import gram_triangle
+from bmglobal._linalg.tall import SERIAL, Tall
 from bmglobal._types import Floats
 
 # A basis from a Gram matrix loses orthogonality as its condition number: this keeps 12 digits.
@@ -25,15 +26,19 @@ class LowRank:
         return cls(np.zeros((shape[0], 0)), np.zeros(0), np.zeros((shape[1], 0)))
 
     @classmethod
-    def from_factors(cls, W: Floats, H: Floats) -> "LowRank":
+    def from_factors(cls, W: Floats, H: Floats, tall: Tall = SERIAL) -> "LowRank":
         """The thin SVD of W Hᵀ."""
         if W.shape[1] == 0:
             return cls.zero((len(W), len(H)))
-        left, to_left, left_triangle = _factorise(W)
-        right, to_right, right_triangle = _factorise(H)
+        left, to_left, left_triangle = _factorise(W, tall)
+        right, to_right, right_triangle = _factorise(H, tall)
         u, s, vt = np.linalg.svd(left_triangle @ right_triangle.T, full_matrices=False)
         rank = int(np.count_nonzero(s > _NOISE * s[0]))
-        return cls(left @ (to_left @ u[:, :rank]), s[:rank], right @ (to_right @ vt[:rank].T))
+        U, V = (
+            tall.product(left, to_left @ u[:, :rank]),
+            tall.product(right, to_right @ vt[:rank].T),
+        )
+        return cls(U, s[:rank], V)
 
     @property
     def rank(self) -> int:
@@ -52,13 +57,13 @@ class LowRank:
         return self.U * root, self.V * root
 
 
-def _factorise(block: Floats) -> tuple[Floats, Floats, Floats]:
+def _factorise(block: Floats, tall: Tall) -> tuple[Floats, Floats, Floats]:
     """B, C and T such that ``block`` = (B C) T and B C is orthonormal.
 
     Columns that are near orthogonal go through their Gram matrix, whatever their lengths. Any
     others take Householder's QR, which is several times slower.
     """
-    if found := gram_triangle(block.T @ block, _GRAM_CONDITION):
+    if found := gram_triangle(tall.inner(block, block), _GRAM_CONDITION):
         return block, found[1], found[0]
     basis, triangle = np.linalg.qr(block)
     return basis, np.eye(basis.shape[1]), triangle

@@ -15,8 +15,9 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from bmglobal._linalg.blocks import LANES, column_dots, project_out
+from bmglobal._linalg.blocks import LANES, column_dots
 from bmglobal._linalg.probe import Operator, filled, sharpened
+from bmglobal._linalg.tall import SERIAL, Tall
 from bmglobal._types import Floats
 
 _STARTS = LANES  # one pass over the entries serves this many Lanczos runs
@@ -27,7 +28,7 @@ _LANCZOS_STEPS = (4, 12, 18, 26, 40, 60, 90, 140, 220, 350, 550, 900, 1500, 2500
 
 
 def norm_bounds(
-    R: Operator, basis: Floats, rng: np.random.Generator, rounds: int
+    R: Operator, basis: Floats, rng: np.random.Generator, rounds: int, tall: Tall = SERIAL
 ) -> Iterator[tuple[float, float]]:
     """Ever tighter pairs (lower, upper) around ‖R‖₂, for as long as the caller wants more.
 
@@ -40,15 +41,21 @@ def norm_bounds(
         nothing = basis[:, :0]
         yield basis
         for effort in range(1, rounds):
-            wider = filled(basis, basis.shape[1] + LANES, nothing, rng)
-            yield (basis := sharpened(R, wider, nothing, degree=4 * effort))
+            wider = filled(basis, basis.shape[1] + LANES, nothing, rng, tall)
+            yield (basis := sharpened(R, wider, nothing, 4 * effort, tall))
 
-    for bounds in eigenvalue_bounds(lambda B: R.times(R.transposed_times(B)), bases(basis), rng):
+    def gram(block: Floats) -> Floats:
+        return R.times(R.transposed_times(block))
+
+    for bounds in eigenvalue_bounds(gram, bases(basis), rng, tall):
         yield float(np.sqrt(bounds[0])), float(np.sqrt(bounds[1]))
 
 
 def eigenvalue_bounds(
-    gram: Callable[[Floats], Floats], bases: Iterable[Floats], rng: np.random.Generator
+    gram: Callable[[Floats], Floats],
+    bases: Iterable[Floats],
+    rng: np.random.Generator,
+    tall: Tall = SERIAL,
 ) -> Iterator[tuple[float, float]]:
     """Ever tighter pairs around λ_max(A), where ``gram`` multiplies by A.
 
@@ -56,8 +63,8 @@ def eigenvalue_bounds(
     """
     lower, upper = 0.0, np.inf
     for basis in bases:
-        top, joined = _split(gram, basis)
-        for ritz, ceiling in _rest_bounds(gram, basis, top, rng):
+        top, joined = _split(gram, basis, tall)
+        for ritz, ceiling in _rest_bounds(gram, basis, top, rng, tall):
             lower, upper = max(lower, top, ritz), min(upper, joined(ceiling))
             yield lower, max(lower, upper)
             best_case = joined(ritz)
@@ -66,17 +73,17 @@ def eigenvalue_bounds(
 
 
 def _split(
-    gram: Callable[[Floats], Floats], basis: Floats
+    gram: Callable[[Floats], Floats], basis: Floats, tall: Tall
 ) -> tuple[float, Callable[[float], float]]:
     """λ_max(T), and the upper bound as a function of μ."""
     width = basis.shape[1]
     if width == 0:
         return 0.0, lambda ceiling: ceiling
     coupling = gram(basis)
-    inner = basis.T @ coupling
-    coupling -= basis @ inner
+    inner = tall.inner(basis, coupling)
+    tall.add_product(coupling, basis, -inner)
     # Only EᵀE matters, so any square root of it stands in for E.
-    squares, axes = np.linalg.eigh(coupling.T @ coupling)
+    squares, axes = np.linalg.eigh(tall.inner(coupling, coupling))
     matrix = np.zeros((2 * width, 2 * width))
     matrix[:width, :width] = inner
     matrix[width:, :width] = (axes * np.sqrt(squares.clip(0))).T
@@ -91,13 +98,17 @@ def _split(
 
 
 def _rest_bounds(
-    gram: Callable[[Floats], Floats], basis: Floats, scale: float, rng: np.random.Generator
+    gram: Callable[[Floats], Floats],
+    basis: Floats,
+    scale: float,
+    rng: np.random.Generator,
+    tall: Tall,
 ) -> Iterator[tuple[float, float]]:
     """Ever tighter bounds on the largest eigenvalue of A on the complement of ``basis``."""
     if basis.shape[1] == len(basis):
         yield 0.0, 0.0
         return
-    current = project_out(rng.standard_normal((len(basis), _STARTS)), basis)
+    current = tall.project_out(rng.standard_normal((len(basis), _STARTS)), basis)
     masses = column_dots(current, current)
     current /= np.sqrt(masses)
     previous = np.zeros_like(current)
@@ -105,7 +116,7 @@ def _rest_bounds(
     for step in range(1, _LANCZOS_STEPS[-1] + 1):
         following = gram(current) - previous * couplings[-1]
         diagonals.append(column_dots(current, following))
-        following = project_out(following - current * diagonals[-1], basis)
+        following = tall.project_out(following - current * diagonals[-1], basis)
         scale = max(scale, diagonals[-1].max())
         if scale == 0:
             yield 0.0, 0.0

@@ -1,4 +1,4 @@
-"""Where the observed entries lie, by row and by column, cut into tasks for the threads."""
+"""Where the observed entries lie, by row and by column: in tasks for the threads, and in tiles."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,40 +6,39 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmglobal._kernels import order
+from bmglobal._kernels.crowding import team
+from bmglobal._linalg.blocks import panel_count
+from bmglobal._linalg.sorting import bucket, row_numbers, scatter
 from bmglobal._types import Indices, Offsets
 
 _TASK_COST = 4096  # entries in a task: small enough to balance, large enough to hide scheduling
 _ROW_COST = 8  # what starting a row costs, in entries
 _THREADED_WORK = 200_000  # entries × width under which waking the threads costs more than it saves
-_CALL_WORK = 400_000_000  # entries × width in one kernel call: about 0.1 s, so Ctrl-C is heard
-_SORT_CHUNK = 1 << 22  # keys in one call of the sort, for the same reason
+_CALL_WORK = 1_000_000_000  # entries × width in one kernel call: about 0.1 s, so Ctrl-C is heard
+
+_TILE_BYTES = 400_000  # of a block, that stay in a second-level cache beside the passing entries
+_LEAST_TILE = 512  # columns
+_LEAST_RUN = 16  # entries that a row must have in a tile, on average, to repay its visit
+_WORTH_TILING = 4  # tiles. With fewer, much of the block stays in the cache as it is
+_REUSE = 16  # times that a task in tiles should use each row of the block that it fetches
+_MOST_TILED_COST, _TILED_ROW_COST = 1 << 22, 64  # they bound a sweep's scratch
+_TASKS_PER_THREAD = 8
+
+Call = tuple[Offsets, int, Indices]  # a kernel's first arguments: tasks, threads and cuts
 
 
-def bucket(keys: Indices, size: int) -> tuple[Offsets, Indices]:
-    """A stable sort of keys in ``range(size)``: where each key starts, and each entry's place."""
-    chunks = [slice(first, first + _SORT_CHUNK) for first in range(0, len(keys), _SORT_CHUNK)]
-    starts = np.zeros(size + 1, np.int64)
-    for chunk in chunks:
-        order.count(keys[chunk], starts[1:])
-    np.cumsum(starts, out=starts)
-    cursors, places = starts[:-1].copy(), np.empty(len(keys), np.int32)
-    for chunk in chunks:
-        order.place(keys[chunk], cursors, places[chunk])
-    return starts, places
+@dataclass(frozen=True)
+class Plan:
+    """One pass over the entries, in a few kernel calls."""
 
+    tasks: Offsets
+    cuts: Indices
+    threads: int
+    step: int  # tasks in a call
 
-def scatter(values: np.ndarray, places: Indices) -> np.ndarray:
-    """The array that holds ``values[e]`` at ``places[e]``, for a permutation ``places``."""
-    out = np.empty(len(places), values.dtype)
-    for first in range(0, len(places), _SORT_CHUNK):
-        chunk = slice(first, first + _SORT_CHUNK)
-        out[places[chunk]] = values[chunk]
-    return out
-
-
-def row_numbers(starts: Offsets) -> Indices:
-    """The row of each entry."""
-    return np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+    def __iter__(self) -> Iterator[Call]:
+        for first in range(0, len(self.tasks) - 1, self.step):
+            yield self.tasks[first : first + self.step + 1], team(self.threads), self.cuts
 
 
 @dataclass(frozen=True)
@@ -47,38 +46,71 @@ class Side:
     """The entries in order of row (or of column).
 
     Row i is ``starts[i]:starts[i + 1]``. ``picks`` holds each entry's column, and ``twins`` its
-    place in the other side's order.
+    place in the other side's order. In tile c of the columns, row i begins at ``cuts[c, i]``.
+    The tiles are cut by shape alone, so that no sum depends on the machine.
     """
 
     starts: Offsets
     picks: Indices
     twins: Indices
+    cuts: Indices
+    columns: int
     tasks: Offsets
+    tiled_tasks: Offsets
     longest: int
+    typical: float  # the mean, over the entries, of their row's length
 
     @classmethod
-    def of(cls, starts: Offsets, picks: Indices, twins: Indices) -> "Side":
-        cost = starts + _ROW_COST * np.arange(len(starts))
-        cuts = np.searchsorted(cost, np.arange(0, cost[-1], _TASK_COST))
-        tasks = np.unique(np.append(cuts, len(starts) - 1)).astype(np.int64)
-        return cls(starts, picks, twins, tasks, int(np.diff(starts).max()))
+    def of(
+        cls, starts: Offsets, picks: Indices, twins: Indices, columns: int, threads: int
+    ) -> "Side":
+        lengths, total = np.diff(starts), len(picks)
+        tiles = panel_count(min(columns // _LEAST_TILE, int(total / _LEAST_RUN / len(lengths))))
+        cuts = np.empty((tiles + 1, len(lengths)), np.int32)
+        order.cut(team(threads) if tiles > 1 else 1, starts, picks, columns, cuts)
+        tasks = tiled = _tasks(starts, _TASK_COST, _ROW_COST)
+        if tiles > 1:
+            cost = min(_REUSE * columns, total // (_TASKS_PER_THREAD * threads), _MOST_TILED_COST)
+            tiled = _tasks(starts, max(cost, _TASK_COST), _TILED_ROW_COST)
+        typical = int(lengths @ lengths) / total
+        return cls(starts, picks, twins, cuts, columns, tasks, tiled, int(lengths.max()), typical)
 
     @property
     def size(self) -> int:
         return len(self.starts) - 1
 
-    def calls(self, width: int, threads: int) -> Iterator[tuple[Offsets, int, Offsets]]:
-        """The first three arguments of each kernel call that one pass over the entries takes."""
-        if len(self.picks) * width < _THREADED_WORK:
-            threads = 1
-        step = max(threads, _CALL_WORK // (_TASK_COST * width))
-        for first in range(0, len(self.tasks) - 1, step):
-            yield self.tasks[first : first + step + 1], threads, self.starts
+    def plan(self, work: int, threads: int, row_bytes: int = 0) -> Plan:
+        """For ``work`` multiply-adds an entry, in tiles if a block with such rows needs them."""
+        wanted, most = self.columns * row_bytes // _TILE_BYTES, len(self.cuts) - 1
+        tiles = min(panel_count(2 * wanted), most) if min(wanted, most) >= _WORTH_TILING else 1
+        tasks, whole = self.tiled_tasks if tiles > 1 else self.tasks, len(self.picks) * work
+        threads = threads if whole >= _THREADED_WORK else 1
+        step = max(4 * threads, len(tasks) * _CALL_WORK // whole)
+        return Plan(tasks, self.cuts[:: most // tiles], threads, step)
+
+    def sweep_plan(self, work: int, threads: int, row_bytes: int) -> Plan:
+        """A sweep passes over a row several times, and a short one finds its picks in the cache."""
+        return self.plan(work, threads, row_bytes * (self.typical * row_bytes > 2 * _TILE_BYTES))
+
+    def largest_group(self, plan: Plan) -> tuple[int, int]:
+        """The most rows and entries that a sweep takes together."""
+        if len(plan.cuts) == 2:
+            return 1, self.longest
+        return int(np.diff(plan.tasks).max()), int(np.diff(self.starts[plan.tasks]).max())
 
 
-def both_sides(starts: Offsets, picks: Indices, width: int) -> tuple[Side, Side]:
+def both_sides(starts: Offsets, picks: Indices, width: int, threads: int) -> tuple[Side, Side]:
     """The rows and the columns of a compressed-row pattern with ``width`` columns."""
-    column_starts, places = bucket(picks, width)
-    column_picks = scatter(row_numbers(starts), places)
-    back = scatter(np.arange(len(picks), dtype=np.int32), places)
-    return Side.of(starts, picks, places), Side.of(column_starts, column_picks, back)
+    column_starts, places = bucket(picks, width, threads)
+    column_picks = scatter(row_numbers(starts), places, threads)
+    back = scatter(np.arange(len(picks), dtype=np.int32), places, threads)
+    return (
+        Side.of(starts, picks, places, width, threads),
+        Side.of(column_starts, column_picks, back, len(starts) - 1, threads),
+    )
+
+
+def _tasks(starts: Offsets, cost: int, row_cost: int) -> Offsets:
+    costs = starts + row_cost * np.arange(len(starts))
+    cuts = np.searchsorted(costs, np.arange(0, costs[-1], cost))
+    return np.unique(np.append(cuts, len(starts) - 1)).astype(np.int64)

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bmglobal._linalg.blocks import orthonormal_beside, project_out
+from bmglobal._linalg.tall import SERIAL, Tall
 from bmglobal._types import Floats, Precision, Reals
 
 # The filter may favour the block's first direction this much over its last, and no more, or
@@ -22,15 +22,19 @@ class Operator(Protocol):
     def transposed_times(self, block: Reals) -> Reals: ...
 
 
-def filled(block: Floats, width: int, basis: Floats, rng: np.random.Generator) -> Floats:
+def filled(
+    block: Floats, width: int, basis: Floats, rng: np.random.Generator, tall: Tall = SERIAL
+) -> Floats:
     """An orthonormal block beside ``basis``: ``block``, cut or topped up at random to ``width``."""
     height, known = basis.shape
     width = min(width, height - known)
     fresh = rng.standard_normal((height, max(0, width - block.shape[1])))
-    return orthonormal_beside(np.hstack([block[:, :width], fresh]), basis)
+    return tall.orthonormal_beside(np.hstack([block[:, :width], fresh]), basis)
 
 
-def sharpened(R: Operator, block: Floats, basis: Floats, degree: int) -> Floats:
+def sharpened(
+    R: Operator, block: Floats, basis: Floats, degree: int, tall: Tall = SERIAL
+) -> Floats:
     """Turn an orthonormal ``block`` towards the leading eigenvectors of R Rᵀ beside ``basis``.
 
     A Chebyshev polynomial damps all that lies under the block's smallest Ritz value. Where the
@@ -38,27 +42,31 @@ def sharpened(R: Operator, block: Floats, basis: Floats, degree: int) -> Floats:
     """
     if block.shape[1] in (0, len(basis) - basis.shape[1]):
         return block
-    rounded = basis.astype(R.precision, copy=False)
+    rounded = basis if basis.dtype == R.precision else tall.joined([basis], R.precision)
 
     def gram(columns: Reals) -> Reals:
-        return project_out(R.times(R.transposed_times(columns)), rounded)
+        return tall.project_out(R.times(R.transposed_times(columns)), rounded)
 
     while degree > 0 and block.shape[1]:
-        previous: Reals = block.astype(R.precision)
+        previous: Reals = tall.joined([block], R.precision)
         image = gram(previous)
-        ritz = np.linalg.eigvalsh(previous.T @ image)
+        ritz = np.linalg.eigvalsh(tall.inner(previous, image))
         if ritz[-1] <= 0:
             break
         half = float(max(ritz[0], ritz[-1] / _LARGEST_GAIN)) / 2
         # Ritz values of a cold block understate the spread, hence the factor of 2.
         growth = np.arccosh(2 * float(ritz[-1]) / half - 1)
         steps = int(np.clip(np.log(2 * _LARGEST_GAIN) / growth, 1, degree))
-        current = image / half - previous
+        current = image
+        current /= half
+        current -= previous
         for _ in range(steps - 1):
             following = gram(current)
-            following *= 2 / half
-            following -= 2 * current + previous
+            following /= half
+            following -= current
+            following *= 2
+            following -= previous
             previous, current = current, following
-        block = orthonormal_beside(current, basis)
+        block = tall.orthonormal_beside(current, basis)
         degree -= steps
     return block

@@ -3,9 +3,10 @@
 import numpy as np
 
 from bmglobal import _kernels
+from bmglobal._kernels.crowding import team
 from bmglobal._linalg.blocks import panel_count
 from bmglobal._linalg.entries import COLUMNS, ROWS, Sparse
-from bmglobal._types import Floats
+from bmglobal._types import Floats, Offsets
 
 Term = tuple[Floats, Floats]  # a and b, for a bᵀ
 
@@ -25,7 +26,7 @@ class RankOneResidual:
         count = panel_count(most)
         cost = starts + _COLUMN_COST * np.arange(len(starts))
         panels = np.searchsorted(cost, np.arange(count + 1) * cost[-1] // count)
-        self._layout = panels.astype(np.int64), min(R.entries.threads, count), starts
+        self._panels, self._threads = panels.astype(np.int64), R.entries.threads if count > 1 else 1
         self._sums, self._gains = np.empty((count, rows.size, 2)), np.empty(count)
 
     def squares(self) -> float:
@@ -54,6 +55,10 @@ class RankOneResidual:
         vectors = (*term[::-1], *move[::-1])
         _kernels.loops.expansion(*self._layout, self._pattern.picks, errors, *vectors, out)
         return [float(total) for total in out.sum(axis=0)]
+
+    @property
+    def _layout(self) -> tuple[Offsets, int, Offsets]:
+        return self._panels, team(self._threads), self._pattern.starts
 
     def _check(self, *terms: Term) -> None:
         for a, b in terms:

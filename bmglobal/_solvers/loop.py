@@ -133,7 +133,7 @@ def _iterate(
         deadline = max(settings.deadline, now + grace)
         status = step.obstacle or _limit_reached(iteration, settings)
         gap = solver.certify(deadline) if status else solver.attempt(deadline)
-        latest = record(step, gap)
+        latest = record(solver.report() if status else step, gap)  # a last gap may refine it
         if settings.observer:
             settings.observer(latest, step.estimate)
         asked_to_stop = settings.callback is not None and settings.callback(latest)

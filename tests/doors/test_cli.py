@@ -111,7 +111,8 @@ def test_ctrl_c_writes_the_best_result_so_far(tmp_path):
     assert process.returncode == 3
     assert b"Traceback" not in err
     model = bg.load(tmp_path / "model")
-    assert model.objective == json.loads(out)["objective"] <= model.history[-1].objective
+    assert model.objective == json.loads(out)["objective"]
+    assert model.objective <= model.history[-1].objective * (1 + 1e-7)  # early ones are float32's
     dense.assert_truthful(model, table)
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from bmglobal._linalg import pattern
-from bmglobal._linalg.blocks import padded, padded_copy
+import bmglobal as bg
+from bmglobal._linalg import pattern, sorting
 from bmglobal._linalg.entries import COLUMNS, ROWS
 from tests import dense
 
@@ -17,8 +17,21 @@ def precision(request):
     return request.param
 
 
+def force_tiles(monkeypatch):
+    """Small problems are cut as large ones are."""
+    for name, value in ("_TILE_BYTES", 1), ("_LEAST_TILE", 2), ("_LEAST_RUN", 0.25):
+        monkeypatch.setattr(pattern, name, value)
+
+
+@pytest.fixture(params=["whole", "in tiles"])
+def tiled(request, monkeypatch):
+    if request.param == "in tiles":
+        force_tiles(monkeypatch)
+    return request.param == "in tiles"
+
+
 @pytest.fixture(params=[1, 8, 13, 24, 32, 40, 47, 56, 64, 72, 80, 88, 96, 112, 176, 200, 400])
-def case(request, precision):
+def case(request, precision, tiled):
     """Rows of every short length, and some that span several batches."""
     rng = np.random.default_rng(request.param)
     lengths = [*range(11), 47, 49, 128, 129, 600, 0]
@@ -27,6 +40,7 @@ def case(request, precision):
         row[rng.choice(600, length, replace=False)] = rng.normal(size=length)
     W, H = (rng.normal(size=(size, request.param)) / request.param**0.25 for size in table.shape)
     R, squares = dense.entries(table, threads=2).residual(W, H, precision)
+    assert all((len(side.sweep_plan(1, 2, 32).cuts) > 2) == tiled for side in R.entries.sides)
     return table, W, H, R, squares
 
 
@@ -77,9 +91,9 @@ def test_sweep(case, precision, side, steps):
         seen = H[~np.isnan(row)]
         matrix = seen.T @ seen + LAM * np.eye(len(w))
         w += 1.5 * (cg_step(matrix, seen.T @ row[~np.isnan(row)], w, steps) - w)
-    exact = padded_copy(W, np.float64)
-    own = padded(exact, precision)
-    R.sweep(side, exact, own, padded(H, precision), LAM, 1.5, steps)
+    own, other = R.entries.block([W], precision).copy(), R.entries.block([H], precision)
+    exact = R.entries.tall.joined([W], np.float64, own.shape[1])
+    R.sweep(side, exact, own, other, LAM, 1.5, steps)
     moved = exact[:, : W.shape[1]]
     close(moved[:40], expected[:40], precision)
     assert not exact[:, W.shape[1] :].any()
@@ -102,7 +116,7 @@ def test_hessian_and_line_match_finite_differences(case, precision):
 
     # The gradient is cubic and the loss quartic, so five points give exact derivatives.
     expected = (8 * (gradient(1) - gradient(-1)) - gradient(2) + gradient(-2)) / 12
-    blocks = padded(at, precision), padded(move, precision)
+    blocks = R.entries.block([at], precision), R.entries.block([move], precision)
     close(R.hessian(*blocks, LAM)[:, : at.shape[1]], expected, precision)
     points = np.arange(-2, 3)
     quartic = np.polyfit(points, [np.sum(errors(t) ** 2) / 2 for t in points], 4)
@@ -114,9 +128,19 @@ def test_a_pass_cut_into_many_calls_gives_the_same_bits(monkeypatch):
     W, H = (np.random.default_rng(0).normal(size=(size, 24)) for size in table.shape)
     whole = dense.entries(table).residual(W, H, np.float32)[0].transposed_times(W)
     monkeypatch.setattr(pattern, "_CALL_WORK", 1)
-    monkeypatch.setattr(pattern, "_SORT_CHUNK", 1000)
+    monkeypatch.setattr(sorting, "_CHUNK", 1000)
     cut = dense.entries(table, threads=2).residual(W, H, np.float32)[0].transposed_times(W)
     assert (whole == cut).all()
+
+
+def test_a_solve_in_tiles_finds_the_optimum_with_the_same_bits_on_any_threads(monkeypatch):
+    table = dense.planted(300, 200, rank=6, share=0.4, noise=0.5)
+    weights = np.random.default_rng(0).uniform(0.5, 2, table.shape)
+    whole = bg.complete(table, 8, weights=weights, tol=1e-7)
+    force_tiles(monkeypatch)
+    one, two = (bg.complete(table, 8, weights=weights, tol=1e-7, n_threads=n) for n in (1, 2))
+    assert one.objective == pytest.approx(whole.objective, rel=1e-9)
+    assert all((getattr(one, name) == getattr(two, name)).all() for name in "UsV")
 
 
 def test_a_block_of_the_wrong_shape_never_reaches_a_kernel():

@@ -182,3 +182,16 @@ def test_any_run_tells_the_truth(m, n, share, strength, mean, seed, limit):
     assert len(caught) == (not result.converged)
     objectives = np.array([record.objective for record in result.history])
     assert (np.diff(objectives) <= 1e-9 * objectives[1:]).all()
+
+
+@pytest.mark.filterwarnings("ignore::bmglobal.ConvergenceWarning")
+@pytest.mark.parametrize("iterations", [1, 2, 3])
+@pytest.mark.parametrize("rule", ["max_iter", "callback"])
+def test_a_run_cut_short_in_float32_reports_a_float64_objective(rule, iterations):
+    table = dense.planted(300, 200, rank=30, noise=1)
+    limit = iterations if rule == "max_iter" else lambda record: record.iteration == iterations
+    result = bg.complete(table, 12, **{rule: limit})
+    exact = dense.objective_and_gap(table, result.to_dense(), 12)[0]
+    assert result.objective == pytest.approx(exact, rel=1e-13)
+    assert result.history[-1].objective == pytest.approx(exact, rel=1e-7)
+    dense.assert_truthful(result, table)

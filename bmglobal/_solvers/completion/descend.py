@@ -9,8 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmglobal._linalg.blocks import padded, padded_copy
-from bmglobal._linalg.entries import COLUMNS, ROWS, Entries, Sparse
+from bmglobal._linalg.entries import COLUMNS, ROWS, Entries, Sparse, kernel_width
 from bmglobal._solvers.completion.offsets import Offsets, residual
 from bmglobal._solvers.completion.weighted import Weighted
 from bmglobal._types import Floats, Reals
@@ -30,15 +29,15 @@ def sweeps(
     offsets: Offsets | None = None, relaxations: tuple[float, ...] = _RELAXATIONS,
 ) -> Fit:  # fmt: skip
     """Improve each row of W, then each row of H, a few times. R is updated in place."""
-    rank = W.shape[1]
+    entries, rank = R.entries, W.shape[1]
+    width = kernel_width(rank + bool(offsets), R.precision)
+    exact = [entries.tall.joined([factor], np.float64, width) for factor in (W, H)]
+    del W, H
+    rounded = [entries.block([factor], R.precision, width) for factor in exact]
     if offsets:
         # One more column serves both sides: the offsets where they move, the constant opposite.
         c = offsets.constant(lam)
         shifts = [offsets.rows / c, offsets.cols / c]
-        W, H = np.column_stack([W, shifts[ROWS]]), np.column_stack([H, shifts[COLUMNS]])
-    exact = padded_copy(W, np.float64), padded_copy(H, np.float64)
-    del W, H
-    rounded = [padded(factor, R.precision) for factor in exact]
     for relaxation in relaxations:
         for side in ROWS, COLUMNS:
             if offsets:
@@ -66,7 +65,7 @@ def newton(
     if offsets:
         W, H = offsets.joined(W, H, offsets.constant(lam))
     height, rank = W.shape
-    factors = padded_copy(np.vstack([W, H]), R.precision)
+    factors = R.entries.block([np.vstack([W, H])], R.precision)
     products = (
         R.times_with_squares(ROWS, factors[height:]),
         R.times_with_squares(COLUMNS, factors[:height]),

@@ -12,7 +12,7 @@ from bmglobal._linalg.lowrank import LowRank
 from bmglobal._solvers.completion.descend import newton, sweeps
 from bmglobal._solvers.completion.gap import Certifier, Iterate
 from bmglobal._solvers.completion.lift import lift
-from bmglobal._solvers.completion.offsets import Offsets, levelled, objective
+from bmglobal._solvers.completion.offsets import Offsets, level, levelled, objective
 from bmglobal._solvers.completion.pace import Pace
 from bmglobal._solvers.completion.survey import Survey
 from bmglobal._solvers.completion.weighted import Weighted
@@ -30,6 +30,8 @@ _SINGLE_GAP = 2e-5  # float32 serves down to this estimate of the gap,
 _SINGLE_LAMBDA = 1e-4  # down to this λ (the largest entry is about 1),
 _SINGLE_EFFORT = 5  # until Newton's equation needs this effort,
 _SINGLE_ENTRIES = 10_000  # and from this many entries, under which it saves nothing
+_CARRIED_GAP = 2e-3  # R is carried along in float32, not made anew, down to this estimate,
+_CARRIED_FALL = 1e3  # and until ‖R‖² has fallen by this factor
 _SETTLING = 6  # iterations that may go to settling the rank, once the gap would pass
 _ROUNDING = 1e-13  # a relative rise in the objective that may be no more than rounding,
 _SLIP = 1e-10  # and than what a step in float32 may cost
@@ -59,6 +61,8 @@ class FastSolver:
         self._width, self._degree = self._least_width, _PROBE_DEGREE
         self._passes = 0
         self._survey_seconds = 0.0
+        self._fresh_squares = 0.0  # ‖R‖² when R was last made anew
+        self._rough = False  # whether the best's objective is from a carried R, and good to 1e-8
         self._current: tuple[Survey, Sparse] | None = None
         self._start_offsets = offsets[1] if offsets else None
         self._best = Iterate.zero(entries, lam, offsets[0] if offsets else None)
@@ -88,6 +92,9 @@ class FastSolver:
         W, H, spare, self._length = lifted.W, lifted.H, lifted.spare, lifted.length
         offsets, before = survey.offsets, self._fallback(survey)
         del survey, lifted
+        carry = R.precision is precision is np.float32 and not (
+            R.weights() is not None or pace.newton_steps
+        )
         if W.shape[1] or offsets:
             W, H, offsets = sweeps(R, W, H, pace.lam, pace.row_steps, deadline, offsets)
             if pace.newton_steps:
@@ -97,15 +104,34 @@ class FastSolver:
                 pace.adapt(held)
         if offsets:
             W, H, offsets = offsets.traded(W, H, pace.lam)
-        X = LowRank.from_factors(W, H)
-        del R, W, H
+        carried = R if carry else None
+        del R
+        X = LowRank.from_factors(W, H, self._entries.tall)
+        del W, H
         rejected = before is not None and not self._gains(X, offsets, before[1])
         if before and rejected:
             X, offsets = before[0]
 
-        self._current = survey, _ = self._look(X, offsets, spare, precision)
+        survey, R = self._look(X, offsets, spare, precision, carried=carried)
+        del carried
+        if carry and not self._carries_on(survey):
+            del R
+            carry, (survey, R) = False, self._refreshed(survey, precision)
+        self._current = survey, R
         pace.observe(survey, excused=rejected or X.rank >= rank + _PROBE_WIDTH // 2)
-        self._keep(survey)
+        self._keep(survey, rough=carry)
+
+    def _carries_on(self, survey: Survey) -> bool:
+        """Whether the errors that have gathered in R are too small to matter yet."""
+        near = survey.estimate(self._pace.lam) < _CARRIED_GAP or self._passing(survey)
+        return not near and _CARRIED_FALL * survey.terms.squares > self._fresh_squares
+
+    def _refreshed(self, survey: Survey, precision: Precision) -> tuple[Survey, Sparse]:
+        R, self._fresh_squares, offsets = levelled(
+            self._entries, survey.X, survey.offsets, precision
+        )
+        terms = replace(survey.terms, squares=self._fresh_squares)
+        return replace(survey, terms=terms, offsets=offsets), R
 
     def _fallback(self, survey: Survey) -> tuple[_Point, float] | None:
         """The iterate and its objective, if the next steps are on a mere model of the loss."""
@@ -133,6 +159,13 @@ class FastSolver:
 
     def certify(self, deadline: float) -> float:
         self._current = None  # nothing follows a last gap, so its memory is free for this
+        if self._rough:
+            best = self._best
+            terms = replace(
+                best.terms, squares=levelled(self._entries, best.X, best.offsets, np.float32)[1]
+            )
+            step = replace(best.step, objective=terms.objective(self._lam))
+            self._best, self._rough = replace(best, terms=terms, step=step), False
         return self._certifier.certify(self._best, deadline)
 
     def _begin(self) -> tuple[Survey, Sparse]:
@@ -162,13 +195,17 @@ class FastSolver:
 
     def _look(
         self, X: LowRank, offsets: Offsets | None, block: Floats, precision: Precision,
-        degree: int = 0,
+        degree: int = 0, carried: Sparse | None = None,
     ) -> tuple[Survey, Sparse]:  # fmt: skip
-        began = time.perf_counter()
-        R, squares, offsets = levelled(self._entries, X, offsets, precision)
-        block = probe.filled(block, self._width, X.U, self._rng)
+        began, tall = time.perf_counter(), self._entries.tall
+        if carried:
+            R, squares, offsets = level(carried, carried.squared_norm(), offsets)
+        else:
+            R, squares, offsets = levelled(self._entries, X, offsets, precision)
+            self._fresh_squares = squares
+        block = probe.filled(block, self._width, X.U, self._rng, tall)
         degree = degree or max(self._degree, 2 * _PROBE_DEGREE if self._pace.effort else 0)
-        survey = Survey.of(X, R, squares, probe.sharpened(R, block, X.U, degree), offsets)
+        survey = Survey.of(X, R, squares, probe.sharpened(R, block, X.U, degree, tall), offsets)
         self._survey_seconds = time.perf_counter() - began
         return survey, R
 
@@ -189,7 +226,7 @@ class FastSolver:
         )
         return np.float32 if single else np.float64
 
-    def _keep(self, survey: Survey) -> None:
+    def _keep(self, survey: Survey, rough: bool = False) -> None:
         """Make the surveyed iterate the best, unless a stage at a larger λ has made it worse."""
         best, value = self._best, survey.terms.objective(self._lam)
         obstacle = self._obstacle(survey)
@@ -198,6 +235,7 @@ class FastSolver:
             self._best = Iterate(
                 survey.X, survey.P, survey.terms, step, self._survey_seconds, survey.offsets
             )
+            self._rough = rough
         else:
             self._best = replace(best, step=replace(best.step, obstacle=obstacle))
 

@@ -105,7 +105,10 @@ class Certifier:
 
     def hint(self, R: Sparse, X: LowRank, earlier: Floats) -> Floats:
         """A hint for X, whose residual is R, warm-started from an ``earlier`` one."""
-        return sharpened(R, filled(earlier, _HINT_WIDTH, X.U, self.rng), X.U, _HINT_DEGREE)
+        tall = self.entries.tall
+        return sharpened(
+            R, filled(earlier, _HINT_WIDTH, X.U, self.rng, tall), X.U, _HINT_DEGREE, tall
+        )
 
     def attempt(self, iterate: Iterate, deadline: float) -> float | None:
         """The gap if it passes."""
@@ -133,7 +136,8 @@ class Certifier:
         floor = self._rounding(terms)
         if hint.shape[1] == 0:
             hint = self.hint(R, X, hint)
-        for lower, upper in norm_bounds(R, np.hstack([X.U, hint]), self.rng, rounds):
+        basis = np.hstack([X.U, hint])
+        for lower, upper in norm_bounds(R, basis, self.rng, rounds, self.entries.tall):
             most = terms.gap_between(self.lam, lower, upper)
             least = min(terms.gap(self.lam, lower), terms.gap(self.lam, upper))
             yield least + floor, most + floor

@@ -32,10 +32,11 @@ class Lifted:
 
 def lift(survey: Survey, R: Sparse, lam: float, length: float, max_rank: int, grow: bool) -> Lifted:
     """Step from ``survey.X``, using the probe only if ``grow``. R is updated in place."""
-    X = survey.X
+    X, tall = survey.X, R.entries.tall
     large = min(int(np.count_nonzero(X.s > _SMALL * length * lam)), max(0, X.rank - LANES))
     P, Q = (survey.P, survey.Q) if grow else (survey.P[:, :0], survey.Q[:, :0])
-    left, right = np.hstack([X.U[:, large:], P]), np.hstack([X.V[:, large:], Q])
+    left = tall.joined([X.U[:, large:], P], np.float64)
+    right = tall.joined([X.V[:, large:], Q], np.float64)
     pull = survey.core[large:, large:][: left.shape[1], : right.shape[1]]
     old = np.zeros_like(pull)
     np.fill_diagonal(old[: X.rank - large], X.s[large:])
@@ -50,7 +51,7 @@ def lift(survey: Survey, R: Sparse, lam: float, length: float, max_rank: int, gr
         wanted = int(np.count_nonzero(s > length * noise))
         rank = min(wanted, max_rank - large)
         move = (u[:, :rank] * s[:rank]) @ vt[:rank] - old
-        change, seen = R.entries.sample(left @ move, right, R.precision)
+        change, seen = R.entries.sample(tall.product(left, move), right, R.precision)
         if weights is not None:
             seen = float(np.dot(weights * change.values(), change.values()))
         # A cap on the rank makes the step nonconvex, and halves the length that is safe.
@@ -61,11 +62,13 @@ def lift(survey: Survey, R: Sparse, lam: float, length: float, max_rank: int, gr
         length = max(safe, ideal * allowed / _OVERSHOOT)
         del change
     R += change
+    del change
 
-    large_root, root = np.sqrt(X.s[:large]), np.sqrt(s[:rank])
-    return Lifted(
-        W=np.hstack([X.U[:, :large] * large_root, left @ (u[:, :rank] * root)]),
-        H=np.hstack([X.V[:, :large] * large_root, right @ (vt[:rank].T * root)]),
-        spare=left @ u[:, rank:] if grow else survey.P,
-        length=ideal,
-    )
+    def factor(basis: Floats, span: Floats, axes: Floats) -> Floats:
+        out = np.empty((len(basis), large + rank))
+        tall.copy(basis[:, :large], out[:, :large], np.sqrt(X.s[:large]))
+        tall.product(span, axes[:, :rank] * np.sqrt(s[:rank]), out[:, large:])
+        return out
+
+    spare = tall.product(left, u[:, rank:]) if grow else survey.P
+    return Lifted(factor(X.U, left, u), factor(X.V, right, vt.T), spare, ideal)

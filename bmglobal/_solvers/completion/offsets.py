@@ -34,8 +34,8 @@ class Offsets:
         found, nothing = cls(ridge, 0.0, np.zeros(m), np.zeros(n)), LowRank.zero((m, n))
         checked = isinstance(entries, Weighted) and not entries.loss.is_quadratic
         for turn in range(2 * (_CHECKED_ROUNDS if checked else _MOST_ROUNDS)):
-            R, _, level = levelled(entries, nothing, found, np.float64)
-            side, found = turn % 2, cast(Self, level)
+            R, _, even = levelled(entries, nothing, found, np.float64)
+            side, found = turn % 2, cast(Self, even)
             own = (found.rows, found.cols)[side]
             step = (R.sums(side) + ridge * own) / (R.weight_sums(side) + ridge)
             trial = found._with(side, own - step)
@@ -125,7 +125,13 @@ def levelled(
             x += (shift := entries.best_shift(x))
             offsets = replace(offsets, mean=offsets.mean + shift)
         return (gradient := Gradient(entries, x, precision)), gradient.squares, offsets
-    R, squares = residual(entries, X.U * X.s, X.V, offsets, precision)
+    return level(*residual(entries, X.U * X.s, X.V, offsets, precision), offsets)
+
+
+def level(
+    R: Sparse, squares: float, offsets: Offsets | None
+) -> tuple[Sparse, float, Offsets | None]:
+    """``levelled`` for the plain squared loss, from a residual that is at hand."""
     if offsets is None:
         return R, squares, None
     values = R.claim(ROWS)

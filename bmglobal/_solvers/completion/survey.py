@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
-from bmglobal._linalg.blocks import orthonormal_beside
+from bmglobal._linalg import blocks
 from bmglobal._linalg.entries import Sparse
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._solvers.completion.gap import Terms
 from bmglobal._solvers.completion.offsets import Offsets
 from bmglobal._types import Floats
+
+_NEGLIGIBLE = 1e-10  # a squared length, left over from 1, that keeps too few digits to use
 
 
 @dataclass(frozen=True)
@@ -35,23 +38,19 @@ class Survey:
         cls, X: LowRank, R: Sparse, squares: float, P: Floats, offsets: Offsets | None = None
     ) -> "Survey":
         """``squares`` is ‖R‖², and the probe ``P`` is orthonormal beside U."""
-        k = X.rank
-        image = np.negative(R.transposed_times(np.hstack([X.U, P])), dtype=np.float64)
-        Q = orthonormal_beside(image[:, k:], X.V)
-        core, gram = np.hstack([image.T @ X.V, image.T @ Q]), image.T @ image
+        k, tall, width = X.rank, R.entries.tall, X.rank + P.shape[1]
+        image = R.transposed_times(R.entries.block([X.U, P], R.precision))[:, :width]
+        image = tall.copy(image, blocks.empty(len(image), width, np.float64), -np.ones(width))
+        along, gram = tall.inner(image, X.V), tall.inner(image, image)
+        # Q spans what the probe's image adds to V. All that it takes is in these two products.
+        beyond = gram[:, k:] - along @ along[k:].T
+        axes = _whitening(beyond[k:], np.sqrt(np.diag(gram)[k:]))
+        Q = tall.add_product(tall.product(image[:, k:], axes), X.V, -along[k:].T @ axes)
+        core = np.hstack([along, beyond @ axes])
         outer_pulls = np.linalg.svd(core[k:, k:], compute_uv=False).astype(np.float64)
         terms = Terms(squares, float(X.s.sum()), float(np.diag(core)[:k] @ X.s))
-        return cls(
-            X,
-            P,
-            Q,
-            core,
-            gram,
-            _root_of_largest(gram),
-            outer_pulls,
-            terms.including(offsets, R),
-            offsets,
-        )
+        terms = terms.including(offsets, R)
+        return cls(X, P, Q, core, gram, _root_of_largest(gram), outer_pulls, terms, offsets)
 
     @property
     def outer_pull(self) -> float:
@@ -73,5 +72,17 @@ class Survey:
         return float(np.abs(np.diag(self.core)[: self.X.rank] - lam).max(initial=0)) / lam
 
 
+def _whitening(gram: Floats, lengths: Floats) -> Floats:
+    """What makes columns with this Gram matrix orthonormal. They were cut down from ``lengths``."""
+    lengths = np.where(lengths > 0, lengths, 1.0)
+    squares, axes = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    kept = squares > _NEGLIGIBLE
+    return np.asarray(axes[:, kept] / np.sqrt(squares[kept]) / lengths[:, None])
+
+
 def _root_of_largest(gram: Floats) -> float:
-    return float(np.sqrt(np.linalg.eigvalsh(gram).max(initial=0)))
+    if len(gram) == 0:
+        return 0.0
+    values, _, found, _, _ = lapack.dsyevx(gram, 0, "I", il=len(gram), iu=len(gram))
+    # In a tight cluster, bisection may fail to single out the last.
+    return float(np.sqrt(max(0.0, values[0] if found else np.linalg.eigvalsh(gram)[-1])))

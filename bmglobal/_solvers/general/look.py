@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmglobal._linalg import probe
-from bmglobal._linalg.blocks import orthonormal_beside
 from bmglobal._linalg.lowest import Probe, least_bounds
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.norm import norm_bounds
 from bmglobal._linalg.symmetric import Product
+from bmglobal._linalg.tall import SERIAL
 from bmglobal._solvers.general.function import Function
 from bmglobal._types import Floats
 
@@ -47,7 +47,7 @@ class Look:
         P = probe.sharpened(G, probe.filled(guess, width, X.U, rng), X.U, effort * _DEGREE)
         left = np.hstack([X.U, P])
         image = -G.transposed_times(left)
-        right = np.hstack([X.V, orthonormal_beside(image[:, k:], X.V)])
+        right = np.hstack([X.V, SERIAL.orthonormal_beside(image[:, k:], X.V)])
         core, pull = image.T @ right, float(np.sqrt(np.linalg.eigvalsh(image.T @ image)[-1]))
         outer = np.linalg.svd(core[k:, k:], compute_uv=False).astype(np.float64)
         return cls(X, value, G, left, right, core, pull, outer, None)

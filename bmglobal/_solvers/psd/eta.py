@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from bmglobal._linalg.blocks import orthonormal_beside, project_out
 from bmglobal._linalg.probe import filled
 from bmglobal._linalg.symmetric import Product, Symmetric
+from bmglobal._linalg.tall import SERIAL
 from bmglobal._solvers.psd.problem import Point
 from bmglobal._types import Floats
 
@@ -38,7 +38,9 @@ def eta_opt(X: Point, guess: Floats, rng: np.random.Generator) -> float:
     width, image, etas = V.shape[1], Z.times(V), [math.inf, math.inf]
     older = V[:, :0]
     for _ in range(_MOST_ITERATIONS):
-        more = orthonormal_beside(np.hstack([image - V @ (V.T @ image), older]), _beside(Z, V))
+        more = SERIAL.orthonormal_beside(
+            np.hstack([image - V @ (V.T @ image), older]), _beside(Z, V)
+        )
         basis, images = np.hstack([V, more]), np.hstack([image, Z.times(more)])
         values, axes = np.linalg.eigh(basis.T @ images)
         if basis.shape[1] == Z.dimension:
@@ -67,6 +69,10 @@ def _distance(U: Floats, s: Floats, V: Floats, values: Floats) -> float:
 
 def _positive_part(Z: Symmetric, V: Floats, rng: np.random.Generator) -> float:
     """About the Frobenius norm of the positive part of Z, beside V."""
-    rest = Product(Z.size, Z.centered, lambda B: project_out(Z.times(project_out(B.copy(), V)), V))
+    rest = Product(
+        Z.size,
+        Z.centered,
+        lambda B: SERIAL.project_out(Z.times(SERIAL.project_out(B.copy(), V)), V),
+    )
     nodes, masses = rest.quadrature(_QUADRATURE_STEPS, rng)
     return math.sqrt(masses @ nodes.clip(0) ** 2)

@@ -60,7 +60,7 @@ class ReferenceSolver:
         iteration = self._steps.advance(mend=stuck)
 
         began, point = time.perf_counter(), iteration.X
-        X, errors = LowRank.from_factors(point.W, point.H), point.R.values()
+        X, errors = LowRank.from_factors(point.W, point.H, self._entries.tall), point.R.values()
         hint = X.U[:, :0]
         survey = Survey.of(X, point.R, float(errors @ errors), hint)
         if self._certifier.may_pass(survey.estimate(self._lam)):

@@ -1,0 +1,69 @@
+"""Putting entries in order, in linear time and on several threads."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bmglobal._kernels import order
+from bmglobal._kernels.crowding import team
+from bmglobal._types import Indices, Offsets
+
+_CHUNK = 1 << 22  # keys for a thread in one kernel call, so that Ctrl-C is heard
+_THREADED = 30_000  # keys under which waking the threads costs more than it saves
+
+
+def count(keys: Indices, size: int, threads: int = 1) -> Indices:
+    """How often each key in ``range(size)`` occurs, in each of a few pieces of the keys."""
+    # Each piece has a count for every key, and those must not outweigh the keys.
+    pieces = max(1, min(threads, len(keys) // max(2 * size, _THREADED // 2)))
+    counts = np.zeros((pieces, size), np.int32)
+    for call in _calls(keys, pieces, threads):
+        order.count(*call, counts)
+    return counts
+
+
+def bucket(keys: Indices, size: int, threads: int = 1) -> tuple[Offsets, Indices]:
+    """A stable sort of keys in ``range(size)``: where each key starts, and each entry's place."""
+    counts, starts = count(keys, size, threads), np.zeros(size + 1, np.int64)
+    np.cumsum(counts.sum(axis=0), out=starts[1:])
+    cursors, places = np.empty_like(counts), np.empty(len(keys), np.int32)
+    cursors[0] = starts[:-1]
+    for piece in range(1, len(counts)):
+        cursors[piece] = cursors[piece - 1] + counts[piece - 1]
+    for call in _calls(keys, len(counts), threads):
+        order.place(*call, cursors, places)
+    return starts, places
+
+
+def _calls(
+    keys: Indices, pieces: int, threads: int
+) -> Iterator[tuple[Offsets, Offsets, int, Indices]]:
+    bounds, keys = (
+        np.arange(pieces + 1, dtype=np.int64) * len(keys) // pieces,
+        np.ascontiguousarray(keys, np.int32),
+    )
+    for done in range(0, -(-len(keys) // pieces), _CHUNK):
+        firsts = np.minimum(bounds[:-1] + done, bounds[1:])
+        yield (
+            firsts,
+            np.minimum(firsts + _CHUNK, bounds[1:]),
+            team(threads) if pieces > 1 else 1,
+            keys,
+        )
+
+
+def scatter(values: np.ndarray, places: Indices, threads: int = 1) -> np.ndarray:
+    """The array that holds ``values[e]`` at ``places[e]``, for a permutation ``places``."""
+    if len(values) != len(places):
+        raise ValueError("each value needs a place")
+    out, bits = np.empty(len(places), values.dtype), f"i{values.itemsize}"
+    values, threads = np.require(values, requirements="A"), threads if len(out) >= _THREADED else 1
+    for first in range(0, len(places), threads * _CHUNK):
+        chunk = slice(first, first + threads * _CHUNK)
+        order.scatter(team(threads), values[chunk].view(bits), places[chunk], out.view(bits))
+    return out
+
+
+def row_numbers(starts: Offsets) -> Indices:
+    """The row of each entry."""
+    return np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
