@@ -1,5 +1,7 @@
 """What the processor and the OpenMP run time offer."""
 
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+
 cdef extern from *:
     """
     #if defined(__GNUC__) && defined(__x86_64__)
@@ -30,6 +32,15 @@ cdef extern from *:
 def instruction_sets():
     """The instruction sets that this processor runs, widest first."""
     return ["avx512"] * BM_AVX512 + ["avx2"] * BM_AVX2 + ["baseline"]
+
+
+def address(array):
+    """Where a contiguous array begins. NumPy's own ways to ask take ten times as long."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_SIMPLE)
+    cdef size_t place = <size_t>view.buf
+    PyBuffer_Release(&view)
+    return place
 
 
 def has_openmp():

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
+from bmglobal._kernels.machine import address
 from bmglobal._types import Floats, Precision, Reals
 
 LANES = 8  # the kernels take blocks whose width is a multiple of this
@@ -21,10 +22,8 @@ def panel_count(most: int) -> int:
 
 def empty(height: int, width: int, precision: Precision) -> Reals:
     """An uninitialised row-major block that starts on a cache line."""
-    size = height * width * np.dtype(precision).itemsize
-    raw = np.empty(size + _CACHE_LINE, np.uint8)
-    skip = -raw.ctypes.data % _CACHE_LINE
-    return raw[skip : skip + size].view(precision).reshape(height, width)
+    raw = np.empty(height * width + _CACHE_LINE // 4, precision)
+    return np.ndarray((height, width), precision, raw, -address(raw) % _CACHE_LINE)
 
 
 def padded_copy(block: Reals, precision: Precision) -> Reals:
@@ -54,13 +53,32 @@ def gram_triangle(gram: Floats, condition: float) -> tuple[Floats, Floats] | Non
     The Q that they give loses orthogonality as the Gram matrix's condition number, whatever the
     columns' lengths. Past about ``condition`` the answer is None.
     """
-    lengths = np.sqrt(np.diag(gram))
+    lengths = np.sqrt(gram.diagonal())
     if not (len(gram) and lengths.min() > 0):
         return None
-    triangle, failed = lapack.dpotrf(gram / np.outer(lengths, lengths))
+    triangle, failed = lapack.dpotrf(gram / lengths / lengths[:, None])
     if failed:
         return None
     inverse, failed = lapack.dtrtri(triangle)
-    if failed or not np.abs(inverse).max() < np.sqrt(condition):
+    if failed or not np.abs(inverse).max() < condition**0.5:
         return None
     return triangle * lengths, inverse / lengths[:, None]
+
+
+def whitening(gram: Floats, floor: float) -> tuple[Floats, float]:
+    """Axes on which columns with this Gram matrix are orthonormal, and how far they stretch them.
+
+    Directions with a squared length under ``floor`` are left out.
+    """
+    if len(gram) == 0:
+        return gram, 1.0
+    triangle, failed = lapack.dpotrf(gram)
+    if not failed:  # ten times quicker than eigenvectors, and as good if nothing is left out
+        inverse = lapack.dtrtri(triangle)[0]
+        stretches = np.abs(inverse)
+        stretch = float(stretches.sum(axis=0).max()) * float(stretches.sum(axis=1).max())
+        if stretch * floor < 1:  # the product of these norms is at least ‖inverse‖₂²
+            return inverse, stretch**0.5
+    squares, axes = np.linalg.eigh(gram)
+    kept = squares > floor
+    return axes[:, kept] / np.sqrt(squares[kept]), float(max(squares[0], floor)) ** -0.5

@@ -17,8 +17,9 @@ _RUN = 256  # float32 squares that may be summed before the sum goes on in float
 
 def kernel_width(columns: int, precision: Precision) -> int:
     """The narrowest block that the kernels take: 8 columns, or whole vectors."""
-    lanes = _kernels.loops.VECTOR_BYTES // np.dtype(precision).itemsize
-    return blocks.padded_width(columns if columns <= blocks.LANES else -(-columns // lanes) * lanes)
+    wide = columns > blocks.LANES and precision is np.float32
+    lanes = max(blocks.LANES, wide * _kernels.loops.VECTOR_BYTES // 4)
+    return -(-columns // lanes) * lanes or lanes
 
 
 class Entries:
@@ -62,8 +63,9 @@ class Entries:
         """The blocks' one width. The kernels trust these shapes, so a misfit must stop here."""
         width = kernel_width(other[0].shape[1], other[0].dtype.type)
         for height, group in (self.shape[side], own), (self.shape[1 - side], other):
-            if any(block.shape != (height, width) for block in group):
-                raise ValueError(f"blocks of shape {(height, width)} were expected")
+            for block in group:
+                if block.shape != (height, width):
+                    raise ValueError(f"blocks of shape {(height, width)} were expected")
         return width
 
 
@@ -178,13 +180,11 @@ class Sparse:
     def _multiply(self, side: int, block: Reals, squared: bool) -> list[Reals]:
         columns, block = block.shape[1], self.entries.block([block], self.precision)
         width, pattern = self.entries.check(side, [], [block]), self.entries.sides[side]
-        outs = [blocks.empty(pattern.size, width, self.precision) for _ in range(1 + squared)]
-        squares = outs[1] if squared else None
+        out, values = blocks.empty(pattern.size, width, self.precision), self.values(side)
+        squares = blocks.empty(pattern.size, width, self.precision) if squared else None
         for call in pattern.plan(width, self.entries.threads, width * block.itemsize):
-            _kernels.loops.multiply(
-                *call, pattern.picks, self.values(side), block, outs[0], squares
-            )
-        return [out[:, :columns] for out in outs]
+            _kernels.loops.multiply(*call, pattern.picks, values, block, out, squares)
+        return [out[:, :columns]] if squares is None else [out[:, :columns], squares[:, :columns]]
 
     def claim(self, side: int) -> Reals:
         """One side's values, to be changed: the other side's copy is dropped."""

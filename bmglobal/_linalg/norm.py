@@ -10,6 +10,7 @@ and the rest, on the complement of Q. If the rest is at most μ, then
 to the rest's leading eigenvector, which has a probability of 1e-12 whatever the matrix.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
@@ -20,6 +21,7 @@ from bmglobal._linalg.probe import Operator, filled, sharpened
 from bmglobal._linalg.tall import SERIAL, Tall
 from bmglobal._types import Floats
 
+_SMALL_SIDE = 128  # rows up to which a dense eigenvalue problem costs less than Lanczos runs
 _STARTS = LANES  # one pass over the entries serves this many Lanczos runs
 _LEAST_OVERLAP = 4.4e-3  # the 1e-12 quantile of χ² with 8 degrees of freedom, rounded down
 _BREAKDOWN = 1e-14  # a Lanczos vector shorter than this, relative to ‖A‖, is rounding
@@ -47,6 +49,11 @@ def norm_bounds(
     def gram(block: Floats) -> Floats:
         return R.times(R.transposed_times(block))
 
+    if len(basis) <= _SMALL_SIDE and R.shape[1] <= _SMALL_SIDE**2 // 8:
+        whole = R.transposed_times(np.eye(len(basis)))
+        norm = math.sqrt(np.linalg.eigvalsh(tall.inner(whole, whole))[-1])
+        yield norm, norm
+        return
     for bounds in eigenvalue_bounds(gram, bases(basis), rng, tall):
         yield float(np.sqrt(bounds[0])), float(np.sqrt(bounds[1]))
 

@@ -1,7 +1,7 @@
 """Where the observed entries lie, by row and by column: in tasks for the threads, and in tiles."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -59,6 +59,7 @@ class Side:
     tiled_tasks: Offsets
     longest: int
     typical: float  # the mean, over the entries, of their row's length
+    _plans: dict[tuple[int, int, int], Plan] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -81,6 +82,11 @@ class Side:
 
     def plan(self, work: int, threads: int, row_bytes: int = 0) -> Plan:
         """For ``work`` multiply-adds an entry, in tiles if a block with such rows needs them."""
+        if (key := (work, threads, row_bytes)) not in self._plans:
+            self._plans[key] = self._new_plan(*key)
+        return self._plans[key]
+
+    def _new_plan(self, work: int, threads: int, row_bytes: int) -> Plan:
         wanted, most = self.columns * row_bytes // _TILE_BYTES, len(self.cuts) - 1
         tiles = min(panel_count(2 * wanted), most) if min(wanted, most) >= _WORTH_TILING else 1
         tasks, whole = self.tiled_tasks if tiles > 1 else self.tasks, len(self.picks) * work

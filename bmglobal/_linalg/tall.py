@@ -36,7 +36,11 @@ class Tall:
             raise ValueError("the blocks do not fit together")
         work = len(tall) * small.size
         if work < _LEAST_WORK or not _is_row_major(out, tall.dtype):
-            out[...] = tall @ small + keep * out if keep else tall @ small
+            if keep == 0:
+                np.matmul(tall, small, out=out)
+            else:
+                out *= keep
+                out += tall @ small
         else:
             operands = _row_major(tall, tall.dtype), _row_major(small, tall.dtype)
             _kernels.panels.product(self._team(work), *operands, keep, out)
@@ -62,7 +66,9 @@ class Tall:
         if not (fits and height == len(out) and width <= out.shape[1]):
             raise ValueError("the blocks do not fit together")
         if block.size < _LEAST_COPY or not _is_row_major(out, out.dtype):
-            out[:, :width], out[:, width:] = block if scales is None else block * scales, 0
+            out[:, :width] = block if scales is None else block * scales
+            if width < out.shape[1]:
+                out[:, width:] = 0
         else:
             scales = None if scales is None else np.ascontiguousarray(scales, np.float64)
             block = _row_major(block, block.dtype)
@@ -95,10 +101,9 @@ class Tall:
         # The first pass leaves errors of rounding / floor; the second starts well conditioned.
         for floor in (1e-13, 0.1):
             self.project_out(result, basis)
-            squares, axes = np.linalg.eigh(self.inner(result, result))
-            kept = squares > floor
-            result = self.product(result, axes[:, kept] / np.sqrt(squares[kept]))
-            if squares.min(initial=1) * _MILD**2 > 1:
+            axes, stretch = blocks.whitening(self.inner(result, result), floor)
+            result = self.product(result, axes)
+            if stretch < _MILD:
                 break
         return result
 

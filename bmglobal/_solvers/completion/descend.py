@@ -18,7 +18,7 @@ Fit = tuple[Floats, Floats, Offsets | None]  # W, H and any offsets
 
 # How far each sweep between two lifts overshoots. Overshooting speeds the slow modes up and makes
 # the quick ones ring, so the last sweep does little of it.
-_RELAXATIONS = (1.7, 1.7, 1.0)
+RELAXATIONS = (1.7, 1.7, 1.0)
 _FORCING = 0.1  # Newton's equation is solved to this relative residual
 _WHOLE = 0.8  # a line search that takes this share of Newton's move has as good as taken it all
 _SETTLING_STEPS, _SETTLING_ROUNDS = 8, 4  # CG steps a row, and sets of sweeps, after a long move
@@ -26,7 +26,7 @@ _SETTLING_STEPS, _SETTLING_ROUNDS = 8, 4  # CG steps a row, and sets of sweeps, 
 
 def sweeps(
     R: Sparse, W: Floats, H: Floats, lam: float, steps: int, deadline: float,
-    offsets: Offsets | None = None, relaxations: tuple[float, ...] = _RELAXATIONS,
+    offsets: Offsets | None = None, relaxations: tuple[float, ...] = RELAXATIONS,
 ) -> Fit:  # fmt: skip
     """Improve each row of W, then each row of H, a few times. R is updated in place."""
     entries, rank = R.entries, W.shape[1]
@@ -105,7 +105,7 @@ def newton(
 def _settled(entries: Entries, fit: Fit, lam: float, deadline: float) -> Fit:
     W, H, offsets = fit
     R = residual(entries, *fit, np.float64)[0]
-    return sweeps(R, W, H, lam, _SETTLING_STEPS, deadline, offsets, _RELAXATIONS * _SETTLING_ROUNDS)
+    return sweeps(R, W, H, lam, _SETTLING_STEPS, deadline, offsets, RELAXATIONS * _SETTLING_ROUNDS)
 
 
 def _objective(entries: Entries, fit: Fit, lam: float) -> float:

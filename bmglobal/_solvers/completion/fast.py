@@ -9,7 +9,7 @@ from bmglobal._linalg import probe
 from bmglobal._linalg.blocks import padded_width
 from bmglobal._linalg.entries import Entries, Sparse
 from bmglobal._linalg.lowrank import LowRank
-from bmglobal._solvers.completion.descend import newton, sweeps
+from bmglobal._solvers.completion.descend import RELAXATIONS, newton, sweeps
 from bmglobal._solvers.completion.gap import Certifier, Iterate
 from bmglobal._solvers.completion.lift import lift
 from bmglobal._solvers.completion.offsets import Offsets, level, levelled, objective
@@ -26,12 +26,14 @@ _PROBE_DEGREE = 4  # of the probe's filter; it grows when a certificate finds wh
 _MOST_DEGREE = 64
 _FIRST_LOOKS = 50  # probes of P_Ω(M), at most, to tell whether its norm is over λ
 _TRUSTED_DEFECT = 1.0  # past this, the probe sees the factors' own error and must not add to them
+_SURE_DEFECT = 0.1  # under this, the pulls that it sees are the data's own
 _SINGLE_GAP = 2e-5  # float32 serves down to this estimate of the gap,
 _SINGLE_LAMBDA = 1e-4  # down to this λ (the largest entry is about 1),
 _SINGLE_EFFORT = 5  # until Newton's equation needs this effort,
 _SINGLE_ENTRIES = 10_000  # and from this many entries, under which it saves nothing
 _CARRIED_GAP = 2e-3  # R is carried along in float32, not made anew, down to this estimate,
 _CARRIED_FALL = 1e3  # and until ‖R‖² has fallen by this factor
+_FIRST_RELAXATIONS = (1.0, 1.0)  # the first stage's few large components settle at once
 _SETTLING = 6  # iterations that may go to settling the rank, once the gap would pass
 _ROUNDING = 1e-13  # a relative rise in the objective that may be no more than rounding,
 _SLIP = 1e-10  # and than what a step in float32 may cost
@@ -96,7 +98,8 @@ class FastSolver:
             R.weights() is not None or pace.newton_steps
         )
         if W.shape[1] or offsets:
-            W, H, offsets = sweeps(R, W, H, pace.lam, pace.row_steps, deadline, offsets)
+            relaxations = RELAXATIONS if rank or pace.arrived else _FIRST_RELAXATIONS
+            W, H, offsets = sweeps(R, W, H, pace.lam, pace.row_steps, deadline, offsets, relaxations)
             if pace.newton_steps:
                 (W, H, offsets), held = newton(
                     R, (W, H, offsets), pace.lam, pace.newton_steps, pace.damping, deadline
@@ -210,12 +213,13 @@ class FastSolver:
         return survey, R
 
     def _next_width(self, survey: Survey) -> int:
-        """A probe that enters whole is followed by one of half the new rank."""
+        """A probe that enters whole is followed by one of the new rank, or half if in doubt."""
         entering = int(np.count_nonzero(survey.outer_pulls > self._pace.lam))
         rank = survey.X.rank + entering
         if entering < self._width or rank >= self._max_rank:
             return self._least_width if rank < _PROBE_WIDTH else _PROBE_WIDTH
-        return max(2 * self._least_width, padded_width(rank // 2))
+        in_doubt = self._pace.defect > _SURE_DEFECT
+        return max(2 * self._least_width, padded_width(rank // (1 + in_doubt)))
 
     def _precision(self, estimate: float) -> Precision:
         single = (

@@ -15,6 +15,7 @@ from bmglobal._solvers.stall import StallWatch
 
 _STAGE = 0.25  # the next λ, as a share of the strongest pull outside X
 _ROUGH = 0.7  # the defect over which a stage is not solved at all
+_NEAR = 2.5  # times the target. Within it, what a rough stage let in will mostly be wanted anyway
 _SOLVED = 1e-3  # the defect under which it is solved, whatever comes next
 _VALLEY = 4.0  # a defect must be under this times √(λ / s) for Newton's model to hold at λ
 _SLOW, _QUICK = 0.8, 0.05  # ratios of successive defects that raise and lower the effort
@@ -87,7 +88,8 @@ class Pace:
             wanted = self.target
         elif survey.X.rank and self.defect > _SOLVED:
             wanted = max(wanted, float(np.median(survey.X.s)) * (self.defect / _VALLEY) ** 2)
-            if self.defect > _ROUGH or wanted > max(self.target, self.lam / 2):
+            rough = _ROUGH if self.lam > _NEAR * self.target else 1.0
+            if self.defect > rough or wanted > max(self.target, self.lam / 2):
                 return
         if wanted < self.lam:
             self.lam, self.defect, self._watch = wanted, math.inf, _fresh_watch()

@@ -75,9 +75,7 @@ class Survey:
 def _whitening(gram: Floats, lengths: Floats) -> Floats:
     """What makes columns with this Gram matrix orthonormal. They were cut down from ``lengths``."""
     lengths = np.where(lengths > 0, lengths, 1.0)
-    squares, axes = np.linalg.eigh(gram / np.outer(lengths, lengths))
-    kept = squares > _NEGLIGIBLE
-    return np.asarray(axes[:, kept] / np.sqrt(squares[kept]) / lengths[:, None])
+    return blocks.whitening(gram / lengths / lengths[:, None], _NEGLIGIBLE)[0] / lengths[:, None]
 
 
 def _root_of_largest(gram: Floats) -> float:
