@@ -1,105 +1,81 @@
-/* Vector arithmetic on the elements of a dense column that one sparse row picks out.
- * It builds on rows.h, and takes LANES entries at a time.
+/* Vector arithmetic on the elements of a dense column that a slice of 8 sparse rows picks out.
+ *
+ * A slice holds its rows' first entries, then their second entries, and so on. So each row has a
+ * lane to itself, and no sum runs across a vector. It builds on rows.h.
  */
 #ifndef BM_COLUMNS_H
 #define BM_COLUMNS_H
 
+#include <string.h>
+
 #include "rows.h"
 
-#define VECTOR bm_vector_f64
-#define LANES ((ptrdiff_t)(sizeof(VECTOR) / sizeof(double)))
-#define AT(array) (*(VECTOR *)((array) + e))
-#define SUM bm_sum_f64
+/* Plain loads fill a vector: gather instructions are slower, and so are vectors of 64 bytes. */
+#if defined(__GNUC__) && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+#define LANES (BM_VECTOR_BYTES >= 32 ? 4 : 2)
+typedef double bm_lanes __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 
-/* Plain loads: the processors' gather instructions are no quicker, and on many far slower. */
-#if !defined(__GNUC__)
-#define PICK(x) (x)[picks[e]]
-#elif BM_VECTOR_BYTES == 16
-#define PICK(x) ((VECTOR){(x)[picks[e]], (x)[picks[e + 1]]})
-#elif BM_VECTOR_BYTES == 32
-#define PICK(x) ((VECTOR){(x)[picks[e]], (x)[picks[e + 1]], (x)[picks[e + 2]], (x)[picks[e + 3]]})
+/* Loads are what limits these loops, so one brings two indices. */
+BM_INLINE bm_lanes bm_pick(const double *x, const int32_t *picks) {
+    bm_lanes picked;
+    BM_UNROLL for (int i = 0; i < LANES; i += 2) {
+        uint64_t two;
+        memcpy(&two, picks + i, 8);
+        __asm__("" : "+r"(two));
+        picked[i] = x[(uint32_t)two], picked[i + 1] = x[two >> 32];
+    }
+    return picked;
+}
 #else
-#define PICK(x)                                                                        \
-    ((VECTOR){(x)[picks[e]], (x)[picks[e + 1]], (x)[picks[e + 2]], (x)[picks[e + 3]], \
-              (x)[picks[e + 4]], (x)[picks[e + 5]], (x)[picks[e + 6]], (x)[picks[e + 7]]})
+#define LANES 1
+typedef double bm_lanes;
+BM_INLINE bm_lanes bm_pick(const double *x, const int32_t *picks) { return x[*picks]; }
 #endif
 
-/* errors += gained * x[picks] - lost * y[picks] */
-BM_INLINE void bm_exchange(const int32_t *picks, ptrdiff_t count, double *errors, double gained,
-                           const double *x, double lost, const double *y) {
-    ptrdiff_t e = 0;
-    for (; e + LANES <= count; e += LANES) AT(errors) += gained * PICK(x) - lost * PICK(y);
-    for (; e < count; e++) errors[e] += gained * x[picks[e]] - lost * y[picks[e]];
+#define AHEAD 256 /* entries by which a fetch from memory leads its use */
+#define AT(array, e) (*(bm_lanes *)((array) + (e)))
+#define PARTS BM_UNROLL for (int p = 0, lane = 0; lane < 8; p++, lane += LANES)
+#define ENTRIES \
+    for (ptrdiff_t e = 0; BM_PREFETCH(picks + e + AHEAD), BM_PREFETCH(errors + e + AHEAD), e < count; e += 8) PARTS
+
+/* errors += gained[row] * x[picks] - lost[row] * y[picks] */
+BM_INLINE void bm_exchange(const int32_t *picks, ptrdiff_t count, double *errors,
+                           const double *gained, const double *x, const double *lost,
+                           const double *y) {
+    bm_lanes gains[8 / LANES], losses[8 / LANES];
+    PARTS gains[p] = AT(gained, lane), losses[p] = AT(lost, lane);
+    ENTRIES AT(errors, e + lane) +=
+        gains[p] * bm_pick(x, picks + e + lane) - losses[p] * bm_pick(y, picks + e + lane);
 }
 
-/* out = the sums of errors * x[picks] and of x[picks]^2 */
+/* out = each row's sum of errors * x[picks], then each row's sum of x[picks]^2 */
 BM_INLINE void bm_gather(const int32_t *picks, ptrdiff_t count, const double *errors,
                          const double *x, double *out) {
-    VECTOR pulls = {0}, masses = {0};
-    double pull = 0, mass = 0;
-    ptrdiff_t e = 0;
-    for (; e + LANES <= count; e += LANES) {
-        const VECTOR picked = PICK(x);
-        pulls += picked * AT(errors);
-        masses += picked * picked;
+    bm_lanes pulls[8 / LANES] = {0}, masses[8 / LANES] = {0};
+    ENTRIES {
+        const bm_lanes picked = bm_pick(x, picks + e + lane);
+        pulls[p] += picked * AT(errors, e + lane);
+        masses[p] += picked * picked;
     }
-    for (; e < count; e++) {
-        pull += x[picks[e]] * errors[e];
-        mass += x[picks[e]] * x[picks[e]];
-    }
-    out[0] = pull + SUM(&pulls);
-    out[1] = mass + SUM(&masses);
+    PARTS AT(out, lane) = pulls[p], AT(out, 8 + lane) = masses[p];
 }
 
-/* sums[picks] += (value^2, value * errors), for pairs of sums and picks that all differ. */
-BM_INLINE void bm_scatter(const int32_t *picks, ptrdiff_t count, const double *errors, double value,
-                          double *sums) {
-    ptrdiff_t e = 0;
-#ifdef __GNUC__
-    typedef double pair __attribute__((vector_size(16), aligned(8), may_alias));
-    /* Stops the compiler from spending instructions on addresses that indexing gives for free. */
-#define OPAQUE(index) __asm__("" : "+r"(index))
-    /* All loads come before the stores, so that none waits to learn a store's address. */
-    for (; e + 8 <= count; e += 8) {
-        ptrdiff_t places[8];
-        pair updated[8];
-        BM_UNROLL for (int i = 0; i < 8; i++) {
-            places[i] = 2 * (ptrdiff_t)picks[e + i];
-            OPAQUE(places[i]);
-            updated[i] = *(pair *)(sums + places[i]) + value * (pair){value, errors[e + i]};
-            OPAQUE(places[i]);
-        }
-        BM_UNROLL for (int i = 0; i < 8; i++) *(pair *)(sums + places[i]) = updated[i];
-    }
-#undef OPAQUE
-#endif
-    for (; e < count; e++) {
-        double *place = sums + 2 * (ptrdiff_t)picks[e];
-        place[0] += value * value;
-        place[1] += value * errors[e];
-    }
-}
-
-/* out = the sums of x^2, x y, y^2, errors x and errors y, with x and y taken at picks. */
+/* out = the rows' sums of x^2, x y, y^2, errors x and errors y, with x and y taken at picks. */
 BM_INLINE void bm_moments(const int32_t *picks, ptrdiff_t count, const double *errors,
                           const double *x, const double *y, double *out) {
-    VECTOR lanes[5] = {0};
-    double rest[5] = {0};
-#define ADD(sums, x, y, r) \
-    sums[0] += x * x, sums[1] += x * y, sums[2] += y * y, sums[3] += r * x, sums[4] += r * y
-    ptrdiff_t e = 0;
-    for (; e + LANES <= count; e += LANES) {
-        const VECTOR first = PICK(x), second = PICK(y);
-        ADD(lanes, first, second, AT(errors));
+    bm_lanes sums[5][8 / LANES] = {0};
+    ENTRIES {
+        const bm_lanes a = bm_pick(x, picks + e + lane), u = bm_pick(y, picks + e + lane);
+        const bm_lanes r = AT(errors, e + lane);
+        sums[0][p] += a * a, sums[1][p] += a * u, sums[2][p] += u * u;
+        sums[3][p] += r * a, sums[4][p] += r * u;
     }
-    for (; e < count; e++) ADD(rest, x[picks[e]], y[picks[e]], errors[e]);
-#undef ADD
-    BM_UNROLL for (int i = 0; i < 5; i++) out[i] = rest[i] + SUM(lanes + i);
+    BM_UNROLL for (int i = 0; i < 5; i++) PARTS AT(out, 8 * i + lane) = sums[i][p];
 }
 
-#undef PICK
-#undef SUM
+#undef ENTRIES
+#undef PARTS
 #undef AT
+#undef AHEAD
 #undef LANES
-#undef VECTOR
 #endif

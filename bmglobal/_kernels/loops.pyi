@@ -73,39 +73,15 @@ def line(
     other_move: Reals,
     out: Floats,
 ) -> None: ...
-def exchange(
-    panels: Offsets,
-    threads: int,
-    starts: Offsets,
-    picks: Indices,
-    errors: Floats,
-    gained: Floats,
-    gained_other: Floats,
-    lost: Floats,
-    lost_other: Floats,
-) -> None: ...
-def alternate(
-    panels: Offsets,
-    threads: int,
-    starts: Offsets,
-    picks: Indices,
-    errors: Floats,
-    own: Floats,
-    other: Floats,
-    other_starts: Offsets,
-    lam: float,
-    sums: Floats,
-    gains: Floats,
-) -> float: ...
-def expansion(
-    panels: Offsets,
-    threads: int,
-    starts: Offsets,
-    picks: Indices,
-    errors: Floats,
-    own: Floats,
-    other: Floats,
-    own_move: Floats,
-    other_move: Floats,
-    out: Floats,
-) -> None: ...
+
+class Sliced:
+    def __init__(
+        self, starts: Offsets, picks: Indices, errors: Floats, filled: int, sums: Floats
+    ) -> None: ...
+    def exchange(
+        self, threads: int, gained: Floats, gained_other: Floats, lost: Floats, lost_other: Floats
+    ) -> None: ...
+    def refit(self, threads: int, own: Floats, other: Floats, lam: float) -> float: ...
+    def expansion(
+        self, threads: int, own: Floats, other: Floats, own_move: Floats, other_move: Floats
+    ) -> list[float]: ...

@@ -1,12 +1,14 @@
 """The observed entries and the residual on them: the solvers' one way to the data."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from bmglobal import _kernels
 from bmglobal._linalg import blocks
 from bmglobal._linalg.pattern import Side, both_sides
+from bmglobal._linalg.slices import Slices
 from bmglobal._linalg.tall import Tall
 from bmglobal._types import Floats, Indices, Offsets, Precision, Reals
 
@@ -32,6 +34,10 @@ class Entries:
         self.shape = (len(starts) - 1, width)
         self.values = values
         self.threads, self.tall = threads, Tall(threads)
+
+    @cached_property
+    def slices(self) -> tuple[Slices, Slices]:
+        return Slices.of(*self.sides), Slices.of(*self.sides[::-1])
 
     def block(self, parts: Sequence[Reals], precision: Precision, width: int = 0) -> Reals:
         """Blocks side by side, in the kernels' layout. One that has it already is not copied."""

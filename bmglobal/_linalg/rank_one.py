@@ -4,63 +4,67 @@ import numpy as np
 
 from bmglobal import _kernels
 from bmglobal._kernels.crowding import team
-from bmglobal._linalg.blocks import panel_count
+from bmglobal._linalg import blocks
 from bmglobal._linalg.entries import COLUMNS, ROWS, Sparse
-from bmglobal._types import Floats, Offsets
+from bmglobal._types import Floats
 
 Term = tuple[Floats, Floats]  # a and b, for a bᵀ
 
-_ENTRIES_PER_SUM = 20  # in each panel, so that adding up the panels' sums costs little
-_PANEL_ENTRIES = 10_000  # under this, waking a thread costs more than it saves
-_MOST_PANELS = 64
-_COLUMN_COST = 24  # what starting a column costs, in entries
+_THREADED = 20_000  # entries under which waking the threads costs more than it saves
 
 
 class RankOneResidual:
-    """Changes a float64 residual R in place, in column order. The vectors must be contiguous."""
+    """A working copy of a float64 residual R, in the slices of both sides.
+
+    A term's vectors are contiguous, and laid out as `terms` gives them.
+    """
 
     def __init__(self, R: Sparse) -> None:
-        self._R, (rows, self._pattern) = R, R.entries.sides
-        starts, total = self._pattern.starts, len(rows.picks)
-        most = min(total // max(_ENTRIES_PER_SUM * rows.size, _PANEL_ENTRIES), _MOST_PANELS)
-        count = panel_count(most)
-        cost = starts + _COLUMN_COST * np.arange(len(starts))
-        panels = np.searchsorted(cost, np.arange(count + 1) * cost[-1] // count)
-        self._panels, self._threads = panels.astype(np.int64), R.entries.threads if count > 1 else 1
-        self._sums, self._gains = np.empty((count, rows.size, 2)), np.empty(count)
+        self._R, self._slices = R, R.entries.slices
+        self._errors = [own.spread(R.values(side)) for side, own in enumerate(self._slices)]
+        self._lengths = tuple(own.length for own in self._slices)
+        self._threads = R.entries.threads if len(R.entries.values) >= _THREADED else 1
+        self._sums = blocks.empty(max(self._lengths) // 8, 8, np.float64)
+        self._rows, self._columns = (
+            _kernels.loops.Sliced(own.starts, own.picks, errors, own.filled, self._sums)
+            for own, errors in zip(self._slices, self._errors, strict=True)
+        )
+
+    def terms(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
+        """The factors, with a row for each term."""
+        return self._slices[ROWS].vectors(W), self._slices[COLUMNS].vectors(H)
+
+    def factors(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+        """The inverse of `terms`."""
+        return self._slices[ROWS].factor(left), self._slices[COLUMNS].factor(right)
+
+    def store(self) -> None:
+        """Bring R up to date."""
+        self._errors[ROWS].take(self._slices[ROWS].places, out=self._R.claim(ROWS), mode="clip")
 
     def squares(self) -> float:
         """‖R‖²."""
-        errors = self._R.values(COLUMNS)
-        return float(errors @ errors)
+        return float(self._errors[ROWS] @ self._errors[ROWS])
 
     def exchange(self, gained: Term, lost: Term) -> None:
         """Add one term to R and take another away."""
         self._check(gained, lost)
-        errors, vectors = self._R.claim(COLUMNS), (*gained[::-1], *lost[::-1])
-        _kernels.loops.exchange(*self._layout, self._pattern.picks, errors, *vectors)
+        threads = team(self._threads)
+        self._rows.exchange(threads, *gained, *lost)
+        self._columns.exchange(threads, *gained[::-1], *lost[::-1])
 
     def alternate(self, term: Term, lam: float) -> float:
         """Minimise ‖R + a bᵀ‖² + λ‖a‖² + λ‖b‖² over b and then over a, in place: the gain."""
         self._check(term)
-        return _kernels.loops.alternate(
-            *self._layout, self._pattern.picks, self._R.values(COLUMNS), term[1], term[0],
-            self._R.entries.sides[ROWS].starts, lam, self._sums, self._gains,
-        )  # fmt: skip
+        threads, (a, b) = team(self._threads), term
+        return self._columns.refit(threads, b, a, lam) + self._rows.refit(threads, a, b, lam)
 
     def expansion(self, term: Term, move: Term) -> list[float]:
         """In ½‖R + (a + α u)(b + β v)ᵀ‖²: the factors of ½α²β², α²β, αβ², αβ, ½α², ½β², α, β."""
         self._check(term, move)
-        errors, out = self._R.values(COLUMNS), np.empty((len(self._gains), 8))
-        vectors = (*term[::-1], *move[::-1])
-        _kernels.loops.expansion(*self._layout, self._pattern.picks, errors, *vectors, out)
-        return [float(total) for total in out.sum(axis=0)]
-
-    @property
-    def _layout(self) -> tuple[Offsets, int, Offsets]:
-        return self._panels, team(self._threads), self._pattern.starts
+        return self._columns.expansion(team(self._threads), *term[::-1], *move[::-1])
 
     def _check(self, *terms: Term) -> None:
         for a, b in terms:
-            if (len(a), len(b)) != self._R.shape:
-                raise ValueError(f"vectors of lengths {self._R.shape} were expected")
+            if (len(a), len(b)) != self._lengths:
+                raise ValueError(f"vectors of lengths {self._lengths} were expected")

@@ -99,7 +99,9 @@ class FastSolver:
         )
         if W.shape[1] or offsets:
             relaxations = RELAXATIONS if rank or pace.arrived else _FIRST_RELAXATIONS
-            W, H, offsets = sweeps(R, W, H, pace.lam, pace.row_steps, deadline, offsets, relaxations)
+            W, H, offsets = sweeps(
+                R, W, H, pace.lam, pace.row_steps, deadline, offsets, relaxations
+            )
             if pace.newton_steps:
                 (W, H, offsets), held = newton(
                     R, (W, H, offsets), pace.lam, pace.newton_steps, pace.damping, deadline

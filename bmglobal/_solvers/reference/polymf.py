@@ -15,21 +15,23 @@ _SMALL_GAIN = 1e-3  # they end at a gain under this share of the epoch's largest
 
 
 class PolyMF:
-    """One call of polyMF-SS, an epoch at a time. The residual R of W Hᵀ is updated in place.
+    """One call of polyMF-SS, an epoch at a time. `factors` updates the residual R in place.
 
     The subspace search is inexact, and may go uphill. A ``careful`` run refuses such a step.
     """
 
     def __init__(self, R: Sparse, W: Floats, H: Floats, lam: float, careful: bool = False) -> None:
         self._R, self._lam, self._careful = RankOneResidual(R), lam, careful
-        self._left, self._right = W.T.copy(), H.T.copy()
+        self._left, self._right = self._R.terms(W, H)
         self._orders = column_orders(W.shape[1])
         self._beta = self._largest_gain = 0.0
         self.epochs = 0
         self.objective = self._objective()
 
     def factors(self) -> tuple[Floats, Floats]:
-        return self._left.T.copy(), self._right.T.copy()
+        """W and H. It also brings R up to date."""
+        self._R.store()
+        return self._R.factors(self._left, self._right)
 
     def run(self, epochs: int, tolerance: float) -> int:
         """Take epochs until one after the first gains less than ``tolerance``, relatively.

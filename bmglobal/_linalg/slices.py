@@ -1,0 +1,71 @@
+"""The entries in slices of 8 rows of like length, for work on one dense column at a time.
+
+Rows and columns are renumbered by falling length. A slice holds its rows' first entries, then their
+second entries, and so on. The shorter rows are padded with entries that pick a spare 0.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bmglobal._linalg import blocks
+from bmglobal._linalg.pattern import Side
+from bmglobal._types import Floats, Indices, Offsets
+
+_HEIGHT = 8
+
+
+@dataclass(frozen=True)
+class Slices:
+    """One side of the pattern. Slice s has the entries ``starts[s]:starts[s + 1]``."""
+
+    numbers: Offsets  # the new number of each row
+    filled: int  # rows that have entries
+    starts: Offsets
+    picks: Indices
+    places: Offsets  # of the side's own entries
+
+    @classmethod
+    def of(cls, side: Side, other: Side) -> Self:
+        lengths, numbers = np.diff(side.starts), _numbers(side)
+        starts = np.append(0, np.cumsum(_HEIGHT * np.sort(lengths)[::-_HEIGHT]))
+        firsts = starts[numbers // _HEIGHT] + numbers % _HEIGHT
+        places = np.repeat(firsts - _HEIGHT * side.starts[:-1], lengths)
+        places += np.arange(0, _HEIGHT * len(places), _HEIGHT)
+        picks = np.full(starts[-1], _padded(other.size) - 1, np.int32)
+        picks[places] = _numbers(other).astype(np.int32)[side.picks]
+        return cls(numbers, int(np.count_nonzero(lengths)), starts, picks, places)
+
+    @property
+    def length(self) -> int:
+        """Of a vector over the rows: whole slices, and one more of zeros."""
+        return _padded(len(self.numbers))
+
+    def spread(self, values: Floats) -> Floats:
+        """Values on the side's entries, in slices."""
+        out = blocks.empty(1, len(self.picks), np.float64)[0]
+        out[:] = 0
+        out[self.places] = values
+        return out
+
+    def vectors(self, factor: Floats) -> Floats:
+        """The columns of a factor, as rows in the new numbering."""
+        out = blocks.empty(factor.shape[1], self.length, np.float64)
+        out[:] = 0
+        out[:, self.numbers] = factor.T
+        return out
+
+    def factor(self, vectors: Floats) -> Floats:
+        """The inverse of `vectors`."""
+        return np.ascontiguousarray(vectors.T[self.numbers])
+
+
+def _numbers(side: Side) -> Offsets:
+    numbers = np.empty(side.size, np.int64)
+    numbers[np.argsort(-np.diff(side.starts), kind="stable")] = np.arange(side.size)
+    return numbers
+
+
+def _padded(size: int) -> int:
+    return (-(-size // _HEIGHT) + 1) * _HEIGHT
