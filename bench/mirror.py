@@ -10,14 +10,12 @@ from dataclasses import replace
 import scipy.io
 
 import bmglobal as bg
-from bench.peers import RELEASE_SETTINGS, compiled_release
+from bench.peers import NO_STALL, RELEASE_SETTINGS, compiled_release
 from bench.problems import MOVIELENS
 from bmglobal._kernels.threads import thread_count
 from parity import session
 from parity.cases import real_data
 from parity.release import parameters
-
-_NO_STALL = 1e-15  # a stall rule this tight ends neither side early
 
 
 def main() -> None:
@@ -27,19 +25,18 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=thread_count(None))
     parser.add_argument("--repeats", type=int, default=3)
     given = parser.parse_args()
-    folder = session.release_folder()
-    if folder is None:
+    if session.release_folder() is None:
         parser.error("BMGLOBAL_REFERENCE is not set")
     warnings.simplefilter("ignore", bg.ConvergenceWarning)
     for name in given.problems or MOVIELENS:
         matrix, lam = scipy.io.loadmat(real_data(f"ratings/{name}.mat"))["M"], MOVIELENS[name][0]
-        with compiled_release(folder, matrix, given.threads) as release:
+        with compiled_release(matrix, given.threads) as release:
             for setting, usual in RELEASE_SETTINGS.items():
-                options = replace(usual, stall=_NO_STALL)
+                options = replace(usual, stall=NO_STALL)
                 limits = {"maxiter": given.iterations, "threads": given.threads}
                 ours, theirs = [], []
                 for _ in range(given.repeats):  # in turn, so that noise falls on both alike
-                    theirs.append(release(parameters(lam, options, **limits))[-1][0])
+                    theirs.append(release(parameters(lam, options, **limits))[0][-1][0])
                     result = bg.complete(
                         matrix, lam, method="reference", options=options, n_threads=given.threads,
                         tol=1e-12, callback=lambda record: record.iteration == given.iterations,

@@ -1,83 +1,118 @@
 """Race to a relative objective error: python -m bench.race [PROBLEM ...]
 
-The peers are cmfrec, if it is installed, and the authors' release, if BMGLOBAL_REFERENCE names it.
-Each gets the same cores, its best setting and its best of several runs.
+The peers are cmfrec and R's softImpute, if they are installed, and the authors' release, if
+BMGLOBAL_REFERENCE names it. Each gets the same cores, and a trial of each of its settings. Then the
+best settings run in turn, so that noise falls on all alike, and each one's best time counts.
 """
 
 import argparse
 import math
-from collections.abc import Iterator
-from importlib.metadata import version
-from importlib.util import find_spec
-
-import scipy.io
+from collections.abc import Callable
+from functools import cache, partial
 
 import bmglobal as bg
 from bench import peers
-from bench.problems import GENERATED, MOVIELENS
+from bench.course import Course, add_options
+from bench.problems import MOVIELENS
+from bench.watch import watched
 from bmglobal._kernels import INSTRUCTION_SET
-from bmglobal._kernels.threads import thread_count
-from parity import session
-from parity.cases import real_data
+
+Timer = Callable[[float], float]  # the seconds of a fresh run to an error, or infinity
+ROUGH = 1e-4  # the error at which the peers meet the whole default call
+_CLOSE = 20  # an iteration count is sought to within this part of itself
 
 
-def course(name: str, options: argparse.Namespace) -> peers.Course:
-    if name in MOVIELENS:
-        matrix = scipy.io.loadmat(real_data(f"ratings/{name}.mat"))["M"]
-        lam, optimum, rank = MOVIELENS[name]
-    else:
-        matrix, lam = GENERATED[name].make(options.shrink)
-        solved = bg.complete(matrix, lam, tol=1e-7)
-        optimum, rank = solved.objective, solved.rank
-    limits = options.threads, options.error, options.patience, options.repeats
-    return peers.Course(matrix, lam, optimum, rank, *limits)
+def own_timer(course: Course) -> Timer:
+    """The default call, undisturbed. An earlier run with the same bits says when it arrives."""
+    errors = [point.error for point in watched(course, step=0)]
+
+    def timer(error: float) -> float:
+        result = bg.complete(course.matrix, course.lam, n_threads=course.threads)
+        if error == ROUGH:
+            last = course.score(result.seconds, result.U * result.s, result.V)
+            return last.seconds if result.converged and last.error <= error else math.inf
+        times = (
+            at.seconds for at, own in zip(result.history, errors, strict=False) if own <= error
+        )
+        return min(times, default=math.inf)
+
+    return timer
 
 
-def runners(course: peers.Course) -> dict[str, Iterator[tuple[str, peers.Curve]]]:
-    field = {"bmglobal": peers.bmglobal(course)}
-    if find_spec("cmfrec"):
-        field[f"cmfrec {version('cmfrec')}"] = peers.cmfrec(course)
-    else:
-        print("  cmfrec is not installed, and is left out")
-    if folder := session.release_folder():
-        field["the release"] = peers.release(course, folder)
-    else:
-        print("  BMGLOBAL_REFERENCE is not set, so the release is left out")
-    return field
+def counted_timer(course: Course, fit: peers.Fit) -> Timer:
+    """For a package that reports no objective: its fewest iterations are found by search."""
+    tried = cache(fit)
+
+    @cache
+    def fewest(error: float) -> int | None:
+        low, high = 0, 8
+        while tried(high).error > error:
+            if tried(high).seconds > course.patience:
+                return None
+            low, high = high, 2 * high
+        while high - low > max(1, high // _CLOSE):
+            middle = (low + high) // 2
+            low, high = (low, middle) if tried(middle).error <= error else (middle, high)
+        return high
+
+    return lambda error: fit(count).seconds if (count := fewest(error)) else math.inf
 
 
-def finish(curve: peers.Curve, goal: float) -> float:
-    """When the curve first reaches the goal."""
-    return min((seconds for seconds, objective in curve if objective <= goal), default=math.inf)
+def release_time(
+    course: Course, release: peers.Release, options: dict[str, float], error: float
+) -> float:
+    """By its own log, which is finer than its iterations. Its last factors must bear that out."""
+    goal = course.optimum * (1 + error)
+    log, W, H = release(options | {"obj": goal, "maxtime": course.patience})
+    arrived = course.score(0.0, W, H).error <= error
+    return min((at for at, value in log if arrived and value <= goal), default=math.inf)
 
 
-def race(course: peers.Course) -> None:
-    ours = math.nan
-    for runner, runs in runners(course).items():
-        curves = list(runs)
-        seconds, setting = min((finish(curve, course.goal), name) for name, curve in curves)
-        ours = seconds if runner == "bmglobal" else ours
-        if math.isinf(seconds):
-            longest = max(point[0] for _, curve in curves for point in curve)
-            print(f"  {runner:<22} had not arrived after {longest:.1f} s")
-        else:
-            print(f"  {runner:<22}{seconds:8.3f} s {seconds / ours:6.1f} x   {setting}", flush=True)
+def heats(field: dict[str, dict[str, Timer]], error: float, repeats: int) -> None:
+    best = {
+        runner: min((timer(error), setting) for setting, timer in settings.items())
+        for runner, settings in field.items()
+    }
+    for _ in range(repeats - 1):
+        for runner, (seconds, setting) in best.items():
+            if seconds < math.inf:
+                best[runner] = min(seconds, field[runner][setting](error)), setting
+    for runner, (seconds, setting) in best.items():
+        figures = f"{seconds:8.3f} s {seconds / best['bmglobal'][0]:6.1f} x   {setting}"
+        print(
+            f"    {runner:<22}{figures if seconds < math.inf else ' had not arrived'}", flush=True
+        )
+
+
+def race(course: Course, repeats: int) -> None:
+    field = {"bmglobal": {"defaults": own_timer(course)}}
+    for name, fits in peers.packages(course).items():
+        field[name] = {setting: counted_timer(course, fit) for setting, fit in fits.items()}
+    with peers.compiled_release(course.matrix, course.threads) as release:
+        if release:
+            field["the release"] = {
+                setting: partial(release_time, course, release, options)
+                for setting, options in peers.release_settings(course).items()
+            }
+        if course.error < ROUGH:
+            print(f"  to an error of {course.error:g}, within {course.patience:g} s")
+            heats(field, course.error, repeats)
+        print(f"  bmglobal's whole call, with its certificate, and the others to {ROUGH:g}")
+        heats(field, ROUGH, repeats)
 
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("problems", nargs="*", help=f"from {[*MOVIELENS, *GENERATED]}")
-    parser.add_argument("--error", type=float, default=1e-6, help="relative objective error")
-    parser.add_argument("--threads", type=int, default=thread_count(None))
+    add_options(parser)
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--patience", type=float, default=60, help="seconds allowed to a peer")
-    parser.add_argument("--shrink", type=int, default=1, help="shorten generated problems' sides")
     options = parser.parse_args(arguments)
-    if unknown := set(options.problems) - {*MOVIELENS, *GENERATED}:
-        parser.error(f"there is no problem {unknown.pop()!r}")
     for name in options.problems or MOVIELENS:
-        print(f"{name}: to {options.error:g}, {options.threads} threads, {INSTRUCTION_SET}")
-        race(course(name, options))
+        try:
+            course = Course.of(name, options)
+        except (bg.InputError, OSError) as error:
+            parser.error(str(error))
+        print(f"{course}; {options.threads} threads, {INSTRUCTION_SET}")
+        race(course, options.repeats)
 
 
 if __name__ == "__main__":

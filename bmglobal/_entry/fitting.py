@@ -20,6 +20,7 @@ from bmglobal._entry.start import start_factors, start_offsets
 from bmglobal._errors import InputError
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._results.completion import CompletionResult
+from bmglobal._solvers.completion.fast import FastSolver
 from bmglobal._solvers.completion.weighted import Weighted
 from bmglobal._solvers.loop import Settings, run
 from bmglobal._solvers.losses import Loss
@@ -121,14 +122,15 @@ class Task:
         curve = np.column_stack([choice.curve[:, 0] * self.lambda_unit, shown(choice.curve[:, 1])])
         return replace(self.fit(choice.lam * self.lambda_unit, settings), validation=curve)
 
+    def solver(self, lam: float, settings: Settings) -> FastSolver | ReferenceSolver:
+        model, inner = self.model, _inner_lambda(lam, self.lambda_unit)
+        if self._options is None:
+            return model.solver(inner, settings)
+        return ReferenceSolver(model.entries, inner, model.X, settings, self._options)
+
     def fit(self, lam: float, settings: Settings) -> CompletionResult:
-        model, layout, holdout, options = self.model, self.layout, self.holdout, self._options
-        inner = _inner_lambda(lam, self.lambda_unit)
-        solver = (
-            model.solver(inner, settings)
-            if options is None
-            else ReferenceSolver(model.entries, inner, model.X, settings, options)
-        )
+        model, layout, holdout = self.model, self.layout, self.holdout
+        solver = self.solver(lam, settings)
         rmse = None if holdout is None else lambda: holdout.rmse(solver.solution, solver.offsets)
         with progress_bar(self._progress, settings) as shown:
             outcome = run(solver, shown, layout.unit * self.lambda_unit, rmse)

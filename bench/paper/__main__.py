@@ -1,0 +1,3 @@
+from bench.paper import main
+
+main()

@@ -1,0 +1,75 @@
+"""From the import to the Netflix prize's size: python -m bench.sizes [SHARE ...]
+
+Each share of the generated prize set is solved in a process of its own, whose peak memory counts.
+"""
+
+import argparse
+import resource
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import bmglobal as bg
+from bench import netflix
+from bench.problems import Recipe
+
+_IMPORT = """
+import time, scipy.linalg, scipy.sparse
+began = time.perf_counter()
+import bmglobal
+print(time.perf_counter() - began)
+"""
+_SMALL = Recipe((100, 100), 7000, 3, 0.2), Recipe((100, 100), 3600, 5, 0.05)
+
+
+def import_time(repeats: int) -> float:
+    """Isolated, so that the installed package is found, and its bytecode is kept."""
+    command = [sys.executable, "-I", "-c", _IMPORT]
+    return min(float(subprocess.check_output(command)) for _ in range(repeats + 1))
+
+
+def small(recipe: Recipe, repeats: int) -> str:
+    matrix, lam = recipe.make()
+    results = [bg.complete(matrix, lam) for _ in range(repeats)]
+    best = min(results, key=lambda result: result.seconds)
+    return f"100 × 100, {best.observed:,} entries, rank {best.rank}: {1e3 * best.seconds:.0f} ms"
+
+
+def peak() -> int:
+    """The most bytes that this process has held."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def large(share: float) -> tuple[float, int]:
+    """The seconds, and the bytes that the data and the solve add to the process."""
+    idle, (matrix, lam) = peak(), netflix.ratings(share)
+    began = time.perf_counter()
+    result = bg.complete(matrix, lam, tol=1e-2)
+    seconds = time.perf_counter() - began
+    print(f"{result.observed:,} entries: {seconds:.1f} s, {peak() / 1e9:.2f} GB in all", end=", ")
+    print(f"{len(result.history)} iterations, {result}", flush=True)
+    return seconds, peak() - idle
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("shares", nargs="*", type=float, default=[0.1, 1], help="of the users")
+    parser.add_argument("--repeats", type=int, default=10, help="of the import and small solves")
+    options = parser.parse_args(arguments)
+    print(f"import bmglobal, after SciPy: {import_time(options.repeats):.3f} s")
+    for recipe in _SMALL:
+        print(small(recipe, 3 * options.repeats), flush=True)
+    last = None
+    for share in options.shares:
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            seconds, memory = pool.submit(large, share).result()
+        if last and last[1]:
+            print(f"  {seconds / last[0]:.1f} times the time, {memory / last[1]:.1f} the memory")
+        last = seconds, memory
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+"""bmglobal's own iterates, each scored while the clock is stopped."""
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+import bmglobal as bg
+from bench.course import Course, Curve
+from bmglobal._entry import keywords
+from bmglobal._entry.fitting import Request, Task
+from bmglobal._kernels.threads import serial_blas
+from bmglobal._solvers.loop import run
+
+_NEVER = 1e-15  # a gap that ends no run
+
+
+@serial_blas()
+def watched(course: Course, options: bg.ReferenceOptions | None = None, step: float = 1.1) -> Curve:
+    """The fast method, or with ``options`` the reference, until it arrives or patience runs out.
+
+    The clock includes checking and sorting the input. An iterate is scored if the time has grown
+    by the factor ``step`` since the last that was, or if it may have arrived.
+    """
+    settings = keywords.settings(
+        tol=_NEVER, max_iter=None, max_time=None, max_rank=None, n_threads=course.threads,
+        random_state=0, callback=None,
+    )  # fmt: skip
+    task = Task(course.matrix, Request("reference" if options else "fast", options), settings)
+    solver, scale = task.solver(course.lam, settings), task.layout.unit * task.lambda_unit
+    curve: Curve = []
+    stopped = 0.0
+
+    def look(record: bg.Record) -> None:
+        nonlocal stopped
+        began, seconds = time.perf_counter(), record.seconds - stopped
+        claimed = scale * solver.report().objective / course.optimum - 1
+        last = seconds > course.patience or claimed <= 1.1 * course.error or record.gap is not None
+        if last or not curve or seconds >= step * curve[-1].seconds:
+            curve.append(course.score(seconds, *task.layout.outward(solver.solution).factors()))
+            if seconds > course.patience or curve[-1].error <= course.error:
+                raise StopIteration  # a callback that returned True would be given a last gap
+        stopped += time.perf_counter() - began
+
+    with suppress(StopIteration):
+        run(solver, replace(settings, callback=look), scale)
+    return curve
