@@ -2,6 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from bmglobal import _kernels
+from bmglobal._linalg import norm
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None,
@@ -17,3 +18,10 @@ def instruction_set(request, monkeypatch):
         pytest.skip(f"this processor does not run {request.param}")
     for module in "loops", "pairs", "panels":
         monkeypatch.setattr(_kernels, module, _kernels.build(request.param, module))
+
+
+@pytest.fixture(params=["dense", "Lanczos"])
+def either_bound(request, monkeypatch):
+    """Run a small problem with its own bound on the spectral norm, and with a large one's."""
+    if request.param == "Lanczos":
+        monkeypatch.setattr(norm, "_SMALL_SIDE", 0)

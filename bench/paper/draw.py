@@ -10,7 +10,7 @@ from bench.paper.completion import EPOCHS, LIFTS
 
 def _figure(course: Course, width: float) -> Figure:
     figure = Figure((width, 4.2), layout="constrained")
-    figure.suptitle(f"{course}; {course.threads} threads", fontsize=10, parse_math=False)
+    figure.suptitle(f"{course}; threads: {course.threads}", fontsize=10, parse_math=False)
     return figure
 
 

@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,7 +24,9 @@ from bmglobal._solvers.completion.fast import FastSolver
 from bmglobal._solvers.completion.weighted import Weighted
 from bmglobal._solvers.loop import Settings, run
 from bmglobal._solvers.losses import Loss
-from bmglobal._solvers.reference.solver import ReferenceSolver
+
+if TYPE_CHECKING:
+    from bmglobal._solvers.reference.solver import ReferenceSolver
 
 METHODS = ("fast", "reference")
 DEFAULT_RIDGE = 3.0  # an offset is shrunk as if by this many more entries of 0
@@ -122,10 +124,12 @@ class Task:
         curve = np.column_stack([choice.curve[:, 0] * self.lambda_unit, shown(choice.curve[:, 1])])
         return replace(self.fit(choice.lam * self.lambda_unit, settings), validation=curve)
 
-    def solver(self, lam: float, settings: Settings) -> FastSolver | ReferenceSolver:
+    def solver(self, lam: float, settings: Settings) -> "FastSolver | ReferenceSolver":
         model, inner = self.model, _inner_lambda(lam, self.lambda_unit)
         if self._options is None:
             return model.solver(inner, settings)
+        from bmglobal._solvers.reference.solver import ReferenceSolver  # few programs need it
+
         return ReferenceSolver(model.entries, inner, model.X, settings, self._options)
 
     def fit(self, lam: float, settings: Settings) -> CompletionResult:

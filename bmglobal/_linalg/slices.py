@@ -44,7 +44,7 @@ class Slices:
 
     def spread(self, values: Floats) -> Floats:
         """Values on the side's entries, in slices."""
-        out = blocks.empty(1, len(self.picks), np.float64)[0]
+        out: Floats = blocks.empty(1, len(self.picks), np.float64)[0]
         out[:] = 0
         out[self.places] = values
         return out

@@ -81,6 +81,7 @@ def test_agreement_with_cvxpy_and_a_gap_that_holds(name, lam, offsets):
 
 @early
 @settings(max_examples=30)
+@pytest.mark.usefixtures("either_bound")
 @given(
     st.integers(2, 60),
     st.sampled_from(["huber", "logistic"]),

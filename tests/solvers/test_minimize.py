@@ -48,6 +48,7 @@ def completion(matrix):
 @pytest.mark.parametrize("psd", [False, True])
 @pytest.mark.parametrize("lam", [0.3, 6, 1e3])
 @pytest.mark.parametrize("fun", FOR_CVXPY)
+@pytest.mark.usefixtures("either_bound")
 def test_agreement_with_cvxpy_and_a_gap_that_holds(fun, lam, psd):
     X = cp.Variable((8, 8), PSD=psd)
     best = cp.Problem(cp.Minimize(FOR_CVXPY[fun](X) + lam * cp.normNuc(X))).solve(

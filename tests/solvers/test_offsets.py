@@ -48,6 +48,7 @@ def test_agreement_with_cvxpy(shape, lam, ridge):
 
 
 @early
+@pytest.mark.usefixtures("either_bound")
 @given(
     st.integers(1, 40), st.integers(1, 40), st.sampled_from([0.1, 0.5, 1]),
     st.sampled_from([0.05, 1, 30]), st.sampled_from([0.01, 3, 1e4]), st.sampled_from([1, 3, 500]),

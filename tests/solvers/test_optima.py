@@ -166,6 +166,7 @@ def test_a_large_mean_does_not_hide_the_rest(mean):
     assert np.nanstd(result.to_dense() - table) < 0.2
 
 
+@pytest.mark.usefixtures("either_bound")
 @given(
     st.integers(1, 40), st.integers(1, 40), st.sampled_from([0.15, 0.5, 1]),
     st.sampled_from([1.5, 0.9, 0.3, 0.03]), st.sampled_from([0, 5]), st.integers(0, 999),
