@@ -1,7 +1,10 @@
+import time
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from bmglobal import _kernels
+from bmglobal._kernels import crowding
 from bmglobal._linalg import norm
 
 settings.register_profile(
@@ -9,6 +12,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )  # fmt: skip
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def whole_teams(monkeypatch):
+    """A test that asks for two threads gets them, however busy the machine is."""
+    calm = crowding._crowding
+    monkeypatch.setattr(calm, "read", lambda: crowding.Reading(time.perf_counter(), 0.0, 0))
+    monkeypatch.setattr(calm, "_most", None)
 
 
 @pytest.fixture(params=["baseline", "avx2", "avx512"])

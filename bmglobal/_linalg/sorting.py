@@ -38,18 +38,12 @@ def bucket(keys: Indices, size: int, threads: int = 1) -> tuple[Offsets, Indices
 def _calls(
     keys: Indices, pieces: int, threads: int
 ) -> Iterator[tuple[Offsets, Offsets, int, Indices]]:
-    bounds, keys = (
-        np.arange(pieces + 1, dtype=np.int64) * len(keys) // pieces,
-        np.ascontiguousarray(keys, np.int32),
-    )
+    bounds = np.arange(pieces + 1, dtype=np.int64) * len(keys) // pieces
+    keys = np.ascontiguousarray(keys, np.int32)
     for done in range(0, -(-len(keys) // pieces), _CHUNK):
         firsts = np.minimum(bounds[:-1] + done, bounds[1:])
-        yield (
-            firsts,
-            np.minimum(firsts + _CHUNK, bounds[1:]),
-            team(threads) if pieces > 1 else 1,
-            keys,
-        )
+        lasts = np.minimum(firsts + _CHUNK, bounds[1:])
+        yield firsts, lasts, team(threads) if pieces > 1 else 1, keys
 
 
 def scatter(values: np.ndarray, places: Indices, threads: int = 1) -> np.ndarray:

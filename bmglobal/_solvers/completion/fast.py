@@ -14,6 +14,7 @@ from bmglobal._solvers.completion.gap import Certifier, Iterate
 from bmglobal._solvers.completion.lift import lift
 from bmglobal._solvers.completion.offsets import Offsets, level, levelled, objective
 from bmglobal._solvers.completion.pace import Pace
+from bmglobal._solvers.completion.precision import is_worn, may_carry, precision_for
 from bmglobal._solvers.completion.survey import Survey
 from bmglobal._solvers.completion.weighted import Weighted
 from bmglobal._solvers.loop import Settings, Status, Step
@@ -27,12 +28,6 @@ _MOST_DEGREE = 64
 _FIRST_LOOKS = 50  # probes of P_Ω(M), at most, to tell whether its norm is over λ
 _TRUSTED_DEFECT = 1.0  # past this, the probe sees the factors' own error and must not add to them
 _SURE_DEFECT = 0.1  # under this, the pulls that it sees are the data's own
-_SINGLE_GAP = 2e-5  # float32 serves down to this estimate of the gap,
-_SINGLE_LAMBDA = 1e-4  # down to this λ (the largest entry is about 1),
-_SINGLE_EFFORT = 5  # until Newton's equation needs this effort,
-_SINGLE_ENTRIES = 10_000  # and from this many entries, under which it saves nothing
-_CARRIED_GAP = 2e-3  # R is carried along in float32, not made anew, down to this estimate,
-_CARRIED_FALL = 1e3  # and until ‖R‖² has fallen by this factor
 _FIRST_RELAXATIONS = (1.0, 1.0)  # the first stage's few large components settle at once
 _SETTLING = 6  # iterations that may go to settling the rank, once the gap would pass
 _ROUNDING = 1e-13  # a relative rise in the objective that may be no more than rounding,
@@ -64,7 +59,7 @@ class FastSolver:
         self._passes = 0
         self._survey_seconds = 0.0
         self._fresh_squares = 0.0  # ‖R‖² when R was last made anew
-        self._rough = False  # whether the best's objective is from a carried R, and good to 1e-8
+        self._rough = False  # whether the best's objective is from a carried R
         self._current: tuple[Survey, Sparse] | None = None
         self._start_offsets = offsets[1] if offsets else None
         self._best = Iterate.zero(entries, lam, offsets[0] if offsets else None)
@@ -94,9 +89,7 @@ class FastSolver:
         W, H, spare, self._length = lifted.W, lifted.H, lifted.spare, lifted.length
         offsets, before = survey.offsets, self._fallback(survey)
         del survey, lifted
-        carry = R.precision is precision is np.float32 and not (
-            R.weights() is not None or pace.newton_steps
-        )
+        carry = may_carry(R, precision, pace)
         if W.shape[1] or offsets:
             relaxations = RELAXATIONS if rank or pace.arrived else _FIRST_RELAXATIONS
             W, H, offsets = sweeps(
@@ -119,17 +112,12 @@ class FastSolver:
 
         survey, R = self._look(X, offsets, spare, precision, carried=carried)
         del carried
-        if carry and not self._carries_on(survey):
+        if carry and (is_worn(survey, pace, self._fresh_squares) or self._passing(survey)):
             del R
             carry, (survey, R) = False, self._refreshed(survey, precision)
         self._current = survey, R
         pace.observe(survey, excused=rejected or X.rank >= rank + _PROBE_WIDTH // 2)
         self._keep(survey, rough=carry)
-
-    def _carries_on(self, survey: Survey) -> bool:
-        """Whether the errors that have gathered in R are too small to matter yet."""
-        near = survey.estimate(self._pace.lam) < _CARRIED_GAP or self._passing(survey)
-        return not near and _CARRIED_FALL * survey.terms.squares > self._fresh_squares
 
     def _refreshed(self, survey: Survey, precision: Precision) -> tuple[Survey, Sparse]:
         R, self._fresh_squares, offsets = levelled(
@@ -224,13 +212,7 @@ class FastSolver:
         return max(2 * self._least_width, padded_width(rank // (1 + in_doubt)))
 
     def _precision(self, estimate: float) -> Precision:
-        single = (
-            estimate > _SINGLE_GAP
-            and self._pace.lam > _SINGLE_LAMBDA
-            and len(self._entries.values) >= _SINGLE_ENTRIES
-            and self._pace.effort < _SINGLE_EFFORT
-        )
-        return np.float32 if single else np.float64
+        return precision_for(estimate, self._pace, len(self._entries.values))
 
     def _keep(self, survey: Survey, rough: bool = False) -> None:
         """Make the surveyed iterate the best, unless a stage at a larger λ has made it worse."""
