@@ -82,8 +82,11 @@ RUNS = {
     "catcortex": Run("distances/catcortex.csv"),
     "protein": Run("distances/protein.csv"),
     # Its first outer objective is near 0. Under one ulp in the data, the release's own moves by
-    # up to 4e-5 in ten draws.
-    "1ptq": Run("distances/1ptq.csv", tolerances={"outer objective": 2e-4}),
+    # up to 4e-5 in ten draws. In some of them its fifth projection has a 20th eigenvalue, of
+    # 2.5e-4, which the release finds only if ARPACK is given more restarts.
+    "1ptq": Run(
+        "distances/1ptq.csv", tolerances={"outer objective": 2e-4, "rank kept at 104": 0.06}
+    ),
 }
 
 

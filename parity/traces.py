@@ -52,12 +52,13 @@ def compare(mirror: Trace, release: Trace, changes: dict[str, float] | None = No
     """Raise at the first quantity that differs. Iteration 0 is the start."""
     allowed = TOLERANCES | (changes or {})
     for iteration, name, deviation in deviations(mirror, release):
-        if not deviation <= allowed.get(name, 0):
+        limit = allowed.get(f"{name} at {iteration}", allowed.get(name, 0))
+        if not deviation <= limit:
             ours, theirs = (trace[iteration].get(name, []) for trace in (mirror, release))
             values = f": mirror {ours}, release {theirs}" if np.ndim(theirs) == 0 else ""
             raise MismatchError(
                 f"iteration {iteration}: {name} differs by {deviation:.1e}, "
-                f"where {allowed.get(name, 0):g} is allowed{values}"
+                f"where {limit:g} is allowed{values}"
             )
     if len(mirror) != len(release):
         raise MismatchError(
