@@ -16,10 +16,13 @@ def live(request, kind):
     if kind is edme.Release and session.manopt_folder(folder) is None:
         pytest.skip("Manopt is not in the release's EDME/manopt, and BMGLOBAL_MANOPT is not set")
     ran = request.config.stash.setdefault(_RAN, [])
-    if any(stamp["compiled"] == dict.fromkeys(kind.TRIALS, False) for stamp in ran):
+    none = dict.fromkeys(kind.TRIALS, False)
+    if request.param == "stand-ins" and any(
+        stamp["compiled"] == none and stamp["asked"] == "as found" for stamp in ran
+    ):
         pytest.skip("the stand-ins have run already")
     with closing(kind(folder, stand_ins=request.param == "stand-ins")) as running:
-        ran.append(running.stamp())
+        ran.append(running.stamp() | {"asked": request.param})
         yield running
 
 
