@@ -7,8 +7,10 @@ best settings run in turn, so that noise falls on all alike, and each one's best
 
 import argparse
 import math
+import time
 from collections.abc import Callable
 from functools import cache, partial
+from typing import Any
 
 import bmglobal as bg
 from bench import peers
@@ -19,6 +21,8 @@ from bmglobal._kernels import INSTRUCTION_SET
 
 Timer = Callable[[float], float]  # the seconds of a fresh run to an error, or infinity
 ROUGH = 1e-4  # the error at which the peers meet the whole default call
+_REST = 0.3  # seconds
+_LONG = 20  # seconds from which a run is not repeated
 _CLOSE = 20  # an iteration count is sought to within this part of itself
 
 
@@ -41,21 +45,36 @@ def own_timer(course: Course) -> Timer:
 
 def counted_timer(course: Course, fit: peers.Fit) -> Timer:
     """For a package that reports no objective: its fewest iterations are found by search."""
-    tried = cache(fit)
+    tried, found = cache(lambda count: rested(fit, count)), {}
 
-    @cache
     def fewest(error: float) -> int | None:
         low, high = 0, 8
-        while tried(high).error > error:
-            if tried(high).seconds > course.patience:
+        while (last := tried(high)).error > error:
+            if last.seconds > 0.9 * course.patience:
                 return None
-            low, high = high, 2 * high
-        while high - low > max(1, high // _CLOSE):
+            low, high = high, math.ceil(high * min(2, course.patience / max(last.seconds, 1e-3)))
+        while high - low > (close := max(1, high // _CLOSE)):
             middle = (low + high) // 2
+            if low:  # the error falls about geometrically
+                over, under = (math.log(max(tried(n).error / error, 1e-9)) for n in (low, high))
+                middle = math.ceil(low + (high - low) * over / (over - under))
+            middle = max(low + 1, min(max(middle, low + close), high - close))
             low, high = (low, middle) if tried(middle).error <= error else (middle, high)
         return high
 
-    return lambda error: fit(count).seconds if (count := fewest(error)) else math.inf
+    def timer(error: float) -> float:
+        if error in found:
+            return fit(found[error]).seconds
+        count = found[error] = fewest(error)
+        return tried(count).seconds if count else math.inf
+
+    return timer
+
+
+def rested(run: Callable[[Any], Any], argument: Any) -> Any:
+    """Wait first, until the last runner's idle threads have stopped spinning."""
+    time.sleep(_REST)
+    return run(argument)
 
 
 def release_time(
@@ -70,13 +89,13 @@ def release_time(
 
 def heats(field: dict[str, dict[str, Timer]], error: float, repeats: int) -> None:
     best = {
-        runner: min((timer(error), setting) for setting, timer in settings.items())
+        runner: min((rested(timer, error), setting) for setting, timer in settings.items())
         for runner, settings in field.items()
     }
     for _ in range(repeats - 1):
         for runner, (seconds, setting) in best.items():
-            if seconds < math.inf:
-                best[runner] = min(seconds, field[runner][setting](error)), setting
+            if seconds < _LONG:  # a longer run averages the noise out by itself
+                best[runner] = min(seconds, rested(field[runner][setting], error)), setting
     for runner, (seconds, setting) in best.items():
         figures = f"{seconds:8.3f} s {seconds / best['bmglobal'][0]:6.1f} x   {setting}"
         print(

@@ -14,7 +14,8 @@ TINY = ["long-tailed", "--shrink", "40", "--patience", "0.3", "--repeats", "1"]
 
 
 @pytest.fixture(autouse=True)
-def without_the_release(monkeypatch):
+def quickly(monkeypatch):
+    monkeypatch.setattr(race, "_REST", 0)
     monkeypatch.delenv("BMGLOBAL_REFERENCE", raising=False)
 
 
