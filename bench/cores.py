@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 
 import bmglobal as bg
-from bench.course import Course, add_options
+from bench.course import Course, add_options, courses
 from bench.problems import MOVIELENS
 
 
@@ -36,8 +36,7 @@ def main(arguments: list[str] | None = None) -> None:
     add_options(parser)
     parser.add_argument("--repeats", type=int, default=7)
     options = parser.parse_args(arguments)
-    for name in options.problems or MOVIELENS:
-        course = Course.of(name, options)
+    for course in courses(parser, options, MOVIELENS):
         timers = {n: partial(default_call, course, n) for n in range(1, course.threads + 1)}
         times = in_turn(timers, options.repeats)
         print(course)

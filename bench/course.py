@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -49,7 +50,11 @@ class Course:
     def of(cls, name: str, options: argparse.Namespace) -> Self:
         """From a problem's name or a file, and the options of `add_options`."""
         if name in MOVIELENS:
-            stored = scipy.io.loadmat(real_data(f"ratings/{name}.mat"))
+            if not (path := real_data(f"ratings/{name}.mat")).exists():
+                raise bg.InputError(
+                    f"{path} is missing. Set BMGLOBAL_DATA, or name a file or another problem."
+                )
+            stored = scipy.io.loadmat(path)
             matrix, test, (lam, optimum, rank) = stored["M"], stored["Mtest"], MOVIELENS[name]
         else:
             whole, lam = GENERATED[name].make(options.shrink) if name in GENERATED else _read(name)
@@ -93,6 +98,16 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--threads", type=int, default=thread_count(None))
     parser.add_argument("--patience", type=float, default=30, help="seconds allowed to a run")
     parser.add_argument("--shrink", type=int, default=1, help="shorten generated problems' sides")
+
+
+def courses(
+    parser: argparse.ArgumentParser, options: argparse.Namespace, usual: Iterable[str]
+) -> list[Course]:
+    """Those that were named, or else the ``usual``. A wrong name ends the command at once."""
+    try:
+        return [Course.of(name, options) for name in options.problems or usual]
+    except bg.InputError as error:
+        parser.error(str(error))
 
 
 def _squares(W: Any, H: Any, listed: Any) -> float:

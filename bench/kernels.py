@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.course import Course, add_options
+from bench.course import add_options, courses
 from bmglobal._data.observations import observe
 from bmglobal._entry.layout import Layout
 from bmglobal._kernels.threads import serial_blas
@@ -94,8 +94,7 @@ def main(arguments: list[str] | None = None) -> None:
     options = parser.parse_args(arguments)
     cache, memory = (bandwidth(size, options.repeats) for size in (_CACHED, _UNCACHED))
     print(f"one core: {cache / 1e9:.0f} GB/s from its cache, {memory / 1e9:.1f} GB/s from memory")
-    for name in options.problems or ["ml1m"]:
-        course = Course.of(name, options)
+    for course in courses(parser, options, ["ml1m"]):
         for precision in np.float32, np.float64:
             rate = multiply_add_rate(precision, options.repeats)
             print(

@@ -14,7 +14,7 @@ from typing import Any
 
 import bmglobal as bg
 from bench import peers
-from bench.course import Course, add_options
+from bench.course import Course, add_options, courses
 from bench.problems import MOVIELENS
 from bench.watch import watched
 from bmglobal._kernels import INSTRUCTION_SET
@@ -125,11 +125,7 @@ def main(arguments: list[str] | None = None) -> None:
     add_options(parser)
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args(arguments)
-    for name in options.problems or MOVIELENS:
-        try:
-            course = Course.of(name, options)
-        except (bg.InputError, OSError) as error:
-            parser.error(str(error))
+    for course in courses(parser, options, MOVIELENS):
         print(f"{course}; {options.threads} threads, {INSTRUCTION_SET}")
         race(course, options.repeats)
 
