@@ -159,7 +159,7 @@ MARKET = "%%MatrixMarket matrix coordinate real general\n"
         (MARKET + "2000000000 2000000000 1\n1 2 1\n", "would need"),
         (MARKET + "2 3 1\n1 2 1\n", "square"),
         (MARKET.replace("real", "pattern") + "2 2 1\n1 2\n", "'pattern'"),
-        (gzip.compress(b"a,b,3\n" * 99)[:-9], "cannot be unpacked"),
+        (gzip.compress(b"a,b,3\n" * 99, mtime=0)[:-9], "cannot be unpacked"),
     ],
 )
 def test_faults(tmp_path, text, message):
