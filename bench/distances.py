@@ -5,7 +5,6 @@ generated one runs alone, in a process of its own, whose peak memory is reported
 """
 
 import argparse
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
@@ -13,6 +12,7 @@ from multiprocessing import get_context
 
 import bmglobal as bg
 from bench import shapes
+from bench.sizes import peak
 from bmglobal._kernels.threads import thread_count
 from parity import edme, session
 from parity.cases import real_data
@@ -52,8 +52,8 @@ def alone(name: str, shrink: int) -> str:
         data, call = shapes.chain(5500 // shrink, confined=name == "molecule"), bg.conform
     began = time.perf_counter()
     result = call(data)
-    seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return f"{name}: {seconds:.1f} s, {peak / 1024:.0f} MB, {result.observed:,} pairs, {result}"
+    seconds = time.perf_counter() - began
+    return f"{name}: {seconds:.1f} s, {peak() / 2**20:.0f} MB, {result.observed:,} pairs, {result}"
 
 
 def main(arguments: list[str] | None = None) -> None:

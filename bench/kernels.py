@@ -6,7 +6,7 @@ cache binds it long before the multiply-adds do.
 """
 
 import argparse
-import time
+import timeit
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -63,12 +63,7 @@ def kernels(matrix: Any, precision: type, threads: int) -> dict[str, Kernel]:
 
 
 def best_time(call: Callable[[], Any], repeats: int) -> float:
-    def once() -> float:
-        began = time.perf_counter()
-        call()
-        return time.perf_counter() - began
-
-    return min(once() for _ in range(repeats + 1))
+    return min(timeit.repeat(call, number=1, repeat=repeats + 1))
 
 
 def multiply_add_rate(precision: type, repeats: int) -> float:

@@ -39,9 +39,9 @@ class Entries:
     def slices(self) -> tuple[Slices, Slices]:
         return Slices.of(*self.sides), Slices.of(*self.sides[::-1])
 
-    def block(self, parts: Sequence[Reals], precision: Precision, width: int = 0) -> Reals:
+    def block(self, parts: Sequence[Reals], precision: Precision) -> Reals:
         """Blocks side by side, in the kernels' layout. One that has it already is not copied."""
-        width = width or kernel_width(sum(part.shape[1] for part in parts), precision)
+        width = kernel_width(sum(part.shape[1] for part in parts), precision)
         first = parts[0]
         fits = first.shape[1] == width and first.dtype == precision and first.flags.c_contiguous
         return first if fits else self.tall.joined(parts, precision, width)

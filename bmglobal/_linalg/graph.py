@@ -9,7 +9,7 @@ import scipy.sparse
 from bmglobal import _kernels
 from bmglobal._kernels.crowding import team
 from bmglobal._linalg import blocks
-from bmglobal._linalg.sorting import bucket
+from bmglobal._linalg.sorting import bucket, row_numbers
 from bmglobal._linalg.steihaug import Hessian
 from bmglobal._linalg.symmetric import Product, Symmetric
 from bmglobal._types import Floats, Indices, Precision, Reals
@@ -36,7 +36,7 @@ class Graph:
         np.cumsum(-(-np.diff(tight) // _GROUP) * _GROUP, out=self.starts[1:])
         places = places + (self.starts - tight)[ends]
         # A spare place holds the point itself, and a pair past the last, whose values are 0.
-        self.picks = np.repeat(np.arange(size, dtype=np.int32), np.diff(self.starts))
+        self.picks = row_numbers(self.starts)
         self.picks[places] = np.concatenate([others, ones])
         self._pairs = np.full(len(self.picks), len(ones), np.intp)
         self._pairs[places] = np.tile(np.arange(len(ones)), 2)

@@ -33,7 +33,7 @@ def sweeps(
     width = kernel_width(rank + bool(offsets), R.precision)
     exact = [entries.tall.joined([factor], np.float64, width) for factor in (W, H)]
     del W, H
-    rounded = [entries.block([factor], R.precision, width) for factor in exact]
+    rounded = [entries.block([factor], R.precision) for factor in exact]
     if offsets:
         # One more column serves both sides: the offsets where they move, the constant opposite.
         c = offsets.constant(lam)
