@@ -1,0 +1,52 @@
+"""Programs written against a release keep working, and what it pickled keeps opening."""
+
+import json
+import pickle
+import warnings
+from pathlib import Path
+
+import pytest
+from sklearn.exceptions import InconsistentVersionWarning
+
+from bmglobal._doors.cli import main
+from tests.released import cases, surface
+
+DATA = Path(__file__).parents[1] / "data"
+
+
+def releases(kind):
+    return [path.stem.removeprefix(f"{kind}-") for path in sorted(DATA.glob(f"{kind}-*"))]
+
+
+def assert_same(found, expected, place):
+    """``found`` may have more fields than a release had, and may differ by rounding."""
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert_same(found[key], value, f"{place}.{key}")
+    elif isinstance(expected, list):
+        for index, pair in enumerate(zip(found, expected, strict=True)):
+            assert_same(*pair, f"{place}[{index}]")
+    else:
+        assert found == pytest.approx(expected, rel=1e-6, abs=1e-9), place
+
+
+@pytest.mark.parametrize("release", releases("public"))
+def test_every_released_name_parameter_and_flag_is_still_there(release):
+    released, today = (
+        json.loads((DATA / f"public-{release}.json").read_text()),
+        surface.describe(main),
+    )
+    assert released.keys() - today.keys() == set()
+    for name, parameters in released.items():
+        assert set(parameters) - set(today[name]) == set(), name
+
+
+@pytest.mark.parametrize("release", releases("objects"))
+def test_what_a_release_pickled_gives_the_same_answers(release):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InconsistentVersionWarning)
+        objects = pickle.loads((DATA / f"objects-{release}.pickle").read_bytes())
+    answers = json.loads((DATA / f"answers-{release}.json").read_text())
+    assert objects.keys() == answers.keys()
+    for name, thing in objects.items():
+        assert_same(cases.answers(thing), answers[name], name)
