@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bench.course import add_options, courses
-from bmglobal._data.observations import observe
-from bmglobal._entry.layout import Layout
+from bmglobal._completion.preprocessing import Layout
+from bmglobal._input.observations import observe
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._linalg import blocks
-from bmglobal._linalg.entries import COLUMNS, ROWS
+from bmglobal._linalg.sparse import COLUMNS, ROWS
 
 RANK = 64
 _CACHED, _UNCACHED = 400_000, 400_000_000  # bytes: what a tile takes, and more than any cache

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from bmglobal._doors.read.nmr import simulate
-from bmglobal._doors.read.structure import Structure
-from bmglobal._entry.distances import Distances, listed
-from bmglobal._results.embedding import Atom
+from bmglobal._input.distances import Atom, Distances, listed
+from bmglobal._io.read.nmr import simulate
+from bmglobal._io.read.structure import Structure
 
 _BOND, _CLEARANCE = 1.5, 2.3  # Å, to the next atom of the chain, and to any other
 _VOLUME = 20.0  # Å³ for each heavy atom of a protein

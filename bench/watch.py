@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import bmglobal as bg
 from bench.course import Course, Curve
-from bmglobal._entry import keywords
-from bmglobal._entry.fitting import Request, Task
+from bmglobal._completion.fitting import Request, Task
+from bmglobal._core.control import run
+from bmglobal._core.settings import checked_settings
 from bmglobal._kernels.threads import serial_blas
-from bmglobal._solvers.loop import run
 
 _NEVER = 1e-15  # a gap that ends no run
 
@@ -21,7 +21,7 @@ def watched(course: Course, options: bg.ReferenceOptions | None = None, step: fl
     The clock includes checking and sorting the input. An iterate is scored if the time has grown
     by the factor ``step`` since the last that was, or if it may have arrived.
     """
-    settings = keywords.settings(
+    settings = checked_settings(
         tol=_NEVER, max_iter=None, max_time=None, max_rank=None, n_threads=course.threads,
         random_state=0, callback=None,
     )  # fmt: skip

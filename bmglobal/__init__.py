@@ -3,25 +3,28 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from bmglobal._entry.complete import complete, complete_path
+from bmglobal import _released_names
+from bmglobal._completion.api import complete, complete_path
+from bmglobal._completion.losses import Huber
+from bmglobal._completion.result import CompletionResult
+from bmglobal._core.control import Record, Status
 from bmglobal._errors import ConvergenceWarning, InputError
-from bmglobal._results.completion import CompletionResult
-from bmglobal._results.embedding import EmbeddingResult
-from bmglobal._solvers.loop import Record, Status
-from bmglobal._solvers.losses import Huber
-from bmglobal._solvers.reference.options import ReferenceOptions
+from bmglobal._input.observations import Observations
+from bmglobal._reference.options import ReferenceOptions
 
 __version__ = "0.1.0"
 
 __all__ = [
     "CompletionResult",
     "ConvergenceWarning",
+    "Distances",
     "EmbeddingResult",
     "Huber",
     "InputError",
     "KernelEmbedding",
     "MatrixResult",
     "NuclearImputer",
+    "Observations",
     "Record",
     "ReferenceOptions",
     "Status",
@@ -38,37 +41,46 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from bmglobal._doors.estimators.embedding import KernelEmbedding
-    from bmglobal._doors.estimators.imputer import NuclearImputer
-    from bmglobal._doors.read.distances import read_distances
-    from bmglobal._doors.read.entries import read_entries
-    from bmglobal._doors.write.points import write_points
-    from bmglobal._entry.embed import conform, embed
-    from bmglobal._entry.minimize import minimize
-    from bmglobal._entry.qsdp import solve_qsdp
-    from bmglobal._results.load import load
-    from bmglobal._results.matrix import MatrixResult
+    from bmglobal._completion.imputer import NuclearImputer
+    from bmglobal._core.matrix_result import MatrixResult
+    from bmglobal._general.api import minimize
+    from bmglobal._input.distances import Distances
+    from bmglobal._io.load import load
+    from bmglobal._io.read.distances import read_distances
+    from bmglobal._io.read.entries import read_entries
+    from bmglobal._io.write.points import write_points
+    from bmglobal._semidefinite.api import conform, embed
+    from bmglobal._semidefinite.estimator import KernelEmbedding
+    from bmglobal._semidefinite.qsdp_api import solve_qsdp
+    from bmglobal._semidefinite.result import EmbeddingResult
 
 # What completion does not need is loaded on first use. scikit-learn alone takes a second.
 _LATER = {
-    "KernelEmbedding": "_doors.estimators.embedding",
-    "NuclearImputer": "_doors.estimators.imputer",
-    "read_distances": "_doors.read.distances",
-    "read_entries": "_doors.read.entries",
-    "write_points": "_doors.write.points",
-    "conform": "_entry.embed",
-    "embed": "_entry.embed",
-    "minimize": "_entry.minimize",
-    "solve_qsdp": "_entry.qsdp",
-    "load": "_results.load",
-    "MatrixResult": "_results.matrix",
+    "KernelEmbedding": "_semidefinite.estimator",
+    "NuclearImputer": "_completion.imputer",
+    "read_distances": "_io.read.distances",
+    "read_entries": "_io.read.entries",
+    "write_points": "_io.write.points",
+    "conform": "_semidefinite.api",
+    "embed": "_semidefinite.api",
+    "minimize": "_general.api",
+    "solve_qsdp": "_semidefinite.qsdp_api",
+    "load": "_io.load",
+    "Distances": "_input.distances",
+    "EmbeddingResult": "_semidefinite.result",
+    "MatrixResult": "_core.matrix_result",
 }
+
+# Pickles name a function or a class by its module, which must therefore be the public one.
+complete.__module__ = complete_path.__module__ = __name__
+_released_names.install()
 
 
 def __getattr__(name: str) -> object:
     if name not in _LATER:
         raise AttributeError(f"module 'bmglobal' has no attribute {name!r}")
     found = globals()[name] = getattr(import_module(f"bmglobal.{_LATER[name]}"), name)
+    found.__module__ = __name__
     return found
 
 

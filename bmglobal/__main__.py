@@ -2,7 +2,7 @@
 
 import sys
 
-from bmglobal._doors.cli import main
+from bmglobal._cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -8,5 +8,5 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Reals: TypeAlias = NDArray[Any]  # float32 or float64, the same throughout one call
 Indices: TypeAlias = NDArray[np.int32]
-Offsets: TypeAlias = NDArray[np.int64]
+Pointers: TypeAlias = NDArray[np.int64]
 Precision: TypeAlias = type[np.float32] | type[np.float64]

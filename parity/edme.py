@@ -11,12 +11,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bmglobal import ReferenceOptions
-from bmglobal._entry import keywords
-from bmglobal._entry.distances import listed
-from bmglobal._entry.placement import distance_problem
+from bmglobal._core.control import Status
+from bmglobal._core.settings import checked_settings
+from bmglobal._input.distances import listed
 from bmglobal._kernels.threads import serial_blas
-from bmglobal._solvers.loop import Status
-from bmglobal._solvers.psd.reference import ReferenceSolver
+from bmglobal._reference.distances import ReferenceSolver
+from bmglobal._semidefinite.fitting import distance_problem
 from parity import session
 from parity.traces import Trace
 
@@ -101,7 +101,7 @@ def _trace(warm: Any, outer: Any, first: Any, last: Any) -> Trace:
 
 @serial_blas()
 def mirror(data: Data, case: Run) -> Trace:
-    settings = keywords.settings(
+    settings = checked_settings(
         tol=1e-4, max_iter=None, max_time=None, max_rank=None, n_threads=None, random_state=0,
         callback=None,
     )  # fmt: skip

@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._data.observations import observe
-from bmglobal._entry.layout import Layout
+from bmglobal._completion.preprocessing import Layout
+from bmglobal._input.observations import observe
 from bmglobal._kernels.threads import serial_blas, thread_count
 from bmglobal._linalg.draws import Draws
-from bmglobal._linalg.entries import COLUMNS, Entries
 from bmglobal._linalg.lmsvd import lmsvd
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.nystrom import nystrom
+from bmglobal._linalg.sparse import COLUMNS, Entries
 from bmglobal._linalg.tall import Tall
-from bmglobal._solvers.reference.basis import filtered_basis
-from bmglobal._solvers.reference.lift import Point, Target
-from bmglobal._solvers.reference.polymf import PolyMF
-from bmglobal._solvers.reference.steps import Steps
+from bmglobal._reference.completion.basis import filtered_basis
+from bmglobal._reference.completion.lifting_step import Point, Target
+from bmglobal._reference.completion.polymf import PolyMF
+from bmglobal._reference.completion.steps import Steps
 from parity.cases import SEED, Run, piece_inputs
 from parity.traces import Trace
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import bmglobal as bg
-from bmglobal._solvers.psd import reference
+from bmglobal._reference import distances as reference
 from parity import edme, traces
 
 GENERATED = [name for name, case in edme.RUNS.items() if not isinstance(case.data, str)]

@@ -6,7 +6,8 @@ import pytest
 
 import bmglobal as bg
 from bmglobal._linalg import lmsvd
-from bmglobal._solvers.reference import basis, lift, polymf, search, steps
+from bmglobal._reference.completion import basis, polymf, search, steps
+from bmglobal._reference.completion import lifting_step as lift
 from parity import cases, mirror, traces
 
 GENERATED = [name for name, case in cases.RUNS.items() if not isinstance(case.data, str)]

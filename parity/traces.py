@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._results.archive import replacing
+from bmglobal._core.model_file import replacing
 
 Trace = list[dict[str, Any]]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from bmglobal._linalg.entries import Entries
+from bmglobal._linalg.sparse import Entries
 
 
 def planted(m=40, n=30, rank=3, share=0.5, noise=0.1, seed=0):

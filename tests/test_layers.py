@@ -1,14 +1,33 @@
+"""The folders of the package depend on each other as docs/development.md says."""
+
 import re
 from pathlib import Path
 
-LAYERS = ["_doors", "_entry", "_results", "_data", "_solvers", "_linalg", "_kernels"]
+PACKAGE = Path(__file__).parents[1] / "bmglobal"
+PROBLEMS = {"_completion", "_semidefinite", "_general"}
+LAYERS = [
+    {"_cli"},
+    {"_io"},
+    {"_reference"},
+    PROBLEMS,
+    {"_core"},
+    {"_input"},
+    {"_linalg"},
+    {"_kernels"},
+]
+# The files in which method="reference" is offered, and so the only ones that look upwards.
+CHOOSE_A_METHOD = {"api.py", "fitting.py"}
 
 
 def test_imports_point_only_down():
-    package = Path(__file__).parents[1] / "bmglobal"
+    folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert folders == set().union(*LAYERS)
     for depth, layer in enumerate(LAYERS):
-        files = list((package / layer).rglob("*.py"))
-        assert files
-        for file in files:
-            used = set(re.findall(r"from bmglobal(?:\.| import )(\w+)", file.read_text("utf-8")))
-            assert not used & set(LAYERS[:depth]), file
+        for folder in layer:
+            forbidden = set().union(*LAYERS[: depth + 1]) - {folder}
+            for file in (PACKAGE / folder).rglob("*.py"):
+                text = file.read_text("utf-8")
+                used = set(re.findall(r"from bmglobal(?:\.| import )(\w+)", text))
+                if folder in PROBLEMS and file.name in CHOOSE_A_METHOD:
+                    used.discard("_reference")
+                assert not used & forbidden, file

@@ -1,9 +1,9 @@
-from bmglobal._types import Floats, Indices, Offsets, Reals
+from bmglobal._types import Floats, Indices, Pointers, Reals
 
 VECTOR_BYTES: int
 
 def residual(
-    tasks: Offsets,
+    tasks: Pointers,
     threads: int,
     cuts: Indices,
     picks: Indices,
@@ -14,7 +14,7 @@ def residual(
     squares: Floats,
 ) -> None: ...
 def reorder(
-    tasks: Offsets,
+    tasks: Pointers,
     threads: int,
     cuts: Indices,
     twins: Indices,
@@ -22,7 +22,7 @@ def reorder(
     out: Reals,
 ) -> None: ...
 def multiply(
-    tasks: Offsets,
+    tasks: Pointers,
     threads: int,
     cuts: Indices,
     picks: Indices,
@@ -32,7 +32,7 @@ def multiply(
     squares: Reals | None,
 ) -> None: ...
 def sweep(
-    tasks: Offsets,
+    tasks: Pointers,
     threads: int,
     cuts: Indices,
     picks: Indices,
@@ -47,9 +47,9 @@ def sweep(
     scratch: Reals,
 ) -> None: ...
 def hessian(
-    tasks: Offsets,
+    tasks: Pointers,
     threads: int,
-    starts: Offsets,
+    starts: Pointers,
     picks: Indices,
     errors: Reals,
     weights: Reals | None,
@@ -61,9 +61,9 @@ def hessian(
     out: Reals,
 ) -> None: ...
 def line(
-    tasks: Offsets,
+    tasks: Pointers,
     threads: int,
-    starts: Offsets,
+    starts: Pointers,
     picks: Indices,
     errors: Reals,
     weights: Reals | None,
@@ -76,7 +76,7 @@ def line(
 
 class Sliced:
     def __init__(
-        self, starts: Offsets, picks: Indices, errors: Floats, filled: int, sums: Floats
+        self, starts: Pointers, picks: Indices, errors: Floats, filled: int, sums: Floats
     ) -> None: ...
     def exchange(
         self, threads: int, gained: Floats, gained_other: Floats, lost: Floats, lost_other: Floats

@@ -2,13 +2,18 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from bmglobal._types import Indices, Offsets
+from bmglobal._types import Indices, Pointers
 
 def count(
-    firsts: Offsets, lasts: Offsets, threads: int, keys: Indices, counts: Indices
+    firsts: Pointers, lasts: Pointers, threads: int, keys: Indices, counts: Indices
 ) -> None: ...
 def place(
-    firsts: Offsets, lasts: Offsets, threads: int, keys: Indices, cursors: Indices, places: Indices
+    firsts: Pointers,
+    lasts: Pointers,
+    threads: int,
+    keys: Indices,
+    cursors: Indices,
+    places: Indices,
 ) -> None: ...
 def scatter(threads: int, values: NDArray[Any], places: Indices, out: NDArray[Any]) -> None: ...
-def cut(threads: int, starts: Offsets, picks: Indices, width: int, out: Indices) -> None: ...
+def cut(threads: int, starts: Pointers, picks: Indices, width: int, out: Indices) -> None: ...

@@ -1,17 +1,17 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
-from bmglobal._types import Floats, Indices, Offsets, Reals
+from bmglobal._types import Floats, Indices, Pointers, Reals
 
-_Terms: TypeAlias = tuple[Offsets, Indices, Reals, Reals, Reals, float]
+_Terms: TypeAlias = tuple[Pointers, Indices, Reals, Reals, Reals, float]
 
 def inner(
     threads: int, ones: Indices, others: Indices, W: Floats, H: Floats, out: Floats
 ) -> None: ...
 def laplacian(
-    tasks: Offsets,
+    tasks: Pointers,
     threads: int,
-    starts: Offsets,
+    starts: Pointers,
     picks: Indices,
     weights: Floats,
     block: Floats,
@@ -21,19 +21,19 @@ def laplacian(
     out: Floats,
 ) -> None: ...
 def squares(
-    tasks: Offsets,
+    tasks: Pointers,
     threads: int,
-    starts: Offsets,
+    starts: Pointers,
     picks: Indices,
     weights: Reals,
     W: Reals,
     out: Reals,
 ) -> None: ...
 def hessian(
-    tasks: Offsets, threads: int, terms: _Terms, block: Reals, out: Reals, sums: Reals
+    tasks: Pointers, threads: int, terms: _Terms, block: Reals, out: Reals, sums: Reals
 ) -> None: ...
 def truncated_cg(
-    tasks: Offsets,
+    tasks: Pointers,
     threads: int,
     hessian: _Terms | Callable[[], float],
     work: Reals,

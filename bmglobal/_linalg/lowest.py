@@ -11,7 +11,7 @@ import numpy as np
 
 from bmglobal._linalg import blocks
 from bmglobal._linalg.norm import eigenvalue_bounds
-from bmglobal._linalg.probe import filled
+from bmglobal._linalg.subspace_iteration import filled
 from bmglobal._linalg.symmetric import Symmetric
 from bmglobal._linalg.tall import SERIAL
 from bmglobal._types import Floats

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from bmglobal._linalg.blocks import LANES, column_dots
-from bmglobal._linalg.probe import Operator, filled, sharpened
+from bmglobal._linalg.subspace_iteration import Operator, filled, sharpened
 from bmglobal._linalg.tall import SERIAL, Tall
 from bmglobal._types import Floats
 

@@ -9,7 +9,7 @@ from bmglobal._kernels import order
 from bmglobal._kernels.crowding import team
 from bmglobal._linalg.blocks import panel_count
 from bmglobal._linalg.sorting import bucket, row_numbers, scatter
-from bmglobal._types import Indices, Offsets
+from bmglobal._types import Indices, Pointers
 
 _TASK_COST = 4096  # entries in a task: small enough to balance, large enough to hide scheduling
 _ROW_COST = 8  # what starting a row costs, in entries
@@ -24,14 +24,14 @@ _REUSE = 16  # times that a task in tiles should use each row of the block that 
 _MOST_TILED_COST, _TILED_ROW_COST = 1 << 22, 64  # they bound a sweep's scratch
 _TASKS_PER_THREAD = 8
 
-Call = tuple[Offsets, int, Indices]  # a kernel's first arguments: tasks, threads and cuts
+Call = tuple[Pointers, int, Indices]  # a kernel's first arguments: tasks, threads and cuts
 
 
 @dataclass(frozen=True)
 class Plan:
     """One pass over the entries, in a few kernel calls."""
 
-    tasks: Offsets
+    tasks: Pointers
     cuts: Indices
     threads: int
     step: int  # tasks in a call
@@ -50,20 +50,20 @@ class Side:
     The tiles are cut by shape alone, so that no sum depends on the machine.
     """
 
-    starts: Offsets
+    starts: Pointers
     picks: Indices
     twins: Indices
     cuts: Indices
     columns: int
-    tasks: Offsets
-    tiled_tasks: Offsets
+    tasks: Pointers
+    tiled_tasks: Pointers
     longest: int
     typical: float  # the mean, over the entries, of their row's length
     _plans: dict[tuple[int, int, int], Plan] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, starts: Offsets, picks: Indices, twins: Indices, columns: int, threads: int
+        cls, starts: Pointers, picks: Indices, twins: Indices, columns: int, threads: int
     ) -> "Side":
         lengths, total = np.diff(starts), len(picks)
         tiles = panel_count(min(columns // _LEAST_TILE, int(total / _LEAST_RUN / len(lengths))))
@@ -105,7 +105,7 @@ class Side:
         return int(np.diff(plan.tasks).max()), int(np.diff(self.starts[plan.tasks]).max())
 
 
-def both_sides(starts: Offsets, picks: Indices, width: int, threads: int) -> tuple[Side, Side]:
+def both_sides(starts: Pointers, picks: Indices, width: int, threads: int) -> tuple[Side, Side]:
     """The rows and the columns of a compressed-row pattern with ``width`` columns."""
     column_starts, places = bucket(picks, width, threads)
     column_picks = scatter(row_numbers(starts), places, threads)
@@ -116,7 +116,7 @@ def both_sides(starts: Offsets, picks: Indices, width: int, threads: int) -> tup
     )
 
 
-def _tasks(starts: Offsets, cost: int, row_cost: int) -> Offsets:
+def _tasks(starts: Pointers, cost: int, row_cost: int) -> Pointers:
     costs = starts + row_cost * np.arange(len(starts))
     cuts = np.searchsorted(costs, np.arange(0, costs[-1], cost))
     return np.unique(np.append(cuts, len(starts) - 1)).astype(np.int64)

@@ -5,7 +5,7 @@ import numpy as np
 from bmglobal import _kernels
 from bmglobal._kernels.crowding import team
 from bmglobal._linalg import blocks
-from bmglobal._linalg.entries import COLUMNS, ROWS, Sparse
+from bmglobal._linalg.sparse import COLUMNS, ROWS, Sparse
 from bmglobal._types import Floats
 
 Term = tuple[Floats, Floats]  # a and b, for a bᵀ

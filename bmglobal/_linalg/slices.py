@@ -11,7 +11,7 @@ import numpy as np
 
 from bmglobal._linalg import blocks
 from bmglobal._linalg.pattern import Side
-from bmglobal._types import Floats, Indices, Offsets
+from bmglobal._types import Floats, Indices, Pointers
 
 _HEIGHT = 8
 
@@ -20,11 +20,11 @@ _HEIGHT = 8
 class Slices:
     """One side of the pattern. Slice s has the entries ``starts[s]:starts[s + 1]``."""
 
-    numbers: Offsets  # the new number of each row
+    numbers: Pointers  # the new number of each row
     filled: int  # rows that have entries
-    starts: Offsets
+    starts: Pointers
     picks: Indices
-    places: Offsets  # of the side's own entries
+    places: Pointers  # of the side's own entries
 
     @classmethod
     def of(cls, side: Side, other: Side) -> Self:
@@ -61,7 +61,7 @@ class Slices:
         return np.ascontiguousarray(vectors.T[self.numbers])
 
 
-def _numbers(side: Side) -> Offsets:
+def _numbers(side: Side) -> Pointers:
     numbers = np.empty(side.size, np.int64)
     numbers[np.argsort(-np.diff(side.starts), kind="stable")] = np.arange(side.size)
     return numbers

@@ -6,7 +6,7 @@ import numpy as np
 
 from bmglobal._kernels import order
 from bmglobal._kernels.crowding import team
-from bmglobal._types import Indices, Offsets
+from bmglobal._types import Indices, Pointers
 
 _CHUNK = 1 << 22  # keys for a thread in one kernel call, so that Ctrl-C is heard
 _THREADED = 30_000  # keys under which waking the threads costs more than it saves
@@ -22,7 +22,7 @@ def count(keys: Indices, size: int, threads: int = 1) -> Indices:
     return counts
 
 
-def bucket(keys: Indices, size: int, threads: int = 1) -> tuple[Offsets, Indices]:
+def bucket(keys: Indices, size: int, threads: int = 1) -> tuple[Pointers, Indices]:
     """A stable sort of keys in ``range(size)``: where each key starts, and each entry's place."""
     counts, starts = count(keys, size, threads), np.zeros(size + 1, np.int64)
     np.cumsum(counts.sum(axis=0), out=starts[1:])
@@ -37,7 +37,7 @@ def bucket(keys: Indices, size: int, threads: int = 1) -> tuple[Offsets, Indices
 
 def _calls(
     keys: Indices, pieces: int, threads: int
-) -> Iterator[tuple[Offsets, Offsets, int, Indices]]:
+) -> Iterator[tuple[Pointers, Pointers, int, Indices]]:
     bounds = np.arange(pieces + 1, dtype=np.int64) * len(keys) // pieces
     keys = np.ascontiguousarray(keys, np.int32)
     for done in range(0, -(-len(keys) // pieces), _CHUNK):
@@ -58,6 +58,6 @@ def scatter(values: np.ndarray, places: Indices, threads: int = 1) -> np.ndarray
     return out
 
 
-def row_numbers(starts: Offsets) -> Indices:
+def row_numbers(starts: Pointers) -> Indices:
     """The row of each entry."""
     return np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))

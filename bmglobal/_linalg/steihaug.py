@@ -10,7 +10,7 @@ import numpy as np
 
 from bmglobal import _kernels
 from bmglobal._linalg import blocks
-from bmglobal._types import Floats, Indices, Offsets, Precision, Reals
+from bmglobal._types import Floats, Indices, Pointers, Precision, Reals
 
 _CALL_WORK = 100_000_000  # in one kernel call: under 0.1 s, so Ctrl-C and deadlines are heard
 _UNFINISHED, _BOUNDARY = 0, 2  # of the kernel's endings
@@ -23,10 +23,10 @@ class Hessian:
     ``product`` is a graph's terms, which the kernel multiplies by itself, or a function.
     """
 
-    product: tuple[Offsets, Indices, Reals, Reals, Reals, float] | Callable[[Floats], Floats]
+    product: tuple[Pointers, Indices, Reals, Reals, Reals, float] | Callable[[Floats], Floats]
     shape: tuple[int, ...]
     precision: Precision
-    tasks: Offsets
+    tasks: Pointers
     threads: int
     work: int  # about the multiply-adds in one product
     diagonal: Callable[[], Reals] | None = None  # of its Gauss-Newton part

@@ -5,7 +5,7 @@ import pytest
 
 import bmglobal as bg
 from bmglobal._linalg import pattern, sorting
-from bmglobal._linalg.entries import COLUMNS, ROWS
+from bmglobal._linalg.sparse import COLUMNS, ROWS
 from tests import dense
 
 pytestmark = pytest.mark.usefixtures("instruction_set")

@@ -5,9 +5,9 @@ import pytest
 
 from bmglobal._linalg import blocks, graph, steihaug
 from bmglobal._linalg.steihaug import Hessian, truncated_cg
-from bmglobal._solvers.psd.descend import Line
-from bmglobal._solvers.psd.distances import DistanceProblem
-from bmglobal._solvers.psd.problem import Units
+from bmglobal._semidefinite.bm_phase import Line
+from bmglobal._semidefinite.distance_objective import DistanceProblem
+from bmglobal._semidefinite.objective import Units
 from tests import dense_psd
 
 pytestmark = pytest.mark.usefixtures("instruction_set")

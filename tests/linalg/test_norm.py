@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from bmglobal._linalg import norm, probe
+from bmglobal._linalg import norm
+from bmglobal._linalg import subspace_iteration as probe
 from tests import dense
 
 SIZE = 150

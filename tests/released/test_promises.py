@@ -2,13 +2,16 @@
 
 import json
 import pickle
+import pickletools
+import subprocess
+import sys
 import warnings
 from pathlib import Path
 
 import pytest
 from sklearn.exceptions import InconsistentVersionWarning
 
-from bmglobal._doors.cli import main
+from bmglobal._cli import main
 from tests.released import cases, surface
 
 DATA = Path(__file__).parents[1] / "data"
@@ -26,8 +29,10 @@ def assert_same(found, expected, place):
     elif isinstance(expected, list):
         for index, pair in enumerate(zip(found, expected, strict=True)):
             assert_same(*pair, f"{place}[{index}]")
-    else:
+    elif isinstance(expected, float):
         assert found == pytest.approx(expected, rel=1e-6, abs=1e-9), place
+    else:
+        assert found == expected, place
 
 
 @pytest.mark.parametrize("release", releases("public"))
@@ -50,3 +55,22 @@ def test_what_a_release_pickled_gives_the_same_answers(release):
     assert objects.keys() == answers.keys()
     for name, thing in objects.items():
         assert_same(cases.answers(thing), answers[name], name)
+        assert_public(pickle.dumps(thing), name)
+
+
+def test_a_pickle_of_a_release_opens_before_bmglobal_is_imported():
+    code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))['plain'].rank)"
+    command = [sys.executable, "-W", "ignore", "-c", code, DATA / "objects-6747315.pickle"]
+    assert subprocess.check_output(command, text=True).strip() == "2"
+
+
+def test_a_pickle_names_public_paths_only_and_loses_nothing(tmp_path):
+    for name, thing in cases.build(tmp_path).items():
+        answers = cases.answers(thing)  # This also fills every cache.
+        assert_public(pickled := pickle.dumps(thing), name)
+        assert_same(cases.answers(pickle.loads(pickled)), answers, name)
+
+
+def assert_public(pickled, name):
+    texts = {text for _, text, _ in pickletools.genops(pickled) if isinstance(text, str)}
+    assert {text for text in texts if text.startswith("bmglobal.")} == set(), name

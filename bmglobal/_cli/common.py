@@ -1,0 +1,107 @@
+"""What the commands that solve share: their flags, their summary and their exit code."""
+
+import argparse
+import json
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bmglobal._completion.result import CompletionResult
+from bmglobal._core.control import Settings, Status
+from bmglobal._core.result import Result
+from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, checked_settings
+from bmglobal._errors import InputError
+
+_STOPPED_EARLY = 3
+_ENDINGS = {
+    Status.STALLED: "no more progress was possible; raise --tol or --lam",
+    Status.MAX_ITER: "stopped by --max-iter",
+    Status.MAX_TIME: "stopped by --max-time",
+    Status.MAX_RANK: "the optimum has a rank over --max-rank",
+    Status.CALLBACK: "interrupted",
+}
+
+
+def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags for the keywords that every solver takes."""
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    group = parser.add_argument_group("stopping and resources")
+    add = group.add_argument
+    add("--tol", type=float, default=DEFAULT_TOL, help="relative gap (default %(default)g)")
+    add("--max-iter", type=int, default=DEFAULT_MAX_ITER, metavar="N",
+        help="most outer iterations (default %(default)d)")  # fmt: skip
+    add("--max-time", type=float, metavar="SECONDS", help="stop after about this long")
+    add("--max-rank", type=int, metavar="K", help="highest rank")
+    add("--threads", type=int, metavar="N", help="threads (default: every core allowed)")
+    add("--seed", type=int, default=0, help="seed of the random directions (default 0)")
+    add("--progress", action=argparse.BooleanOptionalAction,
+        help="draw a progress bar on standard error (default: at a terminal)")  # fmt: skip
+
+
+def settings(options: argparse.Namespace) -> Settings:
+    """Settings under which Ctrl-C ends the run with its best result. The clock starts here."""
+    checked = checked_settings(
+        tol=options.tol, max_iter=options.max_iter, max_time=options.max_time,
+        max_rank=options.max_rank, n_threads=options.threads, random_state=options.seed,
+        callback=None,
+    )  # fmt: skip
+    return replace(checked, survive_interrupt=True)
+
+
+def check_outputs(paths: list[str | None], inputs: list[str | None]) -> None:
+    """Refuse, before any work is done, a file that could not or should not be written."""
+    given = [path for path in paths if path is not None]
+    if len(set(map(os.path.realpath, given))) < len(given):
+        raise InputError(f"two of {', '.join(given)} are one file. Give each output its own name.")
+    for path in given:
+        _check_output(path, inputs)
+
+
+def _check_output(path: str, inputs: list[str | None]) -> None:
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file. Give another name.")
+    if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
+        raise InputError(
+            f"cannot write {path}: its folder is missing or read-only. Choose another."
+        )
+    if target.exists() and any(os.path.exists(p) and target.samefile(p) for p in inputs if p):
+        raise InputError(f"{path} is an input, and would be lost. Give another name.")
+
+
+def unseen(count: int, model: CompletionResult) -> str:
+    """The end of a sentence about some predictions."""
+    how = "as 0" if model.ridge is None else "from the offsets"
+    return f", {count:,} with an unseen id and so predicted {how}" * (count > 0)
+
+
+def duration(result: Result) -> str:
+    count = len(result.history)
+    return f"{result.seconds:.2f} s, {count} iteration{'s' * (count != 1)}"
+
+
+def verdict(result: Result, bound: bool = True) -> str:
+    """The gap, and what it proves, which depends on whether it is a ``bound``."""
+    if result.converged:
+        proof = (
+            "certified optimal" if bound else "converged: a residual, since lambda 0 has no bound"
+        )
+        return f"{result.gap:.1e} ({proof})"
+    return f"{result.gap:.1e} (NOT certified: {_ENDINGS[result.status]})"
+
+
+def finish(
+    options: argparse.Namespace, result: Result, facts: dict[str, Any], lines: dict[str, str]
+) -> int:
+    """Print the JSON or the summary, and give the exit code."""
+    if options.json:
+        shared = ("objective", "gap", "converged", "status", "seconds")
+        facts = {key: getattr(result, key) for key in shared} | facts
+        # JSON has no infinity.
+        print(json.dumps(facts | {"gap": result.gap if math.isfinite(result.gap) else None}))
+    else:
+        width = max(map(len, lines)) + 2
+        print("\n".join(f"{title:<{width}}{text}" for title, text in lines.items()))
+    return 0 if result.converged else _STOPPED_EARLY

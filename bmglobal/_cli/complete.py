@@ -1,0 +1,153 @@
+"""``bmglobal complete``."""
+
+import argparse
+import math
+import os
+from dataclasses import replace
+from typing import Any
+
+from bmglobal._cli import common
+from bmglobal._completion.custom_loss import NAMED
+from bmglobal._completion.fitting import METHODS, Request, checked_lambda, solve
+from bmglobal._completion.losses import Huber
+from bmglobal._completion.result import CompletionResult
+from bmglobal._completion.standardize import units_differ
+from bmglobal._errors import InputError
+from bmglobal._input.observations import Observations
+from bmglobal._io.read.entries import LAYOUTS, Hints, read
+from bmglobal._io.read.repeats import RULES
+from bmglobal._io.write import filled, plots
+
+HELP = "Fill in a matrix from the entries in a file, and certify the optimum."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add, either = parser.add_argument, argparse.BooleanOptionalAction
+    add("file", metavar="FILE", help="a line of (row, column, value) for each entry, or a table "
+        "with holes: text, xlsx, Matrix Market, .npy, .npz or .mat")  # fmt: skip
+    add("--lam", type=_number_or_word, default="auto", metavar="L", help="weight of the nuclear "
+        "norm: a larger one gives a lower rank (default: chosen on held-out entries)")  # fmt: skip
+    add("--offsets", action=either, help="fit a mean, and offsets for the rows and columns "
+        "(default: unless --lam is given)")  # fmt: skip
+    add("--standardize", action=either, help="give each column mean 0 and variance 1 first "
+        "(default: if their units differ, unless --lam is given)")  # fmt: skip
+    add("--loss", choices=tuple(NAMED), default="squared", help="huber is for outliers, and "
+        "logistic for labels of 0 and 1, or of -1 and 1 (default: squared)")  # fmt: skip
+    add("--delta", type=float, help="the error from which Huber's loss is linear (default: 1)")
+    add("--weights", metavar="FILE", help="a weight for each entry, laid out as FILE is")
+    add("--test", metavar="FILE", help="held-out entries, on which to report the RMSE")
+    add("--out", metavar="MODEL", help="save the model, for predict, recommend and bmglobal.load")
+    add("--filled", metavar="FILE", help="write the data back with its holes filled in")
+    add("--plot", metavar="FILE", help="draw the run, the spectrum and the choice of lambda")
+    add("--method", choices=METHODS, default="fast", help="'reference' takes the same steps as "
+        "the authors' MATLAB release (default: fast)")  # fmt: skip
+    common.add_solver_arguments(parser)
+    add = parser.add_argument_group("reading (each is otherwise guessed)").add_argument
+    add("--layout", choices=LAYOUTS, help="a line for each entry, or for each row of the matrix")
+    add("--columns", metavar="R,C,V", help="a long table's columns, or those of a wide one that "
+        "hold the matrix: by name or counted from 1")  # fmt: skip
+    add("--header", action=either, help="whether a wide table's first line names the columns")
+    add("--index", action=either, help="whether its first column names the rows")
+    add("--variable", metavar="NAME", help="the matrix in a .mat or .npz file, or the sheet")
+    add("--test-variable", metavar="NAME", help="the same for --test (default: Mtest)")
+    add("--weight-columns", metavar="R,C,W", help="--columns for --weights, which may be FILE")
+    add("--missing", type=_number_or_word, metavar="X", help="a value that means 'not observed'")
+    add("--repeats", choices=RULES, help="what to do with a cell that has several values")
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def run(options: argparse.Namespace) -> int:
+    # Faults in the flags are reported before a large file is read.
+    auto = checked_lambda(options.lam, "--lam") is None
+    common.settings(options)
+    outputs = {"saved": options.out, "filled": options.filled, "plot": options.plot}
+    common.check_outputs(list(outputs.values()), [options.file, options.test, options.weights])
+    if options.delta is not None and options.loss != "huber":
+        raise InputError("--delta belongs to Huber's loss. Add --loss huber, or leave it out.")
+    if options.plot:
+        plots.check(options.plot)
+    data, test, weights = _read(options)
+    if options.filled:
+        filled.check(options.filled, data)
+
+    loss = options.loss if options.delta is None else Huber(options.delta)
+    standardize = options.standardize
+    if standardize is None:
+        standardize = auto and options.loss == "squared" and units_differ(data)
+    request = Request(
+        method=options.method, offsets=options.offsets, test=test, progress=options.progress,
+        standardize=standardize, weights=weights, loss=loss,
+    )  # fmt: skip
+    estimates: list[float] = []
+    settings = replace(common.settings(options), observer=lambda _, gap: estimates.append(gap))
+    result, holdout = solve(data, options.lam, request, settings)
+    if options.out:
+        result.save(options.out)
+    if options.filled:
+        filled.write(options.filled, data, result)
+    if options.plot:
+        plots.completion(options.plot, result, estimates)
+
+    lines = {"file": f"{options.file}: {data.description}", **summary(result)}
+    if holdout:
+        unseen = common.unseen(holdout.unseen, result)
+        lines["test RMSE"] = f"{result.test_rmse:.5g} on {holdout.count:,} entries{unseen}"
+    lines |= {title: path for title, path in outputs.items() if path}
+    return common.finish(options, result, facts(result), lines)
+
+
+def summary(result: CompletionResult) -> dict[str, str]:
+    """The lines that describe a completion."""
+    m, n = result.shape
+    lam, share = f"{result.lam:g}", 100 * result.observed / m / n
+    if result.validation is not None and len(result.validation):
+        errors = result.validation[:, 1]
+        error = f"{'an RMSE' if result.loss == 'squared' else 'a mean loss'} of {errors.min():.4g}"
+        lam += f" (the best of {len(errors)} on held-out entries, with {error})"
+    model = "X" if result.ridge is None else f"X, a mean, and offsets of weight {result.ridge:g}"
+    model += f", under the {result.loss} loss" * (result.loss != "squared")
+    hint = " (X = 0: lower --lam)" * (result.rank == 0 and result.validation is None)
+    return {
+        "data": f"{m:,} x {n:,}, {result.observed:,} observed ({share:.3g}%)",
+        "model": model + ", on standardised columns" * (result.col_scales is not None),
+        "lambda": lam,
+        "rank": f"{result.rank}" + hint * result.converged,
+        "objective": f"{result.objective:.10g}",
+        "gap": common.verdict(result),
+        "time": common.duration(result),
+    }
+
+
+def facts(result: CompletionResult) -> dict[str, Any]:
+    """The keys that a completion adds to the JSON."""
+    return {key: getattr(result, key) for key in ("rank", "lam", "shape", "observed", "test_rmse")}
+
+
+def _read(
+    options: argparse.Namespace,
+) -> tuple[Observations, Observations | None, Observations | None]:
+    hints = Hints(
+        options.layout, options.columns, options.header, options.index, options.variable,
+        options.missing, options.repeats,
+    )  # fmt: skip
+    data = read(options.file, hints, ("M",))
+    weights = None
+    if options.weights:
+        columns = options.weight_columns or hints.columns
+        weights = read(
+            options.weights,
+            replace(hints, columns=columns, variable=None, missing=math.nan),
+            ("W", "M"),
+        )
+    if options.test is None:
+        return data, None, weights
+    # In the training file itself, M must not pass for the test matrix.
+    same = os.path.exists(options.test) and os.path.samefile(options.test, options.file)
+    hints = replace(hints, variable=options.test_variable, repeats=None)
+    return data, read(options.test, hints, ("Mtest",) if same else ("Mtest", "M")), weights

@@ -1,0 +1,32 @@
+"""``bmglobal demo``."""
+
+import argparse
+
+import numpy as np
+
+from bmglobal._cli import common
+from bmglobal._cli.complete import facts, summary
+from bmglobal._completion.fitting import Request, solve
+
+HELP = "Hide half of scikit-learn's digits, and fill them in. Needs no download."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_solver_arguments(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    from sklearn.datasets import load_digits
+
+    pixels = load_digits().data
+    hidden = np.random.default_rng(0).permutation(pixels.size).reshape(pixels.shape) % 2 == 0
+    shown, held = np.where(hidden, np.nan, pixels), np.where(hidden, pixels, np.nan)
+    request = Request(test=held, progress=options.progress)
+    result, _ = solve(shown, "auto", request, common.settings(options))
+    baseline = float(np.sqrt(np.nanmean((held - np.nanmean(shown, axis=0)) ** 2)))
+    lines = {
+        "demo": "8 x 8 images of digits, one to a row, with half of the pixels hidden",
+        **summary(result),
+        "error": f"RMSE {result.test_rmse:.2f} on hidden pixels; column means get {baseline:.2f}",
+    }
+    return common.finish(options, result, {**facts(result), "column_means_rmse": baseline}, lines)

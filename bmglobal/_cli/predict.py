@@ -1,0 +1,94 @@
+"""``bmglobal predict``, and what ``recommend`` shares with it."""
+
+import argparse
+import json
+import sys
+from typing import Any
+
+import numpy as np
+
+from bmglobal._cli import common
+from bmglobal._completion.result import CompletionResult
+from bmglobal._errors import InputError
+from bmglobal._input import ids
+from bmglobal._io.load import load
+from bmglobal._io.write.cells import print_rows, write_rows
+from bmglobal._types import Indices
+
+HELP = "Predict the cells that a file lists, from a saved model."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="what 'bmglobal complete --out' saved")
+    add("pairs", metavar="PAIRS", help="a line of row id and column id for each cell. A column of "
+        "true values gives the RMSE")  # fmt: skip
+    add(
+        "--columns",
+        metavar="R,C",
+        help="its columns, by name or counted from 1; a third for values",
+    )
+    add_output_arguments(parser)
+
+
+def add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", metavar="FILE", help="write the table here, not on standard output"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(options: argparse.Namespace) -> int:
+    from bmglobal._io.read import cells
+
+    common.check_outputs([options.out], [options.model, options.pairs])
+    model = completion(options.model)
+    *both, truth = cells.read(options.pairs, options.columns, tuple(model._lookups))
+    (rows, row_labels), (cols, col_labels) = both[0], both[1]
+    i, j = (
+        places(model, 0, row_labels, options.pairs)[rows],
+        places(model, 1, col_labels, options.pairs)[cols],
+    )
+    values, unseen = model._at(i, j), int(np.count_nonzero((i == ids.UNKNOWN) | (j == ids.UNKNOWN)))
+    note, rmse = f"{len(values):,} predictions{common.unseen(unseen, model)}", None
+    if truth is not None and np.isfinite(truth).any():
+        truth = truth.clip(0) if model.loss == "logistic" else truth
+        rmse = float(np.sqrt(np.mean((values - truth)[np.isfinite(truth)] ** 2)))
+        note += f"; RMSE {rmse:.5g}"
+    table = {
+        "row": np.array(row_labels, object)[rows].tolist(),
+        "column": np.array(col_labels, object)[cols].tolist(),
+        "prediction": values.tolist(),
+    }
+    return finish(options, table, {"unseen": unseen, "test_rmse": rmse}, note)
+
+
+def completion(path: str) -> CompletionResult:
+    model = load(path)
+    if not isinstance(model, CompletionResult):
+        raise InputError(f"{path} holds points, not a matrix. Give what 'bmglobal complete' saved.")
+    return model
+
+
+def places(model: CompletionResult, axis: int, texts: tuple[str, ...], name: str) -> Indices:
+    """Of ids that came as text."""
+    lookup = model._lookups[axis]
+    if lookup is None:
+        return ids.whole_positions(texts, model.shape[axis], name)
+    return lookup(ids.as_labels(list(texts)), name)
+
+
+def finish(
+    options: argparse.Namespace, table: dict[str, list[Any]], facts: dict[str, Any], note: str
+) -> int:
+    """The table goes to a file or to standard output, and the note to standard error."""
+    rows = [tuple(table), *zip(*table.values(), strict=True)]
+    if options.out:
+        write_rows(options.out, rows)
+    if options.json:
+        print(json.dumps(table | facts, default=str))
+    elif not options.out:
+        print_rows(sys.stdout, rows)
+    if note and not options.json:
+        print(note, file=sys.stderr)
+    return 0

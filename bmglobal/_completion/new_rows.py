@@ -1,0 +1,53 @@
+"""Rows that are to be folded into a model, on that model's columns."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bmglobal._errors import InputError
+from bmglobal._input import arrays, ids
+from bmglobal._input.observations import Observations, observe
+from bmglobal._input.weights import weighted
+from bmglobal._types import Floats
+
+_CURE = "Give rows with the model's columns, and NaN for missing."
+
+
+def observe_rows(
+    data: Any, weights: Any, width: int, columns: ids.Lookup | None
+) -> tuple[Observations, Floats, bool]:
+    """The entries, each cell once, their weights, and whether they came as a single row."""
+    pandas, is_single = sys.modules.get("pandas"), False
+    if isinstance(data, Mapping) or (pandas is not None and isinstance(data, pandas.Series)):
+        labels = tuple(data.keys())
+        values = arrays.numbers([value for _, value in data.items()], "new_rows", _CURE)
+        known = np.flatnonzero(~np.isnan(values)).astype(np.int32)
+        data, is_single = (
+            Observations(0 * known, known, values[known], (1, len(labels)), (0,), labels),
+            True,
+        )
+    elif isinstance(data, list | np.ndarray):
+        table = arrays.numbers(data, "new_rows", _CURE)
+        data, is_single = np.atleast_2d(table), table.ndim == 1
+    found = observe(data, "new_rows", may_be_empty=True)
+    found, w = weighted(found, 1.0 if weights is None else weights, "new_rows")
+    if found.col_labels is not None and columns is not None:
+        cols = columns(ids.as_labels(list(found.col_labels)), "new_rows")
+        if len(cols) and (cols == ids.UNKNOWN).all():
+            raise InputError(f"new_rows has none of the model's columns. {_CURE}")
+        cols = cols[found.cols]
+    elif found.col_labels is not None and (is_single or found.description):
+        cols = ids.whole_positions(found.col_labels, width, "new_rows: columns")[found.cols]
+    elif found.shape[1] == width or (found._open and found.shape[1] < width):
+        cols = found.cols
+    else:
+        raise InputError(f"new_rows has {found.shape[1]} columns, and the model {width}. {_CURE}")
+    kept = cols != ids.UNKNOWN
+    cells, places = np.unique(
+        found.rows[kept].astype(np.int64) * width + cols[kept], return_inverse=True
+    )
+    values, w = (np.bincount(places, own[kept]) / np.bincount(places) for own in (found.values, w))
+    rows, cols = (part.astype(np.int32) for part in np.divmod(cells, width))
+    return Observations(rows, cols, values, (found.shape[0], width)), w, is_single

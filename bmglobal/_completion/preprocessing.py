@@ -1,0 +1,189 @@
+"""From the user's matrix to the solver's, and back.
+
+The solver sees no empty row or column, no more rows than columns, and values of about 1.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bmglobal._completion.effects import Offsets
+from bmglobal._errors import InputError
+from bmglobal._input.ids import UNKNOWN
+from bmglobal._input.observations import Observations
+from bmglobal._limits import require_memory
+from bmglobal._linalg.blocks import LANES
+from bmglobal._linalg.lowrank import LowRank
+from bmglobal._linalg.sorting import bucket, count, scatter
+from bmglobal._linalg.sparse import Entries
+from bmglobal._types import Floats, Indices, Pointers
+
+_ORDINARY = 0.1, 1e6  # the largest values at which the release's absolute tolerances make sense
+_PROPORTION = 1e15  # a start this much larger or smaller than the data says nothing about it
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which rows and columns the solver sees, which way round, and in what unit."""
+
+    shape: tuple[int, int]
+    rows: Indices
+    cols: Indices
+    unit: float  # a power of 4, so that scaling is exact
+    origin: float = 0.0  # the value that the solver sees as 0
+
+    @classmethod
+    def of(
+        cls, data: Observations, as_given: bool = False, centred: bool = False, scaled: bool = True
+    ) -> "Layout":
+        """``as_given`` keeps empty rows and columns, and any ordinary unit, as the release does.
+
+        A model with a mean of its own may have its values ``centred``. Unless they may be
+        ``scaled``, they stay as they are.
+        """
+        m, n = data.shape
+        require_memory(
+            8 * LANES * (m + n),
+            f"the factors of a {m:,} × {n:,} matrix",
+            "If the indices are ids, renumber them from 0, with pandas.factorize say.",
+        )
+        low, high = float(data.values.min()), float(data.values.max())
+        origin = float(np.clip(data.values.mean(), low, high)) if centred and scaled else 0.0
+        largest = max(high - origin, origin - low)
+        unit = 4.0 ** round(math.log(largest, 4)) if largest and scaled else 1.0
+        if as_given:
+            unit = 1.0 if _ORDINARY[0] <= largest <= _ORDINARY[1] else unit
+            return cls(data.shape, np.arange(m, dtype=np.int32), np.arange(n, dtype=np.int32), unit)
+        return cls(data.shape, _used(data.rows, m), _used(data.cols, n), unit, origin)
+
+    @property
+    def transposed(self) -> bool:
+        return len(self.rows) > len(self.cols)
+
+    @property
+    def inner_shape(self) -> tuple[int, int]:
+        m, n = sorted([len(self.rows), len(self.cols)])
+        return m, n
+
+    def inner_cells(self, rows: Indices, cols: Indices) -> tuple[Indices, Indices]:
+        """Cells in the solver's numbering, with UNKNOWN for a row or column that it lacks."""
+        rows = _renumbered(rows, self.rows, self.shape[0])
+        cols = _renumbered(cols, self.cols, self.shape[1])
+        return (cols, rows) if self.transposed else (rows, cols)
+
+    def entries(self, data: Observations, name: str, threads: int) -> Entries:
+        """The data as the solver takes it. A cell given twice must agree, and counts once."""
+        return self.weighted_entries(data, None, name, threads)[0]
+
+    def weighted_entries(
+        self, data: Observations, weights: Floats | None, name: str, threads: int
+    ) -> tuple[Entries, Floats | None]:
+        """The same, with any weights in the entries' new order."""
+        rows, cols = self.inner_cells(data.rows, data.cols)
+        starts, picks, places = sort_entries(rows, cols, self.inner_shape, threads)
+        del rows, cols
+        values = scatter(data.values, places, threads)
+        repeats = _repeats(starts, picks)
+        if weights is not None:
+            weights = scatter(weights, places)
+            _check_agreement(
+                replace(data, values=weights[places]), "weights", weights, places, repeats
+            )
+            weights = np.delete(weights, repeats)
+        if len(repeats):
+            _check_agreement(data, name, values, places, repeats)
+            starts = starts - np.searchsorted(repeats, starts)
+            picks, values = np.delete(picks, repeats), np.delete(values, repeats)
+        del places
+        values -= self.origin
+        values /= self.unit
+        return Entries(starts, picks, values, self.inner_shape[1], threads), weights
+
+    def inward(self, W: Floats, H: Floats) -> LowRank:
+        """The user's W Hᵀ as the solver's iterate, or 0 if it is out of all proportion."""
+        W, H = W[self.rows], H[self.cols]
+        left, right = (float(np.abs(factor).max(initial=0)) for factor in (W, H))
+        if not 1 / _PROPORTION < left * right / self.unit < _PROPORTION:
+            return LowRank.zero(self.inner_shape)
+        X = LowRank.from_factors(W / left, H / right)
+        X = LowRank(X.U, X.s * (left * right / self.unit), X.V)
+        return X.T if self.transposed else X
+
+    def outward(self, X: LowRank) -> LowRank:
+        """The solver's iterate as the user's matrix."""
+        X = X.T if self.transposed else X
+        U, V = np.zeros((self.shape[0], X.rank)), np.zeros((self.shape[1], X.rank))
+        U[self.rows], V[self.cols] = X.U, X.V
+        return LowRank(U, X.s * self.unit, V)
+
+    def offsets_inward(self, ridge: float, mean: float, rows: Floats, cols: Floats) -> Offsets:
+        both = [rows[self.rows] / self.unit, cols[self.cols] / self.unit]
+        return Offsets(
+            ridge, (mean - self.origin) / self.unit, *both[:: -1 if self.transposed else 1]
+        )
+
+    def offsets_outward(self, offsets: Offsets) -> tuple[float, Floats, Floats]:
+        """The user's mean, and offsets of rows and of columns."""
+        inner = [offsets.rows, offsets.cols][:: -1 if self.transposed else 1]
+        rows, cols = np.zeros(self.shape[0]), np.zeros(self.shape[1])
+        rows[self.rows], cols[self.cols] = (own * self.unit for own in inner)
+        return self.origin + offsets.mean * self.unit, rows, cols
+
+    def pattern(self, entries: Entries) -> tuple[Pointers, Indices]:
+        """The observed cells as compressed rows, in the user's numbering."""
+        side, starts = entries.sides[self.transposed], np.zeros(self.shape[0] + 1, np.int64)
+        starts[self.rows + 1] = np.diff(side.starts)
+        whole = len(self.cols) == self.shape[1]
+        return np.cumsum(starts), side.picks if whole else self.cols[side.picks]
+
+
+def sort_entries(
+    rows: Indices, cols: Indices, shape: tuple[int, int], threads: int = 1
+) -> tuple[Pointers, Indices, Indices]:
+    """Compressed rows with rising columns, and each entry's place in them. The sort is stable."""
+    starts, places = bucket(rows, shape[0], threads)
+    picks = scatter(cols, places, threads)
+    if _within_rows(starts, picks[1:] < picks[:-1]).any():
+        by_column = bucket(cols, shape[1], threads)[1]
+        places = bucket(scatter(rows, by_column, threads), shape[0], threads)[1][by_column]
+        picks = scatter(cols, places, threads)
+    return starts, picks, places
+
+
+def _used(indices: Indices, size: int) -> Indices:
+    return np.flatnonzero(count(indices, size)[0]).astype(np.int32)
+
+
+def _renumbered(indices: Indices, used: Indices, size: int) -> Indices:
+    if len(used) == size:
+        return indices
+    # The table holds number + 1, so that its untouched pages cost nothing. Its last place
+    # answers for UNKNOWN.
+    table = np.zeros(size + 1, np.int32)
+    table[used] = np.arange(len(used)) - UNKNOWN
+    return table[indices] + np.int32(UNKNOWN)
+
+
+def _repeats(starts: Pointers, picks: Indices) -> Pointers:
+    """The places of sorted entries that repeat the cell before them."""
+    return np.flatnonzero(_within_rows(starts, picks[1:] == picks[:-1])) + 1
+
+
+def _within_rows(starts: Pointers, marks: np.ndarray) -> np.ndarray:
+    """Marks on neighbouring entries, cleared in place where the two are in different rows."""
+    marks[starts[(starts > 0) & (starts <= len(marks))] - 1] = False
+    return marks
+
+
+def _check_agreement(
+    data: Observations, name: str, values: Floats, places: Indices, repeats: Pointers
+) -> None:
+    clashes = repeats[values[repeats] != values[repeats - 1]]
+    if len(clashes):
+        first, second = (int(np.argmax(places == clashes[0] - back)) for back in (1, 0))
+        raise InputError(
+            f"{name} gives {data._cell(first)} twice, as {data.values[first]}{data._where(first)} "
+            f"and as {data.values[second]}{data._where(second)}. Keep one value for each cell"
+            + (", or pass --repeats mean, first, last or sum." if data.description else ".")
+        )

@@ -1,0 +1,69 @@
+"""What every result has."""
+
+from dataclasses import asdict, dataclass, fields
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bmglobal._core import model_file
+from bmglobal._core.control import Record, Status
+from bmglobal._errors import ConvergenceWarning, warn
+from bmglobal._input import ids
+from bmglobal._input.pickling import PickledByFields
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(PickledByFields):
+    """How a run ended. A subclass adds the solution, and its fields are what ``save`` keeps."""
+
+    objective: float
+    gap: float
+    tol: float
+    status: Status
+    seconds: float
+    history: tuple[Record, ...]
+
+    _KIND: ClassVar[str]
+    # What the warning advises, for each way of stopping early.
+    _ADVICE: ClassVar[dict[Status, str]] = {
+        Status.STALLED: "it stalled. Unless a stall rule was asked for, it is near the limit of "
+        "float64: raise tol or lam, or subtract a large mean from the data.",
+        Status.MAX_ITER: "it reached max_iter. Raise that, or go on from this result with start=.",
+        Status.MAX_TIME: "it reached max_time. Raise that, or go on from this result with start=.",
+        Status.MAX_RANK: "the optimum needs a higher rank. Raise max_rank (or fixed_rank), or lam.",
+        Status.CALLBACK: "the callback asked for it.",
+    }
+
+    @property
+    def converged(self) -> bool:
+        """Whether ``gap <= tol``."""
+        return self.gap <= self.tol
+
+    def save(self, path: model_file.PathLike) -> None:
+        """Write the result to exactly ``path``, atomically. `bmglobal.load` opens it."""
+        header: dict[str, Any] = {"kind": self._KIND}
+        arrays = {}
+        for field in (field for field in fields(self) if field.metadata.get("saved", True)):
+            value = getattr(self, field.name)
+            if isinstance(value, np.ndarray):
+                arrays[field.name] = value
+            elif field.name == "history":
+                header[field.name] = [asdict(record) for record in value]
+            else:
+                header[field.name] = ids.to_json(value)
+        model_file.write(path, header, arrays)
+
+    @classmethod
+    def _restore(cls, header: dict[str, Any], arrays: dict[str, Any]) -> Self:
+        history = tuple(Record(**record) for record in header.pop("history"))
+        names = {field.name for field in fields(cls)} & header.keys()
+        values = {name: ids.from_json(header[name]) for name in names}
+        values.update(arrays, history=history, status=Status(header["status"]))
+        return cls(**values)
+
+
+def warn_unless_converged(result: Result) -> None:
+    """Tell the user why a run stopped early, and what to do about it."""
+    if not result.converged:
+        stop = f"The run stopped at a gap of {result.gap:.1e}, over tol={result.tol:g}: "
+        warn(stop + result._ADVICE[result.status], ConvergenceWarning)

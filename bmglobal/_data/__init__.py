@@ -1,1 +1,0 @@
-"""Users' data, checked and brought to one form, and their ids."""

@@ -1,1 +1,0 @@
-"""The ways in from outside: the command line and the file readers."""

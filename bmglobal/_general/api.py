@@ -1,0 +1,125 @@
+"""``bmglobal.minimize``."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bmglobal._core.control import run
+from bmglobal._core.matrix_result import MatrixResult
+from bmglobal._core.progress_bar import progress_bar
+from bmglobal._core.result import warn_unless_converged
+from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, checked_settings
+from bmglobal._core.warm_start import start_factors
+from bmglobal._errors import InputError
+from bmglobal._general.function import UserFunction
+from bmglobal._general.problem import GeneralSolver
+from bmglobal._input import keywords
+from bmglobal._input.observations import Observations
+from bmglobal._kernels.threads import serial_blas
+from bmglobal._limits import POINT_BYTES, require_memory
+from bmglobal._linalg.lowrank import LowRank
+from bmglobal._types import Floats
+
+
+def minimize(
+    fun: Callable[[Floats, Floats], Any],
+    shape: tuple[int, int],
+    lam: float,
+    *,
+    psd: bool = False,
+    lower_bound: float = 0.0,
+    start: MatrixResult | tuple[Any, Any] | None = None,
+    tol: float = DEFAULT_TOL,
+    max_iter: int | None = DEFAULT_MAX_ITER,
+    max_time: float | None = None,
+    max_rank: int | None = None,
+    n_threads: int | None = None,
+    random_state: keywords.Seed = 0,
+    progress: bool | None = None,
+    callback: Callback | None = None,
+) -> MatrixResult:
+    """Minimise f(X) + λ‖X‖_* for any smooth convex f, with X ⪰ 0 if ``psd``.
+
+    It takes λ > 0 and no other constraint. For λ ≤ 0 or a centered X ⪰ 0, see `solve_qsdp`.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(W, H)`` returns f(W Hᵀ), and the gradient of f in X there: an array, a sparse matrix
+        or a ``LinearOperator``. With either of the last two, no array of X's shape is formed.
+    shape : (m, n)
+    lam : float
+    psd : bool
+        Whether X is symmetric and positive semidefinite. H is then equal to W.
+    lower_bound : float
+        A number that f never goes under. The gap rests on it, and on f being convex.
+    start : MatrixResult or (W, H), optional
+        A warm start: an earlier result, or factors with X = W Hᵀ.
+    tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
+        As for `complete`. BLAS is held to one thread during the run, in ``fun`` too.
+
+    Returns
+    -------
+    MatrixResult
+
+    Raises
+    ------
+    InputError
+        Also if ``fun`` returns the wrong shape, a NaN, or a gradient that does not match its value.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bmglobal as bg
+    >>> def fun(W, H):
+    ...     errors = W @ H.T - np.diag([3.0, 2, 0.5])
+    ...     return (errors**2).sum() / 2, errors
+    >>> print(bg.minimize(fun, (3, 3), lam=1).s.round(3))
+    [2. 1.]
+    """
+    settings = checked_settings(
+        tol=tol, max_iter=max_iter, max_time=max_time, max_rank=max_rank,
+        n_threads=n_threads, random_state=random_state, callback=callback,
+    )  # fmt: skip
+    lam, psd = keywords.positive_number(lam, "lam"), keywords.switch(psd, "psd")
+    shape, floor = _shape(shape, psd), keywords.finite_number(lower_bound, "lower_bound")
+    if not callable(fun):
+        raise InputError(f"fun is a {type(fun).__name__}. Give a function of W and H.")
+    f = UserFunction(fun, shape, psd, floor, np.random.default_rng(settings.random_state))
+    with serial_blas():
+        solver = GeneralSolver(f, lam, _start(start, shape, psd), settings)
+        with progress_bar(progress, settings) as shown:
+            outcome = run(solver, shown, 1.0)
+    X = solver.look.X
+    result = MatrixResult(
+        U=X.U, s=X.s, V=X.V, lam=lam, objective=outcome.objective, gap=outcome.gap,
+        tol=settings.tol, status=outcome.status, history=outcome.history,
+        seconds=time.perf_counter() - settings.started,
+    )  # fmt: skip
+    warn_unless_converged(result)
+    return result
+
+
+def _shape(shape: Any, psd: bool) -> tuple[int, int]:
+    sizes = list(shape) if np.iterable(shape) else []
+    if len(sizes) != 2:
+        raise InputError(f"shape is {shape!r}. Give the two sizes of X.")
+    m, n = (keywords.whole_number(size, f"shape[{axis}]") for axis, size in enumerate(sizes))
+    if psd and m != n:
+        raise InputError(f"shape is {(m, n)}, but psd=True needs a square one. Change either.")
+    require_memory(
+        POINT_BYTES * (m + n) / 2, f"the factors of a {m:,} × {n:,} matrix", "Check shape."
+    )
+    return m, n
+
+
+def _start(start: Any, shape: tuple[int, int], psd: bool) -> LowRank:
+    """Over X ⪰ 0 only W counts, so that X is W Wᵀ."""
+    if start is None:
+        return LowRank.zero(shape)
+    nothing = np.zeros(0, np.int32)
+    W, H = start_factors(start, Observations(nothing, nothing, np.zeros(0), shape))
+    X = LowRank.from_factors(W, W if psd else H)
+    return LowRank(X.U, X.s, X.U) if psd else X

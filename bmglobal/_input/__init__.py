@@ -1,0 +1,1 @@
+"""Users' arguments and data, checked and brought to one form."""

@@ -1,0 +1,88 @@
+"""Weights that are laid out as the entries are, and labels for the logistic loss."""
+
+import sys
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from bmglobal._errors import InputError
+from bmglobal._input import arrays, ids
+from bmglobal._input.observations import Observations, observe
+from bmglobal._limits import LARGEST_WEIGHT
+from bmglobal._types import Floats, Indices
+
+_LAYOUT = "Lay the weights out as the data is."
+
+
+def weighted(data: Observations, weights: Any, name: str) -> tuple[Observations, Floats]:
+    """The entries whose weight is over 0, and those weights."""
+    w = _aligned(data, weights)
+    bad = ~((w >= 0) & (w <= LARGEST_WEIGHT))
+    if bad.any():
+        entry = int(bad.argmax())
+        value = "no value" if np.isnan(w[entry]) else f"{w[entry]:g}"
+        raise InputError(
+            f"weights has {value} at {data._cell(entry)}{data._where(entry)} of {name}. Give a "
+            f"number from 0, which means not observed, to {LARGEST_WEIGHT:g}."
+        )
+    kept, source = np.flatnonzero(w), data._source
+    if len(kept) == len(w):
+        return data, w
+    return replace(
+        data, rows=data.rows[kept], cols=data.cols[kept], values=data.values[kept],
+        _source=source and (lambda entry: source(int(kept[entry]))),
+    ), w[kept]  # fmt: skip
+
+
+def _aligned(data: Observations, weights: Any) -> Floats:
+    pandas = sys.modules.get("pandas")
+    is_listed = isinstance(weights, tuple) and len(weights) == 3 and np.ndim(weights[0]) == 1
+    if not (
+        is_listed
+        or scipy.sparse.issparse(weights)
+        or isinstance(weights, (Observations, pandas.DataFrame) if pandas else Observations)
+    ):
+        table = arrays.numbers(weights, "weights", _LAYOUT)
+        if table.shape == data.shape or (table.ndim == 1 and (1, len(table)) == data.shape):
+            return np.asarray(table.reshape(data.shape)[data.rows, data.cols])
+        if table.shape in ((), data.values.shape):
+            return np.broadcast_to(table, data.values.shape)
+        raise InputError(
+            f"weights has the shape {table.shape}, for {len(data.values):,} entries of a matrix of "
+            f"shape {data.shape}. {_LAYOUT}"
+        )
+    given = observe(weights, "weights")
+    cells = [data.rows, data.cols]
+    axes = (data.row_labels, given.row_labels), (data.col_labels, given.col_labels)
+    for axis, (own, theirs) in enumerate(axes):
+        if own is not None and theirs is not None:
+            cells[axis] = ids.Lookup(theirs)(ids.as_labels(list(own)), "weights")[cells[axis]]
+        elif given.shape[axis] != data.shape[axis] and not (given._open or data._open):
+            raise InputError(f"weights has the shape {given.shape}, not {data.shape}. {_LAYOUT}")
+    return looked_up(given.rows, given.cols, given.values, *cells)
+
+
+def looked_up(i: Indices, j: Indices, values: Floats, rows: Indices, cols: Indices) -> Floats:
+    """From a list of values at (i, j), those at (rows, cols), with NaN where there is none."""
+    keys, wanted = i.astype(np.int64) << 32 | j, rows.astype(np.int64) << 32 | cols
+    if np.array_equal(keys, wanted):
+        return values
+    order = np.argsort(keys)
+    places = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
+    return np.where(keys[places] == wanted, values[places], np.nan)
+
+
+def as_signs(data: Observations, name: str) -> Observations:
+    """Labels of 0 and 1, or of -1 and 1, as -1 and 1."""
+    values = data.values
+    others = values[values != 1]
+    bad = (values != 1) & (values != (0 if (others == 0).sum() > (others == -1).sum() else -1))
+    if bad.any():
+        entry = int(bad.argmax())
+        raise InputError(
+            f"{name} has {values[entry]:g} at {data._cell(entry)}{data._where(entry)}. The "
+            "logistic loss takes labels that are all 0 or 1, or all -1 or 1."
+        )
+    return replace(data, values=np.where(values == 1, 1.0, -1.0))

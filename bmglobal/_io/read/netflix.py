@@ -1,0 +1,49 @@
+"""The Netflix Prize's blocks: a line "17:" for a film, then one of user, rating, date for each."""
+
+import io
+import re
+
+import numpy as np
+import pandas as pd
+
+from bmglobal._errors import InputError
+from bmglobal._input.observations import Observations
+from bmglobal._io.read.columns import Lines, whole_ids
+
+_OPENING = re.compile(rb"\s*\d+: *\n\d+,\d")
+_FAULTY = re.compile(rb"^(?! *$|\d{1,15}: *$|\d{1,15},\d+(\.\d+)? *(,.*)?$).*", re.MULTILINE)
+_FILM = -1.0  # stands where a film's line has no rating
+
+
+def recognises(content: bytes) -> bool:
+    return _OPENING.match(content) is not None
+
+
+def read(name: str, content: bytes) -> Observations:
+    """Users are the rows, and films the columns."""
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(content.replace(b":", b",%d" % _FILM)), header=None, names=[0, 1],
+            usecols=[0, 1], index_col=False, dtype=np.float64, skip_blank_lines=False,
+            skipinitialspace=True,
+        )  # fmt: skip
+        ids, values = frame[0].to_numpy(), frame[1].to_numpy()
+        if (np.isnan(ids) != np.isnan(values)).any() or (np.nan_to_num(ids) % 1).any():
+            raise ValueError
+    except ValueError:
+        faulty = _FAULTY.search(content)
+        line = content.count(b"\n", 0, faulty.start() if faulty else 0) + 1
+        raise InputError(
+            f"{name}, line {line}: a line is either a film, as in '17:', or a user and a rating, "
+            "as in '6,3,2005-09-06'. Correct it."
+        ) from None
+    is_film = values == _FILM
+    lines = np.flatnonzero(~is_film & ~np.isnan(values))
+    films, col_labels = whole_ids(ids[is_film].astype(np.int64))
+    rows, row_labels = whole_ids(ids[lines].astype(np.int64))
+    return Observations(
+        rows, films[np.cumsum(is_film, dtype=np.int32)[lines] - 1], values[lines],
+        (len(row_labels), len(col_labels)), row_labels, col_labels,
+        "the Netflix Prize's blocks, with users as rows",
+        Lines(name, (lines + 1).astype(np.uint32)),
+    )  # fmt: skip

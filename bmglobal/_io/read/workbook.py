@@ -1,0 +1,83 @@
+"""A sheet of an Excel workbook, as text that the other readers take: row n becomes line n."""
+
+import csv
+import datetime
+import io
+import warnings
+import zipfile
+from typing import Any
+
+from bmglobal._errors import InputError
+from bmglobal._io import extras
+from bmglobal._io.read import source
+from bmglobal._io.read.text import is_number
+from bmglobal._limits import require_memory
+
+
+def recognises(content: bytes) -> bool:
+    """For bytes that `source.content` has left packed."""
+    return content.startswith(b"PK\x03\x04") and b"[Content_Types].xml" in content
+
+
+def as_text(name: str, content: bytes, sheet: str | None) -> tuple[bytes, str]:
+    """The cells with tabs between them, and the sheet's name. A formula gives its last value."""
+    extras.require("openpyxl", f"reading {name}, a workbook,")
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            source.check_unpacked(
+                sum(part.file_size for part in archive.infolist()), len(content), name
+            )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # about styles and the like
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            sheets = {own.title: own for own in book.worksheets}
+            sheet = _chosen(name, sheets, sheet)
+            rows = list(_rows(sheets[sheet]))
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, the XML parser and openpyxl report damage in many ways
+        raise InputError(
+            f"{name} is damaged, or is no workbook ({error}). Save it again."
+        ) from error
+    filled = [[at for at, cell in enumerate(row) if cell] for row in rows]
+    left = min((places[0] for places in filled if places), default=0)
+    right = max((places[-1] + 1 for places in filled if places), default=0)
+    size = 40 * sum(map(bool, filled)) * (right - left)
+    require_memory(size, f"sheet {sheet!r} of {name}", "Clear the cells that are not in the table.")
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+        (row + [""] * right)[left:right] if any(row) else [] for row in rows
+    )
+    return text.getvalue().encode(), sheet
+
+
+def _chosen(name: str, sheets: dict[str, Any], wanted: str | None) -> str:
+    if wanted in sheets:
+        return str(wanted)
+    used = [title for title, sheet in sheets.items() if any(map(_has_number, _rows(sheet)))]
+    if wanted is None and len(used) == 1:
+        return used[0]
+    if not used:
+        raise InputError(f"{name} has no numbers. Check that it was saved whole.")
+    raise InputError(f"{name} has the sheets {', '.join(used)}. Choose one with --variable.")
+
+
+def _has_number(row: list[str]) -> bool:
+    return any(map(is_number, row))
+
+
+def _rows(sheet: Any) -> Any:
+    sheet.reset_dimensions()  # a file's own word on its size may be wrong
+    return ([_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True))
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, datetime.datetime):
+        return cell.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(cell, bool) or (
+        isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15
+    ):
+        return str(int(cell))
+    return "" if cell is None else " ".join(str(cell).splitlines())

@@ -1,0 +1,93 @@
+"""``bmglobal.write_points``."""
+
+import itertools
+import os
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bmglobal._core.model_file import PathLike, replacing
+from bmglobal._errors import InputError
+from bmglobal._input.distances import Atom
+from bmglobal._io import extras
+from bmglobal._io.write.cells import write_rows
+from bmglobal._semidefinite.refinement import leading
+from bmglobal._semidefinite.result import EmbeddingResult
+from bmglobal._types import Floats
+
+TABLES, STRUCTURES = (".csv", ".tsv", ".txt"), (".pdb", ".ent", ".cif")
+_PDB_RANGE = -999.999, 9999.999  # what eight columns hold
+
+
+def write_points(path: PathLike, result: EmbeddingResult) -> None:
+    """Write a result's ``positions``, or else its ``coordinates``, with their labels.
+
+    Parameters
+    ----------
+    path : str or path
+        Its ending chooses the format: .csv or .tsv for a table with a line for each point; .pdb
+        or .cif for a structure, which takes three axes.
+    result : EmbeddingResult
+    """
+    if not isinstance(result, EmbeddingResult):
+        raise InputError(
+            f"result is a {type(result).__name__}. Give what embed or conform returns."
+        )
+    suffix = os.path.splitext(path)[1].lower()
+    points = result.coordinates if result.positions is None else result.positions
+    labels = result.labels or range(len(points))
+    if suffix in TABLES:
+        axes = "xyz" if result.positions is not None else (f"x{k + 1}" for k in range(result.rank))
+        rows = ([label, *row.tolist()] for label, row in zip(labels, points, strict=True))
+        write_rows(path, itertools.chain([["label", *axes]], rows))
+    elif suffix in STRUCTURES:
+        atoms = [Atom(*atom) for atom in result._atoms] if result._atoms else _stand_ins(labels)
+        text = _structure(atoms, leading(points), is_cif=suffix == ".cif")
+        with replacing(path) as file:
+            file.write(text.encode())
+    else:
+        raise InputError(f"cannot tell the format of {path}. End it in .csv, .tsv, .pdb or .cif.")
+
+
+def _stand_ins(labels: Sequence[Any]) -> list[Atom]:
+    """A residue for each point. It has the label as its number or its atom's name, if that fits."""
+    texts = [str(label) for label in labels]
+    numbered = all(re.fullmatch(r"[0-9]{1,4}", text) for text in texts)
+    return [
+        Atom("A", "UNK", int(text) if numbered else at + 1, "",
+             text if not numbered and re.fullmatch(r"[!-~]{1,4}", text) else "C", "C")
+        for at, text in enumerate(texts)
+    ]  # fmt: skip
+
+
+def _structure(atoms: list[Atom], points: Floats, is_cif: bool) -> str:
+    extras.require("gemmi", "writing a PDB or mmCIF file")
+    import gemmi
+
+    fits = _PDB_RANGE[0] <= points.min() and points.max() <= _PDB_RANGE[1]
+    if not (is_cif or (fits and max(len(atom.chain) for atom in atoms) <= 2)):
+        raise InputError(
+            f"a PDB file cannot hold coordinates of {np.abs(points).max():g}, or chains with long "
+            "names. Write .cif or .csv."
+        )
+    structure, model = gemmi.Structure(), gemmi.Model(1)
+    placed = zip(atoms, points.tolist(), strict=True)
+    for name, in_chain in itertools.groupby(placed, lambda pair: pair[0].chain):
+        chain = gemmi.Chain(name)
+        for (kind, number, insertion), members in itertools.groupby(in_chain, lambda p: p[0][1:4]):
+            residue = gemmi.Residue()
+            residue.name, residue.seqid = kind, gemmi.SeqId(number, insertion or " ")
+            residue.het_flag = "A"
+            for own, position in members:
+                atom = gemmi.Atom()
+                atom.name, atom.element, atom.b_iso = own.name, gemmi.Element(own.element), 0.0
+                atom.pos = gemmi.Position(*position)
+                residue.add_atom(atom)
+            chain.add_residue(residue)
+        model.add_chain(chain)
+    structure.name = "bmglobal"
+    structure.add_model(model)
+    structure.setup_entities()
+    return structure.make_mmcif_document().as_string() if is_cif else structure.make_pdb_string()

@@ -1,0 +1,1 @@
+"""The two algorithms of the authors' release, step for step."""

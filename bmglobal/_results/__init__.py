@@ -1,1 +1,0 @@
-"""What the entry functions return, and how it is saved."""

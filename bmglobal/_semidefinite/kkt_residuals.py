@@ -1,0 +1,78 @@
+"""The paper's two residuals, in the user's units and with no n × n array."""
+
+import math
+
+import numpy as np
+
+from bmglobal._linalg.subspace_iteration import filled
+from bmglobal._linalg.symmetric import Product, Symmetric
+from bmglobal._linalg.tall import SERIAL
+from bmglobal._semidefinite.objective import Point
+from bmglobal._types import Floats
+
+_SPARE = 24  # eigenpairs beyond the rank that are followed
+_MOST_ITERATIONS = 30
+_SETTLED = 2e-3  # a relative change in η_opt that ends the iteration
+_QUADRATURE_STEPS = 30
+
+
+def eta_prim(coordinates: Floats) -> float:
+    """|⟨E, X⟩| / (1 + ‖X‖), for orthogonal columns."""
+    sums, eigenvalues = coordinates.sum(axis=0), (coordinates**2).sum(axis=0)
+    return float(sums @ sums / (1 + np.linalg.norm(eigenvalues)))
+
+
+def eta_opt(X: Point, guess: Floats, rng: np.random.Generator) -> float:
+    """‖X - P(X - ∇f)‖ / (1 + ‖X‖ + ‖∇f‖), where P keeps the positive eigenvalues.
+
+    Near the optimum there are about as many of those as the rank, and LOBPCG finds them from X's
+    axes and a ``guess`` at the lowest eigenvectors of S. Far from it there may be n / 2, and the
+    share of those that are not followed is estimated by Lanczos quadrature.
+    """
+    problem, S, (U, s) = X.problem, X.S, X.axes
+    step = problem.units.objective / problem.units.matrix / problem.units.matrix
+    size = 1 / problem.units.matrix + np.linalg.norm(s) + step * problem.gradient_norm(X.y)
+    s, step = s / size, step / size
+    Z = Product(S.size, S.centered, lambda B: (U * s) @ (U.T @ B) - step * S.times(B))
+    V = np.hstack([U, filled(guess, _SPARE, np.hstack([S.excluded, U]), rng)])
+    width, image, etas = V.shape[1], Z.times(V), [math.inf, math.inf]
+    older = V[:, :0]
+    for _ in range(_MOST_ITERATIONS):
+        more = SERIAL.orthonormal_beside(
+            np.hstack([image - V @ (V.T @ image), older]), _beside(Z, V)
+        )
+        basis, images = np.hstack([V, more]), np.hstack([image, Z.times(more)])
+        values, axes = np.linalg.eigh(basis.T @ images)
+        if basis.shape[1] == Z.dimension:
+            return _distance(U, s, basis @ axes, values.clip(0))
+        values, axes = values[-width:], axes[:, -width:]
+        older, V, image = more @ axes[width:], basis @ axes, images @ axes
+        etas.append(_distance(U, s, V, values.clip(0)))
+        if abs(etas[-1] - etas[-3]) <= _SETTLED * etas[-1] + 1e-15:
+            break
+    return math.hypot(etas[-1], _positive_part(Z, V, rng) if values[0] > 0 else 0.0)
+
+
+def _beside(Z: Symmetric, V: Floats) -> Floats:
+    return np.hstack([Z.excluded, V])
+
+
+def _distance(U: Floats, s: Floats, V: Floats, values: Floats) -> float:
+    """‖U diag(s) Uᵀ - V diag(values) Vᵀ‖, with no difference of large sums."""
+    V = V * np.sqrt(values)
+    within = U.T @ V
+    outside = V - U @ within
+    gram = outside.T @ outside
+    squares = ((np.diag(s) - within @ within.T) ** 2).sum() + (gram**2).sum()
+    return math.sqrt(squares + 2 * max(0.0, float(np.vdot(gram, within.T @ within))))
+
+
+def _positive_part(Z: Symmetric, V: Floats, rng: np.random.Generator) -> float:
+    """About the Frobenius norm of the positive part of Z, beside V."""
+    rest = Product(
+        Z.size,
+        Z.centered,
+        lambda B: SERIAL.project_out(Z.times(SERIAL.project_out(B.copy(), V)), V),
+    )
+    nodes, masses = rest.quadrature(_QUADRATURE_STEPS, rng)
+    return math.sqrt(masses @ nodes.clip(0) ** 2)

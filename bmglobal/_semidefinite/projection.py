@@ -1,0 +1,73 @@
+"""Projected gradient steps on X, as the release and the paper take them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from bmglobal._linalg.symmetric import centre
+from bmglobal._semidefinite.distance_objective import DistanceProblem
+from bmglobal._semidefinite.objective import Point
+from bmglobal._types import Floats
+
+_ACCURACY = 1e-12  # of an eigenpair: the release's
+_RESTARTS = 200  # of ARPACK. The release allows 20, and loses the pairs that need more
+_POWER_STEPS = 100
+
+
+def momenta() -> Iterator[float]:
+    """Nesterov's weights for the last move."""
+    beta = 1.0
+    while True:
+        older, beta = beta, (1 + math.sqrt(1 + 4 * beta**2)) / 2
+        yield (older - 1) / beta
+
+
+def lipschitz(problem: DistanceProblem) -> float:
+    """L = ‖A* w A‖₂, from above and within a per cent or so.
+
+    A A* is 4 on its diagonal, and 1 where two pairs share a point. For a positive matrix, the
+    greatest ratio of an image to its positive vector is over the greatest eigenvalue.
+    """
+    graph, vector = problem.graph, np.ones(len(problem.weights))
+    for _ in range(_POWER_STEPS):
+        weighted = problem.weights * vector
+        sums = graph.degrees(weighted)
+        image = sums[graph.ones] + sums[graph.others] + 2 * weighted
+        bound = float((image / vector).max())
+        if bound <= 1.001 * (weighted @ image) / (weighted @ vector):
+            break
+        vector = (image / image.max()).clip(1e-100)
+    return bound
+
+
+def projected(
+    X: Point, y: Floats, step: float, count: int, least: float, rng: np.random.Generator
+) -> Point:
+    """What is over ``least`` among the ``count`` highest eigenvalues of X - step (L(y) + λI)."""
+    from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigsh
+
+    problem, n = X.problem, X.problem.size
+    S = problem.gradient(y)
+
+    def times(block: Floats) -> Floats:
+        block = centre(np.array(block, float).reshape(n, -1))
+        return X.W @ (X.W.T @ block) - step * S.times(block)
+
+    basis = 2 * count + 20
+    if count == 0:
+        return X
+    if basis >= n:
+        values, vectors = (part[..., -count:] for part in np.linalg.eigh(times(np.eye(n))))
+    else:
+        try:
+            values, vectors = eigsh(
+                LinearOperator((n, n), times, dtype=float), count, which="LA", ncv=basis,
+                v0=rng.standard_normal(n), tol=_ACCURACY, maxiter=_RESTARTS,
+            )  # fmt: skip
+        except ArpackNoConvergence as partial:
+            values, vectors = partial.eigenvalues, partial.eigenvectors
+        except ArpackError:  # it cannot build a basis where nearly all eigenvalues are equal
+            return X
+    kept = np.argsort(-values)[: np.count_nonzero(values > least)]
+    return problem.on_axes(centre(vectors[:, kept]), values[kept])

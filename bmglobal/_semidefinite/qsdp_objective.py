@@ -1,0 +1,151 @@
+"""The problem of `solve_qsdp`: any linear map A and any symmetric C."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from bmglobal._errors import InputError
+from bmglobal._linalg.blocks import LANES, column_dots
+from bmglobal._linalg.steihaug import Hessian
+from bmglobal._linalg.symmetric import Product, Symmetric, centre
+from bmglobal._semidefinite.bm_phase import TrustRegion
+from bmglobal._semidefinite.objective import Point, Problem, Units
+from bmglobal._types import Floats, Precision, Reals
+
+Times = Callable[[Floats], Floats]
+
+_NORM_COLUMNS = 256  # a Frobenius norm is exact up to this size, and beyond it a random estimate
+# The problem is called unbounded once any multipliers y with A*(y) + C ⪰ 0 would have to be this
+# many times larger than C. Rounding in y would then hide C from any method.
+_UNBOUNDED = 1e7
+_ROUNDING = 1e-13  # of A(X) and of C, beside their sizes
+_RAY_PATIENCE = 8  # steps of little gain, after which no ray is taken to be near
+_OVERFLOW = 1e120
+
+
+class LinearMap(Protocol):
+    """A, on factors."""
+
+    def forward(self, W: Floats, H: Floats) -> Floats:
+        """A((W Hᵀ + H Wᵀ) / 2)."""
+
+    def adjoint(self, y: Floats) -> Times:
+        """The product with A*(y)."""
+
+
+class GeneralProblem(Problem):
+    """½‖A(X) - b‖² + ⟨C, X⟩."""
+
+    def __init__(
+        self, A: LinearMap, b: Floats, C: Times, size: int, centered: bool, rng: np.random.Generator
+    ) -> None:
+        self._A, self._C, self._rng = A, C, rng
+        self.size, self.centered, self.units = size, centered, Units()
+        self.targets, self.weights = b, np.ones(len(b))
+        self._suspicious = 1.0  # the evidence from which a ray is sought
+        self._cost_norm = float(np.abs(Product(size, centered, C).extent(rng)[:2]).max())
+        if self._cost_norm < _ROUNDING * np.abs(C(rng.standard_normal((size, 1)))).max():
+            self._cost_norm = 0.0  # centering leaves nothing of C but rounding
+        samples = [A.forward(*rng.standard_normal((2, size, 1))) for _ in range(LANES)]
+        self._row_sizes = np.sqrt(np.mean(np.square(samples), axis=0)).clip(1e-150)
+
+    def measure(self, W: Floats, H: Floats) -> Floats:
+        return self._A.forward(W, H)
+
+    def cost(self, W: Floats) -> float:
+        return float(np.vdot(W, self._C(W)))
+
+    def cost_norm(self) -> float:
+        return self._cost_norm
+
+    def gradient(self, y: Floats) -> Symmetric:
+        return Product(self.size, self.centered, self._plus_cost(y))
+
+    def adjoint(self, y: Floats) -> Symmetric:
+        return Product(self.size, self.centered, self._A.adjoint(y))
+
+    def gradient_norm(self, y: Floats) -> float:
+        if self.size <= _NORM_COLUMNS:
+            return float(np.linalg.norm(self._plus_cost(y)(np.eye(self.size))))
+        signs = self._rng.choice([-1.0, 1.0], (self.size, _NORM_COLUMNS))
+        return float(np.linalg.norm(self._plus_cost(y)(signs))) / math.sqrt(_NORM_COLUMNS)
+
+    def hessian(self, X: Point, precision: Precision, convex: bool = False) -> Hessian:
+        def product(D: Floats) -> Floats:
+            image = 4 * self._A.adjoint(self.weights * self.measure(X.block, D))(X.block)
+            return X.S.confine(image + (floor * D if convex else 2 * X.S.times(D)))
+
+        floor = self._stress(X) if convex else 0.0
+        return Hessian.of(product, X.block.shape)
+
+    def scaling(self, X: Point, hessian: Hessian) -> Reals:
+        """A column's curvature is taken as a constant, and a multiple of its squared length."""
+        D, s = self._random(X.block.shape[1]), column_dots(X.block, X.block)
+        stiffness = 4 * self.squares(self.measure(X.block, D)) / (s @ column_dots(D, D))
+        diagonal = stiffness * (s + 1e-8 * s.mean()) + self._stress(X)
+        return np.broadcast_to(1 / diagonal.clip(1e-150), X.block.shape)
+
+    def check_bounded(self, X: Point) -> None:
+        """Along a curved ray W only crawls, so each time the signs double, a ray is sought."""
+        evidence = self._evidence(X.residual + X.problem.targets, X.cost, X.trace)
+        if self._suspicious < evidence <= _UNBOUNDED:
+            self._suspicious = 2 * evidence
+            W = self._ray_near(X.W / math.sqrt(-X.cost / self._cost_norm))
+            evidence = self._evidence(self.measure(W, W), self.cost(W), float(np.vdot(W, W)))
+        if evidence > _UNBOUNDED or not X.trace < _OVERFLOW:
+            raise InputError(
+                "the problem is unbounded: there is a direction X ⪰ 0 that A does not see, and "
+                "along it ⟨C, X⟩ falls without end. Add to A a term that limits X there, or add a "
+                "multiple of the identity to C."
+            )
+
+    def _evidence(self, measured: Floats, cost: float, trace: float) -> float:
+        """Any y with A*(y) + C ⪰ 0 has ⟨y, A(X)⟩ ≥ -⟨C, X⟩, so it is this many times C's size."""
+        if not (cost < 0 and self._cost_norm):
+            return 0.0
+        seen = float(np.linalg.norm(measured / self._row_sizes))
+        return -cost / self._cost_norm / (seen + _ROUNDING * trace)
+
+    def _ray_near(self, W: Floats) -> Floats:
+        """W moved towards A(X) = 0 and ⟨C, X⟩ = -‖C‖: a problem of this same form."""
+        targets = np.append(np.zeros(len(self.targets)), -1.0)
+        both = _WithCost(self._A, self._row_sizes, self._C, self._cost_norm)
+        problem = GeneralProblem(both, targets, np.zeros_like, self.size, self.centered, self._rng)
+        X, region, idle = problem.at(W), TrustRegion(np.float64), 0
+        while idle < _RAY_PATIENCE and X.objective > _ROUNDING**2:
+            before, X = X.objective, region.step(X, math.inf)
+            idle += not X.objective < 0.8 * before
+        return X.W
+
+    def _plus_cost(self, y: Floats) -> Times:
+        adjoint = self._A.adjoint(y)
+        return lambda block: adjoint(block) + self._C(block)
+
+    def _random(self, width: int) -> Floats:
+        block = self._rng.standard_normal((self.size, width))
+        return centre(block) if self.centered else block
+
+    def _stress(self, X: Point) -> float:
+        """Twice the root mean square of the eigenvalues of S."""
+        block = self._random(LANES)
+        return 2 * float(np.linalg.norm(X.S.times(block)) / np.linalg.norm(block))
+
+
+@dataclass(frozen=True)
+class _WithCost:
+    """A with its rows brought to one size, and ⟨C, X⟩ as one more."""
+
+    A: LinearMap
+    sizes: Floats
+    C: Times
+    norm: float
+
+    def forward(self, W: Floats, H: Floats) -> Floats:
+        return np.append(self.A.forward(W, H) / self.sizes, np.vdot(W, self.C(H)) / self.norm)
+
+    def adjoint(self, y: Floats) -> Times:
+        first = self.A.adjoint(y[:-1] / self.sizes)
+        return lambda block: first(block) + self.C(block) * (y[-1] / self.norm)

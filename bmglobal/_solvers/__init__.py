@@ -1,1 +1,0 @@
-"""The solvers, and the one loop that runs them."""

@@ -1,0 +1,212 @@
+"""One table, saved in every form."""
+
+import gzip
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import scipy.io
+import scipy.sparse
+
+import bmglobal as bg
+from bmglobal._io.read import plain, source
+from tests import dense
+
+ROWS = ["007", "NA", "123456789012345678", "=1+1", "Zoë", "a b", "g", "h", "i", "j", "k", "l"]
+
+
+def table_of(width, whole=False):
+    table = (3 + dense.planted(12, width, rank=2, share=0.7)).round(0 if whole else 2)
+    table[0, -1], table[-1, 0], table[1:3, :2] = 0, 1, np.nan
+    return table
+
+
+TABLE = table_of(6)
+FRAME = pd.DataFrame(TABLE, ROWS, [str(year) for year in range(1990, 1996)])
+LONG = (
+    FRAME.rename_axis("user").reset_index().melt("user", var_name="item", value_name="v").dropna()
+)
+NUMBERED = LONG.assign(user=LONG.user.map(ROWS.index) + 1)
+
+
+def saved(write, *arguments, **keywords):
+    write(file := io.BytesIO(), *arguments, **keywords)
+    return file.getvalue()
+
+
+def workbook(*sheets):
+    book = openpyxl.Workbook()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append([None if cell != cell else cell for cell in row])
+        for cell in (cell for row in sheet.rows for cell in row if cell.data_type == "f"):
+            cell.data_type = "s"
+    return saved(book.save)
+
+
+def zipped(**members):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def read(tmp_path, content, **keywords):
+    (tmp_path / "a").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return bg.read_entries(tmp_path / "a", **keywords)
+
+
+def matrix_of(found):
+    table = np.full(found.shape, np.nan)
+    table[found.rows, found.cols] = found.values
+    return table
+
+
+FORMS = {
+    "long": LONG.to_csv(index=False),
+    "long, more columns": LONG.assign(t=1.1e9, note="x").to_csv(index=False, header=False),
+    "long, an index": NUMBERED.to_csv(),
+    "long, huge ids": NUMBERED.assign(user=NUMBERED.user * 10**12).to_csv(index=False),
+    "wide": FRAME.to_csv(),
+    "wide, German": ("Werte 2024\n\n" + FRAME.to_csv(sep=";", decimal=",")).encode("cp1252"),
+    "wide, UTF-16": FRAME.to_csv(sep="\t", na_rep="NA", lineterminator="\r\n").encode("utf-16"),
+    "wide, with text": FRAME.assign(unit="kg").to_csv(index_label="country") + ",,,,,,,\n",
+    "wide, from R": FRAME.to_csv(index_label=False, na_rep="NA", sep=" "),
+    "wide, totals": FRAME.to_csv(index_label="the\nname") + "Total,1,2,3,4,5,6\n",
+    "wide, backwards": FRAME.rename_axis("id").iloc[:, ::-1].to_csv(),
+    "wide, bare": saved(np.savetxt, TABLE),
+    "gzip": gzip.compress(FRAME.to_csv().encode()),
+    "zip": zipped(a=LONG.to_csv(index=False)),
+    "xlsx, wide": workbook([["A title"], [], [None, *range(1990, 1996)], *FRAME.itertuples()]),
+    "xlsx, long": workbook([["Notes"]], [LONG.columns, *LONG.itertuples(index=False)]),
+    "Matrix Market": saved(scipy.io.mmwrite, dense.sparse(TABLE)),
+    "npy": saved(np.save, TABLE),
+    "npz": saved(np.savez, table=TABLE, other=np.ones(3)),
+    "sparse npz": saved(scipy.sparse.save_npz, dense.sparse(TABLE).tocsr()),
+    "mat": saved(scipy.io.savemat, {"A": TABLE}),
+    "Netflix": "".join(
+        f"{item}:\n" + "".join(f"{r.user},{r.v},2005-09-06\n" for r in own.itertuples())
+        for item, own in NUMBERED.groupby("item")
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_same_objective(form, tmp_path):
+    found = read(tmp_path, FORMS[form])
+    assert sorted(found.values) == sorted(TABLE[~np.isnan(TABLE)])
+    result, expected = (bg.complete(data, 1, tol=1e-8) for data in (found, TABLE))
+    assert result.objective == pytest.approx(expected.objective, rel=1e-9)
+    if "007" in (found.row_labels or ()):
+        assert np.allclose(result.predict(ROWS, 1992), expected.to_dense()[:, 2], atol=1e-4)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("width", [2, 3, 4, 5, 60])
+@pytest.mark.parametrize("header", [None, "names", "years", "numbers"])
+@pytest.mark.parametrize("index", [None, "names", "numbers", "id"])
+def test_wide_tables_as_pandas_writes_them(whole, width, header, index, tmp_path):
+    table = table_of(width, whole)
+    names = {"names": [f"c{k}" for k in range(width)], "years": range(2000, 2000 + width)}
+    frame = pd.DataFrame(table, ROWS if index == "names" else None, names.get(header))
+    text = frame.to_csv(
+        header=bool(header),
+        index=bool(index),
+        index_label="id" if index == "id" else None,
+        float_format="%g",
+    )
+    # Numbers alone cannot say that they are labels.
+    hints = {}
+    if index in ("numbers", "id") and not header:
+        hints["index"] = True
+    if header == "numbers" and width < 4 and index != "id":
+        hints["header"] = True
+    np.testing.assert_array_equal(matrix_of(read(tmp_path, text, **hints)), table)
+
+
+def test_a_symmetric_matrix_market_file_gives_both_halves(tmp_path):
+    text = "%%MatrixMarket matrix coordinate integer symmetric\n% a note\n2 2 2\n1 1 0\n2 1 5\n"
+    np.testing.assert_array_equal(matrix_of(read(tmp_path, text)), [[0, 5], [5, np.nan]])
+
+
+def test_flags_override_the_guesses(tmp_path):
+    for mark in 99, "..":
+        for text in (
+            FRAME.to_csv(na_rep=str(mark)),
+            FRAME.melt(ignore_index=False).to_csv(na_rep=str(mark)),
+        ):
+            assert len(read(tmp_path, text, missing=mark).values) == len(LONG)
+    assert read(tmp_path, "1,2,3\n4,5,6\n", layout="wide").shape == (2, 3)
+    some = read(tmp_path, FRAME.to_csv(), layout="wide", columns=["1991", 2])
+    assert some.col_labels == ("1991", "1990")
+    two = workbook([[1, 2, 3]], [[1, 2, 4], [1, 3, 5]])
+    with pytest.raises(bg.InputError, match=r"Sheet1, Sheet2.*--variable"):
+        read(tmp_path, two)
+    assert list(read(tmp_path, two, variable="Sheet2").values) == [4, 5]
+
+
+@pytest.mark.parametrize(("rule", "value"), [("mean", 3), ("first", 1), ("last", 6), ("sum", 9)])
+def test_repeated_cells(rule, value, tmp_path):
+    text = "a,x,1\nb,x,7\na,x,2\na,x,6\n"
+    found = read(tmp_path, text, repeats=rule)
+    assert matrix_of(found).tolist() == [[value], [7]]
+    assert "repeated cells: 1" in found.description
+    with pytest.raises(bg.InputError, match="--repeats"):
+        bg.complete(read(tmp_path, text))
+
+
+@pytest.mark.parametrize("odd", ["007", "+7", "-07", "7.5", "x", "99999999999999999999"])
+def test_one_odd_id_far_down_stays_as_it_is(odd, tmp_path, monkeypatch):
+    monkeypatch.setattr(plain, "_PIECE", 999)
+    text = "".join(f"{k % 50},{k},3\n" for k in range(5000)) + f"{odd},1,4\n"
+    assert {"7", odd} <= set(read(tmp_path, text).row_labels)
+
+
+def test_a_table_that_is_read_in_pieces(tmp_path, monkeypatch):
+    monkeypatch.setattr(plain, "_PIECE", 99)
+    text = "u,i,r\n" + "".join(f"{k % 50},{k},{k / 4}\n" for k in range(500))
+    found = read(tmp_path, text)
+    assert np.array_equal(
+        [found.rows, found.cols, 4 * found.values], np.arange(500) % [[50], [500], [500]]
+    )
+    with pytest.raises(bg.InputError, match="line 502: 4 fields"):
+        read(tmp_path, text + "1,2,3,4\n")
+
+
+def claiming(shape):
+    header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+    return saved(np.lib.format.write_array_header_1_0, header) + bytes(64)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (FRAME.to_csv().replace("\ng,", "\ng,x"), "line 8, column 2: 'x"),
+        (FRAME.to_csv() + "z,1,2\n", "line 14: 3 fields, where the others have 7"),
+        (FRAME.to_csv().replace("\ng,", "\nh,"), "'h' 2 times.*--no-index"),
+        (FRAME.assign(share="12%").to_csv(), "line 2, column 8: '12%'"),
+        ("1:\n5,3,2005\n6,x,2005\n", "line 3"),
+        (claiming((10**6, 10**6)), "would need"),
+        (claiming((100, 100)), "header claims"),
+        (zipped(**{"M.npy": claiming((10**6, 10**6))}), "would need"),
+        (saved(np.save, np.array([[None]])), "no plain numbers"),
+        (zipped(a="1,2,3", b="1,2,3"), "holds 2 files"),
+        (zipped(**{"[Content_Types].xml": "x"}), "no workbook"),
+        ("%%MatrixMarket matrix coordinate real general\n2000000000 9 1\n1 1 1\n", "would need"),
+    ],
+    ids=range(12),
+)
+def test_faults(content, message, tmp_path):
+    with pytest.raises(bg.InputError, match=message):
+        read(tmp_path, content)
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, lambda content: zipped(a=content)])
+def test_an_archive_that_unpacks_without_end(pack, tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "_SMALL", 10**6)
+    with pytest.raises(bg.InputError, match=r"unpacks to \d+ MB or more"):
+        read(tmp_path, pack(b"1" * 10**7))

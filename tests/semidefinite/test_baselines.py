@@ -1,0 +1,74 @@
+"""The reference method and APG as users meet them. parity/ holds the first to the release."""
+
+import numpy as np
+import pytest
+
+import bmglobal as bg
+from bmglobal._input.distances import listed
+from bmglobal._semidefinite.fitting import distance_problem
+from bmglobal._semidefinite.projection import lipschitz
+from tests import dense_psd
+
+PAIRS = dense_psd.sample(40, 0.3, dimension=5)
+
+
+def dense_map(i, j, n):
+    return np.array(
+        [dense_psd.laplacian(n, [a], [b], [1.0]).ravel() for a, b in zip(i, j, strict=True)]
+    )
+
+
+@pytest.mark.parametrize("method", ["reference", "apg"])
+@pytest.mark.parametrize("lam", [3.0, -1.0])
+def test_they_reach_the_optimum(method, lam):
+    result = bg.embed(PAIRS, lam, method=method, max_iter=None)
+    dense_psd.assert_optimal(result, PAIRS)
+    assert result.objective == pytest.approx(bg.embed(PAIRS, lam).objective, rel=1e-6)
+
+
+def test_the_rank_grows_only_when_asked():
+    low = bg.ReferenceOptions(warm_rank=2)
+    with pytest.warns(bg.ConvergenceWarning, match="grow_rank"):
+        assert bg.embed(PAIRS, 1, method="reference", options=low).rank == 2
+    for options in bg.ReferenceOptions(warm_rank=2, grow_rank=True), bg.ReferenceOptions.paper():
+        result = bg.embed(PAIRS, 1, method="reference", options=options)
+        assert (result.converged, result.rank) == (True, bg.embed(PAIRS, 1).rank)
+        assert max(np.diff([record.rank for record in result.history])) <= 40 // 20
+
+
+def test_the_lipschitz_constant():
+    i, j, d = PAIRS
+    w = np.exp(np.random.default_rng(0).normal(size=len(d)))
+    exact = np.linalg.norm(dense_map(i, j, 40) * np.sqrt(w)[:, None], 2) ** 2
+    found = lipschitz(distance_problem(listed(PAIRS), w, 1.0, 1, as_given=True))
+    assert exact <= found <= 1.01 * exact
+
+
+@pytest.mark.filterwarnings("ignore::bmglobal.ConvergenceWarning")
+def test_apg_is_the_papers_algorithm():
+    (i, j, d), lam, J = PAIRS, 1.0, np.eye(40) - 1 / 40
+    A = dense_map(i, j, 40)
+    step = 1 / lipschitz(distance_problem(listed(PAIRS), np.ones(len(d)), lam, 1, as_given=True))
+    X = Y = np.zeros((40, 40))
+    beta = 1.0
+    for _ in range(12):
+        G = ((A @ Y.ravel() - d**2) @ A).reshape(40, 40) + lam * np.eye(40)
+        values, vectors = np.linalg.eigh(J @ (Y - step * G) @ J)
+        older, X = X, vectors * values.clip(0) @ vectors.T
+        earlier, beta = beta, (1 + np.sqrt(1 + 4 * beta**2)) / 2
+        Y = X + (earlier - 1) / beta * (X - older)
+    W = bg.embed(PAIRS, lam, method="apg", max_iter=12).coordinates
+    assert np.allclose(W @ W.T, X, atol=1e-9)
+
+
+def test_a_diverging_step_is_an_error():
+    wild = bg.ReferenceOptions(step_scale=1e30, trust_iterations=0)
+    with pytest.raises(bg.InputError, match="diverges"):
+        bg.embed(PAIRS, -1, method="reference", options=wild)
+
+
+def test_another_problems_setting_is_refused():
+    with pytest.raises(bg.InputError, match=r"options\.first_rank .* warm_rank"):
+        bg.embed(PAIRS, method="reference", options=bg.ReferenceOptions(first_rank=3))
+    with pytest.raises(bg.InputError, match=r"options\.warm_rank .* first_rank"):
+        bg.complete(np.eye(3), 1, method="reference", options=bg.ReferenceOptions(warm_rank=3))
