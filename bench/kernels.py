@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bench.course import add_options, courses
-from bmglobal._completion.preprocessing import Layout
+from bmglobal._completion.preprocessing import Preprocessing
 from bmglobal._input.observations import observe
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._linalg import blocks
@@ -32,11 +32,14 @@ class Kernel(NamedTuple):
 
 def kernels(matrix: Any, precision: type, threads: int) -> dict[str, Kernel]:
     data, rng = observe(matrix, "data"), np.random.default_rng(0)
-    entries = Layout.of(data).entries(data, "data", threads)
-    W, H = (entries.block([rng.normal(size=(n, RANK)) / 8], np.float64) for n in entries.shape)
-    left, right = entries.block([W], precision), entries.block([H], precision)
-    R, by_row, by_column, moved = (entries.residual(W, H, precision)[0] for _ in range(4))
-    small, count, size = left[:RANK].T @ left[:RANK], len(entries.values), left.itemsize
+    observed = Preprocessing.of(data).entries(data, None, threads)[0]
+    pattern = observed.pattern
+    W, H = (pattern.block([rng.normal(size=(n, RANK)) / 8], np.float64) for n in pattern.shape)
+    left, right = pattern.block([W], precision), pattern.block([H], precision)
+    R, by_row, by_column, moved = (
+        pattern.residual(W, H, observed.values, precision)[0] for _ in range(4)
+    )
+    small, count, size = left[:RANK].T @ left[:RANK], pattern.count, left.itemsize
     work = count * RANK
 
     def sweeps() -> Any:
@@ -46,7 +49,7 @@ def kernels(matrix: Any, precision: type, threads: int) -> dict[str, Kernel]:
         return W
 
     def reorder() -> Any:
-        moved.claim(ROWS)
+        moved.writable_values(ROWS)
         return moved.values(COLUMNS)
 
     # A sweep of two CG steps passes over the entries four times, and sums squares in the first.
@@ -54,10 +57,10 @@ def kernels(matrix: Any, precision: type, threads: int) -> dict[str, Kernel]:
         "sweeps": Kernel(sweeps, 2 * 5 * work, 2 * 4 * work * size),
         "product": Kernel(lambda: R.times(right), work, work * size),
         "transposed product": Kernel(lambda: R.transposed_times(left), work, work * size),
-        "residual": Kernel(lambda: entries.sample(left, right, precision)[1], work, work * size),
+        "residual": Kernel(lambda: pattern.sample(left, right, precision)[1], work, work * size),
         "reorder": Kernel(reorder, 0, count * (4 + 2 * size), cached=False),
         "dense product": Kernel(
-            lambda: entries.tall.product(right, small), right.size * RANK, 2 * right.nbytes
+            lambda: pattern.tall.product(right, small), right.size * RANK, 2 * right.nbytes
         ),
     }
 

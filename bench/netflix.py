@@ -34,7 +34,7 @@ def ratings(share: float = 1.0) -> tuple[Any, float]:
     W = (rng.normal(size=(m, _RANK)) * sizes * _TASTE / np.linalg.norm(sizes)).astype(np.float32)
     H = rng.normal(size=(n, _RANK)).astype(np.float32)
 
-    counts, picks, stars = [], [], []
+    counts, indices, stars = [], [], []
     for first in range(0, m, _CHUNK):
         draws = rng.poisson(users[first : first + _CHUNK])
         cells = np.repeat(np.arange(len(draws)) * n, draws) + rng.choice(n, draws.sum(), p=films)
@@ -43,10 +43,10 @@ def ratings(share: float = 1.0) -> tuple[Any, float]:
         values = (W[first : first + _CHUNK] @ H.T)[rows, cols]
         values += _MEAN + _NOISE * rng.normal(size=len(rows))
         counts.append(np.bincount(rows, minlength=len(draws)))
-        picks.append(cols.astype(np.int32))
+        indices.append(cols.astype(np.int32))
         stars.append(values.round().clip(1, 5).astype(np.int8))
     starts = np.append(0, np.cumsum(np.concatenate(counts))).astype(np.int32)
-    parts = np.concatenate(stars).astype(np.float64), np.concatenate(picks), starts
+    parts = np.concatenate(stars).astype(np.float64), np.concatenate(indices), starts
     matrix = scipy.sparse.csr_array(parts, shape=(m, n))
     return matrix, _LAMBDA * math.sqrt(np.bincount(matrix.indices).max())
 

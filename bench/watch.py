@@ -2,12 +2,11 @@
 
 import time
 from contextlib import suppress
-from dataclasses import replace
 
 import bmglobal as bg
 from bench.course import Course, Curve
-from bmglobal._completion.fitting import Request, Task
-from bmglobal._core.control import run
+from bmglobal._completion.fitting import CompletionArguments, CompletionFitter
+from bmglobal._core.control import RunControl
 from bmglobal._core.settings import checked_settings
 from bmglobal._kernels.threads import serial_blas
 
@@ -21,12 +20,6 @@ def watched(course: Course, options: bg.ReferenceOptions | None = None, step: fl
     The clock includes checking and sorting the input. An iterate is scored if the time has grown
     by the factor ``step`` since the last that was, or if it may have arrived.
     """
-    settings = checked_settings(
-        tol=_NEVER, max_iter=None, max_time=None, max_rank=None, n_threads=course.threads,
-        random_state=0, callback=None,
-    )  # fmt: skip
-    task = Task(course.matrix, Request("reference" if options else "fast", options), settings)
-    solver, scale = task.solver(course.lam, settings), task.layout.unit * task.lambda_unit
     curve: Curve = []
     stopped = 0.0
 
@@ -36,11 +29,17 @@ def watched(course: Course, options: bg.ReferenceOptions | None = None, step: fl
         claimed = scale * solver.report().objective / course.optimum - 1
         last = seconds > course.patience or claimed <= 1.1 * course.error or record.gap is not None
         if last or not curve or seconds >= step * curve[-1].seconds:
-            curve.append(course.score(seconds, *task.layout.outward(solver.solution).factors()))
+            X = fitter.preprocessing.matrix_to_user(solver.solution.X)
+            curve.append(course.score(seconds, *X.factors()))
             if seconds > course.patience or curve[-1].error <= course.error:
                 raise StopIteration  # a callback that returned True would be given a last gap
         stopped += time.perf_counter() - began
 
+    settings = checked_settings(_NEVER, max_iter=None, n_threads=course.threads, callback=look)
+    control = RunControl(settings)
+    arguments = CompletionArguments("reference" if options else "fast", options=options)
+    fitter = CompletionFitter(course.matrix, arguments, control)
+    solver, scale = fitter.solver(course.lam), fitter.preprocessing.unit * fitter.lambda_unit
     with suppress(StopIteration):
-        run(solver, replace(settings, callback=look), scale)
+        control.run(solver, scale)
     return curve

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from bmglobal import _released_names
 from bmglobal._completion.api import complete, complete_path
-from bmglobal._completion.losses import Huber
+from bmglobal._completion.loss_argument import Huber
 from bmglobal._completion.result import CompletionResult
-from bmglobal._core.control import Record, Status
+from bmglobal._core.history import Record, Status
 from bmglobal._errors import ConvergenceWarning, InputError
 from bmglobal._input.observations import Observations
 from bmglobal._reference.options import ReferenceOptions
@@ -51,8 +51,8 @@ if TYPE_CHECKING:
     from bmglobal._io.write.points import write_points
     from bmglobal._semidefinite.api import conform, embed
     from bmglobal._semidefinite.estimator import KernelEmbedding
-    from bmglobal._semidefinite.qsdp_api import solve_qsdp
     from bmglobal._semidefinite.result import EmbeddingResult
+    from bmglobal._semidefinite.solve_qsdp import solve_qsdp
 
 # What completion does not need is loaded on first use. scikit-learn alone takes a second.
 _LATER = {
@@ -64,7 +64,7 @@ _LATER = {
     "conform": "_semidefinite.api",
     "embed": "_semidefinite.api",
     "minimize": "_general.api",
-    "solve_qsdp": "_semidefinite.qsdp_api",
+    "solve_qsdp": "_semidefinite.solve_qsdp",
     "load": "_io.load",
     "Distances": "_input.distances",
     "EmbeddingResult": "_semidefinite.result",

@@ -11,12 +11,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bmglobal import ReferenceOptions
-from bmglobal._core.control import Status
+from bmglobal._core.control import RunControl
+from bmglobal._core.history import Status
 from bmglobal._core.settings import checked_settings
 from bmglobal._input.distances import listed
 from bmglobal._kernels.threads import serial_blas
-from bmglobal._reference.distances import ReferenceSolver
-from bmglobal._semidefinite.fitting import distance_problem
+from bmglobal._reference.distances import ReferenceDistanceSolver
+from bmglobal._semidefinite.fitting import distance_qsdp
 from parity import session
 from parity.traces import Trace
 
@@ -101,17 +102,14 @@ def _trace(warm: Any, outer: Any, first: Any, last: Any) -> Trace:
 
 @serial_blas()
 def mirror(data: Data, case: Run) -> Trace:
-    settings = checked_settings(
-        tol=1e-4, max_iter=None, max_time=None, max_rank=None, n_threads=None, random_state=0,
-        callback=None,
-    )  # fmt: skip
+    control = RunControl(checked_settings())
     pairs = listed((data.i, data.j, data.d))
-    problem = distance_problem(pairs, data.w, data.lam, settings.threads, as_given=True)
-    solver = ReferenceSolver(problem, np.zeros((pairs.size, 0)), settings, case.options)
+    problem = distance_qsdp(pairs, data.w, data.lam, control.settings.threads, like_release=True)
+    solver = ReferenceDistanceSolver(problem, np.zeros((pairs.size, 0)), control, case.options)
     warm, outer = [(X.objective, X.rank) for X in solver.warm_start()], []
     first = solver.X.W
-    while len(outer) < case.iterations and solver.obstacle is not Status.STALLED:
-        solver.advance()
+    while len(outer) < case.iterations and solver.stop_reason is not Status.STALLED:
+        solver.outer_iteration()
         outer.append((solver.X.objective, solver.X.rank))
     return _trace(warm, outer, first, solver.X.W)
 

@@ -4,29 +4,30 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._completion.preprocessing import Layout
+from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.preprocessing import Preprocessing
 from bmglobal._input.observations import observe
 from bmglobal._kernels.threads import serial_blas, thread_count
-from bmglobal._linalg.draws import Draws
 from bmglobal._linalg.lmsvd import lmsvd
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.nystrom import nystrom
-from bmglobal._linalg.sparse import COLUMNS, Entries
-from bmglobal._linalg.tall import Tall
+from bmglobal._linalg.random_streams import RandomStreams
+from bmglobal._linalg.sparse import COLUMNS
+from bmglobal._linalg.tall import TallSkinny
 from bmglobal._reference.completion.basis import filtered_basis
-from bmglobal._reference.completion.lifting_step import Point, Target
+from bmglobal._reference.completion.lifting_step import FactoredPoint, Target
 from bmglobal._reference.completion.polymf import PolyMF
 from bmglobal._reference.completion.steps import Steps
 from parity.cases import SEED, Run, piece_inputs
 from parity.traces import Trace
 
 
-def _entries(matrix: Any) -> Entries:
+def _entries(matrix: Any) -> ObservedEntries:
     data = observe(matrix, "data")
-    return Layout.of(data, as_given=True).entries(data, "data", thread_count(None))
+    return Preprocessing.of(data, like_release=True).entries(data, None, thread_count(None))[0]
 
 
-def _point(X: Point) -> dict[str, Any]:
+def _point(X: FactoredPoint) -> dict[str, Any]:
     return {"rank kept": X.rank, "objective": X.objective, "W": X.W, "H": X.H}
 
 
@@ -35,7 +36,7 @@ def run(matrix: Any, case: Run) -> Trace:
     """A whole run. As in the release, X has no more rows than columns."""
     entries = _entries(matrix)
     start = LowRank.zero(entries.shape)
-    steps = Steps(entries, case.lam, start, case.options, min(entries.shape), Draws(SEED))
+    steps = Steps(entries, case.lam, start, case.options, min(entries.shape), RandomStreams(SEED))
     trace = [_point(steps.X)]
     for _ in range(case.iterations):
         done = steps.advance()
@@ -49,9 +50,10 @@ def run(matrix: Any, case: Run) -> Trace:
 @serial_blas()
 def piece(name: str) -> Trace:
     """One piece by itself. A basis is compared through a matrix that has no signs to choose."""
-    given, draws, tall = piece_inputs(), Draws(SEED), Tall(thread_count(None))
+    given, draws, tall = piece_inputs(), RandomStreams(SEED), TallSkinny(thread_count(None))
     W, H = given["W"], given["H"]
-    R, _ = _entries(given["M"]).residual(W, H, np.float64)
+    entries = _entries(given["M"])
+    R, _ = entries.pattern.residual(W, H, entries.values, np.float64)
     if name == "polymf":
         descent = PolyMF(R, W, H, given["lam"])
         epochs = descent.run(given["epochs"], given["tolerance"])
@@ -62,7 +64,7 @@ def piece(name: str) -> Trace:
         basis = filtered_basis(W, given["older"], given["threshold"], tall)
         values = np.arange(1.0, basis.shape[1] + 1)
     else:
-        gram = Target(Point(W, H, R, 0.0), 1.5, tall).gram
+        gram = Target(FactoredPoint(W, H, R, 0.0), 1.5, tall).gram
         if name == "nystrom":
             basis, values = nystrom(gram, len(W), given["rank"], draws)
         else:

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bmglobal import ReferenceOptions
-from bmglobal._linalg.draws import Draws
+from bmglobal._linalg.random_streams import RandomStreams
 from parity import session
 from parity.cases import SEED, Run, piece_inputs
 from parity.traces import Trace
@@ -86,6 +86,6 @@ class Release(session.Session):
         return [{"eigenvalues": values, "W": basis * values, "H": basis}]
 
     def _begin(self, rows: int) -> None:
-        draws = Draws(SEED)
+        draws = RandomStreams(SEED)
         streams = draws.normal(_DRAWS_PER_ROW * rows, 1), draws.uniform(rows)
         self.octave.feval("parity_begin", *streams, nout=0)

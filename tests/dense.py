@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.sparse
 
-from bmglobal._linalg.sparse import Entries
+from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._linalg.sparse import SparsityPattern
 
 
 def planted(m=40, n=30, rank=3, share=0.5, noise=0.1, seed=0):
@@ -33,7 +34,14 @@ def unsparse(matrix):
 def entries(table, threads=1):
     rows, cols, values = triple(table)
     starts = np.searchsorted(rows, np.arange(len(table) + 1)).astype(np.int64)
-    return Entries(starts, cols.astype(np.int32), values, table.shape[1], threads)
+    pattern = SparsityPattern(starts, cols.astype(np.int32), table.shape[1], threads)
+    return ObservedEntries(pattern, values)
+
+
+def residual(table, W, H, precision, threads=1):
+    """The kernels' P_Ω(W Hᵀ - table), and its squared norm."""
+    observed = entries(table, threads)
+    return observed.pattern.residual(W, H, observed.values, precision)
 
 
 def norm(table):

@@ -4,12 +4,12 @@ import argparse
 import json
 import math
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from bmglobal._completion.result import CompletionResult
-from bmglobal._core.control import Settings, Status
+from bmglobal._core.control import RunControl
+from bmglobal._core.history import Status
 from bmglobal._core.result import Result
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, checked_settings
 from bmglobal._errors import InputError
@@ -40,14 +40,18 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
         help="draw a progress bar on standard error (default: at a terminal)")  # fmt: skip
 
 
-def settings(options: argparse.Namespace) -> Settings:
-    """Settings under which Ctrl-C ends the run with its best result. The clock starts here."""
-    checked = checked_settings(
-        tol=options.tol, max_iter=options.max_iter, max_time=options.max_time,
-        max_rank=options.max_rank, n_threads=options.threads, random_state=options.seed,
-        callback=None,
-    )  # fmt: skip
-    return replace(checked, survive_interrupt=True)
+def run_control(options: argparse.Namespace) -> RunControl:
+    """A control under which Ctrl-C ends the run with its best result. Its clock starts here."""
+    settings = checked_settings(
+        tol=options.tol,
+        max_iter=options.max_iter,
+        max_time=options.max_time,
+        max_rank=options.max_rank,
+        n_threads=options.threads,
+        random_state=options.seed,
+        progress=options.progress,
+    )
+    return RunControl(settings, survive_interrupt=True)
 
 
 def check_outputs(paths: list[str | None], inputs: list[str | None]) -> None:

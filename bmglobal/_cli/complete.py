@@ -7,9 +7,14 @@ from dataclasses import replace
 from typing import Any
 
 from bmglobal._cli import common
-from bmglobal._completion.custom_loss import NAMED
-from bmglobal._completion.fitting import METHODS, Request, checked_lambda, solve
-from bmglobal._completion.losses import Huber
+from bmglobal._completion.fitting import (
+    METHODS,
+    CompletionArguments,
+    checked_lambda,
+    fit_completion,
+)
+from bmglobal._completion.loss_argument import Huber
+from bmglobal._completion.losses import NAMED_LOSSES
 from bmglobal._completion.result import CompletionResult
 from bmglobal._completion.standardize import units_differ
 from bmglobal._errors import InputError
@@ -31,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: unless --lam is given)")  # fmt: skip
     add("--standardize", action=either, help="give each column mean 0 and variance 1 first "
         "(default: if their units differ, unless --lam is given)")  # fmt: skip
-    add("--loss", choices=tuple(NAMED), default="squared", help="huber is for outliers, and "
+    add("--loss", choices=tuple(NAMED_LOSSES), default="squared", help="huber is for outliers, and "
         "logistic for labels of 0 and 1, or of -1 and 1 (default: squared)")  # fmt: skip
     add("--delta", type=float, help="the error from which Huber's loss is linear (default: 1)")
     add("--weights", metavar="FILE", help="a weight for each entry, laid out as FILE is")
@@ -65,7 +70,7 @@ def _number_or_word(text: str) -> float | str:
 def run(options: argparse.Namespace) -> int:
     # Faults in the flags are reported before a large file is read.
     auto = checked_lambda(options.lam, "--lam") is None
-    common.settings(options)
+    common.run_control(options)
     outputs = {"saved": options.out, "filled": options.filled, "plot": options.plot}
     common.check_outputs(list(outputs.values()), [options.file, options.test, options.weights])
     if options.delta is not None and options.loss != "huber":
@@ -80,19 +85,17 @@ def run(options: argparse.Namespace) -> int:
     standardize = options.standardize
     if standardize is None:
         standardize = auto and options.loss == "squared" and units_differ(data)
-    request = Request(
-        method=options.method, offsets=options.offsets, test=test, progress=options.progress,
-        standardize=standardize, weights=weights, loss=loss,
-    )  # fmt: skip
-    estimates: list[float] = []
-    settings = replace(common.settings(options), observer=lambda _, gap: estimates.append(gap))
-    result, holdout = solve(data, options.lam, request, settings)
+    arguments = CompletionArguments(
+        options.method, weights, options.offsets, loss, standardize, test=test
+    )
+    control = common.run_control(options)
+    result, holdout = fit_completion(data, options.lam, arguments, control)
     if options.out:
         result.save(options.out)
     if options.filled:
         filled.write(options.filled, data, result)
     if options.plot:
-        plots.completion(options.plot, result, estimates)
+        plots.completion(options.plot, result, control.gap_estimates)
 
     lines = {"file": f"{options.file}: {data.description}", **summary(result)}
     if holdout:

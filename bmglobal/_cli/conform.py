@@ -6,7 +6,7 @@ from dataclasses import replace
 from bmglobal._cli import common, embed
 from bmglobal._errors import InputError
 from bmglobal._io.read.distances import read_distances
-from bmglobal._semidefinite.fitting import Request, place
+from bmglobal._semidefinite.fitting import DistanceArguments, fit_distances
 
 HELP = "Find a molecule's shape from short distances, or run the paper's experiment on a structure."
 
@@ -28,11 +28,10 @@ def run(options: argparse.Namespace) -> int:
             f"--truth must be a structure with {data.size:,} heavy atoms, and {options.truth} is: "
             f"{known.description.split(';')[0]}. Give another, or leave it out."
         )
-    request = Request(
-        options.lam, method=options.method, progress=options.progress,
-        molecule=True, refine=options.refine,
-    )  # fmt: skip
-    result = place(data, request, common.settings(options))
+    arguments = DistanceArguments(
+        options.lam, method=options.method, molecule=True, refine=options.refine
+    )
+    result = fit_distances(data, arguments, common.run_control(options))
     if known.truth is not None:
         # This also settles the mirror image, and lets a viewer show the two on top of each other.
         result = replace(result, positions=result._aligned(known.truth), _atoms=known._atoms)

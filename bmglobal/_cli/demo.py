@@ -6,7 +6,7 @@ import numpy as np
 
 from bmglobal._cli import common
 from bmglobal._cli.complete import facts, summary
-from bmglobal._completion.fitting import Request, solve
+from bmglobal._completion.fitting import CompletionArguments, fit_completion
 
 HELP = "Hide half of scikit-learn's digits, and fill them in. Needs no download."
 
@@ -21,8 +21,8 @@ def run(options: argparse.Namespace) -> int:
     pixels = load_digits().data
     hidden = np.random.default_rng(0).permutation(pixels.size).reshape(pixels.shape) % 2 == 0
     shown, held = np.where(hidden, np.nan, pixels), np.where(hidden, pixels, np.nan)
-    request = Request(test=held, progress=options.progress)
-    result, _ = solve(shown, "auto", request, common.settings(options))
+    arguments = CompletionArguments(test=held)
+    result, _ = fit_completion(shown, "auto", arguments, common.run_control(options))
     baseline = float(np.sqrt(np.nanmean((held - np.nanmean(shown, axis=0)) ** 2)))
     lines = {
         "demo": "8 x 8 images of digits, one to a row, with half of the pixels hidden",

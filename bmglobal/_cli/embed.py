@@ -10,7 +10,7 @@ from bmglobal._input.distances import Distances
 from bmglobal._io import extras
 from bmglobal._io.read.distances import LAYOUTS, read_distances
 from bmglobal._io.write import plots, points
-from bmglobal._semidefinite.fitting import METHODS, Request, place
+from bmglobal._semidefinite.fitting import METHODS, DistanceArguments, fit_distances
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats
 
@@ -38,15 +38,15 @@ def add_arguments(parser: argparse.ArgumentParser, default: str = "max(d)^2 sqrt
 
 def run(options: argparse.Namespace) -> int:
     data = read(options)
-    request = Request(options.lam, method=options.method, progress=options.progress)
-    return report(options, data, place(data, request, common.settings(options)))
+    arguments = DistanceArguments(options.lam, method=options.method)
+    return report(options, data, fit_distances(data, arguments, common.run_control(options)))
 
 
 def read(options: argparse.Namespace, *others: str | None) -> Distances:
     """Faults in the flags are reported before a large file is read."""
     if options.lam is not None:
         keywords.finite_number(options.lam, "--lam")
-    common.settings(options)
+    common.run_control(options)
     common.check_outputs([options.out, options.plot], [options.file, *others])
     if options.plot:
         plots.check(options.plot)

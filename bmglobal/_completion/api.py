@@ -1,15 +1,13 @@
 """``bmglobal.complete`` and ``bmglobal.complete_path``."""
 
-import time
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
-from bmglobal._completion.fitting import Request, Task, solve
+from bmglobal._completion.fitting import CompletionArguments, CompletionFitter, fit_completion
 from bmglobal._completion.result import CompletionResult
-from bmglobal._core.control import Record
+from bmglobal._core.control import RunControl
 from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, checked_settings
 from bmglobal._errors import InputError
@@ -17,7 +15,7 @@ from bmglobal._input import keywords
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._reference.options import ReferenceOptions
 
-_PATH = 0.7 ** np.arange(10)  # the default λs, as shares of the one that gives rank 0
+_DEFAULT_PATH = 0.7 ** np.arange(10)  # the default λs, as shares of the one that gives rank 0
 
 
 def complete(
@@ -114,11 +112,12 @@ def complete(
     [6. 8.]
     """
     settings = checked_settings(
-        tol=tol, max_iter=max_iter, max_time=max_time, max_rank=max_rank,
-        n_threads=n_threads, random_state=random_state, callback=callback,
-    )  # fmt: skip
-    request = Request(method, options, offsets, start, test, progress, standardize, weights, loss)
-    result = solve(data, lam, request, settings)[0]
+        tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
+    )
+    arguments = CompletionArguments(
+        method, weights, offsets, loss, standardize, options, start, test
+    )
+    result, _ = fit_completion(data, lam, arguments, RunControl(settings))
     warn_unless_converged(result)
     return result
 
@@ -169,34 +168,30 @@ def complete_path(
     [0, 1, 2, 2, 3, 3, 3, 3, 3, 3]
     """
     settings = checked_settings(
-        tol=tol, max_iter=max_iter, max_time=max_time, max_rank=max_rank,
-        n_threads=n_threads, random_state=random_state, callback=callback,
-    )  # fmt: skip
-    if lams is not None:
-        given = list(lams) if np.iterable(lams) and not isinstance(lams, str) else []
-        if not given:
-            raise InputError(f"lams is {lams!r}. Give a list of numbers greater than 0, or None.")
-        lams = [keywords.positive_number(lam, f"lams[{at}]") for at, lam in enumerate(given)]
+        tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
+    )
+    control = RunControl(settings)
+    lams = None if lams is None else _checked_lambdas(lams)
+    arguments = CompletionArguments(
+        method, weights, offsets, loss, standardize, options, start, test
+    )
     results: list[CompletionResult] = []
-    stops: list[object] = []
-
-    def watched(record: Record) -> object:
-        stops.append(callback is not None and callback(record))
-        return stops[-1]
-
-    settings = replace(settings, callback=watched)
     with serial_blas():
-        task = Task(
-            data,
-            Request(method, options, offsets, start, test, progress, standardize, weights, loss),
-            settings,
-        )
+        fitter = CompletionFitter(data, arguments, control)
         if lams is None:
-            lams = (task.lambda_unit * task.model.largest_lambda(settings) * _PATH).tolist()
+            largest = fitter.lambda_unit * fitter.path.largest_lambda(settings.seed)
+            lams = (largest * _DEFAULT_PATH).tolist()
         for lam in sorted(lams, reverse=True):
-            results.append(task.fit(lam, settings))
+            results.append(fitter.fit(lam))
             warn_unless_converged(results[-1])
-            if stops[-1]:
+            if control.stopped_by_callback:
                 break
-            settings = replace(settings, started=time.perf_counter())
+            control.restart_clock()
     return results
+
+
+def _checked_lambdas(lams: Any) -> list[float]:
+    given = list(lams) if np.iterable(lams) and not isinstance(lams, str) else []
+    if not given:
+        raise InputError(f"lams is {lams!r}. Give a list of numbers greater than 0, or None.")
+    return [keywords.positive_number(lam, f"lams[{at}]") for at, lam in enumerate(given)]

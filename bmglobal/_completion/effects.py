@@ -1,149 +1,186 @@
-"""A mean, and offsets a and b for the rows and columns, with the penalty ½ρ(‖a‖² + ‖b‖²).
-
-They join the descent as columns of the factors. Against a constant column c = √(λ / ρ), the column
-a / c adds a to X at the price ½ρ‖a‖², just as the factors pay ½λ for their own squares.
-"""
+"""Effects: the part of a prediction that is fitted beside X, and is outside the nuclear norm."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self, cast
+from typing import ClassVar, Self
 
 import numpy as np
 
-from bmglobal._completion.weighted import Gradient, Weighted
-from bmglobal._linalg.lowrank import LowRank
-from bmglobal._linalg.sparse import COLUMNS, ROWS, Entries, Sparse
-from bmglobal._types import Floats, Precision
+from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.entries.residual import Residual
+from bmglobal._completion.losses import Loss
+from bmglobal._linalg.sparse import COLUMNS, ROWS
+from bmglobal._types import Floats
 
-_MOST_ROUNDS = 200  # of the fit of the offsets alone,
-_CHECKED_ROUNDS = 12  # and under a loss that is not quadratic, where each costs far more
-_STILL = 1e-8  # a change in them that ends it; the largest entry is about 1
+# The fit of the offsets with X = 0. Its rounds cost far more under a loss that is not quadratic.
+_MOST_ROUNDS, _MOST_COSTLY_ROUNDS = 200, 12
+_NEGLIGIBLE_STEP = 1e-8  # where the largest entry is about 1
 
 
 @dataclass(frozen=True)
-class Offsets:
+class Effects:
+    """No effects at all. Every other kind overrides these methods.
+
+    Effects take part in the BM phase as extra columns of the factors. On each side they have
+    ``width`` variable columns, and the opposite factor has as many constant ones.
+    """
+
+    shape: tuple[int, int]
+    width: ClassVar[int] = 0
+
+    def penalty(self) -> float:
+        """Their term in the objective."""
+        return 0.0
+
+    def augmented(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
+        """Factors whose product is W Hᵀ plus the effects."""
+        return W, H
+
+    def parts(self) -> tuple[float, Floats, Floats]:
+        """What they add to every cell, to each row, and to each column."""
+        return 0.0, np.zeros(self.shape[ROWS]), np.zeros(self.shape[COLUMNS])
+
+    def with_parts(self, mean: float, rows: Floats, cols: Floats) -> Self:
+        """Effects of this kind that are as near as they can be to these, for a warm start."""
+        return self
+
+    def fitted_alone(self, entries: ObservedEntries, loss: Loss) -> Self:
+        """The best effects for X = 0."""
+        return self
+
+    def as_columns(self, side: int, lam: float) -> tuple[Floats, Floats]:
+        """One side's variable columns, and the constants that stand opposite them.
+
+        They are scaled so that the factors' penalty, ½λ times their squares, is the effects' own.
+        """
+        return np.zeros((self.shape[side], 0)), np.zeros(0)
+
+    def with_columns(self, side: int, columns: Floats, lam: float) -> Self:
+        """The effects after a step has changed one side's variable columns."""
+        return self
+
+    def rebalanced(self, W: Floats, H: Floats, lam: float) -> tuple[Floats, Floats, Self]:
+        """Factors and effects with the same predictions, and with no higher penalty."""
+        return W, H, self
+
+    def with_free_parts_fitted(self, R: Residual) -> Self:
+        """Fit whatever has no penalty, and update R to match.
+
+        The dual objective is finite only if R is orthogonal to every such direction.
+        """
+        return self
+
+    def gap_coefficients(self, R: Residual) -> tuple[float, float]:
+        """At the dual point t R, their part of the gap is the penalty plus these times t and t²."""
+        return 0.0, 0.0
+
+
+@dataclass(frozen=True)
+class RidgeOffsets(Effects):
+    """A free mean, and offsets a and b for the rows and columns, with the penalty ½ρ(‖a‖² + ‖b‖²).
+
+    Opposite a constant column c = √(λ / ρ), the column a / c adds a to X at the price ½ρ‖a‖².
+    """
+
     ridge: float  # ρ
     mean: float
     rows: Floats
     cols: Floats
+    width: ClassVar[int] = 1
 
     @classmethod
-    def alone(cls, entries: Entries, ridge: float) -> Self:
-        """The best for X = 0."""
-        m, n = entries.shape
-        found, nothing = cls(ridge, 0.0, np.zeros(m), np.zeros(n)), LowRank.zero((m, n))
-        checked = isinstance(entries, Weighted) and not entries.loss.is_quadratic
-        for turn in range(2 * (_CHECKED_ROUNDS if checked else _MOST_ROUNDS)):
-            R, _, even = levelled(entries, nothing, found, np.float64)
-            side, found = turn % 2, cast(Self, even)
-            own = (found.rows, found.cols)[side]
-            step = (R.sums(side) + ridge * own) / (R.weight_sums(side) + ridge)
-            trial = found._with(side, own - step)
-            before = objective(entries, nothing, found, 0.0) if checked else 0.0
-            while (
-                checked
-                and np.abs(step).max() > _STILL
-                and not objective(entries, nothing, trial, 0.0) <= before
-            ):
-                trial = found._with(side, own - (step := step / 4))
-            found = trial.centred()
-            if turn > 1 and np.abs(step).max() < _STILL:
+    def zero(cls, shape: tuple[int, int], ridge: float) -> Self:
+        return cls(shape, ridge, *Effects(shape).parts())
+
+    def penalty(self) -> float:
+        return self.ridge * float(self.rows @ self.rows + self.cols @ self.cols) / 2
+
+    def augmented(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
+        left = np.column_stack([W, self.rows + self.mean, np.ones(len(W))])
+        right = np.column_stack([H, np.ones(len(H)), self.cols])
+        return left, right
+
+    def parts(self) -> tuple[float, Floats, Floats]:
+        return self.mean, self.rows, self.cols
+
+    def with_parts(self, mean: float, rows: Floats, cols: Floats) -> Self:
+        return replace(self, mean=mean, rows=rows, cols=cols)
+
+    def fitted_alone(self, entries: ObservedEntries, loss: Loss) -> Self:
+        """By Newton steps on the rows and on the columns in turn."""
+        offsets, rounds = self, _MOST_ROUNDS if loss.is_quadratic else _MOST_COSTLY_ROUNDS
+        for turn in range(2 * rounds):
+            side, R = turn % 2, offsets._residual_alone(entries, loss)
+            offsets = offsets.with_free_parts_fitted(R)
+            gradient = R.line_sums(side) + self.ridge * offsets._of(side)
+            step = -gradient / (R.curvature_sums(side) + self.ridge)
+            if not loss.is_quadratic:
+                step = offsets._shortened(side, step, entries, loss, R.total_loss())
+            offsets = offsets._with(side, offsets._of(side) + step)._centered()
+            if turn > 1 and np.abs(step).max() < _NEGLIGIBLE_STEP:
                 break
-        return found
+        return offsets
 
-    def _with(self, side: int, own: Floats) -> Self:
-        return replace(self, rows=own) if side == ROWS else replace(self, cols=own)
+    def as_columns(self, side: int, lam: float) -> tuple[Floats, Floats]:
+        constant = math.sqrt(lam / self.ridge)
+        return self._of(side)[:, None] / constant, np.array([constant])
 
-    @property
-    def squares(self) -> float:
-        """ρ(‖a‖² + ‖b‖²)."""
-        return self.ridge * float(self.rows @ self.rows + self.cols @ self.cols)
+    def with_columns(self, side: int, columns: Floats, lam: float) -> Self:
+        return self._with(side, columns[:, 0] * math.sqrt(lam / self.ridge))
 
-    def centred(self) -> Self:
-        """The same sums, with all that is common left to the mean, which costs nothing."""
-        a, b = float(self.rows.mean()), float(self.cols.mean())
-        return replace(self, mean=self.mean + a + b, rows=self.rows - a, cols=self.cols - b)
+    def rebalanced(self, W: Floats, H: Floats, lam: float) -> tuple[Floats, Floats, Self]:
+        """Taking h from every row of H and adding W h to the row offsets changes no prediction.
 
-    def constant(self, lam: float) -> float:
-        return math.sqrt(lam / self.ridge)
-
-    def joined(self, W: Floats, H: Floats, c: float, mean: float = 0.0) -> tuple[Floats, Floats]:
-        """[W, (a + mean) / c, c] and [H, c, b / c]."""
-        left = np.column_stack([W, (self.rows + mean) / c, np.full(len(W), c)])
-        return left, np.column_stack([H, np.full(len(H), c), self.cols / c])
-
-    def parted(self, W: Floats, H: Floats, c: float) -> tuple[Floats, Floats, Self]:
-        """The inverse of ``joined``."""
-        return W[:, :-2], H[:, :-2], replace(self, rows=c * W[:, -2], cols=c * H[:, -1])
-
-    def traded(self, W: Floats, H: Floats, lam: float) -> tuple[Floats, Floats, Self]:
-        """The same fit at a lower price: a shift of H's rows by h is an offset of W h, and back.
-
-        The loss cannot see this direction, so sweeps move along it only slowly.
+        The loss cannot see that direction, so sweeps move along it only slowly.
         """
-        H, rows = _shifted(H, W, self.rows, lam / self.ridge)
-        W, cols = _shifted(W, H, self.cols, lam / self.ridge)
-        return W, H, replace(self, rows=rows, cols=cols).centred()
+        H, rows = _moved_into_offsets(H, W, self.rows, lam / self.ridge)
+        W, cols = _moved_into_offsets(W, H, self.cols, lam / self.ridge)
+        return W, H, replace(self, rows=rows, cols=cols)._centered()
 
-    def pulls(self, R: Sparse) -> tuple[float, float]:
-        """With g the row and column sums of R: ⟨g, (a, b)⟩ and ‖g‖² / ρ."""
-        sums = np.append(R.sums(ROWS), R.sums(COLUMNS))
-        return float(sums @ np.append(self.rows, self.cols)), float(sums @ sums) / self.ridge
+    def with_free_parts_fitted(self, R: Residual) -> Self:
+        return replace(self, mean=self.mean + R.fit_constant())
 
+    def gap_coefficients(self, R: Residual) -> tuple[float, float]:
+        """With g the row and column sums of R, they are ⟨g, (a, b)⟩ and ‖g‖² / 2ρ."""
+        sums = np.append(R.line_sums(ROWS), R.line_sums(COLUMNS))
+        return float(sums @ np.append(self.rows, self.cols)), float(sums @ sums) / (2 * self.ridge)
 
-def fitted(entries: Entries, W: Floats, H: Floats, offsets: Offsets | None) -> Floats:
-    """W Hᵀ plus any offsets, at the entries."""
-    factors = (W, H) if offsets is None else offsets.joined(W, H, 1.0, offsets.mean)
-    return entries.sample(*factors, np.float64)[0].values()
+    def _of(self, side: int) -> Floats:
+        return self.rows if side == ROWS else self.cols
 
+    def _with(self, side: int, offsets: Floats) -> Self:
+        return replace(self, rows=offsets) if side == ROWS else replace(self, cols=offsets)
 
-def residual(
-    entries: Entries, W: Floats, H: Floats, offsets: Offsets | None, precision: Precision
-) -> tuple[Sparse, float]:
-    """R and twice the loss, which for the plain squared one is ‖R‖²."""
-    if isinstance(entries, Weighted):
-        R = Gradient(entries, fitted(entries, W, H, offsets), precision)
-        return R, 2 * R.total
-    factors = (W, H) if offsets is None else offsets.joined(W, H, 1.0, offsets.mean)
-    return entries.residual(*factors, precision)
+    def _centered(self) -> Self:
+        """The same predictions, with all that is common left to the mean, which costs nothing."""
+        a, b = float(self.rows.mean()), float(self.cols.mean())
+        return self.with_parts(self.mean + a + b, self.rows - a, self.cols - b)
 
+    def _residual_alone(self, entries: ObservedEntries, loss: Loss) -> Residual:
+        W, H = (np.zeros((size, 0)) for size in self.shape)
+        return entries.residual(loss, *self.augmented(W, H))
 
-def objective(entries: Entries, X: LowRank, offsets: Offsets | None, lam: float) -> float:
-    """Of weighted entries. It may be infinite."""
-    assert isinstance(entries, Weighted)
-    penalty = lam * float(X.s.sum()) + (offsets.squares / 2 if offsets else 0.0)
-    return entries.total(fitted(entries, X.U * X.s, X.V, offsets)) + penalty
-
-
-def levelled(
-    entries: Entries, X: LowRank, offsets: Offsets | None, precision: Precision
-) -> tuple[Sparse, float, Offsets | None]:
-    """R, ‖R‖² and the offsets, with the best mean: then R sums to 0, as a dual point must."""
-    if isinstance(entries, Weighted):
-        x = fitted(entries, X.U * X.s, X.V, offsets)
-        if offsets:
-            x += (shift := entries.best_shift(x))
-            offsets = replace(offsets, mean=offsets.mean + shift)
-        return (gradient := Gradient(entries, x, precision)), gradient.squares, offsets
-    return level(*residual(entries, X.U * X.s, X.V, offsets, precision), offsets)
+    def _shortened(
+        self, side: int, step: Floats, entries: ObservedEntries, loss: Loss, total_loss: float
+    ) -> Floats:
+        """The step, divided by four until it does not raise the objective."""
+        while np.abs(step).max() > _NEGLIGIBLE_STEP:
+            trial = self._with(side, self._of(side) + step)
+            objective = trial._residual_alone(entries, loss).total_loss() + trial.penalty()
+            if objective <= total_loss + self.penalty():
+                break
+            step = step / 4
+        return step
 
 
-def level(
-    R: Sparse, squares: float, offsets: Offsets | None
-) -> tuple[Sparse, float, Offsets | None]:
-    """``levelled`` for the plain squared loss, from a residual that is at hand."""
-    if offsets is None:
-        return R, squares, None
-    values = R.claim(ROWS)
-    excess = float(values.mean(dtype=np.float64))
-    values -= excess
-    squares = max(0.0, squares - len(values) * excess**2)
-    return R, squares, replace(offsets, mean=offsets.mean - excess)
+def _moved_into_offsets(
+    factor: Floats, opposite: Floats, offsets: Floats, ratio: float
+) -> tuple[Floats, Floats]:
+    """``factor - h`` and ``offsets + opposite h``, for the h that gives the least penalty.
 
-
-def _shifted(own: Floats, other: Floats, offsets: Floats, ratio: float) -> tuple[Floats, Floats]:
-    """For the h that minimises ratio ‖own - 1 hᵀ‖² + ‖offsets + other h‖², less its mean."""
-    spread = other - other.mean(axis=0)
-    gram = spread.T @ spread + ratio * len(own) * np.eye(own.shape[1])
-    h = np.linalg.solve(gram, ratio * own.sum(axis=0) - spread.T @ offsets)
-    return own - h, offsets + other @ h
+    That is ratio ‖factor - 1 hᵀ‖² + ‖offsets + opposite h‖², where the mean of the last is free.
+    """
+    centered = opposite - opposite.mean(axis=0)
+    gram = centered.T @ centered + ratio * len(factor) * np.eye(factor.shape[1])
+    h = np.linalg.solve(gram, ratio * factor.sum(axis=0) - centered.T @ offsets)
+    return factor - h, offsets + opposite @ h

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bmglobal._completion.api import complete
-from bmglobal._completion.custom_loss import checked_loss
+from bmglobal._completion.loss_argument import checked_loss
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL
 from bmglobal._errors import InputError
 from bmglobal._input import keywords
@@ -80,7 +80,7 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
     def fit(self, X: Any, y: Any = None, weights: Any = None) -> Self:
         """Fit the model to the observed values. ``weights`` has X's shape; ``y`` is ignored."""
         table, settings = self._table(X, reset=True), self.get_params(deep=False)
-        if not checked_loss(self.loss).has_unit:
+        if not checked_loss(self.loss).scales_with_data:
             settings["standardize"] = False
         self.result_ = complete(table, weights=weights, progress=False, **settings)
         # New rows come with no weights, so each entry of theirs counts as a usual one.

@@ -1,74 +1,81 @@
-"""Lift: one proximal-gradient step on the convex problem, which sets the rank.
+"""The lifting step: one proximal-gradient step on the convex problem, which sets the rank.
 
-The step is taken on the span of the probe and of the small components of X. There λ outweighs
-the loss, so descent on the factors is slow, while the proximal step treats λ‖X‖_* exactly. Its
-length is the inverse of the loss's curvature ‖P_Ω(Δ)‖² / ‖Δ‖²: the unit step would be too short
-by the share of entries that are observed.
+The step is taken on the span of the trial directions and of the small components of X. There λ
+outweighs the loss, so steps on the factors are slow, while the proximal step treats λ‖X‖_* exactly.
+The step size is the inverse of the loss's curvature along the step, ‖Δ‖² / ‖P_Ω(Δ)‖². The textbook
+step of 1 would be too short, by a factor of about the share of entries that are observed.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
-from bmglobal._completion.survey import Survey
+from bmglobal._completion.entries.residual import Residual
+from bmglobal._completion.heuristics import HEURISTICS
+from bmglobal._core.subspace import ProximalStep, RestrictedGradient, proximal_step
 from bmglobal._linalg.blocks import LANES
-from bmglobal._linalg.sparse import Sparse
+from bmglobal._linalg.lowrank import LowRank
+from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats
 
-_SMALL = 0.5  # a component is small if s is under this share of the threshold, length × λ
-_OVERSHOOT = 1.9  # the objective falls if length × curvature is under 2
-_ROUNDING = 16  # units of rounding in R, by which a pull must pass λ to count
+_ROUNDING = 16  # A slope must pass λ by this many units of R's rounding to count.
 
 
-@dataclass(frozen=True)
-class Lifted:
-    """Balanced factors after the step, and what the next one starts from."""
+class LiftingStep:
+    """It remembers the step size that the last step would ideally have had."""
 
-    W: Floats
-    H: Floats
-    spare: Floats  # the directions that were cut, strongest first: the next probe
-    length: float
+    def __init__(self, observed_share: float, max_rank: int) -> None:
+        self._step_size, self._max_rank = 1 / observed_share, max_rank
+
+    def take(
+        self, gradient: RestrictedGradient, R: Residual, lam: float, may_grow: bool
+    ) -> tuple[LowRank, Floats]:
+        """The new X, and the directions that the step rejected. R is updated in place.
+
+        The singular values of the new X are not in order. The BM phase sorts them.
+        """
+        X, tall = gradient.X, R.entries.tall
+        fixed = self._large_components(X, lam)
+        P, Q = (gradient.P, gradient.Q) if may_grow else (gradient.P[:, :0], gradient.Q[:, :0])
+        left = tall.joined([X.U[:, fixed:], P], np.float64)
+        right = tall.joined([X.V[:, fixed:], Q], np.float64)
+        slopes = gradient.slopes[fixed:, fixed:][: left.shape[1], : right.shape[1]]
+        noise, room = _ROUNDING * float(np.finfo(R.precision).eps), self._max_rank - fixed
+
+        while True:
+            step = proximal_step(
+                X.s[fixed:], slopes, self._step_size, lam, max_rank=room, noise=noise
+            )
+            if self._try(step, left, right, R):
+                break
+
+        U = _extended(X.U[:, :fixed], left, step.left, tall)
+        V = _extended(X.V[:, :fixed], right, step.right, tall)
+        rejected = tall.product(left, step.rejected) if may_grow else gradient.P
+        return LowRank(U, np.append(X.s[:fixed], step.s), V), rejected
+
+    def _large_components(self, X: LowRank, lam: float) -> int:
+        """How many components stay as they are. The smallest few always take part."""
+        threshold = HEURISTICS.large_component * self._step_size * lam
+        return min(int(np.count_nonzero(X.s > threshold)), max(0, X.rank - LANES))
+
+    def _try(self, step: ProximalStep, left: Floats, right: Floats, R: Residual) -> bool:
+        """Apply the step to R if it lowers the objective, and set the next step size."""
+        tried, safe = self._step_size, 1 / R.largest_curvature()
+        # A cap on the rank makes the step nonconvex, which halves the size that is safe.
+        share = 0.5 if step.is_capped else 1.0
+
+        def is_short_enough(curvature: float) -> bool:
+            ideal = max(safe, float(np.sum(step.change**2)) / curvature) if curvature > 0 else tried
+            accepted = tried <= max(safe, share * HEURISTICS.step_overshoot * ideal)
+            self._step_size = ideal if accepted else max(safe, share * ideal)
+            return accepted
+
+        return R.try_change(R.entries.tall.product(left, step.change), right, is_short_enough)
 
 
-def lift(survey: Survey, R: Sparse, lam: float, length: float, max_rank: int, grow: bool) -> Lifted:
-    """Step from ``survey.X``, using the probe only if ``grow``. R is updated in place."""
-    X, tall = survey.X, R.entries.tall
-    large = min(int(np.count_nonzero(X.s > _SMALL * length * lam)), max(0, X.rank - LANES))
-    P, Q = (survey.P, survey.Q) if grow else (survey.P[:, :0], survey.Q[:, :0])
-    left = tall.joined([X.U[:, large:], P], np.float64)
-    right = tall.joined([X.V[:, large:], Q], np.float64)
-    pull = survey.core[large:, large:][: left.shape[1], : right.shape[1]]
-    old = np.zeros_like(pull)
-    np.fill_diagonal(old[: X.rank - large], X.s[large:])
-    noise = _ROUNDING * float(np.finfo(R.precision).eps) * lam
-
-    weights = R.weights()
-    safe = 1.0 if weights is None else 1 / max(float(weights.max()), 1e-30)
-
-    while True:
-        u, s, vt = np.linalg.svd(old + length * pull, full_matrices=False)
-        s -= length * lam
-        wanted = int(np.count_nonzero(s > length * noise))
-        rank = min(wanted, max_rank - large)
-        move = (u[:, :rank] * s[:rank]) @ vt[:rank] - old
-        change, seen = R.entries.sample(tall.product(left, move), right, R.precision)
-        if weights is not None:
-            seen = float(np.dot(weights * change.values(), change.values()))
-        # A cap on the rank makes the step nonconvex, and halves the length that is safe.
-        allowed = _OVERSHOOT if rank == wanted else _OVERSHOOT / 2
-        ideal = max(safe, float(np.sum(move**2)) / seen) if seen > 0 else length
-        if length <= max(safe, allowed * ideal):
-            break
-        length = max(safe, ideal * allowed / _OVERSHOOT)
-        del change
-    R += change
-    del change
-
-    def factor(basis: Floats, span: Floats, axes: Floats) -> Floats:
-        out = np.empty((len(basis), large + rank))
-        tall.copy(basis[:, :large], out[:, :large], np.sqrt(X.s[:large]))
-        tall.product(span, axes[:, :rank] * np.sqrt(s[:rank]), out[:, large:])
-        return out
-
-    spare = tall.product(left, u[:, rank:]) if grow else survey.P
-    return Lifted(factor(X.U, left, u), factor(X.V, right, vt.T), spare, ideal)
+def _extended(kept: Floats, basis: Floats, coordinates: Floats, tall: TallSkinny) -> Floats:
+    """``kept`` and ``basis @ coordinates`` side by side."""
+    width = kept.shape[1]
+    out = np.empty((len(kept), width + coordinates.shape[1]))
+    tall.copy(kept, out[:, :width])
+    tall.product(basis, coordinates, out[:, width:])
+    return out

@@ -1,23 +1,91 @@
-"""Losses on single entries. x is the model's value and m the data's; all methods are vectorised."""
+"""Losses on single entries. x is the model's value, m the data's, and z the derivative ℓ'(x, m).
+
+A new loss is one subclass of `Loss`, listed in ``NAMED_LOSSES``. All methods work on arrays.
+"""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from bmglobal._errors import InputError
+from bmglobal._input.observations import Observations
 from bmglobal._types import Floats
 
-Slack = Callable[[float], float]
+WeightedSum = Callable[[Floats], float]
+FenchelGap = Callable[[float], float]
 
 
-class Loss:
-    """A smooth convex ℓ(x, m). This class is itself the squared loss, ½(x - m)²."""
+class Loss(ABC):
+    """A smooth convex function ℓ(x, m) of x."""
+
+    name: ClassVar[str]
+    is_quadratic: ClassVar[bool] = False  # If so, ℓ is ½(x - m)².
+    scales_with_data: ClassVar[bool] = False  # If so, the data may be shifted and rescaled.
+
+    @abstractmethod
+    def value(self, x: Floats, m: Floats) -> Floats:
+        """ℓ(x, m)."""
+
+    @abstractmethod
+    def derivative(self, x: Floats, m: Floats) -> Floats:
+        """ℓ'(x, m)."""
+
+    @abstractmethod
+    def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """ℓ'', and a safer curvature that is no smaller.
+
+        Ideally the second is that of a parabola which touches ℓ at x and lies above it. It need not
+        be, since a step that raises the objective is taken back.
+        """
+
+    @abstractmethod
+    def fenchel_gap(
+        self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float
+    ) -> FenchelGap:
+        """The loss's part of the duality gap, at the dual point t z, as a function of t in [0, 1].
+
+        That is Σ w (ℓ(x) + ℓ*(t z) - t z x), or an upper bound on it, where ℓ* is the convex
+        conjugate. ``total`` is Σ w ℓ(x).
+        """
+
+    def inverse_link(self, x: Floats) -> Floats:
+        """The prediction that a value of the model stands for."""
+        return x
+
+    def encoded(self, data: Observations, name: str) -> Observations:
+        """The data with the values m that the loss takes. Any that it cannot take are refused."""
+        return data
+
+    def decoded(self, m: Floats) -> Floats:
+        """Those values on the scale of the predictions."""
+        return m
+
+    def check_fit(self, m: Floats, has_free_mean: bool) -> None:  # noqa: B027
+        """Refuse values to which no model can be fitted under this loss."""
+
+    def in_units(self, unit: float) -> "Loss":
+        """The same loss for data that has been divided by ``unit``."""
+        return self
+
+    def saved_fields(self, given_values: Floats) -> dict[str, Any]:
+        """The fields of a result that describe the loss."""
+        return {"loss": self.name}
+
+    @classmethod
+    def from_saved_fields(cls, fields: dict[str, Any]) -> Self:
+        return cls()
+
+
+class SquaredLoss(Loss):
+    """½(x - m)²."""
 
     name = "squared"
     is_quadratic = True
-    has_unit = True  # whether ℓ depends on x - m alone, and scales as its square
+    scales_with_data = True
 
     def value(self, x: Floats, m: Floats) -> Floats:
         return (x - m) ** 2 / 2
@@ -25,50 +93,23 @@ class Loss:
     def derivative(self, x: Floats, m: Floats) -> Floats:
         return x - m
 
-    def _curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """ℓ'', and the curvature of a parabola that lies over ℓ and touches it at x. z is ℓ'."""
-        return (ones := np.ones(len(x))), ones
+    def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
+        ones = np.ones(len(x))
+        return ones, ones
 
-    def _slack(self, x: Floats, m: Floats, z: Floats, w: Floats, total: float) -> Slack:
-        """Σ w (ℓ(x) + ℓ*(t z) - t z x) as a function of t in [0, 1], where Σ w ℓ is ``total``.
-
-        For a loss that is z² / 2 and then linear, that has this closed form.
-        """
-        inner = float(w @ z**2) / 2
-        return lambda t: (1 - t) ** 2 * inner + (1 - t) * max(0.0, total - inner)
-
-    def _in_unit(self, unit: float) -> Self:
-        return self
-
-    def _link(self, x: Floats) -> Floats:
-        """The prediction."""
-        return x
+    def fenchel_gap(
+        self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float
+    ) -> FenchelGap:
+        return lambda t: (1 - t) ** 2 * total
 
 
 @dataclass(frozen=True)
-class Huber(Loss):
-    """The loss for data with outliers: ½r² while |r| ≤ δ, and δ(|r| - δ / 2) beyond, for r = x - m.
-
-    Parameters
-    ----------
-    delta : float
-        δ, in the data's units: about the largest error that is still ordinary noise.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import bmglobal as bg
-    >>> table = np.ones((9, 9))
-    >>> table[0, 0] = 100
-    >>> print(bg.complete(table, 0.2, loss=bg.Huber(delta=0.1)).predict(0, 0).round(1))
-    1.0
-    """
-
-    __module__ = "bmglobal"
+class HuberLoss(Loss):
+    """½r² while |r| ≤ δ, and δ(|r| - δ / 2) beyond, for r = x - m."""
 
     delta: float = 1.0
     name = "huber"
-    is_quadratic = False
+    scales_with_data = True
 
     def value(self, x: Floats, m: Floats) -> Floats:
         z = self.derivative(x, m)
@@ -77,47 +118,95 @@ class Huber(Loss):
     def derivative(self, x: Floats, m: Floats) -> Floats:
         return np.clip(x - m, -self.delta, self.delta)
 
-    def _curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
-        over = self.delta / np.maximum(np.abs(x - m), self.delta)
-        return np.floor(over), over
+    def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """The safe one is the weight of iteratively reweighted least squares."""
+        safe = self.delta / np.maximum(np.abs(x - m), self.delta)
+        return np.floor(safe), safe
 
-    def _in_unit(self, unit: float) -> Self:
-        return type(self)(self.delta / unit)
+    def fenchel_gap(
+        self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float
+    ) -> FenchelGap:
+        quadratic_part = weighted_sum(z**2) / 2
+        linear_part = max(0.0, total - quadratic_part)
+        return lambda t: (1 - t) ** 2 * quadratic_part + (1 - t) * linear_part
+
+    def in_units(self, unit: float) -> Loss:
+        return HuberLoss(self.delta / unit)
+
+    def saved_fields(self, given_values: Floats) -> dict[str, Any]:
+        return {"loss": self.name, "delta": self.delta}
+
+    @classmethod
+    def from_saved_fields(cls, fields: dict[str, Any]) -> Self:
+        return cls(fields["delta"])
 
 
-class Logistic(Loss):
-    """log(1 + exp(-m x)), for labels m of ±1."""
+class LogisticLoss(Loss):
+    """log(1 + exp(-m x)), for labels m of ±1. A prediction is the probability of the label 1."""
 
     name = "logistic"
-    is_quadratic = has_unit = False
 
     def value(self, x: Floats, m: Floats) -> Floats:
         return _softplus(-m * x)
 
     def derivative(self, x: Floats, m: Floats) -> Floats:
-        return -m * self._link(-m * x)
+        return -m * self.inverse_link(-m * x)
 
-    def _curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """The parabola is Jaakkola and Jordan's."""
-        wrong, size = np.abs(z), np.abs(x)
-        over = np.divide(np.abs(0.5 - wrong), size, out=np.full(len(x), 0.25), where=size > 1e-4)
-        return wrong * (1 - wrong), over
+    def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """The safe one is from Jaakkola and Jordan's bound."""
+        p_wrong, size = np.abs(z), np.abs(x)
+        safe = np.divide(np.abs(0.5 - p_wrong), size, out=np.full(len(x), 0.25), where=size > 1e-4)
+        return p_wrong * (1 - p_wrong), safe
 
-    def _slack(self, x: Floats, m: Floats, z: Floats, w: Floats, total: float) -> Slack:
+    def fenchel_gap(
+        self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float
+    ) -> FenchelGap:
         """It is the Kullback-Leibler divergence of t p from p, where p = |z|."""
 
         def divergence(t: float) -> float:
             if not 0 < t < 1:
                 return total * (t <= 0)
             q = t * np.abs(z)
-            return float(w @ (q * math.log(t) + (1 - q) * _softplus(math.log1p(-t) - m * x)))
+            return weighted_sum(q * math.log(t) + (1 - q) * _softplus(math.log1p(-t) - m * x))
 
         return divergence
 
-    def _link(self, x: Floats) -> Floats:
+    def inverse_link(self, x: Floats) -> Floats:
         small = np.exp(-np.abs(x))
         return np.asarray(np.where(x < 0, small, 1.0) / (1 + small))
+
+    def encoded(self, data: Observations, name: str) -> Observations:
+        values = data.values
+        other_label = 0 if np.count_nonzero(values == 0) > np.count_nonzero(values == -1) else -1
+        rule = "The logistic loss takes labels that are all 0 or 1, or all -1 or 1."
+        _refuse_any((values != 1) & (values != other_label), data, name, rule)
+        return replace(data, values=np.where(values == 1, 1.0, -1.0))
+
+    def decoded(self, m: Floats) -> Floats:
+        return m.clip(0)
+
+    def check_fit(self, m: Floats, has_free_mean: bool) -> None:
+        if has_free_mean and np.ptp(m) == 0:
+            raise InputError(
+                "data has only one of the two labels, so the best mean is infinite. Give entries "
+                "with the other label too: a cell that is left out counts as unknown, not as 0."
+            )
+
+    def saved_fields(self, given_values: Floats) -> dict[str, Any]:
+        return {"loss": self.name, "_signed": bool((given_values < 0).any())}
+
+
+NAMED_LOSSES: dict[str, type[Loss]] = {
+    kind.name: kind for kind in (SquaredLoss, HuberLoss, LogisticLoss)
+}
 
 
 def _softplus(x: Floats) -> Floats:
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def _refuse_any(is_bad: np.ndarray, data: Observations, name: str, rule: str) -> None:
+    if is_bad.any():
+        entry = int(is_bad.argmax())
+        place = data._cell(entry) + data._where(entry)
+        raise InputError(f"{name} has {data.values[entry]:g} at {place}. {rule}")

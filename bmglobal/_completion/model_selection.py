@@ -1,122 +1,127 @@
-"""Choose λ: walk down the path on most of the entries, until the error on the rest turns up."""
+"""Choose λ: lower it on most of the entries, until the error on the held-out rest turns up."""
 
 import math
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from bmglobal._completion.effects import fitted
-from bmglobal._completion.path import Model
-from bmglobal._completion.weighted import Weighted
-from bmglobal._core.control import Settings, Status, run
-from bmglobal._linalg.sparse import ROWS, Entries
+from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.path import RegularizationPath
+from bmglobal._completion.problem import CompletionProblem
+from bmglobal._core.control import RunControl
 from bmglobal._types import Floats
-
-_SHARE, _MOST_HELD = 0.1, 200_000  # of the entries, that one split holds out
-_ENOUGH_HELD, _MOST_SPLITS = 1500, 5  # small data takes several splits, for a steadier curve
-_LOOSE_TOL, _LOOSE_ITERATIONS = 1e-2, 15  # the error is then within about 0.1 % of its last value
-_FINE, _COARSE = 0.7, 0.5  # the next λ as a share of the last, while the loss falls slowly or
-_STEEP = 0.135  # by more than this share
-_DEEPEST = 1e-4  # of the first λ
-_FLAT, _PATIENCE = 4e-3, 3  # so many steps in a row that gain less than this end the walk
-_CLEAR = 2.0  # standard errors by which a rise ends it at once
 
 
 @dataclass(frozen=True)
-class Choice:
-    lam: float
-    curve: Floats  # a row of λ and the mean loss for each step
-    interrupted: bool = False
+class SelectionHeuristics:
+    """The tuning values of ``lam="auto"``."""
+
+    #: A split holds out this share of the entries, up to this many.
+    held_out_share: float = 0.1
+    max_held_out: int = 200_000
+    #: Small data takes several splits, until this many entries are held out in all.
+    enough_held_out: int = 1500
+    max_splits: int = 5
+    #: Each trial fit stops at these. Its error is then within about 0.1 % of the converged one.
+    trial_tol: float = 1e-2
+    trial_iterations: int = 15
+    #: The next λ is this share of the last,
+    fine_ratio: float = 0.7
+    #: or this share, if the last step cut the held-out loss by more than the next value.
+    coarse_ratio: float = 0.5
+    steep_gain: float = 0.135
+    #: The search ends when the loss rises by this many standard errors,
+    clear_rise: float = 2.0
+    #: or when so many steps in a row have each gained less than this share,
+    patience: int = 3
+    flat_gain: float = 4e-3
+    #: or when λ has fallen to this share of its first value.
+    deepest: float = 1e-4
+
+
+SELECTION = SelectionHeuristics()
 
 
 class _Split:
-    def __init__(self, model: Model, held: np.ndarray) -> None:
-        self.model = Model(_subset(model.entries, ~held), model.ridge)
-        self._held = _subset(model.entries, held)
-        # The noise in R, which λ must match, grows as the root of the entries.
-        self._scale = math.sqrt(1 - held.mean())
+    """A path on the training entries of one split, and the entries that it holds out."""
 
-    def losses(self, lam: float, settings: Settings) -> Floats:
-        solver = self.model.solver(self._scale * lam, settings)
-        if run(solver, settings, 1.0).status is Status.CALLBACK:
-            raise KeyboardInterrupt
-        X = self.model.X = solver.solution
-        self.model.offsets = solver.offsets
-        held, x = self._held, fitted(self._held, X.U * X.s, X.V, solver.offsets)
-        if isinstance(held, Weighted):
-            return np.asarray(held.weights / held.weights.mean() * held.loss.value(x, held.values))
-        return (x - held.values) ** 2 / 2
+    def __init__(
+        self, whole: RegularizationPath, training: ObservedEntries, held_out: ObservedEntries
+    ) -> None:
+        self.path = RegularizationPath(training, whole.loss, whole.effects)
+        self.held_out = held_out
+        # The noise in R, which λ must match, grows as the square root of the number of entries.
+        self._lambda_scale = math.sqrt(training.count / whole.entries.count)
+
+    def held_out_losses(self, lam: float, control: RunControl) -> Floats:
+        problem = CompletionProblem(self.path, self._lambda_scale * lam, control)
+        control.run(problem)
+        self.path.last = problem.solution
+        return self.held_out.losses(self.path.loss, *problem.solution.factors())
 
 
-def choose(model: Model, settings: Settings, tell: Callable[[float, float], None]) -> Choice:
-    """λ for all of the entries. ``model`` is left with a start near its solution.
+def choose_lambda(
+    path: RegularizationPath, control: RunControl, show: Callable[[float, float], None]
+) -> tuple[float, Floats]:
+    """λ for all of the entries, and a row for each λ that was tried, with its mean held-out loss.
 
-    ``tell`` gets each λ and its error. The walk takes at most half of ``max_time``.
+    ``show`` gets each such row. The search takes at most half of ``max_time``, and leaves the path
+    with a start that is near the solution.
     """
-    first, splits = model.largest_lambda(settings), _splits(model, settings)
-    if not splits:
-        return Choice(first, np.zeros((0, 2)))
-    loose = replace(
-        settings, tol=_LOOSE_TOL, max_iter=_LOOSE_ITERATIONS, callback=None, observer=None,
-        max_time=settings.max_time and settings.max_time / 2,
-    )  # fmt: skip
+    first, splits = path.largest_lambda(control.settings.seed), _splits(path, control.settings.seed)
+    trials = control.for_trial_runs(SELECTION.trial_tol, SELECTION.trial_iterations, 0.5)
     curve: list[tuple[float, float]] = []
-    lam, best, idle, interrupted = first, np.full(1, np.inf), 0, False
-    try:
-        while lam >= _DEEPEST * first and idle < _PATIENCE:
-            losses = np.concatenate([split.losses(lam, loose) for split in splits])
-            error, least = float(losses.mean()), float(best.mean())
-            gain = (least - error) / abs(least) if 0 < abs(least) < math.inf else float(not curve)
-            curve.append((lam, error))
-            tell(lam, error)
-            idle = 0 if gain > _FLAT else idle + 1
-            if error < least:
-                best, model.X, model.offsets = losses, splits[0].model.X, splits[0].model.offsets
-            elif _is_clear(losses - best):
+    best_losses: list[Floats] = []
+    lam, best_loss, idle_steps = first, math.inf, 0
+    with control.interruptible():
+        while splits and lam >= SELECTION.deepest * first and idle_steps < SELECTION.patience:
+            losses = [split.held_out_losses(lam, trials) for split in splits]
+            loss = _mean(splits, losses)
+            gain = (best_loss - loss) / abs(best_loss) if curve and best_loss else 0.0
+            idle_steps = 0 if not curve or gain > SELECTION.flat_gain else idle_steps + 1
+            curve.append((lam, loss))
+            show(lam, loss)
+            if loss < best_loss:
+                best_loss, best_losses, path.last = loss, losses, splits[0].path.last
+            elif not best_losses or _has_clearly_risen(splits, best_losses, losses):
                 break
-            if time.perf_counter() >= loose.deadline:
+            if trials.deadline.passed():
                 break
-            lam *= _COARSE if len(curve) > 1 and gain > _STEEP else _FINE
-    except KeyboardInterrupt:
-        if not settings.survive_interrupt:
-            raise
-        interrupted = True
+            lam *= SELECTION.coarse_ratio if gain > SELECTION.steep_gain else SELECTION.fine_ratio
     table = np.array(curve).reshape(-1, 2)
-    return Choice(_lowest(table) if curve else first, table, interrupted)
+    return _lowest_point(table) if curve else first, table
 
 
-def _splits(model: Model, settings: Settings) -> list[_Split]:
-    count = len(model.entries.values)
-    size = int(np.clip(_SHARE * count, 1, _MOST_HELD))
-    number = min(math.ceil(_ENOUGH_HELD / size), _MOST_SPLITS, count - 1)
-    drawn = np.random.default_rng(settings.random_state).choice(count, number * size, replace=False)
-    masks = np.zeros((number, count), bool)
-    masks[np.repeat(np.arange(number), size), drawn] = True
-    return [_Split(model, held) for held in masks]
+def _splits(path: RegularizationPath, seed: int | None) -> list[_Split]:
+    count = path.entries.count
+    size = int(np.clip(SELECTION.held_out_share * count, 1, SELECTION.max_held_out))
+    number = min(math.ceil(SELECTION.enough_held_out / size), SELECTION.max_splits, count - 1)
+    return [_Split(path, *pair) for pair in path.entries.random_splits(number, size, seed)]
 
 
-def _subset(entries: Entries, kept: np.ndarray) -> Entries:
-    rows, places = entries.sides[ROWS], np.flatnonzero(kept)
-    starts = np.searchsorted(places, rows.starts).astype(np.int64)
-    picks, values = rows.picks[places], entries.values[places]
-    some = Entries(starts, picks, values, entries.shape[1], entries.threads)
-    if isinstance(entries, Weighted):
-        return Weighted(some, entries.loss, entries.weights[places])
-    return some
+def _mean(splits: list[_Split], terms: list[Floats]) -> float:
+    """The mean of a term for each held-out entry of each split."""
+    total = sum(split.held_out.sum(own) for split, own in zip(splits, terms, strict=True))
+    return total / sum(split.held_out.count for split in splits)
 
 
-def _is_clear(rises: Floats) -> bool:
-    return bool(rises.mean() > _CLEAR * rises.std() / math.sqrt(len(rises)))
+def _has_clearly_risen(splits: list[_Split], before: list[Floats], after: list[Floats]) -> bool:
+    """A paired test on the held-out entries' losses."""
+    rises = [new - old for old, new in zip(before, after, strict=True)]
+    mean = _mean(splits, rises)
+    variance = _mean(splits, [(rise - mean) ** 2 for rise in rises])
+    count = sum(split.held_out.count for split in splits)
+    return mean > SELECTION.clear_rise * math.sqrt(variance / count)
 
 
-def _lowest(curve: Floats) -> float:
-    """The lowest point of a parabola in log λ, through the best step and its neighbours."""
-    at = int(curve[:, 1].argmin())
-    if not 0 < at < len(curve) - 1:
-        return float(curve[at, 0])
-    logs, errors = np.log(curve[at - 1 : at + 2, 0] / curve[at, 0]), curve[at - 1 : at + 2, 1]
-    square, linear, _ = np.polyfit(logs, errors - errors[1], 2)
+def _lowest_point(curve: Floats) -> float:
+    """The λ at the minimum of a parabola in log λ, through the best row and its neighbours."""
+    best = int(curve[:, 1].argmin())
+    if not 0 < best < len(curve) - 1:
+        return float(curve[best, 0])
+    lams, losses = curve[best - 1 : best + 2].T
+    logs = np.log(lams / lams[1])
+    square, linear, _ = np.polyfit(logs, losses - losses[1], 2)
     shift = np.clip(-linear / (2 * square), logs[2], logs[0]) if square > 0 else 0.0
-    return float(curve[at, 0] * np.exp(shift))
+    return float(lams[1] * np.exp(shift))

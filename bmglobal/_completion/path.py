@@ -1,41 +1,45 @@
-"""A completion problem in the solver's units, and the last solution, from which the next starts."""
+"""One completion problem for any λ, with the last solution, from which the next solve starts."""
 
 import itertools
 import math
 
 import numpy as np
 
-from bmglobal._completion.effects import Offsets, levelled
-from bmglobal._completion.problem import FastSolver
-from bmglobal._core.control import Settings
-from bmglobal._linalg import subspace_iteration as probe
+from bmglobal._completion.certificate import Candidate
+from bmglobal._completion.effects import Effects
+from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.losses import Loss
+from bmglobal._completion.model import Model
+from bmglobal._completion.quadratic_model import QuadraticModel
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.norm import norm_bounds
-from bmglobal._linalg.sparse import Entries
+from bmglobal._linalg.subspace_iteration import chebyshev_filtered, start_block
 
-_MARGIN = 1e-3  # of the λ that gives rank 0, over the norm
-_ROUNDING = 1e-7  # a norm under this is what an inexact fit of the offsets leaves
+_NORM_ACCURACY = 1e-3
+_ROUNDING = 1e-7  # A norm under this is only what an inexact fit of the effects leaves.
 
 
-class Model:
-    """``ridge`` is the offsets' ρ, or None without them."""
+class RegularizationPath:
+    """The three parts of a problem, in the solver's units. ``effects`` gives their kind."""
 
-    def __init__(self, entries: Entries, ridge: float | None) -> None:
-        self.entries, self.ridge, self.X = entries, ridge, LowRank.zero(entries.shape)
-        self._alone = None if ridge is None else Offsets.alone(entries, ridge)
-        self.offsets = self._alone
+    def __init__(self, entries: ObservedEntries, loss: Loss, effects: Effects) -> None:
+        self.entries, self.loss, self.effects = entries, loss, effects
+        self.quadratic_model = QuadraticModel(loss)
+        self.zero = Model(LowRank.zero(entries.shape), effects.fitted_alone(entries, loss))
+        self.last = self.zero
 
-    def solver(self, lam: float, settings: Settings) -> FastSolver:
-        both = (self._alone, self.offsets) if self._alone and self.offsets else None
-        return FastSolver(self.entries, lam, self.X, settings, both)
+    def zero_candidate(self) -> Candidate:
+        """The best model with X = 0."""
+        return Candidate.at_zero(self.zero, self.entries, self.loss)
 
-    def largest_lambda(self, settings: Settings) -> float:
-        """A little over the spectral norm of the residual at X = 0, or 1 if that is 0."""
-        zero, rng = LowRank.zero(self.entries.shape), np.random.default_rng(settings.random_state)
-        R = levelled(self.entries, zero, self._alone, np.float64)[0]
-        block = probe.sharpened(R, probe.filled(zero.U, 8, zero.U, rng), zero.U, degree=12)
+    def largest_lambda(self, seed: int | None) -> float:
+        """A λ just large enough to give X = 0, which is ‖R‖₂ there. If that is 0, it is 1."""
+        R = self.entries.residual(self.loss, *self.zero.factors())
+        self.zero.with_free_parts_fitted(R)
+        nothing, rng = self.zero.X.U, np.random.default_rng(seed)
+        block = chebyshev_filtered(R, start_block(nothing, 8, nothing, rng), nothing, degree=12)
         lower, upper = 0.0, math.inf
         for lower, upper in itertools.islice(norm_bounds(R, block, rng, rounds=4), 40):
-            if upper <= (1 + _MARGIN) * lower:
+            if upper <= (1 + _NORM_ACCURACY) * lower:
                 break
-        return (1 + 2 * _MARGIN) * lower if lower > _ROUNDING else 1.0
+        return (1 + 2 * _NORM_ACCURACY) * lower if lower > _ROUNDING else 1.0

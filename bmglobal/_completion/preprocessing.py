@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bmglobal._completion.effects import Offsets
+from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._errors import InputError
 from bmglobal._input.ids import UNKNOWN
 from bmglobal._input.observations import Observations
@@ -16,7 +16,7 @@ from bmglobal._limits import require_memory
 from bmglobal._linalg.blocks import LANES
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sorting import bucket, count, scatter
-from bmglobal._linalg.sparse import Entries
+from bmglobal._linalg.sparse import SparsityPattern
 from bmglobal._types import Floats, Indices, Pointers
 
 _ORDINARY = 0.1, 1e6  # the largest values at which the release's absolute tolerances make sense
@@ -24,7 +24,7 @@ _PROPORTION = 1e15  # a start this much larger or smaller than the data says not
 
 
 @dataclass(frozen=True)
-class Layout:
+class Preprocessing:
     """Which rows and columns the solver sees, which way round, and in what unit."""
 
     shape: tuple[int, int]
@@ -35,12 +35,16 @@ class Layout:
 
     @classmethod
     def of(
-        cls, data: Observations, as_given: bool = False, centred: bool = False, scaled: bool = True
-    ) -> "Layout":
-        """``as_given`` keeps empty rows and columns, and any ordinary unit, as the release does.
+        cls,
+        data: Observations,
+        *,
+        like_release: bool = False,
+        center: bool = False,
+        rescale: bool = True,
+    ) -> "Preprocessing":
+        """``like_release`` keeps empty rows and columns, and any ordinary unit.
 
-        A model with a mean of its own may have its values ``centred``. Unless they may be
-        ``scaled``, they stay as they are.
+        Only a model with a free mean may ``center`` the values.
         """
         m, n = data.shape
         require_memory(
@@ -49,10 +53,10 @@ class Layout:
             "If the indices are ids, renumber them from 0, with pandas.factorize say.",
         )
         low, high = float(data.values.min()), float(data.values.max())
-        origin = float(np.clip(data.values.mean(), low, high)) if centred and scaled else 0.0
+        origin = float(np.clip(data.values.mean(), low, high)) if center else 0.0
         largest = max(high - origin, origin - low)
-        unit = 4.0 ** round(math.log(largest, 4)) if largest and scaled else 1.0
-        if as_given:
+        unit = 4.0 ** round(math.log(largest, 4)) if largest and rescale else 1.0
+        if like_release:
             unit = 1.0 if _ORDINARY[0] <= largest <= _ORDINARY[1] else unit
             return cls(data.shape, np.arange(m, dtype=np.int32), np.arange(n, dtype=np.int32), unit)
         return cls(data.shape, _used(data.rows, m), _used(data.cols, n), unit, origin)
@@ -62,80 +66,91 @@ class Layout:
         return len(self.rows) > len(self.cols)
 
     @property
-    def inner_shape(self) -> tuple[int, int]:
+    def solver_shape(self) -> tuple[int, int]:
         m, n = sorted([len(self.rows), len(self.cols)])
         return m, n
 
-    def inner_cells(self, rows: Indices, cols: Indices) -> tuple[Indices, Indices]:
+    def cells_to_solver(self, rows: Indices, cols: Indices) -> tuple[Indices, Indices]:
         """Cells in the solver's numbering, with UNKNOWN for a row or column that it lacks."""
         rows = _renumbered(rows, self.rows, self.shape[0])
         cols = _renumbered(cols, self.cols, self.shape[1])
         return (cols, rows) if self.transposed else (rows, cols)
 
-    def entries(self, data: Observations, name: str, threads: int) -> Entries:
-        """The data as the solver takes it. A cell given twice must agree, and counts once."""
-        return self.weighted_entries(data, None, name, threads)[0]
-
-    def weighted_entries(
-        self, data: Observations, weights: Floats | None, name: str, threads: int
-    ) -> tuple[Entries, Floats | None]:
-        """The same, with any weights in the entries' new order."""
-        rows, cols = self.inner_cells(data.rows, data.cols)
-        starts, picks, places = sort_entries(rows, cols, self.inner_shape, threads)
-        del rows, cols
-        values = scatter(data.values, places, threads)
-        repeats = _repeats(starts, picks)
-        if weights is not None:
-            weights = scatter(weights, places)
-            _check_agreement(
-                replace(data, values=weights[places]), "weights", weights, places, repeats
-            )
-            weights = np.delete(weights, repeats)
-        if len(repeats):
-            _check_agreement(data, name, values, places, repeats)
-            starts = starts - np.searchsorted(repeats, starts)
-            picks, values = np.delete(picks, repeats), np.delete(values, repeats)
-        del places
+    def entries(
+        self, data: Observations, weights: Floats | None, threads: int
+    ) -> tuple[ObservedEntries, float]:
+        """The data as the solver takes it, and the mean by which any weights have been divided."""
+        starts, indices, values, weights = self._compressed(data, weights, threads)
         values -= self.origin
         values /= self.unit
-        return Entries(starts, picks, values, self.inner_shape[1], threads), weights
+        mean_weight = 1.0 if weights is None else float(weights.mean())
+        weights = None if weights is None else weights / mean_weight
+        pattern = SparsityPattern(starts, indices, self.solver_shape[1], threads)
+        return ObservedEntries(pattern, values, weights), mean_weight
 
-    def inward(self, W: Floats, H: Floats) -> LowRank:
+    def _compressed(
+        self, data: Observations, weights: Floats | None, threads: int
+    ) -> tuple[Pointers, Indices, Floats, Floats | None]:
+        """The entries as compressed rows.
+
+        A cell that is given twice must agree, and counts once.
+        """
+        starts, indices, places = sort_entries(
+            *self.cells_to_solver(data.rows, data.cols), self.solver_shape, threads
+        )
+        values, repeats = scatter(data.values, places, threads), _repeats(starts, indices)
+        if weights is not None:
+            sorted_weights = scatter(weights, places)
+            _check_agreement(
+                replace(data, values=weights), "weights", sorted_weights, places, repeats
+            )
+            weights = np.delete(sorted_weights, repeats)
+        if len(repeats):
+            _check_agreement(data, "data", values, places, repeats)
+            starts = starts - np.searchsorted(repeats, starts)
+            indices, values = np.delete(indices, repeats), np.delete(values, repeats)
+        return starts, indices, values, weights
+
+    def matrix_to_solver(self, W: Floats, H: Floats) -> LowRank:
         """The user's W Hᵀ as the solver's iterate, or 0 if it is out of all proportion."""
         W, H = W[self.rows], H[self.cols]
         left, right = (float(np.abs(factor).max(initial=0)) for factor in (W, H))
         if not 1 / _PROPORTION < left * right / self.unit < _PROPORTION:
-            return LowRank.zero(self.inner_shape)
+            return LowRank.zero(self.solver_shape)
         X = LowRank.from_factors(W / left, H / right)
         X = LowRank(X.U, X.s * (left * right / self.unit), X.V)
         return X.T if self.transposed else X
 
-    def outward(self, X: LowRank) -> LowRank:
+    def matrix_to_user(self, X: LowRank) -> LowRank:
         """The solver's iterate as the user's matrix."""
         X = X.T if self.transposed else X
         U, V = np.zeros((self.shape[0], X.rank)), np.zeros((self.shape[1], X.rank))
         U[self.rows], V[self.cols] = X.U, X.V
         return LowRank(U, X.s * self.unit, V)
 
-    def offsets_inward(self, ridge: float, mean: float, rows: Floats, cols: Floats) -> Offsets:
-        both = [rows[self.rows] / self.unit, cols[self.cols] / self.unit]
-        return Offsets(
-            ridge, (mean - self.origin) / self.unit, *both[:: -1 if self.transposed else 1]
-        )
+    def offsets_to_solver(
+        self, mean: float, rows: Floats, cols: Floats
+    ) -> tuple[float, Floats, Floats]:
+        """The user's mean, and offsets of rows and of columns, as the solver's."""
+        rows, cols = rows[self.rows] / self.unit, cols[self.cols] / self.unit
+        rows, cols = (cols, rows) if self.transposed else (rows, cols)
+        return (mean - self.origin) / self.unit, rows, cols
 
-    def offsets_outward(self, offsets: Offsets) -> tuple[float, Floats, Floats]:
-        """The user's mean, and offsets of rows and of columns."""
-        inner = [offsets.rows, offsets.cols][:: -1 if self.transposed else 1]
-        rows, cols = np.zeros(self.shape[0]), np.zeros(self.shape[1])
-        rows[self.rows], cols[self.cols] = (own * self.unit for own in inner)
-        return self.origin + offsets.mean * self.unit, rows, cols
+    def offsets_to_user(
+        self, mean: float, rows: Floats, cols: Floats
+    ) -> tuple[float, Floats, Floats]:
+        """The inverse of that, with 0 for the rows and columns that have no entries."""
+        rows, cols = (cols, rows) if self.transposed else (rows, cols)
+        all_rows, all_cols = np.zeros(self.shape[0]), np.zeros(self.shape[1])
+        all_rows[self.rows], all_cols[self.cols] = rows * self.unit, cols * self.unit
+        return self.origin + mean * self.unit, all_rows, all_cols
 
-    def pattern(self, entries: Entries) -> tuple[Pointers, Indices]:
+    def pattern_to_user(self, pattern: SparsityPattern) -> tuple[Pointers, Indices]:
         """The observed cells as compressed rows, in the user's numbering."""
-        side, starts = entries.sides[self.transposed], np.zeros(self.shape[0] + 1, np.int64)
+        side, starts = pattern.sides[self.transposed], np.zeros(self.shape[0] + 1, np.int64)
         starts[self.rows + 1] = np.diff(side.starts)
         whole = len(self.cols) == self.shape[1]
-        return np.cumsum(starts), side.picks if whole else self.cols[side.picks]
+        return np.cumsum(starts), side.indices if whole else self.cols[side.indices]
 
 
 def sort_entries(
@@ -143,12 +158,12 @@ def sort_entries(
 ) -> tuple[Pointers, Indices, Indices]:
     """Compressed rows with rising columns, and each entry's place in them. The sort is stable."""
     starts, places = bucket(rows, shape[0], threads)
-    picks = scatter(cols, places, threads)
-    if _within_rows(starts, picks[1:] < picks[:-1]).any():
+    indices = scatter(cols, places, threads)
+    if _within_rows(starts, indices[1:] < indices[:-1]).any():
         by_column = bucket(cols, shape[1], threads)[1]
         places = bucket(scatter(rows, by_column, threads), shape[0], threads)[1][by_column]
-        picks = scatter(cols, places, threads)
-    return starts, picks, places
+        indices = scatter(cols, places, threads)
+    return starts, indices, places
 
 
 def _used(indices: Indices, size: int) -> Indices:
@@ -165,9 +180,9 @@ def _renumbered(indices: Indices, used: Indices, size: int) -> Indices:
     return table[indices] + np.int32(UNKNOWN)
 
 
-def _repeats(starts: Pointers, picks: Indices) -> Pointers:
+def _repeats(starts: Pointers, indices: Indices) -> Pointers:
     """The places of sorted entries that repeat the cell before them."""
-    return np.flatnonzero(_within_rows(starts, picks[1:] == picks[:-1])) + 1
+    return np.flatnonzero(_within_rows(starts, indices[1:] == indices[:-1])) + 1
 
 
 def _within_rows(starts: Pointers, marks: np.ndarray) -> np.ndarray:

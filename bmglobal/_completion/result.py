@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._completion.custom_loss import Custom
-from bmglobal._completion.fold_in import NewRows, folded
-from bmglobal._completion.losses import Huber, Logistic, Loss
+from bmglobal._completion.fold_in import NewRows, fit_new_rows
+from bmglobal._completion.loss_argument import saved_loss
+from bmglobal._completion.losses import Loss
 from bmglobal._completion.new_rows import observe_rows
-from bmglobal._completion.standardize import Scaling
+from bmglobal._completion.standardize import ColumnScaling
 from bmglobal._core.matrix_result import MatrixResult
 from bmglobal._errors import InputError
 from bmglobal._input import ids
-from bmglobal._input.weights import as_signs
 from bmglobal._limits import require_memory
 from bmglobal._released_names import unwrapped
 from bmglobal._types import Floats, Indices, Pointers
@@ -108,7 +107,9 @@ class CompletionResult(MatrixResult):
         best = np.flatnonzero(allowed)[np.argsort(-scores[allowed], kind="stable")[:n]].tolist()
         return [
             (self.col_labels[j] if self.col_labels else j, score)
-            for j, score in zip(best, self._form._link(scores[best]).tolist(), strict=True)
+            for j, score in zip(
+                best, self._loss_function.inverse_link(scores[best]).tolist(), strict=True
+            )
         ]
 
     def fold_in(self, new_rows: Any, weights: Any = None) -> Floats:
@@ -124,7 +125,7 @@ class CompletionResult(MatrixResult):
                 "a saved model does not hold your own loss. Fold rows in before saving."
             )
         new, w, is_single = observe_rows(new_rows, weights, self.shape[1], self._lookups[1])
-        new = as_signs(new, "new_rows") if self.loss == "logistic" else new
+        new = self._loss_function.encoded(new, "new_rows")
         m, n = new.shape[0], self.shape[1]
         require_memory(8 * m * n, f"predictions for {m:,} × {n:,} cells", "Fold in fewer at once.")
         new = self._scaling.applied(new) if self._scaling else new
@@ -132,8 +133,9 @@ class CompletionResult(MatrixResult):
         # As in the fit, an offset is a factor's entry against a constant column.
         constant = 0.0 if self.ridge is None else math.sqrt(self.lam / self.ridge)
         H = np.column_stack([self.V * root, np.full(n, constant)])
-        W = folded(H, NewRows(m, new.rows, new.cols, new.values, w, base), self._form, self.lam)
-        rows = self._form._link(self._rows(W[:, :-1] * root, W[:, -1] * constant))
+        entries = NewRows(m, new.rows, new.cols, new.values, w, base)
+        W = fit_new_rows(H, entries, self._loss_function, self.lam)
+        rows = self._loss_function.inverse_link(self._rows(W[:, :-1] * root, W[:, -1] * constant))
         return rows[0] if is_single else rows
 
     def _rows(self, scaled: Floats, offsets: Floats) -> Floats:
@@ -155,16 +157,13 @@ class CompletionResult(MatrixResult):
         return 2 * predictions - 1 if self._signed else predictions
 
     @cached_property
-    def _form(self) -> Loss:
-        """The loss. A user's own is not saved, and then has only its link."""
-        if self._loss or self.delta:
-            return Custom(self._loss) if self._loss else Huber(self.delta or 1.0)
-        return Logistic() if self.loss == "logistic" else Loss()
+    def _loss_function(self) -> Loss:
+        return saved_loss(vars(self))
 
     @cached_property
-    def _scaling(self) -> Scaling | None:
+    def _scaling(self) -> ColumnScaling | None:
         centers, scales = self.col_centers, self.col_scales
-        return None if centers is None or scales is None else Scaling(centers, scales)
+        return None if centers is None or scales is None else ColumnScaling(centers, scales)
 
     @cached_property
     def _lookups(self) -> list[ids.Lookup | None]:
@@ -185,4 +184,4 @@ class CompletionResult(MatrixResult):
         if self._scaling:
             centers, scales = self._scaling.at(cols)
             out = centers + scales * out
-        return self._form._link(out)
+        return self._loss_function.inverse_link(out)

@@ -1,10 +1,13 @@
-"""Columns in different units."""
+"""Standardising a table whose columns are in different units."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from bmglobal._completion.losses import Loss
+from bmglobal._errors import InputError, warn
+from bmglobal._input import keywords
 from bmglobal._input.observations import Observations
 from bmglobal._types import Floats, Indices
 
@@ -16,7 +19,7 @@ _SAMPLE = 200_000  # entries that are looked at
 
 
 @dataclass(frozen=True)
-class Scaling:
+class ColumnScaling:
     """Each column's mean and standard deviation. That of a constant or empty column is 0."""
 
     centers: Floats
@@ -40,6 +43,24 @@ class Scaling:
         return replace(data, values=np.divide(apart, scales, out=0 * apart, where=scales > 0))
 
 
+def requested_scaling(
+    data: Observations, standardize: Any, auto: bool, loss: Loss
+) -> ColumnScaling | None:
+    """What the argument ``standardize`` asks for.
+
+    Under "auto", leaving it out may earn a warning.
+    """
+    if standardize and not loss.scales_with_data:
+        raise InputError(f"standardize does not suit the {loss.name} loss. Leave it out.")
+    if standardize is None and auto and loss.is_quadratic and units_differ(data):
+        warn(
+            "The columns seem to be in different units, so the widest will decide the model and "
+            "the rest be filled in badly. Pass standardize=True, or False to silence this."
+        )
+    wanted = standardize is not None and keywords.switch(standardize, "standardize")
+    return ColumnScaling.of(data) if wanted else None
+
+
 def units_differ(data: Observations) -> bool:
     """Whether the data is a table in which the widest columns would drown the others."""
     if len(data.values) < _DENSE * data.shape[0] * data.shape[1]:
@@ -50,7 +71,7 @@ def units_differ(data: Observations) -> bool:
     varied = np.bincount(distinct, minlength=data.shape[1]) >= _VARIED
     if varied.sum() < 2:
         return False
-    found = Scaling.of(replace(data, rows=data.rows[kept], cols=cols, values=values))
+    found = ColumnScaling.of(replace(data, rows=data.rows[kept], cols=cols, values=values))
     scales, centers = found.scales[varied], found.centers[varied]
     return bool(
         scales.max() > _UNLIKE * scales.min() or centers.std() > _UNLIKE * np.median(scales)

@@ -1,28 +1,43 @@
-"""How long to work on a gap, given ever tighter brackets (least, most) around it."""
+"""How long to work on a duality gap, given ever tighter bounds on it. All problems share this.
+
+The gap that is reported is always an upper bound. Only its tightness is decided here.
+"""
 
 import math
-from collections.abc import Iterable
 
-ROUNDS = 8  # of improving the basis of a bound, after which a last gap stands as it is
-_TIGHT = 1.1  # a reported gap is tightened until it is within this factor of the true one
+from bmglobal._core.deadline import Deadline
+from bmglobal._core.solver import Certifiable
 
-Brackets = Iterable[tuple[float, float]]
+_MOST_ROUNDS = 8  # of improving the subspace, after which a gap stands as it is
+_TIGHT = 1.1  # An upper bound within this factor of the lower one is tight enough,
+_NEGLIGIBLE = 0.01  # and so is one under this share of the tolerance.
+_PATIENCE = 3  # A gap that fails anyway may be looser by _TIGHT after every so many bounds.
 
 
-def passing_gap(brackets: Brackets, tol: float) -> float | None:
-    """The gap if it passes. Another iteration is cheaper than a long fight for a tight one."""
-    most = math.inf
-    for least, most in brackets:
-        if least > tol or most <= min(tol, max(tol / 100, _TIGHT * least)):
+def try_to_certify(solver: Certifiable, tol: float, deadline: Deadline) -> float | None:
+    """The gap if a modest effort shows that it is at most ``tol``, and otherwise None.
+
+    Another iteration is cheaper than a long fight for a tight bound, so the effort starts low and
+    rises with each failure.
+    """
+    rounds, upper = min(2 + solver.failed_certificates, _MOST_ROUNDS), math.inf
+    for lower, upper in solver.gap_bounds(rounds, deadline):
+        is_tight = upper <= max(_NEGLIGIBLE * tol, _TIGHT * lower)
+        if lower > tol or (upper <= tol and is_tight) or deadline.passed():
             break
-    return most if most <= tol else None
+    if upper <= tol:
+        return upper
+    solver.failed_certificates += 1
+    return None
 
 
-def tightest_gap(brackets: Brackets, tol: float, patience: int = 8) -> float:
-    """The gap, whatever its size. One that fails gets less work every ``patience`` tries."""
-    most = math.inf
-    for done, (least, most) in enumerate(brackets):
-        slack = _TIGHT if least <= tol else _TIGHT ** (1 + done // patience)
-        if most <= tol / 100 or (most <= slack * least and not least <= tol < most):
+def final_gap(solver: Certifiable, tol: float, deadline: Deadline) -> float:
+    """The gap of a run that must end, whatever its size."""
+    upper = math.inf
+    for tries, (lower, upper) in enumerate(solver.gap_bounds(_MOST_ROUNDS, deadline)):
+        looseness = _TIGHT if lower <= tol else _TIGHT ** (1 + tries // _PATIENCE)
+        is_undecided = lower <= tol < upper
+        is_tight = upper <= _NEGLIGIBLE * tol or (upper <= looseness * lower and not is_undecided)
+        if is_tight or deadline.passed():
             break
-    return most
+    return upper

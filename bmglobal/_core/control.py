@@ -1,153 +1,145 @@
-"""The outer loop. It owns stopping, history, progress and callbacks; a solver offers it steps."""
+"""Run control: the deadline, the limits, the callback, Ctrl-C, the history and the progress bar.
+
+Every decision to stop is taken here, and none in a solver.
+"""
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from enum import StrEnum
-from typing import Protocol
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
-# Seconds that a run which must end now may spend on tightening its last gap.
-_GRACE = 0.3
+from bmglobal._core.certificate import final_gap, try_to_certify
+from bmglobal._core.deadline import Deadline
+from bmglobal._core.history import Record, Status
+from bmglobal._core.progress_bar import ProgressBar
+from bmglobal._core.settings import Settings
+from bmglobal._core.solver import Certifiable, Report, Solver
 
-
-class Status(StrEnum):
-    """Why a run ended."""
-
-    __module__ = "bmglobal"
-
-    OPTIMAL = "optimal"
-    STALLED = "stalled"
-    MAX_ITER = "max_iter"
-    MAX_TIME = "max_time"
-    MAX_RANK = "max_rank"
-    CALLBACK = "callback"
-
-
-@dataclass(frozen=True)
-class Record:
-    """One outer iteration. ``gap`` is None where it was skipped, ``test_rmse`` without a test."""
-
-    __module__ = "bmglobal"
-
-    iteration: int
-    seconds: float
-    objective: float
-    rank: int
-    gap: float | None
-    test_rmse: float | None
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The keywords that every solver takes, checked, and the clock that began with the call."""
-
-    tol: float
-    max_iter: int | None
-    max_time: float | None
-    max_rank: int | None
-    threads: int
-    random_state: int | None
-    callback: Callable[[Record], object] | None
-    # Gets each record and the solver's estimate of the gap, to show progress.
-    observer: Callable[[Record, float], None] | None = None
-    # Whether Ctrl-C ends the run with its last iterate, as a callback would, instead of raising.
-    survive_interrupt: bool = False
-    started: float = field(default_factory=time.perf_counter)
-
-    @property
-    def deadline(self) -> float:
-        """When ``max_time`` runs out, on the clock of ``time.perf_counter``."""
-        return math.inf if self.max_time is None else self.started + self.max_time
-
-
-@dataclass(frozen=True)
-class Step:
-    """What a solver reports of its current iterate."""
-
-    objective: float
-    rank: int
-    estimate: float = math.inf  # of the gap: cheap, and no bound
-    obstacle: Status | None = None  # why more steps would be of no use
-    logged: float | None = None  # the objective for the history, if a method keeps its own
-
-
-class Solver(Protocol):
-    """A method on one problem. Its iterate stays whole wherever Ctrl-C strikes."""
-
-    def advance(self) -> None:
-        """Take one outer iteration."""
-
-    def report(self) -> Step:
-        """Describe the current iterate."""
-
-    def attempt(self, deadline: float) -> float | None:
-        """The gap, if cheap signs and then a modest effort show that it is at most ``tol``."""
-
-    def certify(self, deadline: float) -> float:
-        """The gap, never understated, and as tight as it can be made before the deadline."""
+_GRACE = 0.3  # seconds that a run which must end now may still spend on its last gap
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a run ended."""
+    """How a run ended. These are the fields that every result has."""
 
     objective: float
     gap: float
+    tol: float
     status: Status
+    seconds: float
     history: tuple[Record, ...]
 
 
-def run(
-    solver: Solver, settings: Settings, scale: float, test_rmse: Callable[[], float] | None = None
-) -> Outcome:
-    """Advance the solver until its gap is at most ``tol``, or something else ends the run.
+class RunControl:
+    """Controls the runs of one call, one after another. Its clock starts when it is made.
 
-    The user's objective is ``scale`` times the solver's.
+    With ``survive_interrupt``, Ctrl-C ends a run with its best iterate instead of raising.
     """
-    history: list[Record] = []
 
-    def record(step: Step, gap: float | None) -> Record:
-        rmse = test_rmse() if test_rmse else None
-        seconds = time.perf_counter() - settings.started
-        objective = scale * (step.objective if step.logged is None else step.logged)
-        history.append(Record(len(history) + 1, seconds, objective, step.rank, gap, rmse))
-        return history[-1]
+    def __init__(self, settings: Settings, survive_interrupt: bool = False) -> None:
+        self.settings = settings
+        self.interrupted = False
+        self.stopped_by_callback = False
+        self.gap_estimates: list[float] = []  # one for each iteration of the last run
+        self._survive_interrupt = survive_interrupt
+        self._progress_bar = ProgressBar(settings.progress)
+        self._started = time.perf_counter()
 
-    try:
-        gap, status = _iterate(solver, settings, record)
-    except KeyboardInterrupt:
-        if not settings.survive_interrupt:
-            raise
-        gap, status = solver.certify(time.perf_counter() + _GRACE), Status.CALLBACK
-    status = Status.OPTIMAL if gap <= settings.tol else status
-    return Outcome(scale * solver.report().objective, gap, status, tuple(history))
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
 
+    @property
+    def deadline(self) -> Deadline:
+        return Deadline(self._started + (self.settings.max_time or math.inf))
 
-def _iterate(
-    solver: Solver, settings: Settings, record: Callable[[Step, float | None], Record]
-) -> tuple[float, Status]:
-    iteration = 0
-    while True:
-        iteration, began = iteration + 1, time.perf_counter()
-        solver.advance()
-        step, now = solver.report(), time.perf_counter()
-        # Past max_time, a last gap is still worth about as long as an iteration takes.
-        grace = max(_GRACE, 2 * (now - began))
-        deadline = max(settings.deadline, now + grace)
-        status = step.obstacle or _limit_reached(iteration, settings)
-        gap = solver.certify(deadline) if status else solver.attempt(deadline)
-        latest = record(solver.report() if status else step, gap)  # a last gap may refine it
-        if settings.observer:
-            settings.observer(latest, step.estimate)
-        asked_to_stop = settings.callback is not None and settings.callback(latest)
+    def restart_clock(self) -> None:
+        """Give the next run all of ``max_time``."""
+        self._started = time.perf_counter()
+
+    def for_trial_runs(self, tol: float, max_iter: int, share_of_time: float) -> "RunControl":
+        """A control on the same clock, for runs that neither the user nor the callback sees."""
+        max_time = self.settings.max_time and share_of_time * self.settings.max_time
+        settings = replace(self.settings, tol=tol, max_iter=max_iter, max_time=max_time)
+        control = RunControl(replace(settings, progress=False, callback=None))
+        control._started = self._started
+        return control
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Work that Ctrl-C may cut short. Any run that follows then stops as soon as it can."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if not self._survive_interrupt:
+                raise
+            self.interrupted = True
+
+    @contextmanager
+    def status_line(self) -> Iterator[Callable[[str], None]]:
+        """A function that shows a line in place of its last, for work of unknown length."""
+        with self._progress_bar.open(with_bar=False):
+            yield self._progress_bar.show_text
+
+    def run(
+        self,
+        solver: Solver,
+        objective_scale: float = 1.0,
+        test_rmse: Callable[[], float] | None = None,
+    ) -> Outcome:
+        """Run a solver to its end. The user's objective is ``objective_scale`` times its own."""
+        self._objective_scale, self._test_rmse = objective_scale, test_rmse
+        self._history: list[Record] = []
+        self._ending: tuple[float, Status] | None = None
+        self._iteration_began = time.perf_counter()
+        self.gap_estimates = []
+        with self._progress_bar.open(with_bar=True), self.interruptible():
+            solver.run()
+        tol = self.settings.tol
+        if self._ending is None:  # Ctrl-C struck.
+            gap = final_gap(solver, tol, Deadline(time.perf_counter() + _GRACE))
+            self._ending = gap, Status.CALLBACK
+        gap, status = self._ending
+        objective = objective_scale * solver.report().objective
+        status = Status.OPTIMAL if gap <= tol else status
+        return Outcome(objective, gap, tol, status, self.seconds, tuple(self._history))
+
+    def should_stop(self, solver: Certifiable) -> bool:
+        """Record the iteration that has just ended, and say whether it was the last."""
+        report, tol = solver.report(), self.settings.tol
+        # Even past max_time, a last gap is worth about as long as two iterations take.
+        grace = max(_GRACE, 2 * (time.perf_counter() - self._iteration_began))
+        gap, status = None, report.stop_reason or self._limit_reached()
+        if status:
+            gap = final_gap(solver, tol, self._deadline_after(grace))
+        elif report.ready_to_certify:
+            gap = try_to_certify(solver, tol, self._deadline_after(grace))
+
+        record = self._record(solver.report(), gap)  # A certificate may refine the objective.
+        callback = self.settings.callback
+        self.stopped_by_callback = callback is not None and bool(callback(record))
         if gap is not None:
-            return gap, status or Status.OPTIMAL
-        if asked_to_stop:
-            return solver.certify(max(deadline, time.perf_counter() + grace)), Status.CALLBACK
+            self._ending = gap, status or Status.OPTIMAL
+        elif self.stopped_by_callback or self.interrupted:
+            self._ending = final_gap(solver, tol, self._deadline_after(grace)), Status.CALLBACK
+        self._iteration_began = time.perf_counter()
+        return self._ending is not None
 
+    def _limit_reached(self) -> Status | None:
+        if len(self._history) + 1 == self.settings.max_iter:
+            return Status.MAX_ITER
+        return Status.MAX_TIME if self.deadline.passed() else None
 
-def _limit_reached(iteration: int, settings: Settings) -> Status | None:
-    if iteration == settings.max_iter:
-        return Status.MAX_ITER
-    return Status.MAX_TIME if time.perf_counter() >= settings.deadline else None
+    def _deadline_after(self, grace: float) -> Deadline:
+        return Deadline(max(self.deadline.at, time.perf_counter() + grace))
+
+    def _record(self, report: Report, gap: float | None) -> Record:
+        logged = report.objective if report.logged_objective is None else report.logged_objective
+        test_rmse = self._test_rmse() if self._test_rmse else None
+        iteration, objective = len(self._history) + 1, self._objective_scale * logged
+        record = Record(iteration, self.seconds, objective, report.rank, gap, test_rmse)
+        self._history.append(record)
+        self.gap_estimates.append(report.gap_estimate)
+        self._progress_bar.show_iteration(record, report.gap_estimate, self.settings.tol)
+        return record

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bmglobal._core import model_file
-from bmglobal._core.control import Record, Status
+from bmglobal._core.history import Record, Status
 from bmglobal._errors import ConvergenceWarning, warn
 from bmglobal._input import ids
 from bmglobal._input.pickling import PickledByFields

@@ -1,9 +1,9 @@
 """The keywords that every solver takes."""
 
-import time
 from collections.abc import Callable
+from dataclasses import dataclass
 
-from bmglobal._core.control import Record, Settings
+from bmglobal._core.history import Record
 from bmglobal._errors import InputError
 from bmglobal._input.keywords import Seed, positive_number, seed, whole_number
 from bmglobal._kernels.threads import thread_count
@@ -14,18 +14,35 @@ DEFAULT_TOL = 1e-4
 DEFAULT_MAX_ITER = 1000
 
 
+@dataclass(frozen=True)
+class Settings:
+    """The keywords once they are checked. `bmglobal.complete` documents them."""
+
+    tol: float
+    max_iter: int | None
+    max_time: float | None
+    max_rank: int | None
+    threads: int
+    seed: int | None
+    progress: bool | None
+    callback: Callback | None
+
+    def rank_limit(self, *sizes: int) -> int:
+        """The highest rank allowed, for a problem whose own sizes limit it too."""
+        return min(*sizes, self.max_rank or sizes[0])
+
+
 def checked_settings(
-    *,
-    tol: float,
-    max_iter: int | None,
-    max_time: float | None,
-    max_rank: int | None,
-    n_threads: int | None,
-    random_state: Seed,
-    callback: Callback | None,
+    tol: float = DEFAULT_TOL,
+    max_iter: int | None = DEFAULT_MAX_ITER,
+    max_time: float | None = None,
+    max_rank: int | None = None,
+    n_threads: int | None = None,
+    random_state: Seed = 0,
+    progress: bool | None = None,
+    callback: Callback | None = None,
 ) -> Settings:
-    """The checked keywords. The run's clock starts here."""
-    started = time.perf_counter()
+    """The keywords are in the order in which the public functions list them."""
     if callback is not None and not callable(callback):
         raise InputError(f"callback is {callback!r}. Give a function of one record, or None.")
     return Settings(
@@ -34,7 +51,7 @@ def checked_settings(
         max_time=None if max_time is None else positive_number(max_time, "max_time", infinite=True),
         max_rank=None if max_rank is None else whole_number(max_rank, "max_rank"),
         threads=thread_count(None if n_threads is None else whole_number(n_threads, "n_threads")),
-        random_state=seed(random_state),
+        seed=seed(random_state),
+        progress=progress,
         callback=callback,
-        started=started,
     )

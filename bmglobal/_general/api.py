@@ -1,20 +1,18 @@
 """``bmglobal.minimize``."""
 
-import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bmglobal._core.control import run
+from bmglobal._core.control import RunControl
 from bmglobal._core.matrix_result import MatrixResult
-from bmglobal._core.progress_bar import progress_bar
 from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, checked_settings
 from bmglobal._core.warm_start import start_factors
 from bmglobal._errors import InputError
 from bmglobal._general.function import UserFunction
-from bmglobal._general.problem import GeneralSolver
+from bmglobal._general.problem import GeneralProblem
 from bmglobal._input import keywords
 from bmglobal._input.observations import Observations
 from bmglobal._kernels.threads import serial_blas
@@ -80,24 +78,19 @@ def minimize(
     [2. 1.]
     """
     settings = checked_settings(
-        tol=tol, max_iter=max_iter, max_time=max_time, max_rank=max_rank,
-        n_threads=n_threads, random_state=random_state, callback=callback,
-    )  # fmt: skip
+        tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
+    )
+    control = RunControl(settings)
     lam, psd = keywords.positive_number(lam, "lam"), keywords.switch(psd, "psd")
     shape, floor = _shape(shape, psd), keywords.finite_number(lower_bound, "lower_bound")
     if not callable(fun):
         raise InputError(f"fun is a {type(fun).__name__}. Give a function of W and H.")
-    f = UserFunction(fun, shape, psd, floor, np.random.default_rng(settings.random_state))
+    f = UserFunction(fun, shape, psd, floor, np.random.default_rng(settings.seed))
     with serial_blas():
-        solver = GeneralSolver(f, lam, _start(start, shape, psd), settings)
-        with progress_bar(progress, settings) as shown:
-            outcome = run(solver, shown, 1.0)
-    X = solver.look.X
-    result = MatrixResult(
-        U=X.U, s=X.s, V=X.V, lam=lam, objective=outcome.objective, gap=outcome.gap,
-        tol=settings.tol, status=outcome.status, history=outcome.history,
-        seconds=time.perf_counter() - settings.started,
-    )  # fmt: skip
+        problem = GeneralProblem(f, lam, _start(start, shape, psd), control)
+        outcome = control.run(problem)
+    X = problem.solution
+    result = MatrixResult(U=X.U, s=X.s, V=X.V, lam=lam, **vars(outcome))
     warn_unless_converged(result)
     return result
 

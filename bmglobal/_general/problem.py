@@ -1,99 +1,110 @@
-"""Lift, descend, look; and certify when the look says that it may pass."""
-
-import time
-from collections.abc import Iterator
+"""Any smooth convex f, as a problem for Algorithm 1."""
 
 import numpy as np
 
-from bmglobal._core.certificate import ROUNDS, passing_gap, tightest_gap
-from bmglobal._core.control import Settings, Status, Step
-from bmglobal._core.stall import StallWatch
-from bmglobal._general.certificate import Look
-from bmglobal._general.lifting_step import descend, lift
-from bmglobal._general.protocol import Function
+from bmglobal._core.algorithm import bm_global
+from bmglobal._core.control import RunControl
+from bmglobal._core.deadline import Deadline
+from bmglobal._core.history import Status
+from bmglobal._core.solver import GapBounds, Report
+from bmglobal._core.stall import StallDetector
+from bmglobal._general import certificate
+from bmglobal._general.bm_phase import bm_phase
+from bmglobal._general.function import UserFunction
+from bmglobal._general.heuristics import HEURISTICS
+from bmglobal._general.iterate import GeneralIterate
+from bmglobal._general.lifting_step import lifting_step
 from bmglobal._linalg.lowrank import LowRank
-
-_PROBE_WIDTH = 16
-_HASTY_STEPS, _STEPS, _MOST_STEPS = (
-    4,
-    12,
-    400,
-)  # of L-BFGS: while the rank grows fast, then from, to
-_SLOW = 0.5  # an estimate of the gap over this share of the last doubles them
-_SETTLING = 5  # iterations that may go to settling the rank, once the gap would pass
-_MOST_EFFORT = 8
+from bmglobal._types import Floats
 
 
-class GeneralSolver:
-    """``look`` is of the current iterate, and is replaced whole."""
+class GeneralProblem:
+    """The user's gradient is checked at the start, after one iteration, and at a doubtful end."""
 
-    def __init__(self, f: Function, lam: float, start: LowRank, settings: Settings) -> None:
-        self._f, self._lam, self._settings = f, lam, settings
-        self._rng = np.random.default_rng(settings.random_state)
-        self._most = min(*f.shape, settings.max_rank or f.shape[0])
-        self._length, self._steps, self._width = 1.0, _STEPS, _PROBE_WIDTH
-        self._passes = self._failures = self._iteration = 0
-        self._watch = StallWatch(patience=6, fall=0.9)
-        start = start.truncated(self._most)
+    def __init__(self, f: UserFunction, lam: float, start: LowRank, control: RunControl) -> None:
+        self._f, self._lam, self._control, self._tol = f, lam, control, control.settings.tol
+        self._rng = np.random.default_rng(control.settings.seed)
+        self._max_rank = control.settings.rank_limit(*f.shape)
+        self._stall = StallDetector(HEURISTICS.patience)
+        self._step_size, self._bm_iterations = 1.0, HEURISTICS.iterations
+        self._is_growing_fast = False
+        self._iterations = self._passing_iterations = 0
+        self.failed_certificates = 0
+
+        start = start.truncated(self._max_rank)
         f.check(*start.factors())
-        self.look = self._look(start, start.U[:, :0])
+        self._iterate = self._iterate_at(start, start.U[:, :0])
 
-    def advance(self) -> None:
-        f, lam, before = self._f, self._lam, self.look
-        entering = int((before.outer_pulls > lam).sum())
-        hasty = entering == self._width and before.X.rank + entering < self._most
-        X, self._length = lift(f, before, lam, self._length, self._most)
-        if X.rank:
-            steps = _HASTY_STEPS if hasty else self._steps
-            X = descend(f, X, lam, self._length, steps, self._settings.deadline)
-        self._width = max(_PROBE_WIDTH, X.rank // 2 if hasty else 0)
-        self.look, self._iteration = self._look(X, before.probe), self._iteration + 1
-        if not hasty and self._estimate(self.look) > _SLOW * self._estimate(before):
-            self._steps = min(2 * self._steps, _MOST_STEPS)
-        self._watch.observe(self.look.objective(lam), self._estimate(self.look))
-        if self._iteration == 1 or self._watch.stalled:
-            f.check(*X.factors())
+    def run(self) -> None:
+        bm_global(self, self._control)
+        if self._gap_estimate(self._iterate) <= self._tol and not self.report().ready_to_certify:
+            self._f.check(*self.solution.factors())
 
-    def report(self) -> Step:
-        look, obstacle = self.look, None
-        held_back = look.X.rank == self._most and look.outer_pulls.max(initial=0) > self._lam
-        if held_back and (self._imbalance() < self._settings.tol or self._watch.stalled):
-            obstacle = Status.MAX_RANK
-        elif self._watch.stalled:
-            obstacle = Status.STALLED
-        return Step(look.objective(self._lam), look.X.rank, self._estimate(look), obstacle)
+    def start(self) -> GeneralIterate:
+        return self._iterate
 
-    def attempt(self, deadline: float) -> float | None:
-        tol = self._settings.tol
-        if not self._estimate(self.look) <= tol:
-            return None
-        self._passes += 1
-        if self._imbalance() > 2 * tol and self._passes <= _SETTLING:
-            return None
-        gap = passing_gap(self._brackets(min(2 + self._failures, ROUNDS), deadline), tol)
-        self._failures += gap is None
-        return gap
+    def lifting_step(self, iterate: GeneralIterate) -> LowRank:
+        accepted = iterate.gradient.accepted_directions(self._lam)
+        has_room = iterate.X.rank + accepted < self._max_rank
+        self._is_growing_fast = has_room and accepted == iterate.gradient.P.shape[1]
+        X, self._step_size = lifting_step(
+            self._f, iterate, self._lam, self._step_size, self._max_rank
+        )
+        return X
 
-    def certify(self, deadline: float) -> float:
-        if self._iteration and self._estimate(self.look) <= self._settings.tol:
-            self._f.check(*self.look.X.factors())
-        return tightest_gap(self._brackets(ROUNDS, deadline), self._settings.tol)
+    def bm_phase(self, x: LowRank) -> LowRank:
+        iterations = self._bm_iterations
+        if self._is_growing_fast:
+            iterations = HEURISTICS.iterations_while_growing
+        return bm_phase(self._f, x, self._lam, self._step_size, iterations, self._control.deadline)
 
-    def _look(self, X: LowRank, guess: np.ndarray) -> Look:
-        effort, deadline = min(1 + self._failures, _MOST_EFFORT), self._settings.deadline
-        return Look.of(self._f, X, guess, self._width, effort, self._rng, deadline)
+    def evaluate(self, x: LowRank) -> GeneralIterate:
+        old_estimate = self._gap_estimate(self._iterate)
+        self._iterate = self._iterate_at(x, self._iterate.gradient.P)
+        estimate = self._gap_estimate(self._iterate)
+        if not self._is_growing_fast and estimate > HEURISTICS.slow_ratio * old_estimate:
+            self._bm_iterations = min(2 * self._bm_iterations, HEURISTICS.max_iterations)
+        self._iterations += 1
+        self._passing_iterations += estimate <= self._tol
+        self._stall.observe(self._iterate.objective(self._lam), estimate)
+        if self._iterations == 1 or self._stall.stalled:
+            self._f.check(*x.factors())
+        return self._iterate
 
-    def _estimate(self, look: Look) -> float:
-        return look.gap(self._lam, self._f.lower_bound, look.pull)
+    @property
+    def solution(self) -> LowRank:
+        return self._iterate.X
 
-    def _imbalance(self) -> float:
-        """How far the pull on any component of X is from λ, relative to λ."""
-        pulls = np.diag(self.look.core)[: self.look.X.rank]
-        return float(np.abs(pulls / self._lam - 1).max(initial=0))
+    def report(self) -> Report:
+        iterate, estimate = self._iterate, self._gap_estimate(self._iterate)
+        # A gap can pass while small components are still on their way out.
+        is_settled = iterate.gradient.slope_error(self._lam) <= 2 * self._tol
+        is_settled |= self._passing_iterations > HEURISTICS.settling_iterations
+        is_ready = estimate <= self._tol and is_settled
+        objective = iterate.objective(self._lam)
+        return Report(objective, iterate.X.rank, estimate, is_ready, self._stop_reason())
 
-    def _brackets(self, rounds: int, deadline: float) -> Iterator[tuple[float, float]]:
-        look, lam, floor = self.look, self._lam, self._f.lower_bound
-        for lower, upper in look.pull_bounds(self._rng, rounds, deadline):
-            yield look.gap(lam, floor, lower), look.gap(lam, floor, upper)
-            if time.perf_counter() >= deadline:
-                return
+    def gap_bounds(self, rounds: int, deadline: Deadline) -> GapBounds:
+        return certificate.gap_bounds(
+            self._iterate, self._lam, self._f.lower_bound, self._rng, rounds, deadline
+        )
+
+    def _iterate_at(self, X: LowRank, guess: Floats) -> GeneralIterate:
+        width = HEURISTICS.trial_width
+        if self._is_growing_fast:
+            width = max(width, int(HEURISTICS.width_growth * X.rank))
+        effort = min(1 + self.failed_certificates, HEURISTICS.max_filter_effort)
+        return GeneralIterate.at(
+            self._f, X, guess, width, effort, self._rng, self._control.deadline
+        )
+
+    def _gap_estimate(self, iterate: GeneralIterate) -> float:
+        norm = iterate.gradient.norm_estimate
+        return certificate.gap(iterate, self._lam, self._f.lower_bound, norm)
+
+    def _stop_reason(self) -> Status | None:
+        gradient, stalled = self._iterate.gradient, self._stall.stalled
+        needs_rank = gradient.X.rank == self._max_rank and gradient.accepted_directions(self._lam)
+        if needs_rank and (stalled or gradient.slope_error(self._lam) < self._tol):
+            return Status.MAX_RANK
+        return Status.STALLED if stalled else None

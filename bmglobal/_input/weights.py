@@ -1,4 +1,4 @@
-"""Weights that are laid out as the entries are, and labels for the logistic loss."""
+"""Weights that are laid out as the entries are."""
 
 import sys
 from dataclasses import replace
@@ -72,17 +72,3 @@ def looked_up(i: Indices, j: Indices, values: Floats, rows: Indices, cols: Indic
     order = np.argsort(keys)
     places = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
     return np.where(keys[places] == wanted, values[places], np.nan)
-
-
-def as_signs(data: Observations, name: str) -> Observations:
-    """Labels of 0 and 1, or of -1 and 1, as -1 and 1."""
-    values = data.values
-    others = values[values != 1]
-    bad = (values != 1) & (values != (0 if (others == 0).sum() > (others == -1).sum() else -1))
-    if bad.any():
-        entry = int(bad.argmax())
-        raise InputError(
-            f"{name} has {values[entry]:g} at {data._cell(entry)}{data._where(entry)}. The "
-            "logistic loss takes labels that are all 0 or 1, or all -1 or 1."
-        )
-    return replace(data, values=np.where(values == 1, 1.0, -1.0))

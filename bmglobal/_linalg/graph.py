@@ -11,7 +11,7 @@ from bmglobal._kernels.crowding import team
 from bmglobal._linalg import blocks
 from bmglobal._linalg.sorting import bucket, row_numbers
 from bmglobal._linalg.steihaug import Hessian
-from bmglobal._linalg.symmetric import Product, Symmetric
+from bmglobal._linalg.symmetric import Symmetric, SymmetricOperator
 from bmglobal._types import Floats, Indices, Precision, Reals
 
 _GROUP = 4  # the kernels take a point's neighbours this many at a time
@@ -36,9 +36,9 @@ class Graph:
         np.cumsum(-(-np.diff(tight) // _GROUP) * _GROUP, out=self.starts[1:])
         places = places + (self.starts - tight)[ends]
         # A spare place holds the point itself, and a pair past the last, whose values are 0.
-        self.picks = row_numbers(self.starts)
-        self.picks[places] = np.concatenate([others, ones])
-        self._pairs = np.full(len(self.picks), len(ones), np.intp)
+        self.indices = row_numbers(self.starts)
+        self.indices[places] = np.concatenate([others, ones])
+        self._pairs = np.full(len(self.indices), len(ones), np.intp)
         self._pairs[places] = np.tile(np.arange(len(ones)), 2)
         cost = self.starts + _POINT_COST * np.arange(size + 1)
         count = blocks.panel_count(int(cost[-1]) // _TASK_COST)
@@ -70,7 +70,7 @@ class Graph:
 
     def matrix(self, values: Floats) -> scipy.sparse.csr_matrix:
         """The symmetric matrix with these values at the pairs, and stored zeros on its diagonal."""
-        arrays = self.spread(values, np.float64), self.picks.copy(), self.starts.copy()
+        arrays = self.spread(values, np.float64), self.indices.copy(), self.starts.copy()
         return scipy.sparse.csr_matrix(arrays, (self.size, self.size))
 
     @cached_property
@@ -115,16 +115,16 @@ class Graph:
         """The Hessian of Σ φ_e(‖W_i - W_j‖²) + shift ‖W‖², from each φ' and φ''."""
         rounded = self.fitted(W, precision)
         springs, struts = self.spread(2 * slopes, precision), self.spread(4 * curvatures, precision)
-        terms = self.starts, self.picks, springs, struts, rounded, 2 * shift
+        terms = self.starts, self.indices, springs, struts, rounded, 2 * shift
         threads = self.threads(rounded.shape[1])
 
         def diagonal() -> Reals:
             out = blocks.empty(self.size, rounded.shape[1], precision)
-            call = self.tasks, threads, self.starts, self.picks
+            call = self.tasks, threads, self.starts, self.indices
             _kernels.pairs.squares(*call, struts, rounded, out)
             return out
 
-        work = len(self.picks) * rounded.shape[1]
+        work = len(self.indices) * rounded.shape[1]
         return Hessian(terms, rounded.shape, precision, self.tasks, threads, work, diagonal)
 
     def spread(self, values: Floats, precision: Precision) -> Reals:
@@ -140,7 +140,7 @@ class Graph:
         return blocks.padded(block, precision)
 
     def threads(self, width: int) -> int:
-        return team(self._threads) if len(self.picks) * width >= _THREADED_WORK else 1
+        return team(self._threads) if len(self.indices) * width >= _THREADED_WORK else 1
 
 
 class Laplacian(Symmetric):
@@ -167,13 +167,13 @@ class Laplacian(Symmetric):
         c = _SHIFT * abs(self._shift)
         if not (c and (solve := self._graph.solver(self._given, self._shift + c))):
             return None
-        return Product(self.size, True, lambda block: block - c * solve(block)), c
+        return SymmetricOperator(self.size, True, lambda block: block - c * solve(block)), c
 
     def _multiply(
         self, block: Floats, scale: float, shift: float, keep: float, out: Floats
     ) -> None:
         graph = self._graph
         _kernels.pairs.laplacian(
-            graph.tasks, graph.threads(block.shape[1]), graph.starts, graph.picks, self._weights,
+            graph.tasks, graph.threads(block.shape[1]), graph.starts, graph.indices, self._weights,
             block, scale, shift + scale * self._shift, keep, out,
         )  # fmt: skip

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmglobal._linalg.blocks import column_dots
-from bmglobal._linalg.draws import Draws
-from bmglobal._linalg.tall import Tall
+from bmglobal._linalg.random_streams import RandomStreams
+from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats
 
 # The release's constants.
@@ -29,7 +29,8 @@ class _Block:
 
 def lmsvd(
     A: Callable[[Floats], Floats], guess: Floats, wanted: int,
-    *, tolerance: float, iterations: int, draws: Draws, tall: Tall, polish: bool = False,
+    *, tolerance: float, iterations: int, draws: RandomStreams, tall: TallSkinny, polish: bool =
+    False,
 ) -> tuple[Floats, Floats]:  # fmt: skip
     """Up to ``wanted`` leading eigenvectors of A, and their Rayleigh quotients, falling.
 
@@ -71,7 +72,7 @@ def lmsvd(
     return current.X[:, order], values[order]
 
 
-def _beyond(current: _Block, earlier: list[_Block], tall: Tall) -> _Block:
+def _beyond(current: _Block, earlier: list[_Block], tall: TallSkinny) -> _Block:
     """An orthonormal basis of what the earlier blocks add to the current one, and its image."""
     if not earlier:
         return _Block(current.X[:, :0], current.X[:, :0])
@@ -88,7 +89,7 @@ def _beyond(current: _Block, earlier: list[_Block], tall: Tall) -> _Block:
     return _Block(tall.product(P, scaled), tall.product(AP, scaled))
 
 
-def _rayleigh_ritz(current: _Block, extra: _Block, tall: Tall) -> tuple[Floats, Floats]:
+def _rayleigh_ritz(current: _Block, extra: _Block, tall: TallSkinny) -> tuple[Floats, Floats]:
     """The leading Ritz values in the joint span, a block's worth, and their coordinates."""
     width = current.X.shape[1]
     projected = np.zeros((width + extra.X.shape[1],) * 2)  # eigh reads its lower triangle
@@ -100,7 +101,7 @@ def _rayleigh_ritz(current: _Block, extra: _Block, tall: Tall) -> tuple[Floats, 
     return values[::-1][:width], np.ascontiguousarray(axes[:, ::-1][:, :width])
 
 
-def _mix(first: Floats, second: Floats, axes: Floats, tall: Tall) -> Floats:
+def _mix(first: Floats, second: Floats, axes: Floats, tall: TallSkinny) -> Floats:
     """[first, second] @ axes."""
     out = tall.product(first, axes[: first.shape[1]])
     return tall.add_product(out, second, axes[first.shape[1] :]) if second.size else out

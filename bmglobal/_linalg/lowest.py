@@ -11,7 +11,7 @@ import numpy as np
 
 from bmglobal._linalg import blocks
 from bmglobal._linalg.norm import eigenvalue_bounds
-from bmglobal._linalg.subspace_iteration import filled
+from bmglobal._linalg.subspace_iteration import start_block
 from bmglobal._linalg.symmetric import Symmetric
 from bmglobal._linalg.tall import SERIAL
 from bmglobal._types import Floats
@@ -27,7 +27,7 @@ _OVERHEAD = 10  # what the rest of a sharpening costs, in degrees
 
 
 @dataclass(frozen=True)
-class Probe:
+class RitzPairs:
     """Ritz pairs of S, rising, on the complement of an orthonormal ``known``."""
 
     S: Symmetric
@@ -45,7 +45,7 @@ class Probe:
         """From a ``guess``, which is cut or topped up at random to ``width`` columns."""
         least, greatest, margin = S.extent(rng)
         known = np.hstack([S.excluded, known])
-        pairs = _ritz(S, filled(guess, width, known, rng))
+        pairs = _ritz(S, start_block(guess, width, known, rng))
         return cls(S, known, *pairs, min(least, 0.0) - margin, greatest + margin)
 
     @property
@@ -53,10 +53,10 @@ class Probe:
         """Whether the vectors fill the complement, so that the pairs are exact."""
         return int(self.known.shape[1]) + len(self.values) >= self.S.size
 
-    def widened(self, width: int, rng: np.random.Generator) -> "Probe":
-        return self._on(filled(self.vectors, width, self.known, rng))
+    def widened(self, width: int, rng: np.random.Generator) -> "RitzPairs":
+        return self._on(start_block(self.vectors, width, self.known, rng))
 
-    def sharpened(self, most: int, deadline: float, effort: float = 1.0) -> "Probe":
+    def filtered(self, most: int, deadline: float, effort: float = 1.0) -> "RitzPairs":
         """After a Chebyshev filter of degree ``most`` or less, which damps all over the block.
 
         The degree is what the spread of the block's values calls for, times ``effort``.
@@ -80,8 +80,8 @@ class Probe:
                 break
         return replace(probe, work=(spent + _OVERHEAD) * len(probe.values))
 
-    def _on(self, block: Floats) -> "Probe":
-        return Probe(self.S, self.known, *_ritz(self.S, block), self.floor, self.ceiling)
+    def _on(self, block: Floats) -> "RitzPairs":
+        return RitzPairs(self.S, self.known, *_ritz(self.S, block), self.floor, self.ceiling)
 
 
 def _ritz(S: Symmetric, block: Floats) -> tuple[Floats, Floats]:
@@ -108,8 +108,8 @@ def _chebyshev(S: Symmetric, block: Floats, middle: float, half: float, degree: 
     return current[:, : block.shape[1]]
 
 
-def least_bounds(
-    probe: Probe, rng: np.random.Generator, rounds: int, deadline: float
+def least_eigenvalue_bounds(
+    probe: RitzPairs, rng: np.random.Generator, rounds: int, deadline: float
 ) -> Iterator[tuple[float, float]]:
     """Ever tighter pairs (lower, upper) around the least eigenvalue of S, as in norm.py.
 
@@ -123,27 +123,27 @@ def least_bounds(
             yield lower - rounding, upper
         return
     T, c = inverted
-    probe = Probe(T, probe.known, *_ritz(T, probe.vectors), floor=-1.0, ceiling=1.0)
+    probe = RitzPairs(T, probe.known, *_ritz(T, probe.vectors), floor=-1.0, ceiling=1.0)
     for lower, upper in _bounds(probe, rng, rounds, deadline):
         yield c / (1 - lower + _ROUNDING) - c - rounding, c / max(1 - upper, _ROUNDING) - c
 
 
 def _bounds(
-    probe: Probe, rng: np.random.Generator, rounds: int, deadline: float
+    probe: RitzPairs, rng: np.random.Generator, rounds: int, deadline: float
 ) -> Iterator[tuple[float, float]]:
     S, ceiling = probe.S, probe.ceiling
 
     def flipped(block: Floats) -> Floats:
         return S.confine(ceiling * block - S.times(block))
 
-    def bases(probe: Probe) -> Iterator[Floats]:
+    def bases(probe: RitzPairs) -> Iterator[Floats]:
         yield np.hstack([probe.known, probe.vectors])
         # The known vectors may be what is at fault, so now they are filtered too.
         both = np.hstack([probe.known[:, S.centered :], probe.vectors])
-        probe = Probe.of(S, both[:, :0], both, both.shape[1], rng)
+        probe = RitzPairs.of(S, both[:, :0], both, both.shape[1], rng)
         for effort in range(1, rounds):
             wider = probe.widened(len(probe.values) + blocks.LANES, rng)
-            probe = wider.sharpened(200 << effort, deadline, effort)
+            probe = wider.filtered(200 << effort, deadline, effort)
             yield np.hstack([probe.known, probe.vectors])
 
     for lower, upper in eigenvalue_bounds(flipped, itertools.islice(bases(probe), rounds), rng):

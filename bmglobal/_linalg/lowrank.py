@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmglobal._linalg.blocks import gram_triangle
-from bmglobal._linalg.tall import SERIAL, Tall
+from bmglobal._linalg.tall import SERIAL, TallSkinny
 from bmglobal._types import Floats
 
 # A basis from a Gram matrix loses orthogonality as its condition number: this keeps 12 digits.
@@ -26,7 +26,7 @@ class LowRank:
         return cls(np.zeros((shape[0], 0)), np.zeros(0), np.zeros((shape[1], 0)))
 
     @classmethod
-    def from_factors(cls, W: Floats, H: Floats, tall: Tall = SERIAL) -> "LowRank":
+    def from_factors(cls, W: Floats, H: Floats, tall: TallSkinny = SERIAL) -> "LowRank":
         """The thin SVD of W Hᵀ."""
         if W.shape[1] == 0:
             return cls.zero((len(W), len(H)))
@@ -45,6 +45,10 @@ class LowRank:
         return len(self.s)
 
     @property
+    def nuclear_norm(self) -> float:
+        return float(self.s.sum())
+
+    @property
     def T(self) -> "LowRank":
         return LowRank(self.V, self.s, self.U)
 
@@ -57,7 +61,7 @@ class LowRank:
         return self.U * root, self.V * root
 
 
-def _factorise(block: Floats, tall: Tall) -> tuple[Floats, Floats, Floats]:
+def _factorise(block: Floats, tall: TallSkinny) -> tuple[Floats, Floats, Floats]:
     """B, C and T such that ``block`` = (B C) T and B C is orthonormal.
 
     Columns that are near orthogonal go through their Gram matrix, whatever their lengths. Any

@@ -17,8 +17,8 @@ import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from bmglobal._linalg.blocks import LANES, column_dots
-from bmglobal._linalg.subspace_iteration import Operator, filled, sharpened
-from bmglobal._linalg.tall import SERIAL, Tall
+from bmglobal._linalg.subspace_iteration import Operator, chebyshev_filtered, start_block
+from bmglobal._linalg.tall import SERIAL, TallSkinny
 from bmglobal._types import Floats
 
 _SMALL_SIDE = 128  # rows up to which a dense eigenvalue problem costs less than Lanczos runs
@@ -30,7 +30,7 @@ _LANCZOS_STEPS = (4, 12, 18, 26, 40, 60, 90, 140, 220, 350, 550, 900, 1500, 2500
 
 
 def norm_bounds(
-    R: Operator, basis: Floats, rng: np.random.Generator, rounds: int, tall: Tall = SERIAL
+    R: Operator, basis: Floats, rng: np.random.Generator, rounds: int, tall: TallSkinny = SERIAL
 ) -> Iterator[tuple[float, float]]:
     """Ever tighter pairs (lower, upper) around ‖R‖₂, for as long as the caller wants more.
 
@@ -43,8 +43,8 @@ def norm_bounds(
         nothing = basis[:, :0]
         yield basis
         for effort in range(1, rounds):
-            wider = filled(basis, basis.shape[1] + LANES, nothing, rng, tall)
-            yield (basis := sharpened(R, wider, nothing, 4 * effort, tall))
+            wider = start_block(basis, basis.shape[1] + LANES, nothing, rng, tall)
+            yield (basis := chebyshev_filtered(R, wider, nothing, 4 * effort, tall))
 
     def gram(block: Floats) -> Floats:
         return R.times(R.transposed_times(block))
@@ -62,7 +62,7 @@ def eigenvalue_bounds(
     gram: Callable[[Floats], Floats],
     bases: Iterable[Floats],
     rng: np.random.Generator,
-    tall: Tall = SERIAL,
+    tall: TallSkinny = SERIAL,
 ) -> Iterator[tuple[float, float]]:
     """Ever tighter pairs around λ_max(A), where ``gram`` multiplies by A.
 
@@ -80,7 +80,7 @@ def eigenvalue_bounds(
 
 
 def _split(
-    gram: Callable[[Floats], Floats], basis: Floats, tall: Tall
+    gram: Callable[[Floats], Floats], basis: Floats, tall: TallSkinny
 ) -> tuple[float, Callable[[float], float]]:
     """λ_max(T), and the upper bound as a function of μ."""
     width = basis.shape[1]
@@ -109,7 +109,7 @@ def _rest_bounds(
     basis: Floats,
     scale: float,
     rng: np.random.Generator,
-    tall: Tall,
+    tall: TallSkinny,
 ) -> Iterator[tuple[float, float]]:
     """Ever tighter bounds on the largest eigenvalue of A on the complement of ``basis``."""
     if basis.shape[1] == len(basis):

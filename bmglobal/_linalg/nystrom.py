@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bmglobal._linalg.draws import Draws
+from bmglobal._linalg.random_streams import RandomStreams
 from bmglobal._types import Floats
 
 
 def nystrom(
-    A: Callable[[Floats], Floats], size: int, rank: int, draws: Draws
+    A: Callable[[Floats], Floats], size: int, rank: int, draws: RandomStreams
 ) -> tuple[Floats, Floats]:
     """The eigenvectors and positive eigenvalues, rising, of A Q (QᵀA Q)⁺ (A Q)ᵀ.
 

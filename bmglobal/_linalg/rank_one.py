@@ -5,7 +5,7 @@ import numpy as np
 from bmglobal import _kernels
 from bmglobal._kernels.crowding import team
 from bmglobal._linalg import blocks
-from bmglobal._linalg.sparse import COLUMNS, ROWS, Sparse
+from bmglobal._linalg.sparse import COLUMNS, ROWS, SparseMatrix
 from bmglobal._types import Floats
 
 Term = tuple[Floats, Floats]  # a and b, for a bᵀ
@@ -19,14 +19,14 @@ class RankOneResidual:
     A term's vectors are contiguous, and laid out as `terms` gives them.
     """
 
-    def __init__(self, R: Sparse) -> None:
-        self._R, self._slices = R, R.entries.slices
+    def __init__(self, R: SparseMatrix) -> None:
+        self._R, self._slices = R, R.pattern.slices
         self._errors = [own.spread(R.values(side)) for side, own in enumerate(self._slices)]
         self._lengths = tuple(own.length for own in self._slices)
-        self._threads = R.entries.threads if len(R.entries.values) >= _THREADED else 1
+        self._threads = R.pattern.threads if R.pattern.count >= _THREADED else 1
         self._sums = blocks.empty(max(self._lengths) // 8, 8, np.float64)
         self._rows, self._columns = (
-            _kernels.loops.Sliced(own.starts, own.picks, errors, own.filled, self._sums)
+            _kernels.loops.Sliced(own.starts, own.indices, errors, own.filled, self._sums)
             for own, errors in zip(self._slices, self._errors, strict=True)
         )
 
@@ -40,7 +40,9 @@ class RankOneResidual:
 
     def store(self) -> None:
         """Bring R up to date."""
-        self._errors[ROWS].take(self._slices[ROWS].places, out=self._R.claim(ROWS), mode="clip")
+        self._errors[ROWS].take(
+            self._slices[ROWS].places, out=self._R.writable_values(ROWS), mode="clip"
+        )
 
     def squares(self) -> float:
         """‖R‖²."""

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from bmglobal._linalg import blocks
-from bmglobal._linalg.pattern import Side
+from bmglobal._linalg.compressed import CompressedRows
 from bmglobal._types import Floats, Indices, Pointers
 
 _HEIGHT = 8
@@ -23,19 +23,19 @@ class Slices:
     numbers: Pointers  # the new number of each row
     filled: int  # rows that have entries
     starts: Pointers
-    picks: Indices
+    indices: Indices
     places: Pointers  # of the side's own entries
 
     @classmethod
-    def of(cls, side: Side, other: Side) -> Self:
+    def of(cls, side: CompressedRows, other: CompressedRows) -> Self:
         lengths, numbers = np.diff(side.starts), _numbers(side)
         starts = np.append(0, np.cumsum(_HEIGHT * np.sort(lengths)[::-_HEIGHT]))
         firsts = starts[numbers // _HEIGHT] + numbers % _HEIGHT
         places = np.repeat(firsts - _HEIGHT * side.starts[:-1], lengths)
         places += np.arange(0, _HEIGHT * len(places), _HEIGHT)
-        picks = np.full(starts[-1], _padded(other.size) - 1, np.int32)
-        picks[places] = _numbers(other).astype(np.int32)[side.picks]
-        return cls(numbers, int(np.count_nonzero(lengths)), starts, picks, places)
+        indices = np.full(starts[-1], _padded(other.size) - 1, np.int32)
+        indices[places] = _numbers(other).astype(np.int32)[side.indices]
+        return cls(numbers, int(np.count_nonzero(lengths)), starts, indices, places)
 
     @property
     def length(self) -> int:
@@ -44,7 +44,7 @@ class Slices:
 
     def spread(self, values: Floats) -> Floats:
         """Values on the side's entries, in slices."""
-        out: Floats = blocks.empty(1, len(self.picks), np.float64)[0]
+        out: Floats = blocks.empty(1, len(self.indices), np.float64)[0]
         out[:] = 0
         out[self.places] = values
         return out
@@ -61,7 +61,7 @@ class Slices:
         return np.ascontiguousarray(vectors.T[self.numbers])
 
 
-def _numbers(side: Side) -> Pointers:
+def _numbers(side: CompressedRows) -> Pointers:
     numbers = np.empty(side.size, np.int64)
     numbers[np.argsort(-np.diff(side.starts), kind="stable")] = np.arange(side.size)
     return numbers

@@ -1,4 +1,4 @@
-"""The observed entries and the residual on them: the solvers' one way to the data."""
+"""Sparse matrices on a fixed pattern, and their kernels: products, sampling and sweeps."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -7,9 +7,9 @@ import numpy as np
 
 from bmglobal import _kernels
 from bmglobal._linalg import blocks
-from bmglobal._linalg.pattern import Side, both_sides
+from bmglobal._linalg.compressed import CompressedRows, both_sides
 from bmglobal._linalg.slices import Slices
-from bmglobal._linalg.tall import Tall
+from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats, Indices, Pointers, Precision, Reals
 
 ROWS, COLUMNS = 0, 1
@@ -24,16 +24,13 @@ def kernel_width(columns: int, precision: Precision) -> int:
     return -(-columns // lanes) * lanes or lanes
 
 
-class Entries:
-    """P_Ω(M), from a compressed-row matrix with at least one entry. Its arrays are only read."""
+class SparsityPattern:
+    """The cells Ω of a compressed-row matrix with at least one entry. Its arrays are only read."""
 
-    def __init__(
-        self, starts: Pointers, picks: Indices, values: Floats, width: int, threads: int
-    ) -> None:
-        self.sides = both_sides(starts, picks, width, threads)
-        self.shape = (len(starts) - 1, width)
-        self.values = values
-        self.threads, self.tall = threads, Tall(threads)
+    def __init__(self, starts: Pointers, indices: Indices, width: int, threads: int) -> None:
+        self.sides = both_sides(starts, indices, width, threads)
+        self.shape, self.count = (len(starts) - 1, width), len(indices)
+        self.threads, self.tall = threads, TallSkinny(threads)
 
     @cached_property
     def slices(self) -> tuple[Slices, Slices]:
@@ -46,24 +43,26 @@ class Entries:
         fits = first.shape[1] == width and first.dtype == precision and first.flags.c_contiguous
         return first if fits else self.tall.joined(parts, precision, width)
 
-    def residual(self, W: Floats, H: Floats, precision: Precision) -> "tuple[Sparse, float]":
-        """R = P_Ω(W Hᵀ - M) and ‖R‖², computed in float64. R is stored in ``precision``."""
-        return self._sample(W, H, self.values, np.float64, precision)
+    def residual(
+        self, W: Floats, H: Floats, values: Floats, precision: Precision
+    ) -> "tuple[SparseMatrix, float]":
+        """R = P_Ω(W Hᵀ) - ``values`` and ‖R‖², computed in float64. R is kept in ``precision``."""
+        return self._sample(W, H, values, np.float64, precision)
 
-    def sample(self, W: Floats, H: Floats, precision: Precision) -> "tuple[Sparse, float]":
+    def sample(self, W: Floats, H: Floats, precision: Precision) -> "tuple[SparseMatrix, float]":
         """P_Ω(W Hᵀ), and its squared norm, computed in ``precision``."""
         return self._sample(W, H, None, precision, precision)
 
     def _sample(
         self, W: Floats, H: Floats, values: Floats | None, working: Precision, precision: Precision
-    ) -> "tuple[Sparse, float]":
+    ) -> "tuple[SparseMatrix, float]":
         W, H = self.block([W], working), self.block([H], working)
         width = self.check(ROWS, [W], [H])
         rows = self.sides[ROWS]
-        out, squares = np.empty(len(rows.picks), precision), np.zeros(rows.size)
+        out, squares = np.empty(len(rows.indices), precision), np.zeros(rows.size)
         for call in rows.plan(width, self.threads, width * H.itemsize):
-            _kernels.loops.residual(*call, rows.picks, values, W, H, out, squares)
-        return Sparse(self, out), float(squares.sum())
+            _kernels.loops.residual(*call, rows.indices, values, W, H, out, squares)
+        return SparseMatrix(self, out), float(squares.sum())
 
     def check(self, side: int, own: list[Reals], other: list[Reals]) -> int:
         """The blocks' one width. The kernels trust these shapes, so a misfit must stop here."""
@@ -75,7 +74,7 @@ class Entries:
         return width
 
 
-class Sparse:
+class SparseMatrix:
     """A matrix on the observed entries, such as the residual R, in float32 or float64.
 
     A method's ``side`` says whether it acts as R (``ROWS``) or as Rᵀ (``COLUMNS``). ``own`` is
@@ -83,20 +82,24 @@ class Sparse:
     With ``weights``, R is the gradient of a weighted quadratic, and moves by them times a change.
     """
 
-    def __init__(self, entries: Entries, by_row: Reals, weights: Reals | None = None) -> None:
-        self.entries = entries
-        self._weights: Sparse | None = None if weights is None else Sparse(entries, weights)
-        self.shape = entries.shape
+    def __init__(
+        self, pattern: SparsityPattern, by_row: Reals, weights: Reals | None = None
+    ) -> None:
+        self.pattern = pattern
+        self._weights: SparseMatrix | None = (
+            None if weights is None else SparseMatrix(pattern, weights)
+        )
+        self.shape = pattern.shape
         self.precision: Precision = by_row.dtype.type
         self._values = {ROWS: by_row}
 
     def values(self, side: int = ROWS) -> Reals:
         """The values in one side's order, which is filled from the other's on demand."""
         if side not in self._values:
-            source, pattern = self._values[1 - side], self.entries.sides[side]
+            source, rows = self._values[1 - side], self.pattern.sides[side]
             out = np.empty_like(source)
-            for call in pattern.plan(blocks.LANES, self.entries.threads, _LINE):
-                _kernels.loops.reorder(*call, pattern.twins, source, out)
+            for call in rows.plan(blocks.LANES, self.pattern.threads, _LINE):
+                _kernels.loops.reorder(*call, rows.transposed_places, source, out)
             self._values[side] = out
         return self._values[side]
 
@@ -107,9 +110,9 @@ class Sparse:
         runs = runs.reshape(-1, _RUN)
         return float(np.einsum("ij,ij->i", runs, runs).sum(dtype=np.float64) + float(rest @ rest))
 
-    def shed(self) -> None:
+    def free_transpose(self) -> None:
         """Free the copy in column order, until it is next needed."""
-        self.claim(ROWS)
+        self.writable_values(ROWS)
 
     def weights(self, side: int = ROWS) -> Reals | None:
         return self._weights.values(side) if self._weights else None
@@ -118,15 +121,15 @@ class Sparse:
         """Of each row or column."""
         if self._weights:
             return self._weights.sums(side)
-        return np.diff(self.entries.sides[side].starts).astype(np.float64)
+        return np.diff(self.pattern.sides[side].starts).astype(np.float64)
 
     def sums(self, side: int) -> Floats:
         """Of each row or column."""
         ones = np.ones((self.shape[1 - side], 1))
         return self._multiply(side, ones, squared=False)[0][:, 0].astype(np.float64)
 
-    def __iadd__(self, change: "Sparse") -> "Sparse":
-        values, weights = self.claim(ROWS), self.weights()
+    def __iadd__(self, change: "SparseMatrix") -> "SparseMatrix":
+        values, weights = self.writable_values(ROWS), self.weights()
         values += change.values() if weights is None else weights * change.values()
         return self
 
@@ -142,7 +145,7 @@ class Sparse:
         """R B, and Ω (B ∘ B) for the 0/1 pattern Ω: a gradient and its Hessian's diagonal."""
         product, squares = self._multiply(side, block, squared=True)
         if self._weights:  # each row's mean weight serves a preconditioner
-            counts = np.diff(self.entries.sides[side].starts).clip(1)
+            counts = np.diff(self.pattern.sides[side].starts).clip(1)
             squares *= (self.weight_sums(side) / counts)[:, None].astype(self.precision)
         return product, squares
 
@@ -151,15 +154,15 @@ class Sparse:
         lam: float, relaxation: float, steps: int,
     ) -> None:  # fmt: skip
         """Improve each row of the factor ``exact``, and keep its copy ``own`` and R in step."""
-        width = self.entries.check(side, [exact, own], [other])
-        pattern, errors = self.entries.sides[side], self.claim(side)
-        plan = pattern.sweep_plan(2 * steps * width, self.entries.threads, width * other.itemsize)
-        rows, count = pattern.largest_group(plan)
-        length = rows * (4 * width + 32) + 16 * (count // 16 + 1)
+        width = self.pattern.check(side, [exact, own], [other])
+        rows, errors = self.pattern.sides[side], self.writable_values(side)
+        plan = rows.sweep_plan(2 * steps * width, self.pattern.threads, width * other.itemsize)
+        height, count = rows.largest_group(plan)
+        length = height * (4 * width + 32) + 16 * (count // 16 + 1)
         scratch = blocks.empty(plan.threads, length, self.precision)
         for call in plan:
             _kernels.loops.sweep(
-                *call, pattern.picks, errors, self.weights(side), exact, own, other,
+                *call, rows.indices, errors, self.weights(side), exact, own, other,
                 lam, relaxation, steps, scratch,
             )  # fmt: skip
 
@@ -167,32 +170,32 @@ class Sparse:
         """The Hessian of ½‖R‖² + ½λ‖factors‖² times ``move``. Each is W stacked on H."""
         out = blocks.empty(len(move), move.shape[1], self.precision)
         for side in ROWS, COLUMNS:
-            pattern, width, halves = self._halves(side, factors, move)
+            rows, width, halves = self._halves(side, factors, move)
             own = self._split(out)[side]
-            terms = pattern.starts, pattern.picks, self.values(side), self.weights(side)
-            for tasks, threads, _ in pattern.plan(4 * width, self.entries.threads):
+            terms = rows.starts, rows.indices, self.values(side), self.weights(side)
+            for tasks, threads, _ in rows.plan(4 * width, self.pattern.threads):
                 _kernels.loops.hessian(tasks, threads, *terms, *halves, lam, own)
         return out
 
     def line(self, factors: Reals, move: Reals) -> Floats:
         """The coefficients of t², t³ and t⁴ in ½‖R‖² at ``factors + t move``."""
-        pattern, width, halves = self._halves(ROWS, factors, move)
-        out = np.empty((pattern.size, 3))
-        terms = pattern.starts, pattern.picks, self.values(), self.weights()
-        for tasks, threads, _ in pattern.plan(3 * width, self.entries.threads):
+        rows, width, halves = self._halves(ROWS, factors, move)
+        out = np.empty((rows.size, 3))
+        terms = rows.starts, rows.indices, self.values(), self.weights()
+        for tasks, threads, _ in rows.plan(3 * width, self.pattern.threads):
             _kernels.loops.line(tasks, threads, *terms, *halves, out)
         return np.asarray(out.sum(axis=0))
 
     def _multiply(self, side: int, block: Reals, squared: bool) -> list[Reals]:
-        columns, block = block.shape[1], self.entries.block([block], self.precision)
-        width, pattern = self.entries.check(side, [], [block]), self.entries.sides[side]
-        out, values = blocks.empty(pattern.size, width, self.precision), self.values(side)
-        squares = blocks.empty(pattern.size, width, self.precision) if squared else None
-        for call in pattern.plan(width, self.entries.threads, width * block.itemsize):
-            _kernels.loops.multiply(*call, pattern.picks, values, block, out, squares)
+        columns, block = block.shape[1], self.pattern.block([block], self.precision)
+        width, rows = self.pattern.check(side, [], [block]), self.pattern.sides[side]
+        out, values = blocks.empty(rows.size, width, self.precision), self.values(side)
+        squares = blocks.empty(rows.size, width, self.precision) if squared else None
+        for call in rows.plan(width, self.pattern.threads, width * block.itemsize):
+            _kernels.loops.multiply(*call, rows.indices, values, block, out, squares)
         return [out[:, :columns]] if squares is None else [out[:, :columns], squares[:, :columns]]
 
-    def claim(self, side: int) -> Reals:
+    def writable_values(self, side: int) -> Reals:
         """One side's values, to be changed: the other side's copy is dropped."""
         self._values = {side: self.values(side)}
         return self._values[side]
@@ -202,8 +205,8 @@ class Sparse:
 
     def _halves(
         self, side: int, factors: Reals, move: Reals
-    ) -> tuple[Side, int, tuple[Reals, Reals, Reals, Reals]]:
+    ) -> tuple[CompressedRows, int, tuple[Reals, Reals, Reals, Reals]]:
         at, moves = self._split(factors), self._split(move)
-        width = self.entries.check(side, [at[side], moves[side]], [at[1 - side], moves[1 - side]])
+        width = self.pattern.check(side, [at[side], moves[side]], [at[1 - side], moves[1 - side]])
         halves = at[side], at[1 - side], moves[side], moves[1 - side]
-        return self.entries.sides[side], width, halves
+        return self.pattern.sides[side], width, halves

@@ -52,7 +52,7 @@ class Hessian:
 
 
 @dataclass(frozen=True)
-class Move:
+class TrustRegionStep:
     """A step D, and what the model makes of it."""
 
     D: Floats
@@ -65,7 +65,7 @@ class Move:
 def truncated_cg(
     hessian: Hessian, gradient: Floats, scaling: Reals | float, *,
     radius: float, reduction: float, centered: bool, most: int, deadline: float = math.inf,
-) -> Move:  # fmt: skip
+) -> TrustRegionStep:  # fmt: skip
     """Minimise ⟨gradient, D⟩ + ½⟨D, hessian D⟩ until the residual falls by ``reduction``.
 
     ``scaling`` is the inverse of a diagonal preconditioner. If ``centered``, the gradient's columns
@@ -74,7 +74,7 @@ def truncated_cg(
     height, width = hessian.shape
     size = math.sqrt(np.vdot(gradient, gradient * scaling))
     if size == 0:
-        return Move(np.zeros_like(gradient), 0.0, 0.0, False, 0)
+        return TrustRegionStep(np.zeros_like(gradient), 0.0, 0.0, False, 0)
     work = blocks.empty(6 * height, width, hessian.precision).reshape(6, height, width)
     move, residual, direction, image, first, inverse = work
     # A gradient of size 1 keeps float32 within its range.
@@ -98,4 +98,4 @@ def truncated_cg(
             break
     D = np.multiply(move, size, out=blocks.empty(height, width, np.float64), dtype=np.float64)
     gain, length = -progress[1] * size**2, math.sqrt(progress[2]) * size
-    return Move(D, float(gain), length, ending == _BOUNDARY, int(progress[0]))
+    return TrustRegionStep(D, float(gain), length, ending == _BOUNDARY, int(progress[0]))

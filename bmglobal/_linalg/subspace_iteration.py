@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bmglobal._linalg.tall import SERIAL, Tall
+from bmglobal._linalg.tall import SERIAL, TallSkinny
 from bmglobal._types import Floats, Precision, Reals
 
 # The filter may favour the block's first direction this much over its last, and no more, or
@@ -22,8 +22,8 @@ class Operator(Protocol):
     def transposed_times(self, block: Reals) -> Reals: ...
 
 
-def filled(
-    block: Floats, width: int, basis: Floats, rng: np.random.Generator, tall: Tall = SERIAL
+def start_block(
+    block: Floats, width: int, basis: Floats, rng: np.random.Generator, tall: TallSkinny = SERIAL
 ) -> Floats:
     """An orthonormal block beside ``basis``: ``block``, cut or topped up at random to ``width``."""
     height, known = basis.shape
@@ -32,8 +32,8 @@ def filled(
     return tall.orthonormal_beside(np.hstack([block[:, :width], fresh]), basis)
 
 
-def sharpened(
-    R: Operator, block: Floats, basis: Floats, degree: int, tall: Tall = SERIAL
+def chebyshev_filtered(
+    R: Operator, block: Floats, basis: Floats, degree: int, tall: TallSkinny = SERIAL
 ) -> Floats:
     """Turn an orthonormal ``block`` towards the leading eigenvectors of R Rᵀ beside ``basis``.
 

@@ -12,7 +12,7 @@ _EXTENT_STEPS = 10  # of Lanczos: the ends of a spectrum to a few per cent
 _BREAKDOWN = 1e-10  # a Lanczos vector shorter than this, relative to S, is rounding
 
 
-def centre(block: Floats) -> Floats:
+def center(block: Floats) -> Floats:
     """Take each column's mean from it, in place."""
     block -= np.ones(len(block)) @ block / len(block)
     return block
@@ -50,7 +50,7 @@ class Symmetric(ABC):
 
     def confine(self, block: Floats) -> Floats:
         """Remove those directions from a block, in place."""
-        return centre(block) if self.centered else block
+        return center(block) if self.centered else block
 
     def extent(self, rng: np.random.Generator) -> tuple[float, float, float]:
         """Estimates from within of the least and greatest eigenvalues, and a margin for them."""
@@ -78,7 +78,7 @@ class Symmetric(ABC):
         return nodes.ravel(), vectors[:, 0].ravel() ** 2 * self.dimension / LANES
 
 
-class Product(Symmetric):
+class SymmetricOperator(Symmetric):
     """The matrix that a function multiplies by."""
 
     def __init__(self, size: int, centered: bool, times: Callable[[Floats], Floats]) -> None:

@@ -20,7 +20,7 @@ _MILD = 10  # columns that magnify rounding less than this need only one pass
 
 
 @dataclass(frozen=True)
-class Tall:
+class TallSkinny:
     """Dense algebra on ``threads`` threads, in the precision of the first block."""
 
     threads: int
@@ -123,7 +123,7 @@ class Tall:
         return team(self.threads) if work >= 2 * _PANEL_WORK else 1
 
 
-SERIAL = Tall(1)
+SERIAL = TallSkinny(1)
 
 
 def _is_row_major(block: Reals, dtype: np.dtype) -> bool:

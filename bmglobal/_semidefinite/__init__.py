@@ -1,5 +1,10 @@
-"""Quadratic problems over X ⪰ 0: min ½ Σ w (A(X) - b)² + ⟨C, X⟩, with Xe = 0 if centered.
+"""`embed`, `conform` and `solve_qsdp`: quadratic semidefinite programs (QSDPs).
 
-X = W Wᵀ = U diag(s) Uᵀ. y = w (A(X) - b), and the gradient of the objective is S = A*(y) + C.
-X is optimal when S ⪰ 0 and S X = 0. For distances, A*(y) is the Laplacian L(y), and C = λI.
+They minimise F = ½ Σ w (A(X) - b)² + ⟨C, X⟩ over X ⪰ 0, and if X is "centered", subject to X e = 0,
+where e is the vector of ones. problem.py gives Algorithm 1 its steps, which are in lifting_step.py,
+bm_phase.py and certificate.py.
+
+Throughout, X = W Wᵀ = U diag(s) Uᵀ, y = w (A(X) - b) is the weighted residual, and S = A*(y) + C is
+the gradient. X is optimal when S X = 0 and S is positive semidefinite (if X is centered, on the
+vectors whose entries sum to zero). For distances, A*(y) is the graph Laplacian L(y), and C = λI.
 """

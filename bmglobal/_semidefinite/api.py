@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from bmglobal._core.control import RunControl
 from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, checked_settings
 from bmglobal._input import keywords
 from bmglobal._reference.options import ReferenceOptions
-from bmglobal._semidefinite.fitting import Request, place
+from bmglobal._semidefinite.fitting import DistanceArguments, fit_distances
 from bmglobal._semidefinite.result import EmbeddingResult
 
 
@@ -79,10 +80,10 @@ def embed(
     [2.  1.5]
     """
     settings = checked_settings(
-        tol=tol, max_iter=max_iter, max_time=max_time, max_rank=max_rank,
-        n_threads=n_threads, random_state=random_state, callback=callback,
-    )  # fmt: skip
-    result = place(distances, Request(lam, weights, method, options, start, progress), settings)
+        tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
+    )
+    arguments = DistanceArguments(lam, weights, method, options, start)
+    result = fit_distances(distances, arguments, RunControl(settings))
     warn_unless_converged(result)
     return result
 
@@ -141,13 +142,12 @@ def conform(
     True
     """
     settings = checked_settings(
-        tol=tol, max_iter=max_iter, max_time=max_time, max_rank=max_rank,
-        n_threads=n_threads, random_state=random_state, callback=callback,
-    )  # fmt: skip
-    request = Request(
-        lam, weights, method, options, start, progress,
-        molecule=True, refine=keywords.switch(refine, "refine"),
-    )  # fmt: skip
-    result = place(distances, request, settings)
+        tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
+    )
+    refine = keywords.switch(refine, "refine")
+    arguments = DistanceArguments(
+        lam, weights, method, options, start, molecule=True, refine=refine
+    )
+    result = fit_distances(distances, arguments, RunControl(settings))
     warn_unless_converged(result)
     return result

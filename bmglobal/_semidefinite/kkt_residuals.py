@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from bmglobal._linalg.subspace_iteration import filled
-from bmglobal._linalg.symmetric import Product, Symmetric
+from bmglobal._linalg.subspace_iteration import start_block
+from bmglobal._linalg.symmetric import Symmetric, SymmetricOperator
 from bmglobal._linalg.tall import SERIAL
-from bmglobal._semidefinite.objective import Point
+from bmglobal._semidefinite.qsdp import PsdPoint
 from bmglobal._types import Floats
 
 _SPARE = 24  # eigenpairs beyond the rank that are followed
@@ -22,19 +22,19 @@ def eta_prim(coordinates: Floats) -> float:
     return float(sums @ sums / (1 + np.linalg.norm(eigenvalues)))
 
 
-def eta_opt(X: Point, guess: Floats, rng: np.random.Generator) -> float:
+def eta_opt(X: PsdPoint, guess: Floats, rng: np.random.Generator) -> float:
     """‖X - P(X - ∇f)‖ / (1 + ‖X‖ + ‖∇f‖), where P keeps the positive eigenvalues.
 
     Near the optimum there are about as many of those as the rank, and LOBPCG finds them from X's
     axes and a ``guess`` at the lowest eigenvectors of S. Far from it there may be n / 2, and the
     share of those that are not followed is estimated by Lanczos quadrature.
     """
-    problem, S, (U, s) = X.problem, X.S, X.axes
-    step = problem.units.objective / problem.units.matrix / problem.units.matrix
-    size = 1 / problem.units.matrix + np.linalg.norm(s) + step * problem.gradient_norm(X.y)
+    qsdp, S, (U, s) = X.qsdp, X.S, X.eigenpairs
+    step = qsdp.units.objective / qsdp.units.matrix / qsdp.units.matrix
+    size = 1 / qsdp.units.matrix + np.linalg.norm(s) + step * qsdp.gradient_norm(X.y)
     s, step = s / size, step / size
-    Z = Product(S.size, S.centered, lambda B: (U * s) @ (U.T @ B) - step * S.times(B))
-    V = np.hstack([U, filled(guess, _SPARE, np.hstack([S.excluded, U]), rng)])
+    Z = SymmetricOperator(S.size, S.centered, lambda B: (U * s) @ (U.T @ B) - step * S.times(B))
+    V = np.hstack([U, start_block(guess, _SPARE, np.hstack([S.excluded, U]), rng)])
     width, image, etas = V.shape[1], Z.times(V), [math.inf, math.inf]
     older = V[:, :0]
     for _ in range(_MOST_ITERATIONS):
@@ -69,7 +69,7 @@ def _distance(U: Floats, s: Floats, V: Floats, values: Floats) -> float:
 
 def _positive_part(Z: Symmetric, V: Floats, rng: np.random.Generator) -> float:
     """About the Frobenius norm of the positive part of Z, beside V."""
-    rest = Product(
+    rest = SymmetricOperator(
         Z.size,
         Z.centered,
         lambda B: SERIAL.project_out(Z.times(SERIAL.project_out(B.copy(), V)), V),

@@ -8,8 +8,8 @@ import scipy.sparse
 
 from bmglobal._errors import InputError
 from bmglobal._input import arrays
-from bmglobal._linalg.sparse import Entries, Sparse
-from bmglobal._semidefinite.qsdp_objective import LinearMap, Times
+from bmglobal._linalg.sparse import SparseMatrix, SparsityPattern
+from bmglobal._semidefinite.general_qsdp import LinearMap, Times
 from bmglobal._types import Floats, Indices
 
 LARGEST = 1e30  # of any number in the data: the solver takes up to eighth powers of their ratios
@@ -80,14 +80,14 @@ class _Matrices:
         )
         self._transposed = self._map.T.tocsr()
         starts = np.searchsorted(cells, np.arange(size + 1) * size).astype(np.int64)
-        picks = (cells % size).astype(np.int32)
-        self._cells = Entries(starts, picks, np.zeros(len(cells)), size, threads)
+        indices = (cells % size).astype(np.int32)
+        self._cells = SparsityPattern(starts, indices, size, threads)
 
     def forward(self, W: Floats, H: Floats) -> Floats:
         return np.asarray(self._map @ self._cells.sample(W, H, np.float64)[0].values())
 
     def adjoint(self, y: Floats) -> Times:
-        return Sparse(self._cells, np.asarray(self._transposed @ y)).times
+        return SparseMatrix(self._cells, np.asarray(self._transposed @ y)).times
 
 
 class _Operator:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bmglobal._linalg.symmetric import centre
-from bmglobal._semidefinite.distance_objective import DistanceProblem
-from bmglobal._semidefinite.objective import Point
+from bmglobal._linalg.symmetric import center
+from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
+from bmglobal._semidefinite.qsdp import PsdPoint
 from bmglobal._types import Floats
 
 _ACCURACY = 1e-12  # of an eigenpair: the release's
@@ -23,15 +23,15 @@ def momenta() -> Iterator[float]:
         yield (older - 1) / beta
 
 
-def lipschitz(problem: DistanceProblem) -> float:
+def lipschitz(qsdp: DistanceQsdp) -> float:
     """L = ‖A* w A‖₂, from above and within a per cent or so.
 
     A A* is 4 on its diagonal, and 1 where two pairs share a point. For a positive matrix, the
     greatest ratio of an image to its positive vector is over the greatest eigenvalue.
     """
-    graph, vector = problem.graph, np.ones(len(problem.weights))
+    graph, vector = qsdp.graph, np.ones(len(qsdp.weights))
     for _ in range(_POWER_STEPS):
-        weighted = problem.weights * vector
+        weighted = qsdp.weights * vector
         sums = graph.degrees(weighted)
         image = sums[graph.ones] + sums[graph.others] + 2 * weighted
         bound = float((image / vector).max())
@@ -42,16 +42,16 @@ def lipschitz(problem: DistanceProblem) -> float:
 
 
 def projected(
-    X: Point, y: Floats, step: float, count: int, least: float, rng: np.random.Generator
-) -> Point:
+    X: PsdPoint, y: Floats, step: float, count: int, least: float, rng: np.random.Generator
+) -> PsdPoint:
     """What is over ``least`` among the ``count`` highest eigenvalues of X - step (L(y) + λI)."""
     from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigsh
 
-    problem, n = X.problem, X.problem.size
-    S = problem.gradient(y)
+    qsdp, n = X.qsdp, X.qsdp.size
+    S = qsdp.gradient(y)
 
     def times(block: Floats) -> Floats:
-        block = centre(np.array(block, float).reshape(n, -1))
+        block = center(np.array(block, float).reshape(n, -1))
         return X.W @ (X.W.T @ block) - step * S.times(block)
 
     basis = 2 * count + 20
@@ -70,4 +70,4 @@ def projected(
         except ArpackError:  # it cannot build a basis where nearly all eigenvalues are equal
             return X
     kept = np.argsort(-values)[: np.count_nonzero(values > least)]
-    return problem.on_axes(centre(vectors[:, kept]), values[kept])
+    return qsdp.point_from_eigenpairs(center(vectors[:, kept]), values[kept])

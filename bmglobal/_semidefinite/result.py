@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._core.control import Status
+from bmglobal._core.history import Status
 from bmglobal._core.result import Result
 from bmglobal._errors import InputError
 from bmglobal._input import ids

@@ -1,50 +1,61 @@
-"""What the three methods share: a surveyed point, and its certificate."""
+"""What the three methods over X ⪰ 0 share: the current point, and its certificate."""
 
 import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 
-from bmglobal._core.control import Settings, Status, Step
-from bmglobal._semidefinite.certificate import Certifier, Survey
-from bmglobal._semidefinite.objective import Point, Problem
+from bmglobal._core.control import RunControl
+from bmglobal._core.deadline import Deadline
+from bmglobal._core.history import Status
+from bmglobal._core.solver import GapBounds, Report
+from bmglobal._semidefinite.certificate import SemidefiniteCertificate
+from bmglobal._semidefinite.qsdp import PsdPoint, Qsdp
+from bmglobal._semidefinite.spectrum import GradientSpectrum
 from bmglobal._types import Floats
 
 
-class PsdSolver:
-    """A subclass's ``advance`` replaces ``X``, whole, and may set ``obstacle``."""
+class SemidefiniteSolver(ABC):
+    """A subclass replaces ``X`` whole in each iteration, and keeps the report up to date."""
 
-    def __init__(self, problem: Problem, W: Floats, settings: Settings) -> None:
-        self.problem, self.settings = problem, settings
-        self.most = min(settings.max_rank or problem.dimension, problem.dimension)
-        self.rng = np.random.default_rng(settings.random_state)
-        self.certifier = Certifier(settings.tol)
-        U, s = problem.at(W).axes
-        self.X: Point = problem.on_axes(U[:, : self.most], s[: self.most])
-        self.obstacle: Status | None = None
-        self.estimate = math.inf
-        self._survey: Survey | None = None
+    def __init__(self, qsdp: Qsdp, start: Floats, control: RunControl) -> None:
+        self.qsdp, self.control = qsdp, control
+        self.max_rank = control.settings.rank_limit(qsdp.dimension)
+        self.rng = np.random.default_rng(control.settings.seed)
+        U, s = qsdp.point(start).eigenpairs
+        self.X: PsdPoint = qsdp.point_from_eigenpairs(U[:, : self.max_rank], s[: self.max_rank])
+        self.gap_estimate = math.inf
+        self.ready_to_certify = False
+        self.stop_reason: Status | None = None
+        self.failed_certificates = 0
+        self._certificate: SemidefiniteCertificate | None = None
 
-    def advance(self) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def run(self) -> None:
+        """Iterate until run control says to stop."""
 
-    def survey(self, deadline: float) -> Survey:
-        """Of the current point. It goes on from the last one's vectors."""
-        if self._survey is None or self._survey.X is not self.X:
-            self._survey = Survey.of(self.X, self.guess, self.rng, deadline)
-        return self._survey
+    def report(self) -> Report:
+        X = self.X
+        return Report(
+            X.objective, X.rank, self.gap_estimate, self.ready_to_certify, self.stop_reason
+        )
 
-    @property
-    def guess(self) -> Floats:
-        """At the lowest eigenvectors of S."""
-        return self.X.W[:, :0] if self._survey is None else self._survey.probe.vectors
+    def gap_bounds(self, rounds: int, deadline: Deadline) -> GapBounds:
+        return self.certificate(deadline).gap_bounds(rounds, deadline)
 
-    def report(self) -> Step:
-        return Step(self.X.objective, self.X.rank, self.estimate, self.obstacle)
+    def certificate(self, deadline: Deadline) -> SemidefiniteCertificate:
+        """That of the current point."""
+        if self._certificate is None or self._certificate.spectrum.X is not self.X:
+            spectrum = GradientSpectrum.at(self.X, self._last_directions(), self.rng, deadline)
+            self._certificate = SemidefiniteCertificate(spectrum, self.rng)
+        return self._certificate
 
-    def attempt(self, deadline: float) -> float | None:
-        survey = self.survey(deadline)
-        self.estimate = survey.estimate
-        return self.certifier.attempt(survey, deadline)
+    def estimate_gap(self) -> None:
+        """Report an estimate for the current point, and ask for a certificate if it passes."""
+        self.gap_estimate = self.certificate(self.control.deadline).gap_estimate
+        self.ready_to_certify = self.gap_estimate <= self.control.settings.tol
 
-    def certify(self, deadline: float) -> float:
-        return self.certifier.certify(self.survey(deadline), deadline)
+    def _last_directions(self) -> Floats:
+        """Where the next search for the lowest eigenvectors of S starts."""
+        last = self._certificate
+        return self.X.W[:, :0] if last is None else last.spectrum.ritz_pairs.vectors

@@ -4,16 +4,16 @@ import signal
 import subprocess
 import sys
 import tracemalloc
-from dataclasses import replace
 
 import numpy as np
 import pytest
 import scipy.sparse
 
 import bmglobal as bg
-from bmglobal._completion.fitting import Request, solve
+from bmglobal._completion.fitting import CompletionArguments, fit_completion
+from bmglobal._core.control import RunControl
 from bmglobal._core.settings import checked_settings
-from bmglobal._linalg.sparse import Sparse
+from bmglobal._linalg.sparse import SparseMatrix
 from tests import dense
 
 TABLE = dense.planted(120, 100, rank=10, noise=1)
@@ -68,7 +68,7 @@ def test_progress_goes_to_standard_error_when_asked_for(capsys):
 
 @pytest.mark.parametrize("calls", [1, 2, 7, 30, 61, 100])
 def test_an_interrupt_at_any_moment_leaves_a_true_result(monkeypatch, calls):
-    values, left = Sparse.values, [calls]
+    values, left = SparseMatrix.values, [calls]
 
     def interrupting(*arguments):
         left[0] -= 1
@@ -76,15 +76,12 @@ def test_an_interrupt_at_any_moment_leaves_a_true_result(monkeypatch, calls):
             raise KeyboardInterrupt
         return values(*arguments)
 
-    monkeypatch.setattr(Sparse, "values", interrupting)
+    monkeypatch.setattr(SparseMatrix, "values", interrupting)
     with pytest.raises(KeyboardInterrupt):
         bg.complete(TABLE, 5)
     left[0] = calls
-    settings = checked_settings(
-        tol=1e-4, max_iter=None, max_time=None, max_rank=None,
-        n_threads=1, random_state=0, callback=None,
-    )  # fmt: skip
-    result, _ = solve(TABLE, 5, Request(), replace(settings, survive_interrupt=True))
+    control = RunControl(checked_settings(n_threads=1), survive_interrupt=True)
+    result, _ = fit_completion(TABLE, 5, CompletionArguments(), control)
     assert result.status == "callback"
     dense.assert_truthful(result, TABLE)
 

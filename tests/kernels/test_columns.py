@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bmglobal._linalg.rank_one import RankOneResidual
-from bmglobal._linalg.tall import Tall
+from bmglobal._linalg.tall import TallSkinny
 from tests import dense
 
 
@@ -13,7 +13,7 @@ def case(request, instruction_set):
     rng, (m, n) = np.random.default_rng(0), request.param
     table = np.where(rng.random((m, n)) < rng.random(n), rng.normal(size=(m, n)), np.nan)
     table[3] = table[:, 5] = np.nan
-    R, _ = dense.entries(table, threads=2).residual(np.zeros((m, 1)), np.zeros((n, 1)), np.float64)
+    R, _ = dense.residual(table, np.zeros((m, 1)), np.zeros((n, 1)), np.float64, threads=2)
     a, b, u, v = (rng.normal(size=size) for size in (m, n, m, n))
     return R, -np.nan_to_num(table), ~np.isnan(table), (a, b), (u, v)
 
@@ -69,15 +69,17 @@ def test_expansion(case):
 def test_tall_products(shape, layout):
     rng, (m, k, n) = np.random.default_rng(0), shape
     A, B, C = (layout(rng.normal(size=(p, q + 3))[:, :q]) for p, q in ((m, k), (k, n), (m, n)))
-    np.testing.assert_allclose(Tall(2).product(A, B), A @ B, atol=1e-11)
-    np.testing.assert_allclose(Tall(2).inner(A, C), A.T @ C, atol=1e-11)
-    np.testing.assert_allclose(Tall(2).add_product(C.copy(), A, B, -2), A @ B - 2 * C, atol=1e-11)
-    assert (Tall(1).inner(A, C) == Tall(2).inner(A, C)).all()
+    np.testing.assert_allclose(TallSkinny(2).product(A, B), A @ B, atol=1e-11)
+    np.testing.assert_allclose(TallSkinny(2).inner(A, C), A.T @ C, atol=1e-11)
+    np.testing.assert_allclose(
+        TallSkinny(2).add_product(C.copy(), A, B, -2), A @ B - 2 * C, atol=1e-11
+    )
+    assert (TallSkinny(1).inner(A, C) == TallSkinny(2).inner(A, C)).all()
 
 
 @pytest.mark.parametrize("closeness", [1, 1e-2, 1e-7, 0])
 def test_an_orthonormal_basis_however_close_the_columns(closeness):
     block = 1 + closeness * np.random.default_rng(0).normal(size=(300, 12))
-    Q = Tall(2).orthonormal(block)
+    Q = TallSkinny(2).orthonormal(block)
     np.testing.assert_allclose(Q.T @ Q, np.eye(12), atol=1e-12)
     np.testing.assert_allclose(Q @ np.triu(Q.T @ block), block, atol=1e-11)

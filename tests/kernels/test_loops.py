@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bmglobal as bg
-from bmglobal._linalg import pattern, sorting
+from bmglobal._linalg import compressed, sorting
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from tests import dense
 
@@ -20,7 +20,7 @@ def precision(request):
 def force_tiles(monkeypatch):
     """Small problems are cut as large ones are."""
     for name, value in ("_TILE_BYTES", 1), ("_LEAST_TILE", 2), ("_LEAST_RUN", 0.25):
-        monkeypatch.setattr(pattern, name, value)
+        monkeypatch.setattr(compressed, name, value)
 
 
 @pytest.fixture(params=["whole", "in tiles"])
@@ -39,8 +39,8 @@ def case(request, precision, tiled):
     for row, length in zip(table, lengths, strict=True):
         row[rng.choice(600, length, replace=False)] = rng.normal(size=length)
     W, H = (rng.normal(size=(size, request.param)) / request.param**0.25 for size in table.shape)
-    R, squares = dense.entries(table, threads=2).residual(W, H, precision)
-    assert all((len(side.sweep_plan(1, 2, 32).cuts) > 2) == tiled for side in R.entries.sides)
+    R, squares = dense.residual(table, W, H, precision, threads=2)
+    assert all((len(side.sweep_plan(1, 2, 32).cuts) > 2) == tiled for side in R.pattern.sides)
     return table, W, H, R, squares
 
 
@@ -55,7 +55,7 @@ def test_residual(case, precision):
     close(R.values(ROWS), errors[seen], precision)
     close(R.values(COLUMNS), errors.T[seen.T], precision)
     assert squares == pytest.approx(np.nansum(errors**2), rel=1e-13)
-    close(R.entries.sample(W, H, precision)[0].values(), (W @ H.T)[seen], precision)
+    close(R.pattern.sample(W, H, precision)[0].values(), (W @ H.T)[seen], precision)
 
 
 def test_products(case, precision):
@@ -91,8 +91,8 @@ def test_sweep(case, precision, side, steps):
         seen = H[~np.isnan(row)]
         matrix = seen.T @ seen + LAM * np.eye(len(w))
         w += 1.5 * (cg_step(matrix, seen.T @ row[~np.isnan(row)], w, steps) - w)
-    own, other = R.entries.block([W], precision).copy(), R.entries.block([H], precision)
-    exact = R.entries.tall.joined([W], np.float64, own.shape[1])
+    own, other = R.pattern.block([W], precision).copy(), R.pattern.block([H], precision)
+    exact = R.pattern.tall.joined([W], np.float64, own.shape[1])
     R.sweep(side, exact, own, other, LAM, 1.5, steps)
     moved = exact[:, : W.shape[1]]
     close(moved[:40], expected[:40], precision)
@@ -116,7 +116,7 @@ def test_hessian_and_line_match_finite_differences(case, precision):
 
     # The gradient is cubic and the loss quartic, so five points give exact derivatives.
     expected = (8 * (gradient(1) - gradient(-1)) - gradient(2) + gradient(-2)) / 12
-    blocks = R.entries.block([at], precision), R.entries.block([move], precision)
+    blocks = R.pattern.block([at], precision), R.pattern.block([move], precision)
     close(R.hessian(*blocks, LAM)[:, : at.shape[1]], expected, precision)
     points = np.arange(-2, 3)
     quartic = np.polyfit(points, [np.sum(errors(t) ** 2) / 2 for t in points], 4)
@@ -126,10 +126,10 @@ def test_hessian_and_line_match_finite_differences(case, precision):
 def test_a_pass_cut_into_many_calls_gives_the_same_bits(monkeypatch):
     table = dense.planted(300, 200)
     W, H = (np.random.default_rng(0).normal(size=(size, 24)) for size in table.shape)
-    whole = dense.entries(table).residual(W, H, np.float32)[0].transposed_times(W)
-    monkeypatch.setattr(pattern, "_CALL_WORK", 1)
+    whole = dense.residual(table, W, H, np.float32)[0].transposed_times(W)
+    monkeypatch.setattr(compressed, "_CALL_WORK", 1)
     monkeypatch.setattr(sorting, "_CHUNK", 1000)
-    cut = dense.entries(table, threads=2).residual(W, H, np.float32)[0].transposed_times(W)
+    cut = dense.residual(table, W, H, np.float32, threads=2)[0].transposed_times(W)
     assert (whole == cut).all()
 
 
@@ -144,6 +144,5 @@ def test_a_solve_in_tiles_finds_the_optimum_with_the_same_bits_on_any_threads(mo
 
 
 def test_a_block_of_the_wrong_shape_never_reaches_a_kernel():
-    entries = dense.entries(dense.planted(10, 8))
     with pytest.raises(ValueError, match="were expected"):
-        entries.residual(np.ones((10, 3)), np.ones((7, 3)), np.float64)
+        dense.residual(dense.planted(10, 8), np.ones((10, 3)), np.ones((7, 3)), np.float64)

@@ -5,9 +5,9 @@ import pytest
 
 from bmglobal._linalg import blocks, graph, steihaug
 from bmglobal._linalg.steihaug import Hessian, truncated_cg
-from bmglobal._semidefinite.bm_phase import Line
-from bmglobal._semidefinite.distance_objective import DistanceProblem
-from bmglobal._semidefinite.objective import Units
+from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
+from bmglobal._semidefinite.line_search import LineSearch
+from bmglobal._semidefinite.qsdp import Units
 from tests import dense_psd
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
@@ -19,18 +19,18 @@ def point(width, n=41, threads=1, lam=-0.3):
     rng = np.random.default_rng(width)
     i, j, d = dense_psd.sample(n - 1, 0.2)
     links = graph.Graph(n, i.astype(np.int32), j.astype(np.int32), threads)
-    problem = DistanceProblem(links, d, rng.random(len(d)) + 0.1, lam, Units())
+    problem = DistanceQsdp(links, d, rng.random(len(d)) + 0.1, lam, Units())
     W, D = (part - part.mean(axis=0) for part in rng.normal(size=(2, n, width)))
-    return problem.at(W), blocks.padded_copy(D, np.float64)
+    return problem.point(W), blocks.padded_copy(D, np.float64)
 
 
 @pytest.mark.parametrize("width", WIDTHS)
 def test_residuals_and_products(width):
     X, D = point(width)
-    problem, (i, j) = X.problem, (X.problem.graph.ones, X.problem.graph.others)
+    problem, (i, j) = X.qsdp, (X.qsdp.graph.ones, X.qsdp.graph.others)
     apart, parting = X.block[i] - X.block[j], D[i] - D[j]
     assert np.allclose(X.residual, (apart**2).sum(axis=1) - problem.targets)
-    mixed, squares = problem.measure_along(X.block, D)
+    mixed, squares = problem.forward_along(X.block, D)
     assert np.allclose(mixed, (apart * parting).sum(axis=1))
     assert np.allclose(squares, (parting**2).sum(axis=1))
     S = dense_psd.laplacian(problem.size, i, j, X.y) + problem.lam * np.eye(problem.size)
@@ -48,10 +48,12 @@ def test_residuals_and_products(width):
 @pytest.mark.parametrize("precision", [np.float32, np.float64])
 def test_derivatives_by_finite_differences(width, precision):
     X, D = point(width)
-    ahead, behind = (X.problem.at(X.block + step * D) for step in (1e-5, -1e-5))
-    assert np.isclose(np.vdot(X.slope, D), (ahead.objective - behind.objective) / 2e-5, rtol=1e-6)
-    expected = (ahead.slope - behind.slope) / 2e-5
-    error = X.problem.hessian(X, precision).times(D) - expected
+    ahead, behind = (X.qsdp.point(X.block + step * D) for step in (1e-5, -1e-5))
+    assert np.isclose(
+        np.vdot(X.factor_gradient, D), (ahead.objective - behind.objective) / 2e-5, rtol=1e-6
+    )
+    expected = (ahead.factor_gradient - behind.factor_gradient) / 2e-5
+    error = X.qsdp.hessian(X, precision).times(D) - expected
     assert np.linalg.norm(error) < (1e-6 if precision is np.float32 else 1e-8) * np.linalg.norm(
         expected
     )
@@ -59,13 +61,13 @@ def test_derivatives_by_finite_differences(width, precision):
 
 def test_the_line_is_exact():
     X, D = point(5)
-    line = Line.of(X, D)
+    line = LineSearch.along(X, D)
     for t in 0.3, 2.0:
-        direct = X.problem.at(X.W + t * D[:, :5])
-        assert np.isclose(np.polyval(line.quartic, t), direct.objective - X.objective)
-        assert np.allclose(line.at(t).residual, direct.residual)
-    t, gain = Line.of(X, -X.slope).lowest()
-    near = [X.problem.at(X.block - s * t * X.slope).objective for s in (0.99, 1, 1.01)]
+        direct = X.qsdp.point(X.W + t * D[:, :5])
+        assert np.isclose(np.polyval(line.change, t), direct.objective - X.objective)
+        assert np.allclose(line.point(t).residual, direct.residual)
+    t, gain = LineSearch.along(X, -X.factor_gradient).minimum()
+    near = [X.qsdp.point(X.block - s * t * X.factor_gradient).objective for s in (0.99, 1, 1.01)]
     assert near[0] > near[1] < near[2]
     assert np.isclose(near[1], X.objective - gain)
 
@@ -73,10 +75,10 @@ def test_the_line_is_exact():
 def model(precision, definite, called=False):
     X, _ = point(8, n=12)
     slopes = np.abs(X.y) if definite else -np.abs(X.y)
-    hessian = X.problem.graph.hessian(X.block, slopes, X.problem.weights, 0.5, precision)
-    exact = X.problem.graph.hessian(X.block, slopes, X.problem.weights, 0.5, np.float64)
+    hessian = X.qsdp.graph.hessian(X.block, slopes, X.qsdp.weights, 0.5, precision)
+    exact = X.qsdp.graph.hessian(X.block, slopes, X.qsdp.weights, 0.5, np.float64)
     matrix = np.array([exact.times(unit.reshape(12, 8)).ravel() for unit in np.eye(96)])
-    return Hessian.of(exact.times, (12, 8)) if called else hessian, matrix, X.slope
+    return Hessian.of(exact.times, (12, 8)) if called else hessian, matrix, X.factor_gradient
 
 
 @pytest.mark.parametrize(
@@ -107,8 +109,10 @@ def test_they_stop_at_the_radius(definite, radius):
 def test_short_calls_and_threads_give_the_same_bits(monkeypatch):
     def move(threads):
         X, _ = point(16, n=300, threads=threads)
-        hessian = X.problem.hessian(X, np.float32, convex=True)
-        return truncated_cg(hessian, X.slope, 1.0, radius=1e9, reduction=0, centered=True, most=9)
+        hessian = X.qsdp.hessian(X, np.float32, convex=True)
+        return truncated_cg(
+            hessian, X.factor_gradient, 1.0, radius=1e9, reduction=0, centered=True, most=9
+        )
 
     whole = move(1)
     monkeypatch.setattr(graph, "_THREADED_WORK", 0)
@@ -121,8 +125,8 @@ def test_a_misfit_never_reaches_a_kernel():
     X, D = point(8)
     for call in (
         X.S.times,
-        X.problem.hessian(X, np.float64).times,
-        lambda B: X.problem.measure(D, B),
+        X.qsdp.hessian(X, np.float64).times,
+        lambda B: X.qsdp.forward(D, B),
     ):
         with pytest.raises(ValueError, match="block"):
             call(D[:-1])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bmglobal._linalg import tall
-from bmglobal._linalg.tall import Tall
+from bmglobal._linalg.tall import TallSkinny
 
 pytestmark = [
     pytest.mark.usefixtures("instruction_set"),
@@ -44,7 +44,7 @@ def test_product(precision, keep):
         expected = left.astype(float) @ small + keep * out
         if not keep:
             out[:] = np.nan
-        Tall(2).add_product(out, left, small, keep)
+        TallSkinny(2).add_product(out, left, small, keep)
         np.testing.assert_allclose(out, expected, rtol=0, atol=200 * np.finfo(precision).eps)
         assert frame_is_whole(out)
 
@@ -53,9 +53,9 @@ def test_inner_has_the_same_bits_on_any_threads(precision):
     rng = np.random.default_rng(2)
     for height, depth, width in shapes():
         left, right = framed(rng, height, depth, precision), framed(rng, height, width, precision)
-        found, expected = Tall(2).inner(left, right), left.astype(float).T @ right
+        found, expected = TallSkinny(2).inner(left, right), left.astype(float).T @ right
         np.testing.assert_allclose(found, expected, rtol=0, atol=500 * np.finfo(precision).eps)
-        assert (found == Tall(1).inner(left, right)).all()
+        assert (found == TallSkinny(1).inner(left, right)).all()
 
 
 @pytest.mark.parametrize("stored", [np.float32, np.float64])
@@ -64,7 +64,7 @@ def test_copy_scales_rounds_and_pads(precision, stored):
     for height, spare, width in shapes()[::5]:
         block = framed(rng, height, width, precision)
         out, scales = framed(rng, height, width + spare - 1, stored), rng.normal(size=width)
-        Tall(2).copy(block, out, scales)
+        TallSkinny(2).copy(block, out, scales)
         assert (out[:, :width] == (block * scales).astype(stored)).all()
         assert not out[:, width:].any()
         assert frame_is_whole(out)
@@ -74,10 +74,10 @@ def test_blocks_in_any_layout_are_taken_and_misfits_are_refused(precision):
     rng = np.random.default_rng(4)
     left, small = rng.normal(size=(50, 12)).astype(precision), rng.normal(size=(12, 9))
     for view in np.asfortranarray(left), left[::-1], left[:, ::-1], left[::2]:
-        np.testing.assert_allclose(Tall(2).product(view, small), view @ small, atol=1e-5)
+        np.testing.assert_allclose(TallSkinny(2).product(view, small), view @ small, atol=1e-5)
     with pytest.raises(ValueError, match="do not fit"):
-        Tall(2).product(left, small[1:])
+        TallSkinny(2).product(left, small[1:])
     with pytest.raises(ValueError, match="do not fit"):
-        Tall(2).inner(left, left[1:])
+        TallSkinny(2).inner(left, left[1:])
     with pytest.raises(ValueError, match="do not fit"):
-        Tall(2).copy(left, np.empty((50, 11)))
+        TallSkinny(2).copy(left, np.empty((50, 11)))

@@ -6,15 +6,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bmglobal._linalg.graph import Graph, Laplacian
-from bmglobal._linalg.lowest import Probe, least_bounds
-from bmglobal._linalg.symmetric import Product
+from bmglobal._linalg.lowest import RitzPairs, least_eigenvalue_bounds
+from bmglobal._linalg.symmetric import SymmetricOperator
 from tests import dense_psd
 
 
 def bounds_of(S, width, rng):
-    probe = Probe.of(S, np.zeros((S.size, 0)), np.zeros((S.size, 0)), width, rng)
-    probe = probe.sharpened(100, np.inf)
-    return probe, np.array(list(itertools.islice(least_bounds(probe, rng, 5, np.inf), 25)))
+    probe = RitzPairs.of(S, np.zeros((S.size, 0)), np.zeros((S.size, 0)), width, rng)
+    probe = probe.filtered(100, np.inf)
+    return probe, np.array(
+        list(itertools.islice(least_eigenvalue_bounds(probe, rng, 5, np.inf), 25))
+    )
 
 
 @settings(max_examples=25)
@@ -24,7 +26,7 @@ def test_the_bounds_enclose_the_least_eigenvalue(n, centered, power, seed):
     Q = np.linalg.qr(rng.normal(size=(n, n)))[0]
     matrix, basis = Q * (rng.random(n) ** power - 0.01) @ Q.T, dense_psd.centering(n, centered)
     least = np.linalg.eigvalsh(basis.T @ matrix @ basis)[0]
-    _, bounds = bounds_of(Product(n, centered, matrix.__matmul__), 4, rng)
+    _, bounds = bounds_of(SymmetricOperator(n, centered, matrix.__matmul__), 4, rng)
     assert (bounds[:, 0] <= least + 1e-14).all()
     assert (bounds[:, 1] >= least - 1e-14).all()
     assert np.ptp(bounds[-1]) < 1e-3
@@ -38,8 +40,8 @@ def test_a_chain_is_factorised(share):
     S = Laplacian(Graph(n, ends[:-1], ends[1:], 1), np.ones(n - 1), -share * lowest)
     waves = np.cos(np.pi * np.outer(ends + 0.5, np.arange(1, 9)) / n)
     rng = np.random.default_rng(0)
-    probe = Probe.of(S, waves[:, :0], waves + 1e-5 * rng.normal(size=waves.shape), 8, rng)
-    lower, upper = list(itertools.islice(least_bounds(probe, rng, 3, np.inf), 6))[-1]
+    probe = RitzPairs.of(S, waves[:, :0], waves + 1e-5 * rng.normal(size=waves.shape), 8, rng)
+    lower, upper = list(itertools.islice(least_eigenvalue_bounds(probe, rng, 3, np.inf), 6))[-1]
     assert lower <= (1 - share) * lowest <= upper + 1e-15
     assert upper - lower < 1e-3 * lowest
 

@@ -5,7 +5,7 @@ import pytest
 import scipy.stats
 
 from bmglobal._linalg import norm
-from bmglobal._linalg import subspace_iteration as probe
+from bmglobal._linalg.subspace_iteration import chebyshev_filtered, start_block
 from tests import dense
 
 SIZE = 150
@@ -21,8 +21,7 @@ SPECTRA = {
 
 def operator(spectrum, rng):
     U, V = (np.linalg.qr(rng.normal(size=(size, SIZE)))[0] for size in (SIZE, 200))
-    entries = dense.entries((U * spectrum) @ V.T)
-    return entries.residual(U[:, :0], V[:, :0], np.float64)[0], U
+    return dense.residual((U * spectrum) @ V.T, U[:, :0], V[:, :0], np.float64)[0], U
 
 
 @pytest.mark.parametrize("guess", ["none", "good", "misses the top", "random", "everything"])
@@ -52,8 +51,8 @@ def test_the_stated_chance_of_failure():
 def test_the_filter_finds_a_peak_in_a_crowd():
     rng = np.random.default_rng(0)
     R, U = operator(np.r_[5, 1.01, np.linspace(1, 0, SIZE - 2)], rng)
-    block = probe.filled(U[:, :0], 16, U[:, :1], rng)
+    block = start_block(U[:, :0], 16, U[:, :1], rng)
     for _ in range(4):
-        block = probe.sharpened(R, block, U[:, :1], degree=8)
+        block = chebyshev_filtered(R, block, U[:, :1], degree=8)
     assert np.linalg.norm(block.T @ U[:, 1]) > 0.999
     assert np.abs(block.T @ U[:, 0]).max() < 1e-14

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import bmglobal as bg
 from bmglobal import ReferenceOptions as Options
-from bmglobal._linalg.draws import Draws
 from bmglobal._linalg.lowrank import LowRank
+from bmglobal._linalg.random_streams import RandomStreams
 from bmglobal._reference.completion import polymf, search, steps
 from tests import dense
 
@@ -65,7 +65,7 @@ def test_movielens(real_data):
 def test_sparsa_steps_by_the_inverse_curvature_of_the_last_move():
     table = TABLE.T
     entries, options = dense.entries(table), Options(step="sparsa", bm_epochs=0)
-    run = steps.Steps(entries, LAM, LowRank.zero(table.shape), options, 45, Draws(0))
+    run = steps.Steps(entries, LAM, LowRank.zero(table.shape), options, 45, RandomStreams(0))
     before, taken = 0, []
     for _ in range(6):
         now = run.X.W @ run.X.H.T

@@ -5,7 +5,7 @@ import pytest
 
 import bmglobal as bg
 from bmglobal._input.distances import listed
-from bmglobal._semidefinite.fitting import distance_problem
+from bmglobal._semidefinite.fitting import distance_qsdp
 from bmglobal._semidefinite.projection import lipschitz
 from tests import dense_psd
 
@@ -40,7 +40,7 @@ def test_the_lipschitz_constant():
     i, j, d = PAIRS
     w = np.exp(np.random.default_rng(0).normal(size=len(d)))
     exact = np.linalg.norm(dense_map(i, j, 40) * np.sqrt(w)[:, None], 2) ** 2
-    found = lipschitz(distance_problem(listed(PAIRS), w, 1.0, 1, as_given=True))
+    found = lipschitz(distance_qsdp(listed(PAIRS), w, 1.0, 1, like_release=True))
     assert exact <= found <= 1.01 * exact
 
 
@@ -48,7 +48,7 @@ def test_the_lipschitz_constant():
 def test_apg_is_the_papers_algorithm():
     (i, j, d), lam, J = PAIRS, 1.0, np.eye(40) - 1 / 40
     A = dense_map(i, j, 40)
-    step = 1 / lipschitz(distance_problem(listed(PAIRS), np.ones(len(d)), lam, 1, as_given=True))
+    step = 1 / lipschitz(distance_qsdp(listed(PAIRS), np.ones(len(d)), lam, 1, like_release=True))
     X = Y = np.zeros((40, 40))
     beta = 1.0
     for _ in range(12):

@@ -5,8 +5,8 @@ import pytest
 import scipy.sparse
 
 import bmglobal as bg
+from bmglobal._semidefinite.general_qsdp import GeneralQsdp
 from bmglobal._semidefinite.linear_maps import linear_map
-from bmglobal._semidefinite.qsdp_objective import GeneralProblem
 from tests import dense_psd
 
 
@@ -57,11 +57,14 @@ def test_it_solves_what_embed_does():
 def test_derivatives_by_finite_differences():
     A, b, C = dense_psd.random_qsdp(6, 9, seed=1)
     rng = np.random.default_rng(0)
-    problem = GeneralProblem(linear_map(A, 9, 6, 1), b, C.__matmul__, 6, False, rng)
+    problem = GeneralQsdp(linear_map(A, 9, 6, 1), b, C.__matmul__, 6, False, rng)
     W, D = rng.normal(size=(2, 6, 8))
-    X, ahead, behind = (problem.at(W + step * D) for step in (0, 1e-5, -1e-5))
-    assert np.isclose(np.vdot(X.slope, D), (ahead.objective - behind.objective) / 2e-5)
-    assert np.allclose(problem.hessian(X, np.float64).times(D), (ahead.slope - behind.slope) / 2e-5)
+    X, ahead, behind = (problem.point(W + step * D) for step in (0, 1e-5, -1e-5))
+    assert np.isclose(np.vdot(X.factor_gradient, D), (ahead.objective - behind.objective) / 2e-5)
+    assert np.allclose(
+        problem.hessian(X, np.float64).times(D),
+        (ahead.factor_gradient - behind.factor_gradient) / 2e-5,
+    )
 
 
 @pytest.mark.parametrize("centered", [True, False])

@@ -40,7 +40,7 @@ def check(path: str, data: Observations) -> None:
 
 def write(path: str, data: Observations, result: CompletionResult) -> None:
     """Observed values stay as they are. The name's ending chooses the format."""
-    table = result._as_data(result._form._link(result.to_dense()))
+    table = result._as_data(result._loss_function.inverse_link(result.to_dense()))
     seen = np.zeros(data.shape, bool)
     table[data.rows, data.cols], seen[data.rows, data.cols] = data.values, True
     if _suffix(path) in _MATRICES:

@@ -10,7 +10,7 @@ from bmglobal._completion.result import CompletionResult
 from bmglobal._core.model_file import PathLike, replacing
 from bmglobal._errors import InputError
 from bmglobal._io import extras
-from bmglobal._semidefinite.refinement import leading
+from bmglobal._semidefinite.refinement import leading_axes
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats
 
@@ -81,7 +81,7 @@ def embedding(path: PathLike, result: EmbeddingResult, truth: Floats | None = No
 def _points(axes: "Axes", result: EmbeddingResult, truth: Floats | None) -> None:
     from matplotlib.collections import LineCollection
 
-    points = leading(result.coordinates) if result.positions is None else result.positions
+    points = leading_axes(result.coordinates) if result.positions is None else result.positions
     size, title = float(np.clip(4000 / len(points), 3, 30)), f"{len(points):,} points"
     if truth is not None:
         middle = truth.mean(axis=0)

@@ -13,7 +13,7 @@ from bmglobal._errors import InputError
 from bmglobal._input.distances import Atom
 from bmglobal._io import extras
 from bmglobal._io.write.cells import write_rows
-from bmglobal._semidefinite.refinement import leading
+from bmglobal._semidefinite.refinement import leading_axes
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats
 
@@ -44,7 +44,7 @@ def write_points(path: PathLike, result: EmbeddingResult) -> None:
         write_rows(path, itertools.chain([["label", *axes]], rows))
     elif suffix in STRUCTURES:
         atoms = [Atom(*atom) for atom in result._atoms] if result._atoms else _stand_ins(labels)
-        text = _structure(atoms, leading(points), is_cif=suffix == ".cif")
+        text = _structure(atoms, leading_axes(points), is_cif=suffix == ".cif")
         with replacing(path) as file:
             file.write(text.encode())
     else:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmglobal._linalg.blocks import column_dots
-from bmglobal._linalg.draws import Draws
-from bmglobal._linalg.tall import Tall
+from bmglobal._linalg.random_streams import RandomStreams
+from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats
 
 _FIRST_QUIET = 10.0  # the noise has a length of 1 / quiet
 
 
-def filtered_basis(W: Floats, older: Floats, threshold: float, tall: Tall) -> Floats:
+def filtered_basis(W: Floats, older: Floats, threshold: float, tall: TallSkinny) -> Floats:
     """An orthonormal basis of W and of those ``older`` columns that add enough to it.
 
     What a column adds is measured as if the columns of W were orthogonal, which they nearly are.
@@ -34,7 +34,7 @@ class Safeguard:
     due: bool = False
     quiet: float = _FIRST_QUIET
 
-    def extend(self, basis: Floats, draws: Draws) -> Floats:
+    def extend(self, basis: Floats, draws: RandomStreams) -> Floats:
         """``basis`` with the safeguard's column."""
         column = 2 * draws.uniform(len(basis)) - 1
         column /= self.quiet * np.linalg.norm(column)

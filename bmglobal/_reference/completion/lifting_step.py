@@ -5,33 +5,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._linalg.blocks import padded
-from bmglobal._linalg.sparse import Entries, Sparse
-from bmglobal._linalg.tall import Tall
+from bmglobal._linalg.sparse import SparseMatrix
+from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats
 
 _DELTA = 0.99  # δ in the paper's test of a step
 _BACKTRACK = 2.0  # a step that fails is divided by this
 
-Operator = Callable[[Floats], Floats]
+BlockProduct = Callable[[Floats], Floats]
 # From an operator, a guess and how many are wanted: its leading eigenvectors and eigenvalues.
-Eigensolver = Callable[[Operator, Floats, int], tuple[Floats, Floats]]
+Eigensolver = Callable[[BlockProduct, Floats, int], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
-class Point:
+class FactoredPoint:
     """X = W Hᵀ, its residual, and the objective with ½(‖W‖² + ‖H‖²) in place of ‖X‖_*."""
 
     W: Floats
     H: Floats
-    R: Sparse
+    R: SparseMatrix
     objective: float
 
     @classmethod
-    def of(cls, entries: Entries, U: Floats, s: Floats, V: Floats, lam: float) -> "Point":
+    def of(
+        cls, entries: ObservedEntries, U: Floats, s: Floats, V: Floats, lam: float
+    ) -> "FactoredPoint":
         """U diag(s) Vᵀ with balanced factors, for columns of length 1."""
         W, H = U * np.sqrt(s), V * np.sqrt(s)
-        R, squares = entries.residual(W, H, np.float64)
+        R, squares = entries.pattern.residual(W, H, entries.values, np.float64)
         return cls(W, H, R, squares / 2 + lam * float(s.sum()))
 
     @property
@@ -43,9 +46,9 @@ class Point:
 class Target:
     """Z = X - step R, which is low rank plus sparse and is never formed."""
 
-    X: Point
+    X: FactoredPoint
     step: float
-    tall: Tall
+    tall: TallSkinny
 
     def transposed_times(self, block: Floats) -> Floats:
         """Zᵀ B."""
@@ -60,14 +63,16 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Move:
+class StepNorms:
     """The size of a change Δ in X."""
 
     whole: float  # ‖Δ‖²
     seen: float  # ‖P_Ω(Δ)‖²
 
     @classmethod
-    def between(cls, old: Point, new: Point, basis: Floats, tall: Tall) -> "Move":
+    def between(
+        cls, old: FactoredPoint, new: FactoredPoint, basis: Floats, tall: TallSkinny
+    ) -> "StepNorms":
         """``basis`` is orthonormal and spans ``new.W``.
 
         Δ is split along the basis and across it, since ‖old‖² + ‖new‖² - 2⟨old, new⟩ would drown in
@@ -85,24 +90,30 @@ class Move:
 
 
 @dataclass(frozen=True)
-class Lifted:
+class LiftOutcome:
     """A lift's outcome."""
 
-    X: Point
+    X: FactoredPoint
     U: Floats  # the left singular vectors that were kept
     cut: Floats | None  # those that were cut, in the last trial that cut any
     counted: int  # the rank as the safeguard counts it: it changes only where a trial cuts
     step: float
-    move: Move
+    move: StepNorms
 
 
 def lift(
-    X: Point, basis: Floats, lam: float, step: float,
-    *, eigensolver: Eigensolver, max_rank: int, tall: Tall,
-) -> Lifted:  # fmt: skip
+    entries: ObservedEntries,
+    X: FactoredPoint,
+    basis: Floats,
+    lam: float,
+    step: float,
+    *,
+    eigensolver: Eigensolver,
+    max_rank: int,
+) -> LiftOutcome:
     """Threshold an approximate SVD of Z, begun from ``basis``. Halve the step until it is safe."""
     counted = wanted = basis.shape[1]
-    cut = None
+    cut, tall = None, entries.tall
     while True:
         Z = Target(X, step, tall)
         basis, squares = eigensolver(Z.gram, basis, wanted)
@@ -111,9 +122,9 @@ def lift(
         if rank < len(sigma):
             cut, counted = basis[:, rank:], rank
         U, sigma = basis[:, :rank], sigma[:rank]
-        new = Point.of(X.R.entries, U, sigma - step * lam, Z.transposed_times(U) / sigma, lam)
-        move = Move.between(X, new, U, tall)
+        new = FactoredPoint.of(entries, U, sigma - step * lam, Z.transposed_times(U) / sigma, lam)
+        move = StepNorms.between(X, new, U, tall)
         # The loss is quadratic, so f(new) - f(X) - ⟨R, Δ⟩ is ½‖P_Ω(Δ)‖², which is at most ½‖Δ‖².
         if step <= 2 * _DELTA or move.seen / 2 <= _DELTA * move.whole / step:
-            return Lifted(new, U, cut, counted, step, move)
+            return LiftOutcome(new, U, cut, counted, step, move)
         step = 1 / (_BACKTRACK * (1 / step))  # the release doubles the inverse, and rounds so

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bmglobal._linalg.rank_one import RankOneResidual, Term
-from bmglobal._linalg.sparse import Sparse
+from bmglobal._linalg.sparse import SparseMatrix
 from bmglobal._reference.completion.search import Quartic
 from bmglobal._types import Floats
 
@@ -20,7 +20,9 @@ class PolyMF:
     The subspace search is inexact, and may go uphill. A ``careful`` run refuses such a step.
     """
 
-    def __init__(self, R: Sparse, W: Floats, H: Floats, lam: float, careful: bool = False) -> None:
+    def __init__(
+        self, R: SparseMatrix, W: Floats, H: Floats, lam: float, careful: bool = False
+    ) -> None:
         self._R, self._lam, self._careful = RankOneResidual(R), lam, careful
         self._left, self._right = self._R.terms(W, H)
         self._orders = column_orders(W.shape[1])

@@ -1,88 +1,108 @@
-"""The release's steps, offered to the outer loop with the fast method's certificate."""
+"""The release's steps under our run control, with the fast method's certificate."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
-from bmglobal._completion.certificate import Certifier, Iterate
-from bmglobal._completion.survey import Survey
-from bmglobal._core.control import Settings, Status, Step
-from bmglobal._core.stall import StallWatch
-from bmglobal._linalg.draws import Draws
+from bmglobal._completion.certificate import Candidate, CompletionCertificate, GapTerms
+from bmglobal._completion.entries.residual import SquaredResidual
+from bmglobal._completion.heuristics import HEURISTICS
+from bmglobal._completion.model import Model
+from bmglobal._completion.path import RegularizationPath
+from bmglobal._core.control import RunControl
+from bmglobal._core.deadline import Deadline
+from bmglobal._core.history import Status
+from bmglobal._core.solver import GapBounds, Report
+from bmglobal._core.stall import StallDetector
+from bmglobal._core.subspace import RestrictedGradient
 from bmglobal._linalg.lowrank import LowRank
-from bmglobal._linalg.sparse import Entries
+from bmglobal._linalg.random_streams import RandomStreams
 from bmglobal._reference.completion.fixed_rank import FixedRankSteps
 from bmglobal._reference.completion.steps import Iteration, Steps
 from bmglobal._reference.options import ReferenceOptions
+from bmglobal._types import Floats
 
 # These constants are ours. They decide when to stop, or to stop following the release.
-_SETBACKS = 3  # iterations with no gain, after which the release's path is given up
-_PATIENCE = 15  # idle iterations that make a stall
-_FALL = 0.99  # an estimate of the gap under this share of its lowest is progress
+_ITERATIONS_WITHOUT_GAIN = 3  # after which the release's faults are mended
+_PATIENCE, _GAP_RATIO = 15, 0.99  # of the stall detector
 
 
-class ReferenceSolver:
+class ReferenceCompletionSolver:
     """The certificate only looks on: it has random numbers of its own, and changes no iterate."""
 
     def __init__(
-        self, entries: Entries, lam: float, start: LowRank, settings: Settings,
-        options: ReferenceOptions,
-    ) -> None:  # fmt: skip
-        self._entries, self._lam, self._options = entries, lam, options
-        rng = np.random.default_rng(settings.random_state)
-        self._draws = Draws(settings.random_state)
-        self._certifier = Certifier(entries, lam, settings.tol, rng)
-        limits = settings.max_rank, options.fixed_rank
-        self._max_rank = min(*entries.shape, *filter(None, limits))
-        self._start = start.truncated(self._max_rank)
-        self._steps: Steps | FixedRankSteps | None = None
-        self._current = Iterate.zero(entries, lam)
-        self._watch = StallWatch(_PATIENCE, _FALL)
+        self, path: RegularizationPath, lam: float, control: RunControl, options: ReferenceOptions
+    ) -> None:
+        entries, settings = path.entries, control.settings
+        self._path, self._lam, self._control, self._options = path, lam, control, options
+        self._max_rank = settings.rank_limit(*entries.shape, options.fixed_rank or entries.shape[0])
+        rng = np.random.default_rng(settings.seed)
+        self._certificate = CompletionCertificate(entries, path.loss, lam, rng)
+        self._stall = StallDetector(_PATIENCE, _GAP_RATIO)
+        zero = path.zero_candidate()
+        self._current = zero, Report(zero.terms.objective(lam), rank=0)
+        self.failed_certificates = 0
 
-    offsets = None  # the release has none
+    def run(self) -> None:
+        path, options = self._path, self._options
+        kind = FixedRankSteps if options.fixed_rank else Steps
+        start, streams = (
+            path.last.X.truncated(self._max_rank),
+            RandomStreams(self._control.settings.seed),
+        )
+        steps = kind(path.entries, self._lam, start, options, self._max_rank, streams)
+        while True:
+            # Whoever asks for the release's stall rule gets the release, to the end.
+            is_stuck = self._stall.iterations_without_gain >= _ITERATIONS_WITHOUT_GAIN
+            self._evaluate(steps.advance(mend=is_stuck and options.stall is None))
+            if self._control.should_stop(self):
+                return
 
     @property
-    def solution(self) -> LowRank:
-        return self._current.X
+    def solution(self) -> Model:
+        return self._current[0].model
 
-    def report(self) -> Step:
-        return self._current.step
+    def report(self) -> Report:
+        return self._current[1]
 
-    def advance(self) -> None:
-        if self._steps is None:
-            kind = FixedRankSteps if self._options.fixed_rank else Steps
-            self._steps = kind(
-                self._entries, self._lam, self._start, self._options, self._max_rank, self._draws
-            )
-        # Whoever asks for the release's stall rule gets the release, to the end.
-        stuck = self._watch.setbacks >= _SETBACKS and self._options.stall is None
-        iteration = self._steps.advance(mend=stuck)
+    def gap_bounds(self, rounds: int, deadline: Deadline) -> GapBounds:
+        return self._certificate.gap_bounds(self._current[0], rounds, deadline)
 
-        began, point = time.perf_counter(), iteration.X
-        X, errors = LowRank.from_factors(point.W, point.H, self._entries.tall), point.R.values()
-        hint = X.U[:, :0]
-        survey = Survey.of(X, point.R, float(errors @ errors), hint)
-        if self._certifier.may_pass(survey.estimate(self._lam)):
-            hint = self._certifier.hint(point.R, X, self._current.hint)
-            survey = Survey.of(X, point.R, survey.terms.squares, hint)
-        step = Step(survey.terms.objective(self._lam), X.rank, survey.estimate(self._lam))
-        step = replace(step, obstacle=self._obstacle(iteration, step), logged=point.objective)
-        self._current = Iterate(X, hint, survey.terms, step, time.perf_counter() - began)
+    def _evaluate(self, iteration: Iteration) -> None:
+        """Estimate the gap on the span of X alone, and only if that passes on more directions."""
+        began, point, entries = time.perf_counter(), iteration.X, self._path.entries
+        X, errors = LowRank.from_factors(point.W, point.H, entries.tall), point.R.values()
+        model, R = (
+            Model(X, self._path.effects),
+            SquaredResidual(entries, point.R, float(errors @ errors)),
+        )
 
-    def attempt(self, deadline: float) -> float | None:
-        if not self._certifier.may_pass(self._current.step.estimate):
-            return None
-        return self._certifier.attempt(self._current, deadline)
+        def estimated(P: Floats) -> tuple[GapTerms, float]:
+            gradient = RestrictedGradient.of(X, P, R.negative_image(X.U, P), entries.tall)
+            terms = GapTerms.of(model, R, gradient.own_slopes)
+            return terms, terms.gap(self._lam, gradient.norm_estimate)
 
-    def certify(self, deadline: float) -> float:
-        return self._certifier.certify(self._current, deadline)
+        threshold = HEURISTICS.certify_margin * self._control.settings.tol
+        terms, estimate = estimated(directions := X.U[:, :0])
+        if estimate <= threshold:
+            directions = self._certificate.guess_directions(R, X.U, self._current[0].directions)
+            terms, estimate = estimated(directions)
+        objective = terms.objective(self._lam)
+        self._stall.observe(objective, estimate)
+        report = Report(
+            objective,
+            X.rank,
+            estimate,
+            ready_to_certify=estimate <= threshold,
+            stop_reason=self._stop_reason(iteration, X.rank),
+            logged_objective=point.objective,
+        )
+        self._current = Candidate(model, terms, directions, time.perf_counter() - began), report
 
-    def _obstacle(self, iteration: Iteration, step: Step) -> Status | None:
-        self._watch.observe(step.objective, step.estimate)
+    def _stop_reason(self, iteration: Iteration, rank: int) -> Status | None:
         if iteration.stalled:
             return Status.STALLED
-        if not self._watch.stalled:
+        if not self._stall.stalled:
             return None
-        at_limit = step.rank == self._max_rank < min(self._entries.shape)
-        return Status.MAX_RANK if at_limit else Status.STALLED
+        is_capped = rank == self._max_rank < min(self._path.entries.shape)
+        return Status.MAX_RANK if is_capped else Status.STALLED

@@ -5,14 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bmglobal._linalg.draws import Draws
+from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._linalg.lmsvd import lmsvd
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.nystrom import nystrom
-from bmglobal._linalg.sparse import Entries, Sparse
-from bmglobal._linalg.tall import Tall
+from bmglobal._linalg.random_streams import RandomStreams
+from bmglobal._linalg.sparse import SparseMatrix
 from bmglobal._reference.completion.basis import Safeguard, filtered_basis
-from bmglobal._reference.completion.lifting_step import Lifted, Move, Operator, Point, lift
+from bmglobal._reference.completion.lifting_step import (
+    BlockProduct,
+    FactoredPoint,
+    LiftOutcome,
+    StepNorms,
+    lift,
+)
 from bmglobal._reference.completion.polymf import PolyMF
 from bmglobal._reference.options import ReferenceOptions
 from bmglobal._types import Floats
@@ -29,7 +35,7 @@ _LONGEST_STEP = 1e6  # SpaRSA's α_max, which the paper leaves open
 class Iteration:
     """What the release logs of an outer iteration, and whether its stall rule would end the run."""
 
-    X: Point
+    X: FactoredPoint
     tried: int  # the rank going into the SVD
     step: float
     safeguarded: bool = False
@@ -45,7 +51,7 @@ class Tolerances:
     basis: float = _FILTER_GROWING
     tightest: bool = False  # set for good once a BM phase is cut short at a steady rank
 
-    def follow(self, lifted: Lifted, steady: bool, cut_short: bool) -> None:
+    def follow(self, lifted: LiftOutcome, steady: bool, cut_short: bool) -> None:
         self.svd = lifted.move.whole
         self.descent = lifted.move.whole / max(1.0, lifted.X.objective)
         self.basis = _FILTER_STEADY if steady else _FILTER_GROWING
@@ -67,17 +73,17 @@ class Steps:
     """The state that one outer iteration hands to the next."""
 
     def __init__(
-        self, entries: Entries, lam: float, start: LowRank, options: ReferenceOptions,
-        max_rank: int, draws: Draws,
+        self, entries: ObservedEntries, lam: float, start: LowRank, options: ReferenceOptions,
+        max_rank: int, draws: RandomStreams,
     ) -> None:  # fmt: skip
         self._lam, self._options, self._max_rank, self._draws = lam, options, max_rank, draws
-        self._tall = Tall(entries.threads)
+        self._entries, self._tall = entries, entries.tall
         self._first_step = 1.0 if options.step == "sparsa" else options.step
         self._mended = False
         zero = LowRank.zero(entries.shape)
-        origin = Point.of(entries, zero.U, zero.s, zero.V, lam)
+        origin = FactoredPoint.of(entries, zero.U, zero.s, zero.V, lam)
         if start.rank:
-            X, cut = Point.of(entries, start.U, start.s, start.V, lam), zero.U
+            X, cut = FactoredPoint.of(entries, start.U, start.s, start.V, lam), zero.U
             self._older, self._tolerances, self._lifts = zero.U, Tolerances(*_WARM_TOLERANCES), 0
         else:
             X, cut = self._nystrom_start(origin.R)
@@ -89,7 +95,7 @@ class Steps:
         self._move = self._measure(origin, X)
 
     @property
-    def X(self) -> Point:
+    def X(self) -> FactoredPoint:
         """The current iterate."""
         return self._X
 
@@ -109,8 +115,8 @@ class Steps:
             older = self._safeguard.extend(older, self._draws)
         basis = filtered_basis(X.W, older, self._tolerances.basis, self._tall)
         lifted = lift(
-            X, basis, self._lam, self._step(),
-            eigensolver=self._eigensolver, max_rank=self._max_rank, tall=self._tall,
+            self._entries, X, basis, self._lam, self._step(),
+            eigensolver=self._eigensolver, max_rank=self._max_rank,
         )  # fmt: skip
 
         self._lifts += 1
@@ -127,7 +133,7 @@ class Steps:
         stalled = options.stall is not None and _has_stalled(X, lifted, options.stall)
         return Iteration(lifted.X, basis.shape[1], lifted.step, safeguarded, stalled)
 
-    def _nystrom_start(self, R: Sparse) -> tuple[Point, Floats]:
+    def _nystrom_start(self, R: SparseMatrix) -> tuple[FactoredPoint, Floats]:
         """A lift from X = 0, and the directions that it cut.
 
         The release scales the threshold by the step here, but not the data.
@@ -136,7 +142,9 @@ class Steps:
         basis, _ = nystrom(lambda B: R.times(R.transposed_times(B)), R.shape[0], rank, self._draws)
         V, sigma, turn = np.linalg.svd(-R.transposed_times(basis), full_matrices=False)
         U, s = basis @ turn.T, sigma - self._first_step * self._lam
-        return Point.of(R.entries, U[:, s > 0], s[s > 0], V[:, s > 0], self._lam), U[:, s <= 0]
+        return FactoredPoint.of(self._entries, U[:, s > 0], s[s > 0], V[:, s > 0], self._lam), U[
+            :, s <= 0
+        ]
 
     def _bm_is_due(self) -> bool:
         return self._options.bm_epochs > 0 and self._lifts >= self._options.lifts
@@ -145,19 +153,19 @@ class Steps:
         """Descend on the factors, and say for how many whole epochs."""
         X, self._lifts = self._X, 0
         sparsa = self._options.step == "sparsa"
-        R = Sparse(X.R.entries, X.R.values().copy()) if sparsa else X.R
+        R = SparseMatrix(X.R.pattern, X.R.values().copy()) if sparsa else X.R
         lam = self._lam if self._mended else as_printed(self._lam)
         descent = PolyMF(R, X.W, X.H, lam, careful=self._mended)
         tolerance = self._tolerances.for_bm_phase(self._options.stall or _STALL)
         epochs = descent.run(self._options.bm_epochs, tolerance)
-        self._X = Point(*descent.factors(), R, descent.objective)
+        self._X = FactoredPoint(*descent.factors(), R, descent.objective)
         self._move = self._measure(X, self._X)
         return epochs
 
-    def _measure(self, old: Point, new: Point) -> Move | None:
+    def _measure(self, old: FactoredPoint, new: FactoredPoint) -> StepNorms | None:
         if self._options.step != "sparsa":
             return None
-        return Move.between(old, new, self._tall.orthonormal(new.W), self._tall)
+        return StepNorms.between(old, new, self._tall.orthonormal(new.W), self._tall)
 
     def _step(self) -> float:
         """The fixed step, or Barzilai and Borwein's: the inverse of the last move's curvature."""
@@ -166,7 +174,7 @@ class Steps:
             return self._first_step
         return min(max(move.whole / move.seen, 1.0), _LONGEST_STEP)
 
-    def _eigensolver(self, A: Operator, guess: Floats, wanted: int) -> tuple[Floats, Floats]:
+    def _eigensolver(self, A: BlockProduct, guess: Floats, wanted: int) -> tuple[Floats, Floats]:
         return lmsvd(
             A, guess, wanted, tolerance=self._tolerances.svd,
             iterations=self._options.svd_iterations, draws=self._draws, tall=self._tall,
@@ -174,7 +182,7 @@ class Steps:
         )  # fmt: skip
 
 
-def _has_stalled(before: Point, lifted: Lifted, stall: float) -> bool:
+def _has_stalled(before: FactoredPoint, lifted: LiftOutcome, stall: float) -> bool:
     after = lifted.X.objective
     little_move = lifted.move.whole < stall * (after + 1)
     return little_move or abs(after - before.objective) < stall * before.objective

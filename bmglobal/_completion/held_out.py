@@ -1,65 +1,71 @@
 """The test entries, on which each iterate's error is measured."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from bmglobal._completion.effects import Offsets, fitted
 from bmglobal._completion.losses import Loss
-from bmglobal._completion.preprocessing import Layout, sort_entries
-from bmglobal._completion.standardize import Scaling
+from bmglobal._completion.model import Model
+from bmglobal._completion.preprocessing import Preprocessing, sort_entries
+from bmglobal._completion.standardize import ColumnScaling
 from bmglobal._errors import InputError
 from bmglobal._input import ids
 from bmglobal._input.observations import Observations, observe
-from bmglobal._input.weights import as_signs
-from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sorting import scatter
-from bmglobal._linalg.sparse import Entries
+from bmglobal._linalg.sparse import SparsityPattern
 from bmglobal._types import Indices
 
 
-class Holdout:
-    """Each listed entry counts. Where a row or column has no data, X and its offset are 0."""
+class HeldOutEntries:
+    """Each listed entry counts, even twice.
+
+    ``unseen`` of them have a row or column with no data.
+    """
 
     def __init__(
-        self, test: Any, data: Observations, layout: Layout, scaling: Scaling | None,
-        loss: Loss, threads: int,
-    ) -> None:  # fmt: skip
+        self,
+        test: Any,
+        data: Observations,
+        preprocessing: Preprocessing,
+        scaling: ColumnScaling | None,
+        loss: Loss,
+        threads: int,
+    ) -> None:
         if isinstance(test, tuple) and len(test) == 3 and data.row_labels is not None:
             test = _labelled(*test)
         held = observe(test, "test")
-        if loss.name == "logistic":  # probabilities are held against 0 and 1
-            held = replace(held, values=as_signs(held, "test").values.clip(0))
-        self._loss, own_cols = loss, _align(held, data, 1)
-        rows, cols = layout.inner_cells(_align(held, data, 0), own_cols)
-        known = (rows != ids.UNKNOWN) & (cols != ids.UNKNOWN)
-        self.count, self.unseen = len(known), int(np.count_nonzero(~known))
-        self._unseen, order = (rows[~known], cols[~known]), np.flatnonzero(known)
-        self._entries = None
-        if known.any():
-            starts, picks, places = sort_entries(rows[known], cols[known], layout.inner_shape)
-            self._entries = Entries(
-                starts, picks, np.zeros(len(picks)), layout.inner_shape[1], threads
-            )
-            order = scatter(order, places)
-        order = np.append(order, np.flatnonzero(~known))
-        # An error is scales × the solver's prediction - targets.
-        centers, scales = scaling.at(own_cols[order]) if scaling else (0.0, 1.0)
-        self._scales = layout.unit * scales
-        self._targets = held.values[order] - centers - layout.origin * scales
+        values = loss.decoded(loss.encoded(held, "test").values)
+        user_cols = _align(held, data, 1)
+        rows, cols = preprocessing.cells_to_solver(_align(held, data, 0), user_cols)
+        is_known = (rows != ids.UNKNOWN) & (cols != ids.UNKNOWN)
+        self.count, self.unseen = len(is_known), int(np.count_nonzero(~is_known))
+        self._loss, self._unseen_cells = loss, (rows[~is_known], cols[~is_known])
 
-    def rmse(self, X: LowRank, offsets: Offsets | None) -> float:
-        """The root-mean-square error of the solver's iterate, in the user's units."""
-        (rows, cols), guesses = self._unseen, np.zeros(self.unseen)
-        if offsets:
-            guesses += np.append(offsets.rows, 0)[rows] + np.append(offsets.cols, 0)[cols]
-            guesses += offsets.mean
-        if self._entries:
-            guesses = np.append(fitted(self._entries, X.U * X.s, X.V, offsets), guesses)
-        errors = self._scales * self._loss._link(guesses) - self._targets
+        # The known entries come first, in the pattern's order, and then the unseen ones.
+        self._pattern, order = None, np.flatnonzero(is_known)
+        if is_known.any():
+            shape = preprocessing.solver_shape
+            starts, indices, places = sort_entries(rows[is_known], cols[is_known], shape)
+            self._pattern = SparsityPattern(starts, indices, shape[1], threads)
+            order = scatter(order, places)
+        order = np.append(order, np.flatnonzero(~is_known))
+
+        # An error is _scales × the solver's prediction - _targets.
+        centers, scales = scaling.at(user_cols[order]) if scaling else (0.0, 1.0)
+        self._scales = preprocessing.unit * scales
+        self._targets = values[order] - centers - preprocessing.origin * scales
+
+    def rmse(self, model: Model) -> float:
+        """The root-mean-square error of the solver's model, in the user's units."""
+        mean, row_offsets, col_offsets = model.effects.parts()
+        rows, cols = self._unseen_cells
+        # UNKNOWN indexes the appended 0.
+        x = mean + np.append(row_offsets, 0)[rows] + np.append(col_offsets, 0)[cols]
+        if self._pattern:
+            x = np.append(self._pattern.sample(*model.factors(), np.float64)[0].values(), x)
+        errors = self._scales * self._loss.inverse_link(x) - self._targets
         return float(scipy.linalg.norm(errors)) / math.sqrt(self.count)
 
 

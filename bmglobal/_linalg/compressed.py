@@ -42,17 +42,18 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Side:
+class CompressedRows:
     """The entries in order of row (or of column).
 
-    Row i is ``starts[i]:starts[i + 1]``. ``picks`` holds each entry's column, and ``twins`` its
-    place in the other side's order. In tile c of the columns, row i begins at ``cuts[c, i]``.
-    The tiles are cut by shape alone, so that no sum depends on the machine.
+    Row i is ``starts[i]:starts[i + 1]``. ``indices`` holds each entry's column, and
+    ``transposed_places`` its place in the other side's order. In tile c of the columns, row i
+    begins at ``cuts[c, i]``. The tiles are cut by shape alone, so that no sum depends on the
+    machine.
     """
 
     starts: Pointers
-    picks: Indices
-    twins: Indices
+    indices: Indices
+    transposed_places: Indices
     cuts: Indices
     columns: int
     tasks: Pointers
@@ -63,18 +64,33 @@ class Side:
 
     @classmethod
     def of(
-        cls, starts: Pointers, picks: Indices, twins: Indices, columns: int, threads: int
-    ) -> "Side":
-        lengths, total = np.diff(starts), len(picks)
+        cls,
+        starts: Pointers,
+        indices: Indices,
+        transposed_places: Indices,
+        columns: int,
+        threads: int,
+    ) -> "CompressedRows":
+        lengths, total = np.diff(starts), len(indices)
         tiles = panel_count(min(columns // _LEAST_TILE, int(total / _LEAST_RUN / len(lengths))))
         cuts = np.empty((tiles + 1, len(lengths)), np.int32)
-        order.cut(team(threads) if tiles > 1 else 1, starts, picks, columns, cuts)
+        order.cut(team(threads) if tiles > 1 else 1, starts, indices, columns, cuts)
         tasks = tiled = _tasks(starts, _TASK_COST, _ROW_COST)
         if tiles > 1:
             cost = min(_REUSE * columns, total // (_TASKS_PER_THREAD * threads), _MOST_TILED_COST)
             tiled = _tasks(starts, max(cost, _TASK_COST), _TILED_ROW_COST)
         typical = int(lengths @ lengths) / total
-        return cls(starts, picks, twins, cuts, columns, tasks, tiled, int(lengths.max()), typical)
+        return cls(
+            starts,
+            indices,
+            transposed_places,
+            cuts,
+            columns,
+            tasks,
+            tiled,
+            int(lengths.max()),
+            typical,
+        )
 
     @property
     def size(self) -> int:
@@ -89,13 +105,13 @@ class Side:
     def _new_plan(self, work: int, threads: int, row_bytes: int) -> Plan:
         wanted, most = self.columns * row_bytes // _TILE_BYTES, len(self.cuts) - 1
         tiles = min(panel_count(2 * wanted), most) if min(wanted, most) >= _WORTH_TILING else 1
-        tasks, whole = self.tiled_tasks if tiles > 1 else self.tasks, len(self.picks) * work
+        tasks, whole = self.tiled_tasks if tiles > 1 else self.tasks, len(self.indices) * work
         threads = threads if whole >= _THREADED_WORK else 1
         step = max(4 * threads, len(tasks) * _CALL_WORK // whole)
         return Plan(tasks, self.cuts[:: most // tiles], threads, step)
 
     def sweep_plan(self, work: int, threads: int, row_bytes: int) -> Plan:
-        """A sweep passes over a row several times, and a short one finds its picks in the cache."""
+        """A sweep passes over a row several times, and a short row stays in the cache anyway."""
         return self.plan(work, threads, row_bytes * (self.typical * row_bytes > 2 * _TILE_BYTES))
 
     def largest_group(self, plan: Plan) -> tuple[int, int]:
@@ -105,14 +121,16 @@ class Side:
         return int(np.diff(plan.tasks).max()), int(np.diff(self.starts[plan.tasks]).max())
 
 
-def both_sides(starts: Pointers, picks: Indices, width: int, threads: int) -> tuple[Side, Side]:
+def both_sides(
+    starts: Pointers, indices: Indices, width: int, threads: int
+) -> tuple[CompressedRows, CompressedRows]:
     """The rows and the columns of a compressed-row pattern with ``width`` columns."""
-    column_starts, places = bucket(picks, width, threads)
-    column_picks = scatter(row_numbers(starts), places, threads)
-    back = scatter(np.arange(len(picks), dtype=np.int32), places, threads)
+    column_starts, places = bucket(indices, width, threads)
+    column_indices = scatter(row_numbers(starts), places, threads)
+    back = scatter(np.arange(len(indices), dtype=np.int32), places, threads)
     return (
-        Side.of(starts, picks, places, width, threads),
-        Side.of(column_starts, column_picks, back, len(starts) - 1, threads),
+        CompressedRows.of(starts, indices, places, width, threads),
+        CompressedRows.of(column_starts, column_indices, back, len(starts) - 1, threads),
     )
 
 

@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from bmglobal._core.control import RunControl
 from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, checked_settings
 from bmglobal._errors import InputError
 from bmglobal._input import arrays, keywords
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._limits import POINT_BYTES, require_memory
+from bmglobal._semidefinite.conversion import run_to_result, start_factor
+from bmglobal._semidefinite.general_qsdp import GeneralQsdp, Times
 from bmglobal._semidefinite.linear_maps import LARGEST, linear_map, symmetric_entries
-from bmglobal._semidefinite.problem import FastSolver
-from bmglobal._semidefinite.qsdp_objective import GeneralProblem, Times
+from bmglobal._semidefinite.problem import SemidefiniteProblem
 from bmglobal._semidefinite.result import EmbeddingResult
-from bmglobal._semidefinite.running import inner_start, solved, start_coordinates
 from bmglobal._types import Floats
 
 _DENSE = 0.2  # the share of nonzero entries from which C is multiplied as a dense array
@@ -77,18 +78,18 @@ def solve_qsdp(
      [1.5 1.5]]
     """
     settings = checked_settings(
-        tol=tol, max_iter=max_iter, max_time=max_time, max_rank=max_rank,
-        n_threads=n_threads, random_state=random_state, callback=callback,
-    )  # fmt: skip
+        tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
+    )
+    control = RunControl(settings)
     centered, targets = keywords.switch(centered, "centered"), _targets(b)
     with serial_blas():
         cost, size = _cost(C, centered)
         mapping = linear_map(A, len(targets), size, settings.threads)
-        rng = np.random.default_rng(settings.random_state)
-        problem = GeneralProblem(mapping, targets, cost, size, centered, rng)
-        W = np.zeros((size, 0)) if start is None else start_coordinates(start, size, None)
-        solver = FastSolver(problem, inner_start(W, problem), settings, np.float64)
-        result = solved(solver, progress, lam=None, labels=None)
+        rng = np.random.default_rng(settings.seed)
+        qsdp = GeneralQsdp(mapping, targets, cost, size, centered, rng)
+        W = np.zeros((size, 0)) if start is None else start_factor(start, qsdp, None)
+        solver = SemidefiniteProblem(qsdp, W, control, np.float64)
+        result = run_to_result(solver, lam=None, labels=None)
     warn_unless_converged(result)
     return result
 

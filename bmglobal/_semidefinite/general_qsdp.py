@@ -1,4 +1,4 @@
-"""The problem of `solve_qsdp`: any linear map A and any symmetric C."""
+"""The QSDP of `solve_qsdp`: any linear map A and any symmetric C."""
 
 import math
 from collections.abc import Callable
@@ -7,12 +7,13 @@ from typing import Protocol
 
 import numpy as np
 
+from bmglobal._core.deadline import Deadline
 from bmglobal._errors import InputError
 from bmglobal._linalg.blocks import LANES, column_dots
 from bmglobal._linalg.steihaug import Hessian
-from bmglobal._linalg.symmetric import Product, Symmetric, centre
-from bmglobal._semidefinite.bm_phase import TrustRegion
-from bmglobal._semidefinite.objective import Point, Problem, Units
+from bmglobal._linalg.symmetric import Symmetric, SymmetricOperator, center
+from bmglobal._semidefinite.qsdp import PsdPoint, Qsdp, Units
+from bmglobal._semidefinite.trust_region import TrustRegion
 from bmglobal._types import Floats, Precision, Reals
 
 Times = Callable[[Floats], Floats]
@@ -36,7 +37,7 @@ class LinearMap(Protocol):
         """The product with A*(y)."""
 
 
-class GeneralProblem(Problem):
+class GeneralQsdp(Qsdp):
     """½‖A(X) - b‖² + ⟨C, X⟩."""
 
     def __init__(
@@ -45,14 +46,14 @@ class GeneralProblem(Problem):
         self._A, self._C, self._rng = A, C, rng
         self.size, self.centered, self.units = size, centered, Units()
         self.targets, self.weights = b, np.ones(len(b))
-        self._suspicious = 1.0  # the evidence from which a ray is sought
-        self._cost_norm = float(np.abs(Product(size, centered, C).extent(rng)[:2]).max())
+        self._search_threshold = 1.0  # the evidence of unboundedness from which a ray is sought
+        self._cost_norm = float(np.abs(SymmetricOperator(size, centered, C).extent(rng)[:2]).max())
         if self._cost_norm < _ROUNDING * np.abs(C(rng.standard_normal((size, 1)))).max():
             self._cost_norm = 0.0  # centering leaves nothing of C but rounding
         samples = [A.forward(*rng.standard_normal((2, size, 1))) for _ in range(LANES)]
         self._row_sizes = np.sqrt(np.mean(np.square(samples), axis=0)).clip(1e-150)
 
-    def measure(self, W: Floats, H: Floats) -> Floats:
+    def forward(self, W: Floats, H: Floats) -> Floats:
         return self._A.forward(W, H)
 
     def cost(self, W: Floats) -> float:
@@ -62,10 +63,10 @@ class GeneralProblem(Problem):
         return self._cost_norm
 
     def gradient(self, y: Floats) -> Symmetric:
-        return Product(self.size, self.centered, self._plus_cost(y))
+        return SymmetricOperator(self.size, self.centered, self._plus_cost(y))
 
     def adjoint(self, y: Floats) -> Symmetric:
-        return Product(self.size, self.centered, self._A.adjoint(y))
+        return SymmetricOperator(self.size, self.centered, self._A.adjoint(y))
 
     def gradient_norm(self, y: Floats) -> float:
         if self.size <= _NORM_COLUMNS:
@@ -73,28 +74,28 @@ class GeneralProblem(Problem):
         signs = self._rng.choice([-1.0, 1.0], (self.size, _NORM_COLUMNS))
         return float(np.linalg.norm(self._plus_cost(y)(signs))) / math.sqrt(_NORM_COLUMNS)
 
-    def hessian(self, X: Point, precision: Precision, convex: bool = False) -> Hessian:
+    def hessian(self, X: PsdPoint, precision: Precision, convex: bool = False) -> Hessian:
         def product(D: Floats) -> Floats:
-            image = 4 * self._A.adjoint(self.weights * self.measure(X.block, D))(X.block)
+            image = 4 * self._A.adjoint(self.weights * self.forward(X.block, D))(X.block)
             return X.S.confine(image + (floor * D if convex else 2 * X.S.times(D)))
 
-        floor = self._stress(X) if convex else 0.0
+        floor = self._gradient_size(X) if convex else 0.0
         return Hessian.of(product, X.block.shape)
 
-    def scaling(self, X: Point, hessian: Hessian) -> Reals:
+    def preconditioner(self, X: PsdPoint, hessian: Hessian) -> Reals:
         """A column's curvature is taken as a constant, and a multiple of its squared length."""
         D, s = self._random(X.block.shape[1]), column_dots(X.block, X.block)
-        stiffness = 4 * self.squares(self.measure(X.block, D)) / (s @ column_dots(D, D))
-        diagonal = stiffness * (s + 1e-8 * s.mean()) + self._stress(X)
+        curvature = 4 * self.weighted_squares(self.forward(X.block, D)) / (s @ column_dots(D, D))
+        diagonal = curvature * (s + 1e-8 * s.mean()) + self._gradient_size(X)
         return np.broadcast_to(1 / diagonal.clip(1e-150), X.block.shape)
 
-    def check_bounded(self, X: Point) -> None:
-        """Along a curved ray W only crawls, so each time the signs double, a ray is sought."""
-        evidence = self._evidence(X.residual + X.problem.targets, X.cost, X.trace)
-        if self._suspicious < evidence <= _UNBOUNDED:
-            self._suspicious = 2 * evidence
+    def check_bounded(self, X: PsdPoint) -> None:
+        """W moves only slowly towards a ray, so one is sought whenever the evidence has doubled."""
+        evidence = self._evidence(X.residual + X.qsdp.targets, X.cost, X.trace)
+        if self._search_threshold < evidence <= _UNBOUNDED:
+            self._search_threshold = 2 * evidence
             W = self._ray_near(X.W / math.sqrt(-X.cost / self._cost_norm))
-            evidence = self._evidence(self.measure(W, W), self.cost(W), float(np.vdot(W, W)))
+            evidence = self._evidence(self.forward(W, W), self.cost(W), float(np.vdot(W, W)))
         if evidence > _UNBOUNDED or not X.trace < _OVERFLOW:
             raise InputError(
                 "the problem is unbounded: there is a direction X ⪰ 0 that A does not see, and "
@@ -102,21 +103,21 @@ class GeneralProblem(Problem):
                 "multiple of the identity to C."
             )
 
-    def _evidence(self, measured: Floats, cost: float, trace: float) -> float:
+    def _evidence(self, image: Floats, cost: float, trace: float) -> float:
         """Any y with A*(y) + C ⪰ 0 has ⟨y, A(X)⟩ ≥ -⟨C, X⟩, so it is this many times C's size."""
         if not (cost < 0 and self._cost_norm):
             return 0.0
-        seen = float(np.linalg.norm(measured / self._row_sizes))
+        seen = float(np.linalg.norm(image / self._row_sizes))
         return -cost / self._cost_norm / (seen + _ROUNDING * trace)
 
     def _ray_near(self, W: Floats) -> Floats:
         """W moved towards A(X) = 0 and ⟨C, X⟩ = -‖C‖: a problem of this same form."""
         targets = np.append(np.zeros(len(self.targets)), -1.0)
         both = _WithCost(self._A, self._row_sizes, self._C, self._cost_norm)
-        problem = GeneralProblem(both, targets, np.zeros_like, self.size, self.centered, self._rng)
-        X, region, idle = problem.at(W), TrustRegion(np.float64), 0
+        qsdp = GeneralQsdp(both, targets, np.zeros_like, self.size, self.centered, self._rng)
+        X, region, idle = qsdp.point(W), TrustRegion(np.float64), 0
         while idle < _RAY_PATIENCE and X.objective > _ROUNDING**2:
-            before, X = X.objective, region.step(X, math.inf)
+            before, X = X.objective, region.step(X, Deadline())
             idle += not X.objective < 0.8 * before
         return X.W
 
@@ -126,9 +127,9 @@ class GeneralProblem(Problem):
 
     def _random(self, width: int) -> Floats:
         block = self._rng.standard_normal((self.size, width))
-        return centre(block) if self.centered else block
+        return center(block) if self.centered else block
 
-    def _stress(self, X: Point) -> float:
+    def _gradient_size(self, X: PsdPoint) -> float:
         """Twice the root mean square of the eigenvalues of S."""
         block = self._random(LANES)
         return 2 * float(np.linalg.norm(X.S.times(block)) / np.linalg.norm(block))

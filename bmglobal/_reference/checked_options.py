@@ -7,8 +7,8 @@ from bmglobal._input.keywords import choice, positive_number, switch, whole_numb
 from bmglobal._reference.options import ReferenceOptions
 
 _LONGEST_STEP = 1e12  # backtracking halves a step, and pays an SVD each time
-COMPLETION = ("step", "bm_epochs", "lifts", "svd_iterations", "first_rank", "fixed_rank")
-DISTANCES = ("warm_rank", "warm_iterations", "trust_iterations", "step_scale", "grow_rank")
+COMPLETION_OPTIONS = ("step", "bm_epochs", "lifts", "svd_iterations", "first_rank", "fixed_rank")
+DISTANCE_OPTIONS = ("warm_rank", "warm_iterations", "trust_iterations", "step_scale", "grow_rank")
 
 
 def reference_options(options: Any, method: str, own: tuple[str, ...]) -> ReferenceOptions | None:
@@ -24,7 +24,7 @@ def reference_options(options: Any, method: str, own: tuple[str, ...]) -> Refere
     if not isinstance(options, ReferenceOptions):
         raise InputError(f"options is a {type(options).__name__}. Give a ReferenceOptions.")
     checked = _checked(options)
-    for name in (name for name in COMPLETION + DISTANCES if name not in own):
+    for name in (name for name in COMPLETION_OPTIONS + DISTANCE_OPTIONS if name not in own):
         usual = [getattr(preset, name) for preset in (ReferenceOptions(), ReferenceOptions.paper())]
         if getattr(checked, name) not in usual:
             raise InputError(

@@ -5,7 +5,7 @@ import numpy as np
 from bmglobal._types import Floats
 
 
-class Draws:
+class RandomStreams:
     """Two seeded streams, read in MATLAB's column order.
 
     They are ``RandomState`` streams, which NumPy never changes, so a recorded trace stays valid.

@@ -1,0 +1,111 @@
+"""The tuning values of the fast method for completion.
+
+None of them affects whether a gap is true. ``python -m bench.heuristics completion`` switches each
+off in turn, and docs/performance.md gives what each one gains.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class CompletionHeuristics:
+    """The "error" below is the factors' stationarity error, ‖RᵀU + λ V‖₂ / λ."""
+
+    # Continuation in λ (continuation.py).
+    #: The next stage's λ, as a share of the steepest slope outside X.
+    stage_ratio: float = 0.25
+    #: A stage with a larger error than this is not left yet,
+    unsolved_error: float = 0.7
+    #: except within this factor of the target λ, where an error of 1 is enough.
+    near_target: float = 2.5
+    #: A stage with a smaller error than this is solved, whatever λ comes next.
+    solved_error: float = 1e-3
+    #: Otherwise λ falls only so far that the error stays under this times √(λ / s).
+    error_allowance: float = 4.0
+    #: Whether a warm start begins at the λ for which it looks optimal, and not at the target.
+    infer_start_lambda: bool = True
+
+    # Trial directions for the lifting step (trial_directions.py).
+    #: Their usual number.
+    trial_width: int = 16
+    #: Half as many are used with more columns than this, if those average fewer entries than the
+    #: next value. The directions' images would otherwise take more memory than the data.
+    many_columns: int = 10_000
+    few_entries_per_column: int = 64
+    #: If all were accepted, the next number is this times the rank,
+    width_growth: float = 1.0
+    #: or half of that while the error is over this.
+    cautious_growth_error: float = 0.1
+    #: With a larger error than this they reflect the factors' own error, and none is added to X.
+    no_growth_error: float = 1.0
+    #: The degree of their Chebyshev filter. Each failed certificate doubles it, up to the limit.
+    filter_degree: int = 4
+    max_filter_degree: int = 64
+    #: The least degree once the BM phase has needed more effort.
+    hard_filter_degree: int = 8
+
+    # The lifting step (lifting_step.py).
+    #: Components over this share of the threshold α λ are left to the BM phase.
+    large_component: float = 0.5
+    #: The step size may be this many times the inverse curvature. Under 2, the objective falls.
+    step_overshoot: float = 1.9
+
+    # The BM phase (bm_phase.py and newton.py).
+    #: The over-relaxation of each sweep. It speeds up the slow modes and makes the quick ones
+    #: oscillate, so the last sweep has none.
+    relaxations: tuple[float, ...] = (1.7, 1.7, 1.0)
+    #: The same for the first stage, whose few large components converge at once.
+    first_relaxations: tuple[float, ...] = (1.0, 1.0)
+    #: The effort rises if an iteration leaves over this share of the error, and falls under the
+    #: next.
+    slow_ratio: float = 0.8
+    quick_ratio: float = 0.05
+    max_effort: int = 7
+    #: An iteration that adds this many components is not expected to cut the error.
+    fast_rank_growth: int = 8
+    #: Conjugate-gradient steps for each row in a sweep, at each level of effort.
+    row_steps: tuple[int, ...] = (2, 4, 8)
+    #: From this effort a Newton step follows the sweeps. Each further level doubles its CG steps.
+    newton_effort: int = 2
+    newton_steps: int = 10
+    #: Newton's equation is solved to this relative residual.
+    newton_forcing: float = 0.1
+    #: The first damping of Newton's step, in units of λ, and its range as it adapts.
+    newton_damping: float = 1e-2
+    newton_damping_range: tuple[float, float] = (1e-8, 1e2)
+    #: If the line search takes less of Newton's step than this, the whole step is tried too,
+    #: followed by so many rounds of sweeps.
+    short_newton_step: float = 0.8
+    correction_rounds: int = 4
+    #: Whether the penalty is moved between the offsets and the factors after each BM phase.
+    rebalance_effects: bool = True
+
+    # The quadratic model of a loss that is not itself quadratic (quadratic_model.py).
+    #: Each accepted step divides its damping by this, and by the next value once it is small.
+    damping_decay: float = 1.4
+    fast_damping_decay: float = 4.0
+    small_damping: float = 0.01
+
+    # Precision and reuse of the residual (entries/working_residual.py).
+    #: float32 is used while the estimate of the gap is over this,
+    single_precision_gap: float = 2e-5
+    #: λ is over this, and the effort is under this,
+    single_precision_lambda: float = 1e-4
+    single_precision_effort: int = 5
+    #: and only from this many entries.
+    single_precision_entries: int = 10_000
+    #: The residual that the steps have kept up to date is reused while the gap is over this,
+    reuse_gap: float = 2e-3
+    #: until ‖R‖² has fallen by this factor since it was last computed afresh.
+    reuse_fall: float = 1e3
+
+    # Stopping (problem.py).
+    #: A certificate is tried once the estimate of the gap is under this share of the tolerance,
+    certify_margin: float = 0.85
+    #: and the rank has settled, for which this many more iterations may be spent.
+    settling_iterations: int = 6
+    #: So many iterations without progress make a stall.
+    patience: int = 12
+
+
+HEURISTICS = CompletionHeuristics()

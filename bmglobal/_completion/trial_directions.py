@@ -1,0 +1,51 @@
+"""The trial directions: candidates for new components of X, from which the lifting step chooses.
+
+They approximate the leading left singular vectors of R outside the span of X. Each search starts
+from the directions that the last lifting step rejected, so a few products with R are enough.
+"""
+
+import numpy as np
+
+from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.entries.residual import Residual
+from bmglobal._completion.heuristics import HEURISTICS
+from bmglobal._core.subspace import RestrictedGradient
+from bmglobal._linalg.blocks import padded_width
+from bmglobal._linalg.lowrank import LowRank
+from bmglobal._linalg.subspace_iteration import chebyshev_filtered, start_block
+from bmglobal._types import Floats
+
+
+class TrialDirections:
+    """``guess`` is where the next search starts. Random directions fill it up."""
+
+    def __init__(self, entries: ObservedEntries, max_rank: int, rng: np.random.Generator) -> None:
+        rows, columns = entries.shape
+        is_very_sparse = (
+            columns > HEURISTICS.many_columns
+            and entries.count < HEURISTICS.few_entries_per_column * columns
+        )
+        self.guess: Floats = np.zeros((rows, 0))
+        self._least_width = HEURISTICS.trial_width // (2 if is_very_sparse else 1)
+        self._width, self._max_rank, self._rng = self._least_width, max_rank, rng
+
+    def search(self, X: LowRank, R: Residual, degree: int) -> RestrictedGradient:
+        """The gradient on X and on new trial directions, found by a filter of this degree."""
+        tall = R.entries.tall
+        P = start_block(self.guess, self._width, X.U, self._rng, tall)
+        self.guess = P = chebyshev_filtered(R, P, X.U, degree, tall)
+        return RestrictedGradient.of(X, P, R.negative_image(X.U, P), tall)
+
+    def adapt_width(self, gradient: RestrictedGradient, lam: float, error: float) -> None:
+        """If every direction is accepted, the rank is still growing: try more next time.
+
+        ``error`` is the factors' stationarity error. While it is large, some are accepted wrongly.
+        """
+        accepted = gradient.accepted_directions(lam)
+        rank = gradient.X.rank + accepted
+        if accepted < self._width or rank >= self._max_rank:
+            usual = HEURISTICS.trial_width
+            self._width = self._least_width if rank < usual else usual
+            return
+        growth = HEURISTICS.width_growth / (2 if error > HEURISTICS.cautious_growth_error else 1)
+        self._width = max(2 * self._least_width, padded_width(int(growth * rank)))

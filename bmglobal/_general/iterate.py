@@ -1,0 +1,56 @@
+"""A point X with the value of f there, the gradient, and the trial directions."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bmglobal._core.deadline import Deadline
+from bmglobal._core.subspace import RestrictedGradient
+from bmglobal._general.function import UserFunction
+from bmglobal._general.heuristics import HEURISTICS
+from bmglobal._linalg.lowest import RitzPairs
+from bmglobal._linalg.lowrank import LowRank
+from bmglobal._linalg.subspace_iteration import Operator, chebyshev_filtered, start_block
+from bmglobal._linalg.symmetric import SymmetricOperator
+from bmglobal._types import Floats
+
+
+@dataclass(frozen=True)
+class GeneralIterate:
+    value: float  # of f
+    G: Operator
+    gradient: RestrictedGradient
+    ritz_pairs: RitzPairs | None  # Over X ⪰ 0, the trial directions are these vectors.
+
+    @classmethod
+    def at(
+        cls,
+        f: UserFunction,
+        X: LowRank,
+        guess: Floats,
+        width: int,
+        effort: int,
+        rng: np.random.Generator,
+        deadline: Deadline,
+    ) -> Self:
+        """The search for ``width`` trial directions starts from a ``guess`` at them."""
+        value, G = f(*X.factors())
+        degree = effort * HEURISTICS.filter_degree
+        if f.psd:
+            pairs = RitzPairs.of(
+                SymmetricOperator(f.shape[0], False, G.times), X.U, guess, width, rng
+            )
+            pairs = pairs.filtered(4 * degree, deadline.at, effort)
+            image = -G.times(np.hstack([X.U, pairs.vectors]))
+            return cls(value, G, RestrictedGradient.symmetric(X, pairs.vectors, image), pairs)
+        P = chebyshev_filtered(G, start_block(guess, width, X.U, rng), X.U, degree)
+        image = -G.transposed_times(np.hstack([X.U, P]))
+        return cls(value, G, RestrictedGradient.of(X, P, image), None)
+
+    @property
+    def X(self) -> LowRank:
+        return self.gradient.X
+
+    def objective(self, lam: float) -> float:
+        return self.value + lam * self.X.nuclear_norm

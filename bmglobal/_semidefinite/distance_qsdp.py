@@ -1,0 +1,91 @@
+"""The QSDP of `embed` and `conform`, in which A(X) holds the squared distances of some pairs."""
+
+import math
+
+import numpy as np
+
+from bmglobal._linalg import blocks
+from bmglobal._linalg.graph import Graph, Laplacian
+from bmglobal._linalg.steihaug import Hessian
+from bmglobal._linalg.symmetric import center
+from bmglobal._semidefinite.heuristics import HEURISTICS
+from bmglobal._semidefinite.qsdp import PsdPoint, Qsdp, Units
+from bmglobal._types import Floats, Precision, Reals
+
+_EPS = float(np.finfo(float).eps)
+_LEAST_SHIFT = 1e-8  # of the preconditioner, relative to its mean. At an exact fit, S adds nothing.
+
+
+class DistanceQsdp(Qsdp):
+    """½ Σ w (‖W_i - W_j‖² - d²)² + λ‖W‖², over W whose columns sum to zero."""
+
+    centered = True
+
+    def __init__(
+        self, graph: Graph, distances: Floats, weights: Floats, lam: float, units: Units
+    ) -> None:
+        self.graph, self.size, self.distances = graph, graph.size, distances
+        self.targets, self.weights, self.lam, self.units = distances**2, weights, lam, units
+
+    def forward(self, W: Floats, H: Floats) -> Floats:
+        return self.graph.inner(W, H)
+
+    def forward_along(self, W: Floats, D: Floats) -> tuple[Floats, Floats]:
+        return self.graph.inner_and_squares(W, D)
+
+    def adjoint(self, y: Floats) -> Laplacian:
+        return Laplacian(self.graph, y, 0.0)
+
+    def cost(self, W: Floats) -> float:
+        return self.lam * float(np.vdot(W, W))
+
+    def gradient(self, y: Floats) -> Laplacian:
+        return Laplacian(self.graph, y, self.lam)
+
+    def gradient_norm(self, y: Floats) -> float:
+        return float(np.linalg.norm(self._row_norms(y)))
+
+    def hessian(self, X: PsdPoint, precision: Precision, convex: bool = False) -> Hessian:
+        slopes = np.abs(X.y) if convex else X.y
+        return self.graph.hessian(X.block, slopes, self.weights, self.lam, precision)
+
+    def preconditioner(self, X: PsdPoint, hessian: Hessian) -> Reals:
+        """From the Gauss-Newton diagonal, with a shift at each point that stands for S.
+
+        The shift includes the mean over the points, or one whose pairs happen to fit would take
+        wild steps. That mean is capped, since a few very stretched pairs can inflate it.
+        """
+        assert hessian.diagonal
+        diagonal, row_norms = hessian.diagonal(), self._row_norms(X.y)
+        limit = HEURISTICS.mean_row_limit * self.target_size / self.size + abs(self.lam)
+        shift = HEURISTICS.own_row_share * row_norms
+        shift += HEURISTICS.mean_row_share * min(row_norms.mean(), limit)
+        shift += _LEAST_SHIFT * float(diagonal.mean())
+        diagonal += shift.astype(diagonal.dtype).clip(np.finfo(diagonal.dtype).tiny)[:, None]
+        return np.reciprocal(diagonal, out=diagonal)
+
+    def direct_step(self, X: PsdPoint) -> Floats | None:
+        """A step for which a Laplacian that majorises the Hessian is solved by factorisation.
+
+        λ < 0 can stretch a long chain to many times its length. A trust region limits how far each
+        point moves, and takes thousands of steps over that. This takes about five.
+        """
+        is_stretched = X.relative_residual > HEURISTICS.stretched_residual
+        if not (self.lam < 0 and X.objective < 0 and is_stretched):
+            return None
+        curvatures = 2 * np.abs(X.y) + 4 * self.weights * (self.targets + X.residual.clip(0))
+        solve = self.graph.solver(curvatures, -1e-3 * self.lam)
+        if solve is None:
+            return None
+        return center(blocks.padded_copy(-solve(X.factor_gradient), np.float64))
+
+    def eigenvalue_rounding(self, X: PsdPoint) -> float:
+        """Errors in the pairs are independent, so they add at a point as a root sum of squares."""
+        squares = np.abs(X.residual + self.targets)
+        farthest = math.sqrt(np.einsum("ij,ij->i", X.block, X.block).max())
+        errors = _EPS * self.weights * (squares + self.targets + 2 * farthest * np.sqrt(squares))
+        return 4 * math.sqrt(self.graph.degrees(errors**2).max())
+
+    def _row_norms(self, y: Floats) -> Floats:
+        """Those of S = L(y) + λI."""
+        return np.sqrt(self.graph.degrees(y**2) + (self.graph.degrees(y) + self.lam) ** 2)

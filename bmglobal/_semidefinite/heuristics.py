@@ -1,0 +1,95 @@
+"""The tuning values of the fast method over X ⪰ 0.
+
+None of them affects whether a gap is true. ``python -m bench.heuristics semidefinite`` switches
+each off in turn, and docs/performance.md gives what each one gains.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SemidefiniteHeuristics:
+    """Work is counted in "products": those of the Hessian with one block."""
+
+    # The first guess at points (initial_guess.py).
+    #: Shortest paths are found from this many points, and give up to this many axes.
+    landmarks: int = 32
+    initial_rank: int = 16
+    #: Whether the first guess is scaled by the best factor.
+    rescale_start: bool = True
+
+    # Trial directions for the lifting step (problem.py and spectrum.py).
+    #: Their least number, which is also at least this share of the rank.
+    trial_width: int = 16
+    trial_share: float = 0.25
+    #: The next number is this times those that were accepted, up to the limit.
+    width_growth: int = 2
+    max_trial_width: int = 256
+    #: The highest degree of their Chebyshev filter, at an effort of 1.
+    filter_degree: int = 200
+    #: The effort rises by this once the gap's estimate passes, and by 1 with each failed
+    #: certificate.
+    final_filter_effort: int = 1
+    max_filter_effort: int = 8
+
+    # The length of a BM phase, in trust-region steps (bm_phase.py).
+    min_steps: int = 2
+    max_steps: int = 10
+    #: The limit while every trial direction is accepted, so that the rank is plainly too low.
+    steps_while_growing: int = 3
+    #: A phase ends once it has cost this many times the last search for trial directions,
+    search_cost_ratio: float = 5.0
+    #: or once a Newton step gains less than this share of the phase's gain.
+    spent_gain: float = 1e-2
+    #: After it, short axes are tried for removal, until this many in a row have had to stay.
+    removal_patience: int = 3
+    #: Direct steps (distance_qsdp.py) are taken when the relative residual is over this,
+    stretched_residual: float = 0.5
+    #: and repeated while they gain this share of the objective.
+    direct_step_gain: float = 1e-4
+
+    # A trust-region step (trust_region.py).
+    #: Truncated CG cuts its residual by this factor, in at most this many products.
+    cg_reduction: float = 0.1
+    max_products: int = 2000
+    #: Steps on the convex model, before the exact one gets another try.
+    convex_steps: int = 3
+    #: float32 is used if the largest weight is at most this times the smallest,
+    single_precision_weights: float = 1e8
+    #: until the model's gain differs from the true one by this share.
+    single_precision_error: float = 0.1
+    #: The preconditioner for distances adds these shares of a row's norm in S, and of the mean
+    #: norm.
+    own_row_share: float = 0.15
+    mean_row_share: float = 0.3
+    #: That mean counts for at most this share of the mean of w d² at a point.
+    mean_row_limit: float = 0.1
+
+    # The augmented Lagrangian (augmented_lagrangian.py).
+    #: It is used after this many products, if there are fewer than this many terms for each
+    #: unknown.
+    lagrangian_after: int = 300
+    few_terms: float = 0.7
+    #: Its weights are the true ones times this multiple of the relative residual, if that product
+    #: is in this range. Above the range there is nothing to gain.
+    penalty_factor: float = 3.0
+    penalty_range: tuple[float, float] = (1e-6, 0.2)
+    #: After an iteration that raised the true objective, the range starts this much higher.
+    penalty_backoff: float = 1.5
+
+    # Stopping (rank_settling.py). A passing gap leaves the shortest axes in doubt, so the run goes
+    # on
+    #: until no eigenvalue changes by more than this share in an iteration,
+    settled_change: float = 0.1
+    #: or the gap is under this share of the tolerance,
+    ample_margin: float = 1e-3
+    #: or the products have grown by this share,
+    settling_share: float = 0.25
+    #: plus this many more, or fewer if they would take more than this work (terms × width).
+    cheap_products: int = 2000
+    cheap_work: float = 2e9
+    #: So many iterations without progress make a stall. Near the end, the gap falls only in fits.
+    patience: int = 25
+
+
+HEURISTICS = SemidefiniteHeuristics()

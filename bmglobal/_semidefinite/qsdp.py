@@ -1,0 +1,184 @@
+"""The data of a quadratic semidefinite program, and a point of one."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from bmglobal._linalg import blocks
+from bmglobal._linalg.steihaug import Hessian
+from bmglobal._linalg.symmetric import Symmetric, center
+from bmglobal._types import Floats, Precision, Reals
+
+
+@dataclass(frozen=True)
+class Units:
+    """What the solver's X and objective must be multiplied by, to give the user's."""
+
+    matrix: float = 1.0
+    objective: float = 1.0
+
+
+class Qsdp(ABC):
+    """A, b, w and C. Each method takes blocks with ``size`` rows, centered if the problem is."""
+
+    size: int
+    centered: bool
+    targets: Floats  # b
+    weights: Floats  # w
+    units: Units
+    lam: float = 0.0  # Where C = λI and this is not 0, there is a duality gap.
+    penalty: float = 1.0  # Under 1, this is an augmented Lagrangian of another QSDP.
+    _original: "Qsdp | None" = None
+
+    @abstractmethod
+    def forward(self, W: Floats, H: Floats) -> Floats:
+        """A((W Hᵀ + H Wᵀ) / 2)."""
+
+    def forward_along(self, W: Floats, D: Floats) -> tuple[Floats, Floats]:
+        """``forward(W, D)`` and ``forward(D, D)``."""
+        return self.forward(W, D), self.forward(D, D)
+
+    @abstractmethod
+    def adjoint(self, y: Floats) -> Symmetric:
+        """A*(y)."""
+
+    @abstractmethod
+    def cost(self, W: Floats) -> float:
+        """⟨C, W Wᵀ⟩."""
+
+    def cost_norm(self) -> float:
+        """About ‖C‖₂."""
+        return abs(self.lam)
+
+    @abstractmethod
+    def gradient(self, y: Floats) -> Symmetric:
+        """A*(y) + C."""
+
+    @abstractmethod
+    def gradient_norm(self, y: Floats) -> float:
+        """The Frobenius norm of A*(y) + C, not centered."""
+
+    @abstractmethod
+    def hessian(self, X: "PsdPoint", precision: Precision, convex: bool = False) -> Hessian:
+        """That of the objective as a function of W, or a nearly ``convex`` substitute for it."""
+
+    @abstractmethod
+    def preconditioner(self, X: "PsdPoint", hessian: Hessian) -> Reals:
+        """About the inverse of that Hessian's diagonal."""
+
+    def direct_step(self, X: "PsdPoint") -> Floats | None:
+        """A direction for W that conjugate gradients would be slow to find, if one is known."""
+        return None
+
+    def eigenvalue_rounding(self, X: "PsdPoint") -> float:
+        """How far rounding in W and in y may move an eigenvalue of S, where a bound needs it."""
+        return 0.0
+
+    def check_bounded(self, X: "PsdPoint") -> None:  # noqa: B027
+        """Raise `InputError` if X shows that the objective has no lower bound."""
+
+    @property
+    def original(self) -> "Qsdp":
+        """The QSDP of which this is an augmented Lagrangian, or else this one itself."""
+        return self._original or self
+
+    @cached_property
+    def target_size(self) -> float:
+        """Σ w |b|. An augmented Lagrangian has that of its original."""
+        return float(self.weights @ np.abs(self.targets))
+
+    @property
+    def dimension(self) -> int:
+        """The highest rank."""
+        return self.size - self.centered
+
+    def weighted_squares(self, residual: Floats) -> float:
+        """Σ w residual²."""
+        return float(residual @ (self.weights * residual))
+
+    def point(self, W: Floats, residual: Floats | None = None) -> "PsdPoint":
+        """The point W Wᵀ, where ``residual`` is A(X) - b if that is known."""
+        block = blocks.padded_copy(W, np.float64)
+        if residual is None:
+            residual = self.forward(block, block) - self.targets
+        return PsdPoint(self, block, W.shape[1], residual)
+
+    def point_from_eigenpairs(self, U: Floats, s: Floats) -> "PsdPoint":
+        """The point U diag(s) Uᵀ, for orthonormal U and falling s."""
+        X = self.point(U * np.sqrt(s))
+        vars(X)["eigenpairs"] = U, s  # This fills the cached property.
+        return X
+
+    def augmented_lagrangian(self, penalty: float, y: Floats) -> Self:
+        """The augmented Lagrangian with the multipliers ``y``, which is a QSDP of the same form.
+
+        Its weights are ``penalty`` times these. If its optimum has that same y, it is this one's.
+        """
+        other = copy.copy(self)
+        other._original, other.target_size = self, self.target_size
+        other.penalty, other.weights = penalty, penalty * self.weights
+        other.targets = self.targets - (1 - penalty) * y / other.weights
+        return other
+
+
+@dataclass(frozen=True)
+class PsdPoint:
+    """X = W Wᵀ, where W is the first ``rank`` columns of a zero-padded ``block``."""
+
+    qsdp: Qsdp
+    block: Floats
+    rank: int
+    residual: Floats  # A(X) - b
+
+    @property
+    def W(self) -> Floats:
+        return self.block[:, : self.rank]
+
+    def moved_to(self, qsdp: Qsdp) -> "PsdPoint":
+        """The same X, as a point of another QSDP that has the same map A."""
+        residual = self.residual + (self.qsdp.targets - qsdp.targets)
+        return PsdPoint(qsdp, self.block, self.rank, residual)
+
+    @cached_property
+    def y(self) -> Floats:
+        return self.qsdp.weights * self.residual
+
+    @property
+    def trace(self) -> float:
+        return float(np.vdot(self.block, self.block))
+
+    @property
+    def relative_residual(self) -> float:
+        """Σ |y| / Σ w |b|."""
+        size = self.qsdp.target_size
+        return float(np.abs(self.y).sum()) / size if size else math.inf
+
+    @cached_property
+    def cost(self) -> float:
+        return self.qsdp.cost(self.block)
+
+    @cached_property
+    def objective(self) -> float:
+        return float(self.y @ self.residual) / 2 + self.cost
+
+    @cached_property
+    def S(self) -> Symmetric:
+        return self.qsdp.gradient(self.y)
+
+    @cached_property
+    def factor_gradient(self) -> Floats:
+        """The gradient in W, which is 2 S W. It is as wide as the block."""
+        return self.S.confine(2 * self.S.times(self.block))
+
+    @cached_property
+    def eigenpairs(self) -> tuple[Floats, Floats]:
+        """U and s, falling, without those that are only rounding."""
+        U, roots, _ = np.linalg.svd(self.W, full_matrices=False)
+        kept = roots > 1e-9 * roots.max(initial=0)
+        U = U[:, kept]
+        return center(U) if self.qsdp.centered else U, roots[kept] ** 2

@@ -1,0 +1,46 @@
+"""Whether the rank has settled.
+
+A gap of ``tol`` can pass while the shortest axes are still moving.
+"""
+
+import numpy as np
+
+from bmglobal._semidefinite.heuristics import HEURISTICS
+from bmglobal._semidefinite.qsdp import PsdPoint
+from bmglobal._semidefinite.spectrum import GradientSpectrum
+
+
+class RankSettling:
+    """``is_done`` once the rank is beyond doubt, or once enough has been spent on it."""
+
+    def __init__(self, tol: float) -> None:
+        self.is_done = False
+        self._tol = tol
+        self._products_at_first_pass: int | None = None
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether the gap's estimate has ever passed."""
+        return self._products_at_first_pass is not None
+
+    def observe(
+        self, before: PsdPoint, after: GradientSpectrum, gap_estimate: float, products: int
+    ) -> None:
+        """Take note of an iteration. ``products`` counts all of the run's work so far."""
+        if not gap_estimate <= self._tol:
+            return
+        X = after.X
+        first_pass = self._products_at_first_pass = self._products_at_first_pass or products
+        cheap = min(HEURISTICS.cheap_products, HEURISTICS.cheap_work / X.y.size / X.block.shape[1])
+        is_spent = products > (1 + HEURISTICS.settling_share) * first_pass + cheap
+        is_ample = gap_estimate <= HEURISTICS.ample_margin * self._tol
+        # With λ = 0 the gap is only a residual, so the ample margin itself is wanted.
+        self.is_done |= is_spent or is_ample or (X.qsdp.lam != 0 and _is_clear(before, after))
+
+
+def _is_clear(before: PsdPoint, after: GradientSpectrum) -> bool:
+    """Whether the eigenvalues of X stand still, and S is clearly positive outside X."""
+    old, new = before.eigenpairs[1], after.X.eigenpairs[1]
+    if len(old) != len(new) or (np.abs(new - old) > HEURISTICS.settled_change * old).any():
+        return False
+    return after.stationarity_error < after.least_trial_value
