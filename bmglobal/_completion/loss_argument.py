@@ -12,7 +12,7 @@ from bmglobal._types import Floats
 
 @dataclass(frozen=True)
 class Huber:
-    """The loss for data with outliers: ½r² while |r| ≤ δ, and δ(|r| - δ / 2) beyond, for r = x - m.
+    """The loss for data with outliers: quadratic for errors up to δ, and linear beyond.
 
     Parameters
     ----------
