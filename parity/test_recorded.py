@@ -6,7 +6,7 @@ import pytest
 
 import bmglobal as bg
 from bmglobal._linalg import lmsvd
-from bmglobal._reference.completion import basis, polymf, search, steps
+from bmglobal._reference.completion import basis, polymf, steps, subspace_search
 from bmglobal._reference.completion import lifting_step as lift
 from parity import cases, mirror, traces
 
@@ -70,9 +70,13 @@ def test_the_cases_do_what_their_names_say():
         (basis, "_FIRST_QUIET", 9.0),
         (lift, "_DELTA", 0.9),
         (lift, "_BACKTRACK", 2.1),
-        (polymf, "_ALTERNATIONS", 6),
+        (polymf, "_MAX_ALTERNATIONS", 6),
         (polymf, "_SMALL_GAIN", 2e-3),
-        (search, "_VANISHING", 1e-12),
+        (polymf, "_UNCOUNTED_GAIN", (1, 0, 0)),
+        (subspace_search, "_NEGLIGIBLE_COEFFICIENT", 1e-12),
+        (subspace_search, "_START_DIRECTIONS", [(0.6 + 0.8j) ** power for power in range(5)]),
+        (subspace_search, "_ROOT_TOLERANCE", 1e-12),
+        (subspace_search, "_MAX_PASSES", 15),
         (steps, "_FILTER_STEADY", 2e-4),
         (steps, "_FILTER_GROWING", 1e-6),
         (steps, "as_printed", float),

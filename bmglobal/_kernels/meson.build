@@ -57,20 +57,18 @@ py.extension_module(
   install: true,
   subdir: here,
 )
-foreach name : ['order', 'quintic']
-  py.extension_module(
-    name,
-    name + '.pyx',
-    c_args: tuning,
-    cython_args: directives,
-    dependencies: openmp,
-    install: true,
-    subdir: here,
-  )
-endforeach
+py.extension_module(
+  'order',
+  'order.pyx',
+  c_args: tuning,
+  cython_args: directives,
+  dependencies: openmp,
+  install: true,
+  subdir: here,
+)
 
 py.install_sources(
   '__init__.py', 'crowding.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'pairs.pyi',
-  'panels.pyi', 'quintic.pyi', 'threads.py',
+  'panels.pyi', 'threads.py',
   subdir: here,
 )

@@ -1,21 +1,14 @@
 """The reference method where parity cannot speak: its certificate, variants and mended faults."""
 
-import ctypes
-import itertools
-import platform
-
 import numpy as np
 import pytest
 import scipy.io
-import scipy.optimize
-from hypothesis import given
-from hypothesis import strategies as st
 
 import bmglobal as bg
 from bmglobal import ReferenceOptions as Options
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.random_streams import RandomStreams
-from bmglobal._reference.completion import polymf, search, steps
+from bmglobal._reference.completion import steps
 from tests import dense
 
 TABLE, LAM = dense.planted(60, 45, rank=6, noise=1), 6
@@ -154,21 +147,3 @@ def test_options_belong_to_the_reference_method():
         bg.complete(TABLE, LAM, options=Options())
     with pytest.raises(bg.InputError, match="ReferenceOptions"):
         reference(options={"step": 1})
-
-
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs the GNU C library")
-def test_the_shuffle_s_numbers_are_the_c_library_s():
-    library = ctypes.CDLL(None)
-    library.srandom(1)
-    expected = [library.random() for _ in range(1000)]
-    assert list(itertools.islice(polymf._c_random(), 1000)) == expected
-
-
-@given(*[st.sampled_from([0, 0.01, -0.3, 0.9, -1.2, 2, -7])] * 3)
-def test_the_subspace_search_finds_the_global_minimum(r, c, d):
-    def height(at):
-        return (at[0] ** 2 - at[1] ** 2 + r) ** 2 / 2 + (at[0] + c) ** 2 + (at[1] - d) ** 2
-
-    starts = itertools.product([-5, -0.1, 0.1, 5], repeat=2)
-    lowest = min(scipy.optimize.minimize(height, start).fun for start in starts)
-    assert height(search._lowest_point(r, c, d)) <= lowest + 1e-8

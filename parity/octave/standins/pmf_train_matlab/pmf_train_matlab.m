@@ -1,130 +1,202 @@
 function [W, H, errors, objective, seconds, done, objectives, times] = ...
     pmf_train_matlab(M, ~, W, H, flags)
-  % Stand-in: polyMF-SS, from the flags -l (lambda), -t (epochs) and -E (tolerance).
-  flag = @(letter) str2double(regexp(flags, ['-' letter ' (\S+)'], 'tokens', 'once'){1});
-  lam = flag('l');
-  [m, n] = size(M);
-  [rows, cols, values] = find(M);
-  by_row = sparse(1:numel(rows), rows, 1, numel(rows), m);
-  by_col = sparse(1:numel(rows), cols, 1, numel(rows), n);
-  errors = partXY(W', H', rows, cols) - values;
-  score = @(errors, W, H) (sumsq(errors) + lam * (sumsq(W(:)) + sumsq(H(:)))) / 2;
-  objective = score(errors, W, H);
-  objectives = zeros(0, 1);
-  beta = 0;
-  orders = shuffles(columns(W), flag('t'));
+  % Stand-in for the compiled polyMF-SS. The method and its notation are set out in polymf.py and
+  % subspace_search.py, in bmglobal/_reference/completion. Nothing is timed.
+  lambda = flag_value(flags, 'l');
+  epochs = flag_value(flags, 't');
+  tolerance = flag_value(flags, 'E');
 
-  for epoch = 1:flag('t')
-    largest = 0;
-    for turn = 1:columns(W)
-      column = orders(epoch, turn);
-      a = W(:, column);
-      b = H(:, column);
-      errors -= a(rows) .* b(cols);
-      for alternation = 1:5
-        [b, gain_b] = refit(by_col, errors, a(rows), b, lam);
-        [a, gain_a] = refit(by_row, errors, b(cols), a, lam);
-        if gain_a + gain_b < 1e-3 * largest
-          break;
-        elseif ~isequal([epoch, turn, alternation], [2, 1, 2])
-          largest = max(largest, gain_a + gain_b);
-        end
-      end
+  % by_row * x sums the values x of the entries over each row, and by_column * x over each column.
+  [i, j, values] = find(M);
+  count = numel(values);
+  data = struct('i', i(:), 'j', j(:), 'lambda', lambda);
+  data.by_row = sparse(data.i, 1:count, 1, rows(M), count);
+  data.by_column = sparse(data.j, 1:count, 1, columns(M), count);
+  data.row_has_entries = full(any(data.by_row, 2));
+  data.column_has_entries = full(any(data.by_column, 2));
+
+  width = columns(W);
+  errors = -values(:);
+  for k = 1:width
+    errors += W(data.i, k) .* H(data.j, k);
+  end
+  objective = objective_of(errors, W, H, lambda);
+  objectives = zeros(0, 1);
+  order = 1:width;
+  state = glibc_state();
+  beta = 0;
+
+  for epoch = 1:epochs
+    [order, state] = shuffled(order, state);
+    largest_gain = 0;
+    for k = order
+      errors -= W(data.i, k) .* H(data.j, k);
+      skips_second_gain = epoch == 2 && k == order(1);
+      [a, b, largest_gain] = ...
+          alternate(data, errors, W(:, k), H(:, k), largest_gain, skips_second_gain);
       if epoch > 1
-        u = a - W(:, column);
-        v = b - H(:, column);
-        terms = [errors + a(rows) .* b(cols), u(rows) .* b(cols), a(rows) .* v(cols), ...
-                 u(rows) .* v(cols)];
-        gram = terms' * terms;
-        gram(1:2, 1:2) += lam * [a, u]' * [a, u];
-        gram([1, 3], [1, 3]) += lam * [b, v]' * [b, v];
-        [alpha, beta] = search(gram, beta);
+        u = a - W(:, k);
+        v = b - H(:, k);
+        [alpha, beta] = subspace_search(expansion(data, errors, a, b, u, v), beta);
         a += alpha * u;
         b += beta * v;
       end
-      errors += a(rows) .* b(cols);
-      W(:, column) = a;
-      H(:, column) = b;
+      W(:, k) = a;
+      H(:, k) = b;
+      errors += a(data.i) .* b(data.j);
     end
     before = objective;
-    objective = score(errors, W, H);
-    if epoch > 1 && before - objective < flag('E') * objective
-      break;
+    objective = objective_of(errors, W, H, lambda);
+    if epoch > 1 && before - objective < tolerance * objective
+      break
     end
-    objectives(end + 1, 1) = objective;
+    objectives(epoch, 1) = objective;
   end
+
   done = numel(objectives);
-  seconds = 0;
   times = zeros(done, 1);
+  seconds = 0;
 end
 
-function [new, gain] = refit(groups, errors, other, old, lam)
-  mass = lam + groups' * other .^ 2;
-  new = -(groups' * (errors .* other)) ./ mass;
-  gain = sum(mass .* (new - old) .^ 2 .* full(any(groups, 1))');
-end
-
-function [alpha, beta] = search(G, beta)
-  % Minimise z' G z over z = [1; alpha; beta; alpha beta].
-  slope = [G(3, 4), G(1, 4) + G(2, 3), G(1, 2)];
-  if G(4, 4) < 1e-18
-    alpha = (G(2, 2) > 1e-18) * -polyval(slope, beta) / (polyval(G([16, 8, 6]), beta) + realmin);
-    beta = -polyval([G(2, 4), slope(2), G(1, 3)], alpha) / (polyval(G([16, 12, 11]), alpha) + realmin);
-    beta *= G(3, 3) > 1e-18;
-    return;
+function value = flag_value(flags, letter)
+  % The number after -letter, or 0 if that flag is absent.
+  words = strsplit(strtrim(flags));
+  position = find(strcmp(words, ['-', letter]), 1, 'last');
+  value = 0;
+  if ~isempty(position)
+    value = str2double(words{position + 1});
   end
-  % Shifted and scaled, this is (p^2 - q^2 + r)^2 / 2 + (p + c)^2 + (q - d)^2.
-  G /= G(4, 4);
-  shift = [1, 0, 0, 0; -G(3, 4), 1, 0, 0; -G(2, 4), 0, 1, 0; ...
-           G(2, 4) * G(3, 4), -G(2, 4), -G(3, 4), 1];
-  K = shift' * G * shift;
-  widths = sqrt([K(2, 2), K(3, 3)]);
-  pulls = K(1, 2:3) ./ widths / (2 * prod(widths));
-  r = (K(1, 4) + K(2, 3)) / prod(widths);
-  c = sum(pulls);
-  d = diff(pulls);
-  z = real(durand_kerner(@(z) (z - r) .* (z .^ 2 - 1) .^ 2 + d^2 * (z + 1) .^ 2 ...
-                              - c^2 * (z - 1) .^ 2, 1 + 2 * abs(r + c^2 + d^2)));
-  p = -c ./ (z + 1);
-  q = -d ./ (z - 1);
-  [~, best] = min((p .^ 2 - q .^ 2 + r) .^ 2 / 2 + (p + c) .^ 2 + (q - d) .^ 2);
-  alpha = (p(best) + q(best)) * widths(2) - G(3, 4);
-  beta = (p(best) - q(best)) * widths(1) - G(2, 4);
 end
 
-function z = durand_kerner(quintic, radius)
+function objective = objective_of(errors, W, H, lambda)
+  objective = (sumsq(errors) + lambda * (sumsq(W(:)) + sumsq(H(:)))) / 2;
+end
+
+function state = glibc_state()
+  % The last 31 terms of the GNU C library's generator, as seed 1 leaves them.
+  state = ones(1, 31);
+  for n = 2:31
+    state(n) = mod(16807 * state(n - 1), 2^31 - 1);
+  end
+  state = state([4:31, 1:3]);
+  for n = 1:310
+    state = advanced(state);
+  end
+end
+
+function state = advanced(state)
+  state = [state(2:31), mod(state(1) + state(29), 2^32)];
+end
+
+function [order, state] = shuffled(order, state)
+  for position = 1:numel(order)
+    state = advanced(state);
+    other = 1 + mod(floor(state(31) / 2), numel(order) - position + 1);
+    order([position, other]) = order([other, position]);
+  end
+end
+
+function [a, b, largest_gain] = alternate(data, errors, a, b, largest_gain, skips_second_gain)
+  for alternation = 1:5
+    [b, b_gains] = refit(data.by_column, errors, b, a(data.i), data.lambda);
+    [a, a_gains] = refit(data.by_row, errors, a, b(data.j), data.lambda);
+    gain = sum(b_gains(data.column_has_entries)) + sum(a_gains(data.row_has_entries));
+    if gain < 1e-3 * largest_gain
+      return
+    end
+    if ~(skips_second_gain && alternation == 2)
+      largest_gain = max(largest_gain, gain);
+    end
+  end
+end
+
+function [new, gains] = refit(summation, errors, old, other, lambda)
+  % Minimise over one vector of the pair. The other is given at the entries.
+  curvature = lambda + full(summation * other .^ 2);
+  new = -full(summation * (errors .* other)) ./ curvature;
+  gains = curvature .* (new - old) .^ 2;
+end
+
+function f = expansion(data, errors, a, b, u, v)
+  % An entry's error at (alpha, beta) is r + alpha * ub + beta * av + alpha * beta * uv.
+  r = errors + a(data.i) .* b(data.j);
+  ub = u(data.i) .* b(data.j);
+  av = a(data.i) .* v(data.j);
+  uv = u(data.i) .* v(data.j);
+  f.A = uv' * uv;
+  f.B = uv' * ub;
+  f.C = uv' * av;
+  f.D = uv' * r + ub' * av;
+  f.E = ub' * ub + data.lambda * (u' * u);
+  f.F = av' * av + data.lambda * (v' * v);
+  f.G = ub' * r + data.lambda * (a' * u);
+  f.K = av' * r + data.lambda * (b' * v);
+end
+
+function [alpha, beta] = subspace_search(f, previous_beta)
+  negligible = 1e-18;
+  alpha = 0;
+  beta = 0;
+  if f.A >= negligible
+    [alpha, beta] = global_minimiser(f);
+  else
+    % The true curvatures have 2 B and 2 C where the release's have B and C.
+    if f.E > negligible
+      alpha = -polyval([f.C, f.D, f.G], previous_beta) / polyval([f.A, f.B, f.E], previous_beta);
+    end
+    if f.F > negligible
+      beta = -polyval([f.B, f.D, f.K], alpha) / polyval([f.A, f.C, f.F], alpha);
+    end
+  end
+  if ~isfinite(alpha) || ~isfinite(beta)
+    alpha = 0;
+    beta = 0;
+  end
+end
+
+function [alpha, beta] = global_minimiser(f)
+  f = structfun(@(coefficient) coefficient / f.A, f, 'UniformOutput', false);
+  S = f.E - f.B^2;
+  T = f.F - f.C^2;
+  if ~(S > 0 && T > 0)
+    alpha = 0;
+    beta = 0;
+    return
+  end
+  g = (f.G - f.B * (f.D - f.B * f.C) - f.C * S) / (S * sqrt(T));
+  k = (f.K - f.C * (f.D - f.B * f.C) - f.B * T) / (T * sqrt(S));
+  r = (f.D - 2 * f.B * f.C) / sqrt(S * T);
+  c = (k + g) / 2;
+  d = (k - g) / 2;
+
+  z = real(quintic_roots(r, c, d));
+  p = -c ./ (1 + z);
+  q = d ./ (1 - z);
+  hard_case = 1e-9;
+  if abs(c) < hard_case
+    p(end + 1) = sqrt(max(d^2 / 4 - r - 1, 0));
+    q(end + 1) = d / 2;
+  end
+  if abs(d) < hard_case
+    p(end + 1) = -c / 2;
+    q(end + 1) = sqrt(max(c^2 / 4 + r - 1, 0));
+  end
+  [~, best] = min((p .^ 2 - q .^ 2 + r) .^ 2 / 2 + (p + c) .^ 2 + (q - d) .^ 2);
+  alpha = sqrt(T) * (p(best) + q(best)) - f.C;
+  beta = sqrt(S) * (p(best) - q(best)) - f.B;
+end
+
+function z = quintic_roots(r, c, d)
+  % The Durand-Kerner method. Octave's roots() is more accurate, and so would not match the release.
+  radius = 1 + 2 * abs(r + c^2 + d^2);
   z = radius * (0.6 + 0.8i) .^ [6, 1, 2, 3, 4];
   for pass = 1:100
-    values = quintic(z);
-    for i = 1:5
-      z(i) -= values(i) / prod(z(i) - z([1:i - 1, i + 1:5]));
+    values = (z - r) .* (1 - z .^ 2) .^ 2 - c^2 * (1 - z) .^ 2 + d^2 * (1 + z) .^ 2;
+    for n = 1:5
+      z(n) -= values(n) / prod(z(n) - z([1:n - 1, n + 1:5]));
     end
-    if max(abs(values)) < 1e-10 * radius
-      break;
+    if all(abs(values) < 1e-10 * radius)
+      return
     end
-  end
-end
-
-function orders = shuffles(count, epochs)
-  % Each epoch's order of columns, from the GNU C library's random() with a seed of 1.
-  state = ones(1, 344 + count * epochs);
-  for i = 2:numel(state)
-    if i <= 31
-      state(i) = mod(16807 * state(i - 1), 2^31 - 1);
-    elseif i <= 34
-      state(i) = state(i - 31);
-    else
-      state(i) = mod(state(i - 31) + state(i - 3), 2^32);
-    end
-  end
-  numbers = reshape(floor(state(345:end) / 2), count, epochs);
-  order = 1:count;
-  orders = zeros(epochs, count);
-  for epoch = 1:epochs
-    for place = 1:count
-      other = 1 + mod(numbers(place, epoch), count - place + 1);
-      order([place, other]) = order([other, place]);
-    end
-    orders(epoch, :) = order;
   end
 end

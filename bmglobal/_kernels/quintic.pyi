@@ -1,3 +1,0 @@
-def real_parts(
-    r: float, cc: float, dd: float, starts: list[complex], tolerance: float, iterations: int
-) -> list[float]: ...
