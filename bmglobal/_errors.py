@@ -5,13 +5,39 @@ import warnings
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place and the cure."""
+    """Raised for invalid input. The message says where the fault is, and how to correct it.
+
+    It is a ``ValueError``. The command line prints the message and exits with code 2.
+
+    Examples
+    --------
+    >>> import bmglobal as bg
+    >>> try:
+    ...     bg.complete([[1, 2], [3, 4]], lam="best")
+    ... except bg.InputError as error:
+    ...     print(error)
+    lam is 'best'. Give a number greater than 0, or 'auto'.
+    """
 
     __module__ = "bmglobal"
 
 
 class ConvergenceWarning(UserWarning):
-    """A run ended before its gap reached ``tol``."""
+    """Issued when a run ends before its gap has reached ``tol``.
+
+    The result is still returned, and its ``status`` says why the run ended. To make this an error,
+    call ``warnings.simplefilter("error", bg.ConvergenceWarning)``.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import numpy as np
+    >>> import bmglobal as bg
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     result = bg.complete(np.diag([3.0, 2, 1]), lam=0.5, max_rank=1)
+    >>> caught[0].category is bg.ConvergenceWarning, result.converged
+    (True, False)
+    """
 
     __module__ = "bmglobal"
 

@@ -1,10 +1,15 @@
-"""The examples in the manual and in the docstrings run, and the manual's links lead somewhere."""
+"""The whole public API is documented, every example runs, and the manual's links lead somewhere."""
 
+import dataclasses
 import doctest
+import inspect
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from numpydoc.docscrape import NumpyDocString
 
 import bmglobal as bg
 
@@ -31,10 +36,87 @@ def test_links(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_docstrings():
-    runner = doctest.DocTestRunner()
-    for name in bg.__all__:
-        for test in doctest.DocTestFinder().find(getattr(bg, name), name, module=False, globs={}):
-            runner.run(test)
-    assert runner.tries > 0
-    assert runner.failures == 0
+def own_members(kind):
+    """The public names of a class, without those that Python or scikit-learn gives it."""
+    bases = [base for base in kind.__mro__ if base.__module__.startswith("bmglobal")]
+    names = {name for base in bases for name in vars(base)} | set(getattr(kind, "__members__", ()))
+    if dataclasses.is_dataclass(kind):
+        names |= {field.name for field in dataclasses.fields(kind)}
+    return sorted(name for name in names if not re.fullmatch(r"_.*|set_\w+_request", name))
+
+
+def own_methods(kind):
+    return [name for name in own_members(kind) if inspect.isroutine(getattr(kind, name, None))]
+
+
+PUBLIC = {name: getattr(bg, name) for name in bg.__all__}
+CLASSES = {name: thing for name, thing in PUBLIC.items() if inspect.isclass(thing)}
+METHODS = {
+    f"{name}.{method}": getattr(kind, method)
+    for name, kind in CLASSES.items()
+    for method in own_methods(kind)
+}
+CALLABLES = PUBLIC | METHODS
+FUNCTIONS = {name: thing for name, thing in CALLABLES.items() if name not in CLASSES}
+
+
+def docstring(thing):
+    """Its own: ``inspect.getdoc`` would fall back on that of a base class."""
+    return inspect.cleandoc(thing.__doc__ or "")
+
+
+def described(thing, *sections):
+    """The names that have a description, and not just a type, in these sections."""
+    parsed = NumpyDocString(docstring(thing))
+    entries = [entry for section in sections for entry in parsed[section] if entry.desc]
+    return [name.strip(" *") for entry in entries for name in entry.name.split(",")]
+
+
+def parameters(thing):
+    names = inspect.signature(thing).parameters
+    return [name for name in names if name != "self" and not name.startswith("_")]
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_function_describes_its_parameters_and_what_it_returns(name):
+    function = FUNCTIONS[name]
+    assert described(function, "Parameters") == parameters(function)
+    if inspect.signature(function).return_annotation is not None:
+        assert described(function, "Returns")
+
+
+@pytest.mark.parametrize("name", CLASSES)
+def test_a_class_describes_its_parameters_and_attributes(name):
+    kind = CLASSES[name]
+    expected = set(own_members(kind)) - set(own_methods(kind))
+    if hasattr(kind, "fit"):  # An estimator gets its attributes only when it is fitted.
+        fitted = kind(lam=0.1).fit([[0, 3, 4], [3, 0, 5], [4, 5, 0]])
+        expected |= {name for name in vars(fitted) if not name.startswith("_")}
+    found = set(described(kind, "Parameters", "Attributes"))
+    assert found - {"feature_names_in_"} == expected
+
+
+@pytest.mark.parametrize("name", CALLABLES)
+def test_a_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(docstring(CALLABLES[name]), {}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner(verbose=False).run(example)
+    assert attempted > 0
+    assert failed == 0
+
+
+def test_no_shared_text_is_left_unfilled():
+    for name, thing in CALLABLES.items():
+        assert not re.search(r"^ *\{\w+\}$", docstring(thing), re.MULTILINE), name
+
+
+def test_the_package_imports_without_docstrings():
+    subprocess.run([sys.executable, "-OO", "-c", "from bmglobal import *"], check=True)
+
+
+def test_the_api_page_lists_every_public_name_and_method():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    listed = set()
+    for name, members in re.findall(r"\.\. auto\w+:: (\w+).*(?:\n +:members: (.*))?", page):
+        listed |= {name, *(f"{name}.{member}" for member in members.split(", ") if member)}
+    assert listed == CALLABLES.keys()

@@ -10,6 +10,7 @@ from bmglobal._completion.result import CompletionResult
 from bmglobal._core.control import RunControl
 from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, checked_settings
+from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._input import keywords
 from bmglobal._kernels.threads import serial_blas
@@ -18,6 +19,7 @@ from bmglobal._reference.options import ReferenceOptions
 _DEFAULT_PATH = 0.7 ** np.arange(10)  # the default λs, as shares of the one that gives rank 0
 
 
+@with_shared_text
 def complete(
     data: Any,
     lam: float | Literal["auto"] = "auto",
@@ -39,66 +41,35 @@ def complete(
     progress: bool | None = None,
     callback: Callback | None = None,
 ) -> CompletionResult:
-    """Fill in a matrix: minimise ½ Σ (X_ij - M_ij)² over the observed entries, plus λ‖X‖_*.
+    """Fill in a matrix from some of its entries.
 
-    The rank is found on the way, and the run ends when a duality gap proves the optimum.
+    It finds the X that minimises ½ Σ (X_ij - M_ij)² + λ‖X‖_*. The sum is over the observed entries
+    of M, and the nuclear norm ‖X‖_* is the sum of X's singular values. The rank of X is found on
+    the way, and the run ends when a duality gap proves that the objective is within ``tol`` of its
+    minimum.
 
     Parameters
     ----------
-    data
-        The observed entries of M: a SciPy sparse matrix (each stored entry is observed, zeros
-        too); an array, masked array or DataFrame with NaN for missing; a tuple
-        ``(rows, cols, values)`` with 0-based positions; or what `read_entries` returns.
-    lam : float or "auto"
-        λ > 0. A larger one gives a lower rank, down to X = 0 from the spectral norm of the data.
-        With "auto" it is chosen on held-out entries, and the model then fitted on all of them.
-    method : {"fast", "reference"}
-        "reference" takes the same steps as the authors' MATLAB release.
-    weights : optional
-        A weight for each entry's loss, laid out as the data is. 0 means not observed.
-    loss : {"squared", "huber", "logistic"}, Huber or object
-        "huber" is ``Huber(delta=1)``, for outliers. "logistic" is for labels of 0 and 1, or of ±1.
-        Your own is convex and has the vectorised methods ``value(x, m)`` and ``derivative(x, m)``.
-        It is never negative, or else has ``conjugate(z, m)`` too.
-    offsets : bool or float, optional
-        Whether a mean and offsets a and b for the rows and columns are fitted with X, at the price
-        ½ρ(‖a‖² + ‖b‖²). A number is ρ, which is otherwise 3. By default, on for ``lam="auto"``.
-    standardize : bool, optional
-        Whether each column is first given mean 0 and variance 1, for a table in several units. The
-        model and λ are then of that table; predictions are in the data's units. By default no, but
-        ``lam="auto"`` warns where the units seem to differ.
-    options : ReferenceOptions, optional
-        Settings of ``method="reference"``.
-    start : CompletionResult or (W, H), optional
-        A warm start: an earlier result, or factors with X = W Hᵀ.
-    test : optional
-        Held-out entries, in any form that ``data`` takes. They give ``test_rmse``.
-    tol : float
-        The relative duality gap at which to stop.
-    max_iter, max_time, max_rank : optional
-        Limits on the outer iterations, the seconds and the rank. None means no limit.
-    n_threads : int, optional
-        By default, the cores that this process may use. The result does not depend on it.
-    random_state : int, Generator, RandomState or None
-        Seeds the random directions that look for missing components.
-    progress : bool, optional
-        Whether to draw a progress bar. By default, only at a terminal.
-    callback : callable, optional
-        Gets each `Record` of the history, and stops the run by returning true.
+    {data_parameter}
+    lam : float or "auto", default "auto"
+        λ > 0. A larger λ gives a lower rank. With "auto", λ is chosen on held-out entries and the
+        model is then fitted on all of them. "auto" also warns if the columns seem to be in
+        different units and ``standardize`` was not given.
+    {completion_parameters}
+    {solver_parameters}
+    {progress_parameters}
 
     Returns
     -------
     CompletionResult
+        The fitted model, with its gap and the history of the run.
 
-    Raises
-    ------
-    InputError
-        For bad input. The message names the place and the cure.
+    {solver_errors}
 
-    Warns
-    -----
-    ConvergenceWarning
-        If the run ends with ``gap > tol``.
+    See Also
+    --------
+    complete_path : Solve for several values of λ.
+    NuclearImputer : The same model as a scikit-learn transformer.
 
     Examples
     --------
@@ -122,6 +93,7 @@ def complete(
     return result
 
 
+@with_shared_text
 def complete_path(
     data: Any,
     lams: Iterable[float] | None = None,
@@ -143,22 +115,28 @@ def complete_path(
     progress: bool | None = None,
     callback: Callback | None = None,
 ) -> list[CompletionResult]:
-    """`complete` for several λ, from the largest down, each started from the last.
+    """Solve the problem of `complete` for several values of λ, from the largest down.
+
+    Each solve starts from the solution before it, and the data is prepared only once. The limits
+    ``max_iter`` and ``max_time`` apply to each solve. If the callback stops a solve, the path ends
+    with that one.
 
     Parameters
     ----------
-    data
-        As for `complete`.
-    lams : numbers, optional
-        By default ten, each 0.7 of the last, from the λ that just gives rank 0.
-    method, weights, offsets, loss, standardize, options, start, test
-        As for `complete`. Offsets are off unless they are asked for.
-    tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
-        As for `complete`, for each solve. The path ends with a solve that the callback stops.
+    {data_parameter}
+    lams : iterable of float, optional
+        The values of λ, all positive, in any order. By default there are ten: the smallest λ that
+        gives rank 0, and then 0.7 times the one before.
+    {completion_parameters}
+    {solver_parameters}
+    {progress_parameters}
 
     Returns
     -------
     list of CompletionResult
+        One result for each λ, the largest λ first.
+
+    {solver_errors}
 
     Examples
     --------

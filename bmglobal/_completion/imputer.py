@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from bmglobal._completion.api import complete
 from bmglobal._completion.loss_argument import checked_loss
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL
+from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._input import keywords
 from bmglobal._input.observations import observe
@@ -17,28 +18,42 @@ from bmglobal._input.weights import weighted
 from bmglobal._types import Floats
 
 
+@with_shared_text
 class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Fill in the NaNs of a table from a low-rank model, with nothing to tune.
+    """A scikit-learn transformer that fills in the NaNs of a table from a low-rank model.
 
-    Observed values are kept as they are, and a DataFrame comes back as one. New rows are folded
-    into the fitted model, each by itself. A column that had no value in `fit` is filled with 0, or
-    without ``standardize`` from the mean and the rows' offsets.
+    `fit` calls `complete`, and by default chooses λ itself. `transform` fits each row separately
+    against that model, so it also works on rows that `fit` never saw. Observed values are kept.
+
+    A column that had no value in `fit` is filled with 0. Without ``standardize``, it is filled
+    from the mean and the rows' offsets instead.
 
     Parameters
     ----------
-    lam : float or "auto"
-        As for `complete`, on the standardised table.
-    standardize : bool
-        Whether each column is first given mean 0 and variance 1, so that its unit does not matter.
-        It applies to the squared and Huber losses. The logistic one fills in a label's mean.
-    offsets, loss, tol, max_iter, max_time, max_rank, n_threads, random_state
-        As for `complete`.
+    lam : float or "auto", default "auto"
+        λ > 0, the weight of the nuclear norm, which applies to the table after any standardising.
+        A larger λ gives a lower rank. With "auto", it is chosen on held-out entries.
+    standardize : bool, default True
+        Whether to give each column mean 0 and variance 1 first, so that its unit does not matter.
+        It is ignored unless the loss is the squared one or Huber's.
+    offsets : bool or float, default True
+        Whether to fit a mean, and an offset for each row and each column. A number is the weight ρ
+        of the offsets' ridge penalty, and True means ρ = 3.
+    {loss_parameter}
+    {solver_parameters}
 
     Attributes
     ----------
     result_ : CompletionResult
+        The fitted model, with its rank and gap.
     lam_ : float
+        The λ that was used.
     n_iter_ : int
+        The number of outer iterations in the final fit.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of str
+        The names of those columns. It is set only if they all have strings as names.
 
     Examples
     --------
@@ -78,7 +93,30 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, weights: Any = None) -> Self:
-        """Fit the model to the observed values. ``weights`` has X's shape; ``y`` is ignored."""
+        """Fit the model to the observed values of a table.
+
+        Parameters
+        ----------
+        X : array, masked array or DataFrame of shape (n_samples, n_features)
+            The table, with NaN or a mask for missing values.
+        y : None
+            Ignored. It is accepted so that the imputer fits in a pipeline.
+        weights : array of shape (n_samples, n_features), optional
+            A weight for each entry's loss. A weight of 0 means not observed. `transform` takes no
+            weights, and gives every entry the mean of the positive ones.
+
+        Returns
+        -------
+        NuclearImputer
+            This imputer, fitted.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import bmglobal as bg
+        >>> bg.NuclearImputer(lam=0.1).fit([[1, 2], [2, np.nan], [3, 6]]).lam_
+        0.1
+        """
         table, settings = self._table(X, reset=True), self.get_params(deep=False)
         if not checked_loss(self.loss).scales_with_data:
             settings["standardize"] = False
@@ -91,7 +129,29 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         return self
 
     def transform(self, X: Any) -> Any:
-        """A copy of X with every NaN filled in."""
+        """Fill in every missing value of a table.
+
+        Under the logistic loss a hole gets the expected value of its label, and under the Poisson
+        loss it gets the rate.
+
+        Parameters
+        ----------
+        X : array, masked array or DataFrame of shape (n_samples, n_features)
+            Rows with the columns that `fit` saw, and NaN or a mask for missing values.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            A filled copy of X. A DataFrame comes back as one, with its index and columns.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import bmglobal as bg
+        >>> imputer = bg.NuclearImputer(lam=0.01).fit(np.outer(np.arange(20), [1, 2, 3]))
+        >>> print(imputer.transform([[4, np.nan, 12]]).round())
+        [[ 4.  8. 12.]]
+        """
         check_is_fitted(self)
         table = self._table(X, reset=False)
         rows = np.flatnonzero(np.isnan(table).any(axis=1))

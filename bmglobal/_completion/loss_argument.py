@@ -14,10 +14,22 @@ from bmglobal._types import Floats
 class Huber:
     """The loss for data with outliers: quadratic for errors up to δ, and linear beyond.
 
+    For an error of size r, it is ½r² if r ≤ δ, and δ(r - δ / 2) otherwise. A gross error therefore
+    pulls on the model no harder than an error of δ does. Pass it as the ``loss`` of `complete`.
+
     Parameters
     ----------
-    delta : float
-        δ, in the data's units: about the largest error that is still ordinary noise.
+    delta : float, default 1.0
+        δ > 0, in the data's units. Set it near the largest error that is still ordinary noise.
+
+    Attributes
+    ----------
+    name : str
+        "huber", which is what a result's ``loss`` holds.
+    is_quadratic : bool
+        False: this is not the squared loss.
+    has_unit : bool
+        True: the model's values are in the data's units, so ``standardize`` may be used.
 
     Examples
     --------
@@ -37,11 +49,51 @@ class Huber:
     has_unit = HuberLoss.scales_with_data
 
     def value(self, x: Floats, m: Floats) -> Floats:
-        """The loss at the model's values x, for the data's values m."""
+        """Compute the loss at each entry.
+
+        Parameters
+        ----------
+        x : ndarray
+            The model's values.
+        m : ndarray
+            The data's values, in the same shape.
+
+        Returns
+        -------
+        ndarray
+            The loss of each x against its m.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import bmglobal as bg
+        >>> print(bg.Huber(delta=1).value(np.array([0.5, 3]), np.zeros(2)))
+        [0.125 2.5  ]
+        """
         return HuberLoss(self.delta).value(x, m)
 
     def derivative(self, x: Floats, m: Floats) -> Floats:
-        """Its derivative in x."""
+        """Compute the derivative of the loss with respect to x, at each entry.
+
+        Parameters
+        ----------
+        x : ndarray
+            The model's values.
+        m : ndarray
+            The data's values, in the same shape.
+
+        Returns
+        -------
+        ndarray
+            The error x - m, clipped to ±δ.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import bmglobal as bg
+        >>> print(bg.Huber(delta=1).derivative(np.array([0.5, 3]), np.zeros(2)))
+        [0.5 1. ]
+        """
         return HuberLoss(self.delta).derivative(x, m)
 
 

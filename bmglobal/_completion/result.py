@@ -14,6 +14,7 @@ from bmglobal._completion.losses import Loss
 from bmglobal._completion.new_rows import observe_rows
 from bmglobal._completion.standardize import ColumnScaling
 from bmglobal._core.matrix_result import MatrixResult
+from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._input import ids
 from bmglobal._limits import require_memory
@@ -21,30 +22,50 @@ from bmglobal._released_names import unwrapped
 from bmglobal._types import Floats, Indices, Pointers
 
 
+@with_shared_text
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CompletionResult(MatrixResult):
-    """A `MatrixResult`, with any offsets, and with the data's labels.
+    """What `complete` returns: a fitted model, with its duality gap.
+
+    The model's value at cell (i, j) is ``X[i, j] + mean + row_offsets[i] + col_offsets[j]``, where
+    X = U diag(s) Vᵀ. It is a `MatrixResult`, and can be pickled, or stored with `save`.
 
     Attributes
     ----------
+    {matrix_attributes}
+    {run_attributes}
     mean : float
-    row_offsets, col_offsets : ndarray
-        A prediction is X_ij + mean + row_offsets[i] + col_offsets[j]. Without offsets they are 0.
+        The fitted overall mean, or 0 without offsets.
+    row_offsets, col_offsets : ndarray of shape (m,) and (n,)
+        The offset of each row and of each column, or zeros without offsets.
     ridge : float or None
-        The offsets' ρ, or None without them.
-    col_centers, col_scales : ndarray or None
-        From ``standardize=True``: that prediction is then scaled and moved by its column's.
+        ρ, the weight of the offsets' penalty, or None without offsets.
+    col_centers, col_scales : ndarray of shape (n,), or None
+        With ``standardize=True``, each column's mean and standard deviation. A prediction is then
+        the column's center, plus its scale times the model's value.
     validation : ndarray of shape (k, 2), or None
-        From ``lam="auto"``: each λ that was tried, and its RMSE on held-out entries, or under
-        another loss than the squared one its mean loss.
-    loss : {"squared", "huber", "logistic", "custom"}
+        With ``lam="auto"``, a row for each λ that was tried: that λ, and its error on the held-out
+        entries. The error is the RMSE under the squared loss, and otherwise the mean loss.
+    loss : {"squared", "huber", "logistic", "poisson", "custom"}
+        The name of the loss.
     delta : float or None
-        Huber's.
+        δ of the Huber loss, or None under any other.
     observed : int
         The number of observed entries.
     test_rmse : float or None
+        The root-mean-square error of the predictions on ``test``, or None if it was not given.
     row_labels, col_labels : tuple or None
-        The label of each row of U and of V, for data from a DataFrame or a text file.
+        The label of each row and of each column, in the order of the rows of U and V. They are
+        None unless the data came from a DataFrame or from a file with labels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bmglobal as bg
+    >>> table = np.array([[1, 2, 3], [2, 4, np.nan], [3, 6, 9], [4, np.nan, 12]])
+    >>> result = bg.complete(table, lam=0.01)
+    >>> result.shape, result.observed, result.rank, result.converged
+    ((4, 3), 10, 1, True)
     """
 
     __module__ = "bmglobal"
@@ -86,10 +107,31 @@ class CompletionResult(MatrixResult):
         super().__setstate__(state | {"_loss": unwrapped(state["_loss"])})
 
     def recommend(self, row: Any, n: int = 10) -> list[tuple[Any, float]]:
-        """The ``n`` columns with the highest predictions for a row, that it has not been seen at.
+        """List the columns with the highest predictions for a row, among those not observed in it.
 
-        Each comes as its id and its prediction, the best first. A label that the data did not have
-        gets the columns with the highest offsets.
+        Parameters
+        ----------
+        row : id
+            The row's label if the data had labels, and otherwise its position. A label that the
+            data did not have gets the columns with the highest offsets.
+        n : int, default 10
+            The number of columns to return. There are fewer if fewer are unobserved.
+
+        Returns
+        -------
+        list of tuple
+            Pairs of a column's id and its prediction, the best first. The predictions are those of
+            `predict`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import bmglobal as bg
+        >>> ratings = np.outer(np.arange(1.0, 9), [1, 2, 3, 4])
+        >>> ratings[1, [1, 2]] = np.nan
+        >>> best = bg.complete(ratings, lam=0.01).recommend(1)
+        >>> [(column, round(score)) for column, score in best]
+        [(2, 6), (1, 4)]
         """
         if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 0:
             raise InputError(f"n is {n!r}. Give a whole number, 0 or more.")
@@ -113,12 +155,39 @@ class CompletionResult(MatrixResult):
         ]
 
     def fold_in(self, new_rows: Any, weights: Any = None) -> Floats:
-        """Predictions at every column for rows that the model was not fitted on.
+        """Predict every column for new rows, without fitting the model again.
 
-        ``new_rows`` is any data that `complete` takes, with the model's columns; labelled columns
-        are matched, and those that the model lacks are passed over. One row may be a vector, a
-        Series or a dict from column to value, and then gives a vector. ``weights`` is laid out as
-        the rows are.
+        Each new row is fitted by itself, with the model's loss and λ, while everything that the
+        model knows of the columns stays fixed. The model does not change.
+
+        Parameters
+        ----------
+        new_rows : sparse matrix, array, DataFrame, tuple, Observations, Series or dict
+            The known entries of the new rows, in any form that `complete` takes, with the model's
+            columns. Labelled columns are matched by label, and those that the model lacks are
+            ignored. A single row may be a vector, a Series, or a dict from column to value.
+        weights : float or array-like, optional
+            A weight for each entry, laid out as ``new_rows`` is. By default 1.
+
+        Returns
+        -------
+        ndarray of shape (k, n), or (n,) for a single row
+            The predictions, in the model's order of columns. As with `predict`, they are
+            probabilities under the logistic loss, and rates under the Poisson loss.
+
+        Raises
+        ------
+        InputError
+            If the columns do not match the model's. Also if the model has a loss of your own and
+            came from `load`, since a model file does not hold that loss.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import bmglobal as bg
+        >>> model = bg.complete(np.outer([1, 2, 3], [1, 2, 3]), lam=0.01)
+        >>> print(model.fold_in([5, np.nan, 15]).round(1))
+        [ 5. 10. 15.]
         """
         if self.loss == "custom" and self._loss is None:
             raise InputError(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bmglobal._core.result import Result
+from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._input import ids
 from bmglobal._limits import require_memory
@@ -14,27 +15,28 @@ from bmglobal._types import Floats, Indices
 _CHUNK = 1 << 16  # factor values that predict gathers at once: they stay in the cache
 
 
+@with_shared_text
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MatrixResult(Result):
-    """A matrix X = U diag(s) Vᵀ, and the proof of how good it is.
+    """What `minimize` returns: a matrix X = U diag(s) Vᵀ, with its duality gap.
+
+    With ``psd=True``, V is equal to U. A result can be pickled, or stored with `save`.
 
     Attributes
     ----------
-    U, s, V : ndarray
-        The thin SVD of X, with ``s`` positive and falling. For X ⪰ 0, V is U.
-    rank : int
-    shape : tuple of int
-    lam : float
-    objective : float
-    gap : float
-        The relative gap: the optimum is at least ``objective - gap * abs(objective)``.
-    tol : float
-    converged : bool
-        Whether ``gap <= tol``.
-    status : Status
-    history : tuple of Record
-        One record for each outer iteration.
-    seconds : float
+    {matrix_attributes}
+    {run_attributes}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bmglobal as bg
+    >>> def fun(W, H):
+    ...     errors = W @ H.T - np.diag([3.0, 2, 0.5])
+    ...     return (errors**2).sum() / 2, errors
+    >>> result = bg.minimize(fun, (3, 3), lam=1)
+    >>> result.rank, result.U.shape, result.converged
+    (2, (3, 2), True)
     """
 
     __module__ = "bmglobal"
@@ -59,11 +61,35 @@ class MatrixResult(Result):
         return len(self.U), len(self.V)
 
     def predict(self, rows: Any, cols: Any) -> Any:
-        """The prediction at each cell ``(rows[i], cols[i])``: an array, or a float for one.
+        """Predict the cells ``(rows[i], cols[i])``, without forming the whole matrix.
 
-        That is X, plus any offsets; under the logistic loss, the probability of the label 1. Ids
-        are labels if the data had them, and otherwise positions. The two arguments broadcast. For a
-        label that the data did not have, X and its own offset are 0.
+        A prediction is the entry of X plus any offsets, in the data's units. Under the logistic
+        loss it is the probability of the label 1, and under the Poisson loss it is the rate.
+
+        Parameters
+        ----------
+        rows, cols : id or array of ids
+            Labels if the data had them, and otherwise positions counted from 0. The two arguments
+            broadcast against each other. A label that the data did not have is allowed: its entry
+            of X and its own offset count as 0.
+
+        Returns
+        -------
+        float or ndarray
+            The predictions, in the broadcast shape of the arguments.
+
+        Raises
+        ------
+        InputError
+            If a position is out of range, or the arguments do not broadcast.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import bmglobal as bg
+        >>> table = np.array([[1, 2, 3], [2, 4, np.nan], [3, 6, 9], [4, np.nan, 12]])
+        >>> print(bg.complete(table, lam=0.01).predict([1, 3], [2, 1]).round(1))
+        [6. 8.]
         """
         found = self._positions(0, rows, "rows"), self._positions(1, cols, "cols")
         try:
@@ -76,7 +102,30 @@ class MatrixResult(Result):
         return self._at(i.ravel(), j.ravel()).reshape(i.shape)[()]
 
     def to_dense(self) -> Floats:
-        """X, plus any offsets, as an array. Its rows and columns are in the order of any labels."""
+        """Form the whole matrix: X plus any offsets, in the data's units.
+
+        Observed cells hold the model's values too, not the data's. Unlike `predict`, this gives
+        log-odds under the logistic loss, and log-rates under the Poisson loss.
+
+        Returns
+        -------
+        ndarray of shape (m, n)
+            If the data had labels, its rows and columns are in the order of ``row_labels`` and
+            ``col_labels``.
+
+        Raises
+        ------
+        InputError
+            If the array would not fit in this machine's memory.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import bmglobal as bg
+        >>> table = np.array([[1, 2, 3], [2, 4, np.nan], [3, 6, 9], [4, np.nan, 12]])
+        >>> print(bg.complete(table, lam=0.01).to_dense()[1].round(1))
+        [2. 4. 6.]
+        """
         m, n = self.shape
         require_memory(8 * m * n, f"a dense {m:,} × {n:,} array", "Use predict(rows, cols).")
         return self._dense()

@@ -40,7 +40,23 @@ class Result(PickledByFields):
         return self.gap <= self.tol
 
     def save(self, path: model_file.PathLike) -> None:
-        """Write the result to exactly ``path``, atomically. `bmglobal.load` opens it."""
+        """Write the result to a file that `bmglobal.load` opens, in this and every later release.
+
+        The file holds no code, so a loss of your own is left out. A pickle keeps it.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The name of the file, to which no ending is added. An existing file is replaced only
+            once the new one is complete.
+
+        Examples
+        --------
+        >>> import bmglobal as bg
+        >>> bg.complete([[1, 2], [2, 4]], lam=1).save("model.bmg")
+        >>> bg.load("model.bmg").rank
+        1
+        """
         header: dict[str, Any] = {"kind": self._KIND}
         arrays = {}
         for field in (field for field in fields(self) if field.metadata.get("saved", True)):

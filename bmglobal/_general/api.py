@@ -10,6 +10,7 @@ from bmglobal._core.matrix_result import MatrixResult
 from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, checked_settings
 from bmglobal._core.warm_start import start_factors
+from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._general.function import UserFunction
 from bmglobal._general.problem import GeneralProblem
@@ -21,6 +22,7 @@ from bmglobal._linalg.lowrank import LowRank
 from bmglobal._types import Floats
 
 
+@with_shared_text
 def minimize(
     fun: Callable[[Floats, Floats], Any],
     shape: tuple[int, int],
@@ -38,34 +40,43 @@ def minimize(
     progress: bool | None = None,
     callback: Callback | None = None,
 ) -> MatrixResult:
-    """Minimise f(X) + λ‖X‖_* for any smooth convex f, with X ⪰ 0 if ``psd``.
+    """Minimise f(X) + λ‖X‖_* for any smooth convex function f of a matrix.
 
-    It takes λ > 0 and no other constraint. For λ ≤ 0 or a centered X ⪰ 0, see `solve_qsdp`.
+    The nuclear norm ‖X‖_* is the sum of X's singular values. The rank is found on the way, and the
+    run ends when a duality gap proves that the objective is within ``tol`` of its minimum. That
+    proof holds only if f is convex and never falls below ``lower_bound``.
 
     Parameters
     ----------
     fun : callable
-        ``fun(W, H)`` returns f(W Hᵀ), and the gradient of f in X there: an array, a sparse matrix
-        or a ``LinearOperator``. With either of the last two, no array of X's shape is formed.
-    shape : (m, n)
+        ``fun(W, H)`` is given the factors of X = W Hᵀ. It returns f(X), and the gradient of f with
+        respect to X as an array, a sparse matrix or a ``LinearOperator``. With either of the last
+        two, no array of X's shape is formed. A wrong shape, a NaN, or a gradient that does not
+        match the value raises `InputError`. BLAS is held to one thread during the run, in ``fun``
+        too.
+    shape : tuple of int
+        The shape (m, n) of X.
     lam : float
-    psd : bool
-        Whether X is symmetric and positive semidefinite. H is then equal to W.
-    lower_bound : float
-        A number that f never goes under. The gap rests on it, and on f being convex.
-    start : MatrixResult or (W, H), optional
+        λ > 0. A larger λ gives a lower rank.
+    psd : bool, default False
+        Whether X must be symmetric and positive semidefinite. H is then equal to W.
+    lower_bound : float, default 0.0
+        A number that f never falls below. A loose bound makes the gap larger, but not wrong.
+    start : MatrixResult or tuple (W, H), optional
         A warm start: an earlier result, or factors with X = W Hᵀ.
-    tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
-        As for `complete`. BLAS is held to one thread during the run, in ``fun`` too.
+    {solver_parameters}
+    {progress_parameters}
 
     Returns
     -------
     MatrixResult
+        X as a thin SVD, with the gap and the history of the run.
 
-    Raises
-    ------
-    InputError
-        Also if ``fun`` returns the wrong shape, a NaN, or a gradient that does not match its value.
+    {solver_errors}
+
+    See Also
+    --------
+    solve_qsdp : For a quadratic f over semidefinite X, with λ ≤ 0 or with X centered.
 
     Examples
     --------

@@ -43,11 +43,34 @@ class Atom(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Distances(PickledByFields):
-    """Point ``i[e]`` lies ``d[e]`` from point ``j[e]``, among ``size`` points, as they were listed.
+    """Known distances, which `read_distances` returns and `embed` and `conform` take.
 
-    ``i`` and ``j`` are positions. Where there are labels, point i is ``labels[i]``. For distances
-    that were simulated from a structure, ``truth`` holds its atoms' positions. ``description`` says
-    how a file was understood.
+    Entry e says that point ``i[e]`` lies ``d[e]`` from point ``j[e]``. The entries are as the file
+    listed them, so a pair may occur more than once. The object can be pickled.
+
+    Attributes
+    ----------
+    i, j : ndarray of int32
+        The two points of each pair, as positions counted from 0.
+    d : ndarray of float64
+        The distance of each pair, not squared.
+    size : int
+        The number of points.
+    labels : tuple or None
+        The ids that the file used, so that point k is ``labels[k]``. None if it had no labels.
+    truth : ndarray of shape (size, 3), or None
+        If the distances were simulated from a molecule's structure, the true places of its atoms.
+    description : str
+        How the file was understood. Read it to check that the layout was guessed correctly.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bmglobal as bg
+    >>> _ = Path("pairs.csv").write_text("from,to,distance\\na,b,3\\na,c,4\\nb,c,5")
+    >>> known = bg.read_distances("pairs.csv")
+    >>> known.labels, known.i.tolist(), known.j.tolist(), known.d.tolist()
+    (('a', 'b', 'c'), [0, 0, 1], [1, 2, 2], [3.0, 4.0, 5.0])
     """
 
     __module__ = "bmglobal"
@@ -180,6 +203,9 @@ def selected(found: Distances, kept: Any) -> Distances:
     """Some of the entries, which still know where they came from."""
     source, entries = found._source, np.flatnonzero(kept)
     return replace(
-        found, i=found.i[kept], j=found.j[kept], d=found.d[kept],
+        found,
+        i=found.i[kept],
+        j=found.j[kept],
+        d=found.d[kept],
         _source=source and (lambda entry: source(int(entries[entry]))),
-    )  # fmt: skip
+    )

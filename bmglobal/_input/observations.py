@@ -22,10 +22,32 @@ _KINDS = (
 
 @dataclass(frozen=True, eq=False)
 class Observations(PickledByFields):
-    """The entries M[rows[e], cols[e]] = values[e], in any order.
+    """The observed entries of a matrix M, which `read_entries` returns and `complete` takes.
 
-    ``rows`` and ``cols`` are positions. Where there are labels, the id of row i is
-    ``row_labels[i]``. ``description`` says how a file was understood.
+    Entry e says that ``M[rows[e], cols[e]]`` is ``values[e]``. The entries may be in any order. The
+    object can be pickled.
+
+    Attributes
+    ----------
+    rows, cols : ndarray of int32
+        The position of each entry's row and column, counted from 0.
+    values : ndarray of float64
+        The value of each entry.
+    shape : tuple of int
+        The shape of M.
+    row_labels, col_labels : tuple or None
+        The ids that the file used, so that row i is ``row_labels[i]``. None if it had no labels.
+    description : str
+        How the file was understood. Read it to check that the layout was guessed correctly.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bmglobal as bg
+    >>> _ = Path("ratings.csv").write_text("ann,Heat,5\\nann,Up,2\\nbob,Heat,4")
+    >>> entries = bg.read_entries("ratings.csv")
+    >>> entries.row_labels, entries.rows.tolist(), entries.values.tolist()
+    (('ann', 'bob'), [0, 0, 1], [5.0, 2.0, 4.0])
     """
 
     __module__ = "bmglobal"

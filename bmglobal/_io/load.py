@@ -13,10 +13,31 @@ _KINDS = {kind._KIND: kind for kind in (CompletionResult, EmbeddingResult, Matri
 
 
 def load(path: model_file.PathLike) -> Any:
-    """Open a result that ``save`` wrote, in this release or any earlier one.
+    """Open a result that its ``save`` method wrote, in this release or any earlier one.
 
-    It is of the class that it was. Nothing in the file is executed.
-    A missing or damaged file raises `InputError`.
+    Nothing in the file is executed or unpickled.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The model file.
+
+    Returns
+    -------
+    CompletionResult, EmbeddingResult or MatrixResult
+        A result of the class that was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged, or has a later format than this release knows.
+
+    Examples
+    --------
+    >>> import bmglobal as bg
+    >>> bg.complete([[1, 2], [2, 4]], lam=1).save("model.bmg")
+    >>> print(bg.load("model.bmg").predict(1, 1).round(1))
+    3.2
     """
     if not os.path.isfile(path):
         raise InputError(f"there is no file {path}. Check the path.")

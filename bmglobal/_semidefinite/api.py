@@ -5,12 +5,14 @@ from typing import Any
 from bmglobal._core.control import RunControl
 from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, checked_settings
+from bmglobal._docstrings import with_shared_text
 from bmglobal._input import keywords
 from bmglobal._reference.options import ReferenceOptions
 from bmglobal._semidefinite.fitting import DistanceArguments, fit_distances
 from bmglobal._semidefinite.result import EmbeddingResult
 
 
+@with_shared_text
 def embed(
     distances: Any,
     lam: float | None = None,
@@ -28,45 +30,41 @@ def embed(
     progress: bool | None = None,
     callback: Callback | None = None,
 ) -> EmbeddingResult:
-    """Place points so that they fit some of their distances, in as few dimensions as λ asks for.
+    """Place points so that they fit the distances that are known between some of them.
 
-    It minimises ½ Σ w (X_ii + X_jj - 2 X_ij - d²)² + λ tr X over centered X ⪰ 0, with a term for
-    each known pair, and ends when a duality gap proves the optimum.
+    The unknown is X, the matrix of the points' inner products. It minimises
+    ½ Σ w (X_ii + X_jj - 2 X_ij - d²)² + λ tr X, with a term for each known distance d, over
+    positive semidefinite X whose points have their mean at the origin. The rank of X is the number
+    of dimensions, and is found on the way.
+
+    The run ends when a duality gap proves that the objective is within ``tol`` of its minimum.
+    With ``lam=0`` there is no such proof, and the result's ``gap`` is only a residual.
 
     Parameters
     ----------
-    distances
-        Plain, not squared, distances: a square array or DataFrame with NaN for unknown; a ``pdist``
-        vector; a SciPy sparse matrix (each stored entry is known, zeros too); a tuple
-        ``(i, j, d)`` with 0-based positions; or what `read_distances` returns. A pair counts once.
+    {distances_parameter}
     lam : float, optional
-        A larger λ draws the points together and lowers the rank; one under 0 spreads them out.
-        By default, max(d)² √n / 10.
-    weights : optional
-        Laid out as the distances are. By default 1. A weight of 0 means unknown.
-    method : {"fast", "reference", "apg"}
-        "reference" takes the same steps as the authors' MATLAB release. "apg" is the paper's
-        baseline, accelerated proximal gradient: it is slow, and alone holds n × n arrays.
-    options : ReferenceOptions, optional
-        Settings of ``method="reference"``.
-    start : EmbeddingResult or array of shape (n, k), optional
-        A warm start: an earlier result, or coordinates.
-    tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
-        As for `complete`.
+        λ, of any sign. A larger λ draws the points together and lowers the rank, and a negative
+        one spreads them out. A negative λ needs the known pairs to connect all of the points. By
+        default it is max(d)² √n / 10, for n points.
+    weights : array, DataFrame, sparse matrix or tuple, optional
+        The weight w of each pair, laid out as ``distances`` is. By default 1. A weight of 0 means
+        that the distance is unknown.
+    {distance_method_parameters}
+    {solver_parameters}
+    {progress_parameters}
 
     Returns
     -------
     EmbeddingResult
+        The points, as ``coordinates``, with the gap and the history of the run.
 
-    Raises
-    ------
-    InputError
-        For bad input, and for λ < 0 on a graph that falls into pieces.
+    {solver_errors}
 
-    Warns
-    -----
-    ConvergenceWarning
-        If the run ends with ``gap > tol``.
+    See Also
+    --------
+    conform : The same problem, set up for a shape in three dimensions.
+    KernelEmbedding : The same problem as a scikit-learn estimator.
 
     Examples
     --------
@@ -88,6 +86,7 @@ def embed(
     return result
 
 
+@with_shared_text
 def conform(
     distances: Any,
     lam: float | None = None,
@@ -108,26 +107,36 @@ def conform(
 ) -> EmbeddingResult:
     """Find a molecule's shape, or any shape in three dimensions, from short, noisy distances.
 
-    This is `embed` with w = 1 / d² and λ = -10 √n / Σ d², which unfolds the points. The result also
-    has ``positions``, of shape (n, 3).
+    It solves the problem of `embed` with other defaults: weights that trust short distances most,
+    and a negative λ, which pushes the points apart so that the shape does not fold up on itself.
+    It then reduces the solution to ``positions`` in three dimensions.
+
+    The duality gap covers the convex problem, whose solution is ``coordinates``. It says nothing
+    of ``positions``. With ``lam=0`` the result's ``gap`` is only a residual, and proves nothing.
 
     Parameters
     ----------
-    distances
-        As for `embed`. The default λ is meant for ångströms.
-    lam, weights : optional
-        In place of those defaults.
-    refine : bool
-        Whether ``positions`` goes on from the three leading axes to a local minimum of
-        Σ w (‖x_i - x_j‖ - d)². The certificate is for ``coordinates``, not for that.
-    method, options, start
-        As for `embed`.
-    tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
-        As for `complete`.
+    {distances_parameter}
+    lam : float, optional
+        λ, the weight of tr X. By default it is -10 √n / Σ d² for n points, which is meant for
+        distances in ångströms. A negative λ needs the known pairs to connect all of the points.
+    refine : bool, default True
+        Whether to move ``positions`` from the three leading axes of ``coordinates`` to a nearby
+        local minimum of Σ w (‖x_i - x_j‖ - d)².
+    weights : array, DataFrame, sparse matrix or tuple, optional
+        The weight w of each pair, laid out as ``distances`` is. By default 1 / d². A weight of 0
+        means that the distance is unknown.
+    {distance_method_parameters}
+    {solver_parameters}
+    {progress_parameters}
 
     Returns
     -------
     EmbeddingResult
+        With ``positions`` of shape (n, 3). They may be the mirror image of the true shape, which
+        has the same distances.
+
+    {solver_errors}
 
     Examples
     --------

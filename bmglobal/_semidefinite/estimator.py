@@ -8,6 +8,7 @@ from sklearn.metrics import pairwise_distances
 from sklearn.utils.validation import validate_data
 
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL
+from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._input import keywords
 from bmglobal._input.distances import listed
@@ -15,31 +16,39 @@ from bmglobal._semidefinite.api import embed
 from bmglobal._types import Floats
 
 
+@with_shared_text
 class KernelEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Multidimensional scaling with missing and weighted dissimilarities, solved to optimality.
+    """Multidimensional scaling for scikit-learn, with missing and weighted dissimilarities.
 
-    It fits a kernel by `embed`, and returns the kernel's leading principal axes. Like ``MDS`` in
-    scikit-learn it places the points that it is fitted on, and has no ``transform`` for new ones.
+    It calls `embed` to fit a kernel, the matrix of the points' inner products, and returns that
+    kernel's leading principal axes. Like scikit-learn's ``MDS``, it places only the points that it
+    is fitted on, and has no ``transform`` for new ones.
 
     Parameters
     ----------
-    n_components : int or None
-        The axes to return, with zeros for any beyond the rank. None means as many as the rank.
+    n_components : int or None, default 2
+        The number of axes to return. Any beyond the rank are zeros. None means as many as the rank.
     lam : float, optional
-        As for `embed`.
-    metric : str or callable
-        With "precomputed", X is a square array, DataFrame or sparse matrix of dissimilarities, with
-        NaN or no stored entry for unknown. Anything else goes to scikit-learn's
-        ``pairwise_distances``, with X as features.
-    tol, max_iter, max_time, max_rank, n_threads, random_state
-        As for `complete`.
+        λ, the weight of the kernel's trace. A larger λ draws the points together and lowers the
+        rank, and a negative one spreads them out. By default it is max(d)² √n / 10, for n points
+        with dissimilarities d. With 0, the result's gap is only a residual.
+    metric : str or callable, default "precomputed"
+        With "precomputed", X holds the dissimilarities. With anything else X holds features, and
+        scikit-learn's ``pairwise_distances`` computes the dissimilarities in that metric.
+    {solver_parameters}
 
     Attributes
     ----------
     embedding_ : ndarray of shape (n_samples, n_components)
+        The points.
     result_ : EmbeddingResult
-        With every axis, the eigenvalues and the gap.
+        The whole solution, with every axis, the eigenvalues and the gap.
     n_iter_ : int
+        The number of outer iterations.
+    n_features_in_ : int
+        The number of columns of X in `fit`.
+    feature_names_in_ : ndarray of str
+        The names of those columns. It is set only if they all have strings as names.
 
     Examples
     --------
@@ -76,7 +85,30 @@ class KernelEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, weights: Any = None) -> Self:
-        """Place the points. ``weights`` has one for each pair, as for `embed`; ``y`` is ignored."""
+        """Place the points, and keep them as ``embedding_``.
+
+        Parameters
+        ----------
+        X : array, DataFrame or sparse matrix
+            With ``metric="precomputed"``, a square matrix of dissimilarities, in which NaN or an
+            entry that is not stored means unknown. Otherwise, a row of features for each point.
+        y : None
+            Ignored. It is accepted so that the estimator fits in a pipeline.
+        weights : array, DataFrame or sparse matrix of shape (n_samples, n_samples), optional
+            The weight of each pair. By default 1. A weight of 0 means unknown.
+
+        Returns
+        -------
+        KernelEmbedding
+            This estimator, fitted.
+
+        Examples
+        --------
+        >>> import bmglobal as bg
+        >>> triangle = [[0, 3, 4], [3, 0, 5], [4, 5, 0]]
+        >>> bg.KernelEmbedding(lam=1e-3).fit(triangle).result_.rank
+        2
+        """
         settings = self.get_params(deep=False)
         count, metric = settings.pop("n_components"), settings.pop("metric")
         count = None if count is None else keywords.whole_number(count, "n_components")
@@ -89,15 +121,42 @@ class KernelEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
         return self
 
     def fit_transform(self, X: Any, y: Any = None, weights: Any = None) -> Floats:
-        """`fit`, and return ``embedding_``."""
+        """Place the points, and return them.
+
+        Parameters
+        ----------
+        X : array, DataFrame or sparse matrix
+            With ``metric="precomputed"``, a square matrix of dissimilarities, in which NaN or an
+            entry that is not stored means unknown. Otherwise, a row of features for each point.
+        y : None
+            Ignored. It is accepted so that the estimator fits in a pipeline.
+        weights : array, DataFrame or sparse matrix of shape (n_samples, n_samples), optional
+            The weight of each pair. By default 1. A weight of 0 means unknown.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_components)
+            The points, which are also kept as ``embedding_``.
+
+        Examples
+        --------
+        >>> import bmglobal as bg
+        >>> features = [[0, 0, 0], [3, 0, 0], [0, 4, 1]]
+        >>> bg.KernelEmbedding(metric="euclidean").fit_transform(features).shape
+        (3, 2)
+        """
         return self.fit(X, weights=weights).embedding_
 
     def _distances(self, X: Any, metric: Any) -> Any:
         try:
             checked = validate_data(
-                self, X, accept_sparse=["csr", "csc", "coo"], dtype=np.float64,
-                ensure_all_finite=False, ensure_min_samples=2,
-            )  # fmt: skip
+                self,
+                X,
+                accept_sparse=["csr", "csc", "coo"],
+                dtype=np.float64,
+                ensure_all_finite=False,
+                ensure_min_samples=2,
+            )
             if metric != "precomputed":
                 return pairwise_distances(checked, metric=metric)
         except ValueError as error:

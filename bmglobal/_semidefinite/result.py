@@ -7,44 +7,56 @@ import numpy as np
 
 from bmglobal._core.history import Status
 from bmglobal._core.result import Result
+from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._input import ids
 from bmglobal._types import Floats
 
 
+@with_shared_text
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EmbeddingResult(Result):
-    """A matrix X = coordinates coordinatesᵀ, and the proof of how good it is.
+    """What `embed`, `conform` and `solve_qsdp` return: points, and how near optimal they are.
+
+    The solution of the convex problem is X = ``coordinates @ coordinates.T``. A result can be
+    pickled, or stored with `save`. `write_points` writes the points for other programs.
 
     Attributes
     ----------
     coordinates : ndarray of shape (n, rank)
-        A row for each point, on principal axes, the longest first.
-    eigenvalues : ndarray
-        Those of X that are positive, falling.
+        A row for each point. The columns are the principal axes, the longest first.
+    eigenvalues : ndarray of shape (rank,)
+        The positive eigenvalues of X, largest first. Each is the sum of squares along one axis.
     positions : ndarray of shape (n, 3), or None
-        From `conform`: the points in three dimensions.
+        From `conform`, the points in three dimensions. The gap does not cover them.
     labels : tuple or None
-        The label of each point, for data from a DataFrame or a file that has them.
+        The label of each point, if the data came from a DataFrame or a file with labels.
     rank : int
-    lam : float or None
-        None from `solve_qsdp`.
-    objective : float
-    gap : float
-        The relative duality gap: the optimum is at least ``objective - gap * abs(objective)``.
-        For ``lam=0`` and for `solve_qsdp` it is a residual, and no bound.
-    eta_opt, eta_prim : float
-        The paper's relative residuals of optimality and of centering.
-    tol : float
-    converged : bool
-        Whether ``gap <= tol``.
-    status : Status
-    history : tuple of Record
-    seconds : float
+        The rank of X, which is the number of dimensions that the points span.
     shape : tuple of int
-        Of X.
+        The shape (n, n) of X.
+    lam : float or None
+        λ, the weight of tr X. It is None from `solve_qsdp`.
     observed : int
-        The number of pairs, or the length of b.
+        The number of known pairs, or from `solve_qsdp` the length of b.
+    gap : float
+        The relative duality gap. The optimum is at least ``objective - gap * abs(objective)``.
+        With λ < 0 it is infinite until the run nears the optimum. With λ = 0, and from
+        `solve_qsdp`, it is only a residual of the conditions for an optimum, and bounds nothing.
+    eta_opt : float
+        The paper's η_opt: how far one projected gradient step moves X, relative to the sizes of X
+        and the gradient. It is 0 at the optimum, but a small value proves little.
+    eta_prim : float
+        The paper's η_prim: the sum of X's entries, relative to the size of X. It is 0 if X is
+        centered.
+    {run_attributes}
+
+    Examples
+    --------
+    >>> import bmglobal as bg
+    >>> result = bg.embed([3, 4, 5], lam=1e-3)
+    >>> result.coordinates.shape, result.observed, result.converged
+    ((3, 2), 3, True)
     """
 
     __module__ = "bmglobal"
@@ -85,10 +97,27 @@ class EmbeddingResult(Result):
         return len(self.coordinates), len(self.coordinates)
 
     def rmsd(self, truth: Any) -> float:
-        """The root mean square distance from the points ``truth``, after the best rigid motion.
+        """Measure the root-mean-square deviation (RMSD) of the points from their true places.
 
-        It compares ``positions``, or else as many leading ``coordinates`` as ``truth`` has columns.
-        A mirror image counts as a match: distances cannot tell the two apart.
+        The points are first moved, rotated and if need be mirrored to match ``truth`` as well as
+        they can, since distances cannot tell such copies apart. They are not scaled.
+
+        Parameters
+        ----------
+        truth : array of shape (n, k)
+            The true points, in the same order. They are compared with the first k columns of
+            ``positions``, or of ``coordinates`` if there are no positions.
+
+        Returns
+        -------
+        float
+            The RMSD, in the units of the distances.
+
+        Examples
+        --------
+        >>> import bmglobal as bg
+        >>> bg.embed([3, 4, 5], lam=1e-3).rmsd([[0, 0], [3, 0], [0, 4]]) < 0.01
+        True
         """
         truth = self._checked(truth)
         return float(np.sqrt(((self._aligned(truth) - truth) ** 2).sum(axis=1).mean()))

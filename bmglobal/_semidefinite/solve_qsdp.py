@@ -8,6 +8,7 @@ import scipy.sparse
 from bmglobal._core.control import RunControl
 from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, checked_settings
+from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._input import arrays, keywords
 from bmglobal._kernels.threads import serial_blas
@@ -22,6 +23,7 @@ from bmglobal._types import Floats
 _DENSE = 0.2  # the share of nonzero entries from which C is multiplied as a dense array
 
 
+@with_shared_text
 def solve_qsdp(
     A: Any,
     b: Any,
@@ -38,34 +40,40 @@ def solve_qsdp(
     progress: bool | None = None,
     callback: Callback | None = None,
 ) -> EmbeddingResult:
-    """Minimise ½‖A(X) - b‖² + ⟨C, X⟩ over X ⪰ 0, with X e = 0 if ``centered``.
+    """Solve a quadratic semidefinite program (QSDP) whose solution has a low rank.
 
-    There is no duality gap in general: the result's ``gap`` is a residual, and no bound.
+    It minimises ½‖A(X) - b‖² + ⟨C, X⟩ over positive semidefinite X, where A is a linear map from
+    symmetric n × n matrices to vectors, and ⟨C, X⟩ = Σ C_ij X_ij.
+
+    The answer comes with no proof. The result's ``gap`` is a residual, which measures how far the
+    conditions for an optimum are from holding but does not bound the error of the objective. A
+    problem that is found to be unbounded raises `InputError`.
 
     Parameters
     ----------
-    A
-        A list of p symmetric n × n matrices, sparse or dense, with A(X)_k = ⟨A_k, X⟩. Or an object
-        with two methods: ``forward(W, H)`` returns the vector A((W Hᵀ + H Wᵀ) / 2) for n × k
-        factors, and ``adjoint(y, B)`` returns (Σ y_k A_k) B for an n × k block.
+    A : list of matrices, or object
+        A list of p symmetric n × n matrices A_k, sparse or dense, with A(X)_k = ⟨A_k, X⟩. Or an
+        object with two methods, which need never form an n × n array:
+
+        - ``forward(W, H)`` returns the vector A((W Hᵀ + H Wᵀ) / 2), for n × k arrays W and H;
+        - ``adjoint(y, B)`` returns (Σ y_k A_k) B, for a vector y and an n × k array B.
     b : array of shape (p,)
-    C : symmetric n × n array or sparse matrix
-    centered : bool
-        Whether the rows of X must sum to zero.
+        The values that A(X) should be near.
+    C : array or sparse matrix of shape (n, n)
+        The symmetric matrix of the linear term.
+    centered : bool, default True
+        Whether each row of X must sum to zero.
     start : EmbeddingResult or array of shape (n, k), optional
         A warm start: an earlier result, or W with X = W Wᵀ.
-    tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
-        As for `complete`.
+    {solver_parameters}
+    {progress_parameters}
 
     Returns
     -------
     EmbeddingResult
-        With X = ``coordinates @ coordinates.T``.
+        The solution, as X = ``coordinates @ coordinates.T``.
 
-    Raises
-    ------
-    InputError
-        For bad input, and for a problem that is unbounded.
+    {solver_errors}
 
     Examples
     --------

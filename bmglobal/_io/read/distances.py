@@ -20,29 +20,45 @@ def read_distances(
     missing: float | None = None,
     random_state: keywords.Seed = 0,
 ) -> Distances:
-    """Read distances for `embed` and `conform`, or simulate them from a molecule's structure.
+    """Read distances from a file, for `embed` and `conform`.
 
-    The file is a list of pairs, with a distance or with lower and upper bounds; a square or
-    triangular table; a Matrix Market file; or a PDB or mmCIF structure, on which the paper's NMR
-    experiment is simulated. docs/formats.md has the details.
+    The file may be a list of pairs, each with a distance or with a lower and an upper bound; a
+    square or triangular table; or a Matrix Market file. It may also be a molecule's structure in
+    PDB or mmCIF form, from which noisy short distances are simulated as in the paper's NMR
+    experiment. The manual's page on file formats has the details.
 
     Parameters
     ----------
-    path : str or path
+    path : str or path-like
+        The file. Text may be compressed with gzip, or be alone in a zip.
     layout : {"pairs", "table"}, optional
-        What a text file holds. By default, its shape decides.
-    columns : three or four names or numbers, optional
-        A list's two columns of ids, and its distance or two bounds: by name, or counted from 1.
+        Whether a text file is a list of pairs or a table. By default it is guessed from the shape.
+    columns : sequence of str or int, optional
+        Which columns of a list to read, by header name or counted from 1: the two ids, and then
+        either the distance or its two bounds.
     missing : float, optional
         A value that means "unknown", such as 0 or -1.
-    random_state : int, Generator, RandomState or None
-        Seeds the simulation.
+    random_state : int, Generator, RandomState or None, default 0
+        Seeds the simulation from a structure.
 
     Returns
     -------
-    distances
-        With ``i`` and ``j`` (positions), ``d``, ``size``, ``labels``, a ``description`` of how the
-        file was understood, and, from a structure, the true positions as ``truth``.
+    Distances
+        The pairs and their labels, with a ``description`` of how the file was understood. From a
+        structure, it also has the atoms' true places as ``truth``.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be understood, or holds a distance that is negative or infinite.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bmglobal as bg
+    >>> _ = Path("pairs.csv").write_text("from,to,distance\\na,b,3\\na,c,4\\nb,c,5")
+    >>> bg.embed(bg.read_distances("pairs.csv"), lam=1e-3).labels
+    ('a', 'b', 'c')
     """
     # These load pandas and scipy.io, which a program that reads no file should not wait for.
     from bmglobal._io.read import market, nmr, pairs, square, structure, text, workbook

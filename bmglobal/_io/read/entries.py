@@ -38,33 +38,53 @@ def read_entries(
     missing: float | str | None = None,
     repeats: str | None = None,
 ) -> Observations:
-    """Read observed entries for `complete` from text, xlsx, Matrix Market, .npy, .npz or .mat.
+    """Read the observed entries of a matrix from a file, for `complete`.
 
-    A table's ids are labels, kept as text. In a file with none, ids are 0-based positions. Each
-    keyword overrides a guess. docs/formats.md has the details.
+    The file may be a text table, an .xlsx workbook, or a Matrix Market, .npy, .npz or .mat file.
+    Its layout is guessed, and each keyword overrides one guess. A table's ids become labels, kept
+    as text. In a file with no labels, the ids are positions counted from 0. The manual's page on
+    file formats has the details.
 
     Parameters
     ----------
-    path : str or path
+    path : str or path-like
+        The file. Text may be compressed with gzip, or be alone in a zip.
     layout : {"long", "wide"}, optional
-        Whether a table has a line for each entry, or for each row of the matrix.
-    columns : names or numbers, optional
-        By header name, or counted from 1: a long table's row ids, column ids and values, or with
-        ``layout="wide"`` the columns of the matrix.
-    header, index : bool, optional
-        Whether a wide table's first line names the columns, and its first column the rows.
+        A long table has a line of row id, column id and value for each entry. A wide one has a
+        line for each row of the matrix.
+    columns : sequence of str or int, optional
+        Which columns to read, by header name or counted from 1. For a long table they are the row
+        ids, the column ids and the values. With ``layout="wide"`` they are the matrix's columns.
+    header : bool, optional
+        Whether the first line of a wide table names the columns.
+    index : bool, optional
+        Whether the first column of a wide table names the rows.
     variable : str, optional
-        The matrix in a .mat or .npz file, or a workbook's sheet. By default, ``M`` or the only one.
+        The name of the matrix in a .mat or .npz file, by default ``M`` or the only matrix there.
+        For a workbook, the name of the sheet.
     missing : float or str, optional
         A value that means "not observed", such as 0, 99 or "..".
     repeats : {"mean", "first", "last", "sum"}, optional
-        What to do with a cell that has several values. By default, they must agree.
+        How to merge several values for one cell. By default they must agree.
 
     Returns
     -------
-    entries
-        With ``rows`` and ``cols`` (positions), ``values``, ``shape``, ``row_labels``,
-        ``col_labels``, and a ``description`` of how the file was understood.
+    Observations
+        The entries and their labels, with a ``description`` of how the file was understood.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be understood. A fault in a text file is named by its line.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bmglobal as bg
+    >>> _ = Path("ratings.csv").write_text("user,film,rating\\nann,Heat,5\\nann,Up,2\\nbob,Heat,4")
+    >>> entries = bg.read_entries("ratings.csv")
+    >>> entries.shape, entries.col_labels
+    ((2, 2), ('Heat', 'Up'))
     """
     return read(path, Hints(layout, columns, header, index, variable, missing, repeats), ("M",))
 

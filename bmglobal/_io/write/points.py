@@ -22,14 +22,29 @@ _PDB_RANGE = -999.999, 9999.999  # what eight columns hold
 
 
 def write_points(path: PathLike, result: EmbeddingResult) -> None:
-    """Write a result's ``positions``, or else its ``coordinates``, with their labels.
+    """Write the points of a result, with their labels, as a table or as a molecular structure.
 
     Parameters
     ----------
-    path : str or path
-        Its ending chooses the format: .csv or .tsv for a table with a line for each point; .pdb
-        or .cif for a structure, which takes three axes.
+    path : str or path-like
+        The file, whose ending chooses the format. With .csv, .tsv or .txt it is a table with a
+        line for each point. With .pdb, .ent or .cif it is a structure, which holds only the three
+        leading axes and needs the package gemmi.
     result : EmbeddingResult
+        Its ``positions`` are written if it has them, and otherwise its ``coordinates``.
+
+    Raises
+    ------
+    InputError
+        If the ending is none of those, or the points do not fit in the fixed columns of a PDB file.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bmglobal as bg
+    >>> bg.write_points("points.csv", bg.embed([3, 4, 5], lam=1e-3))
+    >>> Path("points.csv").read_text().splitlines()[0]
+    'label,x1,x2'
     """
     if not isinstance(result, EmbeddingResult):
         raise InputError(
@@ -56,10 +71,16 @@ def _stand_ins(labels: Sequence[Any]) -> list[Atom]:
     texts = [str(label) for label in labels]
     numbered = all(re.fullmatch(r"[0-9]{1,4}", text) for text in texts)
     return [
-        Atom("A", "UNK", int(text) if numbered else at + 1, "",
-             text if not numbered and re.fullmatch(r"[!-~]{1,4}", text) else "C", "C")
+        Atom(
+            "A",
+            "UNK",
+            int(text) if numbered else at + 1,
+            "",
+            text if not numbered and re.fullmatch(r"[!-~]{1,4}", text) else "C",
+            "C",
+        )
         for at, text in enumerate(texts)
-    ]  # fmt: skip
+    ]
 
 
 def _structure(atoms: list[Atom], points: Floats, is_cif: bool) -> str:

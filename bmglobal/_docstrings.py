@@ -1,0 +1,161 @@
+"""Descriptions that several public docstrings share, so that ``help()`` shows each one in full.
+
+In the docstring of anything decorated with `with_shared_text`, a line that holds only ``{name}`` is
+replaced by the text of that name.
+"""
+
+from typing import TypeVar
+
+Documented = TypeVar("Documented")
+
+_SHARED_TEXT = {
+    "{solver_parameters}": """
+tol : float, default 1e-4
+    The run stops once the result's ``gap`` is at most this.
+max_iter : int or None, default 1000
+    The largest number of outer iterations. None means no limit.
+max_time : float, optional
+    A time limit in seconds. The run may overshoot it by about three iterations, because it
+    finishes the current one and then computes a last gap.
+max_rank : int, optional
+    The highest rank allowed. If the optimum needs more, the run ends without converging.
+n_threads : int, optional
+    The number of threads. By default, one for each core that this process may use. The result
+    does not depend on it.
+random_state : int, Generator, RandomState or None, default 0
+    Seeds every random choice, such as the directions that are tried when the rank grows. With
+    None, each call draws a new seed.
+""",
+    "{progress_parameters}": """
+progress : bool, optional
+    Whether to draw a progress bar on standard error. By default, only at a terminal.
+callback : callable, optional
+    Called with a `Record` after each outer iteration. It stops the run by returning true.
+""",
+    "{data_parameter}": """
+data : sparse matrix, array, DataFrame, tuple or Observations
+    The observed entries of M, in one of these forms:
+
+    - a SciPy sparse matrix, in which every stored entry is observed, even a zero;
+    - an array, masked array or DataFrame, with NaN or a mask for what is missing;
+    - a tuple ``(rows, cols, values)``, with positions counted from 0;
+    - what `read_entries` returns.
+""",
+    "{loss_parameter}": """
+loss : {"squared", "huber", "logistic", "poisson"}, Huber or object, default "squared"
+    How the misfit between the model's value x and the data's value m is measured:
+
+    - "squared" is ½(x - m)², for ordinary noise;
+    - "huber" is ``Huber(delta=1)``, for data with outliers;
+    - "logistic" is for labels of 0 and 1, or of ±1, and makes x the log-odds of a 1;
+    - "poisson" is for counts or other values from 0 to 1e15, and makes x the log of the rate;
+    - your own loss is an object with the vectorised methods ``value(x, m)`` and
+      ``derivative(x, m)``. It must be smooth and convex in x. If it can be negative, it also
+      needs its convex conjugate, ``conjugate(z, m)``.
+""",
+    "{completion_parameters}": """
+method : {"fast", "reference"}, default "fast"
+    Both reach the same optimum. "reference" takes the same steps as the MATLAB code of the
+    paper's authors. It is slower, and has no weights, offsets or other losses.
+weights : array, sparse matrix, DataFrame, tuple or Observations, optional
+    A weight for each entry's loss, laid out as ``data`` is. A weight of 0 means not observed.
+offsets : bool or float, optional
+    Whether to fit a mean, an offset a_i for each row and an offset b_j for each column along
+    with X. They add the penalty ½ρ(‖a‖² + ‖b‖²). True means ρ = 3, and a number is ρ itself.
+    By default they are fitted only when the fast method chooses λ itself.
+{loss_parameter}
+standardize : bool, optional
+    Whether to give each column mean 0 and variance 1 first, for a table whose columns are in
+    different units. X and λ then refer to the standardised table, but predictions are in the
+    data's units. It is for the squared and Huber losses only, and is off by default.
+options : ReferenceOptions, optional
+    The settings of ``method="reference"``.
+start : CompletionResult or tuple (W, H), optional
+    A warm start: an earlier result, whose labels are matched to the data's, or factors with
+    X = W Hᵀ.
+test : sparse matrix, array, DataFrame, tuple or Observations, optional
+    Held-out entries, with the same ids as ``data``. They do not affect the fit. The error on
+    them is reported as ``test_rmse``.
+""",
+    "{distances_parameter}": """
+distances : array, DataFrame, sparse matrix, tuple or Distances
+    The known distances, not squared, in one of these forms:
+
+    - a square array or DataFrame, or a vector from SciPy's ``pdist``, with NaN for unknown;
+    - a SciPy sparse matrix, in which every stored entry is known, even a zero;
+    - a tuple ``(i, j, d)``, with positions counted from 0;
+    - what `read_distances` returns.
+
+    A pair counts once, even if it is given in both orders.
+""",
+    "{distance_method_parameters}": """
+method : {"fast", "reference", "apg"}, default "fast"
+    "reference" takes the same steps as the MATLAB code of the paper's authors. "apg" is the
+    paper's baseline, accelerated proximal gradient, which is slow and holds n × n arrays.
+options : ReferenceOptions, optional
+    The settings of ``method="reference"``.
+start : EmbeddingResult or array of shape (n, k), optional
+    A warm start: an earlier result, whose labels are matched to the data's, or coordinates.
+""",
+    "{solver_errors}": """
+Raises
+------
+InputError
+    If the input is invalid. The message says where, and how to correct it.
+
+Warns
+-----
+ConvergenceWarning
+    If a run ends with ``gap > tol``. Its result is still returned.
+""",
+    "{matrix_attributes}": """
+U : ndarray of shape (m, rank)
+    The left singular vectors of X.
+s : ndarray of shape (rank,)
+    The singular values of X, which are positive, largest first.
+V : ndarray of shape (n, rank)
+    The right singular vectors of X.
+rank : int
+    The rank of X.
+shape : tuple of int
+    The shape (m, n) of X.
+lam : float
+    λ, the weight of the nuclear norm.
+gap : float
+    The relative duality gap. The optimum is at least ``objective - gap * abs(objective)``.
+""",
+    "{run_attributes}": """
+objective : float
+    The value of the minimised function at this solution, with its penalties.
+tol : float
+    The tolerance that was asked for.
+converged : bool
+    Whether ``gap <= tol``.
+status : Status
+    Why the run ended.
+history : tuple of Record
+    One record for each outer iteration.
+seconds : float
+    The time from the start of the call to the result.
+""",
+}
+
+
+def with_shared_text(documented: Documented) -> Documented:
+    """Fill in the docstring of a function or a class. Under ``python -OO`` there is none."""
+    if documented.__doc__:
+        documented.__doc__ = _expanded(documented.__doc__)
+    return documented
+
+
+def _expanded(text: str) -> str:
+    lines = []
+    for line in text.split("\n"):
+        name = line.lstrip()
+        if name in _SHARED_TEXT:
+            indent = line.removesuffix(name)
+            shared = _expanded(_SHARED_TEXT[name].strip())
+            lines += [(indent + part).rstrip() for part in shared.split("\n")]
+        else:
+            lines.append(line)
+    return "\n".join(lines)
