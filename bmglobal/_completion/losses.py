@@ -196,8 +196,57 @@ class LogisticLoss(Loss):
         return {"loss": self.name, "_signed": bool((given_values < 0).any())}
 
 
+class PoissonLoss(Loss):
+    """exp(x) - m x, less its minimum over x, for counts m ≥ 0. A prediction is the rate exp(x)."""
+
+    name = "poisson"
+    _LARGEST_COUNT = 1e15
+    # A trial step may go far past the log of any count. Capped here, its loss is huge but finite.
+    _LARGEST_EXPONENT = 200.0
+
+    def value(self, x: Floats, m: Floats) -> Floats:
+        """Near the minimum it is m (exp(r) - 1 - r), in which no large terms cancel."""
+        r = self._log_ratio(x, m)
+        near = m * (np.expm1(np.minimum(r, 1)) - r)
+        return np.where(r < 1, near, self.inverse_link(x) - m * (1 + r))
+
+    def derivative(self, x: Floats, m: Floats) -> Floats:
+        return self.inverse_link(x) - m
+
+    def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """No parabola lies above exp. With the safe curvature, a step does not pass x = log m."""
+        rate, r = self.inverse_link(x), self._log_ratio(x, m)
+        return rate, np.divide(z, r, out=rate.copy(), where=r < -1e-4)
+
+    def fenchel_gap(
+        self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float
+    ) -> FenchelGap:
+        """It is the loss of x against the counts m + t z, which lie between m and the rates."""
+        rate = self.inverse_link(x)
+        return lambda t: 0.0 if t >= 1 else weighted_sum(self.value(x, (1 - t) * m + t * rate))
+
+    def inverse_link(self, x: Floats) -> Floats:
+        return np.exp(np.minimum(x, self._LARGEST_EXPONENT))
+
+    def encoded(self, data: Observations, name: str) -> Observations:
+        rule = f"The Poisson loss takes counts, from 0 to {self._LARGEST_COUNT:g}."
+        _refuse_any((data.values < 0) | (data.values > self._LARGEST_COUNT), data, name, rule)
+        return data
+
+    def check_fit(self, m: Floats, has_free_mean: bool) -> None:
+        if has_free_mean and not m.any():
+            raise InputError(
+                "data has only counts of 0, so the best log-rate is minus infinity. Give some "
+                "entries with a count over 0."
+            )
+
+    def _log_ratio(self, x: Floats, m: Floats) -> Floats:
+        """r = log(rate / m). It is large, but finite, for m = 0."""
+        return x - np.log(np.maximum(m, np.finfo(float).tiny))
+
+
 NAMED_LOSSES: dict[str, type[Loss]] = {
-    kind.name: kind for kind in (SquaredLoss, HuberLoss, LogisticLoss)
+    kind.name: kind for kind in (SquaredLoss, HuberLoss, LogisticLoss, PoissonLoss)
 }
 
 

@@ -15,7 +15,7 @@ from bmglobal._errors import InputError
 from bmglobal._limits import require_memory
 from bmglobal._types import Floats
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _HEADER = "bmglobal.json"
 
 PathLike = str | os.PathLike[str]

@@ -38,11 +38,26 @@ LOSSES = {
         lambda x, m: cp.logistic(x) - cp.multiply(m, x),
     ),
     "poisson": (
+        "poisson",
+        lambda T: np.round(3 * np.abs(T)),
+        lambda x, m: cp.exp(x) - cp.multiply(m, x) - m + scipy.special.xlogy(m, m),
+    ),
+    "own poisson": (
         Poisson(),
         lambda T: np.round(3 * np.abs(T)),
         lambda x, m: cp.exp(x) - cp.multiply(m, x),
     ),
     "quartic": (QUARTIC, lambda T: T, lambda x, m: cp.power(x - m, 4)),
+}
+entropy = scipy.special.entr
+# Each loss's derivative and convex conjugate, written out.
+DUALS = {
+    "huber": (lambda x, m: np.clip(x - m, -0.3, 0.3), lambda z, m: z * m + z * z / 2),
+    "logistic": (
+        lambda x, m: scipy.special.expit(x) - m,
+        lambda z, m: -entropy(z + m) - entropy(1 - z - m),
+    ),
+    "poisson": (lambda x, m: np.exp(x) - m, lambda z, m: entropy(m) - entropy(z + m) - z),
 }
 
 
@@ -80,11 +95,11 @@ def test_agreement_with_cvxpy_and_a_gap_that_holds(name, lam, offsets):
 
 
 @early
-@settings(max_examples=30)
+@settings(max_examples=45)
 @pytest.mark.usefixtures("either_bound")
 @given(
     st.integers(2, 60),
-    st.sampled_from(["huber", "logistic"]),
+    st.sampled_from(["huber", "logistic", "poisson"]),
     st.sampled_from([1, 3, 300]),
     st.integers(0, 99),
 )
@@ -92,16 +107,16 @@ def test_the_gap_is_that_of_the_conjugate(size, name, max_iter, seed):
     table, w = problem(name, seed, (size, 20))
     result = bg.complete(table, 1, loss=LOSSES[name][0], weights=w, max_iter=max_iter)
     x, seen, m = result.to_dense(), ~np.isnan(table), np.nan_to_num(table)
-    z = seen * (np.clip(x - m, -0.3, 0.3) if name == "huber" else scipy.special.expit(x) - m)
+    derivative, conjugate = DUALS[name]
+    z = seen * derivative(x, m)
     z /= max(1, np.linalg.norm(w * z, 2))
-    entropy = scipy.special.entr(z + m) + scipy.special.entr(1 - z - m)
-    dual = (w * (-z * m - z * z / 2 if name == "huber" else entropy))[seen].sum()
+    dual = -(w * conjugate(z, m))[seen].sum()
     gap = 1 - dual / result.objective
     assert gap - 1e-9 <= result.gap <= 2 * gap + 1e-5
     assert result.converged or max_iter < 300
 
 
-@pytest.mark.parametrize("name", ["squared", "huber", "logistic"])
+@pytest.mark.parametrize("name", ["squared", "huber", "logistic", "poisson"])
 def test_float32_every_build_and_any_threads(name, instruction_set):
     table, w = problem(name, shape=(200, 150))
     one, two = (
@@ -157,9 +172,11 @@ def test_weights_in_every_layout_and_zero_for_unobserved():
     expected = bg.complete(holed, 1, weights=w)
     frames = (pd.DataFrame(own, list("abcdefghi")) for own in (table, w))
     for data, weights in [
-        (table, w), ((i, j, table[i, j]), w[i, j]), (dense.sparse(table), dense.sparse(w).tocsc()),
+        (table, w),
+        ((i, j, table[i, j]), w[i, j]),
+        (dense.sparse(table), dense.sparse(w).tocsc()),
         (next(frames), next(frames)[::-1]),
-    ]:  # fmt: skip
+    ]:
         result = bg.complete(data, 1, weights=weights)
         assert (result.objective, result.observed) == (expected.objective, expected.observed)
     scaled = bg.complete(holed, 1e6, weights=1e6 * w)
@@ -180,6 +197,11 @@ def wrong(**methods):
         ({"loss": "logistic"}, "has 2 at row 1, column 1"),
         ({"loss": "logistic", "data": [[0, 0], [-1, 1]]}, "-1 at row 1, column 0"),
         ({"loss": "logistic", "data": np.ones((2, 2)), "offsets": True}, "only one of the two"),
+        ({"loss": "poisson", "data": [[0, 3], [-1, 1]]}, "-1 at row 1, column 0.*counts"),
+        ({"loss": "poisson", "data": [[0, 1e16], [1, 1]]}, "at row 0, column 1.*counts"),
+        ({"loss": "poisson", "test": [[0, -2], [1, 1]]}, "test has -2"),
+        ({"loss": "poisson", "data": np.zeros((2, 2)), "offsets": True}, "only counts of 0"),
+        ({"loss": "poisson", "standardize": True}, "does not suit"),
         ({"loss": "absolute"}, "'huber'"),
         ({"loss": bg.Huber(-1)}, "delta"),
         ({"loss": "huber", "method": "reference"}, "no weights or other losses"),
