@@ -81,6 +81,6 @@ def matrix_of(case: Run, find: Callable[[str], Path]) -> Any:
     return generated(*case.data)
 
 
-def real_data(name: str) -> Path:
-    """Where a file of the real data is expected."""
-    return Path(os.environ.get("BMGLOBAL_DATA", Path(__file__).parents[2] / "shared/data"), name)
+def real_data(name: str = "") -> Path:
+    """Where a file of the real data is expected, or, with no name, the folder of them all."""
+    return Path(os.environ.get("BMGLOBAL_DATA") or Path(__file__).parents[2] / "shared/data", name)
