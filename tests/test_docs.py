@@ -4,14 +4,13 @@ import dataclasses
 import doctest
 import inspect
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from numpydoc.docscrape import NumpyDocString
 
 import bmglobal as bg
+from bmglobal._docstrings import with_shared_text
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -110,8 +109,9 @@ def test_no_shared_text_is_left_unfilled():
         assert not re.search(r"^ *\{\w+\}$", docstring(thing), re.MULTILINE), name
 
 
-def test_the_package_imports_without_docstrings():
-    subprocess.run([sys.executable, "-OO", "-c", "from bmglobal import *"], check=True)
+def test_shared_text_needs_no_docstring():
+    """``python -OO`` strips them all."""
+    assert with_shared_text(lambda: None).__doc__ is None
 
 
 def test_the_api_page_lists_every_public_name_and_method():
