@@ -23,7 +23,7 @@ GENERATED = ("molecule", "kernel", "open-chain")
 
 def race(name: str, repeats: int) -> None:
     """Our clock includes the input's checks, the certificate and η_opt, but not the refinement."""
-    case = edme.Run(f"distances/{name}.csv", iterations=500)
+    case = edme.DistanceCase(f"distances/{name}.csv", iterations=500)
     data = case.load(real_data)
     runs = [bg.embed((data.i, data.j, data.d), data.lam, weights=data.w) for _ in range(repeats)]
     ours = min(runs, key=lambda result: result.seconds)
@@ -34,7 +34,7 @@ def race(name: str, repeats: int) -> None:
         return
     times = []
     for threads in sorted({1, thread_count(None)}):
-        with closing(edme.Release(folder, threads=threads)) as release:
+        with closing(edme.DistanceRelease(folder, threads=threads)) as release:
             if not all(release.compiled.values()):
                 raise FileNotFoundError(f"A fair race needs the C parts in {folder} compiled.")
             times.append(release.solve(data, case))

@@ -1,43 +1,45 @@
+"""Fixtures that run the release under Octave, and a summary of which versions ran."""
+
 from contextlib import closing
 
 import pytest
 
 from parity import edme, session
-from parity.release import Release
+from parity.release import CompletionRelease
 
-_RAN = pytest.StashKey[list]()
+_STAMPS = pytest.StashKey[list]()
 
 
-def live(request, kind):
-    """A live release: with whatever compiled functions load, and then with none."""
+def live(request, release_class):
+    """Start the release, either with the compiled functions that load or with stand-ins only."""
     folder = session.release_folder()
     if folder is None:
         pytest.skip("BMGLOBAL_REFERENCE is not set")
-    if kind is edme.Release and session.manopt_folder(folder) is None:
+    if release_class is edme.DistanceRelease and session.manopt_folder(folder) is None:
         pytest.skip("Manopt is not in the release's EDME/manopt, and BMGLOBAL_MANOPT is not set")
-    ran = request.config.stash.setdefault(_RAN, [])
-    none = dict.fromkeys(kind.TRIALS, False)
-    if request.param == "stand-ins" and any(
-        stamp["compiled"] == none and stamp["asked"] == "as found" for stamp in ran
-    ):
+    stamps = request.config.stash.setdefault(_STAMPS, [])
+    stand_ins = request.param == "stand-ins"
+    none_compiled = dict.fromkeys(release_class.TRIAL_CALLS, False)
+    found = [stamp["compiled"] for stamp in stamps if stamp["asked"] == "as found"]
+    if stand_ins and none_compiled in found:
         pytest.skip("the stand-ins have run already")
-    with closing(kind(folder, stand_ins=request.param == "stand-ins")) as running:
-        ran.append(running.stamp() | {"asked": request.param})
+    with closing(release_class(folder, stand_ins=stand_ins)) as running:
+        stamps.append(running.stamp() | {"asked": request.param})
         yield running
 
 
 @pytest.fixture(scope="session", params=["as found", "stand-ins"])
 def release(request):
-    yield from live(request, Release)
+    yield from live(request, CompletionRelease)
 
 
 @pytest.fixture(scope="session", params=["as found", "stand-ins"])
 def edme_release(request):
-    yield from live(request, edme.Release)
+    yield from live(request, edme.DistanceRelease)
 
 
 def pytest_terminal_summary(terminalreporter, config):
-    for stamp in config.stash.get(_RAN, []):
+    for stamp in config.stash.get(_STAMPS, []):
         kinds = [
             f"{name} {'compiled' if on else 'stand-in'}" for name, on in stamp["compiled"].items()
         ]

@@ -1,4 +1,4 @@
-"""Traces of our side."""
+"""Traces of the mirror, which is bmglobal's reference method, on completion problems."""
 
 from typing import Any
 
@@ -15,11 +15,11 @@ from bmglobal._linalg.random_streams import RandomStreams
 from bmglobal._linalg.sparse import COLUMNS
 from bmglobal._linalg.tall import TallSkinny
 from bmglobal._reference.completion.basis import filtered_basis
-from bmglobal._reference.completion.lifting_step import FactoredPoint, Target
+from bmglobal._reference.completion.lifting_step import FactoredPoint, GradientStepMatrix
+from bmglobal._reference.completion.outer_loop import OuterLoop
 from bmglobal._reference.completion.polymf import PolyMF
-from bmglobal._reference.completion.steps import Steps
-from parity.cases import SEED, Run, piece_inputs
-from parity.traces import Trace
+from parity.cases import SEED, CompletionCase, component_inputs
+from parity.traces import Trace, of_eigenpairs
 
 
 def _entries(matrix: Any) -> ObservedEntries:
@@ -32,44 +32,56 @@ def _point(X: FactoredPoint) -> dict[str, Any]:
 
 
 @serial_blas()
-def run(matrix: Any, case: Run) -> Trace:
+def run(matrix: Any, case: CompletionCase) -> Trace:
     """A whole run. As in the release, X has no more rows than columns."""
     entries = _entries(matrix)
     start = LowRank.zero(entries.shape)
-    steps = Steps(entries, case.lam, start, case.options, min(entries.shape), RandomStreams(SEED))
-    trace = [_point(steps.X)]
+    streams = RandomStreams(SEED)
+    loop = OuterLoop(entries, case.lam, start, case.options, min(entries.shape), streams)
+    trace = [_point(loop.X)]
     for _ in range(case.iterations):
-        done = steps.advance()
-        counts = {"safeguard": int(done.safeguarded), "rank into the SVD": done.tried}
-        trace.append({**counts, "step": done.step, **_point(done.X)})
-        if done.stalled:
+        iteration = loop.advance()
+        choices = {
+            "safeguard": int(iteration.safeguarded),
+            "rank into the SVD": iteration.svd_rank,
+            "step": iteration.step,
+        }
+        trace.append(choices | _point(iteration.X))
+        if iteration.stalled:
             break
     return trace
 
 
 @serial_blas()
-def piece(name: str) -> Trace:
-    """One piece by itself. A basis is compared through a matrix that has no signs to choose."""
-    given, draws, tall = piece_inputs(), RandomStreams(SEED), TallSkinny(thread_count(None))
+def component(name: str) -> Trace:
+    """One component of the algorithm by itself."""
+    given = component_inputs()
+    streams = RandomStreams(SEED)
+    tall = TallSkinny(thread_count(None))
     W, H = given["W"], given["H"]
     entries = _entries(given["M"])
     R, _ = entries.pattern.residual(W, H, entries.values, np.float64)
     if name == "polymf":
-        descent = PolyMF(R, W, H, given["lam"])
-        epochs = descent.run(given["epochs"], given["tolerance"])
-        W, H = descent.factors()
-        outcome = {"epochs": epochs, "objective": descent.objective, "residual": R.values(COLUMNS)}
+        polymf = PolyMF(R, W, H, given["lam"])
+        epochs = polymf.run(given["epochs"], given["tolerance"])
+        W, H = polymf.factors()
+        outcome = {"epochs": epochs, "objective": polymf.objective, "residual": R.values(COLUMNS)}
         return [{**outcome, "W": W, "H": H}]
+
+    Z = GradientStepMatrix(FactoredPoint(W, H, R, objective=0.0), step=1.5, tall=tall)
     if name == "basis-filter":
         basis = filtered_basis(W, given["older"], given["threshold"], tall)
         values = np.arange(1.0, basis.shape[1] + 1)
+    elif name == "nystrom":
+        basis, values = nystrom(Z.gram_times, len(W), given["rank"], streams)
     else:
-        gram = Target(FactoredPoint(W, H, R, 0.0), 1.5, tall).gram
-        if name == "nystrom":
-            basis, values = nystrom(gram, len(W), given["rank"], draws)
-        else:
-            limits = {key: given[key] for key in ("tolerance", "iterations")}
-            basis, values = lmsvd(
-                gram, given["guess"], given["rank"], **limits, draws=draws, tall=tall
-            )
-    return [{"eigenvalues": values, "W": basis * values, "H": basis}]
+        basis, values = lmsvd(
+            Z.gram_times,
+            given["guess"],
+            given["rank"],
+            tolerance=given["tolerance"],
+            iterations=given["iterations"],
+            draws=streams,
+            tall=tall,
+        )
+    return of_eigenpairs(basis, values)

@@ -11,7 +11,7 @@ from unittest import mock
 
 from bmglobal._kernels.threads import thread_count
 
-SHIMS = Path(__file__).parent / "octave"
+OCTAVE_FILES = Path(__file__).parent / "octave"
 
 
 def release_folder() -> Path | None:
@@ -32,12 +32,13 @@ def release_folder() -> Path | None:
 def manopt_folder(release: Path) -> Path | None:
     """Manopt's top folder: BMGLOBAL_MANOPT, or where the release asks for it to be unpacked."""
     inside = release / "EDME" / "manopt"
-    named = [Path(name).expanduser() for name in [os.environ.get("BMGLOBAL_MANOPT")] if name]
-    places = named or [inside, *sorted(inside.glob("*"))]
+    name = os.environ.get("BMGLOBAL_MANOPT")
+    places = [Path(name).expanduser()] if name else [inside, *sorted(inside.glob("*"))]
     return next((place for place in places if (place / "manopt" / "solvers").is_dir()), None)
 
 
 def commit_of(folder: Path) -> str:
+    """The commit of a git checkout. It ends in "-dirty" if files have changed."""
     git = ["git", "-C", str(folder), "describe", "--always", "--dirty", "--abbrev=40", "--match="]
     return subprocess.run(git, capture_output=True, text=True).stdout.strip()
 
@@ -51,29 +52,32 @@ def start(folder: Path, threads: int) -> Any:
 
         octave = Oct2Py()
     octave.eval("warning('off', 'all');")
-    for path in folder / "MF" / "main", folder / "MF" / "cppcode", SHIMS / "compat":
+    for path in folder / "MF" / "main", folder / "MF" / "cppcode", OCTAVE_FILES / "compat":
         octave.addpath(str(path), nout=0)
     return octave
 
 
 class Session:
-    """Octave, ready for one half of the release.
+    """Octave, ready to run the release's code for completion or for distances.
 
-    ``compiled`` says which of its compiled functions are in use. The rest are stand-ins, as all are
-    with ``stand_ins``. Nothing is built.
+    ``compiled`` says which of its compiled functions are in use. Stand-ins in plain Octave replace
+    the others, or all of them if ``stand_ins`` is set. Nothing is built.
     """
 
-    TRIALS: ClassVar[dict[str, str]]  # for each compiled function, a call that works if it loads
+    # For each compiled function, this has a call that succeeds if the function loads.
+    TRIAL_CALLS: ClassVar[dict[str, str]]
 
     def __init__(self, folder: Path, stand_ins: bool = False, threads: int | None = None) -> None:
-        self.folder, self.threads = folder, thread_count(threads)
+        self.folder = folder
+        self.threads = thread_count(threads)
         self.octave = start(folder, self.threads)
         self.prepare()
-        self.compiled = {name: not stand_ins and self._loads(name) for name in self.TRIALS}
+        self.compiled = {name: not stand_ins and self._loads(name) for name in self.TRIAL_CALLS}
         # A function is found in the first folder that has it, so each stand-in needs its own.
-        for name in (name for name, works in self.compiled.items() if not works):
-            self.octave.addpath(str(SHIMS / "standins" / name), nout=0)
-            self.octave.eval(f"clear {name}")
+        for name, is_compiled in self.compiled.items():
+            if not is_compiled:
+                self.octave.addpath(str(OCTAVE_FILES / "standins" / name), nout=0)
+                self.octave.eval(f"clear {name}")
 
     def prepare(self) -> None:
         """Put the rest of what the release needs on the path."""
@@ -83,13 +87,15 @@ class Session:
 
     def stamp(self) -> dict[str, Any]:
         """Which release, which Octave, and which compiled functions."""
-        commit, version = commit_of(self.folder), self.value("version()")
+        commit = commit_of(self.folder)
+        version = self.value("version()")
         return {"commit": commit, "octave": version, "compiled": self.compiled}
 
     def value(self, expression: str) -> Any:
+        """Evaluate an Octave expression."""
         self.octave.eval(f"wanted = {expression};")
         return self.octave.pull("wanted")
 
     def _loads(self, name: str) -> bool:
-        self.octave.eval(f"try, {self.TRIALS[name]} works = 1; catch, works = 0; end")
+        self.octave.eval(f"try, {self.TRIAL_CALLS[name]} works = 1; catch, works = 0; end")
         return bool(self.value(f"works && exist('{name}') == 3"))

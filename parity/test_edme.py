@@ -37,8 +37,10 @@ def test_recorded(name, real_data):
 @pytest.mark.filterwarnings("ignore::bmglobal.ConvergenceWarning")
 @pytest.mark.parametrize("name", ["kernel-short-phases", "molecule-short-phases"])
 def test_the_public_call_takes_the_same_steps(name):
-    case, recorded = edme.RUNS[name], traces.load(f"edme-{name}")[0]
-    data, outer = case.load(None), [step for step in recorded if "outer objective" in step]
+    case = edme.RUNS[name]
+    data = case.load(None)
+    recorded = traces.load(f"edme-{name}")[0]
+    outer = [step for step in recorded if "outer objective" in step]
     call = bg.conform if data.lam < 0 else bg.embed
     result = call(
         (data.i, data.j, data.d), data.lam, method="reference", options=case.options, tol=1e-15
@@ -51,11 +53,11 @@ def test_the_public_call_takes_the_same_steps(name):
 @pytest.mark.parametrize(
     ("constant", "value", "name"),
     [
-        ("_WARM_STEP", 0.0101, "kernel-rank-falls"),
-        ("_LEAST_EIGENVALUE", 1.0, "kernel-short-phases"),
-        ("_FIRST_RADIUS", 1 / 7, "molecule-short-phases"),
-        ("_GROW", 0.99, "molecule-short-phases"),
-        ("_REDUCTION", 0.15, "kernel-short-phases"),
+        ("_MAX_WARM_STEP", 0.0101, "kernel-rank-falls"),
+        ("_MIN_EIGENVALUE", 1.0, "kernel-short-phases"),
+        ("_INITIAL_RADIUS", 1 / 7, "molecule-short-phases"),
+        ("_RHO_EXPAND", 0.99, "molecule-short-phases"),
+        ("_CG_REDUCTION", 0.15, "kernel-short-phases"),
     ],
 )
 def test_a_changed_constant_turns_the_suite_red(monkeypatch, constant, value, name):

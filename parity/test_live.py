@@ -5,9 +5,9 @@ import pytest
 from parity import cases, mirror, traces
 
 
-@pytest.mark.parametrize("name", cases.PIECES)
-def test_piece(release, name):
-    traces.compare(mirror.piece(name), release.piece(name))
+@pytest.mark.parametrize("name", cases.COMPONENTS)
+def test_component(release, name):
+    traces.compare(mirror.component(name), release.component(name))
 
 
 @pytest.mark.parametrize("name", cases.RUNS)

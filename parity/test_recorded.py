@@ -6,8 +6,7 @@ import pytest
 
 import bmglobal as bg
 from bmglobal._linalg import lmsvd
-from bmglobal._reference.completion import basis, polymf, steps, subspace_search
-from bmglobal._reference.completion import lifting_step as lift
+from bmglobal._reference.completion import basis, lifting_step, outer_loop, polymf, subspace_search
 from parity import cases, mirror, traces
 
 GENERATED = [name for name, case in cases.RUNS.items() if not isinstance(case.data, str)]
@@ -18,9 +17,9 @@ def check_run(name, real_data=None):
     traces.compare(mirror.run(cases.matrix_of(case, real_data), case), traces.load(name)[0])
 
 
-@pytest.mark.parametrize("name", cases.PIECES)
-def test_piece(name):
-    traces.compare(mirror.piece(name), traces.load(name)[0])
+@pytest.mark.parametrize("name", cases.COMPONENTS)
+def test_component(name):
+    traces.compare(mirror.component(name), traces.load(name)[0])
 
 
 @pytest.mark.parametrize("name", cases.RUNS)
@@ -31,23 +30,29 @@ def test_run(name, real_data):
 @pytest.mark.filterwarnings("ignore::bmglobal.ConvergenceWarning")
 @pytest.mark.parametrize("name", GENERATED)
 def test_the_public_call_takes_the_same_steps(name):
-    case, recorded = cases.RUNS[name], traces.load(name)[0][1:]
+    case = cases.RUNS[name]
+    recorded = traces.load(name)[0][1:]
     result = bg.complete(
-        cases.matrix_of(case, None), case.lam, method="reference", options=case.options,
-        max_iter=case.iterations, tol=1e-13, random_state=cases.SEED,
-    )  # fmt: skip
+        cases.matrix_of(case, None),
+        case.lam,
+        method="reference",
+        options=case.options,
+        max_iter=case.iterations,
+        tol=1e-13,
+        random_state=cases.SEED,
+    )
     assert [record.rank for record in result.history] == [step["rank kept"] for step in recorded]
     objectives = [float(step["objective"]) for step in recorded]
     assert [record.objective for record in result.history] == pytest.approx(objectives, rel=1e-10)
 
 
-@pytest.mark.parametrize("name", [*cases.PIECES, *cases.RUNS])
+@pytest.mark.parametrize("name", [*cases.COMPONENTS, *cases.RUNS])
 def test_a_recording_says_where_it_came_from(name):
     trace, stamp = traces.load(name)
     assert re.fullmatch("28a476e[0-9a-f]{33}", stamp["commit"])
     assert re.fullmatch(r"\d+\.\d+\.\d+", stamp["octave"])
     assert all(stamp["compiled"].values())
-    assert ("W" in trace[0]) == (name in cases.PIECES or cases.RUNS[name].keeps_factors)
+    assert ("W" in trace[0]) == (name in cases.COMPONENTS or cases.RUNS[name].records_factors)
     assert "W" not in trace[0] or not name.startswith("ml")
 
 
@@ -67,9 +72,9 @@ def test_the_cases_do_what_their_names_say():
         (lmsvd, "_GUARD_COLUMNS", 9),
         (lmsvd, "_NEGLIGIBLE", 2e-6),
         (lmsvd, "_WORTH_PRUNING", 0.5),
-        (basis, "_FIRST_QUIET", 9.0),
-        (lift, "_DELTA", 0.9),
-        (lift, "_BACKTRACK", 2.1),
+        (basis, "_FIRST_NOISE_DIVISOR", 9.0),
+        (lifting_step, "_DELTA", 0.9),
+        (lifting_step, "_BACKTRACKING_FACTOR", 2.1),
         (polymf, "_MAX_ALTERNATIONS", 6),
         (polymf, "_SMALL_GAIN", 2e-3),
         (polymf, "_UNCOUNTED_GAIN", (1, 0, 0)),
@@ -77,9 +82,9 @@ def test_the_cases_do_what_their_names_say():
         (subspace_search, "_START_DIRECTIONS", [(0.6 + 0.8j) ** power for power in range(5)]),
         (subspace_search, "_ROOT_TOLERANCE", 1e-12),
         (subspace_search, "_MAX_PASSES", 15),
-        (steps, "_FILTER_STEADY", 2e-4),
-        (steps, "_FILTER_GROWING", 1e-6),
-        (steps, "as_printed", float),
+        (outer_loop, "_FILTER_SAME_RANK", 2e-4),
+        (outer_loop, "_FILTER_NEW_RANK", 1e-6),
+        (outer_loop, "as_printed", float),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

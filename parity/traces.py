@@ -1,7 +1,8 @@
 """Traces, how two of them are compared, and their recordings.
 
-A trace has a dictionary of quantities for each iteration. A matrix X is held as "W" and "H", or,
-under a name that ends in " X", as the one factor of X ⪰ 0.
+A trace has a dictionary of quantities for each iteration. Matrices are stored as factors, and
+compared as products. In completion, X is stored as "W" and "H". For distances, a name that ends in
+" X" holds the factor W of X = W Wᵀ.
 """
 
 import json
@@ -16,13 +17,26 @@ from bmglobal._core.model_file import replacing
 Trace = list[dict[str, Any]]
 
 RECORDED = Path(__file__).parent / "recorded"
-# Relative. Every other quantity must be equal.
-TOLERANCES = {"objective": 1e-10, "eigenvalues": 1e-10, "X": 1e-8, "residual": 1e-8}
-TOLERANCES |= {"warm objective": 1e-11, "warm X": 1e-9, "outer objective": 1e-7, "last X": 1e-4}
+# These tolerances are relative. Every other quantity must be equal.
+TOLERANCES = {
+    "objective": 1e-10,
+    "eigenvalues": 1e-10,
+    "X": 1e-8,
+    "residual": 1e-8,
+    "warm objective": 1e-11,
+    "warm X": 1e-9,
+    "outer objective": 1e-7,
+    "last X": 1e-4,
+}
 
 
 class MismatchError(AssertionError):
-    """The mirror and the release part ways."""
+    """The mirror and the release differ by more than is allowed."""
+
+
+def of_eigenpairs(vectors: Any, values: Any) -> Trace:
+    """A trace whose X is V diag(values) Vᵀ, which does not depend on the signs of the vectors."""
+    return [{"eigenvalues": values, "W": vectors * values, "H": vectors}]
 
 
 def deviations(mirror: Trace, release: Trace) -> Iterator[tuple[int, str, float]]:
@@ -33,11 +47,8 @@ def deviations(mirror: Trace, release: Trace) -> Iterator[tuple[int, str, float]
                 X, Y = (side["W"] @ side["H"].T for side in (ours, theirs))
                 yield iteration, "X", _relative(X, Y)
             elif name in ours and name.endswith(" X"):
-                yield (
-                    iteration,
-                    name,
-                    _relative(*(side[name] @ side[name].T for side in (ours, theirs))),
-                )
+                X, Y = (side[name] @ side[name].T for side in (ours, theirs))
+                yield iteration, name, _relative(X, Y)
             elif name != "H":
                 yield iteration, name, _relative(ours.get(name, []), theirs[name])
 
@@ -49,7 +60,10 @@ def _relative(ours: Any, theirs: Any) -> float:
 
 
 def compare(mirror: Trace, release: Trace, changes: dict[str, float] | None = None) -> None:
-    """Raise at the first quantity that differs. Iteration 0 is the start."""
+    """Raise at the first quantity that differs. Iteration 0 is the start.
+
+    ``changes`` replaces some tolerances. A key such as "rank kept at 4" applies to one iteration.
+    """
     allowed = TOLERANCES | (changes or {})
     for iteration, name, deviation in deviations(mirror, release):
         limit = allowed.get(f"{name} at {iteration}", allowed.get(name, 0))
@@ -69,17 +83,22 @@ def compare(mirror: Trace, release: Trace, changes: dict[str, float] | None = No
 
 def save(name: str, trace: Trace, stamp: dict[str, Any]) -> None:
     """Record a trace, with a stamp that says where it came from."""
-    arrays = {f"{at}/{key}": value for at, step in enumerate(trace) for key, value in step.items()}
+    arrays = {
+        f"{iteration}/{quantity}": value
+        for iteration, quantities in enumerate(trace)
+        for quantity, value in quantities.items()
+    }
     with replacing(RECORDED / f"{name}.npz") as file:
         np.savez_compressed(file, stamp=json.dumps(stamp), **arrays)
 
 
 def load(name: str) -> tuple[Trace, dict[str, Any]]:
     """A recorded trace and its stamp."""
-    steps: dict[int, dict[str, Any]] = {}
+    iterations: dict[int, dict[str, Any]] = {}
     with np.load(RECORDED / f"{name}.npz") as file:
+        stamp = json.loads(str(file["stamp"]))
         for key in file.files:
             if key != "stamp":
-                at, quantity = key.split("/")
-                steps.setdefault(int(at), {})[quantity] = file[key]
-        return [steps[at] for at in range(len(steps))], json.loads(str(file["stamp"]))
+                iteration, quantity = key.split("/")
+                iterations.setdefault(int(iteration), {})[quantity] = file[key]
+    return [iterations[iteration] for iteration in range(len(iterations))], stamp

@@ -8,19 +8,22 @@ from contextlib import closing
 from typing import Any
 
 from parity import cases, edme, session, traces
-from parity.release import Release
+from parity.release import CompletionRelease
 
 
 def main(names: list[str]) -> None:
     folder = session.release_folder()
     if folder is None:
         raise SystemExit("Set BMGLOBAL_REFERENCE to a checkout of the release.")
-    names = names or [*cases.PIECES, *cases.RUNS, *(f"edme-{name}" for name in edme.RUNS)]
-    for kind in Release, edme.Release:
-        own = [name for name in names if name.startswith("edme-") == (kind is edme.Release)]
-        if own:
-            with closing(kind(folder)) as release:
-                record(release, own)
+    names = names or [*cases.COMPONENTS, *cases.RUNS, *(f"edme-{name}" for name in edme.RUNS)]
+    completion_names = [name for name in names if not name.startswith("edme-")]
+    distance_names = [name for name in names if name.startswith("edme-")]
+    if completion_names:
+        with closing(CompletionRelease(folder)) as release:
+            record(release, completion_names)
+    if distance_names:
+        with closing(edme.DistanceRelease(folder)) as release:
+            record(release, distance_names)
 
 
 def record(release: session.Session, names: list[str]) -> None:
@@ -35,17 +38,19 @@ def record(release: session.Session, names: list[str]) -> None:
 
 
 def trace_of(release: Any, name: str) -> traces.Trace:
-    """Without the factors of real data, which are not ours to pass on."""
-    if name in cases.PIECES:
-        return release.piece(name)
+    """The trace to record. It omits the factors of real data, which are not ours to pass on."""
+    if name in cases.COMPONENTS:
+        return release.component(name)
     if name in cases.RUNS:
         case = cases.RUNS[name]
-        trace, whole = release.run(cases.matrix_of(case, cases.real_data), case), case.keeps_factors
+        trace = release.run(cases.matrix_of(case, cases.real_data), case)
+        records_factors = case.records_factors
     else:
         case = edme.RUNS[name.removeprefix("edme-")]
-        trace, whole = release.run(case.load(cases.real_data), case), isinstance(case.data, tuple)
-    factors = () if whole else ("W", "H", "warm X", "last X")
-    return [{key: step[key] for key in step if key not in factors} for step in trace]
+        trace = release.run(case.load(cases.real_data), case)
+        records_factors = isinstance(case.data, tuple)
+    omitted = () if records_factors else ("W", "H", "warm X", "last X")
+    return [{key: step[key] for key in step if key not in omitted} for step in trace]
 
 
 if __name__ == "__main__":

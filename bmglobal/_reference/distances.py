@@ -1,6 +1,10 @@
-"""The authors' release, step for step: a warm start, then a trust region and a projection in turn.
+"""The distance problems of `embed` and `conform`, solved as the authors' release solves them.
 
-It keeps the release's absolute thresholds, so unlike the fast method it depends on the units.
+The unknown is the Gram matrix X = W Wᵀ of the points. An accelerated proximal-gradient (APG) warm
+start comes first. Each outer iteration is then a BM phase, which is a trust-region method on W, and
+a lifting step, which is one projected gradient step on X.
+
+The release's thresholds are absolute, so unlike the fast method this one depends on the units.
 """
 
 import math
@@ -21,22 +25,28 @@ from bmglobal._semidefinite.qsdp import PsdPoint
 from bmglobal._semidefinite.solver import SemidefiniteSolver
 from bmglobal._types import Floats
 
-# The release's constants.
-_WARM_STEP = 0.01  # at most
-_WARM_STALL = 1e-6
-_LEAST_EIGENVALUE = 1e-6  # that an outer projection keeps. The warm start's is 1 / n
-_LEAST_GRADIENT = 1e-6
-# Manopt's, for its trust region.
-_FIRST_RADIUS = 1 / 8  # of the largest, which is the root of the manifold's dimension
-_ACCEPT, _SHRINK, _GROW = 0.1, 0.25, 0.75  # thresholds on the gain, over the model's
-_REDUCTION = 0.1
-_REGULARISER = 1e3 * float(np.finfo(float).eps)
+# These constants are the release's.
+_MAX_WARM_STEP = 0.01
+_DEFAULT_STALL = 1e-6
+_MIN_EIGENVALUE = 1e-6  # A lifting step drops smaller ones. The warm start uses 1 / n instead.
+_GRADIENT_TOLERANCE = 1e-6
 
-_DIVERGED = 1e30  # the objective, over that of X = 0
+# These are the defaults of Manopt's trust-region method, which the release calls.
+_INITIAL_RADIUS = 1 / 8  # This is a fraction of the largest radius.
+_CG_REDUCTION = 0.1
+# The next three are thresholds on ρ, the actual decrease over the decrease that the model predicts.
+_RHO_ACCEPT = 0.1
+_RHO_SHRINK = 0.25
+_RHO_EXPAND = 0.75
+_RHO_REGULARISATION = 1e3 * float(np.finfo(float).eps)
+
+# These are ours.
+_DIVERGENCE_FACTOR = 1e30  # A run has diverged once its objective has grown by this factor.
+_STALL_PATIENCE = 5
 
 
 class ReferenceDistanceSolver(SemidefiniteSolver):
-    """``wanted`` is the number of eigenvalues that the next projection computes."""
+    """The solver behind ``method="reference"`` in `embed` and `conform`."""
 
     qsdp: DistanceQsdp
 
@@ -44,29 +54,36 @@ class ReferenceDistanceSolver(SemidefiniteSolver):
         self, qsdp: DistanceQsdp, start: Floats, control: RunControl, options: ReferenceOptions
     ) -> None:
         super().__init__(qsdp, start, control)
-        self.options, self._stall = options, StallDetector(patience=5)
-        first = options.warm_rank or max(1, min(100, int(0.15 * qsdp.size)))
-        self.wanted = min(self.X.rank or first, self.max_rank)
-        self._highest = _DIVERGED * (
-            1 + qsdp.weighted_squares(qsdp.targets) + abs(self.X.objective)
-        )
+        self.options = options
+        self._stall = StallDetector(patience=_STALL_PATIENCE)
+        paper_rank = max(1, min(100, int(0.15 * qsdp.size)))
+        first_rank = self.X.rank or options.warm_rank or paper_rank
+        # The next projection computes this many eigenvalues, so its rank can be no higher.
+        self._eigenvalue_count = min(first_rank, self.max_rank)
+        objective_scale = 1 + qsdp.weighted_squares(qsdp.targets) + abs(self.X.objective)
+        self._max_objective = _DIVERGENCE_FACTOR * objective_scale
         if options.step_scale is None:
-            self._step = self._warm_step = 1 / lipschitz(qsdp)
+            self._step = 1 / lipschitz(qsdp)
+            self._warm_step = self._step
         else:
             self._step = options.step_scale / (2 * float(qsdp.weights.sum()))
-            self._warm_step = min(_WARM_STEP, self._step)
+            self._warm_step = min(_MAX_WARM_STEP, self._step)
 
     def warm_start(self) -> Iterator[PsdPoint]:
-        """The release's APG. It extrapolates only the gradient's argument, and never gains rank."""
+        """Yield the iterates of the release's APG.
+
+        Unlike the textbook's, it extrapolates only the point at which the gradient is taken, and
+        its rank never grows.
+        """
         y = self.X.y
         for _, momentum in zip(range(self.options.warm_iterations), momenta(), strict=False):
-            older = self.X
-            self.X = self._projected(older, y, self._warm_step, 1 / self.qsdp.size)
-            self.wanted = self.X.rank
+            previous = self.X
+            self.X = self._projected(previous, y, self._warm_step, 1 / self.qsdp.size)
+            self._eigenvalue_count = self.X.rank
             yield self.X
-            if _change(self.X, older) < (self.options.stall or _WARM_STALL):
+            if _relative_change(self.X, previous) < (self.options.stall or _DEFAULT_STALL):
                 return
-            y = (1 + momentum) * self.X.y - momentum * older.y
+            y = (1 + momentum) * self.X.y - momentum * previous.y
 
     def run(self) -> None:
         deadline = self.control.deadline
@@ -83,13 +100,17 @@ class ReferenceDistanceSolver(SemidefiniteSolver):
                 return
 
     def outer_iteration(self) -> None:
-        """A BM phase by the trust region, and then one projected gradient step."""
-        older, options = self.X, self.options
-        X = trust_region(older, options.trust_iterations, self.control.deadline)
-        self.X = X = self._projected(X, X.y, self._step, _LEAST_EIGENVALUE)
-        grows = options.grow_rank and X.rank == self.wanted
-        self.wanted = min(X.rank + grows * max(1, self.qsdp.size // 20), self.max_rank)
-        if options.stall is not None and _change(X, older) < options.stall:
+        """Take a BM phase and then a lifting step."""
+        options = self.options
+        previous = self.X
+        X = trust_region(previous, options.trust_iterations, self.control.deadline)
+        self.X = self._projected(X, X.y, self._step, _MIN_EIGENVALUE)
+
+        count = self.X.rank
+        if options.grow_rank and count == self._eigenvalue_count:
+            count += max(1, self.qsdp.size // 20)
+        self._eigenvalue_count = min(count, self.max_rank)
+        if options.stall is not None and _relative_change(self.X, previous) < options.stall:
             self.stop_reason = Status.STALLED
 
     def _check_for_stall(self) -> None:
@@ -100,9 +121,9 @@ class ReferenceDistanceSolver(SemidefiniteSolver):
             needs_rank = spectrum.least_trial_value < -spectrum.stationarity_error
             self.stop_reason = Status.MAX_RANK if needs_rank else Status.STALLED
 
-    def _projected(self, X: PsdPoint, y: Floats, step: float, least: float) -> PsdPoint:
-        X = projected(X, y, step, self.wanted, least, self.rng)
-        if not X.objective < self._highest:
+    def _projected(self, X: PsdPoint, y: Floats, step: float, min_eigenvalue: float) -> PsdPoint:
+        X = projected(X, y, step, self._eigenvalue_count, min_eigenvalue, self.rng)
+        if not X.objective < self._max_objective:
             raise InputError(
                 f"method='reference' diverges: its step of {step:.3g} is too long for this data. "
                 "Pass options=ReferenceOptions(step_scale=None) for a safe one."
@@ -110,35 +131,38 @@ class ReferenceDistanceSolver(SemidefiniteSolver):
         return X
 
 
-def _change(X: PsdPoint, older: PsdPoint) -> float:
-    return abs(X.objective - older.objective) / (1 + abs(older.objective))
+def _relative_change(X: PsdPoint, previous: PsdPoint) -> float:
+    return abs(X.objective - previous.objective) / (1 + abs(previous.objective))
 
 
 def trust_region(X: PsdPoint, iterations: int, deadline: Deadline) -> PsdPoint:
     """Absil, Baker and Gallivan's method, with no preconditioner, on centered factors."""
-    qsdp, dimension = X.qsdp, X.rank * X.qsdp.dimension
-    radius = _FIRST_RADIUS * (largest := math.sqrt(dimension))
+    qsdp = X.qsdp
+    dimension = X.rank * qsdp.dimension
+    max_radius = math.sqrt(dimension)
+    radius = _INITIAL_RADIUS * max_radius
     for _ in range(iterations):
-        size = float(np.linalg.norm(X.factor_gradient))
-        if size < _LEAST_GRADIENT or deadline.passed():
+        gradient_norm = float(np.linalg.norm(X.factor_gradient))
+        if gradient_norm < _GRADIENT_TOLERANCE or deadline.passed():
             break
-        move = truncated_cg(
+        step = truncated_cg(
             qsdp.hessian(X, np.float64),
             X.factor_gradient,
             1.0,
             radius=radius,
-            reduction=min(size, _REDUCTION),
+            reduction=min(gradient_norm, _CG_REDUCTION),
             centered=True,
             most=dimension,
             deadline=deadline.at,
         )
-        trial = qsdp.point(X.W + move.D[:, : X.rank])
-        slack = _REGULARISER * max(1.0, abs(X.objective))
-        ratio = (X.objective - trial.objective + slack) / (move.gain + slack)
-        if ratio > _ACCEPT:
+        trial = qsdp.point(X.W + step.D[:, : X.rank])
+        # Near the optimum both decreases are lost in rounding, and this term then takes ρ to 1.
+        regularisation = _RHO_REGULARISATION * max(1.0, abs(X.objective))
+        rho = (X.objective - trial.objective + regularisation) / (step.gain + regularisation)
+        if rho > _RHO_ACCEPT:
             X = trial
-        if not ratio >= _SHRINK:
+        if rho < _RHO_SHRINK or math.isnan(rho):
             radius /= 4
-        elif ratio > _GROW and move.blocked:
-            radius = min(2 * radius, largest)
+        elif rho > _RHO_EXPAND and step.blocked:
+            radius = min(2 * radius, max_radius)
     return X

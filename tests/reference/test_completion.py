@@ -1,4 +1,4 @@
-"""The reference method where parity cannot speak: its certificate, variants and mended faults."""
+"""What the reference method adds to the release: a certificate, variants, and hard inputs."""
 
 import numpy as np
 import pytest
@@ -8,10 +8,11 @@ import bmglobal as bg
 from bmglobal import ReferenceOptions as Options
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.random_streams import RandomStreams
-from bmglobal._reference.completion import steps
+from bmglobal._reference.completion.outer_loop import OuterLoop
 from tests import dense
 
-TABLE, LAM = dense.planted(60, 45, rank=6, noise=1), 6
+TABLE = dense.planted(60, 45, rank=6, noise=1)
+LAM = 6
 
 
 def reference(data=TABLE, lam=LAM, options=None, **keywords):
@@ -57,16 +58,19 @@ def test_movielens(real_data):
 
 def test_sparsa_steps_by_the_inverse_curvature_of_the_last_move():
     table = TABLE.T
-    entries, options = dense.entries(table), Options(step="sparsa", bm_epochs=0)
-    run = steps.Steps(entries, LAM, LowRank.zero(table.shape), options, 45, RandomStreams(0))
-    before, taken = 0, []
+    options = Options(step="sparsa", bm_epochs=0)
+    start = LowRank.zero(table.shape)
+    loop = OuterLoop(dense.entries(table), LAM, start, options, 45, RandomStreams(0))
+    previous = 0
+    halvings = []
     for _ in range(6):
-        now = run.X.W @ run.X.H.T
-        length = np.sum((now - before) ** 2) / np.sum((now - before)[~np.isnan(table)] ** 2)
-        before, step = now, run.advance().step
-        taken.append(np.log2(length / step))
-    np.testing.assert_allclose(taken, np.round(taken), atol=1e-9)  # whole halvings
-    assert min(taken) == pytest.approx(0, abs=1e-9)
+        X = loop.X.W @ loop.X.H.T
+        change = X - previous
+        first_trial = np.sum(change**2) / np.sum(change[~np.isnan(table)] ** 2)
+        halvings.append(np.log2(first_trial / loop.advance().step))
+        previous = X
+    np.testing.assert_allclose(halvings, np.round(halvings), atol=1e-9)
+    assert min(halvings) == pytest.approx(0, abs=1e-9)
 
 
 def test_polymf_alone_at_too_low_a_rank_says_so(optimum):
@@ -131,12 +135,19 @@ def test_the_bits_do_not_depend_on_the_threads():
 @pytest.mark.parametrize(
     "change",
     [
-        {"step": 0}, {"step": "bb"}, {"step": 1e300}, {"bm_epochs": -1}, {"lifts": 0},
-        {"svd_iterations": 0}, {"first_rank": 0.5}, {"stall": -1}, {"fixed_rank": 0},
+        {"step": 0},
+        {"step": "bb"},
+        {"step": 1e300},
+        {"bm_epochs": -1},
+        {"lifts": 0},
+        {"svd_iterations": 0},
+        {"first_rank": 0.5},
+        {"stall": -1},
+        {"fixed_rank": 0},
         {"bm_epochs": 0, "fixed_rank": 2},
     ],
     ids=str,
-)  # fmt: skip
+)
 def test_a_bad_option_is_named(change):
     with pytest.raises(bg.InputError, match=f"options.{next(iter(change))} is"):
         reference(options=Options(**change))

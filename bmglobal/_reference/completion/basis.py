@@ -1,4 +1,4 @@
-"""The warm start of each lift's SVD, and the noisy column that safeguards the rank."""
+"""The basis from which a lifting step's SVD starts, and the safeguard that lets the rank grow."""
 
 from dataclasses import dataclass
 
@@ -9,44 +9,55 @@ from bmglobal._linalg.random_streams import RandomStreams
 from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats
 
-_FIRST_QUIET = 10.0  # the noise has a length of 1 / quiet
+_FIRST_NOISE_DIVISOR = 10.0  # The paper's noise level ψ is the inverse of this divisor.
 
 
 def filtered_basis(W: Floats, older: Floats, threshold: float, tall: TallSkinny) -> Floats:
-    """An orthonormal basis of W and of those ``older`` columns that add enough to it.
+    """An orthonormal basis of W and of those ``older`` columns that lie far enough from its span.
 
-    What a column adds is measured as if the columns of W were orthogonal, which they nearly are.
+    The squared distance must exceed ``threshold``. It is measured as if the columns of W were
+    orthogonal, which they nearly are.
     """
     squares = column_dots(W, W)
-    shares = tall.inner(W, older) / np.where(squares > 0, squares, 1.0)[:, None]
-    beyond = older - tall.product(W, shares)
-    return tall.orthonormal(np.hstack([W, older[:, column_dots(beyond, beyond) > threshold]]))
+    divisors = np.where(squares > 0, squares, 1.0)
+    coefficients = tall.inner(W, older) / divisors[:, None]
+    remainder = older - tall.product(W, coefficients)
+    is_kept = column_dots(remainder, remainder) > threshold
+    return tall.orthonormal(np.hstack([W, older[:, is_kept]]))
 
 
 @dataclass
 class Safeguard:
-    """When a lift has cut at most one direction and the rank stands still, it may be too low.
+    """The paper's safeguard against a rank that is too low.
 
-    The next basis then gains the strongest direction that was cut, with some noise.
+    If a lifting step leaves the rank unchanged and truncates at most one singular value, its SVD
+    may have missed a direction. The next basis then gains the column u + ξ, where u is the leading
+    singular vector that was truncated and ξ is noise.
     """
 
-    cut: Floats  # the directions that were last cut, strongest first
-    due: bool = False
-    quiet: float = _FIRST_QUIET
+    truncated: Floats  # These are the vectors that were last truncated, with the leading one first.
+    is_due: bool = False
+    noise_divisor: float = _FIRST_NOISE_DIVISOR
 
-    def extend(self, basis: Floats, draws: RandomStreams) -> Floats:
-        """``basis`` with the safeguard's column."""
-        column = 2 * draws.uniform(len(basis)) - 1
-        column /= self.quiet * np.linalg.norm(column)
-        if self.cut.shape[1]:
-            strongest, self.cut = self.cut[:, 0], self.cut[:, 1:]
+    def extend(self, basis: Floats, streams: RandomStreams) -> Floats:
+        """Return ``basis`` with the safeguard's column. This uses up one truncated vector."""
+        column = 2 * streams.uniform(len(basis)) - 1
+        column /= self.noise_divisor * np.linalg.norm(column)
+        if self.truncated.shape[1]:
+            leading = self.truncated[:, 0]
+            self.truncated = self.truncated[:, 1:]
             # The sum depends on a singular vector's sign, so its largest entry is made positive.
-            column += strongest * np.sign(strongest[np.argmax(np.abs(strongest))])
+            largest_entry = leading[np.argmax(np.abs(leading))]
+            column += leading * np.sign(largest_entry)
         column -= basis @ (basis.T @ column)
-        return np.column_stack([basis, column / (np.linalg.norm(column) or 1.0)])
+        column /= np.linalg.norm(column) or 1.0
+        return np.column_stack([basis, column])
 
-    def observe(self, before: int, tried: int, kept: int) -> None:
-        """Take note of the ranks before a lift, going into its SVD, and after it."""
-        steady = kept == before
-        self.quiet = 2 * self.quiet if steady and tried == kept + 1 else _FIRST_QUIET
-        self.due = steady and tried <= kept + 1
+    def update(self, rank_before: int, svd_rank: int, rank_after: int) -> None:
+        """Decide on the next column, from the ranks before, within and after a lifting step."""
+        same_rank = rank_after == rank_before
+        self.is_due = same_rank and svd_rank <= rank_after + 1
+        if same_rank and svd_rank == rank_after + 1:
+            self.noise_divisor *= 2
+        else:
+            self.noise_divisor = _FIRST_NOISE_DIVISOR

@@ -1,7 +1,12 @@
-"""The convex lifting phase: one inexact proximal-gradient step, with backtracking."""
+"""The lifting step: one inexact proximal-gradient step on the convex problem, with backtracking.
+
+It computes an approximate SVD of Z = X - step R, and lowers each singular value by step λ. Those
+that would not stay positive are truncated, which sets the new rank.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -11,11 +16,12 @@ from bmglobal._linalg.sparse import SparseMatrix
 from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats
 
-_DELTA = 0.99  # δ in the paper's test of a step
-_BACKTRACK = 2.0  # a step that fails is divided by this
+_DELTA = 0.99  # This is δ in the paper's test for sufficient decrease.
+_BACKTRACKING_FACTOR = 2.0  # A step that fails the test is divided by this.
 
 BlockProduct = Callable[[Floats], Floats]
-# From an operator, a guess and how many are wanted: its leading eigenvectors and eigenvalues.
+# An eigensolver takes an operator, a guess and a count. It returns that many leading eigenvectors,
+# and their eigenvalues.
 Eigensolver = Callable[[BlockProduct, Floats, int], tuple[Floats, Floats]]
 
 
@@ -29,11 +35,12 @@ class FactoredPoint:
     objective: float
 
     @classmethod
-    def of(
+    def from_svd(
         cls, entries: ObservedEntries, U: Floats, s: Floats, V: Floats, lam: float
-    ) -> "FactoredPoint":
-        """U diag(s) Vᵀ with balanced factors, for columns of length 1."""
-        W, H = U * np.sqrt(s), V * np.sqrt(s)
+    ) -> Self:
+        """U diag(s) Vᵀ with balanced factors. The columns of U and V must have length 1."""
+        W = U * np.sqrt(s)
+        H = V * np.sqrt(s)
         R, squares = entries.pattern.residual(W, H, entries.values, np.float64)
         return cls(W, H, R, squares / 2 + lam * float(s.sum()))
 
@@ -43,7 +50,7 @@ class FactoredPoint:
 
 
 @dataclass(frozen=True)
-class Target:
+class GradientStepMatrix:
     """Z = X - step R, which is low rank plus sparse and is never formed."""
 
     X: FactoredPoint
@@ -52,56 +59,75 @@ class Target:
 
     def transposed_times(self, block: Floats) -> Floats:
         """Zᵀ B."""
-        sparse, small = self.X.R.transposed_times(block), self.tall.inner(self.X.W, block)
-        return self.tall.add_product(sparse, self.X.H, small, keep=-self.step)
+        sparse_part = self.X.R.transposed_times(block)
+        coefficients = self.tall.inner(self.X.W, block)
+        return self.tall.add_product(sparse_part, self.X.H, coefficients, keep=-self.step)
 
-    def gram(self, block: Floats) -> Floats:
+    def gram_times(self, block: Floats) -> Floats:
         """Z Zᵀ B."""
-        width, block = block.shape[1], self.transposed_times(padded(block, np.float64))
-        sparse, small = self.X.R.times(block), self.tall.inner(self.X.H, block)
-        return self.tall.add_product(sparse, self.X.W, small, keep=-self.step)[:, :width]
+        image = self.transposed_times(padded(block, np.float64))
+        sparse_part = self.X.R.times(image)
+        coefficients = self.tall.inner(self.X.H, image)
+        product = self.tall.add_product(sparse_part, self.X.W, coefficients, keep=-self.step)
+        return product[:, : block.shape[1]]
 
 
 @dataclass(frozen=True)
-class StepNorms:
-    """The size of a change Δ in X."""
+class ChangeNorms:
+    """For a change Δ in X, ``total`` is ‖Δ‖² and ``observed`` is ‖P_Ω(Δ)‖²."""
 
-    whole: float  # ‖Δ‖²
-    seen: float  # ‖P_Ω(Δ)‖²
+    total: float
+    observed: float
 
     @classmethod
     def between(
         cls, old: FactoredPoint, new: FactoredPoint, basis: Floats, tall: TallSkinny
-    ) -> "StepNorms":
-        """``basis`` is orthonormal and spans ``new.W``.
+    ) -> Self:
+        """Measure new - old, given an orthonormal ``basis`` of the span of ``new.W``.
 
-        Δ is split along the basis and across it, since ‖old‖² + ‖new‖² - 2⟨old, new⟩ would drown in
-        rounding before the gap is small.
+        Δ is split into its parts inside and outside that span. The simpler formula
+        ‖old‖² + ‖new‖² - 2⟨old, new⟩ would lose all its digits before the duality gap is small.
         """
-        shares = tall.inner(basis, old.W)
-        along = tall.product(new.H, tall.inner(new.W, basis))
-        along = tall.add_product(along, old.H, -shares.T)
-        across = old.W - tall.product(basis, shares)
-        whole = np.vdot(along, along) + np.vdot(
-            tall.inner(across, across), tall.inner(old.H, old.H)
-        )
-        change = new.R.values() - old.R.values()
-        return cls(float(whole), float(change @ change))
+        old_coefficients = tall.inner(basis, old.W)
+        inside = tall.product(new.H, tall.inner(new.W, basis))
+        inside = tall.add_product(inside, old.H, -old_coefficients.T)
+        inside_squares = np.vdot(inside, inside)
+        outside = old.W - tall.product(basis, old_coefficients)
+        outside_squares = np.vdot(tall.inner(outside, outside), tall.inner(old.H, old.H))
+        observed = new.R.values() - old.R.values()
+        return cls(float(inside_squares + outside_squares), float(observed @ observed))
 
 
 @dataclass(frozen=True)
-class LiftOutcome:
-    """A lift's outcome."""
+class LiftingResult:
+    """The outcome of a lifting step.
+
+    Attributes
+    ----------
+    X
+        The new iterate.
+    U
+        Its left singular vectors.
+    truncated
+        The left singular vectors that were dropped, in the last trial step that dropped any.
+    safeguard_rank
+        The rank after that trial, or the width of the basis if there was none. The release's
+        safeguard uses this in place of the rank of X.
+    step
+        The step size that was accepted.
+    change
+        The size of the change in X.
+    """
 
     X: FactoredPoint
-    U: Floats  # the left singular vectors that were kept
-    cut: Floats | None  # those that were cut, in the last trial that cut any
-    counted: int  # the rank as the safeguard counts it: it changes only where a trial cuts
+    U: Floats
+    truncated: Floats | None
+    safeguard_rank: int
     step: float
-    move: StepNorms
+    change: ChangeNorms
 
 
-def lift(
+def lifting_step(
     entries: ObservedEntries,
     X: FactoredPoint,
     basis: Floats,
@@ -110,21 +136,27 @@ def lift(
     *,
     eigensolver: Eigensolver,
     max_rank: int,
-) -> LiftOutcome:
-    """Threshold an approximate SVD of Z, begun from ``basis``. Halve the step until it is safe."""
-    counted = wanted = basis.shape[1]
-    cut, tall = None, entries.tall
+) -> LiftingResult:
+    """Take the step, halving its size until the decrease suffices. The SVD starts at ``basis``."""
+    svd_rank = basis.shape[1]
+    safeguard_rank = svd_rank
+    truncated = None
     while True:
-        Z = Target(X, step, tall)
-        basis, squares = eigensolver(Z.gram, basis, wanted)
-        sigma = np.sqrt(squares)
-        rank = min(int(np.count_nonzero(sigma > step * lam)), max_rank)
+        Z = GradientStepMatrix(X, step, entries.tall)
+        basis, eigenvalues = eigensolver(Z.gram_times, basis, svd_rank)
+        sigma = np.sqrt(eigenvalues)
+        threshold = step * lam
+        rank = min(int(np.count_nonzero(sigma > threshold)), max_rank)
         if rank < len(sigma):
-            cut, counted = basis[:, rank:], rank
-        U, sigma = basis[:, :rank], sigma[:rank]
-        new = FactoredPoint.of(entries, U, sigma - step * lam, Z.transposed_times(U) / sigma, lam)
-        move = StepNorms.between(X, new, U, tall)
+            truncated = basis[:, rank:]
+            safeguard_rank = rank
+
+        U = basis[:, :rank]
+        V = Z.transposed_times(U) / sigma[:rank]
+        new = FactoredPoint.from_svd(entries, U, sigma[:rank] - threshold, V, lam)
+        change = ChangeNorms.between(X, new, U, entries.tall)
         # The loss is quadratic, so f(new) - f(X) - ⟨R, Δ⟩ is ½‖P_Ω(Δ)‖², which is at most ½‖Δ‖².
-        if step <= 2 * _DELTA or move.seen / 2 <= _DELTA * move.whole / step:
-            return LiftOutcome(new, U, cut, counted, step, move)
-        step = 1 / (_BACKTRACK * (1 / step))  # the release doubles the inverse, and rounds so
+        if step <= 2 * _DELTA or change.observed / 2 <= _DELTA * change.total / step:
+            return LiftingResult(new, U, truncated, safeguard_rank, step, change)
+        # The release doubles the inverse of the step, and this rounds in the same way.
+        step = 1 / (_BACKTRACKING_FACTOR * (1 / step))

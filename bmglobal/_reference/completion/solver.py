@@ -1,4 +1,4 @@
-"""The release's steps under our run control, with the fast method's certificate."""
+"""Run the release's iterations until the fast method's certificate proves the optimum."""
 
 import time
 
@@ -17,44 +17,51 @@ from bmglobal._core.stall import StallDetector
 from bmglobal._core.subspace import RestrictedGradient
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.random_streams import RandomStreams
-from bmglobal._reference.completion.fixed_rank import FixedRankSteps
-from bmglobal._reference.completion.steps import Iteration, Steps
+from bmglobal._reference.completion.fixed_rank import FixedRankLoop
+from bmglobal._reference.completion.outer_loop import OuterIteration, OuterLoop
 from bmglobal._reference.options import ReferenceOptions
 from bmglobal._types import Floats
 
 # These constants are ours. They decide when to stop, or to stop following the release.
-_ITERATIONS_WITHOUT_GAIN = 3  # after which the release's faults are mended
-_PATIENCE, _GAP_RATIO = 15, 0.99  # of the stall detector
+_ITERATIONS_BEFORE_CAREFUL = 3  # After this many without a gain, the run becomes careful.
+_STALL_PATIENCE = 15
+_STALL_GAP_RATIO = 0.99
 
 
 class ReferenceCompletionSolver:
-    """The certificate only looks on: it has random numbers of its own, and changes no iterate."""
+    """The solver behind ``complete(method="reference")``.
+
+    The certificate has its own random numbers and changes no iterate, so it cannot alter the steps.
+    """
 
     def __init__(
         self, path: RegularizationPath, lam: float, control: RunControl, options: ReferenceOptions
     ) -> None:
         entries, settings = path.entries, control.settings
-        self._path, self._lam, self._control, self._options = path, lam, control, options
+        self._path = path
+        self._lam = lam
+        self._control = control
+        self._options = options
         self._max_rank = settings.rank_limit(*entries.shape, options.fixed_rank or entries.shape[0])
         rng = np.random.default_rng(settings.seed)
         self._certificate = CompletionCertificate(entries, path.loss, lam, rng)
-        self._stall = StallDetector(_PATIENCE, _GAP_RATIO)
+        self._stall = StallDetector(_STALL_PATIENCE, _STALL_GAP_RATIO)
         zero = path.zero_candidate()
+        # A candidate and its report are replaced together, since Ctrl-C can strike anywhere.
         self._current = zero, Report(zero.terms.objective(lam), rank=0)
         self.failed_certificates = 0
 
     def run(self) -> None:
         path, options = self._path, self._options
-        kind = FixedRankSteps if options.fixed_rank else Steps
-        start, streams = (
-            path.last.X.truncated(self._max_rank),
-            RandomStreams(self._control.settings.seed),
-        )
-        steps = kind(path.entries, self._lam, start, options, self._max_rank, streams)
+        start = path.last.X.truncated(self._max_rank)
+        streams = RandomStreams(self._control.settings.seed)
+        loop_class = FixedRankLoop if options.fixed_rank else OuterLoop
+        loop = loop_class(path.entries, self._lam, start, options, self._max_rank, streams)
         while True:
-            # Whoever asks for the release's stall rule gets the release, to the end.
-            is_stuck = self._stall.iterations_without_gain >= _ITERATIONS_WITHOUT_GAIN
-            self._evaluate(steps.advance(mend=is_stuck and options.stall is None))
+            is_stuck = self._stall.iterations_without_gain >= _ITERATIONS_BEFORE_CAREFUL
+            # A run with the release's stall rule follows the release to the end.
+            iteration = loop.advance(careful=is_stuck and options.stall is None)
+            self._evaluate(iteration)
             if self._control.should_stop(self):
                 return
 
@@ -68,25 +75,30 @@ class ReferenceCompletionSolver:
     def gap_bounds(self, rounds: int, deadline: Deadline) -> GapBounds:
         return self._certificate.gap_bounds(self._current[0], rounds, deadline)
 
-    def _evaluate(self, iteration: Iteration) -> None:
-        """Estimate the gap on the span of X alone, and only if that passes on more directions."""
-        began, point, entries = time.perf_counter(), iteration.X, self._path.entries
-        X, errors = LowRank.from_factors(point.W, point.H, entries.tall), point.R.values()
-        model, R = (
-            Model(X, self._path.effects),
-            SquaredResidual(entries, point.R, float(errors @ errors)),
-        )
+    def _evaluate(self, iteration: OuterIteration) -> None:
+        """Estimate the duality gap, and make the iterate the current candidate.
 
-        def estimated(P: Floats) -> tuple[GapTerms, float]:
+        The first estimate uses the span of X alone. More directions are tried only if it is small.
+        """
+        began = time.perf_counter()
+        point = iteration.X
+        entries = self._path.entries
+        X = LowRank.from_factors(point.W, point.H, entries.tall)
+        model = Model(X, self._path.effects)
+        errors = point.R.values()
+        R = SquaredResidual(entries, point.R, float(errors @ errors))
+
+        def estimate_gap(P: Floats) -> tuple[GapTerms, float]:
             gradient = RestrictedGradient.of(X, P, R.negative_image(X.U, P), entries.tall)
             terms = GapTerms.of(model, R, gradient.own_slopes)
             return terms, terms.gap(self._lam, gradient.norm_estimate)
 
         threshold = HEURISTICS.certify_margin * self._control.settings.tol
-        terms, estimate = estimated(directions := X.U[:, :0])
+        directions = X.U[:, :0]
+        terms, estimate = estimate_gap(directions)
         if estimate <= threshold:
             directions = self._certificate.guess_directions(R, X.U, self._current[0].directions)
-            terms, estimate = estimated(directions)
+            terms, estimate = estimate_gap(directions)
         objective = terms.objective(self._lam)
         self._stall.observe(objective, estimate)
         report = Report(
@@ -97,9 +109,10 @@ class ReferenceCompletionSolver:
             stop_reason=self._stop_reason(iteration, X.rank),
             logged_objective=point.objective,
         )
-        self._current = Candidate(model, terms, directions, time.perf_counter() - began), report
+        candidate = Candidate(model, terms, directions, time.perf_counter() - began)
+        self._current = candidate, report
 
-    def _stop_reason(self, iteration: Iteration, rank: int) -> Status | None:
+    def _stop_reason(self, iteration: OuterIteration, rank: int) -> Status | None:
         if iteration.stalled:
             return Status.STALLED
         if not self._stall.stalled:
