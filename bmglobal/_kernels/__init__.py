@@ -1,6 +1,17 @@
-"""The compiled loops. ``loops``, ``pairs`` and ``panels`` are the widest builds that run here.
+"""The compiled kernels, and the control of their threads.
 
-The environment variable ``BMGLOBAL_KERNELS`` forces one: ``baseline``, ``avx2`` or ``avx512``.
+The kernels are called through _linalg, which lays out their arrays and checks the shapes.
+
+``loops``    products, sampling and sweeps over the observed entries of a matrix
+``pairs``    Laplacians, Hessians and truncated CG on the edges of a graph
+``panels``   products of tall, skinny dense blocks
+``order``    a counting sort
+``machine``  what the processor and OpenMP support
+
+The first three are built once for each instruction set, and here they name the widest build that
+this processor runs. The environment variable ``BMGLOBAL_KERNELS`` forces one: ``baseline``,
+``avx2`` or ``avx512``. Their .pyx files share the work among threads, and the .h files hold the
+SIMD arithmetic.
 """
 
 import os

@@ -1,8 +1,12 @@
-"""How many threads a kernel call gets while other work holds some of the cores.
+"""Use fewer threads while other processes are using some of the cores.
 
 OpenMP's threads wait for each other at the end of every call. If one of them shares its core, the
 rest wait for its next turn there, which is milliseconds away: two threads then take several times
-as long as one. So a team that is kept from its cores shrinks for a while. The bits do not change.
+as long as one.
+
+So the process watches how often it is preempted, and how much processor time it gets. If those show
+contention, calls get a smaller team of threads for a while, and then the full team is tried again.
+Results do not depend on the number of threads, so only the speed changes.
 """
 
 import math
@@ -11,14 +15,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-_WINDOW = 0.02  # seconds over which the signs are read: a few of the scheduler's turns
-_LEAST_PREEMPTIONS, _PREEMPTION_RATE = 2, 40  # in a window, and in a second; idle machines have few
-_SLACK = 0.3  # of a core. A thread that shares one loses half of it
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 4.0  # seconds until the whole team is tried again
+# Usage is measured over windows of so many seconds, which is a few of the scheduler's time slices.
+_WINDOW = 0.02
+# Contention needs so many preemptions in a window, and in a second. Idle machines have few.
+_LEAST_PREEMPTIONS, _PREEMPTION_RATE = 2, 40
+# It also needs a shortfall of this much of a core. A thread that shares a core loses half of it.
+_SLACK = 0.3
+# The full team is tried again after so many seconds. The wait doubles while contention lasts.
+_FIRST_BACKOFF, _LONGEST_BACKOFF = 0.25, 4.0
 
 
 class Reading(NamedTuple):
-    """The process's accounts at one moment."""
+    """The process's resource usage at one moment."""
 
     seconds: float
     busy: float  # processor seconds, over all its threads
@@ -38,46 +46,47 @@ except ImportError:  # Windows
 
 
 @dataclass
-class Crowding:
-    """A watch on one process. Solves in several threads may share it: a race costs only speed."""
+class ContentionMonitor:
+    """Watches one process. Solves in several threads may share it: a race costs only speed."""
 
     read: Callable[[], Reading] = _read
     clock: Callable[[], float] = time.perf_counter
-    _opened: Reading | None = None
-    _next_look: float = 0.0
-    _most: int | None = None
-    _pause: float = _FIRST_PAUSE
+    _window_start: Reading | None = None
+    _next_check: float = 0.0
+    _most: int | None = None  # The limit on a team, while there is contention.
+    _backoff: float = _FIRST_BACKOFF
 
     def team(self, threads: int) -> int:
         """The threads for a call that would like ``threads``."""
-        if threads > 1 and self.clock() >= self._next_look:
-            self._look(threads)
+        if threads > 1 and self.clock() >= self._next_check:
+            self._check(threads)
         return min(threads, self._most or threads)
 
     def forget_window(self) -> None:
-        """What the process did between two solves says nothing about the team."""
-        self._opened = None
+        """Start measuring afresh, since usage between two solves says nothing about contention."""
+        self._window_start = None
         if self._most is None:
-            self._next_look = 0.0
+            self._next_check = 0.0
 
-    def _look(self, threads: int) -> None:
-        opened, now = self._opened, self.read()
-        self._opened, self._next_look, self._most = now, now.seconds + _WINDOW, None
-        if opened is None:
+    def _check(self, threads: int) -> None:
+        start, now = self._window_start, self.read()
+        self._window_start = now
+        self._next_check = now.seconds + _WINDOW
+        self._most = None
+        if start is None:
             return
-        seconds = max(now.seconds - opened.seconds, _WINDOW)
-        cores, preemptions = (
-            (now.busy - opened.busy) / seconds,
-            now.preemptions - opened.preemptions,
-        )
+        seconds = max(now.seconds - start.seconds, _WINDOW)
+        cores = (now.busy - start.busy) / seconds
+        preemptions = now.preemptions - start.preemptions
         preempted = preemptions >= max(_LEAST_PREEMPTIONS, _PREEMPTION_RATE * seconds)
         if preempted and cores < threads - _SLACK:
             self._most = max(threads // 2, math.floor(cores + _SLACK))
-            self._opened, self._next_look = None, now.seconds + self._pause
-            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            self._window_start = None
+            self._next_check = now.seconds + self._backoff
+            self._backoff = min(2 * self._backoff, _LONGEST_BACKOFF)
         elif cores >= threads - _SLACK:
-            self._pause = _FIRST_PAUSE
+            self._backoff = _FIRST_BACKOFF
 
 
-_crowding = Crowding()
+_crowding = ContentionMonitor()
 team, forget_window = _crowding.team, _crowding.forget_window

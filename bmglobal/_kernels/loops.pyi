@@ -6,7 +6,7 @@ def residual(
     tasks: Pointers,
     threads: int,
     cuts: Indices,
-    picks: Indices,
+    indices: Indices,
     values: Floats | None,
     own: Reals,
     other: Reals,
@@ -17,7 +17,7 @@ def reorder(
     tasks: Pointers,
     threads: int,
     cuts: Indices,
-    twins: Indices,
+    places: Indices,
     source: Reals,
     out: Reals,
 ) -> None: ...
@@ -25,7 +25,7 @@ def multiply(
     tasks: Pointers,
     threads: int,
     cuts: Indices,
-    picks: Indices,
+    indices: Indices,
     values: Reals,
     block: Reals,
     out: Reals,
@@ -35,8 +35,8 @@ def sweep(
     tasks: Pointers,
     threads: int,
     cuts: Indices,
-    picks: Indices,
-    errors: Reals,
+    indices: Indices,
+    residuals: Reals,
     weights: Reals | None,
     exact: Floats,
     own: Reals,
@@ -50,8 +50,8 @@ def hessian(
     tasks: Pointers,
     threads: int,
     starts: Pointers,
-    picks: Indices,
-    errors: Reals,
+    indices: Indices,
+    residuals: Reals,
     weights: Reals | None,
     own: Reals,
     other: Reals,
@@ -64,8 +64,8 @@ def line(
     tasks: Pointers,
     threads: int,
     starts: Pointers,
-    picks: Indices,
-    errors: Reals,
+    indices: Indices,
+    residuals: Reals,
     weights: Reals | None,
     own: Reals,
     other: Reals,
@@ -76,7 +76,7 @@ def line(
 
 class Sliced:
     def __init__(
-        self, starts: Pointers, picks: Indices, errors: Floats, filled: int, sums: Floats
+        self, starts: Pointers, indices: Indices, residuals: Floats, filled: int, sums: Floats
     ) -> None: ...
     def exchange(
         self, threads: int, gained: Floats, gained_other: Floats, lost: Floats, lost_other: Floats

@@ -1,11 +1,24 @@
-"""Loops over the observed entries.
+"""Loops over the observed entries Ω of a sparse matrix R: sampling, products and sweeps.
 
-Task t is the rows ``tasks[t]:tasks[t + 1]``. ``picks`` holds each entry's column. The columns are
-cut into tiles, which a task takes in turn, so that the rows of a dense block that it picks stay in
-the cache. In tile c, row i has the entries ``cuts[c, i]:cuts[c + 1, i]``. A row's result depends
-on that row and the tiles alone, so the bits are the same however the rows fall to the threads.
-Dense blocks are row-major, with a width as rows.h asks. Nothing is checked here:
-_linalg/entries.py is the only caller, and owns those invariants.
+R is in compressed-row form, and ``indices`` holds each entry's column. To work on Rᵀ, the caller
+passes the compressed columns instead. So the factors of X = W Hᵀ are called ``own``, which has a
+row for each sparse row, and ``other``, whose rows the indices select.
+
+The work is divided in two ways:
+
+- Into tasks, for the threads. Task t is the rows ``tasks[t]:tasks[t + 1]``.
+- Into tiles of columns, for the cache. A task takes one tile at a time, so that the rows of
+  ``other`` that it reads stay there. Row i has the entries ``cuts[c, i]:cuts[c + 1, i]`` in tile c.
+
+A row's result depends only on that row and the tiles, so it has the same bits on any number of
+threads.
+
+Most of these loops only evaluate a formula. `sweep` runs a solver: for each row it computes the
+preconditioner and the CG step lengths, and stops early if the gradient or the curvature vanishes.
+The caller chooses λ, the over-relaxation and the largest number of steps.
+
+Dense blocks are row-major, with a width that rows.h allows. Nothing is checked here. The callers,
+_linalg/sparse.py and _linalg/rank_one.py, are responsible for the shapes.
 """
 
 from cython.parallel cimport prange, threadid
@@ -21,7 +34,7 @@ ctypedef fused stored:
     double
 
 ctypedef Py_ssize_t size
-ctypedef const int32_t* indices
+ctypedef const int32_t* ints
 ctypedef const float* floats
 ctypedef const double* doubles
 
@@ -30,17 +43,17 @@ cdef extern from "rows.h" nogil:
     void BM_PREFETCH(const void*)
 
     ctypedef struct bm_pattern:
-        indices picks
-        indices cuts
+        ints indices
+        ints cuts
         size tiles
-        size leap
+        size stride
 
     float bm_dot_f32(size, floats, floats)
     double bm_dot_f64(size, doubles, doubles)
-    void bm_dots_f32(size, floats, floats, indices, size, float*)
-    void bm_dots_f64(size, doubles, doubles, indices, size, double*)
-    void bm_combine_f32(size, float, floats, floats, indices, size, float*, float*)
-    void bm_combine_f64(size, double, doubles, doubles, indices, size, double*, double*)
+    void bm_dots_f32(size, floats, floats, ints, size, float*)
+    void bm_dots_f64(size, doubles, doubles, ints, size, double*)
+    void bm_combine_f32(size, float, floats, floats, ints, size, float*, float*)
+    void bm_combine_f64(size, double, doubles, doubles, ints, size, double*, double*)
     void bm_sweep_f32(
         size, bm_pattern, size, float*, floats, double*, float*, floats, float, float, int, float*)
     void bm_sweep_f64(
@@ -48,22 +61,22 @@ cdef extern from "rows.h" nogil:
         double*)
 
 cdef enum:
-    BATCH = 128  # entries whose products are held on the stack at once: a multiple of 8
-    AHEAD = 48  # entries by which a fetch from memory leads its use
+    BATCH = 128  # The stack holds the products of so many entries. It must be a multiple of 8.
+    AHEAD = 48  # Memory is prefetched so many entries before it is used.
 
 VECTOR_BYTES = BM_VECTOR_BYTES
 
-# The entries of one sparse row, or a run of them.
+# Consecutive entries of one sparse row. ``indices`` points at the column of entry ``first``.
 cdef struct Run:
-    const int32_t* picks
+    const int32_t* indices
     Py_ssize_t first
     Py_ssize_t count
 
 
 cdef inline Run whole_row(
-    const int64_t* starts, const int32_t* picks, Py_ssize_t i
+    const int64_t* starts, const int32_t* indices, Py_ssize_t i
 ) noexcept nogil:
-    return Run(picks + starts[i], starts[i], starts[i + 1] - starts[i])
+    return Run(indices + starts[i], starts[i], starts[i + 1] - starts[i])
 
 
 cdef inline Py_ssize_t batches(Run row) noexcept nogil:
@@ -72,7 +85,7 @@ cdef inline Py_ssize_t batches(Run row) noexcept nogil:
 
 cdef inline Run batch_of(Run row, Py_ssize_t batch) noexcept nogil:
     cdef Py_ssize_t done = batch * BATCH
-    return Run(row.picks + done, row.first + done, min(<Py_ssize_t>BATCH, row.count - done))
+    return Run(row.indices + done, row.first + done, min(<Py_ssize_t>BATCH, row.count - done))
 
 
 cdef inline real dot(Py_ssize_t count, const real* a, const real* b) noexcept nogil:
@@ -83,54 +96,59 @@ cdef inline real dot(Py_ssize_t count, const real* a, const real* b) noexcept no
 
 
 cdef inline Run in_tile(
-    const int32_t[:, :] cuts, const int32_t* picks, size tile, size i
+    const int32_t[:, :] cuts, const int32_t* indices, size tile, size i
 ) noexcept nogil:
-    return Run(picks + cuts[tile, i], cuts[tile, i], cuts[tile + 1, i] - cuts[tile, i])
+    return Run(indices + cuts[tile, i], cuts[tile, i], cuts[tile + 1, i] - cuts[tile, i])
 
 
 cdef inline void dots(
     Run run, size width, const real* own, const real* block, real* out
 ) noexcept nogil:
+    """out[e] = own · block[indices[e]], for each entry of the run."""
     if real is float:
-        bm_dots_f32(width, own, block, run.picks, run.count, out)
+        bm_dots_f32(width, own, block, run.indices, run.count, out)
     else:
-        bm_dots_f64(width, own, block, run.picks, run.count, out)
+        bm_dots_f64(width, own, block, run.indices, run.count, out)
 
 
 cdef inline void combine(
     Run run, size width, const real* weights, const real* block, real* out, real* squares
 ) noexcept nogil:
+    """out += Σ weights[e] block[indices[e]]. Any ``squares`` gains the squares of those rows."""
     if real is float:
-        bm_combine_f32(width, 1, weights, block, run.picks, run.count, out, squares)
+        bm_combine_f32(width, 1, weights, block, run.indices, run.count, out, squares)
     else:
-        bm_combine_f64(width, 1, weights, block, run.picks, run.count, out, squares)
+        bm_combine_f64(width, 1, weights, block, run.indices, run.count, out, squares)
 
 
 cdef double residual_run(
     Run row, size width, const real* own, const real* other, const double* values, stored* out
 ) noexcept nogil:
-    cdef real errors[BATCH]
+    cdef real residuals[BATCH]
     cdef double total = 0
     cdef size batch, e
     cdef Run run
     for batch in range(batches(row)):
         run = batch_of(row, batch)
-        dots(run, width, own, other, &errors[0])
+        dots(run, width, own, other, &residuals[0])
         if values != NULL:
             for e in range(run.count):
-                errors[e] -= <real>values[run.first + e]
+                residuals[e] -= <real>values[run.first + e]
         for e in range(run.count):
-            out[run.first + e] = <stored>errors[e]
-        total += dot(run.count, &errors[0], &errors[0])
+            out[run.first + e] = <stored>residuals[e]
+        total += dot(run.count, &residuals[0], &residuals[0])
     return total
 
 
 def residual(
-    const int64_t[::1] tasks, int threads, const int32_t[:, :] cuts, const int32_t[::1] picks,
+    const int64_t[::1] tasks, int threads, const int32_t[:, :] cuts, const int32_t[::1] indices,
     const double[::1] values, const real[:, ::1] own, const real[:, ::1] other,
     stored[::1] out, double[::1] squares
 ):
-    """out = own otherᵀ - values (None for 0) on the entries; squares += each row's sum of out²."""
+    """Set out = P_Ω(own otherᵀ) - values, and add each row's sum of out² to ``squares``.
+
+    If ``values`` is None, nothing is subtracted.
+    """
     cdef size t, tile, i
     cdef doubles targets = NULL
     if values is not None:
@@ -139,39 +157,43 @@ def residual(
         for tile in range(cuts.shape[0] - 1):
             for i in range(tasks[t], tasks[t + 1]):
                 squares[i] += residual_run(
-                    in_tile(cuts, &picks[0], tile, i), own.shape[1], &own[i, 0], &other[0, 0],
+                    in_tile(cuts, &indices[0], tile, i), own.shape[1], &own[i, 0], &other[0, 0],
                     targets, &out[0])
 
 
-cdef inline void pick(
-    size first, size last, size end, const int32_t* twins, const real* source, real* out
+cdef inline void gather(
+    size first, size last, size end, const int32_t* places, const real* source, real* out
 ) noexcept nogil:
     cdef size e
     for e in range(first, last):
-        BM_PREFETCH(source + twins[min(e + AHEAD, end - 1)])
-        out[e] = source[twins[e]]
+        BM_PREFETCH(source + places[min(e + AHEAD, end - 1)])
+        out[e] = source[places[e]]
 
 
 def reorder(
-    const int64_t[::1] tasks, int threads, const int32_t[:, :] cuts, const int32_t[::1] twins,
+    const int64_t[::1] tasks, int threads, const int32_t[:, :] cuts, const int32_t[::1] places,
     const real[::1] source, real[::1] out
 ):
-    """out = source[twins]. Neighbouring tasks read the same cache lines, so a thread takes many."""
-    cdef size t, tile, i, end = twins.shape[0]
+    """Set out = source[places], which turns row order into column order or back.
+
+    Neighbouring tasks read the same cache lines, so the static schedule gives them to one thread.
+    """
+    cdef size t, tile, i, end = places.shape[0]
     for t in prange(tasks.shape[0] - 1, nogil=True, schedule="static", num_threads=threads):
-        if cuts.shape[0] == 2:
-            pick(cuts[0, tasks[t]], cuts[1, tasks[t + 1] - 1], end, &twins[0], &source[0], &out[0])
+        if cuts.shape[0] == 2:  # With one tile, the task's entries are consecutive.
+            gather(
+                cuts[0, tasks[t]], cuts[1, tasks[t + 1] - 1], end, &places[0], &source[0], &out[0])
             continue
         for tile in range(cuts.shape[0] - 1):
             for i in range(tasks[t], tasks[t + 1]):
-                pick(cuts[tile, i], cuts[tile + 1, i], end, &twins[0], &source[0], &out[0])
+                gather(cuts[tile, i], cuts[tile + 1, i], end, &places[0], &source[0], &out[0])
 
 
 def multiply(
-    const int64_t[::1] tasks, int threads, const int32_t[:, :] cuts, const int32_t[::1] picks,
+    const int64_t[::1] tasks, int threads, const int32_t[:, :] cuts, const int32_t[::1] indices,
     const real[::1] values, const real[:, ::1] block, real[:, ::1] out, real[:, ::1] squares
 ):
-    """out = R block; unless it is None, squares = Ω (block ∘ block), for the 0/1 pattern Ω."""
+    """Set out = R block, and any ``squares`` to Ω (block ∘ block), where Ω is the 0/1 pattern."""
     cdef size t, tile, i, width = block.shape[1]
     cdef bint squared = squares is not None
     for t in prange(tasks.shape[0] - 1, nogil=True, schedule="dynamic", num_threads=threads):
@@ -181,44 +203,48 @@ def multiply(
         for tile in range(cuts.shape[0] - 1):
             for i in range(tasks[t], tasks[t + 1]):
                 combine(
-                    in_tile(cuts, &picks[0], tile, i), width, &values[0] + cuts[tile, i],
+                    in_tile(cuts, &indices[0], tile, i), width, &values[0] + cuts[tile, i],
                     &block[0, 0], &out[i, 0], &squares[i, 0] if squared else NULL)
 
 
-cdef inline bm_pattern from_row(
-    const int32_t[:, :] cuts, const int32_t* picks, size i
+cdef inline bm_pattern pattern_from(
+    const int32_t[:, :] cuts, const int32_t* indices, size i
 ) noexcept nogil:
-    return bm_pattern(picks, &cuts[0, i], cuts.shape[0] - 1, &cuts[1, 0] - &cuts[0, 0])
+    return bm_pattern(indices, &cuts[0, i], cuts.shape[0] - 1, &cuts[1, 0] - &cuts[0, 0])
 
 
 def sweep(
-    const int64_t[::1] tasks, int threads, const int32_t[:, :] cuts, const int32_t[::1] picks,
-    real[::1] errors, const real[::1] weights, double[:, ::1] exact, real[:, ::1] own,
+    const int64_t[::1] tasks, int threads, const int32_t[:, :] cuts, const int32_t[::1] indices,
+    real[::1] residuals, const real[::1] weights, double[:, ::1] exact, real[:, ::1] own,
     const real[:, ::1] other, double lam, double relaxation, int steps, real[:, ::1] scratch
 ):
     """Take Jacobi-preconditioned CG steps on each row's ridge problem, in place.
 
-    ``errors`` is the residual, and moves by ``weights`` (None for ones) times a change in X.
-    ``exact`` is the factor and ``own`` its rounded copy. With several tiles a task's rows go as one
-    group, and else one by one. Each thread has a row of ``scratch``, as sweep_template.h asks.
+    This is half a sweep of inexact alternating least squares. ``exact`` is the factor in float64,
+    and ``own`` is its copy in the working precision. ``residuals`` holds R, and is kept up to date:
+    it changes by ``weights`` times the change in X. Weights of None are all 1.
+
+    With several tiles, a task's rows advance together as one group, so that they share each tile.
+    Otherwise they go one by one. Each thread has a row of ``scratch``: see sweep_template.h.
     """
-    cdef size t, g, i, rows, width = own.shape[1]
-    cdef const real* given = NULL
+    cdef size t, group, i, rows, width = own.shape[1]
+    cdef const real* weights_ptr = NULL
     if weights is not None:
-        given = &weights[0]
+        weights_ptr = &weights[0]
     for t in prange(tasks.shape[0] - 1, nogil=True, schedule="dynamic", num_threads=threads):
         rows = tasks[t + 1] - tasks[t] if cuts.shape[0] > 2 else 1
-        for g in range((tasks[t + 1] - tasks[t]) // rows):
-            i = tasks[t] + g
+        for group in range((tasks[t + 1] - tasks[t]) // rows):
+            i = tasks[t] + group
             if real is float:
                 bm_sweep_f32(
-                    width, from_row(cuts, &picks[0], i), rows, &errors[0], given, &exact[i, 0],
-                    &own[i, 0], &other[0, 0], <float>lam, <float>relaxation, steps,
+                    width, pattern_from(cuts, &indices[0], i), rows, &residuals[0], weights_ptr,
+                    &exact[i, 0], &own[i, 0], &other[0, 0], <float>lam, <float>relaxation, steps,
                     &scratch[threadid(), 0])
             else:
                 bm_sweep_f64(
-                    width, from_row(cuts, &picks[0], i), rows, &errors[0], given, &exact[i, 0],
-                    &own[i, 0], &other[0, 0], lam, relaxation, steps, &scratch[threadid(), 0])
+                    width, pattern_from(cuts, &indices[0], i), rows, &residuals[0], weights_ptr,
+                    &exact[i, 0], &own[i, 0], &other[0, 0], lam, relaxation, steps,
+                    &scratch[threadid(), 0])
 
 
 include "newton.pxi"

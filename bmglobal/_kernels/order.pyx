@@ -1,7 +1,9 @@
-"""Counting sort, which needs 4 bytes an entry where a general sort needs 16.
+"""A threaded counting sort, and the other loops that arrange the entries of a sparse matrix.
 
-The keys are taken in pieces, side by side. Piece p is ``keys[firsts[p]:lasts[p]]``, and has the row
-p of ``counts`` or ``cursors`` to itself.
+A counting sort needs 4 bytes for each entry, where a general sort needs 16. The keys are cut into
+pieces, which the threads take in parallel. Piece p is ``keys[firsts[p]:lasts[p]]``, and has row p
+of ``counts`` or ``cursors`` to itself. The callers are _linalg/sorting.py and
+_linalg/compressed.py.
 """
 
 from cython.parallel cimport prange
@@ -19,15 +21,15 @@ def count(
     int32_t[:, ::1] counts
 ):
     """Add to ``counts[p, k]`` how often piece p holds k."""
-    cdef size p, e, strays = 0
+    cdef size p, e, out_of_range = 0
     for p in prange(firsts.shape[0], nogil=True, schedule="static", num_threads=threads):
         for e in range(firsts[p], lasts[p]):
             if 0 <= keys[e] < counts.shape[1]:
                 counts[p, keys[e]] += 1
             else:
-                strays += 1
-    if strays:
-        raise IndexError(f"{strays} keys are out of range")
+                out_of_range += 1
+    if out_of_range:
+        raise IndexError(f"{out_of_range} keys are out of range")
 
 
 def place(
@@ -50,12 +52,13 @@ def scatter(int threads, const item[:] values, const int32_t[::1] places, item[:
 
 
 def cut(
-    int threads, const int64_t[::1] starts, const int32_t[::1] picks, int64_t width,
+    int threads, const int64_t[::1] starts, const int32_t[::1] indices, int64_t width,
     int32_t[:, ::1] out
 ):
-    """out[c, i] = where row i enters the c-th of some equal tiles of ``width`` columns.
+    """Cut ``width`` columns into equal tiles, and set out[c, i] to row i's first entry in tile c.
 
-    Whatever the order of the picks, a row's cuts rise from its start to its end.
+    It bisects each row. Even if the indices are not sorted, the cuts rise from its start to its
+    end, so that every entry is in exactly one tile.
     """
     cdef size i, c, low, high, middle, tiles = out.shape[0] - 1
     for i in prange(out.shape[1], nogil=True, schedule="static", num_threads=threads):
@@ -65,7 +68,7 @@ def cut(
             high = starts[i + 1]
             while low < high:
                 middle = (low + high) // 2
-                if picks[middle] * tiles < c * width:
+                if indices[middle] * tiles < c * width:
                     low = middle + 1
                 else:
                     high = middle

@@ -1,6 +1,6 @@
-/* Vector arithmetic on the differences between one row of a block and its neighbours' rows.
+/* SIMD arithmetic on the differences between one row of a block and its neighbours' rows.
  *
- * Differences are taken first: points may lie far from the origin and close to each other.
+ * Differences are taken first, to avoid cancellation between close points far from the origin.
  * Neighbours come in groups of four, which share the loads of the own row and one horizontal sum.
  */
 #ifndef BM_PAIRS_H

@@ -6,25 +6,25 @@ from bmglobal._types import Floats, Indices, Pointers, Reals
 _Terms: TypeAlias = tuple[Pointers, Indices, Reals, Reals, Reals, float]
 
 def inner(
-    threads: int, ones: Indices, others: Indices, W: Floats, H: Floats, out: Floats
+    threads: int, heads: Indices, tails: Indices, W: Floats, H: Floats, out: Floats
 ) -> None: ...
 def laplacian(
     tasks: Pointers,
     threads: int,
     starts: Pointers,
-    picks: Indices,
+    indices: Indices,
     weights: Floats,
     block: Floats,
     scale: float,
     shift: float,
-    keep: float,
+    beta: float,
     out: Floats,
 ) -> None: ...
 def squares(
     tasks: Pointers,
     threads: int,
     starts: Pointers,
-    picks: Indices,
+    indices: Indices,
     weights: Reals,
     W: Reals,
     out: Reals,

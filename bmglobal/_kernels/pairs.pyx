@@ -1,9 +1,16 @@
-"""Loops over the pairs of a graph, one point at a time.
+"""Loops over the edges of a graph, for problems on the distances between pairs of points.
 
-Point i has the neighbours ``picks[starts[i]:starts[i + 1]]``, padded to a multiple of four with
-itself. Task t is the points ``tasks[t]:tasks[t + 1]``. Sums are made for each task and added in
-order, so the bits do not depend on the threads. Blocks are row-major, and their width is a positive
-multiple of 8. Nothing is checked: _linalg/graph.py and _linalg/steihaug.py are the callers.
+Row i of a block W is the position of point i. That point has the neighbours
+``indices[starts[i]:starts[i + 1]]``, a list that is padded to a multiple of four with i itself.
+
+Task t is the points ``tasks[t]:tasks[t + 1]``. Each task has its own partial sums, which are added
+in order, so results have the same bits on any number of threads.
+
+The loops in this file only evaluate formulas. steihaug.pxi adds a whole solver, truncated CG, which
+decides for itself when to stop.
+
+Blocks are row-major, and their width is a positive multiple of 8. Nothing is checked here. The
+callers, _linalg/graph.py and _linalg/steihaug.py, are responsible for the shapes.
 """
 
 from cython.parallel cimport prange
@@ -16,61 +23,61 @@ ctypedef fused real:
 
 ctypedef Py_ssize_t size
 ctypedef const int64_t* offsets
-ctypedef const int32_t* indices
+ctypedef const int32_t* ints
 ctypedef const float* floats
 ctypedef const double* doubles
 
 cdef extern from "pairs.h" nogil:
-    void bm_inner_f64(size, indices, indices, size, doubles, doubles, double*, double*)
+    void bm_inner_f64(size, ints, ints, size, doubles, doubles, double*, double*)
     void bm_laplacian_f64(
-        size, size, offsets, indices, doubles, size, doubles, double, double, double, double*)
-    void bm_squares_f32(size, size, offsets, indices, floats, size, floats, float*)
-    void bm_squares_f64(size, size, offsets, indices, doubles, size, doubles, double*)
+        size, size, offsets, ints, doubles, size, doubles, double, double, double, double*)
+    void bm_squares_f32(size, size, offsets, ints, floats, size, floats, float*)
+    void bm_squares_f64(size, size, offsets, ints, doubles, size, doubles, double*)
     double bm_hessian_f32(
-        size, size, offsets, indices, floats, floats, size, floats, floats, float, float*)
+        size, size, offsets, ints, floats, floats, size, floats, floats, float, float*)
     double bm_hessian_f64(
-        size, size, offsets, indices, doubles, doubles, size, doubles, doubles, double, double*)
+        size, size, offsets, ints, doubles, doubles, size, doubles, doubles, double, double*)
     void bm_advance_f32(
         size, size, size, float, floats, floats, floats, floats, float*, float*, float*)
     void bm_advance_f64(
         size, size, size, double, doubles, doubles, doubles, doubles, double*, double*, double*)
-    void bm_turn_f32(size, size, size, float, floats, floats, floats, float*)
-    void bm_turn_f64(size, size, size, double, doubles, doubles, doubles, double*)
+    void bm_new_direction_f32(size, size, size, float, floats, floats, floats, float*)
+    void bm_new_direction_f64(size, size, size, double, doubles, doubles, doubles, double*)
 
 cdef enum:
-    RUN = 1024  # pairs that a thread takes at once
+    RUN = 1024  # A thread takes so many pairs at once.
 
 
 def inner(
-    int threads, const int32_t[::1] ones, const int32_t[::1] others,
+    int threads, const int32_t[::1] heads, const int32_t[::1] tails,
     const double[:, ::1] W, const double[:, ::1] H, double[:, ::1] out
 ):
-    """out[0, e] = (W[i] - W[j]) · (H[i] - H[j]), for i = ones[e] and j = others[e].
+    """out[0, e] = (W[i] - W[j]) · (H[i] - H[j]), for i = heads[e] and j = tails[e].
 
     If ``out`` has a second row, that gets the same for H with itself.
     """
     cdef size e, count = out.shape[1]
     for e in prange(0, count, RUN, nogil=True, schedule="static", num_threads=threads):
         bm_inner_f64(
-            min(<size>RUN, count - e), &ones[e], &others[e], W.shape[1], &W[0, 0], &H[0, 0],
+            min(<size>RUN, count - e), &heads[e], &tails[e], W.shape[1], &W[0, 0], &H[0, 0],
             &out[0, e], &out[1, e] if out.shape[0] > 1 else NULL)
 
 
 def laplacian(
-    const int64_t[::1] tasks, int threads, const int64_t[::1] starts, const int32_t[::1] picks,
-    const double[::1] weights, const double[:, ::1] block, double scale, double shift, double keep,
+    const int64_t[::1] tasks, int threads, const int64_t[::1] starts, const int32_t[::1] indices,
+    const double[::1] weights, const double[:, ::1] block, double scale, double shift, double beta,
     double[:, ::1] out
 ):
-    """out = (scale L + shift I) block + keep out, for the Laplacian L with these weights."""
+    """out = (scale L + shift I) block + beta out, for the Laplacian L with these weights."""
     cdef size t
     for t in prange(tasks.shape[0] - 1, nogil=True, schedule="static", num_threads=threads):
         bm_laplacian_f64(
-            tasks[t], tasks[t + 1], &starts[0], &picks[0], &weights[0], block.shape[1],
-            &block[0, 0], scale, shift, keep, &out[0, 0])
+            tasks[t], tasks[t + 1], &starts[0], &indices[0], &weights[0], block.shape[1],
+            &block[0, 0], scale, shift, beta, &out[0, 0])
 
 
 def squares(
-    const int64_t[::1] tasks, int threads, const int64_t[::1] starts, const int32_t[::1] picks,
+    const int64_t[::1] tasks, int threads, const int64_t[::1] starts, const int32_t[::1] indices,
     const real[::1] weights, const real[:, ::1] W, real[:, ::1] out
 ):
     """out[i] = Σ weights[e] (W[i] - W[j])², column by column."""
@@ -78,18 +85,18 @@ def squares(
     for t in prange(tasks.shape[0] - 1, nogil=True, schedule="static", num_threads=threads):
         if real is float:
             bm_squares_f32(
-                tasks[t], tasks[t + 1], &starts[0], &picks[0], &weights[0], W.shape[1], &W[0, 0],
+                tasks[t], tasks[t + 1], &starts[0], &indices[0], &weights[0], W.shape[1], &W[0, 0],
                 &out[0, 0])
         else:
             bm_squares_f64(
-                tasks[t], tasks[t + 1], &starts[0], &picks[0], &weights[0], W.shape[1], &W[0, 0],
+                tasks[t], tasks[t + 1], &starts[0], &indices[0], &weights[0], W.shape[1], &W[0, 0],
                 &out[0, 0])
 
 
 # A Hessian's terms. The arrays are float or double, as the blocks that it multiplies are.
 cdef struct Terms:
     offsets starts
-    indices picks
+    ints indices
     const void* slopes
     const void* curvatures
     const void* W
@@ -105,11 +112,11 @@ cdef double multiply(
     for t in prange(tasks.shape[0] - 1, schedule="static", num_threads=threads):
         if real is float:
             sums[t, 0] = bm_hessian_f32(
-                tasks[t], tasks[t + 1], H.starts, H.picks, <floats>H.slopes, <floats>H.curvatures,
+                tasks[t], tasks[t + 1], H.starts, H.indices, <floats>H.slopes, <floats>H.curvatures,
                 width, <floats>H.W, block, <float>H.shift, out)
         else:
             sums[t, 0] = bm_hessian_f64(
-                tasks[t], tasks[t + 1], H.starts, H.picks, <doubles>H.slopes,
+                tasks[t], tasks[t + 1], H.starts, H.indices, <doubles>H.slopes,
                 <doubles>H.curvatures, width, <doubles>H.W, block, H.shift, out)
     return total(sums, 0)
 
@@ -123,12 +130,15 @@ cdef inline double total(real[:, ::1] sums, size column) noexcept nogil:
 
 
 cdef Terms terms_of(tuple terms, real* precision) except *:
-    """The tuple (starts, picks, slopes, curvatures, W, shift), which must outlive the result."""
+    """Unpack (starts, indices, slopes, curvatures, W, shift), which must outlive the result.
+
+    ``precision`` is never read. Its type selects float or double.
+    """
     cdef const int64_t[::1] starts = terms[0]
-    cdef const int32_t[::1] picks = terms[1]
+    cdef const int32_t[::1] indices = terms[1]
     cdef const real[::1] slopes = terms[2], curvatures = terms[3]
     cdef const real[:, ::1] W = terms[4]
-    return Terms(&starts[0], &picks[0], &slopes[0], &curvatures[0], &W[0, 0], terms[5])
+    return Terms(&starts[0], &indices[0], &slopes[0], &curvatures[0], &W[0, 0], terms[5])
 
 
 def hessian(

@@ -1,40 +1,41 @@
-/* One instance of the arithmetic on neighbours. pairs.h defines REAL, NAME and BASE.
+/* The arithmetic on neighbours, for one precision. pairs.h defines REAL, NAME (a function's name
+ * in this instance) and BASE (its name in the instance of rows_template.h that this builds on).
  *
  * Each function serves the rows first..last of row-major blocks of one width, a multiple of 8.
- * Row i has the neighbours picks[starts[i]..starts[i + 1]], a multiple of four of them.
+ * Row i has the neighbours indices[starts[i]..starts[i + 1]], a multiple of four of them.
  */
 
 #define VECTOR BASE(vector)
 #define LANES ((ptrdiff_t)(sizeof(VECTOR) / sizeof(REAL)))
 #define ROW(block, i) ((VECTOR *)(block) + (i) * vectors)
-#define FOUR BM_UNROLL for (int a = 0; a < 4; a++)
-#define ACROSS for (ptrdiff_t v = 0; v < vectors; v++)
-#define GROUPS for (int64_t e = starts[i]; e < starts[i + 1]; e += 4)
-#define ADJACENCY ptrdiff_t first, ptrdiff_t last, const int64_t *starts, const int32_t *picks
+#define EACH_OF_FOUR BM_UNROLL for (int a = 0; a < 4; a++)
+#define EACH_VECTOR for (ptrdiff_t v = 0; v < vectors; v++)
+#define EACH_GROUP for (int64_t e = starts[i]; e < starts[i + 1]; e += 4)
+#define ADJACENCY ptrdiff_t first, ptrdiff_t last, const int64_t *starts, const int32_t *indices
 
 /* With a constant number of vectors, the compiler unrolls a row and keeps it in registers. */
-#define BY_WIDTH(CALL)        \
-    switch (width / LANES) {  \
-    case 1: CALL(1); break;   \
-    case 2: CALL(2); break;   \
-    case 3: CALL(3); break;   \
-    case 4: CALL(4); break;   \
-    case 5: CALL(5); break;   \
+#define BY_WIDTH(CALL)            \
+    switch (width / LANES) {      \
+    case 1: CALL(1); break;       \
+    case 2: CALL(2); break;       \
+    case 3: CALL(3); break;       \
+    case 4: CALL(4); break;       \
+    case 5: CALL(5); break;       \
     default: CALL(width / LANES); \
     }
 
-/* With u = W[i] - W[j] and h = H[i] - H[j], for the pairs i = ones[e], j = others[e]:
+/* With u = W[i] - W[j] and h = H[i] - H[j], for the pairs i = heads[e], j = tails[e]:
  * out[e] = u . h and, unless it is NULL, squares[e] = h . h. */
-static inline void NAME(inner)(ptrdiff_t count, const int32_t *ones, const int32_t *others,
+static inline void NAME(inner)(ptrdiff_t count, const int32_t *heads, const int32_t *tails,
                                ptrdiff_t width, const REAL *W, const REAL *H, REAL *out,
                                REAL *squares) {
     const ptrdiff_t vectors = width / LANES;
     for (ptrdiff_t e = 0; e < count; e++) {
-        const VECTOR *wi = ROW(W, ones[e]), *wj = ROW(W, others[e]);
-        const VECTOR *hi = ROW(H, ones[e]), *hj = ROW(H, others[e]);
+        const VECTOR *wi = ROW(W, heads[e]), *wj = ROW(W, tails[e]);
+        const VECTOR *hi = ROW(H, heads[e]), *hj = ROW(H, tails[e]);
         VECTOR sums = {0}, own = {0};
-        if (W == H) ACROSS own = sums += (hi[v] - hj[v]) * (hi[v] - hj[v]);
-        else ACROSS {
+        if (W == H) EACH_VECTOR own = sums += (hi[v] - hj[v]) * (hi[v] - hj[v]);
+        else EACH_VECTOR {
             sums += (wi[v] - wj[v]) * (hi[v] - hj[v]);
             own += (hi[v] - hj[v]) * (hi[v] - hj[v]);
         }
@@ -43,20 +44,20 @@ static inline void NAME(inner)(ptrdiff_t count, const int32_t *ones, const int32
     }
 }
 
-/* out[i] = keep out[i] + shift B[i] + scale * the sum of weights[e] (B[i] - B[j]). */
+/* out[i] = beta out[i] + shift B[i] + scale * the sum of weights[e] (B[i] - B[j]). */
 static inline void NAME(laplacian)(ADJACENCY, const REAL *weights, ptrdiff_t width, const REAL *B,
-                                   REAL scale, REAL shift, REAL keep, REAL *restrict out) {
+                                   REAL scale, REAL shift, REAL beta, REAL *restrict out) {
     const ptrdiff_t vectors = width / LANES;
     for (ptrdiff_t i = first; i < last; i++)
         for (ptrdiff_t v = 0; v < vectors; v += 8 / LANES) {
             VECTOR own[8 / LANES], sums[2][8 / LANES];
 #define STRIP BM_UNROLL for (int u = 0; u < 8 / LANES; u++)
             STRIP { own[u] = ROW(B, i)[v + u]; sums[0][u] = sums[1][u] = (VECTOR){0}; }
-            GROUPS FOUR STRIP
-                sums[a % 2][u] += weights[e + a] * (own[u] - ROW(B, picks[e + a])[v + u]);
+            EACH_GROUP EACH_OF_FOUR STRIP
+                sums[a % 2][u] += weights[e + a] * (own[u] - ROW(B, indices[e + a])[v + u]);
             STRIP {
                 VECTOR value = shift * own[u] + scale * (sums[0][u] + sums[1][u]);
-                if (keep != 0) value += keep * ROW(out, i)[v + u];
+                if (beta != 0) value += beta * ROW(out, i)[v + u];
                 ROW(out, i)[v + u] = value;
             }
 #undef STRIP
@@ -67,11 +68,11 @@ static inline void NAME(laplacian)(ADJACENCY, const REAL *weights, ptrdiff_t wid
 static inline void NAME(squares)(ADJACENCY, const REAL *weights, ptrdiff_t width, const REAL *W,
                                  REAL *restrict out) {
     const ptrdiff_t vectors = width / LANES;
-    for (ptrdiff_t i = first; i < last; i++) ACROSS {
+    for (ptrdiff_t i = first; i < last; i++) EACH_VECTOR {
         VECTOR own = ROW(W, i)[v], sums[2] = {0};
-        GROUPS FOUR {
-            VECTOR apart = own - ROW(W, picks[e + a])[v];
-            sums[a % 2] += weights[e + a] * apart * apart;
+        EACH_GROUP EACH_OF_FOUR {
+            VECTOR difference = own - ROW(W, indices[e + a])[v];
+            sums[a % 2] += weights[e + a] * difference * difference;
         }
         ROW(out, i)[v] = sums[0] + sums[1];
     }
@@ -80,36 +81,36 @@ static inline void NAME(squares)(ADJACENCY, const REAL *weights, ptrdiff_t width
 BM_INLINE double NAME(hessian_of)(const ptrdiff_t vectors, ADJACENCY, const REAL *slopes,
                                   const REAL *curvatures, const REAL *W, const REAL *D,
                                   REAL shift, REAL *restrict out) {
-    VECTOR along = {0};
+    VECTOR quadratic_form = {0};
     for (ptrdiff_t i = first; i < last; i++) {
         const VECTOR *wi = ROW(W, i), *di = ROW(D, i);
         VECTOR *restrict own = ROW(out, i);
-        ACROSS own[v] = shift * di[v];
-        GROUPS {
+        EACH_VECTOR own[v] = shift * di[v];
+        EACH_GROUP {
             const VECTOR *wj[4], *dj[4];
             VECTOR sums[4] = {0};
-            REAL pulls[4];
-            FOUR { wj[a] = ROW(W, picks[e + a]); dj[a] = ROW(D, picks[e + a]); }
-            ACROSS {
+            REAL coefficients[4];
+            EACH_OF_FOUR { wj[a] = ROW(W, indices[e + a]); dj[a] = ROW(D, indices[e + a]); }
+            EACH_VECTOR {
                 VECTOR total = own[v];
-                FOUR {
-                    const VECTOR apart = di[v] - dj[a][v];
-                    sums[a] += (wi[v] - wj[a][v]) * apart;
-                    total += slopes[e + a] * apart;
+                EACH_OF_FOUR {
+                    const VECTOR difference = di[v] - dj[a][v];
+                    sums[a] += (wi[v] - wj[a][v]) * difference;
+                    total += slopes[e + a] * difference;
                 }
                 own[v] = total;
             }
-            BASE(sum4)(sums, pulls);
-            FOUR pulls[a] *= curvatures[e + a];
-            ACROSS {
+            BASE(sum4)(sums, coefficients);
+            EACH_OF_FOUR coefficients[a] *= curvatures[e + a];
+            EACH_VECTOR {
                 VECTOR total = own[v];
-                FOUR total += pulls[a] * (wi[v] - wj[a][v]);
+                EACH_OF_FOUR total += coefficients[a] * (wi[v] - wj[a][v]);
                 own[v] = total;
             }
         }
-        ACROSS along += own[v] * di[v];
+        EACH_VECTOR quadratic_form += own[v] * di[v];
     }
-    return BASE(sum)(&along);
+    return BASE(sum)(&quadratic_form);
 }
 
 /* With u = W[i] - W[j] and d = D[i] - D[j]:
@@ -118,21 +119,22 @@ static inline double NAME(hessian)(ADJACENCY, const REAL *slopes, const REAL *cu
                                    ptrdiff_t width, const REAL *W, const REAL *D, REAL shift,
                                    REAL *out) {
 #define CALL(n) \
-    return NAME(hessian_of)(n, first, last, starts, picks, slopes, curvatures, W, D, shift, out)
+    return NAME(hessian_of)(n, first, last, starts, indices, slopes, curvatures, W, D, shift, out)
     BY_WIDTH(CALL)
 #undef CALL
 }
 
 /* One step of conjugate gradients: move += length direction, and residual += length image. With
- * z = scaling residual, sums gets z . residual, move . (gradient + residual), and z's column sums. */
+ * z = scaling residual, sums gets z . residual, move . (gradient + residual), and, from its
+ * place 8 on, z's column sums. */
 static inline void NAME(advance)(ptrdiff_t first, ptrdiff_t last, ptrdiff_t width, REAL length,
                                  const REAL *direction, const REAL *image, const REAL *gradient,
                                  const REAL *scaling, REAL *restrict move, REAL *restrict residual,
                                  REAL *restrict sums) {
     const ptrdiff_t vectors = width / LANES;
     VECTOR size = {0}, model = {0}, *restrict columns = (VECTOR *)(sums + 8);
-    ACROSS columns[v] = (VECTOR){0};
-    for (ptrdiff_t i = first; i < last; i++) ACROSS {
+    EACH_VECTOR columns[v] = (VECTOR){0};
+    for (ptrdiff_t i = first; i < last; i++) EACH_VECTOR {
         const VECTOR x = ROW(move, i)[v] += length * ROW(direction, i)[v];
         const VECTOR r = ROW(residual, i)[v] += length * ROW(image, i)[v];
         const VECTOR z = ROW(scaling, i)[v] * r;
@@ -144,21 +146,21 @@ static inline void NAME(advance)(ptrdiff_t first, ptrdiff_t last, ptrdiff_t widt
     sums[1] = BASE(sum)(&model);
 }
 
-/* direction = keep direction - scaling residual + mean. */
-static inline void NAME(turn)(ptrdiff_t first, ptrdiff_t last, ptrdiff_t width, REAL keep,
-                              const REAL *scaling, const REAL *residual, const REAL *mean,
-                              REAL *restrict direction) {
+/* direction = beta direction - scaling residual + mean. */
+static inline void NAME(new_direction)(ptrdiff_t first, ptrdiff_t last, ptrdiff_t width, REAL beta,
+                                       const REAL *scaling, const REAL *residual, const REAL *mean,
+                                       REAL *restrict direction) {
     const ptrdiff_t vectors = width / LANES;
-    for (ptrdiff_t i = first; i < last; i++) ACROSS
-        ROW(direction, i)[v] = keep * ROW(direction, i)[v]
+    for (ptrdiff_t i = first; i < last; i++) EACH_VECTOR
+        ROW(direction, i)[v] = beta * ROW(direction, i)[v]
                                + (ROW(mean, 0)[v] - ROW(scaling, i)[v] * ROW(residual, i)[v]);
 }
 
 #undef BY_WIDTH
 #undef ADJACENCY
-#undef GROUPS
-#undef ACROSS
-#undef FOUR
+#undef EACH_GROUP
+#undef EACH_VECTOR
+#undef EACH_OF_FOUR
 #undef ROW
 #undef LANES
 #undef VECTOR

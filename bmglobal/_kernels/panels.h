@@ -1,5 +1,5 @@
 /* Products with a tall dense block. BLAS copies its operands into a layout of its own first,
- * which for so thin a product takes longer than the arithmetic. These work where the blocks lie.
+ * which for so thin a product takes longer than the arithmetic. These read the blocks in place.
  */
 #ifndef BM_PANELS_H
 #define BM_PANELS_H
@@ -29,7 +29,8 @@
 #define LOAD(from, lanes) _mm512_maskz_loadu_ps((1u << (lanes)) - 1, from)
 #define STORE(to, lanes, x) _mm512_mask_storeu_ps(to, (1u << (lanes)) - 1, x)
 #elif BM_VECTOR_BYTES == 32
-#define MASK(lanes) _mm256_cmpgt_epi32(_mm256_set1_epi32(lanes), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7))
+#define MASK(lanes) \
+    _mm256_cmpgt_epi32(_mm256_set1_epi32(lanes), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7))
 #define LOAD(from, lanes) _mm256_maskload_ps(from, MASK(lanes))
 #endif
 #include "panels_template.h"

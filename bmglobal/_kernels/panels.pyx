@@ -1,8 +1,11 @@
-"""Products and copies of tall dense blocks, threaded over their rows.
+"""Products and copies of tall, skinny dense blocks, threaded over their rows.
 
-Sums over rows are made for each panel, and the caller cuts those by shape alone. So the bits do not
-depend on the threads, as they would in a threaded BLAS. Blocks have adjacent columns and any row
-stride, and none is empty. Nothing is checked: _linalg/tall.py is the caller.
+A panel is a range of consecutive rows. A sum over rows is taken for each panel separately, and the
+caller chooses the panels from the shape alone. So results have the same bits on any number of
+threads, which a threaded BLAS does not promise.
+
+Blocks have adjacent columns and any row stride, and none is empty. Nothing is checked here. The
+caller, _linalg/tall.py, is responsible for the shapes.
 """
 
 from cython.parallel cimport prange
@@ -24,7 +27,7 @@ cdef extern from "panels.h" nogil:
         size, size, size, const double*, size, size, const double*, size, double, double*, size)
 
 cdef enum:
-    RUN = 96  # rows that are taken at once: they stay in the cache, and make whole tiles
+    RUN = 96  # So many rows are taken at once. They stay in the cache, and make whole tiles.
 
 
 cdef inline size stride(const real[:, :] block) noexcept nogil:
@@ -32,29 +35,33 @@ cdef inline size stride(const real[:, :] block) noexcept nogil:
 
 
 cdef inline void multiply(
-    size height, size depth, size width, const real* A, size down, size across,
-    const real* B, size b_stride, real keep, real* C, size c_stride
+    size height, size depth, size width, const real* A, size row_stride, size col_stride,
+    const real* B, size b_stride, real beta, real* C, size c_stride
 ) noexcept nogil:
     if real is float:
-        bm_product_f32(height, depth, width, A, down, across, B, b_stride, keep, C, c_stride)
+        bm_product_f32(
+            height, depth, width, A, row_stride, col_stride, B, b_stride, beta, C, c_stride)
     else:
-        bm_product_f64(height, depth, width, A, down, across, B, b_stride, keep, C, c_stride)
+        bm_product_f64(
+            height, depth, width, A, row_stride, col_stride, B, b_stride, beta, C, c_stride)
 
 
 def product(
-    int threads, const real[:, :] tall, const real[:, :] small, double keep, real[:, :] out
+    int threads, const real[:, :] tall, const real[:, :] small, double beta, real[:, :] out
 ):
-    """out = tall small + keep out."""
-    cdef size i, height = out.shape[0], down = stride(tall), b = stride(small), c = stride(out)
+    """out = tall small + beta out."""
+    cdef size i, height = out.shape[0]
+    cdef size row_stride = stride(tall), b = stride(small), c = stride(out)
     for i in prange(0, height, RUN, nogil=True, schedule="guided", num_threads=threads):
         multiply(
-            min(<size>RUN, height - i), tall.shape[1], out.shape[1], &tall[i, 0], down, 1,
-            &small[0, 0], b, <real>keep, &out[i, 0], c)
+            min(<size>RUN, height - i), tall.shape[1], out.shape[1], &tall[i, 0], row_stride, 1,
+            &small[0, 0], b, <real>beta, &out[i, 0], c)
 
 
 def inner(int threads, const real[:, :] left, const real[:, :] right, real[:, :, ::1] out):
-    """out[p] = leftᵀ right, over the p-th of some equal panels of rows."""
-    cdef size p, run, i, first, last, count = out.shape[0], a = stride(left), b = stride(right)
+    """Cut the rows into ``len(out)`` equal panels, and set out[p] = leftᵀ right over panel p."""
+    cdef size p, run, i, first, last, count = out.shape[0]
+    cdef size a = stride(left), b = stride(right)
     for p in prange(count, nogil=True, schedule="dynamic", num_threads=threads):
         first = p * left.shape[0] // count
         last = (p + 1) * left.shape[0] // count
@@ -80,10 +87,10 @@ cdef inline void copy_row(
 
 
 def copy(int threads, const real[:, :] source, const double[::1] scales, stored[:, :] out):
-    """out = source, with its columns times ``scales`` (None for ones), and any more columns 0."""
+    """Copy ``source``, with its columns times any ``scales``. Further columns of ``out`` get 0."""
     cdef size i
-    cdef const double* given = NULL
+    cdef const double* scales_ptr = NULL
     if scales is not None:
-        given = &scales[0]
+        scales_ptr = &scales[0]
     for i in prange(out.shape[0], nogil=True, schedule="static", num_threads=threads):
-        copy_row(source.shape[1], out.shape[1], &source[i, 0], given, &out[i, 0])
+        copy_row(source.shape[1], out.shape[1], &source[i, 0], scales_ptr, &out[i, 0])

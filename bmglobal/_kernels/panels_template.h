@@ -23,7 +23,8 @@ BM_INLINE void NAME(store_some)(REAL *to, int lanes, VECTOR x) {
 #else
     if (lanes == LANES) *(VECTOR *)to = x;
 #ifdef __GNUC__
-    else BM_UNROLL for (int lane = 0; lane < LANES - 1; lane++) if (lane < lanes) to[lane] = x[lane];
+    else BM_UNROLL for (int lane = 0; lane < LANES - 1; lane++)
+        if (lane < lanes) to[lane] = x[lane];
 #endif
 #endif
 }
@@ -36,7 +37,7 @@ typedef struct {
 
 /* One tile of the product, in registers. Rows past the last repeat it, and are not stored. */
 BM_INLINE void NAME(tile)(const int vectors, int lanes, ptrdiff_t rows, ptrdiff_t depth,
-                          NAME(Strided) A, const REAL *B, ptrdiff_t b_stride, REAL keep, REAL *C,
+                          NAME(Strided) A, const REAL *B, ptrdiff_t b_stride, REAL beta, REAL *C,
                           ptrdiff_t c_stride) {
 #define EACH_ROW BM_UNROLL for (int i = 0; i < BM_TILE_ROWS; i++)
 #define EACH_VECTOR BM_UNROLL for (int v = 0; v < vectors; v++)
@@ -51,7 +52,7 @@ BM_INLINE void NAME(tile)(const int vectors, int lanes, ptrdiff_t rows, ptrdiff_
     }
     EACH_ROW if (i < rows) EACH_VECTOR {
         REAL *row = C + i * c_stride;
-        if (keep != 0) sums[i][v] += keep * READ(row);
+        if (beta != 0) sums[i][v] += beta * READ(row);
         NAME(store_some)(row + v * LANES, v + 1 < vectors ? LANES : lanes, sums[i][v]);
     }
 #undef READ
@@ -59,20 +60,20 @@ BM_INLINE void NAME(tile)(const int vectors, int lanes, ptrdiff_t rows, ptrdiff_
 #undef EACH_ROW
 }
 
-/* C = A B + keep C, for row-major B and C. With a keep of 0, C is not read. */
-BM_APART void NAME(product)(ptrdiff_t height, ptrdiff_t depth, ptrdiff_t width, const REAL *A,
+/* C = A B + beta C, for row-major B and C. With a beta of 0, C is not read. */
+BM_NOINLINE void NAME(product)(ptrdiff_t height, ptrdiff_t depth, ptrdiff_t width, const REAL *A,
                             ptrdiff_t down, ptrdiff_t across, const REAL *B, ptrdiff_t b_stride,
-                            REAL keep, REAL *C, ptrdiff_t c_stride) {
+                            REAL beta, REAL *C, ptrdiff_t c_stride) {
     const unsigned vectors = (width + LANES - 1) / LANES;
     const unsigned strips = (vectors + BM_TILE_VECTORS - 1) / BM_TILE_VECTORS;
     const ptrdiff_t strip = (vectors + strips - 1) / strips * LANES;
     for (ptrdiff_t j = 0; j < width; j += strip) {
         const int columns = BM_MIN(strip, width - j), lanes = (columns - 1) % LANES + 1;
-#define CASE(n)                                                                                   \
-    if (n <= BM_TILE_VECTORS && (columns - 1) / LANES + 1 == n)                                   \
-        for (ptrdiff_t i = 0; i < height; i += BM_TILE_ROWS)                                      \
-            NAME(tile)(BM_MIN(n, BM_TILE_VECTORS), lanes, height - i, depth,                      \
-                       (NAME(Strided)){A + i * down, down, across}, B + j, b_stride, keep,        \
+#define CASE(n)                                                                            \
+    if (n <= BM_TILE_VECTORS && (columns - 1) / LANES + 1 == n)                            \
+        for (ptrdiff_t i = 0; i < height; i += BM_TILE_ROWS)                               \
+            NAME(tile)(BM_MIN(n, BM_TILE_VECTORS), lanes, height - i, depth,               \
+                       (NAME(Strided)){A + i * down, down, across}, B + j, b_stride, beta, \
                        C + i * c_stride + j, c_stride);
         CASE(1) CASE(2) CASE(3) CASE(4)
 #undef CASE

@@ -1,6 +1,6 @@
-/* Vector arithmetic on the rows of a dense block that one sparse row picks out.
+/* SIMD arithmetic on those rows of a dense block that a sparse row's column indices select.
  *
- * A block is row-major. Its width is a multiple of 8, and is 8 or whole vectors.
+ * A block is row-major. Its width is a multiple of 8: either 8, or a whole number of vectors.
  * rows_template.h is instantiated for each precision, on the compiler's generic vectors, so one
  * source serves SSE2, NEON, AVX2 and AVX-512. A compiler without such vectors gets scalar loops.
  */
@@ -16,12 +16,12 @@
 
 #ifdef __GNUC__
 #define BM_INLINE static inline __attribute__((always_inline))
-#define BM_APART static __attribute__((unused, noinline))
+#define BM_NOINLINE static __attribute__((unused, noinline))
 #define BM_UNROLL _Pragma("GCC unroll 16")
 #define BM_PREFETCH __builtin_prefetch
 #else
 #define BM_INLINE static inline
-#define BM_APART static
+#define BM_NOINLINE static
 #define BM_UNROLL
 #define BM_PREFETCH(address) (void)0
 #endif
@@ -30,27 +30,29 @@
 
 /* Holds a vector that is used twice in a register, where the compiler would load it twice. */
 #if defined(__GNUC__) && BM_VECTOR_BYTES >= 32
-#define BM_KEEP(vector) __asm__("" : "+v"(vector))
+#define BM_IN_REGISTER(vector) __asm__("" : "+v"(vector))
 #else
-#define BM_KEEP(vector) (void)0
+#define BM_IN_REGISTER(vector) (void)0
 #endif
 
-/* A row's address. It is made opaque, since loads with a base and an index are slower. */
-BM_INLINE const void *bm_row(const void *block, int32_t pick, size_t bytes) {
-    const char *row = (const char *)block + (uint32_t)pick * bytes;
+/* A row's address. The empty asm hides how it was computed, or the compiler would use loads with
+ * a base and an index, which are slower. */
+BM_INLINE const void *bm_row(const void *block, int32_t index, size_t bytes) {
+    const char *row = (const char *)block + (uint32_t)index * bytes;
 #ifdef __GNUC__
     __asm__("" : "+r"(row));
 #endif
     return row;
 }
 
-/* Where the entries lie: in tile t, row i has those from cuts[t * leap + i] to the next tile's. */
+/* The sparsity pattern. In tile t, the entries of row i begin at cuts[t * stride + i], and they
+ * end where those of the next tile begin. */
 typedef struct {
-    const int32_t *picks, *cuts;
-    ptrdiff_t tiles, leap;
+    const int32_t *indices, *cuts;
+    ptrdiff_t tiles, stride;
 } bm_pattern;
 
-/* Accumulators that fit in the register file beside the operands. */
+/* So many accumulators fit in the register file and leave room for the operands. */
 #define BM_ACCUMULATORS (BM_VECTOR_BYTES == 64 ? 24 : 12)
 
 /* out[0..3] = the sums of the lanes of a, b, c and d. */
@@ -98,23 +100,23 @@ BM_INLINE void bm_fold8_f64(const void *eight, double *out) {
 #define BYTES BM_VECTOR_BYTES
 #define NAME(name) bm_##name##_f64
 #define SUM4 bm_sum4_double
-#define MOST 12
+#define MAX_VECTORS 12
 #include "rows_template.h"
 
 #define REAL float
 #define BYTES BM_VECTOR_BYTES
 #define NAME(name) bm_##name##_wide_f32
 #define SUM4 bm_sum4_float
-#define MOST 12
+#define MAX_VECTORS 12
 #include "rows_template.h"
 
-/* Sixteen floats overrun a width of 8, which takes a half vector. */
+/* A vector of sixteen floats would overrun a block of width 8, so that width uses half vectors. */
 #if BM_VECTOR_BYTES == 64
 #define REAL float
 #define BYTES 32
 #define NAME(name) bm_##name##_half_f32
 #define SUM4 bm_sum4_float
-#define MOST 1
+#define MAX_VECTORS 1
 #include "rows_template.h"
 #define BM_F32(name, width) ((width) == 8 ? bm_##name##_half_f32 : bm_##name##_wide_f32)
 #else

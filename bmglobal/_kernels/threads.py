@@ -1,4 +1,4 @@
-"""How many threads the kernels get, and how they live beside BLAS and ``fork``."""
+"""How many threads the kernels get, and how OpenMP coexists with BLAS and with ``fork``."""
 
 import math
 import os
@@ -17,10 +17,12 @@ from bmglobal._kernels import crowding, machine
 
 @dataclass
 class _Process:
-    threads_work: bool = True  # false in a child that was forked beside live OpenMP workers
-    released: bool = False
-    solves: int = 0
-    blas: ExitStack = field(default_factory=ExitStack)
+    """The state that all solves in this process share."""
+
+    threads_work: bool = True  # False in a child that was forked while OpenMP workers were alive.
+    released: bool = False  # Whether those workers were ended before the last fork.
+    solves: int = 0  # The number that are running now.
+    blas: ExitStack = field(default_factory=ExitStack)  # Closing it lifts the limit on BLAS.
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
@@ -62,7 +64,7 @@ def serial_blas() -> Iterator[None]:
     crowding.forget_window()
     with _process.lock:
         if _process.solves == 0:
-            _aside(lambda: _process.blas.enter_context(_one_blas_thread()))
+            _in_temporary_thread(lambda: _process.blas.enter_context(_one_blas_thread()))
         _process.solves += 1
     try:
         with _one_blas_thread():
@@ -71,11 +73,11 @@ def serial_blas() -> Iterator[None]:
         with _process.lock:
             _process.solves -= 1
             if _process.solves == 0:
-                _aside(_process.blas.close)
+                _in_temporary_thread(_process.blas.close)
 
 
-def _aside(action: Callable[[], object]) -> None:
-    """Run on a passing thread: threadpoolctl lets no thread lift a limit that a live one set."""
+def _in_temporary_thread(action: Callable[[], object]) -> None:
+    """threadpoolctl lets no thread lift a limit that was set by another which is still alive."""
     thread = threading.Thread(target=action)
     thread.start()
     thread.join()

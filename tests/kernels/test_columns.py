@@ -30,8 +30,10 @@ def test_exchange(case):
     np.testing.assert_allclose(R.values(), expected[seen], atol=1e-13)
     assert sliced.squares() == pytest.approx(np.sum(expected[seen] ** 2), rel=1e-13)
     # The copy in column order has moved alike.
-    probe = laid_out(sliced, term), laid_out(sliced, move)
-    assert sliced.expansion(*probe) == pytest.approx(RankOneResidual(R).expansion(*probe))
+    term_and_move = laid_out(sliced, term), laid_out(sliced, move)
+    assert sliced.expansion(*term_and_move) == pytest.approx(
+        RankOneResidual(R).expansion(*term_and_move)
+    )
 
 
 def test_alternate(case):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bmglobal._kernels.crowding import Crowding, Reading
+from bmglobal._kernels.crowding import ContentionMonitor, Reading
 
 CALL = 1e-3  # seconds that a kernel call takes
 
@@ -11,7 +11,7 @@ class Machine:
     def __init__(self, cores, held=0, preemptions=0.0, duty=1.0):
         self.cores, self.held, self.noise, self.duty = cores, held, preemptions, duty
         self.now = Reading(0.0, 0.0, 0)
-        self.watch = Crowding(lambda: self.now, lambda: self.now.seconds)
+        self.watch = ContentionMonitor(lambda: self.now, lambda: self.now.seconds)
 
     def run(self, seconds):
         """The team of each call."""
