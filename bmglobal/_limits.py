@@ -1,16 +1,16 @@
-"""The stated limits, and the quick refusal of what lies past them."""
+"""The limits on the size and range of the input, and a check that a job fits in memory."""
 
 import os
 from pathlib import Path
 
 from bmglobal._errors import InputError
 
-MOST_INDICES = 2**31 - 1  # rows, columns or entries: the kernels index with 32 bits
-LARGEST_VALUE = 1e140  # the objective sums squares, which must stay within float64
-MOST_PAIRS = 2**30 - 1  # the kernels hold a pair twice
-LARGEST_DISTANCE = 1e50  # the objective sums fourth powers, times the weights
+MOST_INDICES = 2**31 - 1  # The kernels index rows, columns and entries with 32 bits.
+LARGEST_VALUE = 1e140  # The objective sums squares, which must stay within float64.
+MOST_PAIRS = 2**30 - 1  # The kernels hold a pair twice.
+LARGEST_DISTANCE = 1e50  # The objective sums fourth powers, times the weights.
 LARGEST_WEIGHT = 1e90
-POINT_BYTES = 4000  # that a solve over X ⪰ 0 takes for each row of X, at the least
+POINT_BYTES = 4000  # A solve over X ⪰ 0 takes at least so many bytes for each row of X.
 
 
 def memory() -> float:

@@ -7,6 +7,6 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Reals: TypeAlias = NDArray[Any]  # float32 or float64, the same throughout one call
-Indices: TypeAlias = NDArray[np.int32]
-Pointers: TypeAlias = NDArray[np.int64]
+Indices: TypeAlias = NDArray[np.int32]  # rows, columns, or positions among the entries
+Pointers: TypeAlias = NDArray[np.int64]  # where ranges begin, like SciPy's indptr
 Precision: TypeAlias = type[np.float32] | type[np.float64]

@@ -1,4 +1,8 @@
-"""Tall dense blocks: the layout that the kernels need, and small facts about their columns."""
+"""Tall dense blocks: their layout in memory, and orthonormalisation through a Gram matrix.
+
+The kernels' layout is row-major, with a width that is padded with zero columns to a multiple of
+``LANES``. The Gram matrix of a block B is BᵀB.
+"""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -6,8 +10,8 @@ from scipy.linalg import lapack
 from bmglobal._kernels.machine import address
 from bmglobal._types import Floats, Precision, Reals
 
-LANES = 8  # the kernels take blocks whose width is a multiple of this
-_CACHE_LINE = 64  # bytes; a vector load that straddles two lines costs double
+LANES = 8  # The kernels take blocks whose width is a multiple of this.
+_CACHE_LINE = 64  # In bytes. A vector load that straddles two lines costs double.
 
 
 def padded_width(width: int) -> int:
@@ -16,14 +20,15 @@ def padded_width(width: int) -> int:
 
 
 def panel_count(most: int) -> int:
-    """How many panels to cut work into, from 1 to ``most``: a power of 2 shares out evenly."""
+    """The largest power of 2 up to ``most``, or 1. So many pieces divide evenly among threads."""
     return 1 << (max(1, most).bit_length() - 1)
 
 
 def empty(height: int, width: int, precision: Precision) -> Reals:
     """An uninitialised row-major block that starts on a cache line."""
     raw = np.empty(height * width + _CACHE_LINE // 4, precision)
-    return np.ndarray((height, width), precision, raw, -address(raw) % _CACHE_LINE)
+    offset = -address(raw) % _CACHE_LINE
+    return np.ndarray((height, width), precision, raw, offset)
 
 
 def padded_copy(block: Reals, precision: Precision) -> Reals:
@@ -48,10 +53,10 @@ def column_dots(a: Reals, b: Reals) -> Floats:
 
 
 def gram_triangle(gram: Floats, condition: float) -> tuple[Floats, Floats] | None:
-    """The T of a block's QR factorisation and its inverse, from the block's Gram matrix.
+    """Cholesky QR: the triangle T of a block B = Q T, and T⁻¹, from the block's Gram matrix.
 
-    The Q that they give loses orthogonality as the Gram matrix's condition number, whatever the
-    columns' lengths. Past about ``condition`` the answer is None.
+    Q = B T⁻¹ loses orthogonality in proportion to the Gram matrix's condition number, once that is
+    scaled to a unit diagonal. If the number is over about ``condition``, the answer is None.
     """
     lengths = np.sqrt(gram.diagonal())
     if not (len(gram) and lengths.min() > 0):
@@ -66,19 +71,23 @@ def gram_triangle(gram: Floats, condition: float) -> tuple[Floats, Floats] | Non
 
 
 def whitening(gram: Floats, floor: float) -> tuple[Floats, float]:
-    """Axes on which columns with this Gram matrix are orthonormal, and how far they stretch them.
+    """A matrix C that makes B C orthonormal, from the Gram matrix of B, and a bound on ‖C‖₂.
 
-    Directions with a squared length under ``floor`` are left out.
+    That norm is the factor by which C magnifies rounding errors. Directions in which B has a
+    squared length under ``floor`` are left out.
     """
     if len(gram) == 0:
         return gram, 1.0
     triangle, failed = lapack.dpotrf(gram)
-    if not failed:  # ten times quicker than eigenvectors, and as good if nothing is left out
+    if not failed:  # Cholesky is ten times quicker than eigh, and as good if nothing is left out.
         inverse = lapack.dtrtri(triangle)[0]
-        stretches = np.abs(inverse)
-        stretch = float(stretches.sum(axis=0).max()) * float(stretches.sum(axis=1).max())
-        if stretch * floor < 1:  # the product of these norms is at least ‖inverse‖₂²
-            return inverse, stretch**0.5
-    squares, axes = np.linalg.eigh(gram)
-    kept = squares > floor
-    return axes[:, kept] / np.sqrt(squares[kept]), float(max(squares[0], floor)) ** -0.5
+        magnitudes = np.abs(inverse)
+        one_norm = float(magnitudes.sum(axis=0).max())
+        infinity_norm = float(magnitudes.sum(axis=1).max())
+        squared_bound = one_norm * infinity_norm  # This is at least ‖inverse‖₂².
+        if squared_bound * floor < 1:
+            return inverse, squared_bound**0.5
+    eigenvalues, eigenvectors = np.linalg.eigh(gram)
+    kept = eigenvalues > floor
+    transform = eigenvectors[:, kept] / np.sqrt(eigenvalues[kept])
+    return transform, float(max(eigenvalues[0], floor)) ** -0.5

@@ -1,4 +1,12 @@
-"""Where the observed entries lie, by row and by column: in tasks for the threads, and in tiles."""
+"""The positions of the observed entries, and how a pass over them is divided up.
+
+The positions are held twice, in compressed-row and in compressed-column form. Each is called a
+side, and the columns are treated as the rows of the transpose. A pass over one side is divided:
+
+- into tasks, which are ranges of rows that the threads take in turn;
+- into tiles, which are ranges of columns whose rows of a dense block fit in the cache;
+- into kernel calls, which are short enough that Python notices Ctrl-C between them.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -11,17 +19,19 @@ from bmglobal._linalg.blocks import panel_count
 from bmglobal._linalg.sorting import bucket, row_numbers, scatter
 from bmglobal._types import Indices, Pointers
 
-_TASK_COST = 4096  # entries in a task: small enough to balance, large enough to hide scheduling
-_ROW_COST = 8  # what starting a row costs, in entries
-_THREADED_WORK = 200_000  # entries × width under which waking the threads costs more than it saves
-_CALL_WORK = 1_000_000_000  # entries × width in one kernel call: about 0.1 s, so Ctrl-C is heard
+# A task has about so many entries: few enough to balance the load, and enough to hide scheduling.
+_TASK_COST = 4096
+_ROW_COST = 8  # Starting a row costs as much as so many entries.
+_THREADED_WORK = 200_000  # Under this many entries × width, waking the threads does not pay.
+_CALL_WORK = 1_000_000_000  # A kernel call covers so many entries × width, in about 0.1 s.
 
-_TILE_BYTES = 400_000  # of a block, that stay in a second-level cache beside the passing entries
-_LEAST_TILE = 512  # columns
-_LEAST_RUN = 16  # entries that a row must have in a tile, on average, to repay its visit
-_WORTH_TILING = 4  # tiles. With fewer, much of the block stays in the cache as it is
-_REUSE = 16  # times that a task in tiles should use each row of the block that it fetches
-_MOST_TILED_COST, _TILED_ROW_COST = 1 << 22, 64  # they bound a sweep's scratch
+# So many bytes of a block stay in a second-level cache while the entries stream through it.
+_TILE_BYTES = 400_000
+_LEAST_TILE = 512  # A tile has at least so many columns.
+_LEAST_RUN = 16  # A row must average so many entries in a tile, to repay the visit.
+_WORTH_TILING = 4  # With fewer tiles than this, much of the block stays in the cache anyway.
+_REUSE = 16  # A tiled task should use each row of the block that it fetches so many times.
+_MOST_TILED_COST, _TILED_ROW_COST = 1 << 22, 64  # These bound the scratch that a sweep needs.
 _TASKS_PER_THREAD = 8
 
 Call = tuple[Pointers, int, Indices]  # a kernel's first arguments: tasks, threads and cuts
@@ -34,11 +44,12 @@ class Plan:
     tasks: Pointers
     cuts: Indices
     threads: int
-    step: int  # tasks in a call
+    tasks_per_call: int
 
     def __iter__(self) -> Iterator[Call]:
-        for first in range(0, len(self.tasks) - 1, self.step):
-            yield self.tasks[first : first + self.step + 1], team(self.threads), self.cuts
+        for first in range(0, len(self.tasks) - 1, self.tasks_per_call):
+            tasks = self.tasks[first : first + self.tasks_per_call + 1]
+            yield tasks, team(self.threads), self.cuts
 
 
 @dataclass(frozen=True)
@@ -58,8 +69,8 @@ class CompressedRows:
     columns: int
     tasks: Pointers
     tiled_tasks: Pointers
-    longest: int
-    typical: float  # the mean, over the entries, of their row's length
+    longest: int  # the most entries in a row
+    typical_length: float  # the mean, over the entries, of their row's length
     _plans: dict[tuple[int, int, int], Plan] = field(default_factory=dict)
 
     @classmethod
@@ -72,14 +83,15 @@ class CompressedRows:
         threads: int,
     ) -> "CompressedRows":
         lengths, total = np.diff(starts), len(indices)
-        tiles = panel_count(min(columns // _LEAST_TILE, int(total / _LEAST_RUN / len(lengths))))
+        most_tiles = min(columns // _LEAST_TILE, int(total / _LEAST_RUN / len(lengths)))
+        tiles = panel_count(most_tiles)
         cuts = np.empty((tiles + 1, len(lengths)), np.int32)
         order.cut(team(threads) if tiles > 1 else 1, starts, indices, columns, cuts)
         tasks = tiled = _tasks(starts, _TASK_COST, _ROW_COST)
         if tiles > 1:
             cost = min(_REUSE * columns, total // (_TASKS_PER_THREAD * threads), _MOST_TILED_COST)
             tiled = _tasks(starts, max(cost, _TASK_COST), _TILED_ROW_COST)
-        typical = int(lengths @ lengths) / total
+        typical_length = int(lengths @ lengths) / total
         return cls(
             starts,
             indices,
@@ -89,7 +101,7 @@ class CompressedRows:
             tasks,
             tiled,
             int(lengths.max()),
-            typical,
+            typical_length,
         )
 
     @property
@@ -97,26 +109,36 @@ class CompressedRows:
         return len(self.starts) - 1
 
     def plan(self, work: int, threads: int, row_bytes: int = 0) -> Plan:
-        """For ``work`` multiply-adds an entry, in tiles if a block with such rows needs them."""
-        if (key := (work, threads, row_bytes)) not in self._plans:
+        """The plan for a pass that does ``work`` multiply-adds for each entry.
+
+        It uses tiles if the dense block, whose rows take ``row_bytes``, overflows the cache.
+        """
+        key = work, threads, row_bytes
+        if key not in self._plans:
             self._plans[key] = self._new_plan(*key)
         return self._plans[key]
 
     def _new_plan(self, work: int, threads: int, row_bytes: int) -> Plan:
-        wanted, most = self.columns * row_bytes // _TILE_BYTES, len(self.cuts) - 1
-        tiles = min(panel_count(2 * wanted), most) if min(wanted, most) >= _WORTH_TILING else 1
-        tasks, whole = self.tiled_tasks if tiles > 1 else self.tasks, len(self.indices) * work
-        threads = threads if whole >= _THREADED_WORK else 1
-        step = max(4 * threads, len(tasks) * _CALL_WORK // whole)
-        return Plan(tasks, self.cuts[:: most // tiles], threads, step)
+        wanted_tiles = self.columns * row_bytes // _TILE_BYTES
+        most_tiles = len(self.cuts) - 1
+        tiles = 1
+        if min(wanted_tiles, most_tiles) >= _WORTH_TILING:
+            tiles = min(panel_count(2 * wanted_tiles), most_tiles)
+        tasks = self.tiled_tasks if tiles > 1 else self.tasks
+        total_work = len(self.indices) * work
+        threads = threads if total_work >= _THREADED_WORK else 1
+        tasks_per_call = max(4 * threads, len(tasks) * _CALL_WORK // total_work)
+        # Both counts are powers of 2, so a larger tile is a whole number of the smallest ones.
+        return Plan(tasks, self.cuts[:: most_tiles // tiles], threads, tasks_per_call)
 
     def sweep_plan(self, work: int, threads: int, row_bytes: int) -> Plan:
         """A sweep passes over a row several times, and a short row stays in the cache anyway."""
-        return self.plan(work, threads, row_bytes * (self.typical * row_bytes > 2 * _TILE_BYTES))
+        rows_are_long = self.typical_length * row_bytes > 2 * _TILE_BYTES
+        return self.plan(work, threads, row_bytes if rows_are_long else 0)
 
     def largest_group(self, plan: Plan) -> tuple[int, int]:
         """The most rows and entries that a sweep takes together."""
-        if len(plan.cuts) == 2:
+        if len(plan.cuts) == 2:  # With one tile, the rows go one by one.
             return 1, self.longest
         return int(np.diff(plan.tasks).max()), int(np.diff(self.starts[plan.tasks]).max())
 
@@ -127,14 +149,15 @@ def both_sides(
     """The rows and the columns of a compressed-row pattern with ``width`` columns."""
     column_starts, places = bucket(indices, width, threads)
     column_indices = scatter(row_numbers(starts), places, threads)
-    back = scatter(np.arange(len(indices), dtype=np.int32), places, threads)
+    row_places = scatter(np.arange(len(indices), dtype=np.int32), places, threads)
     return (
         CompressedRows.of(starts, indices, places, width, threads),
-        CompressedRows.of(column_starts, column_indices, back, len(starts) - 1, threads),
+        CompressedRows.of(column_starts, column_indices, row_places, len(starts) - 1, threads),
     )
 
 
 def _tasks(starts: Pointers, cost: int, row_cost: int) -> Pointers:
+    """Cut the rows into ranges that each cost about as much as ``cost`` entries."""
     costs = starts + row_cost * np.arange(len(starts))
     cuts = np.searchsorted(costs, np.arange(0, costs[-1], cost))
     return np.unique(np.append(cuts, len(starts) - 1)).astype(np.int64)

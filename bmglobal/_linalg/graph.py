@@ -1,4 +1,9 @@
-"""The pairs whose distances are known: the solvers' one way to a graph's kernels."""
+"""The graph whose edges are the pairs of points with a known distance.
+
+Row i of a block W is the position of point i. For a weight w_e on each pair e = (i, j), the
+Laplacian is L = Σ w_e (e_i - e_j)(e_i - e_j)ᵀ. A loss on the squared distances has such a Laplacian
+as its gradient in X = W Wᵀ. The solvers reach the kernels in pairs.pyx through this module.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -14,32 +19,39 @@ from bmglobal._linalg.steihaug import Hessian
 from bmglobal._linalg.symmetric import Symmetric, SymmetricOperator
 from bmglobal._types import Floats, Indices, Precision, Reals
 
-_GROUP = 4  # the kernels take a point's neighbours this many at a time
-_TASK_COST = 2048  # neighbours in a task
-_POINT_COST = 4  # what a point's own row costs, in neighbours
-# Neighbours × width under which waking the threads, thrice in a step of CG, saves nothing.
+_GROUP = 4  # The kernels take a point's neighbours this many at a time.
+_TASK_COST = 2048  # A thread's task has about so many neighbours.
+_POINT_COST = 4  # A point's own row costs as much as so many neighbours.
+# Under this many neighbours × width, waking the threads three times in a CG step does not pay.
 _THREADED_WORK = 400_000
-# A graph is thin if it has at most so many pairs for each point, and its envelope is at most this
-# share of n² (a random graph's is about 0.4) and at most this size.
-_THIN_DEGREE, _THIN_SHARE, _LARGEST_ENVELOPE = 50, 0.2, 2e7
-_SHIFT = 1.1  # |λ| times this is added to S. With λ < 0, L itself is singular
+# A graph is cheap to factorise if it has at most so many pairs for each point, and its envelope is
+# at most this share of n² (a random graph's is about 0.4) and at most this size.
+_MOST_PAIRS_PER_POINT, _LARGEST_ENVELOPE_SHARE, _LARGEST_ENVELOPE = 50, 0.2, 2e7
+# S = L + λ I is shifted by this times |λ| before it is inverted. With λ < 0, a factor of 1 would
+# leave L itself, which is singular.
+_SHIFT = 1.1
 
 
 class Graph:
-    """``size`` points, and at least one pair (``ones[e]``, ``others[e]``) of distinct ones."""
+    """``size`` points, and at least one pair (``ones[e]``, ``others[e]``) of distinct points.
+
+    Point i has the neighbours ``indices[starts[i]:starts[i + 1]]``, so each pair is listed twice.
+    """
 
     def __init__(self, size: int, ones: Indices, others: Indices, threads: int) -> None:
         self.size, self.ones, self.others, self._threads = size, ones, others, threads
         ends = np.concatenate([ones, others])
-        tight, places = bucket(ends, size)
+        unpadded_starts, places = bucket(ends, size)
         self.starts = np.zeros(size + 1, np.int64)
-        np.cumsum(-(-np.diff(tight) // _GROUP) * _GROUP, out=self.starts[1:])
-        places = places + (self.starts - tight)[ends]
-        # A spare place holds the point itself, and a pair past the last, whose values are 0.
+        padded_degrees = -(-np.diff(unpadded_starts) // _GROUP) * _GROUP
+        np.cumsum(padded_degrees, out=self.starts[1:])
+        places = places + (self.starts - unpadded_starts)[ends]
+        # The padding names the point itself as a neighbour, by a dummy pair whose values are 0.
         self.indices = row_numbers(self.starts)
         self.indices[places] = np.concatenate([others, ones])
         self._pairs = np.full(len(self.indices), len(ones), np.intp)
         self._pairs[places] = np.tile(np.arange(len(ones)), 2)
+
         cost = self.starts + _POINT_COST * np.arange(size + 1)
         count = blocks.panel_count(int(cost[-1]) // _TASK_COST)
         cuts = np.searchsorted(cost, np.arange(count + 1) * cost[-1] // count)
@@ -55,11 +67,12 @@ class Graph:
         return mixed, squares
 
     def _inner(self, W: Floats, H: Floats, rows: int) -> Floats:
-        first = self.fitted(W, np.float64)
-        second = first if H is W else self.fitted(H, np.float64)
+        first = self.padded_block(W, np.float64)
+        second = first if H is W else self.padded_block(H, np.float64)
         if first.shape != second.shape:
             raise ValueError("the blocks do not fit together")
-        out, threads = np.empty((rows, len(self.ones))), self.threads(first.shape[1])
+        out = np.empty((rows, len(self.ones)))
+        threads = self.threads(first.shape[1])
         _kernels.pairs.inner(threads, self.ones, self.others, first, second, out)
         return out
 
@@ -70,41 +83,44 @@ class Graph:
 
     def matrix(self, values: Floats) -> scipy.sparse.csr_matrix:
         """The symmetric matrix with these values at the pairs, and stored zeros on its diagonal."""
-        arrays = self.spread(values, np.float64), self.indices.copy(), self.starts.copy()
+        arrays = self.per_neighbour(values, np.float64), self.indices.copy(), self.starts.copy()
         return scipy.sparse.csr_matrix(arrays, (self.size, self.size))
 
     @cached_property
-    def thin(self) -> bool:
+    def is_cheap_to_factorise(self) -> bool:
         """Whether a sparse factorisation is cheap, as for points in space with near pairs only.
 
-        A band ordering's envelope is quick to find, and the factorisation's own does better.
+        The envelope of a band ordering bounds the fill-in and is quick to find. The ordering that
+        the factorisation itself uses does better.
         """
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-        if len(self.ones) > _THIN_DEGREE * self.size:
+        if len(self.ones) > _MOST_PAIRS_PER_POINT * self.size:
             return False
         order = reverse_cuthill_mckee(self.matrix(np.ones(len(self.ones))), symmetric_mode=True)
         places = np.argsort(order)
         ones, others = places[self.ones], places[self.others]
-        firsts = np.arange(self.size)
-        np.minimum.at(firsts, np.maximum(ones, others), np.minimum(ones, others))
-        envelope = int((np.arange(self.size) - firsts).sum())
-        return envelope <= min(_THIN_SHARE * self.size**2, _LARGEST_ENVELOPE)
+        first_columns = np.arange(self.size)
+        np.minimum.at(first_columns, np.maximum(ones, others), np.minimum(ones, others))
+        envelope = int((np.arange(self.size) - first_columns).sum())
+        return envelope <= min(_LARGEST_ENVELOPE_SHARE * self.size**2, _LARGEST_ENVELOPE)
 
     def solver(self, weights: Floats, shift: float) -> Callable[[Floats], Floats] | None:
-        """The product with (L + shift I)⁻¹, if the graph is thin and that is positive definite."""
+        """The product with (L + shift I)⁻¹, or None if that is dear or not positive definite."""
         from scipy.sparse.linalg import splu
 
-        if not self.thin:
+        if not self.is_cheap_to_factorise:
             return None
         matrix = scipy.sparse.diags(self.degrees(weights) + shift) - self.matrix(weights)
         try:
             # With no pivoting this is Cholesky's method, and stable if every pivot is positive.
             factors = splu(
-                matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0,
+                matrix.tocsc(),
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0,
                 options={"SymmetricMode": True},
-            )  # fmt: skip
-        except RuntimeError:  # a pivot of 0
+            )
+        except RuntimeError:  # A pivot was 0.
             return None
         definite = (factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all()
         return factors.solve if definite else None
@@ -113,28 +129,29 @@ class Graph:
         self, W: Floats, slopes: Floats, curvatures: Floats, shift: float, precision: Precision
     ) -> Hessian:
         """The Hessian of Σ φ_e(‖W_i - W_j‖²) + shift ‖W‖², from each φ' and φ''."""
-        rounded = self.fitted(W, precision)
-        springs, struts = self.spread(2 * slopes, precision), self.spread(4 * curvatures, precision)
-        terms = self.starts, self.indices, springs, struts, rounded, 2 * shift
+        rounded = self.padded_block(W, precision)
+        first_order = self.per_neighbour(2 * slopes, precision)
+        second_order = self.per_neighbour(4 * curvatures, precision)
+        terms = self.starts, self.indices, first_order, second_order, rounded, 2 * shift
         threads = self.threads(rounded.shape[1])
 
         def diagonal() -> Reals:
             out = blocks.empty(self.size, rounded.shape[1], precision)
             call = self.tasks, threads, self.starts, self.indices
-            _kernels.pairs.squares(*call, struts, rounded, out)
+            _kernels.pairs.squares(*call, second_order, rounded, out)
             return out
 
         work = len(self.indices) * rounded.shape[1]
         return Hessian(terms, rounded.shape, precision, self.tasks, threads, work, diagonal)
 
-    def spread(self, values: Floats, precision: Precision) -> Reals:
-        """A value for each pair, in the order of the neighbours."""
+    def per_neighbour(self, values: Floats, precision: Precision) -> Reals:
+        """Rearrange a value for each pair into one for each place in ``indices``."""
         extended = np.zeros(len(self.ones) + 1, precision)
         extended[:-1] = values
         return extended.take(self._pairs, mode="clip")
 
-    def fitted(self, block: Reals, precision: Precision) -> Reals:
-        """The block in the kernels' layout. They trust its height, so a misfit must stop here."""
+    def padded_block(self, block: Reals, precision: Precision) -> Reals:
+        """The block in the kernels' layout. They do not check its height, so this does."""
         if len(block) != self.size:
             raise ValueError(f"a block of {self.size} rows was expected")
         return blocks.padded(block, precision)
@@ -150,12 +167,13 @@ class Laplacian(Symmetric):
 
     def __init__(self, graph: Graph, weights: Floats, shift: float) -> None:
         self.size, self._graph, self._shift = graph.size, graph, shift
-        self._given, self._weights = weights, graph.spread(weights, np.float64)
+        self._pair_weights = weights
+        self._weights = graph.per_neighbour(weights, np.float64)
 
     def times(self, block: Floats) -> Floats:
-        wide = self._graph.fitted(block, np.float64)
-        out = blocks.empty(self.size, wide.shape[1], np.float64)
-        self._multiply(wide, 1.0, 0.0, 0.0, out)
+        padded = self._graph.padded_block(block, np.float64)
+        out = blocks.empty(self.size, padded.shape[1], np.float64)
+        self._multiply(padded, 1.0, 0.0, 0.0, out)
         return out[:, : block.shape[1]]
 
     def recur(self, block: Floats, scale: float, shift: float, older: Floats) -> None:
@@ -165,15 +183,25 @@ class Laplacian(Symmetric):
 
     def inverted(self) -> tuple[Symmetric, float] | None:
         c = _SHIFT * abs(self._shift)
-        if not (c and (solve := self._graph.solver(self._given, self._shift + c))):
+        solve = self._graph.solver(self._pair_weights, self._shift + c) if c else None
+        if solve is None:
             return None
         return SymmetricOperator(self.size, True, lambda block: block - c * solve(block)), c
 
     def _multiply(
-        self, block: Floats, scale: float, shift: float, keep: float, out: Floats
+        self, block: Floats, scale: float, shift: float, beta: float, out: Floats
     ) -> None:
+        """``out = (scale S + shift I) block + beta out``, where S is this matrix."""
         graph = self._graph
         _kernels.pairs.laplacian(
-            graph.tasks, graph.threads(block.shape[1]), graph.starts, graph.indices, self._weights,
-            block, scale, shift + scale * self._shift, keep, out,
-        )  # fmt: skip
+            graph.tasks,
+            graph.threads(block.shape[1]),
+            graph.starts,
+            graph.indices,
+            self._weights,
+            block,
+            scale,
+            shift + scale * self._shift,
+            beta,
+            out,
+        )

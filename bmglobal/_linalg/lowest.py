@@ -1,4 +1,10 @@
-"""The lowest eigenvalues of a symmetric matrix S, beside a subspace that is already known."""
+"""The lowest eigenpairs of a symmetric matrix S, and bounds on its least eigenvalue.
+
+Over X ⪰ 0, the eigenvectors of the gradient S with negative eigenvalues are the directions in
+which X should grow. `RitzPairs` approximates them by Chebyshev-filtered subspace iteration, on the
+orthogonal complement of a known subspace, usually the range of X. `least_eigenvalue_bounds` then
+encloses the least eigenvalue, for the certificate.
+"""
 
 import itertools
 import math
@@ -19,11 +25,13 @@ from bmglobal._types import Floats
 # The filter may favour the lowest direction this much over the block's last, and no more, or
 # rounding would swamp the last.
 _LARGEST_GAIN = 1e6
-_GAIN = 10  # what a sharpening should win for eigenvalues at 0, over all that is outside the block
+# Filtering should amplify an eigenvalue at 0 by this much, relative to all those above the block.
+_GAIN = 10
 _LEAST_DEGREE = 6
-_CROWDED = 500  # ‖S‖ over the probe's spread, from which Lanczos costs more than a factorisation
-_ROUNDING = 8 * float(np.finfo(float).eps)  # of an eigenvalue, beside ‖S‖
-_OVERHEAD = 10  # what the rest of a sharpening costs, in degrees
+# If ‖S‖ is this many times the largest Ritz value in size, Lanczos costs more than a factorisation.
+_SHIFT_INVERT_RATIO = 500
+_ROUNDING = 8 * float(np.finfo(float).eps)  # the error in an eigenvalue, relative to ‖S‖
+_OVERHEAD = 10  # The rest of `RitzPairs.filtered` costs as much as so many degrees of the filter.
 
 
 @dataclass(frozen=True)
@@ -34,117 +42,131 @@ class RitzPairs:
     known: Floats
     values: Floats
     vectors: Floats
-    floor: float  # about the least eigenvalue of S, on any vector that rounding may bring in
-    ceiling: float  # over its greatest
-    work: int = 0  # about the products with one column that these vectors took
+    floor: float  # about the least eigenvalue of S, including on the known subspace
+    ceiling: float  # an estimate from above of its greatest eigenvalue
+    work: int = 0  # about what these vectors cost, in products of S with one column
 
     @classmethod
     def of(
         cls, S: Symmetric, known: Floats, guess: Floats, width: int, rng: np.random.Generator
     ) -> Self:
-        """From a ``guess``, which is cut or topped up at random to ``width`` columns."""
+        """From a ``guess``, which is truncated or extended with random columns to ``width``."""
         least, greatest, margin = S.extent(rng)
         known = np.hstack([S.excluded, known])
-        pairs = _ritz(S, start_block(guess, width, known, rng))
+        pairs = _rayleigh_ritz(S, start_block(guess, width, known, rng))
         return cls(S, known, *pairs, min(least, 0.0) - margin, greatest + margin)
 
     @property
-    def whole(self) -> bool:
+    def is_exact(self) -> bool:
         """Whether the vectors fill the complement, so that the pairs are exact."""
         return int(self.known.shape[1]) + len(self.values) >= self.S.size
 
     def widened(self, width: int, rng: np.random.Generator) -> "RitzPairs":
-        return self._on(start_block(self.vectors, width, self.known, rng))
+        """The pairs after random columns have been added, up to ``width``."""
+        return self._on_span(start_block(self.vectors, width, self.known, rng))
 
     def filtered(self, most: int, deadline: float, effort: float = 1.0) -> "RitzPairs":
-        """After a Chebyshev filter of degree ``most`` or less, which damps all over the block.
+        """After a Chebyshev filter of degree ``most`` or less, on the values above these.
 
         The degree is what the spread of the block's values calls for, times ``effort``.
         """
-        probe, spent = self, 0
-        while not probe.whole and len(probe.values):
-            low, high = min(float(probe.values[0]), 0.0), float(probe.values[-1])
-            half = (probe.ceiling - high) / 2
-            if not half > 0:
+        pairs, spent = self, 0
+        while not pairs.is_exact and len(pairs.values):
+            # The filter damps the interval from the highest Ritz value to the ceiling.
+            low, high = min(float(pairs.values[0]), 0.0), float(pairs.values[-1])
+            half_width = (pairs.ceiling - high) / 2
+            if not half_width > 0:
                 break
-            wanted = effort * math.acosh(_GAIN) / _growth(high - low, half)
-            left = min(most, max(_LEAST_DEGREE, wanted)) - spent
-            # A cold block's values are too high, and overstate the growth: look again soon.
-            safe = math.acosh(_LARGEST_GAIN) / _growth(high - min(low, probe.floor / 1e3), half)
-            degree = int(min(left, max(1.0, safe), max(_LEAST_DEGREE, 2 * spent)))
+            wanted = effort * math.acosh(_GAIN) / _growth(high - low, half_width)
+            remaining = min(most, max(_LEAST_DEGREE, wanted)) - spent
+            lowest = min(low, pairs.floor / 1e3)
+            safe = math.acosh(_LARGEST_GAIN) / _growth(high - lowest, half_width)
+            # An unconverged block's values are too high, and overstate the growth. So the degree
+            # starts low, and the values are computed again before it rises.
+            degree = int(min(remaining, max(1.0, safe), max(_LEAST_DEGREE, 2 * spent)))
             if degree < 1:
                 break
-            image = _chebyshev(probe.S, probe.vectors, high + half, half, degree)
-            probe, spent = probe._on(SERIAL.orthonormal_beside(image, probe.known)), spent + degree
+            image = _chebyshev(pairs.S, pairs.vectors, high + half_width, half_width, degree)
+            pairs = pairs._on_span(SERIAL.orthonormal_beside(image, pairs.known))
+            spent += degree
             if time.perf_counter() >= deadline:
                 break
-        return replace(probe, work=(spent + _OVERHEAD) * len(probe.values))
+        return replace(pairs, work=(spent + _OVERHEAD) * len(pairs.values))
 
-    def _on(self, block: Floats) -> "RitzPairs":
-        return RitzPairs(self.S, self.known, *_ritz(self.S, block), self.floor, self.ceiling)
+    def _on_span(self, block: Floats) -> "RitzPairs":
+        return RitzPairs(
+            self.S, self.known, *_rayleigh_ritz(self.S, block), self.floor, self.ceiling
+        )
 
 
-def _ritz(S: Symmetric, block: Floats) -> tuple[Floats, Floats]:
+def _rayleigh_ritz(S: Symmetric, block: Floats) -> tuple[Floats, Floats]:
     if block.shape[1] == 0:
         return np.zeros(0), block
-    values, axes = np.linalg.eigh(block.T @ S.times(block))
-    return values, block @ axes
+    values, coordinates = np.linalg.eigh(block.T @ S.times(block))
+    return values, block @ coordinates
 
 
-def _growth(distance: float, half: float) -> float:
+def _growth(distance: float, half_width: float) -> float:
     """The logarithm of the filter's gain for each degree, at a distance under the damped range."""
-    return max(math.acosh(1 + distance / half), 1e-8)
+    return max(math.acosh(1 + distance / half_width), 1e-8)
 
 
-def _chebyshev(S: Symmetric, block: Floats, middle: float, half: float, degree: int) -> Floats:
+def _chebyshev(
+    S: Symmetric, block: Floats, center: float, half_width: float, degree: int
+) -> Floats:
+    """Apply the Chebyshev polynomial of S that is at most 1 on ``center ± half_width``."""
     previous = blocks.padded_copy(block, np.float64)
     current = blocks.padded_copy(np.zeros_like(block), np.float64)
-    S.recur(previous, 1 / half, -middle / half, current)
+    S.recur(previous, 1 / half_width, -center / half_width, current)
     for done in range(1, degree):
-        S.recur(current, 2 / half, -2 * middle / half, previous)
+        S.recur(current, 2 / half_width, -2 * center / half_width, previous)
         previous, current = current, previous
         if done % 16 == 0 and not np.abs(current).max() < _LARGEST_GAIN:
-            break  # an eigenvalue far under the block's has turned up
+            break  # An eigenvalue far under the block's has appeared.
     return current[:, : block.shape[1]]
 
 
 def least_eigenvalue_bounds(
-    probe: RitzPairs, rng: np.random.Generator, rounds: int, deadline: float
+    pairs: RitzPairs, rng: np.random.Generator, rounds: int, deadline: float
 ) -> Iterator[tuple[float, float]]:
-    """Ever tighter pairs (lower, upper) around the least eigenvalue of S, as in norm.py.
+    """Ever tighter bounds (lower, upper) around the least eigenvalue of S, as in norm.py.
 
-    They hold whatever the probe is. Each of the ``rounds`` after the first improves it.
+    The bounds hold however poor the Ritz pairs are. Each of the ``rounds`` after the first improves
+    those. If the eigenvalues near 0 are tightly clustered, relative to ‖S‖, then the bounds are
+    found for a shifted inverse of S and mapped back.
     """
-    rounding = _ROUNDING * (abs(probe.ceiling) + abs(probe.floor))
-    crowded = not probe.whole and _CROWDED * np.abs(probe.values).max(initial=0) < probe.ceiling
-    inverted = probe.S.inverted() if crowded else None
+    rounding = _ROUNDING * (abs(pairs.ceiling) + abs(pairs.floor))
+    largest_value = np.abs(pairs.values).max(initial=0)
+    is_clustered = not pairs.is_exact and _SHIFT_INVERT_RATIO * largest_value < pairs.ceiling
+    inverted = pairs.S.inverted() if is_clustered else None
     if inverted is None:
-        for lower, upper in _bounds(probe, rng, rounds, deadline):
+        for lower, upper in _bounds(pairs, rng, rounds, deadline):
             yield lower - rounding, upper
         return
-    T, c = inverted
-    probe = RitzPairs(T, probe.known, *_ritz(T, probe.vectors), floor=-1.0, ceiling=1.0)
-    for lower, upper in _bounds(probe, rng, rounds, deadline):
+    T, c = inverted  # An eigenvalue t of T belongs to the eigenvalue c / (1 - t) - c of S.
+    pairs = RitzPairs(T, pairs.known, *_rayleigh_ritz(T, pairs.vectors), floor=-1.0, ceiling=1.0)
+    for lower, upper in _bounds(pairs, rng, rounds, deadline):
         yield c / (1 - lower + _ROUNDING) - c - rounding, c / max(1 - upper, _ROUNDING) - c
 
 
 def _bounds(
-    probe: RitzPairs, rng: np.random.Generator, rounds: int, deadline: float
+    pairs: RitzPairs, rng: np.random.Generator, rounds: int, deadline: float
 ) -> Iterator[tuple[float, float]]:
-    S, ceiling = probe.S, probe.ceiling
+    """Bound the least eigenvalue of S through the largest of ceiling I - S."""
+    S, ceiling = pairs.S, pairs.ceiling
 
     def flipped(block: Floats) -> Floats:
         return S.confine(ceiling * block - S.times(block))
 
-    def bases(probe: RitzPairs) -> Iterator[Floats]:
-        yield np.hstack([probe.known, probe.vectors])
-        # The known vectors may be what is at fault, so now they are filtered too.
-        both = np.hstack([probe.known[:, S.centered :], probe.vectors])
-        probe = RitzPairs.of(S, both[:, :0], both, both.shape[1], rng)
+    def bases(pairs: RitzPairs) -> Iterator[Floats]:
+        yield np.hstack([pairs.known, pairs.vectors])
+        # The known vectors may be what keeps the bounds apart, so now they are filtered too.
+        both = np.hstack([pairs.known[:, S.centered :], pairs.vectors])
+        pairs = RitzPairs.of(S, both[:, :0], both, both.shape[1], rng)
         for effort in range(1, rounds):
-            wider = probe.widened(len(probe.values) + blocks.LANES, rng)
-            probe = wider.filtered(200 << effort, deadline, effort)
-            yield np.hstack([probe.known, probe.vectors])
+            wider = pairs.widened(len(pairs.values) + blocks.LANES, rng)
+            pairs = wider.filtered(200 << effort, deadline, effort)
+            yield np.hstack([pairs.known, pairs.vectors])
 
-    for lower, upper in eigenvalue_bounds(flipped, itertools.islice(bases(probe), rounds), rng):
+    for lower, upper in eigenvalue_bounds(flipped, itertools.islice(bases(pairs), rounds), rng):
         yield ceiling - upper, ceiling - lower

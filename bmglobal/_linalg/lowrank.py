@@ -1,4 +1,4 @@
-"""A low-rank matrix, held as its thin SVD."""
+"""A low-rank matrix X = U diag(s) Vᵀ, and its conversion to and from factors X = W Hᵀ."""
 
 from dataclasses import dataclass
 
@@ -8,9 +8,9 @@ from bmglobal._linalg.blocks import gram_triangle
 from bmglobal._linalg.tall import SERIAL, TallSkinny
 from bmglobal._types import Floats
 
-# A basis from a Gram matrix loses orthogonality as its condition number: this keeps 12 digits.
+# Cholesky QR loses orthogonality in proportion to the condition number. This keeps 12 digits.
 _GRAM_CONDITION = 1e3
-_NOISE = 4 * np.finfo(float).eps  # singular values under this share of the largest are rounding
+_NOISE = 4 * np.finfo(float).eps  # Singular values under this share of the largest are rounding.
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,8 @@ class LowRank:
         right, to_right, right_triangle = _factorise(H, tall)
         u, s, vt = np.linalg.svd(left_triangle @ right_triangle.T, full_matrices=False)
         rank = int(np.count_nonzero(s > _NOISE * s[0]))
-        U, V = (
-            tall.product(left, to_left @ u[:, :rank]),
-            tall.product(right, to_right @ vt[:rank].T),
-        )
+        U = tall.product(left, to_left @ u[:, :rank])
+        V = tall.product(right, to_right @ vt[:rank].T)
         return cls(U, s[:rank], V)
 
     @property
@@ -68,6 +66,7 @@ def _factorise(block: Floats, tall: TallSkinny) -> tuple[Floats, Floats, Floats]
     others take Householder's QR, which is several times slower.
     """
     if found := gram_triangle(tall.inner(block, block), _GRAM_CONDITION):
-        return block, found[1], found[0]
+        triangle, inverse = found
+        return block, inverse, triangle
     basis, triangle = np.linalg.qr(block)
     return basis, np.eye(basis.shape[1]), triangle

@@ -1,4 +1,7 @@
-"""Nyström's approximation of a positive semidefinite operator, after one power step."""
+"""Nyström's approximation of a positive semidefinite operator A, after one power step.
+
+The reference method uses it for its first basis.
+"""
 
 from collections.abc import Callable
 
@@ -17,10 +20,10 @@ def nystrom(
     """
     sketch = np.linalg.qr(A(draws.normal(size, rank)))[0]
     image = A(sketch)
-    weights, axes = np.linalg.eigh(sketch.T @ image)
+    core_values, core_vectors = np.linalg.eigh(sketch.T @ image)
     basis, triangle = np.linalg.qr(image)
-    # Data of a rank under ``rank`` leaves weights that are mere rounding.
-    real = weights > np.finfo(float).eps * weights[-1]
-    root = triangle @ axes[:, real] / np.sqrt(weights[real])
-    vectors, roots, _ = np.linalg.svd(root, full_matrices=False)
-    return basis @ vectors[:, ::-1], roots[::-1] ** 2
+    # Data of a rank under ``rank`` leaves eigenvalues that are mere rounding.
+    is_kept = core_values > np.finfo(float).eps * core_values[-1]
+    root = triangle @ core_vectors[:, is_kept] / np.sqrt(core_values[is_kept])
+    vectors, singular_values, _ = np.linalg.svd(root, full_matrices=False)
+    return basis @ vectors[:, ::-1], singular_values[::-1] ** 2

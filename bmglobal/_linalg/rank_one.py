@@ -1,4 +1,8 @@
-"""The residual as rank-one coordinate descent needs it: with one term a bᵀ left out at a time."""
+"""The residual R, as rank-one coordinate descent needs it.
+
+X is a sum of terms a bᵀ, one for each column of the factors. That method takes one term out of R,
+refits it with the others fixed, and puts it back.
+"""
 
 import numpy as np
 
@@ -10,7 +14,7 @@ from bmglobal._types import Floats
 
 Term = tuple[Floats, Floats]  # a and b, for a bᵀ
 
-_THREADED = 20_000  # entries under which waking the threads costs more than it saves
+_THREADED = 20_000  # Under so many entries, waking the threads does not pay.
 
 
 class RankOneResidual:
@@ -21,13 +25,13 @@ class RankOneResidual:
 
     def __init__(self, R: SparseMatrix) -> None:
         self._R, self._slices = R, R.pattern.slices
-        self._errors = [own.spread(R.values(side)) for side, own in enumerate(self._slices)]
+        self._residuals = [own.spread(R.values(side)) for side, own in enumerate(self._slices)]
         self._lengths = tuple(own.length for own in self._slices)
         self._threads = R.pattern.threads if R.pattern.count >= _THREADED else 1
         self._sums = blocks.empty(max(self._lengths) // 8, 8, np.float64)
         self._rows, self._columns = (
-            _kernels.loops.Sliced(own.starts, own.indices, errors, own.filled, self._sums)
-            for own, errors in zip(self._slices, self._errors, strict=True)
+            _kernels.loops.Sliced(own.starts, own.indices, residuals, own.filled, self._sums)
+            for own, residuals in zip(self._slices, self._residuals, strict=True)
         )
 
     def terms(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
@@ -40,13 +44,13 @@ class RankOneResidual:
 
     def store(self) -> None:
         """Bring R up to date."""
-        self._errors[ROWS].take(
+        self._residuals[ROWS].take(
             self._slices[ROWS].places, out=self._R.writable_values(ROWS), mode="clip"
         )
 
     def squares(self) -> float:
         """‖R‖²."""
-        return float(self._errors[ROWS] @ self._errors[ROWS])
+        return float(self._residuals[ROWS] @ self._residuals[ROWS])
 
     def exchange(self, gained: Term, lost: Term) -> None:
         """Add one term to R and take another away."""
@@ -56,13 +60,20 @@ class RankOneResidual:
         self._columns.exchange(threads, *gained[::-1], *lost[::-1])
 
     def alternate(self, term: Term, lam: float) -> float:
-        """Minimise ‖R + a bᵀ‖² + λ‖a‖² + λ‖b‖² over b and then over a, in place: the gain."""
+        """Minimise ‖R + a bᵀ‖² + λ‖a‖² + λ‖b‖² over b and then over a, in place.
+
+        Returns the fall in that objective.
+        """
         self._check(term)
-        threads, (a, b) = team(self._threads), term
+        a, b = term
+        threads = team(self._threads)
         return self._columns.refit(threads, b, a, lam) + self._rows.refit(threads, a, b, lam)
 
     def expansion(self, term: Term, move: Term) -> list[float]:
-        """In ½‖R + (a + α u)(b + β v)ᵀ‖²: the factors of ½α²β², α²β, αβ², αβ, ½α², ½β², α, β."""
+        """Expand ½‖R + (a + α u)(b + β v)ᵀ‖², where ``term`` is (a, b) and ``move`` is (u, v).
+
+        Returns the coefficients of ½α²β², α²β, αβ², αβ, ½α², ½β², α and β.
+        """
         self._check(term, move)
         return self._columns.expansion(team(self._threads), *term[::-1], *move[::-1])
 

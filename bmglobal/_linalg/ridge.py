@@ -1,11 +1,16 @@
-"""Each row's ridge regression on a fixed factor, solved exactly."""
+"""Each row's ridge regression on a fixed factor H, solved exactly.
+
+This is how new rows are folded into a fitted model X = W Hᵀ.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from bmglobal._types import Floats, Indices
 
-_BATCH = 1 << 20  # numbers that are gathered at once
-_ROUNDING = 1e-15  # of a Gram matrix: a λ under this share of its trace cannot be told from 0
+_BATCH = 1 << 20  # About so many numbers are gathered from H at once.
+_ROUNDING = 1e-15  # A λ under this share of a Gram matrix's trace cannot be told from 0.
 
 
 def ridge_rows(
@@ -21,22 +26,33 @@ def ridge_rows(
 
     The entries are in order of row.
     """
-    counts, rank = np.bincount(rows, minlength=height), H.shape[1]
-    starts, W = np.cumsum(counts) - counts, np.zeros((height, rank))
-    order, fitted = np.argsort(counts, kind="stable"), np.zeros(len(values))
-    # Rows with equally many entries are solved as one stack, in the smaller of the two forms.
-    for group in np.split(order, np.flatnonzero(np.diff(counts[order])) + 1) if height else ():
-        count = int(counts[group[0]])
-        for some in np.array_split(group, 1 + len(group) * count * rank // _BATCH) if count else ():
-            entries = starts[some, None] + np.arange(count)
-            roots, picked = np.sqrt(weights[entries, None]), H[cols[entries]]
-            A, b = roots * picked, roots * values[entries, None]
-            if count < rank:
-                W[some] = (A.swapaxes(1, 2) @ _solved(A @ A.swapaxes(1, 2), b, lam))[:, :, 0]
-            else:
-                W[some] = _solved(A.swapaxes(1, 2) @ A, A.swapaxes(1, 2) @ b, lam)[:, :, 0]
-            fitted[entries] = (picked @ W[some, :, None])[:, :, 0]
+    rank = H.shape[1]
+    counts = np.bincount(rows, minlength=height)
+    starts = np.cumsum(counts) - counts
+    W, fitted = np.zeros((height, rank)), np.zeros(len(values))
+    for batch, count in _batches(counts, rank):
+        entries = starts[batch, None] + np.arange(count)
+        root_weights = np.sqrt(weights[entries, None])
+        features = H[cols[entries]]
+        A, b = root_weights * features, root_weights * values[entries, None]
+        At = A.swapaxes(1, 2)
+        # (AᵀA + λ I)⁻¹ Aᵀ = Aᵀ (A Aᵀ + λ I)⁻¹, so the smaller of the two systems is solved.
+        solutions = At @ _solved(A @ At, b, lam) if count < rank else _solved(At @ A, At @ b, lam)
+        W[batch] = solutions[:, :, 0]
+        fitted[entries] = (features @ W[batch, :, None])[:, :, 0]
     return W, fitted
+
+
+def _batches(counts: np.ndarray, rank: int) -> Iterator[tuple[np.ndarray, int]]:
+    """Rows that have equally many entries, and that number. They are solved as one stack."""
+    if len(counts) == 0:
+        return
+    order = np.argsort(counts, kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(counts[order])) + 1):
+        count = int(counts[group[0]])
+        if count:
+            for batch in np.array_split(group, 1 + len(group) * count * rank // _BATCH):
+                yield batch, count
 
 
 def _solved(grams: Floats, right: Floats, lam: float) -> Floats:

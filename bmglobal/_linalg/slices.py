@@ -1,7 +1,8 @@
-"""The entries in slices of 8 rows of like length, for work on one dense column at a time.
+"""The entries in slices of 8 rows of similar length (the sliced ELLPACK format).
 
+This layout suits products with a single dense vector, since each row of a slice gets a SIMD lane.
 Rows and columns are renumbered by falling length. A slice holds its rows' first entries, then their
-second entries, and so on. The shorter rows are padded with entries that pick a spare 0.
+second entries, and so on. Shorter rows are padded with entries that point at a spare 0.
 """
 
 from dataclasses import dataclass
@@ -24,12 +25,14 @@ class Slices:
     filled: int  # rows that have entries
     starts: Pointers
     indices: Indices
-    places: Pointers  # of the side's own entries
+    places: Pointers  # where each entry of the compressed rows lies in the slices
 
     @classmethod
     def of(cls, side: CompressedRows, other: CompressedRows) -> Self:
         lengths, numbers = np.diff(side.starts), _numbers(side)
-        starts = np.append(0, np.cumsum(_HEIGHT * np.sort(lengths)[::-_HEIGHT]))
+        longest_in_slice = np.sort(lengths)[::-_HEIGHT]
+        starts = np.append(0, np.cumsum(_HEIGHT * longest_in_slice))
+        # The k-th entry of a row lies 8 k places after its first.
         firsts = starts[numbers // _HEIGHT] + numbers % _HEIGHT
         places = np.repeat(firsts - _HEIGHT * side.starts[:-1], lengths)
         places += np.arange(0, _HEIGHT * len(places), _HEIGHT)
@@ -39,7 +42,7 @@ class Slices:
 
     @property
     def length(self) -> int:
-        """Of a vector over the rows: whole slices, and one more of zeros."""
+        """The length of a vector over the rows: whole slices, and one more of zeros."""
         return _padded(len(self.numbers))
 
     def spread(self, values: Floats) -> Floats:
@@ -62,6 +65,7 @@ class Slices:
 
 
 def _numbers(side: CompressedRows) -> Pointers:
+    """The position of each row in order of falling length."""
     numbers = np.empty(side.size, np.int64)
     numbers[np.argsort(-np.diff(side.starts), kind="stable")] = np.arange(side.size)
     return numbers

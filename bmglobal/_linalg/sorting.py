@@ -1,4 +1,7 @@
-"""Putting entries in order, in linear time and on several threads."""
+"""A stable counting sort of entries by row or column, in linear time and on several threads.
+
+A key is an entry's row or column, and its place is its position in the sorted order.
+"""
 
 from collections.abc import Iterator
 
@@ -8,8 +11,8 @@ from bmglobal._kernels import order
 from bmglobal._kernels.crowding import team
 from bmglobal._types import Indices, Pointers
 
-_CHUNK = 1 << 22  # keys for a thread in one kernel call, so that Ctrl-C is heard
-_THREADED = 30_000  # keys under which waking the threads costs more than it saves
+_CHUNK = 1 << 22  # A thread takes so many keys in a kernel call, so that Ctrl-C is noticed.
+_THREADED = 30_000  # Under so many keys, waking the threads does not pay.
 
 
 def count(keys: Indices, size: int, threads: int = 1) -> Indices:
@@ -24,9 +27,12 @@ def count(keys: Indices, size: int, threads: int = 1) -> Indices:
 
 def bucket(keys: Indices, size: int, threads: int = 1) -> tuple[Pointers, Indices]:
     """A stable sort of keys in ``range(size)``: where each key starts, and each entry's place."""
-    counts, starts = count(keys, size, threads), np.zeros(size + 1, np.int64)
+    counts = count(keys, size, threads)
+    starts = np.zeros(size + 1, np.int64)
     np.cumsum(counts.sum(axis=0), out=starts[1:])
-    cursors, places = np.empty_like(counts), np.empty(len(keys), np.int32)
+    # A cursor is the next free place for one key in one piece.
+    cursors = np.empty_like(counts)
+    places = np.empty(len(keys), np.int32)
     cursors[0] = starts[:-1]
     for piece in range(1, len(counts)):
         cursors[piece] = cursors[piece - 1] + counts[piece - 1]
@@ -38,6 +44,7 @@ def bucket(keys: Indices, size: int, threads: int = 1) -> tuple[Pointers, Indice
 def _calls(
     keys: Indices, pieces: int, threads: int
 ) -> Iterator[tuple[Pointers, Pointers, int, Indices]]:
+    """The first arguments of each kernel call, which takes a chunk of every piece."""
     bounds = np.arange(pieces + 1, dtype=np.int64) * len(keys) // pieces
     keys = np.ascontiguousarray(keys, np.int32)
     for done in range(0, -(-len(keys) // pieces), _CHUNK):
@@ -50,8 +57,10 @@ def scatter(values: np.ndarray, places: Indices, threads: int = 1) -> np.ndarray
     """The array that holds ``values[e]`` at ``places[e]``, for a permutation ``places``."""
     if len(values) != len(places):
         raise ValueError("each value needs a place")
-    out, bits = np.empty(len(places), values.dtype), f"i{values.itemsize}"
-    values, threads = np.require(values, requirements="A"), threads if len(out) >= _THREADED else 1
+    out = np.empty(len(places), values.dtype)
+    bits = f"i{values.itemsize}"  # The kernel only moves values, so it takes them as integers.
+    values = np.require(values, requirements="A")
+    threads = threads if len(out) >= _THREADED else 1
     for first in range(0, len(places), threads * _CHUNK):
         chunk = slice(first, first + threads * _CHUNK)
         order.scatter(team(threads), values[chunk].view(bits), places[chunk], out.view(bits))

@@ -1,4 +1,9 @@
-"""Sparse matrices on a fixed pattern, and their kernels: products, sampling and sweeps."""
+"""Sparse matrices on a fixed pattern, and their kernels: products, sampling and sweeps.
+
+Ω is the set of observed cells, and P_Ω(X) is X with zeros elsewhere. The model is X = W Hᵀ, and R
+is a matrix on Ω, usually the residual P_Ω(X - M). B is a dense block, and ∘ multiplies entrywise.
+The kernels in loops.pyx check nothing, so every shape is checked here.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,15 +18,16 @@ from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats, Indices, Pointers, Precision, Reals
 
 ROWS, COLUMNS = 0, 1
-_LINE = 64  # bytes that a column's entries take up in the cache while they are reordered
-_RUN = 256  # float32 squares that may be summed before the sum goes on in float64
+_LINE = 64  # While the entries are reordered, each column occupies so many bytes of the cache.
+_RUN = 256  # So many squares may be summed in float32 before the sum goes on in float64.
 
 
 def kernel_width(columns: int, precision: Precision) -> int:
     """The narrowest block that the kernels take: 8 columns, or whole vectors."""
-    wide = columns > blocks.LANES and precision is np.float32
-    lanes = max(blocks.LANES, wide * _kernels.loops.VECTOR_BYTES // 4)
-    return -(-columns // lanes) * lanes or lanes
+    lanes = blocks.LANES
+    if columns > blocks.LANES and precision is np.float32:
+        lanes = max(lanes, _kernels.loops.VECTOR_BYTES // 4)
+    return max(lanes, -(-columns // lanes) * lanes)
 
 
 class SparsityPattern:
@@ -59,13 +65,14 @@ class SparsityPattern:
         W, H = self.block([W], working), self.block([H], working)
         width = self.check(ROWS, [W], [H])
         rows = self.sides[ROWS]
-        out, squares = np.empty(len(rows.indices), precision), np.zeros(rows.size)
+        out = np.empty(len(rows.indices), precision)
+        squares = np.zeros(rows.size)
         for call in rows.plan(width, self.threads, width * H.itemsize):
             _kernels.loops.residual(*call, rows.indices, values, W, H, out, squares)
         return SparseMatrix(self, out), float(squares.sum())
 
     def check(self, side: int, own: list[Reals], other: list[Reals]) -> int:
-        """The blocks' one width. The kernels trust these shapes, so a misfit must stop here."""
+        """Check the shapes of blocks on this side and on the other, and return their width."""
         width = kernel_width(other[0].shape[1], other[0].dtype.type)
         for height, group in (self.shape[side], own), (self.shape[1 - side], other):
             for block in group:
@@ -79,7 +86,8 @@ class SparseMatrix:
 
     A method's ``side`` says whether it acts as R (``ROWS``) or as Rᵀ (``COLUMNS``). ``own`` is
     the factor on that side. Only the two products take blocks that are not in the kernels' layout.
-    With ``weights``, R is the gradient of a weighted quadratic, and moves by them times a change.
+    With ``weights``, R is the gradient of a weighted quadratic, so a change Δ in X changes it by
+    weights ∘ Δ.
     """
 
     def __init__(
@@ -118,13 +126,13 @@ class SparseMatrix:
         return self._weights.values(side) if self._weights else None
 
     def weight_sums(self, side: int) -> Floats:
-        """Of each row or column."""
+        """The sum of the weights in each row or column."""
         if self._weights:
             return self._weights.sums(side)
         return np.diff(self.pattern.sides[side].starts).astype(np.float64)
 
     def sums(self, side: int) -> Floats:
-        """Of each row or column."""
+        """The sum of each row or column."""
         ones = np.ones((self.shape[1 - side], 1))
         return self._multiply(side, ones, squared=False)[0][:, 0].astype(np.float64)
 
@@ -144,52 +152,72 @@ class SparseMatrix:
     def times_with_squares(self, side: int, block: Reals) -> tuple[Reals, Reals]:
         """R B, and Ω (B ∘ B) for the 0/1 pattern Ω: a gradient and its Hessian's diagonal."""
         product, squares = self._multiply(side, block, squared=True)
-        if self._weights:  # each row's mean weight serves a preconditioner
+        if self._weights:  # Each row's mean weight is accurate enough for a preconditioner.
             counts = np.diff(self.pattern.sides[side].starts).clip(1)
             squares *= (self.weight_sums(side) / counts)[:, None].astype(self.precision)
         return product, squares
 
     def sweep(
-        self, side: int, exact: Floats, own: Reals, other: Reals,
-        lam: float, relaxation: float, steps: int,
-    ) -> None:  # fmt: skip
+        self,
+        side: int,
+        exact: Floats,
+        own: Reals,
+        other: Reals,
+        lam: float,
+        relaxation: float,
+        steps: int,
+    ) -> None:
         """Improve each row of the factor ``exact``, and keep its copy ``own`` and R in step."""
         width = self.pattern.check(side, [exact, own], [other])
-        rows, errors = self.pattern.sides[side], self.writable_values(side)
+        rows = self.pattern.sides[side]
+        residuals = self.writable_values(side)
         plan = rows.sweep_plan(2 * steps * width, self.pattern.threads, width * other.itemsize)
-        height, count = rows.largest_group(plan)
-        length = height * (4 * width + 32) + 16 * (count // 16 + 1)
+        # sweep_template.h sets this size. It is rounded up to whole cache lines.
+        most_rows, most_entries = rows.largest_group(plan)
+        length = most_rows * (4 * width + 32) + 16 * (most_entries // 16 + 1)
         scratch = blocks.empty(plan.threads, length, self.precision)
         for call in plan:
             _kernels.loops.sweep(
-                *call, rows.indices, errors, self.weights(side), exact, own, other,
-                lam, relaxation, steps, scratch,
-            )  # fmt: skip
+                *call,
+                rows.indices,
+                residuals,
+                self.weights(side),
+                exact,
+                own,
+                other,
+                lam,
+                relaxation,
+                steps,
+                scratch,
+            )
 
     def hessian(self, factors: Reals, move: Reals, lam: float) -> Reals:
         """The Hessian of ½‖R‖² + ½λ‖factors‖² times ``move``. Each is W stacked on H."""
         out = blocks.empty(len(move), move.shape[1], self.precision)
         for side in ROWS, COLUMNS:
-            rows, width, halves = self._halves(side, factors, move)
+            rows, width, operands = self._own_and_other(side, factors, move)
             own = self._split(out)[side]
             terms = rows.starts, rows.indices, self.values(side), self.weights(side)
             for tasks, threads, _ in rows.plan(4 * width, self.pattern.threads):
-                _kernels.loops.hessian(tasks, threads, *terms, *halves, lam, own)
+                _kernels.loops.hessian(tasks, threads, *terms, *operands, lam, own)
         return out
 
     def line(self, factors: Reals, move: Reals) -> Floats:
         """The coefficients of t², t³ and t⁴ in ½‖R‖² at ``factors + t move``."""
-        rows, width, halves = self._halves(ROWS, factors, move)
+        rows, width, operands = self._own_and_other(ROWS, factors, move)
         out = np.empty((rows.size, 3))
         terms = rows.starts, rows.indices, self.values(), self.weights()
         for tasks, threads, _ in rows.plan(3 * width, self.pattern.threads):
-            _kernels.loops.line(tasks, threads, *terms, *halves, out)
+            _kernels.loops.line(tasks, threads, *terms, *operands, out)
         return np.asarray(out.sum(axis=0))
 
     def _multiply(self, side: int, block: Reals, squared: bool) -> list[Reals]:
-        columns, block = block.shape[1], self.pattern.block([block], self.precision)
-        width, rows = self.pattern.check(side, [], [block]), self.pattern.sides[side]
-        out, values = blocks.empty(rows.size, width, self.precision), self.values(side)
+        columns = block.shape[1]
+        block = self.pattern.block([block], self.precision)
+        width = self.pattern.check(side, [], [block])
+        rows = self.pattern.sides[side]
+        out = blocks.empty(rows.size, width, self.precision)
+        values = self.values(side)
         squares = blocks.empty(rows.size, width, self.precision) if squared else None
         for call in rows.plan(width, self.pattern.threads, width * block.itemsize):
             _kernels.loops.multiply(*call, rows.indices, values, block, out, squares)
@@ -203,10 +231,13 @@ class SparseMatrix:
     def _split(self, stacked: Reals) -> tuple[Reals, Reals]:
         return stacked[: self.shape[0]], stacked[self.shape[0] :]
 
-    def _halves(
+    def _own_and_other(
         self, side: int, factors: Reals, move: Reals
     ) -> tuple[CompressedRows, int, tuple[Reals, Reals, Reals, Reals]]:
-        at, moves = self._split(factors), self._split(move)
-        width = self.pattern.check(side, [at[side], moves[side]], [at[1 - side], moves[1 - side]])
-        halves = at[side], at[1 - side], moves[side], moves[1 - side]
-        return self.pattern.sides[side], width, halves
+        """One side's rows, the width, and the kernels' own, other, own_move and other_move."""
+        current, moves = self._split(factors), self._split(move)
+        width = self.pattern.check(
+            side, [current[side], moves[side]], [current[1 - side], moves[1 - side]]
+        )
+        operands = current[side], current[1 - side], moves[side], moves[1 - side]
+        return self.pattern.sides[side], width, operands

@@ -1,4 +1,8 @@
-"""The step of a trust region: truncated conjugate gradients on a quadratic model."""
+"""The step of a trust-region method, by Steihaug and Toint's truncated conjugate gradients.
+
+The step D minimises a quadratic model within a radius. The iteration itself is in
+_kernels/steihaug.pxi. This module lays out its arrays, and checks the deadline between calls.
+"""
 
 import math
 import time
@@ -12,8 +16,11 @@ from bmglobal import _kernels
 from bmglobal._linalg import blocks
 from bmglobal._types import Floats, Indices, Pointers, Precision, Reals
 
-_CALL_WORK = 100_000_000  # in one kernel call: under 0.1 s, so Ctrl-C and deadlines are heard
-_UNFINISHED, _BOUNDARY = 0, 2  # of the kernel's endings
+# A kernel call does so many multiply-adds, in under 0.1 s, so Ctrl-C and deadlines are noticed.
+_CALL_WORK = 100_000_000
+# These mirror steihaug.pxi: two ways for a call to end, and the first fields of its Progress.
+_UNFINISHED, _BOUNDARY = 0, 2
+_STEPS, _MODEL, _SQUARED_LENGTH = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -59,43 +66,62 @@ class TrustRegionStep:
     gain: float  # the fall in the model
     length: float  # in the preconditioner's norm
     blocked: bool  # whether it ends at the radius
-    products: int
+    products: int  # how many Hessian-vector products it took
 
 
 def truncated_cg(
-    hessian: Hessian, gradient: Floats, scaling: Reals | float, *,
-    radius: float, reduction: float, centered: bool, most: int, deadline: float = math.inf,
-) -> TrustRegionStep:  # fmt: skip
+    hessian: Hessian,
+    gradient: Floats,
+    scaling: Reals | float,
+    *,
+    radius: float,
+    reduction: float,
+    centered: bool,
+    most: int,
+    deadline: float = math.inf,
+) -> TrustRegionStep:
     """Minimise ⟨gradient, D⟩ + ½⟨D, hessian D⟩ until the residual falls by ``reduction``.
 
     ``scaling`` is the inverse of a diagonal preconditioner. If ``centered``, the gradient's columns
-    sum to zero, and D's will.
+    sum to zero, and D's will. ``most`` limits the number of CG steps.
     """
     height, width = hessian.shape
-    size = math.sqrt(np.vdot(gradient, gradient * scaling))
-    if size == 0:
+    gradient_norm = math.sqrt(np.vdot(gradient, gradient * scaling))
+    if gradient_norm == 0:
         return TrustRegionStep(np.zeros_like(gradient), 0.0, 0.0, False, 0)
     work = blocks.empty(6 * height, width, hessian.precision).reshape(6, height, width)
-    move, residual, direction, image, first, inverse = work
-    # A gradient of size 1 keeps float32 within its range.
+    move, residual, direction, image, unit_gradient, inverse_diagonal = work
+    # A gradient of norm 1 keeps float32 within its range.
     move[:] = direction[:] = image[:] = 0
-    residual[:] = first[:] = gradient / size
-    inverse[:] = scaling
+    residual[:] = unit_gradient[:] = gradient / gradient_norm
+    inverse_diagonal[:] = scaling
 
-    def called() -> float:
+    def python_product() -> float:
         image[:] = hessian.times(direction)
         return float(np.vdot(direction, image))
 
-    product = called if callable(hessian.product) else hessian.product
-    sums, progress, ending = hessian.sums(), np.zeros(6), _UNFINISHED
-    while ending == _UNFINISHED and progress[0] < most:
-        steps = min(max(1, _CALL_WORK // hessian.work), most - int(progress[0]))
+    product = python_product if callable(hessian.product) else hessian.product
+    sums = hessian.sums()
+    progress = np.zeros(6)
+    ending = _UNFINISHED
+    while ending == _UNFINISHED and progress[_STEPS] < most:
+        steps = min(max(1, _CALL_WORK // hessian.work), most - int(progress[_STEPS]))
         ending = _kernels.pairs.truncated_cg(
-            hessian.tasks, hessian.threads, product, work, sums, progress,
-            centered, radius / size, reduction, steps,
-        )  # fmt: skip
+            hessian.tasks,
+            hessian.threads,
+            product,
+            work,
+            sums,
+            progress,
+            centered,
+            radius / gradient_norm,
+            reduction,
+            steps,
+        )
         if time.perf_counter() > deadline:
             break
-    D = np.multiply(move, size, out=blocks.empty(height, width, np.float64), dtype=np.float64)
-    gain, length = -progress[1] * size**2, math.sqrt(progress[2]) * size
-    return TrustRegionStep(D, float(gain), length, ending == _BOUNDARY, int(progress[0]))
+    D = blocks.empty(height, width, np.float64)
+    np.multiply(move, gradient_norm, out=D, dtype=np.float64)
+    gain = -progress[_MODEL] * gradient_norm**2
+    length = math.sqrt(progress[_SQUARED_LENGTH]) * gradient_norm
+    return TrustRegionStep(D, float(gain), length, ending == _BOUNDARY, int(progress[_STEPS]))

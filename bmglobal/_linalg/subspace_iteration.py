@@ -1,4 +1,8 @@
-"""The leading singular directions of a matrix R, beside a subspace that is already known."""
+"""The leading left singular vectors of a matrix R, by Chebyshev-filtered subspace iteration.
+
+The search is in the orthogonal complement of a ``basis`` that is already known, usually the U of
+the iterate X = U diag(s) Vᵀ. This is how the lifting step gets its trial directions.
+"""
 
 from typing import Protocol
 
@@ -25,20 +29,24 @@ class Operator(Protocol):
 def start_block(
     block: Floats, width: int, basis: Floats, rng: np.random.Generator, tall: TallSkinny = SERIAL
 ) -> Floats:
-    """An orthonormal block beside ``basis``: ``block``, cut or topped up at random to ``width``."""
+    """An orthonormal block that is orthogonal to ``basis``.
+
+    It is made from ``block``, truncated or extended with random columns to ``width``.
+    """
     height, known = basis.shape
     width = min(width, height - known)
-    fresh = rng.standard_normal((height, max(0, width - block.shape[1])))
-    return tall.orthonormal_beside(np.hstack([block[:, :width], fresh]), basis)
+    random_columns = rng.standard_normal((height, max(0, width - block.shape[1])))
+    return tall.orthonormal_beside(np.hstack([block[:, :width], random_columns]), basis)
 
 
 def chebyshev_filtered(
     R: Operator, block: Floats, basis: Floats, degree: int, tall: TallSkinny = SERIAL
 ) -> Floats:
-    """Turn an orthonormal ``block`` towards the leading eigenvectors of R Rᵀ beside ``basis``.
+    """Turn an orthonormal ``block`` towards the leading eigenvectors of R Rᵀ.
 
-    A Chebyshev polynomial damps all that lies under the block's smallest Ritz value. Where the
-    spectrum is crowded it does the work of about ``degree``² power steps.
+    The result is orthogonal to ``basis``. A Chebyshev polynomial damps the spectrum under the
+    block's smallest Ritz value. Where eigenvalues are clustered, it does the work of about
+    ``degree``² power steps.
     """
     if block.shape[1] in (0, len(basis) - basis.shape[1]):
         return block
@@ -53,16 +61,18 @@ def chebyshev_filtered(
         ritz = np.linalg.eigvalsh(tall.inner(previous, image))
         if ritz[-1] <= 0:
             break
-        half = float(max(ritz[0], ritz[-1] / _LARGEST_GAIN)) / 2
-        # Ritz values of a cold block understate the spread, hence the factor of 2.
-        growth = np.arccosh(2 * float(ritz[-1]) / half - 1)
+        # The filter damps the interval from 0 to twice this.
+        half_width = float(max(ritz[0], ritz[-1] / _LARGEST_GAIN)) / 2
+        # Ritz values of an unconverged block understate the spread, hence the factor of 2.
+        growth = np.arccosh(2 * float(ritz[-1]) / half_width - 1)
         steps = int(np.clip(np.log(2 * _LARGEST_GAIN) / growth, 1, degree))
+        # The recurrence is T₁ = x and Tₖ₊₁ = 2 x Tₖ - Tₖ₋₁, with x = R Rᵀ / half_width - I.
         current = image
-        current /= half
+        current /= half_width
         current -= previous
         for _ in range(steps - 1):
             following = gram(current)
-            following /= half
+            following /= half_width
             following -= current
             following *= 2
             following -= previous

@@ -1,4 +1,8 @@
-"""Symmetric matrices that are known by their products with blocks."""
+"""A symmetric matrix S that is known by its products with blocks, and estimates of its spectrum.
+
+In distance problems the points have their mean at the origin. S is then "centered": it acts only on
+the vectors whose entries sum to zero.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,8 +12,8 @@ import numpy as np
 from bmglobal._linalg.blocks import LANES, column_dots
 from bmglobal._types import Floats
 
-_EXTENT_STEPS = 10  # of Lanczos: the ends of a spectrum to a few per cent
-_BREAKDOWN = 1e-10  # a Lanczos vector shorter than this, relative to S, is rounding
+_EXTENT_STEPS = 10  # So many Lanczos steps find the ends of a spectrum to a few per cent.
+_BREAKDOWN = 1e-10  # A Lanczos vector shorter than this, relative to ‖S‖, is rounding.
 
 
 def center(block: Floats) -> Floats:
@@ -29,7 +33,10 @@ class Symmetric(ABC):
         """S B."""
 
     def recur(self, block: Floats, scale: float, shift: float, older: Floats) -> None:
-        """``older = (scale S + shift I) block - older``, for blocks in the kernels' layout."""
+        """A step of a three-term recurrence: ``older = (scale S + shift I) block - older``.
+
+        Both blocks are in the kernels' layout.
+        """
         np.subtract(scale * self.times(block) + shift * block, older, out=older)
 
     def inverted(self) -> "tuple[Symmetric, float] | None":
@@ -49,7 +56,7 @@ class Symmetric(ABC):
         return np.full((self.size, int(self.centered)), self.size**-0.5)
 
     def confine(self, block: Floats) -> Floats:
-        """Remove those directions from a block, in place."""
+        """Project a block, in place, onto the subspace that S acts on."""
         return center(block) if self.centered else block
 
     def extent(self, rng: np.random.Generator) -> tuple[float, float, float]:
@@ -62,19 +69,22 @@ class Symmetric(ABC):
         """Nodes t and weights m, from Lanczos runs with random starts: Σ m f(t) ≈ tr f(S)."""
         current = self.confine(rng.standard_normal((self.size, LANES)))
         current /= np.sqrt(column_dots(current, current))
-        previous, diagonals, couplings = np.zeros_like(current), [], [np.zeros(LANES)]
+        previous = np.zeros_like(current)
+        # These are the diagonals and off-diagonals of the runs' tridiagonal matrices.
+        alphas, betas = [], [np.zeros(LANES)]
         for _ in range(min(steps, self.dimension)):
-            following = self.times(current) - previous * couplings[-1]
-            diagonals.append(column_dots(current, following))
-            following = self.confine(following - current * diagonals[-1])
-            couplings.append(np.sqrt(column_dots(following, following)))
-            if not couplings[-1].min() > _BREAKDOWN * np.abs(diagonals).max():
+            following = self.times(current) - previous * betas[-1]
+            alphas.append(column_dots(current, following))
+            following = self.confine(following - current * alphas[-1])
+            betas.append(np.sqrt(column_dots(following, following)))
+            if not betas[-1].min() > _BREAKDOWN * np.abs(alphas).max():
                 break
-            previous, current = current, following / couplings[-1]
-        order, bands = np.arange(len(diagonals)), np.zeros((LANES, len(diagonals), len(diagonals)))
-        bands[:, order, order] = np.transpose(diagonals)
-        bands[:, order[1:], order[:-1]] = np.transpose(couplings)[:, 1:-1]
-        nodes, vectors = np.linalg.eigh(bands)
+            previous, current = current, following / betas[-1]
+        order = np.arange(len(alphas))
+        tridiagonals = np.zeros((LANES, len(alphas), len(alphas)))
+        tridiagonals[:, order, order] = np.transpose(alphas)
+        tridiagonals[:, order[1:], order[:-1]] = np.transpose(betas)[:, 1:-1]
+        nodes, vectors = np.linalg.eigh(tridiagonals)
         return nodes.ravel(), vectors[:, 0].ravel() ** 2 * self.dimension / LANES
 
 

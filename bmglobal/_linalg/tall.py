@@ -1,4 +1,8 @@
-"""Tall blocks on several threads, with the same bits on any number of them."""
+"""Products and orthonormalisation of tall, skinny blocks, on several threads.
+
+Sums over the rows are taken in panels, which are ranges of rows that depend on the shape alone. So
+results have the same bits on any number of threads. Small products are left to NumPy.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,12 +15,13 @@ from bmglobal._kernels.crowding import team
 from bmglobal._linalg import blocks
 from bmglobal._types import Floats, Precision, Reals
 
-_LEAST_WORK = 100_000  # multiply-adds under which NumPy's call is the quicker
-_LEAST_COPY = 8_000  # and elements to copy
-_PANEL_WORK = 200_000  # multiply-adds that make a panel worth a thread's waking
-_PANEL_ROWS = 200  # rows under which adding up the panels' sums takes too long
+_LEAST_WORK = 100_000  # Under so many multiply-adds, NumPy is quicker than the kernel.
+_LEAST_COPY = 8_000  # The same holds for a copy of under so many elements.
+_PANEL_WORK = 200_000  # A panel needs so many multiply-adds to be worth waking a thread.
+_PANEL_ROWS = 200  # With fewer rows in a panel, adding up the panels' sums takes too long.
 _MOST_PANELS = 32
-_MILD = 10  # columns that magnify rounding less than this need only one pass
+# A pass of orthonormalisation that magnifies rounding by less than this need not be repeated.
+_SAFE_MAGNIFICATION = 10
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ class TallSkinny:
         return np.asarray(np.add.reduce(parts))
 
     def copy(self, block: Reals, out: Reals, scales: Floats | None = None) -> Reals:
-        """``out = block * scales``, and 0 in any more columns that it has."""
+        """``out = block * scales``, with 0 in any further columns of ``out``."""
         height, width = block.shape
         fits = scales is None or scales.shape == (width,)
         if not (fits and height == len(out) and width <= out.shape[1]):
@@ -79,10 +84,13 @@ class TallSkinny:
         """The blocks side by side in a new one, and columns of 0 up to ``width``."""
         filled = [part for part in parts if part.shape[1]] or parts[:1]
         width = max(width, sum(part.shape[1] for part in filled))
-        out, done = blocks.empty(len(parts[0]), width, precision), 0
+        out = blocks.empty(len(parts[0]), width, precision)
+        first = 0
         for part in filled[:-1]:
-            self.copy(part, out[:, done : (done := done + part.shape[1])])
-        self.copy(filled[-1], out[:, done:])
+            last = first + part.shape[1]
+            self.copy(part, out[:, first:last])
+            first = last
+        self.copy(filled[-1], out[:, first:])
         return out
 
     def project_out(self, block: Reals, basis: Reals) -> Reals:
@@ -101,21 +109,23 @@ class TallSkinny:
         # The first pass leaves errors of rounding / floor; the second starts well conditioned.
         for floor in (1e-13, 0.1):
             self.project_out(result, basis)
-            axes, stretch = blocks.whitening(self.inner(result, result), floor)
-            result = self.product(result, axes)
-            if stretch < _MILD:
+            transform, magnification = blocks.whitening(self.inner(result, result), floor)
+            result = self.product(result, transform)
+            if magnification < _SAFE_MAGNIFICATION:
                 break
         return result
 
     def orthonormal(self, block: Floats) -> Floats:
         """The Q of a thin QR factorisation, up to the signs of its columns."""
         result = block
-        for _ in range(2):  # the second pass mends what the first one's rounding left
+        for _ in range(2):  # Cholesky QR is repeated, to mend the first pass's rounding.
             found = blocks.gram_triangle(self.inner(result, result), condition=1e6)
             if found is None:
                 return np.asarray(scipy.linalg.qr(block, mode="economic", check_finite=False)[0])
-            result = self.product(result, found[1])
-            if np.abs(found[1] * np.linalg.norm(found[0], axis=0)[:, None]).max() < _MILD:
+            triangle, inverse = found
+            result = self.product(result, inverse)
+            column_norms = np.linalg.norm(triangle, axis=0)
+            if np.abs(inverse * column_norms[:, None]).max() < _SAFE_MAGNIFICATION:
                 break
         return result
 
@@ -128,8 +138,10 @@ SERIAL = TallSkinny(1)
 
 def _is_row_major(block: Reals, dtype: np.dtype) -> bool:
     """Whether the block has adjacent columns, and rows a whole stride apart."""
-    across, along = block.strides
-    return block.dtype == dtype and along == dtype.itemsize and across % along == 0
+    row_stride, column_stride = block.strides
+    return (
+        block.dtype == dtype and column_stride == dtype.itemsize and row_stride % column_stride == 0
+    )
 
 
 def _row_major(block: Reals, dtype: np.dtype) -> Reals:

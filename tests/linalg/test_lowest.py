@@ -12,10 +12,10 @@ from tests import dense_psd
 
 
 def bounds_of(S, width, rng):
-    probe = RitzPairs.of(S, np.zeros((S.size, 0)), np.zeros((S.size, 0)), width, rng)
-    probe = probe.filtered(100, np.inf)
-    return probe, np.array(
-        list(itertools.islice(least_eigenvalue_bounds(probe, rng, 5, np.inf), 25))
+    pairs = RitzPairs.of(S, np.zeros((S.size, 0)), np.zeros((S.size, 0)), width, rng)
+    pairs = pairs.filtered(100, np.inf)
+    return pairs, np.array(
+        list(itertools.islice(least_eigenvalue_bounds(pairs, rng, 5, np.inf), 25))
     )
 
 
@@ -34,14 +34,14 @@ def test_the_bounds_enclose_the_least_eigenvalue(n, centered, power, seed):
 
 @pytest.mark.parametrize("share", [0.5, 1 - 1e-6, 1.5, 30])
 def test_a_chain_is_factorised(share):
-    """A path's least eigenvalue is known, and far too small beside the rest for Lanczos."""
+    """A path's least eigenvalue is known, and far too small, relative to ‖S‖, for Lanczos."""
     n, ends = 3000, np.arange(3000, dtype=np.int32)
     lowest = 4 * np.sin(np.pi / 2 / n) ** 2
     S = Laplacian(Graph(n, ends[:-1], ends[1:], 1), np.ones(n - 1), -share * lowest)
     waves = np.cos(np.pi * np.outer(ends + 0.5, np.arange(1, 9)) / n)
     rng = np.random.default_rng(0)
-    probe = RitzPairs.of(S, waves[:, :0], waves + 1e-5 * rng.normal(size=waves.shape), 8, rng)
-    lower, upper = list(itertools.islice(least_eigenvalue_bounds(probe, rng, 3, np.inf), 6))[-1]
+    pairs = RitzPairs.of(S, waves[:, :0], waves + 1e-5 * rng.normal(size=waves.shape), 8, rng)
+    lower, upper = list(itertools.islice(least_eigenvalue_bounds(pairs, rng, 3, np.inf), 6))[-1]
     assert lower <= (1 - share) * lowest <= upper + 1e-15
     assert upper - lower < 1e-3 * lowest
 
@@ -53,4 +53,4 @@ def test_what_is_indefinite_or_would_fill_in_is_not_factorised():
     weights[40] = -1
     assert Laplacian(path, weights, -1e-4).inverted() is None
     i, j, _ = dense_psd.sample(400, 0.05)
-    assert not Graph(400, i.astype(np.int32), j.astype(np.int32), 1).thin
+    assert not Graph(400, i.astype(np.int32), j.astype(np.int32), 1).is_cheap_to_factorise
