@@ -22,7 +22,7 @@ _COMMANDS = {
     "demo": demo,
 }
 _BAD_INPUT = 2
-_INTERRUPTED = 130  # the shell's code for Ctrl-C: it came before there was any result
+_INTERRUPTED = 130  # The shell's code for Ctrl-C, used if it came before there was any result.
 
 
 class _Parser(argparse.ArgumentParser):
@@ -55,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return int(options.run(options))
     except InputError as error:
         return _fail(str(error), _BAD_INPUT)
-    except BrokenPipeError:  # the reader, such as head, has had enough
+    except BrokenPipeError:  # The reader, such as head, has closed the pipe.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:

@@ -15,7 +15,7 @@ from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, checked_setti
 from bmglobal._errors import InputError
 
 _STOPPED_EARLY = 3
-_ENDINGS = {
+_STOP_REASONS = {
     Status.STALLED: "no more progress was possible; raise --tol or --lam",
     Status.MAX_ITER: "stopped by --max-iter",
     Status.MAX_TIME: "stopped by --max-time",
@@ -30,14 +30,22 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("stopping and resources")
     add = group.add_argument
     add("--tol", type=float, default=DEFAULT_TOL, help="relative gap (default %(default)g)")
-    add("--max-iter", type=int, default=DEFAULT_MAX_ITER, metavar="N",
-        help="most outer iterations (default %(default)d)")  # fmt: skip
+    add(
+        "--max-iter",
+        type=int,
+        default=DEFAULT_MAX_ITER,
+        metavar="N",
+        help="most outer iterations (default %(default)d)",
+    )
     add("--max-time", type=float, metavar="SECONDS", help="stop after about this long")
     add("--max-rank", type=int, metavar="K", help="highest rank")
     add("--threads", type=int, metavar="N", help="threads (default: every core allowed)")
     add("--seed", type=int, default=0, help="seed of the random directions (default 0)")
-    add("--progress", action=argparse.BooleanOptionalAction,
-        help="draw a progress bar on standard error (default: at a terminal)")  # fmt: skip
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="draw a progress bar on standard error (default: at a terminal)",
+    )
 
 
 def run_control(options: argparse.Namespace) -> RunControl:
@@ -75,36 +83,40 @@ def _check_output(path: str, inputs: list[str | None]) -> None:
         raise InputError(f"{path} is an input, and would be lost. Give another name.")
 
 
-def unseen(count: int, model: CompletionResult) -> str:
-    """The end of a sentence about some predictions."""
+def unseen_clause(count: int, model: CompletionResult) -> str:
+    """A clause that says how many predictions were for an unseen id, if any were."""
+    if count == 0:
+        return ""
     how = "as 0" if model.ridge is None else "from the offsets"
-    return f", {count:,} with an unseen id and so predicted {how}" * (count > 0)
+    return f", {count:,} with an unseen id and so predicted {how}"
 
 
 def duration(result: Result) -> str:
     count = len(result.history)
-    return f"{result.seconds:.2f} s, {count} iteration{'s' * (count != 1)}"
+    unit = "iteration" if count == 1 else "iterations"
+    return f"{result.seconds:.2f} s, {count} {unit}"
 
 
-def verdict(result: Result, bound: bool = True) -> str:
+def describe_gap(result: Result, bound: bool = True) -> str:
     """The gap, and what it proves, which depends on whether it is a ``bound``."""
-    if result.converged:
-        proof = (
-            "certified optimal" if bound else "converged: a residual, since lambda 0 has no bound"
-        )
-        return f"{result.gap:.1e} ({proof})"
-    return f"{result.gap:.1e} (NOT certified: {_ENDINGS[result.status]})"
+    if not result.converged:
+        meaning = f"NOT certified: {_STOP_REASONS[result.status]}"
+    elif bound:
+        meaning = "certified optimal"
+    else:
+        meaning = "converged: a residual, since lambda 0 has no bound"
+    return f"{result.gap:.1e} ({meaning})"
 
 
 def finish(
-    options: argparse.Namespace, result: Result, facts: dict[str, Any], lines: dict[str, str]
+    options: argparse.Namespace, result: Result, json_fields: dict[str, Any], lines: dict[str, str]
 ) -> int:
     """Print the JSON or the summary, and give the exit code."""
     if options.json:
         shared = ("objective", "gap", "converged", "status", "seconds")
-        facts = {key: getattr(result, key) for key in shared} | facts
-        # JSON has no infinity.
-        print(json.dumps(facts | {"gap": result.gap if math.isfinite(result.gap) else None}))
+        json_fields = {key: getattr(result, key) for key in shared} | json_fields
+        gap = result.gap if math.isfinite(result.gap) else None  # JSON has no infinity.
+        print(json.dumps(json_fields | {"gap": gap}))
     else:
         width = max(map(len, lines)) + 2
         print("\n".join(f"{title:<{width}}{text}" for title, text in lines.items()))

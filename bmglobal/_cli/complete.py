@@ -27,32 +27,78 @@ HELP = "Fill in a matrix from the entries in a file, and certify the optimum."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add, either = parser.add_argument, argparse.BooleanOptionalAction
-    add("file", metavar="FILE", help="a line of (row, column, value) for each entry, or a table "
-        "with holes: text, xlsx, Matrix Market, .npy, .npz or .mat")  # fmt: skip
-    add("--lam", type=_number_or_word, default="auto", metavar="L", help="weight of the nuclear "
-        "norm: a larger one gives a lower rank (default: chosen on held-out entries)")  # fmt: skip
-    add("--offsets", action=either, help="fit a mean, and offsets for the rows and columns "
-        "(default: unless --lam is given)")  # fmt: skip
-    add("--standardize", action=either, help="give each column mean 0 and variance 1 first "
-        "(default: if their units differ, unless --lam is given)")  # fmt: skip
-    add("--loss", choices=tuple(NAMED_LOSSES), default="squared", help="huber is for outliers, and "
-        "logistic for labels of 0 and 1, or of -1 and 1 (default: squared)")  # fmt: skip
+    _add_model_arguments(parser)
+    common.add_solver_arguments(parser)
+    _add_reading_arguments(parser)
+
+
+def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "file",
+        metavar="FILE",
+        help="a line of (row, column, value) for each entry, or a table with holes: "
+        "text, xlsx, Matrix Market, .npy, .npz or .mat",
+    )
+    add(
+        "--lam",
+        type=_number_or_word,
+        default="auto",
+        metavar="L",
+        help="weight of the nuclear norm: a larger one gives a lower rank "
+        "(default: chosen on held-out entries)",
+    )
+    add(
+        "--offsets",
+        action=argparse.BooleanOptionalAction,
+        help="fit a mean, and offsets for the rows and columns (default: unless --lam is given)",
+    )
+    add(
+        "--standardize",
+        action=argparse.BooleanOptionalAction,
+        help="give each column mean 0 and variance 1 first "
+        "(default: if their units differ, unless --lam is given)",
+    )
+    add(
+        "--loss",
+        choices=tuple(NAMED_LOSSES),
+        default="squared",
+        help="huber is for outliers; logistic is for labels of 0 and 1, or of -1 and 1; and "
+        "poisson is for counts, and predicts their rates (default: squared)",
+    )
     add("--delta", type=float, help="the error from which Huber's loss is linear (default: 1)")
     add("--weights", metavar="FILE", help="a weight for each entry, laid out as FILE is")
     add("--test", metavar="FILE", help="held-out entries, on which to report the RMSE")
     add("--out", metavar="MODEL", help="save the model, for predict, recommend and bmglobal.load")
     add("--filled", metavar="FILE", help="write the data back with its holes filled in")
     add("--plot", metavar="FILE", help="draw the run, the spectrum and the choice of lambda")
-    add("--method", choices=METHODS, default="fast", help="'reference' takes the same steps as "
-        "the authors' MATLAB release (default: fast)")  # fmt: skip
-    common.add_solver_arguments(parser)
+    add(
+        "--method",
+        choices=METHODS,
+        default="fast",
+        help="'reference' takes the same steps as the authors' MATLAB release (default: fast)",
+    )
+
+
+def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading (each is otherwise guessed)").add_argument
     add("--layout", choices=LAYOUTS, help="a line for each entry, or for each row of the matrix")
-    add("--columns", metavar="R,C,V", help="a long table's columns, or those of a wide one that "
-        "hold the matrix: by name or counted from 1")  # fmt: skip
-    add("--header", action=either, help="whether a wide table's first line names the columns")
-    add("--index", action=either, help="whether its first column names the rows")
+    add(
+        "--columns",
+        metavar="R,C,V",
+        help="a long table's columns, or those of a wide one that hold the matrix: "
+        "by name or counted from 1",
+    )
+    add(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether a wide table's first line names the columns",
+    )
+    add(
+        "--index",
+        action=argparse.BooleanOptionalAction,
+        help="whether its first column names the rows",
+    )
     add("--variable", metavar="NAME", help="the matrix in a .mat or .npz file, or the sheet")
     add("--test-variable", metavar="NAME", help="the same for --test (default: Mtest)")
     add("--weight-columns", metavar="R,C,W", help="--columns for --weights, which may be FILE")
@@ -69,7 +115,7 @@ def _number_or_word(text: str) -> float | str:
 
 def run(options: argparse.Namespace) -> int:
     # Faults in the flags are reported before a large file is read.
-    auto = checked_lambda(options.lam, "--lam") is None
+    lam_is_auto = checked_lambda(options.lam, "--lam") is None
     common.run_control(options)
     outputs = {"saved": options.out, "filled": options.filled, "plot": options.plot}
     common.check_outputs(list(outputs.values()), [options.file, options.test, options.weights])
@@ -84,7 +130,7 @@ def run(options: argparse.Namespace) -> int:
     loss = options.loss if options.delta is None else Huber(options.delta)
     standardize = options.standardize
     if standardize is None:
-        standardize = auto and options.loss == "squared" and units_differ(data)
+        standardize = lam_is_auto and options.loss == "squared" and units_differ(data)
     arguments = CompletionArguments(
         options.method, weights, options.offsets, loss, standardize, test=test
     )
@@ -99,35 +145,41 @@ def run(options: argparse.Namespace) -> int:
 
     lines = {"file": f"{options.file}: {data.description}", **summary(result)}
     if holdout:
-        unseen = common.unseen(holdout.unseen, result)
+        unseen = common.unseen_clause(holdout.unseen, result)
         lines["test RMSE"] = f"{result.test_rmse:.5g} on {holdout.count:,} entries{unseen}"
     lines |= {title: path for title, path in outputs.items() if path}
-    return common.finish(options, result, facts(result), lines)
+    return common.finish(options, result, json_fields(result), lines)
 
 
 def summary(result: CompletionResult) -> dict[str, str]:
     """The lines that describe a completion."""
     m, n = result.shape
-    lam, share = f"{result.lam:g}", 100 * result.observed / m / n
+    lam = f"{result.lam:g}"
+    share = 100 * result.observed / m / n
     if result.validation is not None and len(result.validation):
         errors = result.validation[:, 1]
         error = f"{'an RMSE' if result.loss == 'squared' else 'a mean loss'} of {errors.min():.4g}"
         lam += f" (the best of {len(errors)} on held-out entries, with {error})"
     model = "X" if result.ridge is None else f"X, a mean, and offsets of weight {result.ridge:g}"
-    model += f", under the {result.loss} loss" * (result.loss != "squared")
-    hint = " (X = 0: lower --lam)" * (result.rank == 0 and result.validation is None)
+    if result.loss != "squared":
+        model += f", under the {result.loss} loss"
+    if result.col_scales is not None:
+        model += ", on standardised columns"
+    rank = f"{result.rank}"
+    if result.rank == 0 and result.validation is None and result.converged:
+        rank += " (X = 0: lower --lam)"
     return {
         "data": f"{m:,} x {n:,}, {result.observed:,} observed ({share:.3g}%)",
-        "model": model + ", on standardised columns" * (result.col_scales is not None),
+        "model": model,
         "lambda": lam,
-        "rank": f"{result.rank}" + hint * result.converged,
+        "rank": rank,
         "objective": f"{result.objective:.10g}",
-        "gap": common.verdict(result),
+        "gap": common.describe_gap(result),
         "time": common.duration(result),
     }
 
 
-def facts(result: CompletionResult) -> dict[str, Any]:
+def json_fields(result: CompletionResult) -> dict[str, Any]:
     """The keys that a completion adds to the JSON."""
     return {key: getattr(result, key) for key in ("rank", "lam", "shape", "observed", "test_rmse")}
 
@@ -135,10 +187,16 @@ def facts(result: CompletionResult) -> dict[str, Any]:
 def _read(
     options: argparse.Namespace,
 ) -> tuple[Observations, Observations | None, Observations | None]:
+    """The data, and any test entries and weights."""
     hints = Hints(
-        options.layout, options.columns, options.header, options.index, options.variable,
-        options.missing, options.repeats,
-    )  # fmt: skip
+        options.layout,
+        options.columns,
+        options.header,
+        options.index,
+        options.variable,
+        options.missing,
+        options.repeats,
+    )
     data = read(options.file, hints, ("M",))
     weights = None
     if options.weights:
@@ -151,6 +209,7 @@ def _read(
     if options.test is None:
         return data, None, weights
     # In the training file itself, M must not pass for the test matrix.
-    same = os.path.exists(options.test) and os.path.samefile(options.test, options.file)
+    is_same_file = os.path.exists(options.test) and os.path.samefile(options.test, options.file)
     hints = replace(hints, variable=options.test_variable, repeats=None)
-    return data, read(options.test, hints, ("Mtest",) if same else ("Mtest", "M")), weights
+    variables = ("Mtest",) if is_same_file else ("Mtest", "M")
+    return data, read(options.test, hints, variables), weights

@@ -14,10 +14,18 @@ HELP = "Find a molecule's shape from short distances, or run the paper's experim
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     embed.add_arguments(parser, default="-10 sqrt(n) / sum(d^2)")
     add = parser.add_argument_group("molecules").add_argument
-    add("--refine", action=argparse.BooleanOptionalAction, default=True,
-        help="improve the three leading axes by a local search (default: on)")  # fmt: skip
-    add("--truth", metavar="STRUCTURE", help="a PDB or mmCIF file with the same heavy atoms in the "
-        "same order, from which to report the RMSD")  # fmt: skip
+    add(
+        "--refine",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="improve the three leading axes by a local search (default: on)",
+    )
+    add(
+        "--truth",
+        metavar="STRUCTURE",
+        help="a PDB or mmCIF file with the same heavy atoms in the same order, "
+        "from which to report the RMSD",
+    )
 
 
 def run(options: argparse.Namespace) -> int:

@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 
 from bmglobal._cli import common
-from bmglobal._cli.complete import facts, summary
+from bmglobal._cli.complete import json_fields, summary
 from bmglobal._completion.fitting import CompletionArguments, fit_completion
 
 HELP = "Hide half of scikit-learn's digits, and fill them in. Needs no download."
@@ -20,13 +20,14 @@ def run(options: argparse.Namespace) -> int:
 
     pixels = load_digits().data
     hidden = np.random.default_rng(0).permutation(pixels.size).reshape(pixels.shape) % 2 == 0
-    shown, held = np.where(hidden, np.nan, pixels), np.where(hidden, pixels, np.nan)
-    arguments = CompletionArguments(test=held)
+    shown, held_out = np.where(hidden, np.nan, pixels), np.where(hidden, pixels, np.nan)
+    arguments = CompletionArguments(test=held_out)
     result, _ = fit_completion(shown, "auto", arguments, common.run_control(options))
-    baseline = float(np.sqrt(np.nanmean((held - np.nanmean(shown, axis=0)) ** 2)))
+    baseline = float(np.sqrt(np.nanmean((held_out - np.nanmean(shown, axis=0)) ** 2)))
     lines = {
         "demo": "8 x 8 images of digits, one to a row, with half of the pixels hidden",
         **summary(result),
         "error": f"RMSE {result.test_rmse:.2f} on hidden pixels; column means get {baseline:.2f}",
     }
-    return common.finish(options, result, {**facts(result), "column_means_rmse": baseline}, lines)
+    fields = json_fields(result) | {"column_means_rmse": baseline}
+    return common.finish(options, result, fields, lines)

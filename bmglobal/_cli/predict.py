@@ -21,8 +21,11 @@ HELP = "Predict the cells that a file lists, from a saved model."
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="what 'bmglobal complete --out' saved")
-    add("pairs", metavar="PAIRS", help="a line of row id and column id for each cell. A column of "
-        "true values gives the RMSE")  # fmt: skip
+    add(
+        "pairs",
+        metavar="PAIRS",
+        help="a line of row id and column id for each cell. A column of true values gives the RMSE",
+    )
     add(
         "--columns",
         metavar="R,C",
@@ -42,15 +45,16 @@ def run(options: argparse.Namespace) -> int:
     from bmglobal._io.read import cells
 
     common.check_outputs([options.out], [options.model, options.pairs])
-    model = completion(options.model)
-    *both, truth = cells.read(options.pairs, options.columns, tuple(model._lookups))
-    (rows, row_labels), (cols, col_labels) = both[0], both[1]
-    i, j = (
-        places(model, 0, row_labels, options.pairs)[rows],
-        places(model, 1, col_labels, options.pairs)[cols],
-    )
-    values, unseen = model._at(i, j), int(np.count_nonzero((i == ids.UNKNOWN) | (j == ids.UNKNOWN)))
-    note, rmse = f"{len(values):,} predictions{common.unseen(unseen, model)}", None
+    model = load_completion(options.model)
+    *sides, truth = cells.read(options.pairs, options.columns, tuple(model._lookups))
+    rows, row_labels = sides[0]
+    cols, col_labels = sides[1]
+    i = positions(model, 0, row_labels, options.pairs)[rows]
+    j = positions(model, 1, col_labels, options.pairs)[cols]
+    values = model._at(i, j)
+    unseen = int(np.count_nonzero((i == ids.UNKNOWN) | (j == ids.UNKNOWN)))
+    note = f"{len(values):,} predictions{common.unseen_clause(unseen, model)}"
+    rmse = None
     if truth is not None and np.isfinite(truth).any():
         truth = truth.clip(0) if model.loss == "logistic" else truth
         rmse = float(np.sqrt(np.mean((values - truth)[np.isfinite(truth)] ** 2)))
@@ -63,15 +67,15 @@ def run(options: argparse.Namespace) -> int:
     return finish(options, table, {"unseen": unseen, "test_rmse": rmse}, note)
 
 
-def completion(path: str) -> CompletionResult:
+def load_completion(path: str) -> CompletionResult:
     model = load(path)
     if not isinstance(model, CompletionResult):
         raise InputError(f"{path} holds points, not a matrix. Give what 'bmglobal complete' saved.")
     return model
 
 
-def places(model: CompletionResult, axis: int, texts: tuple[str, ...], name: str) -> Indices:
-    """Of ids that came as text."""
+def positions(model: CompletionResult, axis: int, texts: tuple[str, ...], name: str) -> Indices:
+    """The positions, along one axis of the model, of ids that came as text."""
     lookup = model._lookups[axis]
     if lookup is None:
         return ids.whole_positions(texts, model.shape[axis], name)
@@ -79,14 +83,14 @@ def places(model: CompletionResult, axis: int, texts: tuple[str, ...], name: str
 
 
 def finish(
-    options: argparse.Namespace, table: dict[str, list[Any]], facts: dict[str, Any], note: str
+    options: argparse.Namespace, table: dict[str, list[Any]], json_fields: dict[str, Any], note: str
 ) -> int:
     """The table goes to a file or to standard output, and the note to standard error."""
     rows = [tuple(table), *zip(*table.values(), strict=True)]
     if options.out:
         write_rows(options.out, rows)
     if options.json:
-        print(json.dumps(table | facts, default=str))
+        print(json.dumps(table | json_fields, default=str))
     elif not options.out:
         print_rows(sys.stdout, rows)
     if note and not options.json:

@@ -18,10 +18,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     common.check_outputs([options.out], [options.model])
-    model, count = predict.completion(options.model), keywords.whole_number(options.n, "-n")
-    place = int(predict.places(model, 0, (options.row,), "ID")[0])
-    best = model.recommend(place if model.row_labels is None else options.row, count)
+    model = predict.load_completion(options.model)
+    count = keywords.whole_number(options.n, "-n")
+    position = int(predict.positions(model, 0, (options.row,), "ID")[0])
+    best = model.recommend(position if model.row_labels is None else options.row, count)
     table = {"column": [label for label, _ in best], "prediction": [value for _, value in best]}
-    unseen = place == ids.UNKNOWN
+    unseen = position == ids.UNKNOWN
     note = f"The model has never seen {options.row!r}, so these follow the columns' offsets alone."
-    return predict.finish(options, table, {"unseen": unseen}, note * unseen)
+    return predict.finish(options, table, {"unseen": unseen}, note if unseen else "")
