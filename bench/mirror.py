@@ -38,9 +38,14 @@ def main() -> None:
                 for _ in range(given.repeats):  # in turn, so that noise falls on both alike
                     theirs.append(release(parameters(lam, options, **limits))[0][-1][0])
                     result = bg.complete(
-                        matrix, lam, method="reference", options=options, n_threads=given.threads,
-                        tol=1e-12, callback=lambda record: record.iteration == given.iterations,
-                    )  # fmt: skip
+                        matrix,
+                        lam,
+                        method="reference",
+                        options=options,
+                        n_threads=given.threads,
+                        tol=1e-12,
+                        callback=lambda record: record.iteration == given.iterations,
+                    )
                     ours.append((result.history[-1].seconds, result.seconds))
                 (mirror, with_gap), best = min(ours), min(theirs)
                 print(

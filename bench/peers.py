@@ -52,10 +52,18 @@ def _cmfrec(course: Course, steps: int, iterations: int) -> Point:
 
     # float32 is its default, and about twice as quick as its float64.
     model = CMF(
-        k=course.rank, lambda_=course.lam, niter=iterations, nthreads=course.threads,
-        user_bias=False, item_bias=False, center=False, finalize_chol=False,
-        precompute_for_predictions=False, max_cg_steps=steps, use_float=True,
-    )  # fmt: skip
+        k=course.rank,
+        lambda_=course.lam,
+        niter=iterations,
+        nthreads=course.threads,
+        user_bias=False,
+        item_bias=False,
+        center=False,
+        finalize_chol=False,
+        precompute_for_predictions=False,
+        max_cg_steps=steps,
+        use_float=True,
+    )
     listed, began = scipy.sparse.coo_matrix(course.matrix), time.perf_counter()
     model.fit(listed)
     seconds = time.perf_counter() - began

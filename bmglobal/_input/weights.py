@@ -30,10 +30,14 @@ def weighted(data: Observations, weights: Any, name: str) -> tuple[Observations,
     kept, source = np.flatnonzero(w), data._source
     if len(kept) == len(w):
         return data, w
-    return replace(
-        data, rows=data.rows[kept], cols=data.cols[kept], values=data.values[kept],
+    observed = replace(
+        data,
+        rows=data.rows[kept],
+        cols=data.cols[kept],
+        values=data.values[kept],
         _source=source and (lambda entry: source(int(kept[entry]))),
-    ), w[kept]  # fmt: skip
+    )
+    return observed, w[kept]
 
 
 def _aligned(data: Observations, weights: Any) -> Floats:

@@ -35,9 +35,12 @@ def test_a_file_and_nothing_else(run):
 
 @pytest.mark.parametrize(
     "pairs",
-    ["007,1992\n=1+1,1990\nnew,1991\n", "who;what\r\n007;1992\r\n\r\n=1+1;1990\r\nnew;1991",
-     "user\titem\trating\n007\t1992\t3\n=1+1\t1990\t3\nnew\t1991\t3\n"],
-)  # fmt: skip
+    [
+        "007,1992\n=1+1,1990\nnew,1991\n",
+        "who;what\r\n007;1992\r\n\r\n=1+1;1990\r\nnew;1991",
+        "user\titem\trating\n007\t1992\t3\n=1+1\t1990\t3\nnew\t1991\t3\n",
+    ],
+)
 def test_predict(run, pairs):
     run("complete a.csv --out m")
     Path("p.txt").write_text(pairs)
@@ -67,10 +70,20 @@ def test_recommend_and_positions(run):
 
 @pytest.mark.parametrize(
     ("form", "name"),
-    [("wide, German", "f.csv"), ("wide, with text", "f.csv"), ("wide, bare", "f.txt"),
-     ("long", "f.csv"), ("xlsx, wide", "f.xlsx"), ("xlsx, long", "f.xlsx"), ("npy", "f.npy"),
-     ("mat", "f.mat"), ("Matrix Market", "f.mtx"), ("sparse npz", "f.npz"), ("Netflix", "f.csv")],
-)  # fmt: skip
+    [
+        ("wide, German", "f.csv"),
+        ("wide, with text", "f.csv"),
+        ("wide, bare", "f.txt"),
+        ("long", "f.csv"),
+        ("xlsx, wide", "f.xlsx"),
+        ("xlsx, long", "f.xlsx"),
+        ("npy", "f.npy"),
+        ("mat", "f.mat"),
+        ("Matrix Market", "f.mtx"),
+        ("sparse npz", "f.npz"),
+        ("Netflix", "f.csv"),
+    ],
+)
 def test_filled_reads_back_as_the_model_under_the_data(run, form, name):
     Path("in").write_bytes(FORMS[form] if isinstance(FORMS[form], bytes) else FORMS[form].encode())
     assert run(f"complete in --lam 1 --out m --filled {name}")[0] == 0

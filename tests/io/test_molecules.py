@@ -82,7 +82,7 @@ def test_parts_out_of_reach_are_joined(tmp_path):
         ("a.cif", "data_a\nloop_\n_atom_site.id\n'open", "damaged"),
     ],
     ids=range(5),
-)  # fmt: skip
+)
 def test_faults(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(bg.InputError, match=message):

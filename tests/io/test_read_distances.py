@@ -41,10 +41,16 @@ def written(table, part, padded, header, index, separator):
     n, quote = len(table), '"{}"'.format
     rows = [[quote("")] * index + list(map(quote, NAMES[:n]))] * header
     for at, row in enumerate(table):
-        span = {"all": (0, n), "lower": (0, at + 1), "under": (0, at), "upper": (at, n),
-                "over": (at + 1, n)}[part]  # fmt: skip
-        cells = ["NA" if np.isnan(x) else str(x) for x in row[slice(*span)]]
-        cells = [""] * span[0] + cells + [""] * (n - span[1]) if padded else cells
+        spans = {
+            "all": (0, n),
+            "lower": (0, at + 1),
+            "under": (0, at),
+            "upper": (at, n),
+            "over": (at + 1, n),
+        }
+        first, last = spans[part]
+        cells = ["NA" if np.isnan(x) else str(x) for x in row[first:last]]
+        cells = [""] * first + cells + [""] * (n - last) if padded else cells
         rows.append([quote(NAMES[at])] * index + cells)
     return "\n".join(separator.join(row) for row in rows) + "\n"
 
@@ -63,9 +69,16 @@ def test_tables(tmp_path, n, part, padded, separator, header, index):
 @pytest.mark.parametrize("labels", [NAMES, list("0123456"), list("1234567"), list("9753186")])
 @pytest.mark.parametrize(
     "style",
-    [{}, {"sep": ";", "decimal": ","}, {"index_label": "id"}, {"index_label": False},
-     {"index": False}, {"header": False}, {"lineterminator": "\r\n", "na_rep": "-"}],
-)  # fmt: skip
+    [
+        {},
+        {"sep": ";", "decimal": ","},
+        {"index_label": "id"},
+        {"index_label": False},
+        {"index": False},
+        {"header": False},
+        {"lineterminator": "\r\n", "na_rep": "-"},
+    ],
+)
 def test_what_pandas_writes(tmp_path, n, labels, style):
     table = table_of(n, holes=n > 3) * 1.01
     text = pd.DataFrame(table, labels[:n], labels[:n]).to_csv(**style)

@@ -123,9 +123,13 @@ def candidates(table: Table) -> list[int]:
 
 
 def find(
-    file: str, names: list[str] | None, width: int, columns: Sequence[str | int],
-    counts: Container[int], wanted: str,
-) -> list[int]:  # fmt: skip
+    file: str,
+    names: list[str] | None,
+    width: int,
+    columns: Sequence[str | int],
+    counts: Container[int],
+    wanted: str,
+) -> list[int]:
     """The columns that the user named. There must be one of ``counts`` of them."""
     header, found = (names or [])[:width], []
     for column in columns.split(",") if isinstance(columns, str) else columns:

@@ -59,10 +59,16 @@ def read(
     if not kept.all():
         rows, cols, values = rows[kept], cols[kept], values[kept]
     return Observations(
-        rows, cols, values, (len(row_labels), len(col_labels)),
-        row_labels, col_labels, "; ".join(notes), parsed.source(kept),
+        rows,
+        cols,
+        values,
+        (len(row_labels), len(col_labels)),
+        row_labels,
+        col_labels,
+        "; ".join(notes),
+        parsed.source(kept),
         _sheet=Listing(table.separator, names),
-    )  # fmt: skip
+    )
 
 
 def guess_columns(table: Table) -> list[int]:

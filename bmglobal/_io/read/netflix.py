@@ -23,10 +23,15 @@ def read(name: str, content: bytes) -> Observations:
     """Users are the rows, and films the columns."""
     try:
         frame = pd.read_csv(
-            io.BytesIO(content.replace(b":", b",%d" % _FILM)), header=None, names=[0, 1],
-            usecols=[0, 1], index_col=False, dtype=np.float64, skip_blank_lines=False,
+            io.BytesIO(content.replace(b":", b",%d" % _FILM)),
+            header=None,
+            names=[0, 1],
+            usecols=[0, 1],
+            index_col=False,
+            dtype=np.float64,
+            skip_blank_lines=False,
             skipinitialspace=True,
-        )  # fmt: skip
+        )
         ids, values = frame[0].to_numpy(), frame[1].to_numpy()
         if (np.isnan(ids) != np.isnan(values)).any() or (np.nan_to_num(ids) % 1).any():
             raise ValueError
@@ -42,8 +47,12 @@ def read(name: str, content: bytes) -> Observations:
     films, col_labels = whole_ids(ids[is_film].astype(np.int64))
     rows, row_labels = whole_ids(ids[lines].astype(np.int64))
     return Observations(
-        rows, films[np.cumsum(is_film, dtype=np.int32)[lines] - 1], values[lines],
-        (len(row_labels), len(col_labels)), row_labels, col_labels,
+        rows,
+        films[np.cumsum(is_film, dtype=np.int32)[lines] - 1],
+        values[lines],
+        (len(row_labels), len(col_labels)),
+        row_labels,
+        col_labels,
         "the Netflix Prize's blocks, with users as rows",
         Lines(name, (lines + 1).astype(np.uint32)),
-    )  # fmt: skip
+    )

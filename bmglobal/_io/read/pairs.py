@@ -51,9 +51,15 @@ def read(table: Table, columns: Sequence[str | int] | None, missing: float | Non
         notes.append(f"lines with a missing value: {unknown:,}")
     atoms = _atoms(parsed, ends, len(labels)) if chosen == [0, 1, 2, 3] else None
     return Distances(
-        i[kept], j[kept], (values[:, kept] / len(values)).sum(axis=0), len(labels), labels,
-        description="; ".join(notes), _atoms=atoms, _source=parsed.source(kept),
-    )  # fmt: skip
+        i[kept],
+        j[kept],
+        (values[:, kept] / len(values)).sum(axis=0),
+        len(labels),
+        labels,
+        description="; ".join(notes),
+        _atoms=atoms,
+        _source=parsed.source(kept),
+    )
 
 
 def _guess_columns(table: Table) -> list[int]:

@@ -56,9 +56,14 @@ def _parsed(text: bytes, table: Table, chosen: list[int]) -> list[Array]:
         raise ValueError
     types: Any = dict.fromkeys(chosen[2:], np.float64)
     frame = pd.read_csv(
-        io.BytesIO(text), sep=table.mark, header=None, usecols=chosen, dtype=types,
-        na_filter=False, low_memory=False,
-    )  # fmt: skip
+        io.BytesIO(text),
+        sep=table.mark,
+        header=None,
+        usecols=chosen,
+        dtype=types,
+        na_filter=False,
+        low_memory=False,
+    )
     ids, values = ([frame[c].to_numpy() for c in part] for part in (chosen[:2], chosen[2:]))
     if len(frame) != lines or not all(own.dtype == np.int64 and own.min() >= 0 for own in ids):
         raise ValueError

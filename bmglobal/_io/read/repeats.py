@@ -23,7 +23,10 @@ def merged(found: Observations, rule: str) -> Observations:
         values = np.add.reduceat(found.values[order], starts) / (counts if rule == "mean" else 1)
     source, note = found._source, f"repeated cells: {(counts > 1).sum():,}, merged by {rule}"
     return replace(
-        found, rows=found.rows[kept], cols=found.cols[kept], values=values,
+        found,
+        rows=found.rows[kept],
+        cols=found.cols[kept],
+        values=values,
         description=f"{found.description}; {note}",
         _source=source and (lambda entry: source(int(kept[entry]))),
-    )  # fmt: skip
+    )

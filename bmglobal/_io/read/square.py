@@ -30,7 +30,7 @@ class _MisfitError(Exception):
 
 
 @dataclass(frozen=True)
-class _Reading:
+class _Interpretation:
     header: list[str] | None
     body: list[Row]
     labelled: bool  # whether the left column holds labels
@@ -74,7 +74,7 @@ def read(
     return None
 
 
-def _readings(rows: list[Row], loose_titles: bool) -> Iterator[_Reading]:
+def _readings(rows: list[Row], loose_titles: bool) -> Iterator[_Interpretation]:
     """The likeliest first."""
     top = next((at for at, row in enumerate(rows) if not (row.is_text or row.is_blank)), len(rows))
     texts = [row for row in rows[:top] if row.is_text and row.cells]
@@ -89,20 +89,20 @@ def _readings(rows: list[Row], loose_titles: bool) -> Iterator[_Reading]:
     header = texts[-1 - len(lone)] if len(texts) > len(lone) else None
     if header and len(header.words) > 1:
         if lone:
-            yield _Reading(header.cells, lone + body, True)
+            yield _Interpretation(header.cells, lone + body, True)
         for labelled in (True,) if named else (False, True):
-            yield _Reading(header.cells, body, labelled)
+            yield _Interpretation(header.cells, body, labelled)
         if not (loose_titles or header.is_comment):
             return
     if _is_numbered(body):
-        yield _Reading(body[0].cells, body[1:], True)
-    yield _Reading(None, body, named)
+        yield _Interpretation(body[0].cells, body[1:], True)
+    yield _Interpretation(None, body, named)
     if lone:
-        yield _Reading(None, lone + body, True)
+        yield _Interpretation(None, lone + body, True)
     if not named and _are_ids(np.array([row.numbers[0] for row in body])):
-        yield _Reading(None, body, True)
+        yield _Interpretation(None, body, True)
     if body[0].cells and len(body) > 2 and _are_ids(body[0].numbers):
-        yield from (_Reading(body[0].cells, body[1:], own) for own in (named, True))
+        yield from (_Interpretation(body[0].cells, body[1:], own) for own in (named, True))
 
 
 def _are_ids(numbers: Floats) -> bool:
@@ -124,7 +124,7 @@ def _is_numbered(body: list[Row]) -> bool:
 
 
 def _fitted(
-    reading: _Reading, missing: float | None
+    reading: _Interpretation, missing: float | None
 ) -> tuple[Floats, ids.Labels | None, list[int]]:
     """The square table, its labels, and the line of each of its rows."""
     body = reading.body
@@ -149,7 +149,7 @@ def _label(text: str) -> str:
     return ids.plain(text).strip()
 
 
-def _names(reading: _Reading, width: int) -> list[str] | None:
+def _names(reading: _Interpretation, width: int) -> list[str] | None:
     """The header without its corner, or blanks at its end."""
     if reading.header is None:
         return None

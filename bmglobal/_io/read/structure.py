@@ -62,10 +62,16 @@ def read(name: str, content: bytes) -> Structure:
     if len(kept) < 2:
         raise InputError(f"{name} has no two atoms but for hydrogens and water. Give a structure.")
     atoms = tuple(
-        Atom(chain.name, part.name, part.seqid.num or 0, part.seqid.icode.strip(), atom.name,
-             atom.element.name)
+        Atom(
+            chain.name,
+            part.name,
+            part.seqid.num or 0,
+            part.seqid.icode.strip(),
+            atom.name,
+            atom.element.name,
+        )
         for chain, part, atom in kept
-    )  # fmt: skip
+    )
     positions = np.array([atom.pos.tolist() for _, _, atom in kept])
     if not (np.abs(positions) < 1e9).all():
         lost = atoms[int(np.argmin((np.abs(positions) < 1e9).all(axis=1)))]

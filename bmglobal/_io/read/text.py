@@ -31,9 +31,11 @@ SEPARATORS = {
 }
 _UNIT = "\x1f"  # stands in for '::', because the fast parser takes one character
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "UTF-32"), (codecs.BOM_UTF32_BE, "UTF-32"),
-    (codecs.BOM_UTF16_LE, "UTF-16"), (codecs.BOM_UTF16_BE, "UTF-16"),
-)  # fmt: skip
+    (codecs.BOM_UTF32_LE, "UTF-32"),
+    (codecs.BOM_UTF32_BE, "UTF-32"),
+    (codecs.BOM_UTF16_LE, "UTF-16"),
+    (codecs.BOM_UTF16_BE, "UTF-16"),
+)
 _OTHER_FORMATS = {
     b"\x1f\x8b": "is compressed twice. Unpack it first",
     b"PK\x03\x04": "is an archive of a kind that is not read here. Save it as CSV",
@@ -109,11 +111,18 @@ class Table:
             warnings.simplefilter("error", pd.errors.ParserWarning)
             try:
                 return pd.read_csv(
-                    io.BytesIO(self.content), sep=separator, header=None, index_col=False,
-                    names=list(range(self.width + 1)), dtype={self.width: object, **types},
-                    keep_default_na=False, na_values=blanks, skip_blank_lines=False,
-                    skipinitialspace=True, quoting=self._quoting,
-                )  # fmt: skip
+                    io.BytesIO(self.content),
+                    sep=separator,
+                    header=None,
+                    index_col=False,
+                    names=list(range(self.width + 1)),
+                    dtype={self.width: object, **types},
+                    keep_default_na=False,
+                    na_values=blanks,
+                    skip_blank_lines=False,
+                    skipinitialspace=True,
+                    quoting=self._quoting,
+                )
             except (pd.errors.ParserError, pd.errors.ParserWarning):
                 raise self.ragged() from None
 

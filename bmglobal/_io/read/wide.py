@@ -93,9 +93,16 @@ def read(name: str, content: bytes, separator: str, hints: Hints) -> Observation
         notes.append(f"without the columns of text {listed}")
     sheet = Sheet(content, separator, lines, chosen, any(sum(row.commas) for row in body))
     return Observations(
-        i, j, table[i, j], table.shape, row_labels, col_labels, ", ".join(notes),
-        Lines(name, np.array(lines, np.uint32)[i]), _sheet=sheet,
-    )  # fmt: skip
+        i,
+        j,
+        table[i, j],
+        table.shape,
+        row_labels,
+        col_labels,
+        ", ".join(notes),
+        Lines(name, np.array(lines, np.uint32)[i]),
+        _sheet=sheet,
+    )
 
 
 def _body(name: str, rows: list[Row]) -> tuple[int, list[Row], list[Row]]:
@@ -194,9 +201,13 @@ def _has_index(header: list[str] | None, table: Floats, texts: set[int], width: 
 
 
 def _chosen(
-    name: str, names: list[str] | None, table: Floats, texts: set[int], has_index: bool,
+    name: str,
+    names: list[str] | None,
+    table: Floats,
+    texts: set[int],
+    has_index: bool,
     columns: Sequence[str | int] | None,
-) -> list[int]:  # fmt: skip
+) -> list[int]:
     """The fields that are columns of the matrix."""
     width = table.shape[1]
     if columns is not None:

@@ -10,8 +10,8 @@ from bmglobal._core.model_file import PathLike, replacing
 
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")  # that a spreadsheet keeps as it is written
-_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # that XML cannot hold
+_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")  # A spreadsheet keeps these as written.
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # XML cannot hold these.
 
 Rows = Iterable[Sequence[Any]]
 
@@ -19,7 +19,7 @@ Rows = Iterable[Sequence[Any]]
 def print_rows(file: IO[str], rows: Rows, separator: str = ",") -> None:
     """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
     safe = (
-        [cell if isinstance(cell, float) else _guarded(str(cell)) for cell in row] for row in rows
+        [cell if isinstance(cell, float) else _escaped(str(cell)) for cell in row] for row in rows
     )
     if len(separator) > 1:
         file.writelines(separator.join(map(str, row)) + "\n" for row in safe)
@@ -45,8 +45,10 @@ def write_workbook(path: PathLike, rows: Rows) -> None:
     sheet = book.create_sheet()
 
     def typed(value: Any) -> Any:
-        if not isinstance(value, str) or _PLAIN_INTEGER.fullmatch(value):
-            return int(value) if isinstance(value, str) else value
+        if not isinstance(value, str):
+            return value
+        if _PLAIN_INTEGER.fullmatch(value):
+            return int(value)
         cell = WriteOnlyCell(sheet, _CONTROL.sub(" ", value))
         cell.data_type = "s"
         return cell if value else None
@@ -57,5 +59,5 @@ def write_workbook(path: PathLike, rows: Rows) -> None:
         book.save(file)
 
 
-def _guarded(text: str) -> str:
+def _escaped(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text

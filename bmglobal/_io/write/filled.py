@@ -22,39 +22,42 @@ _MATRICES = (".npy", ".npz", ".mat", ".mtx")
 
 def check(path: str, data: Observations) -> None:
     """Refuse, before any work is done, a table that could not be written."""
-    (m, n), cure = data.shape, "Save the model with --out, and use bmglobal predict."
-    require_memory(16 * m * n, f"--filled, with {m:,} × {n:,} cells,", cure)
+    m, n = data.shape
+    advice = "Save the model with --out, and use bmglobal predict."
+    require_memory(16 * m * n, f"--filled, with {m:,} × {n:,} cells,", advice)
     if m * n > _MOST_CELLS:
         raise InputError(
             f"--filled, with {m:,} × {n:,} cells, would need about {m * n / 5e7:,.0f} GB, and the "
-            f"limit is {_MOST_CELLS:,} cells. {cure}"
+            f"limit is {_MOST_CELLS:,} cells. {advice}"
         )
     if _suffix(path) == ".xlsx":
         extras.require("openpyxl", "writing a workbook")
-        if (
-            max(m * n if _is_long(data) else m, n * _SHEET_SHAPE[0] // _SHEET_SHAPE[1])
-            >= _SHEET_SHAPE[0]
-        ):
+        most_rows, most_columns = _SHEET_SHAPE
+        rows = m * n if _is_long(data) else m
+        if rows >= most_rows or n >= most_columns:
             raise InputError(f"{m:,} × {n:,} cells do not fit in a sheet. Write a .csv file.")
 
 
 def write(path: str, data: Observations, result: CompletionResult) -> None:
     """Observed values stay as they are. The name's ending chooses the format."""
     table = result._as_data(result._loss_function.inverse_link(result.to_dense()))
-    seen = np.zeros(data.shape, bool)
-    table[data.rows, data.cols], seen[data.rows, data.cols] = data.values, True
+    is_observed = np.zeros(data.shape, bool)
+    table[data.rows, data.cols] = data.values
+    is_observed[data.rows, data.cols] = True
     if _suffix(path) in _MATRICES:
         return _write_matrix(path, table)
     as_workbook = _suffix(path) == ".xlsx"
     separator = getattr(data._sheet, "separator", ",")
-    if _suffix(path) == ".tsv" or (_suffix(path) == ".csv" and separator not in ",;"):
-        separator = "\t" if _suffix(path) == ".tsv" else ","
+    if _suffix(path) == ".tsv":
+        separator = "\t"
+    elif _suffix(path) == ".csv" and separator not in ",;":
+        separator = ","
     if _is_long(data):
         rows = _long(table, data)
     elif data._sheet is None:
         rows = (row.tolist() for row in table)
     else:
-        rows = _wide(table, seen, data._sheet, as_workbook)
+        rows = _wide(table, is_observed, data._sheet, as_workbook)
     return write_workbook(path, rows) if as_workbook else write_rows(path, rows, separator)
 
 
@@ -70,10 +73,11 @@ def _write_matrix(path: str, table: Floats) -> None:
     import scipy.io
 
     writers: dict[str, Any] = {
-        ".npy": np.save, ".mtx": scipy.io.mmwrite,
+        ".npy": np.save,
+        ".mtx": scipy.io.mmwrite,
         ".npz": lambda file, M: np.savez(file, M=M),
         ".mat": lambda file, M: scipy.io.savemat(file, {"M": M}),
-    }  # fmt: skip
+    }
     with replacing(path) as file:
         writers[_suffix(path)](file, table)
 
@@ -87,21 +91,21 @@ def _long(table: Floats, data: Observations) -> Iterator[list[Any]]:
             yield [label, column, value]
 
 
-def _wide(table: Floats, seen: Any, sheet: Any, as_numbers: bool) -> Iterator[list[Any]]:
+def _wide(table: Floats, is_observed: Any, sheet: Any, as_numbers: bool) -> Iterator[list[Any]]:
     """The file's own lines, titles and columns of text too."""
     from bmglobal._io.read.grid import records
     from bmglobal._io.read.text import split
 
-    places = {line: at for at, line in enumerate(sheet.lines)}
-    mark = "," if sheet.decimal_comma else "."
+    row_of_line = {line: row for row, line in enumerate(sheet.lines)}
+    decimal_mark = "," if sheet.decimal_comma else "."
     for line, text in records(sheet.content):
         cells: list[Any] = split(text, sheet.separator)
-        if (at := places.get(line)) is not None:
+        if (row := row_of_line.get(line)) is not None:
             for field, value, known in zip(
-                sheet.columns, table[at].tolist(), seen[at], strict=True
+                sheet.columns, table[row].tolist(), is_observed[row], strict=True
             ):
                 if as_numbers:
                     cells[field] = value
                 elif not known:
-                    cells[field] = f"{value:.10g}".replace(".", mark)
+                    cells[field] = f"{value:.10g}".replace(".", decimal_mark)
         yield cells

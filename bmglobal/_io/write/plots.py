@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
-_MOST_NAMED = 70  # points whose labels can still be read
+_MOST_NAMED = 70  # With more points than this, their labels could not be read.
 _LONGEST_LABEL = 24
-_LEAST_GAP = 1e-16  # a logarithmic axis has no 0
+_LEAST_GAP = 1e-16  # A logarithmic axis has no 0.
 
 
 def check(path: PathLike) -> str:
@@ -39,8 +39,9 @@ def completion(path: PathLike, result: CompletionResult, estimates: list[float])
     from matplotlib.ticker import MaxNLocator
 
     curve = result.validation if result.validation is not None and len(result.validation) else None
-    figure = Figure(figsize=(11, 8) if curve is not None else (14, 4.5), layout="constrained")
-    gap, rank, spectrum, *rest = np.ravel(figure.subplots(*(1, 3) if curve is None else (2, 2)))
+    size, grid = ((14, 4.5), (1, 3)) if curve is None else ((11, 8), (2, 2))
+    figure = Figure(figsize=size, layout="constrained")
+    gap, rank, spectrum, *rest = np.ravel(figure.subplots(*grid))
     seconds = [record.seconds for record in result.history]
     gap.plot(
         seconds[: len(estimates)], np.clip(estimates, _LEAST_GAP, None), "o-", label="estimate"
@@ -68,7 +69,7 @@ def completion(path: PathLike, result: CompletionResult, estimates: list[float])
 
 
 def embedding(path: PathLike, result: EmbeddingResult, truth: Floats | None = None) -> None:
-    """The points on their first two axes, beside any true ones, and the eigenvalues."""
+    """The points on their first two axes, with any true ones, and the eigenvalues."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(11, 5), layout="constrained")
@@ -82,11 +83,13 @@ def _points(axes: "Axes", result: EmbeddingResult, truth: Floats | None) -> None
     from matplotlib.collections import LineCollection
 
     points = leading_axes(result.coordinates) if result.positions is None else result.positions
-    size, title = float(np.clip(4000 / len(points), 3, 30)), f"{len(points):,} points"
+    size = float(np.clip(4000 / len(points), 3, 30))
+    title = f"{len(points):,} points"
     if truth is not None:
         middle = truth.mean(axis=0)
-        frame = np.linalg.eigh((truth - middle).T @ (truth - middle))[1][:, ::-1]
-        points, true = (result._aligned(truth) - middle) @ frame, (truth - middle) @ frame
+        principal_axes = np.linalg.eigh((truth - middle).T @ (truth - middle))[1][:, ::-1]
+        points = (result._aligned(truth) - middle) @ principal_axes
+        true = (truth - middle) @ principal_axes
         errors = list(np.stack([points[:, :2], true[:, :2]], axis=1))
         axes.add_collection(LineCollection(errors, colors="0.8", linewidths=0.5, zorder=0))
         axes.scatter(true[:, 0], true[:, 1], size, "0.55", linewidths=0, label="true")
@@ -100,9 +103,13 @@ def _points(axes: "Axes", result: EmbeddingResult, truth: Floats | None) -> None
     elif result.labels and len(points) <= _MOST_NAMED:
         for label, point in zip(result.labels, points, strict=True):
             axes.annotate(
-                str(label)[:_LONGEST_LABEL], point[:2], (3, 3), textcoords="offset points",
-                fontsize=8, parse_math=False,
-            )  # fmt: skip
+                str(label)[:_LONGEST_LABEL],
+                point[:2],
+                (3, 3),
+                textcoords="offset points",
+                fontsize=8,
+                parse_math=False,
+            )
     axes.margins(0.08)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(xlabel="first principal axis", ylabel="second principal axis", title=title)
