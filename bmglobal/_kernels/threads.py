@@ -64,7 +64,7 @@ def serial_blas() -> Iterator[None]:
     crowding.forget_window()
     with _process.lock:
         if _process.solves == 0:
-            _in_temporary_thread(lambda: _process.blas.enter_context(_one_blas_thread()))
+            _aside(lambda: _process.blas.enter_context(_one_blas_thread()))
         _process.solves += 1
     try:
         with _one_blas_thread():
@@ -73,11 +73,14 @@ def serial_blas() -> Iterator[None]:
         with _process.lock:
             _process.solves -= 1
             if _process.solves == 0:
-                _in_temporary_thread(_process.blas.close)
+                _aside(_process.blas.close)
 
 
-def _in_temporary_thread(action: Callable[[], object]) -> None:
-    """threadpoolctl lets no thread lift a limit that was set by another which is still alive."""
+def _aside(action: Callable[[], object]) -> None:
+    """Run an action on a temporary thread.
+
+    threadpoolctl lets no thread lift a limit that was set by another which is still alive.
+    """
     thread = threading.Thread(target=action)
     thread.start()
     thread.join()
