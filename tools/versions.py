@@ -44,7 +44,7 @@ def requirements(pyproject: dict[str, Any]) -> list[str]:
 
 
 def at_lower_bound(requirement: str) -> str:
-    """Turn ``numpy>=1.26`` into ``numpy==1.26``, which is 1.26.0 and no later patch."""
+    """Turn ``pandas>=2.1`` into ``pandas==2.1``, which is 2.1.0 and no later patch."""
     match = re.fullmatch(r"([\w.-]+) *>= *([\d.]+)(,[^;]*)?", requirement)
     if match is None:
         raise SystemExit(f"Write {requirement!r} in pyproject.toml as name>=version.")
