@@ -101,6 +101,8 @@ def main(arguments: list[str]) -> None:
     environment = ends[end](tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8")))
     prefix = ROOT / "build/versions" / end
     os.environ["PATH"] = f"{prefix / 'bin'}{os.pathsep}{os.environ['PATH']}"
+    # Meson tries Cython on the Python that pkg-config finds, which must not be the system's.
+    os.environ["PKG_CONFIG_PATH"] = str(prefix / "lib/pkgconfig")
     os.environ.update(environment.variables)
 
     print(f"== {end}:", *environment.programs, *environment.requirements, flush=True)
