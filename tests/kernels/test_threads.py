@@ -51,7 +51,7 @@ import multiprocessing, joblib
 first = solve()
 with multiprocessing.get_context("fork").Pool(2) as pool:
     assert pool.map_async(solve, [2, 2]).get(60) == [first] * 2
-for backend in "loky", "multiprocessing":
+for backend in "loky", multiprocessing.get_context("fork"):
     jobs = joblib.Parallel(2, backend=backend, timeout=60)
     assert jobs(joblib.delayed(solve)() for _ in range(2)) == [first] * 2
 assert solve() == first
