@@ -1,4 +1,4 @@
-"""Effects: the part of a prediction that is fitted beside X, and is outside the nuclear norm."""
+"""Effects: the part of a prediction that is added to X, and is not under the nuclear norm."""
 
 import math
 from dataclasses import dataclass, replace

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
+from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.model import Model
 from bmglobal._completion.preprocessing import Preprocessing, sort_entries
@@ -39,34 +39,33 @@ class HeldOutEntries:
         values = loss.decoded(loss.encoded(held, "test").values)
         user_cols = _align(held, data, 1)
         rows, cols = preprocessing.cells_to_solver(_align(held, data, 0), user_cols)
-        is_known = (rows != ids.UNKNOWN) & (cols != ids.UNKNOWN)
-        self.count, self.unseen = len(is_known), int(np.count_nonzero(~is_known))
-        self._loss, self._unseen_cells = loss, (rows[~is_known], cols[~is_known])
+        self.unseen = int(np.count_nonzero((rows == ids.UNKNOWN) | (cols == ids.UNKNOWN)))
 
-        # The known entries come first, in the pattern's order, and then the unseen ones.
-        self._pattern, order = None, np.flatnonzero(is_known)
-        if is_known.any():
-            shape = preprocessing.solver_shape
-            starts, indices, places = sort_entries(rows[is_known], cols[is_known], shape)
-            self._pattern = SparsityPattern(starts, indices, shape[1], threads)
-            order = scatter(order, places)
-        order = np.append(order, np.flatnonzero(~is_known))
+        # One more row and column stand for all that have no data. X and its offsets are 0 there.
+        m, n = preprocessing.solver_shape
+        rows = np.where(rows == ids.UNKNOWN, np.int32(m), rows)
+        cols = np.where(cols == ids.UNKNOWN, np.int32(n), cols)
+        starts, indices, places = sort_entries(rows, cols, (m + 1, n + 1))
+        user_cols, values = scatter(user_cols, places), scatter(values, places)
 
-        # An error is _scales × the solver's prediction - _targets.
-        centers, scales = scaling.at(user_cols[order]) if scaling else (0.0, 1.0)
-        self._scales = preprocessing.unit * scales
-        self._targets = values[order] - centers - preprocessing.origin * scales
+        # An error is _scales × the solver's prediction - the entry's value.
+        centers, scales = scaling.at(user_cols) if scaling else (0.0, 1.0)
+        pattern = SparsityPattern(starts, indices, n + 1, threads)
+        self._entries = ObservedEntries(pattern, values - centers - preprocessing.origin * scales)
+        self._scales, self._loss = preprocessing.unit * scales, loss
+        self.count = self._entries.count
 
     def rmse(self, model: Model) -> float:
         """The root-mean-square error of the solver's model, in the user's units."""
-        mean, row_offsets, col_offsets = model.effects.parts()
-        rows, cols = self._unseen_cells
-        # UNKNOWN indexes the appended 0.
-        x = mean + np.append(row_offsets, 0)[rows] + np.append(col_offsets, 0)[cols]
-        if self._pattern:
-            x = np.append(self._pattern.sample(*model.factors(), np.float64)[0].values(), x)
-        errors = self._scales * self._loss.inverse_link(x) - self._targets
-        return float(scipy.linalg.norm(errors)) / math.sqrt(self.count)
+        X, entries = model.X, self._entries
+        mean, rows, cols = model.effects.parts()
+        effects = model.effects.with_parts(mean, np.append(rows, 0), np.append(cols, 0))
+        W, H = (np.pad(factor, [(0, 1), (0, 0)]) for factor in (X.U * X.s, X.V))
+        x = entries.model_values(*effects.augmented(W, H))
+        errors = self._scales * self._loss.inverse_link(x) - entries.values
+        # The errors are scaled so that their squares neither overflow nor underflow.
+        largest = entries.largest_magnitude(errors) or 1.0
+        return largest * math.sqrt(entries.sum((errors / largest) ** 2) / self.count)
 
 
 def _labelled(rows: Any, cols: Any, values: Any) -> Observations:

@@ -19,8 +19,11 @@ from bmglobal._linalg.sorting import bucket, count, scatter
 from bmglobal._linalg.sparse import SparsityPattern
 from bmglobal._types import Floats, Indices, Pointers
 
-_ORDINARY = 0.1, 1e6  # the largest values at which the release's absolute tolerances make sense
-_PROPORTION = 1e15  # a start this much larger or smaller than the data says nothing about it
+_RELEASE_RANGE = (
+    0.1,
+    1e6,
+)  # the largest values at which the release's absolute tolerances make sense
+_FARTHEST_START = 1e15  # a start this much larger or smaller than the data says nothing about it
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Preprocessing:
         largest = max(high - origin, origin - low)
         unit = 4.0 ** round(math.log(largest, 4)) if largest and rescale else 1.0
         if like_release:
-            unit = 1.0 if _ORDINARY[0] <= largest <= _ORDINARY[1] else unit
+            unit = 1.0 if _RELEASE_RANGE[0] <= largest <= _RELEASE_RANGE[1] else unit
             return cls(data.shape, np.arange(m, dtype=np.int32), np.arange(n, dtype=np.int32), unit)
         return cls(data.shape, _used(data.rows, m), _used(data.cols, n), unit, origin)
 
@@ -115,7 +118,7 @@ class Preprocessing:
         """The user's W Hᵀ as the solver's iterate, or 0 if it is out of all proportion."""
         W, H = W[self.rows], H[self.cols]
         left, right = (float(np.abs(factor).max(initial=0)) for factor in (W, H))
-        if not 1 / _PROPORTION < left * right / self.unit < _PROPORTION:
+        if not 1 / _FARTHEST_START < left * right / self.unit < _FARTHEST_START:
             return LowRank.zero(self.solver_shape)
         X = LowRank.from_factors(W / left, H / right)
         X = LowRank(X.U, X.s * (left * right / self.unit), X.V)

@@ -11,10 +11,12 @@ from bmglobal._input import keywords
 from bmglobal._input.observations import Observations
 from bmglobal._types import Floats, Indices
 
-_CONSTANT = 1e-12  # a column whose spread is under this share of its size has only rounding
-_DENSE = 0.3  # the share of observed cells from which data is a table, whose columns have units
-_VARIED = 10  # distinct values, that give a column a spread worth comparing
-_UNLIKE = 50  # a ratio of spreads that no common unit explains
+_ROUNDING = 1e-12  # a column whose spread is under this share of its size has only rounding
+_TABLE_DENSITY = (
+    0.3  # the share of observed cells from which data is a table, whose columns have units
+)
+_LEAST_DISTINCT = 10  # distinct values, that give a column a spread worth comparing
+_SPREAD_RATIO = 50  # a ratio of spreads that no common unit explains
 _SAMPLE = 200_000  # entries that are looked at
 
 
@@ -31,7 +33,7 @@ class ColumnScaling:
         counts = np.bincount(cols, minlength=n).clip(1)
         centers = np.bincount(cols, data.values, n) / counts
         scales = np.sqrt(np.bincount(cols, (data.values - centers[cols]) ** 2, n) / counts)
-        return cls(centers, scales * (scales > _CONSTANT * np.abs(centers)))
+        return cls(centers, scales * (scales > _ROUNDING * np.abs(centers)))
 
     def at(self, cols: Indices) -> tuple[Floats, Floats]:
         """The centers and scales of some columns. One that is unknown has 0 for both."""
@@ -63,16 +65,17 @@ def requested_scaling(
 
 def units_differ(data: Observations) -> bool:
     """Whether the data is a table in which the widest columns would drown the others."""
-    if len(data.values) < _DENSE * data.shape[0] * data.shape[1]:
+    if len(data.values) < _TABLE_DENSITY * data.shape[0] * data.shape[1]:
         return False
     kept = data.rows % (1 + len(data.values) // _SAMPLE) == 0
     cols, values = data.cols[kept], data.values[kept]
     distinct = np.unique(cols + 1j * values).real.astype(np.int64)
-    varied = np.bincount(distinct, minlength=data.shape[1]) >= _VARIED
+    varied = np.bincount(distinct, minlength=data.shape[1]) >= _LEAST_DISTINCT
     if varied.sum() < 2:
         return False
     found = ColumnScaling.of(replace(data, rows=data.rows[kept], cols=cols, values=values))
     scales, centers = found.scales[varied], found.centers[varied]
     return bool(
-        scales.max() > _UNLIKE * scales.min() or centers.std() > _UNLIKE * np.median(scales)
+        scales.max() > _SPREAD_RATIO * scales.min()
+        or centers.std() > _SPREAD_RATIO * np.median(scales)
     )

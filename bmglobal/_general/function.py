@@ -17,13 +17,15 @@ _FORM = (
     "fun(W, H) must return f(W @ H.T) and its gradient in X there: an array, a sparse matrix or a "
     "LinearOperator with matvec and rmatvec."
 )
-_MISMATCH = 2e-3  # between a slope and its finite difference, beside the gradient's size
-# The lengths of the finite differences, beside a first guess at the scale of X. One must agree.
+_MISMATCH = 2e-3  # between a slope and its finite difference, relative to the gradient
+# The lengths of the finite differences, relative to a guess at the size of X. One must agree.
 _LENGTHS = 10.0 ** np.array([-5, -3, -7, -1, -9, 1, -11, 3, -14, 6, -18, 10])
 
 
 @dataclass
 class _Gradient:
+    """The gradient that ``fun`` returned, as an operator whose products are checked."""
+
     matrix: Any
     shape: tuple[int, int]
     psd: bool
@@ -62,9 +64,13 @@ class UserFunction:
     """``fun`` gets factors of its own, with at least one column."""
 
     def __init__(
-        self, fun: Callable[[Floats, Floats], Any], shape: tuple[int, int], psd: bool,
-        lower_bound: float, rng: np.random.Generator,
-    ) -> None:  # fmt: skip
+        self,
+        fun: Callable[[Floats, Floats], Any],
+        shape: tuple[int, int],
+        psd: bool,
+        lower_bound: float,
+        rng: np.random.Generator,
+    ) -> None:
         self._fun, self._rng = fun, rng
         self.shape, self.psd, self.lower_bound = shape, psd, lower_bound
 
@@ -109,7 +115,7 @@ class UserFunction:
         scale = float(np.linalg.norm(W) * np.linalg.norm(H))
         scale = scale or (abs(value - self.lower_bound) / size if size else 0.0) or 1.0
         if size == 0:
-            self._check_least(W, H, value, scale)
+            self._check_minimum(W, H, value, scale)
             return
         for left, right in (steep, _unit(across)), (_unit(u), _unit(v)):
             right = left if self.psd else right
@@ -129,7 +135,7 @@ class UserFunction:
                     f"{_FORM}"
                 )
 
-    def _check_least(self, W: Floats, H: Floats, value: float, scale: float) -> None:
+    def _check_minimum(self, W: Floats, H: Floats, value: float, scale: float) -> None:
         """Where the gradient is 0, a convex function is least."""
         for length in np.tile(scale * _LENGTHS[:4], 4):
             u, v = (

@@ -1,4 +1,7 @@
-"""The QSDP of `solve_qsdp`: any linear map A and any symmetric C."""
+"""The QSDP of `solve_qsdp`: any linear map A and any symmetric C.
+
+It may be unbounded. That is so if there is a ray: some X ⪰ 0 with A(X) = 0 and ⟨C, X⟩ < 0.
+"""
 
 import math
 from collections.abc import Callable
@@ -22,7 +25,7 @@ _NORM_COLUMNS = 256  # a Frobenius norm is exact up to this size, and beyond it 
 # The problem is called unbounded once any multipliers y with A*(y) + C ⪰ 0 would have to be this
 # many times larger than C. Rounding in y would then hide C from any method.
 _UNBOUNDED = 1e7
-_ROUNDING = 1e-13  # of A(X) and of C, beside their sizes
+_ROUNDING = 1e-13  # of A(X) and of C, relative to their sizes
 _RAY_PATIENCE = 8  # steps of little gain, after which no ray is taken to be near
 _OVERFLOW = 1e120
 
@@ -83,7 +86,7 @@ class GeneralQsdp(Qsdp):
         return Hessian.of(product, X.block.shape)
 
     def preconditioner(self, X: PsdPoint, hessian: Hessian) -> Reals:
-        """A column's curvature is taken as a constant, and a multiple of its squared length."""
+        """A column's curvature is taken as a constant plus a multiple of its squared length."""
         D, s = self._random(X.block.shape[1]), column_dots(X.block, X.block)
         curvature = 4 * self.weighted_squares(self.forward(X.block, D)) / (s @ column_dots(D, D))
         diagonal = curvature * (s + 1e-8 * s.mean()) + self._gradient_size(X)

@@ -1,4 +1,4 @@
-"""The paper's two residuals, in the user's units and with no n × n array."""
+"""The paper's two residuals of the optimality (KKT) conditions, computed with no n × n array."""
 
 import math
 
@@ -10,14 +10,14 @@ from bmglobal._linalg.tall import SERIAL
 from bmglobal._semidefinite.qsdp import PsdPoint
 from bmglobal._types import Floats
 
-_SPARE = 24  # eigenpairs beyond the rank that are followed
+_EXTRA_PAIRS = 24  # eigenpairs beyond the rank that are followed
 _MOST_ITERATIONS = 30
-_SETTLED = 2e-3  # a relative change in η_opt that ends the iteration
+_TOLERANCE = 2e-3  # a relative change in η_opt that ends the iteration
 _QUADRATURE_STEPS = 30
 
 
 def eta_prim(coordinates: Floats) -> float:
-    """|⟨E, X⟩| / (1 + ‖X‖), for orthogonal columns."""
+    """|⟨E, X⟩| / (1 + ‖X‖), where E is all ones and the columns are orthogonal."""
     sums, eigenvalues = coordinates.sum(axis=0), (coordinates**2).sum(axis=0)
     return float(sums @ sums / (1 + np.linalg.norm(eigenvalues)))
 
@@ -34,13 +34,12 @@ def eta_opt(X: PsdPoint, guess: Floats, rng: np.random.Generator) -> float:
     size = 1 / qsdp.units.matrix + np.linalg.norm(s) + step * qsdp.gradient_norm(X.y)
     s, step = s / size, step / size
     Z = SymmetricOperator(S.size, S.centered, lambda B: (U * s) @ (U.T @ B) - step * S.times(B))
-    V = np.hstack([U, start_block(guess, _SPARE, np.hstack([S.excluded, U]), rng)])
+    V = np.hstack([U, start_block(guess, _EXTRA_PAIRS, np.hstack([S.excluded, U]), rng)])
     width, image, etas = V.shape[1], Z.times(V), [math.inf, math.inf]
     older = V[:, :0]
     for _ in range(_MOST_ITERATIONS):
-        more = SERIAL.orthonormal_beside(
-            np.hstack([image - V @ (V.T @ image), older]), _beside(Z, V)
-        )
+        residuals, known = image - V @ (V.T @ image), np.hstack([Z.excluded, V])
+        more = SERIAL.orthonormal_beside(np.hstack([residuals, older]), known)
         basis, images = np.hstack([V, more]), np.hstack([image, Z.times(more)])
         values, axes = np.linalg.eigh(basis.T @ images)
         if basis.shape[1] == Z.dimension:
@@ -48,13 +47,9 @@ def eta_opt(X: PsdPoint, guess: Floats, rng: np.random.Generator) -> float:
         values, axes = values[-width:], axes[:, -width:]
         older, V, image = more @ axes[width:], basis @ axes, images @ axes
         etas.append(_distance(U, s, V, values.clip(0)))
-        if abs(etas[-1] - etas[-3]) <= _SETTLED * etas[-1] + 1e-15:
+        if abs(etas[-1] - etas[-3]) <= _TOLERANCE * etas[-1] + 1e-15:
             break
     return math.hypot(etas[-1], _positive_part(Z, V, rng) if values[0] > 0 else 0.0)
-
-
-def _beside(Z: Symmetric, V: Floats) -> Floats:
-    return np.hstack([Z.excluded, V])
 
 
 def _distance(U: Floats, s: Floats, V: Floats, values: Floats) -> float:
@@ -68,7 +63,7 @@ def _distance(U: Floats, s: Floats, V: Floats, values: Floats) -> float:
 
 
 def _positive_part(Z: Symmetric, V: Floats, rng: np.random.Generator) -> float:
-    """About the Frobenius norm of the positive part of Z, beside V."""
+    """About the Frobenius norm of the positive part of Z, outside the span of V."""
     rest = SymmetricOperator(
         Z.size,
         Z.centered,

@@ -16,14 +16,14 @@ from bmglobal._types import Floats
 
 _LAYOUT = "Lay the weights out as the distances are."
 _ROUNDING = 1e-6  # two listings of a pair that differ by less, relatively, pass in silence
-_MILD = 0.2  # ‖D - Dᵀ‖ / ‖D + Dᵀ‖ over which a table cannot be taken for distances
-_NAMED = 8  # loose points that a message lists
+_LARGEST_ASYMMETRY = 0.2  # ‖D - Dᵀ‖ / ‖D + Dᵀ‖ over which a table cannot be taken for distances
+_POINTS_NAMED = 8  # unconnected points that a message lists
 
 
 def distinct(found: Distances, weights: Any) -> tuple[Distances, Floats | None]:
     """Each pair of weight over 0, once, with i < j and in order, and any weights."""
     w = None if weights is None else _weights(found, weights)
-    kept = (found.i != found.j) & ~_filler(found)
+    kept = (found.i != found.j) & ~_blank_triangle(found)
     if w is not None:
         _check_weights(found, w, kept)
         kept &= w > 0
@@ -40,13 +40,16 @@ def distinct(found: Distances, weights: Any) -> tuple[Distances, Floats | None]:
         _check_agreement(found, d[pairs], counts[pairs] > 1)
     source = found._source
     merged = replace(
-        found, i=i[firsts], j=j[firsts], d=d,
+        found,
+        i=i[firsts],
+        j=j[firsts],
+        d=d,
         _source=source and (lambda pair: source(int(firsts[pair]))),
-    )  # fmt: skip
+    )
     return merged, None if w is None else np.bincount(pairs, w[kept]) / counts
 
 
-def _filler(found: Distances) -> Any:
+def _blank_triangle(found: Distances) -> Any:
     """The entries of a table's one triangle, if that is all zeros and the other is not."""
     if found._table and found.size > 2:
         upper, lower, positive = found.i < found.j, found.i > found.j, found.d > 0
@@ -64,7 +67,9 @@ def _check_agreement(found: Distances, means: Floats, repeated: Any) -> None:
         return
     example = f"{found._pair(worst)} have {found.d[worst]:g}, where their mean is {means[worst]:g}"
     scale = means.max()
-    if np.linalg.norm(differences / scale) > _MILD * np.linalg.norm(means[repeated] / scale):
+    if np.linalg.norm(differences / scale) > _LARGEST_ASYMMETRY * np.linalg.norm(
+        means[repeated] / scale
+    ):
         raise InputError(
             f"distances is far from symmetric: {example}. Mark what is unknown as NaN or blank, "
             "not as 0, or average the table with its transpose yourself."
@@ -136,8 +141,8 @@ def check_connected(pairs: Distances, lam: float) -> None:
     if count == 1:
         return
     loose = np.flatnonzero(pieces != np.bincount(pieces).argmax())
-    names = ", ".join(map(pairs._point, loose[:_NAMED]))
-    names += f" and {len(loose) - _NAMED:,} more" * (len(loose) > _NAMED)
+    names = ", ".join(map(pairs._point, loose[:_POINTS_NAMED]))
+    names += f" and {len(loose) - _POINTS_NAMED:,} more" * (len(loose) > _POINTS_NAMED)
     fault = (
         f"distances falls into {count:,} pieces: no chain of known pairs leads from "
         f"point{'s' * (len(loose) > 1)} {names} to the rest."

@@ -62,9 +62,14 @@ def projected(
     else:
         try:
             values, vectors = eigsh(
-                LinearOperator((n, n), times, dtype=float), count, which="LA", ncv=basis,
-                v0=rng.standard_normal(n), tol=_ACCURACY, maxiter=_RESTARTS,
-            )  # fmt: skip
+                LinearOperator((n, n), times, dtype=float),
+                count,
+                which="LA",
+                ncv=basis,
+                v0=rng.standard_normal(n),
+                tol=_ACCURACY,
+                maxiter=_RESTARTS,
+            )
         except ArpackNoConvergence as partial:
             values, vectors = partial.eigenvalues, partial.eigenvectors
         except ArpackError:  # it cannot build a basis where nearly all eigenvalues are equal

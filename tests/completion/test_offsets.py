@@ -50,10 +50,14 @@ def test_agreement_with_cvxpy(shape, lam, ridge):
 @early
 @pytest.mark.usefixtures("either_bound")
 @given(
-    st.integers(1, 40), st.integers(1, 40), st.sampled_from([0.1, 0.5, 1]),
-    st.sampled_from([0.05, 1, 30]), st.sampled_from([0.01, 3, 1e4]), st.sampled_from([1, 3, 500]),
+    st.integers(1, 40),
+    st.integers(1, 40),
+    st.sampled_from([0.1, 0.5, 1]),
+    st.sampled_from([0.05, 1, 30]),
+    st.sampled_from([0.01, 3, 1e4]),
+    st.sampled_from([1, 3, 500]),
     st.integers(0, 999),
-)  # fmt: skip
+)
 def test_the_gap_is_never_understated(m, n, share, lam, ridge, max_iter, seed):
     table = shifted(m, n, share, seed=seed)[0]
     result = bg.complete(table, lam, offsets=ridge, max_iter=max_iter)

@@ -168,10 +168,14 @@ def test_a_large_mean_does_not_hide_the_rest(mean):
 
 @pytest.mark.usefixtures("either_bound")
 @given(
-    st.integers(1, 40), st.integers(1, 40), st.sampled_from([0.15, 0.5, 1]),
-    st.sampled_from([1.5, 0.9, 0.3, 0.03]), st.sampled_from([0, 5]), st.integers(0, 999),
+    st.integers(1, 40),
+    st.integers(1, 40),
+    st.sampled_from([0.15, 0.5, 1]),
+    st.sampled_from([1.5, 0.9, 0.3, 0.03]),
+    st.sampled_from([0, 5]),
+    st.integers(0, 999),
     st.sampled_from([{}, {"tol": 1e-8}, {"max_iter": 1}, {"max_iter": 3}, {"max_rank": 2}]),
-)  # fmt: skip
+)
 def test_any_run_tells_the_truth(m, n, share, strength, mean, seed, limit):
     table = dense.planted(m, n, share=share, noise=1, seed=seed) + mean
     table[0, 0] = 1

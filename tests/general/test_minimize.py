@@ -150,9 +150,14 @@ def test_a_faulty_function(fun, message, psd):
 
 @pytest.mark.parametrize(
     ("keywords", "message"),
-    [({"lam": 0}, "lam is 0"), ({"shape": 8}, "two sizes"), ({"shape": (8, 0)}, r"shape\[1\]"),
-     ({"shape": (8, 7), "psd": True}, "square"), ({"shape": (10**9, 10**9)}, "would need")],
-)  # fmt: skip
+    [
+        ({"lam": 0}, "lam is 0"),
+        ({"shape": 8}, "two sizes"),
+        ({"shape": (8, 0)}, r"shape\[1\]"),
+        ({"shape": (8, 7), "psd": True}, "square"),
+        ({"shape": (10**9, 10**9)}, "would need"),
+    ],
+)
 def test_bad_arguments(keywords, message):
     with pytest.raises(bg.InputError, match=message):
         bg.minimize(**{"fun": regression, "shape": (8, 8), "lam": 1} | keywords)

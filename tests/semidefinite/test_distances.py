@@ -56,9 +56,12 @@ def test_a_small_eta_opt_does_not_pass_for_a_gap(real_data):
 @early
 @settings(max_examples=40)
 @given(
-    st.integers(2, 40), st.sampled_from([0.1, 1.0]), st.sampled_from([0.02, 3, 1e4, -0.02, -3]),
-    st.sampled_from([1, 2, 100]), st.integers(0, 999),
-)  # fmt: skip
+    st.integers(2, 40),
+    st.sampled_from([0.1, 1.0]),
+    st.sampled_from([0.02, 3, 1e4, -0.02, -3]),
+    st.sampled_from([1, 2, 100]),
+    st.integers(0, 999),
+)
 def test_the_gap_and_eta_agree_with_dense_lapack(n, share, lam, max_iter, seed):
     pairs = dense_psd.sample(n, share, seed=seed)
     w = np.exp(np.random.default_rng(seed).normal(size=len(pairs[2])))
