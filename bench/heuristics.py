@@ -1,0 +1,170 @@
+"""What each heuristic gains: python -m bench.heuristics METHOD [HEURISTIC ...]
+
+Each heuristic is switched off in turn, and each problem is solved with it and without it, back to
+back. A cell of the table is the time without over the time with, so over 1 means that it pays. A
+mark follows where the answer changes: "!" for a run that is no longer certified, "r" for another
+rank, and "e" for a held-out error that is over 0.5 % higher.
+"""
+
+import argparse
+import math
+import statistics
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+from unittest import mock
+
+import bmglobal as bg
+from bench import heuristic_problems
+from bench.heuristic_problems import Solve
+from bmglobal._completion import heuristics as completion
+from bmglobal._completion import model_selection
+from bmglobal._general import heuristics as general
+from bmglobal._semidefinite import heuristics as semidefinite
+
+NEVER = math.inf
+_CUT_OFF = 4  # A run without a heuristic is stopped at this many times the time with it.
+
+
+@dataclass(frozen=True)
+class Method:
+    """``switches`` holds, for each heuristic, the tuning values under which it does nothing."""
+
+    values: object
+    problems: Callable[[int], Iterator[tuple[str, Solve]]]
+    switches: dict[str, dict[str, Any]]
+
+
+METHODS = {
+    "completion": Method(
+        completion.HEURISTICS,
+        heuristic_problems.completion,
+        {
+            "continuation": {"stage_ratio": 0, "solved_error": NEVER},
+            "waiting for a stage": {"solved_error": NEVER},
+            "unsolved stage": {"unsolved_error": 1e9, "near_target": 0},
+            "near target": {"near_target": 0},
+            "solved stage": {"solved_error": 0},
+            "error allowance": {"error_allowance": NEVER},
+            "start's lambda": {"infer_start_lambda": False},
+            "fewer directions if very sparse": {"many_columns": NEVER},
+            "growing width": {"width_growth": 0},
+            "cautious growth": {"cautious_growth_error": NEVER},
+            "no growth": {"no_growth_error": NEVER},
+            "degree after failure": {"max_filter_degree": 4},
+            "degree if hard": {"hard_filter_degree": 4},
+            "large components stay": {"large_component": NEVER},
+            "step overshoot": {"step_overshoot": 1.0001},
+            "over-relaxation": {"relaxations": (1.0, 1.0, 1.0)},
+            "short first stage": {"first_relaxations": (1.7, 1.7, 1.0)},
+            "falling effort": {"quick_ratio": 0},
+            "growth excused": {"fast_rank_growth": NEVER},
+            "more row steps": {"row_steps": (2,)},
+            "Newton step": {"newton_effort": NEVER},
+            "adaptive Newton damping": {"newton_damping_range": (1e-2, 1e-2)},
+            "whole Newton step": {"short_newton_step": 0},
+            "rebalancing effects": {"rebalance_effects": False},
+            "falling damping": {"damping_decay": 1},
+            "fast fall of damping": {"fast_damping_decay": 1.4},
+            "float32": {"single_precision_gap": NEVER},
+            "float64 at tiny lambda": {"single_precision_lambda": 0},
+            "float64 at high effort": {"single_precision_effort": NEVER},
+            "float64 if small": {"single_precision_entries": 0},
+            "reuse of the residual": {"reuse_gap": NEVER},
+            "certify margin": {"certify_margin": 1},
+            "settling the rank": {"settling_iterations": 0},
+        },
+    ),
+    "selection": Method(
+        model_selection.SELECTION,
+        heuristic_problems.selection,
+        {
+            "several splits": {"max_splits": 1},
+            "loose trial fits": {"trial_tol": 1e-4, "trial_iterations": 1000},
+            "coarse steps": {"steep_gain": NEVER},
+            "stop at a clear rise": {"clear_rise": NEVER},
+            "stop when flat": {"patience": NEVER},
+        },
+    ),
+    "semidefinite": Method(
+        semidefinite.HEURISTICS,
+        heuristic_problems.semidefinite,
+        {
+            "first guess": {"initial_rank": 0},
+            "rescaled start": {"rescale_start": False},
+            "width from the rank": {"trial_share": 0},
+            "growing width": {"width_growth": 0},
+            "final filter": {"final_filter_effort": 0},
+            "short phase while growing": {"steps_while_growing": 10},
+            "budget of a phase": {"search_cost_ratio": 1e99},
+            "spent phase": {"spent_gain": -1},
+            "removing axes": {"removal_patience": 0},
+            "direct steps": {"stretched_residual": NEVER},
+            "convex model": {"convex_steps": 0},
+            "float32": {"single_precision_weights": 0},
+            "own row in preconditioner": {"own_row_share": 0},
+            "mean row in preconditioner": {"mean_row_share": 0},
+            "limit on the mean row": {"mean_row_limit": 1e99},
+            "augmented Lagrangian": {"lagrangian_after": NEVER},
+            "delay before it": {"lagrangian_after": 0},
+            "only with few terms": {"few_terms": 1e99},
+            "backing off the penalty": {"penalty_backoff": 1e-9},
+            "settling the rank": {"ample_margin": 1},
+        },
+    ),
+    "general": Method(
+        general.HEURISTICS,
+        heuristic_problems.general,
+        {
+            "growing width": {"width_growth": 0},
+            "degree after failure": {"max_filter_effort": 1},
+            "short phase while growing": {"iterations_while_growing": 12},
+            "longer phases": {"max_iterations": 12},
+            "scaled columns": {"scale_columns": False},
+            "settling the rank": {"settling_iterations": 0},
+        },
+    ),
+}
+
+
+def compared(solve: Solve, values: object, off: dict[str, Any], repeats: int) -> tuple[float, str]:
+    """The ratio of the best times, and the marks for what changed in the answer."""
+    on_runs, off_runs = [], []
+    for _ in range(repeats):
+        on_runs.append(on := solve(None))
+        with mock.patch.dict(vars(values), off), warnings.catch_warnings():
+            warnings.simplefilter("ignore", bg.ConvergenceWarning)
+            off_runs.append(without := solve(_CUT_OFF * on.seconds + 0.1))
+    ratio = min(run.seconds for run in off_runs) / min(run.seconds for run in on_runs)
+    if not without.converged:
+        return ratio, "!"
+    error = getattr(on, "test_rmse", None)
+    if error is not None:
+        return ratio, "e" * (without.test_rmse > 1.005 * error)
+    return ratio, "r" * (without.rank != on.rank)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("method", choices=METHODS)
+    parser.add_argument("heuristics", nargs="*", help="by default, all of them")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--shrink", type=int, default=1, help="smaller problems, and no real ones")
+    options = parser.parse_args(arguments)
+    method = METHODS[options.method]
+    problems = dict(method.problems(options.shrink))
+    print("| switched off |", " | ".join(problems), "| geometric mean |")
+    print("|---" * (len(problems) + 2) + "|")
+    for name in options.heuristics or method.switches:
+        off = method.switches[name]
+        cells = [
+            compared(solve, method.values, off, options.repeats) for solve in problems.values()
+        ]
+        mean = statistics.geometric_mean(ratio for ratio, _ in cells)
+        row = " | ".join(f"{ratio:.2f}{marks}" for ratio, marks in cells)
+        print(f"| {name} | {row} | {mean:.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
