@@ -1,6 +1,7 @@
 """The folders of the package depend on each other as docs/development.md says."""
 
 import re
+from collections import Counter
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "bmglobal"
@@ -31,3 +32,11 @@ def test_imports_point_only_down():
                 if folder in PROBLEMS and file.name in CHOOSE_A_METHOD:
                     used.discard("_reference")
                 assert not used & forbidden, file
+
+
+def test_no_two_classes_or_type_aliases_share_a_name():
+    definition = re.compile(r"^(?:class (\w+)|([A-Z][a-z]\w+)(?:: TypeAlias)? = (?!TypeVar))", re.M)
+    texts = (file.read_text("utf-8") for file in PACKAGE.rglob("*.py"))
+    names = Counter("".join(match) for text in texts for match in definition.findall(text))
+    assert names["RunControl"] == names["Floats"] == 1
+    assert [name for name, count in names.items() if count > 1] == []
