@@ -39,4 +39,4 @@ def instruction_set(request, monkeypatch):
 def either_bound(request, monkeypatch):
     """Run a small problem with its own bound on the spectral norm, and with a large one's."""
     if request.param == "Lanczos":
-        monkeypatch.setattr(norm, "_SMALL_SIDE", 0)
+        monkeypatch.setattr(norm, "_DENSE_LIMIT", 0)

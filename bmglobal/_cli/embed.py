@@ -14,7 +14,7 @@ from bmglobal._semidefinite.fitting import METHODS, DistanceArguments, fit_dista
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats
 
-HELP = "Place points so that they fit the distances in a file, and certify the optimum."
+HELP = "Place points to fit the distances in a file. Unless lambda is 0, the optimum is certified."
 
 
 def add_arguments(parser: argparse.ArgumentParser, default: str = "max(d)^2 sqrt(n) / 10") -> None:

@@ -33,14 +33,14 @@ _SHIFT = 1.1
 
 
 class Graph:
-    """``size`` points, and at least one pair (``ones[e]``, ``others[e]``) of distinct points.
+    """``size`` points, and at least one pair (``heads[e]``, ``tails[e]``) of distinct points.
 
     Point i has the neighbours ``indices[starts[i]:starts[i + 1]]``, so each pair is listed twice.
     """
 
-    def __init__(self, size: int, ones: Indices, others: Indices, threads: int) -> None:
-        self.size, self.ones, self.others, self._threads = size, ones, others, threads
-        ends = np.concatenate([ones, others])
+    def __init__(self, size: int, heads: Indices, tails: Indices, threads: int) -> None:
+        self.size, self.heads, self.tails, self._threads = size, heads, tails, threads
+        ends = np.concatenate([heads, tails])
         unpadded_starts, places = bucket(ends, size)
         self.starts = np.zeros(size + 1, np.int64)
         padded_degrees = -(-np.diff(unpadded_starts) // _GROUP) * _GROUP
@@ -48,9 +48,9 @@ class Graph:
         places = places + (self.starts - unpadded_starts)[ends]
         # The padding names the point itself as a neighbour, by a dummy pair whose values are 0.
         self.indices = row_numbers(self.starts)
-        self.indices[places] = np.concatenate([others, ones])
-        self._pairs = np.full(len(self.indices), len(ones), np.intp)
-        self._pairs[places] = np.tile(np.arange(len(ones)), 2)
+        self.indices[places] = np.concatenate([tails, heads])
+        self._pairs = np.full(len(self.indices), len(heads), np.intp)
+        self._pairs[places] = np.tile(np.arange(len(heads)), 2)
 
         cost = self.starts + _POINT_COST * np.arange(size + 1)
         count = blocks.panel_count(int(cost[-1]) // _TASK_COST)
@@ -71,14 +71,14 @@ class Graph:
         second = first if H is W else self.padded_block(H, np.float64)
         if first.shape != second.shape:
             raise ValueError("the blocks do not fit together")
-        out = np.empty((rows, len(self.ones)))
+        out = np.empty((rows, len(self.heads)))
         threads = self.threads(first.shape[1])
-        _kernels.pairs.inner(threads, self.ones, self.others, first, second, out)
+        _kernels.pairs.inner(threads, self.heads, self.tails, first, second, out)
         return out
 
     def degrees(self, values: Floats) -> Floats:
         """The sum at each point of its pairs' values."""
-        sums = (np.bincount(ends, values, self.size) for ends in (self.ones, self.others))
+        sums = (np.bincount(ends, values, self.size) for ends in (self.heads, self.tails))
         return np.asarray(sum(sums))
 
     def matrix(self, values: Floats) -> scipy.sparse.csr_matrix:
@@ -95,13 +95,13 @@ class Graph:
         """
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-        if len(self.ones) > _MOST_PAIRS_PER_POINT * self.size:
+        if len(self.heads) > _MOST_PAIRS_PER_POINT * self.size:
             return False
-        order = reverse_cuthill_mckee(self.matrix(np.ones(len(self.ones))), symmetric_mode=True)
+        order = reverse_cuthill_mckee(self.matrix(np.ones(len(self.heads))), symmetric_mode=True)
         places = np.argsort(order)
-        ones, others = places[self.ones], places[self.others]
+        heads, tails = places[self.heads], places[self.tails]
         first_columns = np.arange(self.size)
-        np.minimum.at(first_columns, np.maximum(ones, others), np.minimum(ones, others))
+        np.minimum.at(first_columns, np.maximum(heads, tails), np.minimum(heads, tails))
         envelope = int((np.arange(self.size) - first_columns).sum())
         return envelope <= min(_LARGEST_ENVELOPE_SHARE * self.size**2, _LARGEST_ENVELOPE)
 
@@ -146,7 +146,7 @@ class Graph:
 
     def per_neighbour(self, values: Floats, precision: Precision) -> Reals:
         """Rearrange a value for each pair into one for each place in ``indices``."""
-        extended = np.zeros(len(self.ones) + 1, precision)
+        extended = np.zeros(len(self.heads) + 1, precision)
         extended[:-1] = values
         return extended.take(self._pairs, mode="clip")
 
@@ -176,12 +176,12 @@ class Laplacian(Symmetric):
         self._multiply(padded, 1.0, 0.0, 0.0, out)
         return out[:, : block.shape[1]]
 
-    def recur(self, block: Floats, scale: float, shift: float, older: Floats) -> None:
+    def recurrence_step(self, block: Floats, scale: float, shift: float, older: Floats) -> None:
         if not block.shape == older.shape == (self.size, blocks.padded_width(block.shape[1])):
             raise ValueError("the blocks are not in the kernels' layout")
         self._multiply(block, scale, shift, -1.0, older)
 
-    def inverted(self) -> tuple[Symmetric, float] | None:
+    def shift_inverted(self) -> tuple[Symmetric, float] | None:
         c = _SHIFT * abs(self._shift)
         solve = self._graph.solver(self._pair_weights, self._shift + c) if c else None
         if solve is None:

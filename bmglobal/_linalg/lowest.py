@@ -51,7 +51,7 @@ class RitzPairs:
         cls, S: Symmetric, known: Floats, guess: Floats, width: int, rng: np.random.Generator
     ) -> Self:
         """From a ``guess``, which is truncated or extended with random columns to ``width``."""
-        least, greatest, margin = S.extent(rng)
+        least, greatest, margin = S.spectral_range(rng)
         known = np.hstack([S.excluded, known])
         pairs = _rayleigh_ritz(S, start_block(guess, width, known, rng))
         return cls(S, known, *pairs, min(least, 0.0) - margin, greatest + margin)
@@ -87,7 +87,7 @@ class RitzPairs:
             if degree < 1:
                 break
             image = _chebyshev(pairs.S, pairs.vectors, high + half_width, half_width, degree)
-            pairs = pairs._on_span(SERIAL.orthonormal_beside(image, pairs.known))
+            pairs = pairs._on_span(SERIAL.orthonormalized_against(image, pairs.known))
             spent += degree
             if time.perf_counter() >= deadline:
                 break
@@ -117,9 +117,9 @@ def _chebyshev(
     """Apply the Chebyshev polynomial of S that is at most 1 on ``center ± half_width``."""
     previous = blocks.padded_copy(block, np.float64)
     current = blocks.padded_copy(np.zeros_like(block), np.float64)
-    S.recur(previous, 1 / half_width, -center / half_width, current)
+    S.recurrence_step(previous, 1 / half_width, -center / half_width, current)
     for done in range(1, degree):
-        S.recur(current, 2 / half_width, -2 * center / half_width, previous)
+        S.recurrence_step(current, 2 / half_width, -2 * center / half_width, previous)
         previous, current = current, previous
         if done % 16 == 0 and not np.abs(current).max() < _LARGEST_GAIN:
             break  # An eigenvalue far under the block's has appeared.
@@ -138,7 +138,7 @@ def least_eigenvalue_bounds(
     rounding = _ROUNDING * (abs(pairs.ceiling) + abs(pairs.floor))
     largest_value = np.abs(pairs.values).max(initial=0)
     is_clustered = not pairs.is_exact and _SHIFT_INVERT_RATIO * largest_value < pairs.ceiling
-    inverted = pairs.S.inverted() if is_clustered else None
+    inverted = pairs.S.shift_inverted() if is_clustered else None
     if inverted is None:
         for lower, upper in _bounds(pairs, rng, rounds, deadline):
             yield lower - rounding, upper
@@ -156,7 +156,7 @@ def _bounds(
     S, ceiling = pairs.S, pairs.ceiling
 
     def flipped(block: Floats) -> Floats:
-        return S.confine(ceiling * block - S.times(block))
+        return S.project(ceiling * block - S.times(block))
 
     def bases(pairs: RitzPairs) -> Iterator[Floats]:
         yield np.hstack([pairs.known, pairs.vectors])

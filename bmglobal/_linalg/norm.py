@@ -21,7 +21,7 @@ from bmglobal._linalg.subspace_iteration import Operator, chebyshev_filtered, st
 from bmglobal._linalg.tall import SERIAL, TallSkinny
 from bmglobal._types import Floats
 
-_SMALL_SIDE = 128  # Up to so many rows, a dense eigenvalue problem costs less than Lanczos runs.
+_DENSE_LIMIT = 128  # Up to so many rows, a dense eigenvalue problem costs less than Lanczos runs.
 _STARTS = LANES  # One pass over the entries serves this many Lanczos runs.
 # The starts' squared components along a fixed unit vector sum to a χ² variable with 8 degrees of
 # freedom. This is its 1e-12 quantile, rounded down.
@@ -54,7 +54,7 @@ def norm_bounds(
     def gram(block: Floats) -> Floats:
         return R.times(R.transposed_times(block))
 
-    if len(basis) <= _SMALL_SIDE and R.shape[1] <= _SMALL_SIDE**2 // 8:
+    if len(basis) <= _DENSE_LIMIT and R.shape[1] <= _DENSE_LIMIT**2 // 8:
         dense = R.transposed_times(np.eye(len(basis)))
         norm = math.sqrt(np.linalg.eigvalsh(tall.inner(dense, dense))[-1])
         yield norm, norm

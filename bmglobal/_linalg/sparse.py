@@ -202,7 +202,7 @@ class SparseMatrix:
                 _kernels.loops.hessian(tasks, threads, *terms, *operands, lam, own)
         return out
 
-    def line(self, factors: Reals, move: Reals) -> Floats:
+    def line_coefficients(self, factors: Reals, move: Reals) -> Floats:
         """The coefficients of t², t³ and t⁴ in ½‖R‖² at ``factors + t move``."""
         rows, width, operands = self._own_and_other(ROWS, factors, move)
         out = np.empty((rows.size, 3))

@@ -65,7 +65,7 @@ class TrustRegionStep:
     D: Floats
     gain: float  # the fall in the model
     length: float  # in the preconditioner's norm
-    blocked: bool  # whether it ends at the radius
+    hit_boundary: bool  # whether it ends at the radius
     products: int  # how many Hessian-vector products it took
 
 
@@ -77,13 +77,13 @@ def truncated_cg(
     radius: float,
     reduction: float,
     centered: bool,
-    most: int,
+    max_steps: int,
     deadline: float = math.inf,
 ) -> TrustRegionStep:
     """Minimise ⟨gradient, D⟩ + ½⟨D, hessian D⟩ until the residual falls by ``reduction``.
 
     ``scaling`` is the inverse of a diagonal preconditioner. If ``centered``, the gradient's columns
-    sum to zero, and D's will. ``most`` limits the number of CG steps.
+    sum to zero, and D's will. ``max_steps`` limits the number of CG steps.
     """
     height, width = hessian.shape
     gradient_norm = math.sqrt(np.vdot(gradient, gradient * scaling))
@@ -104,8 +104,8 @@ def truncated_cg(
     sums = hessian.sums()
     progress = np.zeros(6)
     ending = _UNFINISHED
-    while ending == _UNFINISHED and progress[_STEPS] < most:
-        steps = min(max(1, _CALL_WORK // hessian.work), most - int(progress[_STEPS]))
+    while ending == _UNFINISHED and progress[_STEPS] < max_steps:
+        steps = min(max(1, _CALL_WORK // hessian.work), max_steps - int(progress[_STEPS]))
         ending = _kernels.pairs.truncated_cg(
             hessian.tasks,
             hessian.threads,

@@ -36,7 +36,7 @@ def start_block(
     height, known = basis.shape
     width = min(width, height - known)
     random_columns = rng.standard_normal((height, max(0, width - block.shape[1])))
-    return tall.orthonormal_beside(np.hstack([block[:, :width], random_columns]), basis)
+    return tall.orthonormalized_against(np.hstack([block[:, :width], random_columns]), basis)
 
 
 def chebyshev_filtered(
@@ -77,6 +77,6 @@ def chebyshev_filtered(
             following *= 2
             following -= previous
             previous, current = current, following
-        block = tall.orthonormal_beside(current, basis)
+        block = tall.orthonormalized_against(current, basis)
         degree -= steps
     return block

@@ -32,14 +32,14 @@ class Symmetric(ABC):
     def times(self, block: Floats) -> Floats:
         """S B."""
 
-    def recur(self, block: Floats, scale: float, shift: float, older: Floats) -> None:
+    def recurrence_step(self, block: Floats, scale: float, shift: float, older: Floats) -> None:
         """A step of a three-term recurrence: ``older = (scale S + shift I) block - older``.
 
         Both blocks are in the kernels' layout.
         """
         np.subtract(scale * self.times(block) + shift * block, older, out=older)
 
-    def inverted(self) -> "tuple[Symmetric, float] | None":
+    def shift_inverted(self) -> "tuple[Symmetric, float] | None":
         """I - c (S + c I)⁻¹ and c > 0, if that is cheap to apply and S + c I is positive definite.
 
         It has the eigenvectors of S in the same order, and spreads out the eigenvalues near 0.
@@ -55,11 +55,11 @@ class Symmetric(ABC):
         """An orthonormal basis for the directions that S does not act on."""
         return np.full((self.size, int(self.centered)), self.size**-0.5)
 
-    def confine(self, block: Floats) -> Floats:
+    def project(self, block: Floats) -> Floats:
         """Project a block, in place, onto the subspace that S acts on."""
         return center(block) if self.centered else block
 
-    def extent(self, rng: np.random.Generator) -> tuple[float, float, float]:
+    def spectral_range(self, rng: np.random.Generator) -> tuple[float, float, float]:
         """Estimates from within of the least and greatest eigenvalues, and a margin for them."""
         ritz, _ = self.quadrature(_EXTENT_STEPS, rng)
         least, greatest = float(ritz.min()), float(ritz.max())
@@ -67,7 +67,7 @@ class Symmetric(ABC):
 
     def quadrature(self, steps: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Nodes t and weights m, from Lanczos runs with random starts: Σ m f(t) ≈ tr f(S)."""
-        current = self.confine(rng.standard_normal((self.size, LANES)))
+        current = self.project(rng.standard_normal((self.size, LANES)))
         current /= np.sqrt(column_dots(current, current))
         previous = np.zeros_like(current)
         # These are the diagonals and off-diagonals of the runs' tridiagonal matrices.
@@ -75,7 +75,7 @@ class Symmetric(ABC):
         for _ in range(min(steps, self.dimension)):
             following = self.times(current) - previous * betas[-1]
             alphas.append(column_dots(current, following))
-            following = self.confine(following - current * alphas[-1])
+            following = self.project(following - current * alphas[-1])
             betas.append(np.sqrt(column_dots(following, following)))
             if not betas[-1].min() > _BREAKDOWN * np.abs(alphas).max():
                 break
@@ -95,4 +95,4 @@ class SymmetricOperator(Symmetric):
         self.size, self.centered, self._times = size, centered, times
 
     def times(self, block: Floats) -> Floats:
-        return self.confine(self._times(self.confine(block.copy())))
+        return self.project(self._times(self.project(block.copy())))

@@ -99,7 +99,7 @@ class TallSkinny:
             self.add_product(block, basis, -self.inner(basis, block))
         return block
 
-    def orthonormal_beside(self, block: Reals, basis: Floats) -> Floats:
+    def orthonormalized_against(self, block: Reals, basis: Floats) -> Floats:
         """An orthonormal basis for what ``block`` adds to the span of an orthonormal ``basis``.
 
         Directions that rounding cannot tell from that span, or from each other, are left out.

@@ -152,7 +152,7 @@ def trust_region(X: PsdPoint, iterations: int, deadline: Deadline) -> PsdPoint:
             radius=radius,
             reduction=min(gradient_norm, _CG_REDUCTION),
             centered=True,
-            most=dimension,
+            max_steps=dimension,
             deadline=deadline.at,
         )
         trial = qsdp.point(X.W + step.D[:, : X.rank])
@@ -163,6 +163,6 @@ def trust_region(X: PsdPoint, iterations: int, deadline: Deadline) -> PsdPoint:
             X = trial
         if rho < _RHO_SHRINK or math.isnan(rho):
             radius /= 4
-        elif rho > _RHO_EXPAND and step.blocked:
+        elif rho > _RHO_EXPAND and step.hit_boundary:
             radius = min(2 * radius, max_radius)
     return X

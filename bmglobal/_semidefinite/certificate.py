@@ -64,7 +64,7 @@ class SemidefiniteCertificate:
         """That of the terms of S, in the spectral norm."""
         X = self.spectrum.X
         loss_norm, data_norm = (
-            float(np.abs(X.qsdp.adjoint(y).extent(self.rng)[:2]).max())
+            float(np.abs(X.qsdp.adjoint(y).spectral_range(self.rng)[:2]).max())
             for y in (X.y, X.qsdp.weights * X.qsdp.targets)
         )
         cost_norm = X.qsdp.cost_norm()

@@ -50,7 +50,9 @@ class GeneralQsdp(Qsdp):
         self.size, self.centered, self.units = size, centered, Units()
         self.targets, self.weights = b, np.ones(len(b))
         self._search_threshold = 1.0  # the evidence of unboundedness from which a ray is sought
-        self._cost_norm = float(np.abs(SymmetricOperator(size, centered, C).extent(rng)[:2]).max())
+        self._cost_norm = float(
+            np.abs(SymmetricOperator(size, centered, C).spectral_range(rng)[:2]).max()
+        )
         if self._cost_norm < _ROUNDING * np.abs(C(rng.standard_normal((size, 1)))).max():
             self._cost_norm = 0.0  # centering leaves nothing of C but rounding
         samples = [A.forward(*rng.standard_normal((2, size, 1))) for _ in range(LANES)]
@@ -80,7 +82,7 @@ class GeneralQsdp(Qsdp):
     def hessian(self, X: PsdPoint, precision: Precision, convex: bool = False) -> Hessian:
         def product(D: Floats) -> Floats:
             image = 4 * self._A.adjoint(self.weights * self.forward(X.block, D))(X.block)
-            return X.S.confine(image + (floor * D if convex else 2 * X.S.times(D)))
+            return X.S.project(image + (floor * D if convex else 2 * X.S.times(D)))
 
         floor = self._gradient_size(X) if convex else 0.0
         return Hessian.of(product, X.block.shape)

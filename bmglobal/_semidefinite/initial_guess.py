@@ -36,9 +36,9 @@ def _best_eigenvalues(qsdp: DistanceQsdp, U: Floats) -> Floats:
 
     graph, width = qsdp.graph, U.shape[1]
     gram, slopes = np.zeros((width, width)), np.full(width, -qsdp.lam)
-    for first in range(0, len(graph.ones), _CHUNK):
+    for first in range(0, len(graph.heads), _CHUNK):
         chunk = slice(first, first + _CHUNK)
-        squares = (U[graph.ones[chunk]] - U[graph.others[chunk]]) ** 2
+        squares = (U[graph.heads[chunk]] - U[graph.tails[chunk]]) ** 2
         weighted = squares.T * qsdp.weights[chunk]
         gram += weighted @ squares
         slopes += weighted @ qsdp.targets[chunk]

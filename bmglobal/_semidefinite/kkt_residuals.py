@@ -39,7 +39,7 @@ def eta_opt(X: PsdPoint, guess: Floats, rng: np.random.Generator) -> float:
     older = V[:, :0]
     for _ in range(_MOST_ITERATIONS):
         residuals, known = image - V @ (V.T @ image), np.hstack([Z.excluded, V])
-        more = SERIAL.orthonormal_beside(np.hstack([residuals, older]), known)
+        more = SERIAL.orthonormalized_against(np.hstack([residuals, older]), known)
         basis, images = np.hstack([V, more]), np.hstack([image, Z.times(more)])
         values, axes = np.linalg.eigh(basis.T @ images)
         if basis.shape[1] == Z.dimension:

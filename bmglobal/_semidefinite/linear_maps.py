@@ -53,15 +53,15 @@ def symmetric_entries(matrix: Any, name: str) -> tuple[Indices, Indices, Floats,
 def linear_map(A: Any, count: int, size: int, threads: int) -> LinearMap:
     """A, which must give ``count`` values from a ``size`` × ``size`` matrix."""
     if hasattr(A, "forward") and hasattr(A, "adjoint"):
-        return _Operator(A, count, size)
+        return _UserMap(A, count, size)
     if isinstance(A, str) or not (isinstance(A, Sequence) or np.ndim(A) == 3):
         raise InputError(f"A is a {type(A).__name__} of the wrong form. {_KINDS}")
     if len(A) != count:
         raise InputError(f"A has {len(A)} matrices, and b {count} values. Give one value for each.")
-    return _Matrices(A, size, threads)
+    return _MatrixList(A, size, threads)
 
 
-class _Matrices:
+class _MatrixList:
     """A(X) = (⟨A_1, X⟩, ⟨A_2, X⟩, ...), through the entries of X where any matrix has one."""
 
     def __init__(self, matrices: Sequence[Any], size: int, threads: int) -> None:
@@ -90,7 +90,7 @@ class _Matrices:
         return SparseMatrix(self._cells, np.asarray(self._transposed @ y)).times
 
 
-class _Operator:
+class _UserMap:
     """The user's own map. It gets arrays that it cannot change, and its answers are checked."""
 
     def __init__(self, A: Any, count: int, size: int) -> None:

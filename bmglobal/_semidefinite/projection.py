@@ -33,7 +33,7 @@ def lipschitz(qsdp: DistanceQsdp) -> float:
     for _ in range(_POWER_STEPS):
         weighted = qsdp.weights * vector
         sums = graph.degrees(weighted)
-        image = sums[graph.ones] + sums[graph.others] + 2 * weighted
+        image = sums[graph.heads] + sums[graph.tails] + 2 * weighted
         bound = float((image / vector).max())
         if bound <= 1.001 * (weighted @ image) / (weighted @ vector):
             break

@@ -173,7 +173,7 @@ class PsdPoint:
     @cached_property
     def factor_gradient(self) -> Floats:
         """The gradient in W, which is 2 S W. It is as wide as the block."""
-        return self.S.confine(2 * self.S.times(self.block))
+        return self.S.project(2 * self.S.times(self.block))
 
     @cached_property
     def eigenpairs(self) -> tuple[Floats, Floats]:

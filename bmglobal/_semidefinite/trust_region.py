@@ -58,10 +58,10 @@ class TrustRegion:
             radius=radius,
             reduction=HEURISTICS.cg_reduction,
             centered=X.qsdp.centered,
-            most=HEURISTICS.max_products,
+            max_steps=HEURISTICS.max_products,
             deadline=deadline.at,
         )
-        line = LineSearch.along(X, X.S.confine(step.D))
+        line = LineSearch.along(X, X.S.project(step.D))
         t, self.last_gain = line.minimum()
 
         if model.is_convex:
@@ -72,7 +72,7 @@ class TrustRegion:
         model.radius = radius if self.last_gain > 0 else math.inf
         model.gain_per_product = self.last_gain / (step.products + _OVERHEAD)
         self.products += step.products + _OVERHEAD
-        self.took_newton_step = not (model.is_convex or step.blocked) and 0.5 < t < 2
+        self.took_newton_step = not (model.is_convex or step.hit_boundary) and 0.5 < t < 2
         return line.point(t) if t else X
 
     def _check_precision(self, step: TrustRegionStep, line: LineSearch) -> None:
@@ -97,4 +97,4 @@ def _next_exact_radius(radius: float, step: TrustRegionStep, true_gain: float, t
     """The textbook rule, except that the line search's best length t says how far to shrink."""
     if not true_gain > 0.25 * step.gain:
         return step.length * min(0.7, max(0.25, t))
-    return 1.5 * radius if step.blocked and true_gain > 0.75 * step.gain else radius
+    return 1.5 * radius if step.hit_boundary and true_gain > 0.75 * step.gain else radius

@@ -120,7 +120,7 @@ def test_hessian_and_line_match_finite_differences(case, precision):
     close(R.hessian(*blocks, LAM)[:, : at.shape[1]], expected, precision)
     points = np.arange(-2, 3)
     quartic = np.polyfit(points, [np.sum(errors(t) ** 2) / 2 for t in points], 4)
-    close(R.line(*blocks), quartic[2::-1], precision)
+    close(R.line_coefficients(*blocks), quartic[2::-1], precision)
 
 
 def test_a_pass_cut_into_many_calls_gives_the_same_bits(monkeypatch):

@@ -27,7 +27,7 @@ def point(width, n=41, threads=1, lam=-0.3):
 @pytest.mark.parametrize("width", WIDTHS)
 def test_residuals_and_products(width):
     X, D = point(width)
-    problem, (i, j) = X.qsdp, (X.qsdp.graph.ones, X.qsdp.graph.others)
+    problem, (i, j) = X.qsdp, (X.qsdp.graph.heads, X.qsdp.graph.tails)
     apart, parting = X.block[i] - X.block[j], D[i] - D[j]
     assert np.allclose(X.residual, (apart**2).sum(axis=1) - problem.targets)
     mixed, squares = problem.forward_along(X.block, D)
@@ -37,7 +37,7 @@ def test_residuals_and_products(width):
     assert np.allclose(X.S.times(D[:, :width]), S @ D[:, :width])
     assert np.isclose(problem.gradient_norm(X.y), np.linalg.norm(S))
     older = X.block.copy()
-    X.S.recur(D, 2.0, -0.5, older)
+    X.S.recurrence_step(D, 2.0, -0.5, older)
     assert np.allclose(older, 2 * S @ D - 0.5 * D - X.block)
     diagonal = np.zeros_like(D)
     np.add.at(diagonal, np.r_[i, j], np.tile(4 * problem.weights[:, None] * apart**2, (2, 1)))
@@ -88,20 +88,22 @@ def test_conjugate_gradients_solve_the_centered_system(precision, called):
     hessian, matrix, gradient = model(precision, True, called)
     scaling = np.random.default_rng(0).random(gradient.shape) + 0.5
     move = truncated_cg(
-        hessian, gradient, scaling, radius=1e9, reduction=1e-9, centered=True, most=500
+        hessian, gradient, scaling, radius=1e9, reduction=1e-9, centered=True, max_steps=500
     )
     expected = -np.linalg.solve(matrix, gradient.ravel())
     assert np.allclose(move.D.ravel(), expected, atol=0.1 if precision is np.float32 else 1e-6)
     assert np.isclose(move.gain, -expected @ gradient.ravel() / 2, rtol=1e-3)
-    assert not move.blocked
+    assert not move.hit_boundary
 
 
 @pytest.mark.parametrize(("definite", "radius"), [(True, 1.0), (False, 1e3)])
 def test_they_stop_at_the_radius(definite, radius):
     hessian, matrix, gradient = model(np.float64, definite)
-    move = truncated_cg(hessian, gradient, 4.0, radius=radius, reduction=0, centered=True, most=500)
+    move = truncated_cg(
+        hessian, gradient, 4.0, radius=radius, reduction=0, centered=True, max_steps=500
+    )
     D = move.D.ravel()
-    assert move.blocked
+    assert move.hit_boundary
     assert np.isclose(np.linalg.norm(D) / 2, radius)
     assert np.isclose(move.gain, -D @ gradient.ravel() - D @ matrix @ D / 2)
 
@@ -111,7 +113,7 @@ def test_short_calls_and_threads_give_the_same_bits(monkeypatch):
         X, _ = point(16, n=300, threads=threads)
         hessian = X.qsdp.hessian(X, np.float32, convex=True)
         return truncated_cg(
-            hessian, X.factor_gradient, 1.0, radius=1e9, reduction=0, centered=True, most=9
+            hessian, X.factor_gradient, 1.0, radius=1e9, reduction=0, centered=True, max_steps=9
         )
 
     whole = move(1)

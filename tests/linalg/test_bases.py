@@ -33,7 +33,7 @@ def test_a_block_adds_only_what_is_new(new):
     rng = np.random.default_rng(0)
     both = np.linalg.qr(rng.normal(size=(50, 10 + new)))[0]
     block = np.hstack([both @ rng.normal(size=(10 + new, 8)), np.zeros((50, 1))])
-    added = SERIAL.orthonormal_beside(block, both[:, :10])
+    added = SERIAL.orthonormalized_against(block, both[:, :10])
     whole = np.hstack([both[:, :10], added])
     np.testing.assert_allclose(whole.T @ whole, np.eye(10 + new), atol=1e-14)
     np.testing.assert_allclose(whole @ whole.T, both @ both.T, atol=1e-12)

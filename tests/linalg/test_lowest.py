@@ -49,8 +49,8 @@ def test_a_chain_is_factorised(share):
 def test_what_is_indefinite_or_would_fill_in_is_not_factorised():
     ends = np.arange(100, dtype=np.int32)
     path, weights = Graph(100, ends[:-1], ends[1:], 1), np.ones(99)
-    assert Laplacian(path, weights, -1e-4).inverted()
+    assert Laplacian(path, weights, -1e-4).shift_inverted()
     weights[40] = -1
-    assert Laplacian(path, weights, -1e-4).inverted() is None
+    assert Laplacian(path, weights, -1e-4).shift_inverted() is None
     i, j, _ = dense_psd.sample(400, 0.05)
     assert not Graph(400, i.astype(np.int32), j.astype(np.int32), 1).is_cheap_to_factorise

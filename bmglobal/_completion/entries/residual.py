@@ -133,7 +133,7 @@ class Residual(ABC):
 
     def along_line(self, factors: Reals, direction: Reals) -> Floats:
         """The coefficients of t², t³ and t⁴ in the loss at ``factors + t direction``."""
-        return self.matrix.line(factors, direction)
+        return self.matrix.line_coefficients(factors, direction)
 
     def mark_outdated(self) -> None:
         """Take note of a step that has not kept R up to date."""

@@ -142,7 +142,7 @@ def _table(
     if layout != "long":
         separator = separator or grid.separator_of(content)
         if layout or layouts.is_wide(name, content, separator, hints.missing):
-            said = wide.Hints(hints.header, hints.index, hints.columns, hints.missing)
+            said = wide.WideHints(hints.header, hints.index, hints.columns, hints.missing)
             found = wide.read(name, content, separator, said)
             return replace(
                 found, description=found.description + f", {encoding}" * (encoding != "UTF-8")

@@ -39,7 +39,7 @@ class Sheet:
 
 
 @dataclass(frozen=True)
-class Hints:
+class WideHints:
     """What the user has said. None leaves it to be guessed."""
 
     header: bool | None
@@ -48,7 +48,7 @@ class Hints:
     missing: str | float | None
 
 
-def read(name: str, content: bytes, separator: str, hints: Hints) -> Observations:
+def read(name: str, content: bytes, separator: str, hints: WideHints) -> Observations:
     """A table with labels on one side only gets the numbers from 0 as labels on the other."""
     size = _CELL_BYTES * content.count(separator.encode())
     require_memory(size, f"reading {name}", "Give it a line for each entry.")
