@@ -3,7 +3,8 @@
 Each heuristic is switched off in turn, and each problem is solved with it and without it, back to
 back. A cell of the table is the time without over the time with, so over 1 means that it pays. A
 mark follows where the answer changes: "!" for a run that is no longer certified, "r" for another
-rank, and "e" for a held-out error that is over 0.5 % higher.
+rank, and "e" for a held-out error that is over 0.5 % higher. "=" marks a problem that the heuristic
+does not touch.
 """
 
 import argparse
@@ -14,6 +15,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 from unittest import mock
+
+import numpy as np
 
 import bmglobal as bg
 from bench import heuristic_problems
@@ -128,21 +131,34 @@ METHODS = {
 }
 
 
-def compared(solve: Solve, values: object, off: dict[str, Any], repeats: int) -> tuple[float, str]:
-    """The ratio of the best times, and the marks for what changed in the answer."""
-    on_runs, off_runs = [], []
+def compared(
+    solve: Solve, on: Any, values: object, off: dict[str, Any], repeats: int
+) -> tuple[float, str]:
+    """The ratio of the best times, and a mark. ``on`` is a result with every heuristic at work."""
+    on_seconds, off_seconds = [], []
     for _ in range(repeats):
-        on_runs.append(on := solve(None))
         with mock.patch.dict(vars(values), off), warnings.catch_warnings():
             warnings.simplefilter("ignore", bg.ConvergenceWarning)
-            off_runs.append(without := solve(_CUT_OFF * on.seconds + 0.1))
-    ratio = min(run.seconds for run in off_runs) / min(run.seconds for run in on_runs)
+            without = solve(_CUT_OFF * on.seconds + 0.1)
+        if _steps(without) == _steps(on):
+            return 1.0, "="
+        off_seconds.append(without.seconds)
+        on_seconds.append(solve(None).seconds)
+        if not without.converged:
+            break
+    ratio = min(off_seconds) / min(on_seconds)
     if not without.converged:
         return ratio, "!"
     error = getattr(on, "test_rmse", None)
     if error is not None:
         return ratio, "e" * (without.test_rmse > 1.005 * error)
     return ratio, "r" * (without.rank != on.rank)
+
+
+def _steps(result: Any) -> list[Any]:
+    """What tells two runs apart, if they did not take exactly the same steps."""
+    tried = getattr(result, "validation", None)
+    return [[record.objective for record in result.history], np.ravel(tried).tolist()]
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -154,13 +170,12 @@ def main(arguments: list[str] | None = None) -> None:
     options = parser.parse_args(arguments)
     method = METHODS[options.method]
     problems = dict(method.problems(options.shrink))
+    baselines = [(solve, solve(None)) for solve in problems.values()]
     print("| switched off |", " | ".join(problems), "| geometric mean |")
     print("|---" * (len(problems) + 2) + "|")
     for name in options.heuristics or method.switches:
         off = method.switches[name]
-        cells = [
-            compared(solve, method.values, off, options.repeats) for solve in problems.values()
-        ]
+        cells = [compared(*pair, method.values, off, options.repeats) for pair in baselines]
         mean = statistics.geometric_mean(ratio for ratio, _ in cells)
         row = " | ".join(f"{ratio:.2f}{marks}" for ratio, marks in cells)
         print(f"| {name} | {row} | {mean:.2f} |", flush=True)

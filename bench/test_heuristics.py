@@ -15,5 +15,6 @@ def test_each_switch_changes_a_tuning_value(name):
 def test_a_run_that_loses_its_certificate_is_marked():
     method = heuristics.METHODS["completion"]
     solve = dict(method.problems(20))["small"]
-    assert heuristics.compared(solve, method.values, {"patience": 0}, repeats=1)[1] == "!"
-    assert heuristics.compared(solve, method.values, {}, repeats=1)[1] == ""
+    on = solve(None)
+    assert heuristics.compared(solve, on, method.values, {"patience": 0}, repeats=1)[1] == "!"
+    assert heuristics.compared(solve, on, method.values, {}, repeats=1) == (1, "=")
