@@ -1,10 +1,11 @@
+import os
 import time
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from bmglobal import _kernels
-from bmglobal._kernels import crowding
+from bmglobal._kernels import contention
 from bmglobal._linalg import norm
 
 settings.register_profile(
@@ -19,11 +20,13 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def whole_teams(monkeypatch):
-    """A test that asks for two threads gets them, however busy the machine is."""
-    calm = crowding._crowding
-    monkeypatch.setattr(calm, "read", lambda: crowding.Reading(time.perf_counter(), 0.0, 0))
-    monkeypatch.setattr(calm, "_most", None)
+def all_requested_threads(monkeypatch):
+    """A test that asks for two threads gets them, however busy or small the machine is."""
+    cores = max(2, os.cpu_count() or 1)
+    monkeypatch.setattr(os, "cpu_count", lambda: cores)
+    monitor = contention._monitor
+    monkeypatch.setattr(monitor, "read", lambda: contention.Reading(time.perf_counter(), 0.0, 0))
+    monkeypatch.setattr(monitor, "_thread_limit", None)
 
 
 @pytest.fixture(params=["baseline", "avx2", "avx512"])

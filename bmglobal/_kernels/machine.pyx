@@ -19,7 +19,8 @@ cdef extern from *:
     #define BM_OPENMP 0
     #endif
 
-    #ifdef BM_CAN_PAUSE
+    /* LLVM's OpenMP reports success, but its workers only sleep, and a forked child hangs. */
+    #if defined(BM_CAN_PAUSE) && !defined(KMP_VERSION_MAJOR)
     #define bm_pause() (omp_pause_resource_all(omp_pause_soft) == 0)
     #else
     #define bm_pause() 0

@@ -68,7 +68,7 @@ py.extension_module(
 )
 
 py.install_sources(
-  '__init__.py', 'crowding.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'pairs.pyi',
+  '__init__.py', 'contention.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'pairs.pyi',
   'panels.pyi', 'threads.py',
   subdir: here,
 )

@@ -12,7 +12,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from bmglobal._kernels import crowding, machine
+from bmglobal._kernels import contention, machine
 
 
 @dataclass
@@ -61,10 +61,10 @@ def serial_blas() -> Iterator[None]:
     the process, which the first of several concurrent solves sets and the last lifts.
     """
     _controller()
-    crowding.forget_window()
+    contention.forget_window()
     with _process.lock:
         if _process.solves == 0:
-            _aside(lambda: _process.blas.enter_context(_one_blas_thread()))
+            _in_temporary_thread(lambda: _process.blas.enter_context(_one_blas_thread()))
         _process.solves += 1
     try:
         with _one_blas_thread():
@@ -73,10 +73,10 @@ def serial_blas() -> Iterator[None]:
         with _process.lock:
             _process.solves -= 1
             if _process.solves == 0:
-                _aside(_process.blas.close)
+                _in_temporary_thread(_process.blas.close)
 
 
-def _aside(action: Callable[[], object]) -> None:
+def _in_temporary_thread(action: Callable[[], object]) -> None:
     """Run an action on a temporary thread.
 
     threadpoolctl lets no thread lift a limit that was set by another which is still alive.

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bmglobal._kernels import order
-from bmglobal._kernels.crowding import team
+from bmglobal._kernels.contention import team
 from bmglobal._linalg.blocks import panel_count
 from bmglobal._linalg.sorting import bucket, row_numbers, scatter
 from bmglobal._types import Indices, Pointers

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from bmglobal import _kernels
-from bmglobal._kernels.crowding import team
+from bmglobal._kernels.contention import team
 from bmglobal._linalg import blocks
 from bmglobal._linalg.sorting import bucket, row_numbers
 from bmglobal._linalg.steihaug import Hessian

@@ -7,7 +7,7 @@ refits it with the others fixed, and puts it back.
 import numpy as np
 
 from bmglobal import _kernels
-from bmglobal._kernels.crowding import team
+from bmglobal._kernels.contention import team
 from bmglobal._linalg import blocks
 from bmglobal._linalg.sparse import COLUMNS, ROWS, SparseMatrix
 from bmglobal._types import Floats

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bmglobal._kernels import order
-from bmglobal._kernels.crowding import team
+from bmglobal._kernels.contention import team
 from bmglobal._types import Indices, Pointers
 
 _CHUNK = 1 << 22  # A thread takes so many keys in a kernel call, so that Ctrl-C is noticed.

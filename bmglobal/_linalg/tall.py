@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from bmglobal import _kernels
-from bmglobal._kernels.crowding import team
+from bmglobal._kernels.contention import team
 from bmglobal._linalg import blocks
 from bmglobal._types import Floats, Precision, Reals
 

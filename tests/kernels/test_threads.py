@@ -11,7 +11,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import bmglobal as bg
-from bmglobal._kernels import crowding, machine, threads
+from bmglobal._kernels import contention, machine, threads
 from tests import dense
 
 needs_openmp = pytest.mark.skipif(not machine.has_openmp(), reason="built without OpenMP")
@@ -19,11 +19,11 @@ needs_openmp = pytest.mark.skipif(not machine.has_openmp(), reason="built withou
 # A fresh process, which has no OpenMP workers yet, on two cores that are never found crowded.
 PRELUDE = """
 import math, os, bmglobal as bg
-from bmglobal._kernels import crowding, threads
+from bmglobal._kernels import contention, threads
 from tests import dense
 
 os.cpu_count = lambda: 2
-crowding._crowding.clock = lambda: -math.inf
+contention._monitor.clock = lambda: -math.inf
 
 def solve(n_threads=2):
     return bg.complete(dense.planted(400, 300), 5, n_threads=n_threads).objective
@@ -70,9 +70,9 @@ def blas():
         pytest.skip("threadpoolctl does not see Apple's BLAS")
     # threadpoolctl would let no solve change a limit that this thread had set.
     limit = ExitStack()
-    threads._aside(lambda: limit.enter_context(controller.limit(limits=3)))
+    threads._in_temporary_thread(lambda: limit.enter_context(controller.limit(limits=3)))
     yield controller.lib_controllers
-    threads._aside(limit.close)
+    threads._in_temporary_thread(limit.close)
 
 
 @pytest.fixture(autouse=True)
@@ -84,8 +84,8 @@ def eight_cores(monkeypatch):
 def teams(monkeypatch):
     """The sizes above one that kernels have asked for, all of which are granted."""
     asked = set()
-    monkeypatch.setattr(crowding._crowding, "_look", asked.add)
-    monkeypatch.setattr(crowding._crowding, "_next_look", 0.0)
+    monkeypatch.setattr(contention._monitor, "_check", asked.add)
+    monkeypatch.setattr(contention._monitor, "_next_check", 0.0)
     return asked
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bmglobal._kernels.crowding import ContentionMonitor, Reading
+from bmglobal._kernels.contention import ContentionMonitor, Reading
 
 CALL = 1e-3  # seconds that a kernel call takes
 
@@ -44,7 +44,7 @@ def test_the_team_returns_when_the_core_does():
     assert set(machine.run(6)[-1900:]) == {2}
 
 
-def test_a_pause_between_solves_is_not_read_as_crowding():
+def test_a_pause_between_solves_is_not_read_as_contention():
     machine = Machine(2)
     machine.run(0.1)
     machine.now = Reading(machine.now.seconds + 5, machine.now.busy + 1, 1000)

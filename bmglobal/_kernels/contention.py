@@ -52,27 +52,27 @@ class ContentionMonitor:
     read: Callable[[], Reading] = _read
     clock: Callable[[], float] = time.perf_counter
     _window_start: Reading | None = None
-    _next_look: float = 0.0
-    _most: int | None = None  # The limit on a team, while there is contention.
+    _next_check: float = 0.0
+    _thread_limit: int | None = None  # The limit on a team, while there is contention.
     _backoff: float = _FIRST_BACKOFF
 
     def team(self, threads: int) -> int:
         """The threads for a call that would like ``threads``."""
-        if threads > 1 and self.clock() >= self._next_look:
-            self._look(threads)
-        return min(threads, self._most or threads)
+        if threads > 1 and self.clock() >= self._next_check:
+            self._check(threads)
+        return min(threads, self._thread_limit or threads)
 
     def forget_window(self) -> None:
         """Start measuring afresh, since usage between two solves says nothing about contention."""
         self._window_start = None
-        if self._most is None:
-            self._next_look = 0.0
+        if self._thread_limit is None:
+            self._next_check = 0.0
 
-    def _look(self, threads: int) -> None:
+    def _check(self, threads: int) -> None:
         start, now = self._window_start, self.read()
         self._window_start = now
-        self._next_look = now.seconds + _WINDOW
-        self._most = None
+        self._next_check = now.seconds + _WINDOW
+        self._thread_limit = None
         if start is None:
             return
         seconds = max(now.seconds - start.seconds, _WINDOW)
@@ -80,13 +80,13 @@ class ContentionMonitor:
         preemptions = now.preemptions - start.preemptions
         preempted = preemptions >= max(_LEAST_PREEMPTIONS, _PREEMPTION_RATE * seconds)
         if preempted and cores < threads - _SLACK:
-            self._most = max(threads // 2, math.floor(cores + _SLACK))
+            self._thread_limit = max(threads // 2, math.floor(cores + _SLACK))
             self._window_start = None
-            self._next_look = now.seconds + self._backoff
+            self._next_check = now.seconds + self._backoff
             self._backoff = min(2 * self._backoff, _LONGEST_BACKOFF)
         elif cores >= threads - _SLACK:
             self._backoff = _FIRST_BACKOFF
 
 
-_crowding = ContentionMonitor()
-team, forget_window = _crowding.team, _crowding.forget_window
+_monitor = ContentionMonitor()
+team, forget_window = _monitor.team, _monitor.forget_window
