@@ -4,7 +4,9 @@ the parts of a method which those do not.
 With ``shrink`` over 1 the generated problems are smaller, and the real ones are left out.
 """
 
+import itertools
 from collections.abc import Callable, Iterator
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,22 @@ def _call(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Sol
     return lambda max_time: function(*arguments, max_time=max_time, **keywords)
 
 
+def _batch(solves: list[Solve]) -> Solve:
+    """Small problems as one. Their sum is steadier than any one of them, whose path is chaotic."""
+
+    def solve(max_time: float | None) -> Any:
+        results = [each(max_time and max_time / 2) for each in solves]
+        results = [result for found in results for result in np.ravel(found)]
+        return SimpleNamespace(
+            seconds=sum(result.seconds for result in results),
+            converged=all(result.converged for result in results),
+            rank=[result.rank for result in results],
+            history=[record for result in results for record in result.history],
+        )
+
+    return solve
+
+
 def _movielens(name: str) -> dict[str, Any]:
     return scipy.io.loadmat(real_data(f"ratings/{name}.mat"))
 
@@ -43,8 +61,21 @@ def completion(shrink: int) -> Problems:
     yield "warm start", _call(bg.complete, ratings, lam, start=start)
     yield "offsets", _call(bg.complete, ratings, lam, offsets=True)
     yield "Huber", _call(bg.complete, ratings, lam / 2, loss=bg.Huber(0.5))
-    counts = np.random.default_rng(0).poisson(np.exp(cells.data / 2))
-    yield "Poisson", _call(bg.complete, (cells.row, cells.col, counts), 4 * lam, loss="poisson")
+    counts = np.random.default_rng(0).poisson(np.exp(cells.data / 4))
+    yield "Poisson", _call(bg.complete, (cells.row, cells.col, counts), lam, loss="poisson")
+
+    def small(entries: int, strength: float, noise: float, mean: float = 0) -> tuple[Any, float]:
+        return Recipe((120, 90), entries, 3, strength, noise, mean, skew=0.3).make(shrink)
+
+    grid = list(itertools.product((1000, 2500), (1e-3, 1e-4, 1e-5), (0, 0.3)))
+    yield "near interpolation", _batch([_call(bg.complete, *small(*case)) for case in grid])
+    grid = list(itertools.product((1000, 2500), (1e-2, 1e-3), (0.1,), (5,)))
+    solves = [
+        _call(bg.complete, *small(*case), offsets=ridge) for case in grid for ridge in (0.1, 3)
+    ]
+    yield "offsets, small lambda", _batch(solves)
+    tables = [small(entries, 1, noise)[0] for entries in (1500, 6000) for noise in (0.05, 1)]
+    yield "paths", _batch([_call(bg.complete_path, table) for table in tables])
 
 
 def selection(shrink: int) -> Problems:
@@ -79,6 +110,12 @@ def semidefinite(shrink: int) -> Problems:
     yield "kernel", _call(bg.embed, shapes.kernel(max(80, 1000 // shrink)))
     chain = shapes.chain(600 // shrink, confined=False)
     yield "open chain", _call(bg.conform, chain, refine=False)
+
+    yield "large kernel", _call(bg.embed, shapes.kernel(max(80, 2000 // shrink)))
+    yield (
+        "folded chain",
+        _call(bg.conform, shapes.chain(2000 // shrink, confined=True), refine=False),
+    )
 
     rng = np.random.default_rng(0)
     points = rng.random((max(40, 300 // shrink), 2))

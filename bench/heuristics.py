@@ -165,11 +165,13 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("method", choices=METHODS)
     parser.add_argument("heuristics", nargs="*", help="by default, all of them")
+    parser.add_argument("--only", nargs="+", metavar="PROBLEM", help="by default, all of them")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--shrink", type=int, default=1, help="smaller problems, and no real ones")
     options = parser.parse_args(arguments)
     method = METHODS[options.method]
     problems = dict(method.problems(options.shrink))
+    problems = {name: problems[name] for name in options.only or problems}
     baselines = [(solve, solve(None)) for solve in problems.values()]
     print("| switched off |", " | ".join(problems), "| geometric mean |")
     print("|---" * (len(problems) + 2) + "|")
