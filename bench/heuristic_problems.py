@@ -57,8 +57,9 @@ def completion(shrink: int) -> Problems:
 
     ratings, lam = Recipe((1000, 800), 60_000, 5, 0.04, noise=1, mean=3, skew=0.5).make(shrink)
     cells = scipy.sparse.coo_array(ratings)
-    start = bg.complete(ratings, 10 * lam)
-    yield "warm start", _call(bg.complete, ratings, lam, start=start)
+    exact, tiny_lam = GENERATED["no noise"].make(shrink)
+    start = bg.complete(exact, 1e4 * tiny_lam)
+    yield "warm start", _call(bg.complete, exact, tiny_lam, start=start)
     yield "offsets", _call(bg.complete, ratings, lam, offsets=True)
     yield "Huber", _call(bg.complete, ratings, lam / 2, loss=bg.Huber(0.5))
     counts = np.random.default_rng(0).poisson(np.exp(cells.data / 4))

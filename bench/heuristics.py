@@ -27,6 +27,7 @@ from bmglobal._general import heuristics as general
 from bmglobal._semidefinite import heuristics as semidefinite
 
 NEVER = math.inf
+_NO_WAITING = {"unsolved_error": 1e99, "near_target": 0, "error_allowance": NEVER}
 _CUT_OFF = 4  # A run without a heuristic is stopped at this many times the time with it.
 
 
@@ -44,24 +45,16 @@ METHODS = {
         completion.HEURISTICS,
         heuristic_problems.completion,
         {
-            "continuation": {"stage_ratio": 0, "solved_error": NEVER},
-            "waiting for a stage": {"solved_error": NEVER},
+            "continuation": {"stage_ratio": 0, **_NO_WAITING},
             "unsolved stage": {"unsolved_error": 1e9, "near_target": 0},
             "near target": {"near_target": 0},
-            "solved stage": {"solved_error": 0},
             "error allowance": {"error_allowance": NEVER},
             "start's lambda": {"infer_start_lambda": False},
             "fewer directions if very sparse": {"many_columns": NEVER},
             "growing width": {"width_growth": 0},
-            "cautious growth": {"cautious_growth_error": NEVER},
-            "no growth": {"no_growth_error": NEVER},
-            "degree after failure": {"max_filter_degree": 4},
-            "degree if hard": {"hard_filter_degree": 4},
             "large components stay": {"large_component": NEVER},
-            "step overshoot": {"step_overshoot": 1.0001},
             "over-relaxation": {"relaxations": (1.0, 1.0, 1.0)},
             "short first stage": {"first_relaxations": (1.7, 1.7, 1.0)},
-            "falling effort": {"quick_ratio": 0},
             "growth excused": {"fast_rank_growth": NEVER},
             "more row steps": {"row_steps": (2,)},
             "Newton step": {"newton_effort": NEVER},
@@ -71,11 +64,7 @@ METHODS = {
             "falling damping": {"damping_decay": 1},
             "fast fall of damping": {"fast_damping_decay": 1.4},
             "float32": {"single_precision_gap": NEVER},
-            "float64 at tiny lambda": {"single_precision_lambda": 0},
-            "float64 at high effort": {"single_precision_effort": NEVER},
-            "float64 if small": {"single_precision_entries": 0},
             "reuse of the residual": {"reuse_gap": NEVER},
-            "certify margin": {"certify_margin": 1},
             "settling the rank": {"settling_iterations": 0},
         },
     ),
@@ -95,13 +84,9 @@ METHODS = {
         heuristic_problems.semidefinite,
         {
             "first guess": {"initial_rank": 0},
-            "rescaled start": {"rescale_start": False},
-            "width from the rank": {"trial_share": 0},
             "growing width": {"width_growth": 0},
-            "final filter": {"final_filter_effort": 0},
             "short phase while growing": {"steps_while_growing": 10},
             "budget of a phase": {"search_cost_ratio": 1e99},
-            "spent phase": {"spent_gain": -1},
             "removing axes": {"removal_patience": 0},
             "direct steps": {"stretched_residual": NEVER},
             "convex model": {"convex_steps": 0},
@@ -111,8 +96,6 @@ METHODS = {
             "limit on the mean row": {"mean_row_limit": 1e99},
             "augmented Lagrangian": {"lagrangian_after": NEVER},
             "delay before it": {"lagrangian_after": 0},
-            "only with few terms": {"few_terms": 1e99},
-            "backing off the penalty": {"penalty_backoff": 1e-9},
             "settling the rank": {"ample_margin": 1},
         },
     ),
@@ -120,9 +103,6 @@ METHODS = {
         general.HEURISTICS,
         heuristic_problems.general,
         {
-            "growing width": {"width_growth": 0},
-            "degree after failure": {"max_filter_effort": 1},
-            "short phase while growing": {"iterations_while_growing": 12},
             "longer phases": {"max_iterations": 12},
             "scaled columns": {"scale_columns": False},
             "settling the rank": {"settling_iterations": 0},

@@ -1,10 +1,9 @@
 """The BM phase: steps on the factors, which lower loss(W Hᵀ + effects) + ½λ(‖W‖² + ‖H‖²).
 
-A few sweeps of inexact alternating least squares do most of the work. Where they converge slowly,
-the effort rises: first each row gets more steps, and then a Newton step follows the sweeps.
+A few sweeps of inexact alternating least squares do most of the work: with H fixed, each row of W
+is a small ridge regression, and the other way round. Where sweeps converge slowly, the effort
+rises: first each row gets more steps, and then a Newton step follows the sweeps.
 """
-
-import math
 
 from bmglobal._completion.entries.residual import Residual
 from bmglobal._completion.heuristics import HEURISTICS
@@ -16,10 +15,10 @@ from bmglobal._core.deadline import Deadline
 
 
 class BmPhase:
-    """``effort`` is a level from 0, which follows how fast the stationarity error falls."""
+    """Its effort is a level from 0, which rises while the stationarity error falls slowly."""
 
     def __init__(self, loss: Loss, deadline: Deadline) -> None:
-        self.effort = 0
+        self._effort = 0
         self._deadline, self._newton = deadline, NewtonStep(loss, deadline)
 
     def improve(self, model: Model, R: Residual, lam: float, is_first_stage: bool) -> Model:
@@ -27,18 +26,16 @@ class BmPhase:
         if model.X.rank + model.effects.width == 0:
             return model
         relaxations = HEURISTICS.first_relaxations if is_first_stage else HEURISTICS.relaxations
-        row_steps = HEURISTICS.row_steps[min(self.effort, len(HEURISTICS.row_steps) - 1)]
+        row_steps = HEURISTICS.row_steps[min(self._effort, len(HEURISTICS.row_steps) - 1)]
         factors = sweeps(model, R, lam, relaxations, row_steps, self._deadline)
-        if self.effort >= HEURISTICS.newton_effort:
-            cg_steps = HEURISTICS.newton_steps * 2 ** (self.effort - HEURISTICS.newton_effort)
+        if self._effort >= HEURISTICS.newton_effort:
+            cg_steps = HEURISTICS.newton_steps * 2 ** (self._effort - HEURISTICS.newton_effort)
             factors = self._newton.take(factors, R, lam, cg_steps)
         if HEURISTICS.rebalance_effects:
             factors = factors.rebalanced(lam)
         return factors.as_model(R.entries.tall)
 
-    def adapt_effort(self, old_error: float, new_error: float, progress_expected: bool) -> None:
+    def adapt_effort(self, old_error: float, new_error: float) -> None:
         """Judge an iteration by the stationarity errors before and after it."""
-        if progress_expected and new_error > HEURISTICS.slow_ratio * old_error:
-            self.effort = min(self.effort + 1, HEURISTICS.max_effort)
-        elif self.effort > 1 and new_error < HEURISTICS.quick_ratio * old_error < math.inf:
-            self.effort -= 1
+        if new_error > HEURISTICS.slow_ratio * old_error:
+            self._effort = min(self._effort + 1, HEURISTICS.max_effort)

@@ -18,9 +18,7 @@ class CompletionHeuristics:
     unsolved_error: float = 0.7
     #: except within this factor of the target λ, where an error of 1 is enough.
     near_target: float = 2.5
-    #: A stage with a smaller error than this is solved, whatever λ comes next.
-    solved_error: float = 1e-3
-    #: Otherwise λ falls only so far that the error stays under this times √(λ / s).
+    #: λ falls only so far that the error stays under this times √(λ / s).
     error_allowance: float = 4.0
     #: Whether a warm start begins at the λ for which it looks optimal, and not at the target.
     infer_start_lambda: bool = True
@@ -32,17 +30,10 @@ class CompletionHeuristics:
     #: next value. The directions' images would otherwise take more memory than the data.
     many_columns: int = 10_000
     few_entries_per_column: int = 64
-    #: If all were accepted, the next number is this times the rank,
+    #: If all were accepted, the next number is this times the rank.
     width_growth: float = 1.0
-    #: or half of that while the error is over this.
-    cautious_growth_error: float = 0.1
-    #: With a larger error than this they reflect the factors' own error, and none is added to X.
-    no_growth_error: float = 1.0
-    #: The degree of their Chebyshev filter. Each failed certificate doubles it, up to the limit.
+    #: The degree of their Chebyshev filter. At the start, where they are random, it is doubled.
     filter_degree: int = 4
-    max_filter_degree: int = 64
-    #: The least degree once the BM phase has needed more effort.
-    hard_filter_degree: int = 8
 
     # The lifting step (lifting_step.py).
     #: Components over this share of the threshold α λ are left to the BM phase.
@@ -56,10 +47,8 @@ class CompletionHeuristics:
     relaxations: tuple[float, ...] = (1.7, 1.7, 1.0)
     #: The same for the first stage, whose few large components converge at once.
     first_relaxations: tuple[float, ...] = (1.0, 1.0)
-    #: The effort rises if an iteration leaves over this share of the error, and falls under the
-    #: next.
+    #: The effort rises, up to the limit, if an iteration leaves over this share of the error.
     slow_ratio: float = 0.8
-    quick_ratio: float = 0.05
     max_effort: int = 7
     #: An iteration that adds this many components is not expected to cut the error.
     fast_rank_growth: int = 8
@@ -87,22 +76,15 @@ class CompletionHeuristics:
     small_damping: float = 0.01
 
     # Precision and reuse of the residual (entries/working_residual.py).
-    #: float32 is used while the estimate of the gap is over this,
+    #: float32 is used while the estimate of the gap is over this.
     single_precision_gap: float = 2e-5
-    #: λ is over this, and the effort is under this,
-    single_precision_lambda: float = 1e-4
-    single_precision_effort: int = 5
-    #: and only from this many entries.
-    single_precision_entries: int = 10_000
     #: The residual that the steps have kept up to date is reused while the gap is over this,
     reuse_gap: float = 2e-3
     #: until ‖R‖² has fallen by this factor since it was last computed afresh.
     reuse_fall: float = 1e3
 
     # Stopping (problem.py).
-    #: A certificate is tried once the estimate of the gap is under this share of the tolerance,
-    certify_margin: float = 0.85
-    #: and the rank has settled, for which this many more iterations may be spent.
+    #: Iterations that may be spent on settling the rank, once the gap would pass.
     settling_iterations: int = 6
     #: So many iterations without progress make a stall.
     patience: int = 12

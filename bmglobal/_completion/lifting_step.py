@@ -25,19 +25,16 @@ class LiftingStep:
     def __init__(self, observed_share: float, max_rank: int) -> None:
         self._step_size, self._max_rank = 1 / observed_share, max_rank
 
-    def take(
-        self, gradient: RestrictedGradient, R: Residual, lam: float, may_grow: bool
-    ) -> tuple[LowRank, Floats]:
+    def take(self, gradient: RestrictedGradient, R: Residual, lam: float) -> tuple[LowRank, Floats]:
         """The new X, and the directions that the step rejected. R is updated in place.
 
         The singular values of the new X are not in order. The BM phase sorts them.
         """
         X, tall = gradient.X, R.entries.tall
         fixed = self._large_components(X, lam)
-        P, Q = (gradient.P, gradient.Q) if may_grow else (gradient.P[:, :0], gradient.Q[:, :0])
-        left = tall.joined([X.U[:, fixed:], P], np.float64)
-        right = tall.joined([X.V[:, fixed:], Q], np.float64)
-        slopes = gradient.slopes[fixed:, fixed:][: left.shape[1], : right.shape[1]]
+        left = tall.joined([X.U[:, fixed:], gradient.P], np.float64)
+        right = tall.joined([X.V[:, fixed:], gradient.Q], np.float64)
+        slopes = gradient.slopes[fixed:, fixed:]
         noise, room = _ROUNDING * float(np.finfo(R.precision).eps), self._max_rank - fixed
 
         while True:
@@ -49,7 +46,7 @@ class LiftingStep:
 
         U = _extended(X.U[:, :fixed], left, step.left, tall)
         V = _extended(X.V[:, :fixed], right, step.right, tall)
-        rejected = tall.product(left, step.rejected) if may_grow else gradient.P
+        rejected = tall.product(left, step.rejected)
         return LowRank(U, np.append(X.s[:fixed], step.s), V), rejected
 
     def _large_components(self, X: LowRank, lam: float) -> int:

@@ -58,7 +58,6 @@ class CompletionProblem:
         self._best = path.zero_candidate()
         self._report = Report(self._best.terms.objective(lam), rank=0)
         self._passing_iterations = 0
-        self.failed_certificates = 0
 
     def run(self) -> None:
         bm_global(self, self._control)
@@ -68,7 +67,7 @@ class CompletionProblem:
         path = self._path
         model = replace(path.last, X=path.last.X.truncated(self._max_rank))
         if model.X.rank and self._objective(model, self._lam) < self._report.objective:
-            self._last = self._iterate_at(model, 0.0, HEURISTICS.hard_filter_degree)
+            self._last = self._iterate_at(model, 0.0, 2 * HEURISTICS.filter_degree)
             self._continuation.resume_from(self._last.gradient, self._last.candidate.terms)
             self._keep_if_best(self._last)
         else:
@@ -77,11 +76,9 @@ class CompletionProblem:
 
     def lifting_step(self, iterate: CompletionIterate) -> Model:
         gradient, stages = iterate.gradient, self._continuation
-        may_grow = not HEURISTICS.no_growth_error < stages.error < math.inf
         stages.advance(gradient, rank_is_capped=gradient.X.rank == self._max_rank)
-        if may_grow:
-            self._directions.adapt_width(gradient, stages.lam, stages.error)
-        X, rejected = self._lifting.take(gradient, self._residual.current, stages.lam, may_grow)
+        self._directions.adapt_width(gradient, stages.lam)
+        X, rejected = self._lifting.take(gradient, self._residual.current, stages.lam)
         self._directions.guess = rejected
         return replace(iterate.candidate.model, X=X)
 
@@ -97,12 +94,15 @@ class CompletionProblem:
             lambda: self._objective(x, stages.lam), old.terms.objective(stages.lam)
         )
         model = x if accepted else old.model
-        iterate = self._iterate_at(model, self._accuracy_needed(), self._filter_degree())
+        iterate = self._iterate_at(
+            model, self._last.gap_estimate(self._lam), HEURISTICS.filter_degree
+        )
 
         old_error = stages.error
         stages.observe(iterate.gradient, iterate.candidate.terms)
         grew_fast = model.X.rank >= old.model.X.rank + HEURISTICS.fast_rank_growth
-        self._bm.adapt_effort(old_error, stages.error, progress_expected=accepted and not grew_fast)
+        if accepted and not grew_fast:
+            self._bm.adapt_effort(old_error, stages.error)
 
         self._last = iterate
         self._keep_if_best(iterate)
@@ -144,34 +144,18 @@ class CompletionProblem:
             slope = iterate.gradient.steepest_trial_slope
             if slope > 1.001 * lam:
                 break
-            iterate = self._iterate_at(zero, 0.0, HEURISTICS.hard_filter_degree)
+            iterate = self._iterate_at(zero, 0.0, 2 * HEURISTICS.filter_degree)
             rise = abs(iterate.gradient.steepest_trial_slope - slope)
             if rise <= abs(lam - slope) / 100 + _ROUNDING * slope:
                 break
         return iterate
-
-    def _accuracy_needed(self) -> float:
-        """That of the gap so far, or the best there is if the problem is ill-conditioned."""
-        is_ill_conditioned = (
-            self._continuation.lam <= HEURISTICS.single_precision_lambda
-            or self._bm.effort >= HEURISTICS.single_precision_effort
-        )
-        return 0.0 if is_ill_conditioned else self._last.gap_estimate(self._lam)
-
-    def _filter_degree(self) -> int:
-        """A failed certificate has found a direction that the search missed."""
-        degree = HEURISTICS.filter_degree * 2**self.failed_certificates
-        least = HEURISTICS.hard_filter_degree if self._bm.effort else 0
-        return int(max(least, min(degree, HEURISTICS.max_filter_degree)))
 
     def _keep_if_best(self, iterate: CompletionIterate) -> None:
         objective, estimate = (
             iterate.candidate.terms.objective(self._lam),
             iterate.gap_estimate(self._lam),
         )
-        may_pass = (
-            self._continuation.at_target and estimate <= HEURISTICS.certify_margin * self._tol
-        )
+        may_pass = self._continuation.at_target and estimate <= self._tol
         self._passing_iterations += may_pass
         if may_pass or objective - _ROUNDING * abs(objective) <= self.report().objective:
             self._best = iterate.candidate

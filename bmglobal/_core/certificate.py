@@ -14,21 +14,20 @@ _NEGLIGIBLE = 0.01  # and so is one under this share of the tolerance.
 _PATIENCE = 3  # A gap that fails anyway may be looser by _TIGHT after every so many bounds.
 
 
-def try_to_certify(solver: Certifiable, tol: float, deadline: Deadline) -> float | None:
+def try_to_certify(
+    solver: Certifiable, tol: float, failures: int, deadline: Deadline
+) -> float | None:
     """The gap if a modest effort shows that it is at most ``tol``, and otherwise None.
 
     Another iteration is cheaper than a long fight for a tight bound, so the effort starts low and
-    rises with each failure.
+    rises with the number of earlier ``failures``.
     """
-    rounds, upper = min(2 + solver.failed_certificates, _MOST_ROUNDS), math.inf
+    rounds, upper = min(2 + failures, _MOST_ROUNDS), math.inf
     for lower, upper in solver.gap_bounds(rounds, deadline):
         is_tight = upper <= max(_NEGLIGIBLE * tol, _TIGHT * lower)
         if lower > tol or (upper <= tol and is_tight) or deadline.passed():
             break
-    if upper <= tol:
-        return upper
-    solver.failed_certificates += 1
-    return None
+    return upper if upper <= tol else None
 
 
 def final_gap(solver: Certifiable, tol: float, deadline: Deadline) -> float:

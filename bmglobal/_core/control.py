@@ -93,6 +93,7 @@ class RunControl:
         self._history: list[Record] = []
         self._ending: tuple[float, Status] | None = None
         self._iteration_began = time.perf_counter()
+        self._failures = 0  # certificates that were tried, and did not pass
         self.gap_estimates = []
         with self._progress_bar.open(with_bar=True), self.interruptible():
             solver.run()
@@ -114,7 +115,8 @@ class RunControl:
         if status:
             gap = final_gap(solver, tol, self._deadline_after(grace))
         elif report.ready_to_certify:
-            gap = try_to_certify(solver, tol, self._deadline_after(grace))
+            gap = try_to_certify(solver, tol, self._failures, self._deadline_after(grace))
+            self._failures += gap is None
 
         record = self._record(solver.report(), gap)  # A certificate may refine the objective.
         callback = self.settings.callback

@@ -29,8 +29,6 @@ class Certifiable(Protocol):
     That iterate must be replaced whole, never changed in place, since Ctrl-C can strike anywhere.
     """
 
-    failed_certificates: int  # Run control counts them, so that the method can look harder.
-
     def report(self) -> Report:
         """Describe the iterate."""
 

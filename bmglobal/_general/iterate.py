@@ -29,19 +29,17 @@ class GeneralIterate:
         f: UserFunction,
         X: LowRank,
         guess: Floats,
-        width: int,
-        effort: int,
         rng: np.random.Generator,
         deadline: Deadline,
     ) -> Self:
-        """The search for ``width`` trial directions starts from a ``guess`` at them."""
+        """The search for trial directions starts from a ``guess`` at them."""
         value, G = f(*X.factors())
-        degree = effort * HEURISTICS.filter_degree
+        width, degree = HEURISTICS.trial_width, HEURISTICS.filter_degree
         if f.psd:
             pairs = RitzPairs.of(
                 SymmetricOperator(f.shape[0], False, G.times), X.U, guess, width, rng
             )
-            pairs = pairs.filtered(4 * degree, deadline.at, effort)
+            pairs = pairs.filtered(4 * degree, deadline.at)
             image = -G.times(np.hstack([X.U, pairs.vectors]))
             return cls(value, G, RestrictedGradient.symmetric(X, pairs.vectors, image), pairs)
         P = chebyshev_filtered(G, start_block(guess, width, X.U, rng), X.U, degree)

@@ -29,7 +29,6 @@ class GeneralProblem:
         self._step_size, self._bm_iterations = 1.0, HEURISTICS.iterations
         self._is_growing_fast = False
         self._iterations = self._passing_iterations = 0
-        self.failed_certificates = 0
 
         start = start.truncated(self._max_rank)
         f.check(*start.factors())
@@ -53,10 +52,8 @@ class GeneralProblem:
         return X
 
     def bm_phase(self, x: LowRank) -> LowRank:
-        iterations = self._bm_iterations
-        if self._is_growing_fast:
-            iterations = HEURISTICS.iterations_while_growing
-        return bm_phase(self._f, x, self._lam, self._step_size, iterations, self._control.deadline)
+        deadline = self._control.deadline
+        return bm_phase(self._f, x, self._lam, self._step_size, self._bm_iterations, deadline)
 
     def evaluate(self, x: LowRank) -> GeneralIterate:
         old_estimate = self._gap_estimate(self._iterate)
@@ -90,13 +87,7 @@ class GeneralProblem:
         )
 
     def _iterate_at(self, X: LowRank, guess: Floats) -> GeneralIterate:
-        width = HEURISTICS.trial_width
-        if self._is_growing_fast:
-            width = max(width, int(HEURISTICS.width_growth * X.rank))
-        effort = min(1 + self.failed_certificates, HEURISTICS.max_filter_effort)
-        return GeneralIterate.at(
-            self._f, X, guess, width, effort, self._rng, self._control.deadline
-        )
+        return GeneralIterate.at(self._f, X, guess, self._rng, self._control.deadline)
 
     def _gap_estimate(self, iterate: GeneralIterate) -> float:
         norm = iterate.gradient.norm_estimate

@@ -1,8 +1,9 @@
 """When the steps are taken on an augmented Lagrangian, and not on the objective itself.
 
-With far fewer terms than unknowns, as for a molecule, the objective in W is a narrow, curved
-valley. Writing the residual as a constraint and giving it multipliers y leads to a QSDP of the same
-form with smaller weights, whose valley is wider. At a fixed point of the multipliers the two agree.
+Where the data can be fitted almost exactly, as for a molecule, the objective in W is a narrow,
+curved valley. Writing the residual as a constraint and giving it multipliers y leads to a QSDP of
+the same form with smaller weights, whose valley is wider. At a fixed point of the multipliers the
+two agree.
 """
 
 from bmglobal._semidefinite.heuristics import HEURISTICS
@@ -19,9 +20,7 @@ class PenaltySchedule:
         self._least, self._most = HEURISTICS.penalty_range
 
     def next_penalty(self, X: PsdPoint, products_so_far: int) -> float:
-        qsdp = X.qsdp
-        has_few_terms = len(qsdp.targets) < HEURISTICS.few_terms * qsdp.size * X.rank
-        if not (has_few_terms and products_so_far > HEURISTICS.lagrangian_after):
+        if products_so_far <= HEURISTICS.lagrangian_after:
             return 1.0
         penalty = max(self._least, HEURISTICS.penalty_factor * X.relative_residual)
         return penalty if penalty <= self._most else 1.0

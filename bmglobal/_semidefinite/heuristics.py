@@ -15,32 +15,23 @@ class SemidefiniteHeuristics:
     #: Shortest paths are found from this many points, and give up to this many axes.
     landmarks: int = 32
     initial_rank: int = 16
-    #: Whether the first guess is scaled by the best factor.
-    rescale_start: bool = True
 
     # Trial directions for the lifting step (problem.py and spectrum.py).
-    #: Their least number, which is also at least this share of the rank.
+    #: Their least number.
     trial_width: int = 16
-    trial_share: float = 0.25
     #: The next number is this times those that were accepted, up to the limit.
     width_growth: int = 2
     max_trial_width: int = 256
-    #: The highest degree of their Chebyshev filter, at an effort of 1.
+    #: The highest degree of their Chebyshev filter.
     filter_degree: int = 200
-    #: The effort rises by this once the gap's estimate passes, and by 1 with each failed
-    #: certificate.
-    final_filter_effort: int = 1
-    max_filter_effort: int = 8
 
     # The length of a BM phase, in trust-region steps (bm_phase.py).
     min_steps: int = 2
     max_steps: int = 10
     #: The limit while every trial direction is accepted, so that the rank is plainly too low.
     steps_while_growing: int = 3
-    #: A phase ends once it has cost this many times the last search for trial directions,
+    #: A phase ends once it has cost this many times the last search for trial directions.
     search_cost_ratio: float = 5.0
-    #: or once a Newton step gains less than this share of the phase's gain.
-    spent_gain: float = 1e-2
     #: After it, short axes are tried for removal, until this many in a row have had to stay.
     removal_patience: int = 3
     #: Direct steps (distance_qsdp.py) are taken when the relative residual is over this,
@@ -66,15 +57,14 @@ class SemidefiniteHeuristics:
     mean_row_limit: float = 0.1
 
     # The augmented Lagrangian (augmented_lagrangian.py).
-    #: It is used after this many products, if there are fewer than this many terms for each
-    #: unknown.
+    #: It is used only after this many products. An easy problem is solved by then.
     lagrangian_after: int = 300
-    few_terms: float = 0.7
     #: Its weights are the true ones times this multiple of the relative residual, if that product
     #: is in this range. Above the range there is nothing to gain.
     penalty_factor: float = 3.0
     penalty_range: tuple[float, float] = (1e-6, 0.2)
-    #: After an iteration that raised the true objective, the range starts this much higher.
+    #: After an iteration that did not lower the true objective, the range starts this much higher.
+    #: That ensures a return to the true objective, on which a stall can be seen.
     penalty_backoff: float = 1.5
 
     # Stopping (rank_settling.py). A passing gap leaves the shortest axes in doubt, so the run goes

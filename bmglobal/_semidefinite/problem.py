@@ -9,7 +9,7 @@ from bmglobal._semidefinite.augmented_lagrangian import PenaltySchedule, with_mu
 from bmglobal._semidefinite.bm_phase import bm_phase, without_useless_axes
 from bmglobal._semidefinite.certificate import SemidefiniteCertificate
 from bmglobal._semidefinite.heuristics import HEURISTICS
-from bmglobal._semidefinite.lifting_step import best_multiple, lifting_step
+from bmglobal._semidefinite.lifting_step import lifting_step
 from bmglobal._semidefinite.qsdp import PsdPoint, Qsdp
 from bmglobal._semidefinite.rank_settling import RankSettling
 from bmglobal._semidefinite.solver import SemidefiniteSolver
@@ -19,10 +19,7 @@ from bmglobal._types import Floats, Precision
 
 
 class SemidefiniteProblem(SemidefiniteSolver):
-    """An iterate is a `GradientSpectrum`, or None at the start, where none has been computed.
-
-    The steps may work on an augmented Lagrangian. ``X`` is always a point of the QSDP itself.
-    """
+    """The steps may work on an augmented Lagrangian. ``X`` is always a point of the QSDP itself."""
 
     def __init__(
         self, qsdp: Qsdp, start: Floats, control: RunControl, precision: Precision
@@ -32,18 +29,19 @@ class SemidefiniteProblem(SemidefiniteSolver):
         self._penalties = PenaltySchedule()
         self._settling = RankSettling(control.settings.tol)
         self._stall = StallDetector(HEURISTICS.patience)
-        self._width, self._is_growing_fast = HEURISTICS.trial_width, True
+        self._width, self._is_growing_fast = 0, True
         self._search_cost = 0  # that of the last trial directions, in products with one column
 
     def run(self) -> None:
         bm_global(self, self.control)
 
-    def start(self) -> GradientSpectrum | None:
-        return None
+    def start(self) -> GradientSpectrum:
+        """It has no trial directions, since they would reflect only the first guess's errors."""
+        return GradientSpectrum.at(
+            self.X, self.X.W[:, :0], self.rng, self.control.deadline, width=0
+        )
 
-    def lifting_step(self, iterate: GradientSpectrum | None) -> PsdPoint:
-        if iterate is None:
-            return best_multiple(self.X) if HEURISTICS.rescale_start else self.X
+    def lifting_step(self, iterate: GradientSpectrum) -> PsdPoint:
         pairs, rank = iterate.ritz_pairs, iterate.X.rank
         accepted = min(int((pairs.values < 0).sum()), self.max_rank - rank)
         self._is_growing_fast = accepted == self._width
@@ -62,9 +60,9 @@ class SemidefiniteProblem(SemidefiniteSolver):
         tol = min(self.control.settings.tol, 1e-4)
         return without_useless_axes(x, negligible=0.0 if self.qsdp.cost_norm() else tol**2 / 10)
 
-    def evaluate(self, x: PsdPoint) -> GradientSpectrum | None:
+    def evaluate(self, x: PsdPoint) -> GradientSpectrum:
         guess, deadline = self._last_directions(), self.control.deadline
-        spectrum = GradientSpectrum.at(x, guess, self.rng, deadline, self._width, self._effort())
+        spectrum = GradientSpectrum.at(x, guess, self.rng, deadline, self._width)
         certificate = SemidefiniteCertificate(spectrum, self.rng)
         estimate, self._search_cost = certificate.gap_estimate, spectrum.ritz_pairs.work
         self._settling.observe(self.X, spectrum, estimate, self._region.products)
@@ -83,11 +81,6 @@ class SemidefiniteProblem(SemidefiniteSolver):
         self.stop_reason = self._stop_reason(spectrum)
         return spectrum
 
-    def _effort(self) -> int:
-        """Near the end, a direction that the search misses would cost a failed certificate."""
-        effort = 1 + HEURISTICS.final_filter_effort * self._settling.has_begun
-        return min(effort + self.failed_certificates, HEURISTICS.max_filter_effort)
-
     def _stop_reason(self, spectrum: GradientSpectrum) -> Status | None:
         needs_rank = spectrum.X.rank == self.max_rank and spectrum.least_trial_value < 0
         if needs_rank and spectrum.stationarity_error < -1e-2 * spectrum.least_trial_value:
@@ -99,6 +92,5 @@ class SemidefiniteProblem(SemidefiniteSolver):
 
 def _next_width(rank: int, accepted: int) -> int:
     """The more trial directions were accepted, the more are tried next."""
-    least = max(HEURISTICS.trial_width, int(HEURISTICS.trial_share * rank))
     wanted = min(HEURISTICS.width_growth * min(accepted, rank), HEURISTICS.max_trial_width)
-    return padded_width(max(least, wanted))
+    return padded_width(max(HEURISTICS.trial_width, wanted))

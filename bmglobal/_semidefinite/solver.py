@@ -27,7 +27,6 @@ class SemidefiniteSolver(ABC):
         self.gap_estimate = math.inf
         self.ready_to_certify = False
         self.stop_reason: Status | None = None
-        self.failed_certificates = 0
         self._certificate: SemidefiniteCertificate | None = None
 
     @abstractmethod

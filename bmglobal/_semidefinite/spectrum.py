@@ -32,11 +32,10 @@ class GradientSpectrum:
         rng: np.random.Generator,
         deadline: Deadline,
         width: int = HEURISTICS.trial_width,
-        effort: int = 1,
     ) -> Self:
         """The search for ``width`` directions starts from a ``guess`` at them."""
         pairs = RitzPairs.of(X.S, X.eigenpairs[0], guess, width, rng)
-        return cls(X, pairs.filtered(effort * HEURISTICS.filter_degree, deadline.at, effort))
+        return cls(X, pairs.filtered(HEURISTICS.filter_degree, deadline.at))
 
     @property
     def least_trial_value(self) -> float:

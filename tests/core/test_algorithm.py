@@ -73,8 +73,6 @@ def test_on_the_whole_space_the_step_is_the_exact_proximal_step(size, rank, step
 class Scripted:
     """A solver whose bounds on the gap are given."""
 
-    failed_certificates = 0
-
     def __init__(self, *bounds):
         self.bounds = iter(bounds)
 
@@ -84,8 +82,7 @@ class Scripted:
 
 def test_only_an_upper_bound_is_ever_reported():
     undecided = (0.5, 9), (0.6, 1.5)
-    assert try_to_certify(solver := Scripted(*undecided), 1, Deadline()) is None
-    assert solver.failed_certificates == 1
+    assert try_to_certify(Scripted(*undecided), 1, 0, Deadline()) is None
     assert final_gap(Scripted(*undecided), 1, Deadline()) == 1.5
-    assert try_to_certify(Scripted(*undecided, (0.7, 0.75), (0.7, 0.7)), 1, Deadline()) == 0.75
+    assert try_to_certify(Scripted(*undecided, (0.7, 0.75), (0.7, 0.7)), 1, 0, Deadline()) == 0.75
     assert final_gap(Scripted(*undecided), 1, Deadline(at=0)) == 9

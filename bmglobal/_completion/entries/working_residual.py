@@ -35,7 +35,9 @@ class WorkingResidual:
 
         ``factors`` gives the W and H that those steps led to. An accuracy of 0 asks for the best.
         """
-        precision = self._precision(accuracy)
+        precision: Precision = (
+            np.float32 if accuracy > HEURISTICS.single_precision_gap else np.float64
+        )
         self._current = self._reused(precision) if accuracy > HEURISTICS.reuse_gap else None
         if self._current is None:
             self._current = self._entries.residual(self._loss, *factors(), precision, damping)
@@ -47,10 +49,6 @@ class WorkingResidual:
         """Free what can be made again, before other work that needs much memory."""
         if self._current is not None:
             self._current.matrix.free_transpose()
-
-    def _precision(self, accuracy: float) -> Precision:
-        is_large = self._entries.count >= HEURISTICS.single_precision_entries
-        return np.float32 if is_large and accuracy > HEURISTICS.single_precision_gap else np.float64
 
     def _reused(self, precision: Precision) -> Residual | None:
         old = self._current

@@ -6,7 +6,6 @@ import numpy as np
 
 from bmglobal._completion.certificate import Candidate, CompletionCertificate, GapTerms
 from bmglobal._completion.entries.residual import SquaredResidual
-from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._completion.model import Model
 from bmglobal._completion.path import RegularizationPath
 from bmglobal._core.control import RunControl
@@ -49,7 +48,6 @@ class ReferenceCompletionSolver:
         zero = path.zero_candidate()
         # A candidate and its report are replaced together, since Ctrl-C can strike anywhere.
         self._current = zero, Report(zero.terms.objective(lam), rank=0)
-        self.failed_certificates = 0
 
     def run(self) -> None:
         path, options = self._path, self._options
@@ -93,7 +91,7 @@ class ReferenceCompletionSolver:
             terms = GapTerms.of(model, R, gradient.own_slopes)
             return terms, terms.gap(self._lam, gradient.norm_estimate)
 
-        threshold = HEURISTICS.certify_margin * self._control.settings.tol
+        threshold = self._control.settings.tol
         directions = X.U[:, :0]
         terms, estimate = estimate_gap(directions)
         if estimate <= threshold:
