@@ -52,6 +52,7 @@ METHODS = {
             "start's lambda": {"infer_start_lambda": False},
             "fewer directions if very sparse": {"many_columns": NEVER},
             "growing width": {"width_growth": 0},
+            "cautious growth": {"cautious_growth_error": NEVER},
             "large components stay": {"large_component": NEVER},
             "over-relaxation": {"relaxations": (1.0, 1.0, 1.0)},
             "short first stage": {"first_relaxations": (1.7, 1.7, 1.0)},

@@ -32,6 +32,8 @@ class CompletionHeuristics:
     few_entries_per_column: int = 64
     #: If all were accepted, the next number is this times the rank.
     width_growth: float = 1.0
+    #: While the error is over this, some are accepted wrongly, and it grows only half as fast.
+    cautious_growth_error: float = 0.1
     #: The degree of their Chebyshev filter. At the start, where they are random, it is doubled.
     filter_degree: int = 4
 

@@ -77,7 +77,7 @@ class CompletionProblem:
     def lifting_step(self, iterate: CompletionIterate) -> Model:
         gradient, stages = iterate.gradient, self._continuation
         stages.advance(gradient, rank_is_capped=gradient.X.rank == self._max_rank)
-        self._directions.adapt_width(gradient, stages.lam)
+        self._directions.adapt_width(gradient, stages.lam, stages.error)
         X, rejected = self._lifting.take(gradient, self._residual.current, stages.lam)
         self._directions.guess = rejected
         return replace(iterate.candidate.model, X=X)

@@ -36,12 +36,16 @@ class TrialDirections:
         self.guess = P = chebyshev_filtered(R, P, X.U, degree, tall)
         return RestrictedGradient.of(X, P, R.negative_image(X.U, P), tall)
 
-    def adapt_width(self, gradient: RestrictedGradient, lam: float) -> None:
-        """If every direction is accepted, the rank is still growing: try more next time."""
+    def adapt_width(self, gradient: RestrictedGradient, lam: float, error: float) -> None:
+        """If every direction is accepted, the rank is still growing: try more next time.
+
+        ``error`` is the factors' stationarity error.
+        """
         accepted = gradient.accepted_directions(lam)
         rank = gradient.X.rank + accepted
         if accepted < self._width or rank >= self._max_rank:
             usual = HEURISTICS.trial_width
             self._width = self._least_width if rank < usual else usual
             return
-        self._width = max(2 * self._least_width, padded_width(int(HEURISTICS.width_growth * rank)))
+        growth = HEURISTICS.width_growth / (2 if error > HEURISTICS.cautious_growth_error else 1)
+        self._width = max(2 * self._least_width, padded_width(int(growth * rank)))
