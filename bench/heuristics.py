@@ -97,7 +97,7 @@ METHODS = {
             "limit on the mean row": {"mean_row_limit": 1e99},
             "augmented Lagrangian": {"lagrangian_after": NEVER},
             "delay before it": {"lagrangian_after": 0},
-            "settling the rank": {"ample_margin": 1},
+            "settling the rank": {"ample_margin": 1, "vanishing_ratio": 0},
         },
     ),
     "general": Method(

@@ -78,6 +78,10 @@ class SemidefiniteHeuristics:
     #: plus this many more, or fewer if they would take more than this work (terms × width).
     cheap_products: int = 2000
     cheap_work: float = 2e9
+    #: While the least eigenvalue falls under this share of itself in an iteration, the run goes on
+    #: regardless, for up to the next value times that budget of products.
+    vanishing_ratio: float = 0.5
+    vanishing_budget: float = 3.0
     #: So many iterations without progress make a stall. Near the end, the gap falls only in fits.
     patience: int = 25
 

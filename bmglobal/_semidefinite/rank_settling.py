@@ -27,10 +27,19 @@ class RankSettling:
         X = after.X
         first_pass = self._products_at_first_pass = self._products_at_first_pass or products
         cheap = min(HEURISTICS.cheap_products, HEURISTICS.cheap_work / X.y.size / X.block.shape[1])
-        is_spent = products > (1 + HEURISTICS.settling_share) * first_pass + cheap
+        budget, spent = HEURISTICS.settling_share * first_pass + cheap, products - first_pass
+        if _is_losing_an_axis(before, X) and spent <= HEURISTICS.vanishing_budget * budget:
+            return
         is_ample = gap_estimate <= HEURISTICS.ample_margin * self._tol
         # With λ = 0 the gap is only a residual, so the ample margin itself is wanted.
-        self.is_done |= is_spent or is_ample or (X.qsdp.lam != 0 and _is_clear(before, after))
+        is_clear = X.qsdp.lam != 0 and _is_clear(before, after)
+        self.is_done |= spent > budget or is_ample or is_clear
+
+
+def _is_losing_an_axis(before: PsdPoint, after: PsdPoint) -> bool:
+    """Whether the shortest axis is shrinking so fast that it will soon be gone."""
+    old, new = before.eigenpairs[1], after.eigenpairs[1]
+    return 0 < len(new) == len(old) and bool(new[-1] < HEURISTICS.vanishing_ratio * old[-1])
 
 
 def _is_clear(before: PsdPoint, after: GradientSpectrum) -> bool:
