@@ -24,10 +24,12 @@ class CustomLoss(Loss):
 
     def __init__(self, own: Any) -> None:
         self._own = own
+        self._rounding = 1e-9  # how far under 0 a value may be, relative to 1 + |x m|
 
     def value(self, x: Floats, m: Floats) -> Floats:
         values = self._call("value", x, m)
-        if not hasattr(self._own, "conjugate") and (values < -1e-9 * (1 + np.abs(x * m))).any():
+        is_negative = values < -self._rounding * (1 + np.abs(x * m))
+        if is_negative.any() and not hasattr(self._own, "conjugate"):
             at = int(values.argmin())
             raise InputError(
                 f"loss.value is {values[at]:g} at x = {x[at]:g}, m = {m[at]:g}. The gap needs a "
@@ -62,6 +64,8 @@ class CustomLoss(Loss):
         """The methods must agree with each other, near x = 0 and on a sample of the data."""
         m = np.resize(m[:: 1 + len(m) // _SAMPLE_SIZE], _SAMPLE_SIZE)
         x = np.random.default_rng(0).normal(size=_SAMPLE_SIZE) * (np.arange(_SAMPLE_SIZE) % 4)
+        # A loss in tiny units has tiny rounding errors too.
+        self._rounding *= min(1.0, float(np.abs(self._call("value", x, m)).mean()))
         value, z = self.value(x, m), self.derivative(x, m)
         if not (np.isfinite(value).all() and np.isfinite(z).all()):
             raise InputError("loss is infinite near x = 0. Give one that is finite for every x.")

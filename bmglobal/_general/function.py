@@ -87,11 +87,7 @@ class UserFunction:
             raise InputError(f"fun returns a value of shape {given.shape}, not a number. {_FORM}")
         if math.isnan(value := float(given.item())):
             raise InputError("fun returns the value NaN. Make it a number for every X.")
-        if value < self.lower_bound - 1e-9 * max(1.0, abs(self.lower_bound)):
-            raise InputError(
-                f"fun returns {value:g}, which is under lower_bound = {self.lower_bound:g}. The "
-                "gap rests on that bound: give one that f never goes under."
-            )
+        self.check_lower_bound(value, slack=1e-9)
         # A copy, since fun may use its arrays again while this gradient is still needed.
         if scipy.sparse.issparse(matrix):
             matrix = copy.deepcopy(matrix)
@@ -102,6 +98,14 @@ class UserFunction:
                 f"fun returns a gradient of shape {matrix.shape}, not {self.shape}. {_FORM}"
             )
         return value, _Gradient(matrix, self.shape, self.psd)
+
+    def check_lower_bound(self, value: float, slack: float) -> None:
+        """Refuse a value of f that is under the bound by more than rounding, or than ``slack``."""
+        if value < self.lower_bound - max(slack, 1e-9 * abs(self.lower_bound)):
+            raise InputError(
+                f"fun returns {value:g}, which is under lower_bound = {self.lower_bound:g}. The "
+                "gap rests on that bound: give one that f never goes under."
+            )
 
     def check(self, W: Floats, H: Floats) -> None:
         """By central differences, along the gradient itself and along a random direction."""

@@ -87,7 +87,10 @@ class GeneralProblem:
         )
 
     def _iterate_at(self, X: LowRank, guess: Floats) -> GeneralIterate:
-        return GeneralIterate.at(self._f, X, guess, self._rng, self._control.deadline)
+        iterate = GeneralIterate.at(self._f, X, guess, self._rng, self._control.deadline)
+        if X.rank:  # The penalty gives a scale for f, however small its units are.
+            self._f.check_lower_bound(iterate.value, slack=1e-6 * self._lam * X.nuclear_norm)
+        return iterate
 
     def _gap_estimate(self, iterate: GeneralIterate) -> float:
         norm = iterate.gradient.norm_estimate

@@ -209,6 +209,15 @@ def wrong(**methods):
         ({"loss": wrong(value=lambda x, m: 1.0)}, "shape"),
         ({"loss": wrong(derivative=lambda x, m: x * np.nan)}, "NaN"),
         ({"loss": wrong(value=lambda x, m: (x - m) ** 4 - 1)}, "never negative"),
+        (
+            {
+                "loss": wrong(
+                    value=lambda x, m: 1e-13 * ((x - m) ** 4 - 1),
+                    derivative=lambda x, m: 4e-13 * (x - m) ** 3,
+                )
+            },
+            "never negative",
+        ),
         ({"loss": wrong(conjugate=lambda z, m: z)}, "conjugate does not match"),
         (
             {"loss": wrong(value=lambda x, m: 1 + np.cos(x), derivative=lambda x, m: -np.sin(x))},

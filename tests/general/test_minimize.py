@@ -161,3 +161,15 @@ def test_a_faulty_function(fun, message, psd):
 def test_bad_arguments(keywords, message):
     with pytest.raises(bg.InputError, match=message):
         bg.minimize(**{"fun": regression, "shape": (8, 8), "lam": 1} | keywords)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-13, 1e-40])
+def test_a_false_lower_bound_is_refused_in_any_units(unit):
+    M = np.random.default_rng(0).normal(size=(12, 9))
+
+    def goes_negative(W, H):
+        X = W @ H.T
+        return unit * np.vdot(X, X / 2 - M), unit * (X - M)
+
+    with pytest.raises(bg.InputError, match="under lower_bound"):
+        bg.minimize(goes_negative, M.shape, unit, max_rank=2)
