@@ -23,11 +23,11 @@ def observe_rows(
     if isinstance(data, Mapping) or (pandas is not None and isinstance(data, pandas.Series)):
         labels = tuple(data.keys())
         values = arrays.numbers([value for _, value in data.items()], "new_rows", _CURE)
+        if isinstance(weights, Mapping):
+            weights = [weights.get(label, np.nan) for label in labels]
         known = np.flatnonzero(~np.isnan(values)).astype(np.int32)
-        data, is_single = (
-            Observations(0 * known, known, values[known], (1, len(labels)), (0,), labels),
-            True,
-        )
+        data = Observations(0 * known, known, values[known], (1, len(labels)), (0,), labels)
+        is_single = True
     elif isinstance(data, list | np.ndarray):
         table = arrays.numbers(data, "new_rows", _CURE)
         data, is_single = np.atleast_2d(table), table.ndim == 1

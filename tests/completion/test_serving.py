@@ -92,3 +92,13 @@ def test_each_format_version_serves():
     assert [column for column, _ in new.recommend("bob")] == ["Up"]
     assert (new.ridge, new.validation.shape[1], new.col_scales.shape) == (3, 2, (2,))
     assert 1 < new.predict("bob", "Up") < 3
+
+
+def test_a_row_given_as_a_dict_takes_its_weights_as_one():
+    model = bg.complete(dense.planted(), 1.0)
+    row, weights = np.full(30, np.nan), np.ones(30)
+    row[[2, 5]], weights[[2, 5]] = (1.0, -2.0), (0.1, 4.0)
+    by_label = model.fold_in({2: 1.0, 5: -2.0}, {5: 4.0, 2: 0.1})
+    assert np.allclose(by_label, model.fold_in(row, weights))
+    with pytest.raises(bg.InputError, match="weights has no value"):
+        model.fold_in({2: 1.0, 5: -2.0}, {5: 4.0})
