@@ -159,8 +159,12 @@ def summary(result: CompletionResult) -> dict[str, str]:
     if result.validation is not None and len(result.validation):
         errors = result.validation[:, 1]
         error = f"{'an RMSE' if result.loss == 'squared' else 'a mean loss'} of {errors.min():.4g}"
-        lam += f" (the best of {len(errors)} on held-out entries, with {error})"
-    model = "X" if result.ridge is None else f"X, a mean, and offsets of weight {result.ridge:g}"
+        lam += f" (from {len(errors)} trials on held-out entries, the best of which had {error})"
+    model = (
+        "X"
+        if result.ridge is None
+        else f"X, a mean, and offsets with a ridge penalty of {result.ridge:g}"
+    )
     if result.loss != "squared":
         model += f", under the {result.loss} loss"
     if result.col_scales is not None:

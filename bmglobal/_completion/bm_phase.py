@@ -29,7 +29,7 @@ class BmPhase:
         row_steps = HEURISTICS.row_steps[min(self._effort, len(HEURISTICS.row_steps) - 1)]
         factors = sweeps(model, R, lam, relaxations, row_steps, self._deadline)
         if self._effort >= HEURISTICS.newton_effort:
-            cg_steps = HEURISTICS.newton_steps * 2 ** (self._effort - HEURISTICS.newton_effort)
+            cg_steps = HEURISTICS.newton_cg_steps * 2 ** (self._effort - HEURISTICS.newton_effort)
             factors = self._newton.take(factors, R, lam, cg_steps)
         if HEURISTICS.rebalance_effects:
             factors = factors.rebalanced(lam)

@@ -36,7 +36,7 @@ class GapTerms:
 
     loss: LossTerms
     nuclear_norm: float
-    alignment: float  # -⟨R, X⟩, which at the optimum is λ‖X‖_*
+    total_slope: float  # -⟨R, X⟩, the sum of s × slope, which at the optimum is λ‖X‖_*
     effects_penalty: float
     effects_coefficients: tuple[float, float]
 
@@ -44,8 +44,8 @@ class GapTerms:
     def of(cls, model: Model, R: Residual, own_slopes: Floats) -> Self:
         """``own_slopes`` holds -uᵀR v for each component of X."""
         X, effects = model.X, model.effects
-        alignment, coefficients = float(own_slopes @ X.s), effects.gap_coefficients(R)
-        return cls(R.loss_terms(), X.nuclear_norm, alignment, effects.penalty(), coefficients)
+        total_slope, coefficients = float(own_slopes @ X.s), effects.gap_coefficients(R)
+        return cls(R.loss_terms(), X.nuclear_norm, total_slope, effects.penalty(), coefficients)
 
     def objective(self, lam: float) -> float:
         return self.loss.total + self.effects_penalty + lam * self.nuclear_norm
@@ -54,7 +54,7 @@ class GapTerms:
         """The gap, if ‖R‖₂ is ``norm``."""
         t = lam / max(lam, norm)
         linear, quadratic = self.effects_coefficients
-        excess = self.loss.fenchel_gap(t) + lam * self.nuclear_norm - t * self.alignment
+        excess = self.loss.fenchel_gap(t) + lam * self.nuclear_norm - t * self.total_slope
         excess += self.effects_penalty + t * linear + t * t * quadratic
         return 0.0 if excess <= 0 else excess / max(abs(self.objective(lam)), 1e-300)
 
@@ -112,7 +112,7 @@ class CompletionCertificate:
         """The candidate, with an objective that is accurate to float64."""
         if not candidate.terms.loss.is_approximate:
             return candidate
-        R = self.entries.residual(self.loss, *candidate.model.factors(), np.float32)
+        R = self.entries.residual_for_totals(self.loss, *candidate.model.factors())
         model = candidate.model.with_free_parts_fitted(R)
         return replace(candidate, model=model, terms=replace(candidate.terms, loss=R.loss_terms()))
 
@@ -128,7 +128,7 @@ class CompletionCertificate:
         """
         if terms.nuclear_norm == 0:
             return 0.0
-        lengths = float(np.sqrt(self.entries.longest_lines()).sum())
+        lengths = float(np.sqrt(self.entries.longest_row_and_column()).sum())
         norm_error = 2 * _EPS * lengths * R.rounding_scale()
         objective = max(abs(terms.objective(self.lam)), 1e-300)
         return 8 * _EPS + min(1.0, norm_error * terms.nuclear_norm / objective)

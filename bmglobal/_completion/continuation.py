@@ -37,7 +37,7 @@ class Continuation:
         """Begin at the λ for which a warm start looks optimal, or else at the target."""
         self.lam = self.target
         if HEURISTICS.infer_start_lambda:
-            self.lam = max(self.target, terms.alignment / terms.nuclear_norm)
+            self.lam = max(self.target, terms.total_slope / terms.nuclear_norm)
         self.error = gradient.stationarity_error(self.lam)
         if self.error > HEURISTICS.unsolved_error:
             self.lam = self.target

@@ -108,11 +108,13 @@ class RidgeOffsets(Effects):
 
     def fitted_alone(self, entries: ObservedEntries, loss: Loss) -> Self:
         """By Newton steps on the rows and on the columns in turn."""
-        offsets, rounds = self, _MOST_ROUNDS if loss.is_quadratic else _MOST_COSTLY_ROUNDS
+        rounds = _MOST_ROUNDS if loss.is_quadratic else _MOST_COSTLY_ROUNDS
+        offsets = self
         for turn in range(2 * rounds):
-            side, R = turn % 2, offsets._residual_alone(entries, loss)
+            side = (ROWS, COLUMNS)[turn % 2]
+            R = offsets._residual_alone(entries, loss)
             offsets = offsets.with_free_parts_fitted(R)
-            gradient = R.line_sums(side) + self.ridge * offsets._of(side)
+            gradient = R.sums_along(side) + self.ridge * offsets._of(side)
             step = -gradient / (R.curvature_sums(side) + self.ridge)
             if not loss.is_quadratic:
                 step = offsets._shortened(side, step, entries, loss, R.total_loss())
@@ -142,7 +144,7 @@ class RidgeOffsets(Effects):
 
     def gap_coefficients(self, R: Residual) -> tuple[float, float]:
         """With g the row and column sums of R, they are ⟨g, (a, b)⟩ and ‖g‖² / 2ρ."""
-        sums = np.append(R.line_sums(ROWS), R.line_sums(COLUMNS))
+        sums = np.append(R.sums_along(ROWS), R.sums_along(COLUMNS))
         return float(sums @ np.append(self.rows, self.cols)), float(sums @ sums) / (2 * self.ridge)
 
     def _of(self, side: int) -> Floats:

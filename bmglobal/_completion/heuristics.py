@@ -9,16 +9,19 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class CompletionHeuristics:
-    """The "error" below is the factors' stationarity error, ‖RᵀU + λ V‖₂ / λ."""
+    """The "error" below is the factors' stationarity error, ‖RᵀU + λ V‖₂ / λ.
+
+    A component's "slope" is defined in _core/subspace.py, and the "effort" in bm_phase.py.
+    """
 
     # Continuation in λ (continuation.py).
     #: The next stage's λ, as a share of the steepest slope outside X.
     stage_ratio: float = 0.25
-    #: A stage with a larger error than this is not left yet,
+    #: A stage goes on while its error is over this.
     unsolved_error: float = 0.7
-    #: except within this factor of the target λ, where an error of 1 is enough.
+    #: A stage whose λ is within this factor of the target goes on only while its error is over 1.
     near_target: float = 2.5
-    #: λ falls only so far that the error stays under this times √(λ / s).
+    #: The next λ is at least s (error / this)², where s is the median singular value of X.
     error_allowance: float = 4.0
     #: Whether a warm start begins at the λ for which it looks optimal, and not at the target.
     infer_start_lambda: bool = True
@@ -40,6 +43,8 @@ class CompletionHeuristics:
     # The lifting step (lifting_step.py).
     #: Components over this share of the threshold α λ are left to the BM phase.
     large_component: float = 0.5
+    #: At least this many of the smallest components take part in it.
+    least_free_components: int = 8
     #: The step size may be this many times the inverse curvature. Under 2, the objective falls.
     step_overshoot: float = 1.9
 
@@ -58,7 +63,7 @@ class CompletionHeuristics:
     row_steps: tuple[int, ...] = (2, 4, 8)
     #: From this effort a Newton step follows the sweeps. Each further level doubles its CG steps.
     newton_effort: int = 2
-    newton_steps: int = 10
+    newton_cg_steps: int = 10
     #: Newton's equation is solved to this relative residual.
     newton_forcing: float = 0.1
     #: The first damping of Newton's step, in units of λ, and its range as it adapts.

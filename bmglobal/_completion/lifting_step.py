@@ -11,7 +11,6 @@ import numpy as np
 from bmglobal._completion.entries.residual import Residual
 from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._core.subspace import ProximalStep, RestrictedGradient, proximal_step
-from bmglobal._linalg.blocks import LANES
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats
@@ -31,28 +30,32 @@ class LiftingStep:
         The singular values of the new X are not in order. The BM phase sorts them.
         """
         X, tall = gradient.X, R.entries.tall
-        fixed = self._large_components(X, lam)
-        left = tall.joined([X.U[:, fixed:], gradient.P], np.float64)
-        right = tall.joined([X.V[:, fixed:], gradient.Q], np.float64)
-        slopes = gradient.slopes[fixed:, fixed:]
-        noise, room = _ROUNDING * float(np.finfo(R.precision).eps), self._max_rank - fixed
+        n_large = self._count_large_components(X, lam)
+        left = tall.joined([X.U[:, n_large:], gradient.P], np.float64)
+        right = tall.joined([X.V[:, n_large:], gradient.Q], np.float64)
+        slopes = gradient.slopes[n_large:, n_large:]
+        noise = _ROUNDING * float(np.finfo(R.precision).eps)
+        room = self._max_rank - n_large
 
         while True:
             step = proximal_step(
-                X.s[fixed:], slopes, self._step_size, lam, max_rank=room, noise=noise
+                X.s[n_large:], slopes, self._step_size, lam, max_rank=room, noise=noise
             )
             if self._try(step, left, right, R):
                 break
 
-        U = _extended(X.U[:, :fixed], left, step.left, tall)
-        V = _extended(X.V[:, :fixed], right, step.right, tall)
+        U = _extended(X.U[:, :n_large], left, step.left, tall)
+        V = _extended(X.V[:, :n_large], right, step.right, tall)
         rejected = tall.product(left, step.rejected)
-        return LowRank(U, np.append(X.s[:fixed], step.s), V), rejected
+        return LowRank(U, np.append(X.s[:n_large], step.s), V), rejected
 
-    def _large_components(self, X: LowRank, lam: float) -> int:
+    def _count_large_components(self, X: LowRank, lam: float) -> int:
         """How many components stay as they are. The smallest few always take part."""
         threshold = HEURISTICS.large_component * self._step_size * lam
-        return min(int(np.count_nonzero(X.s > threshold)), max(0, X.rank - LANES))
+        return min(
+            int(np.count_nonzero(X.s > threshold)),
+            max(0, X.rank - HEURISTICS.least_free_components),
+        )
 
     def _try(self, step: ProximalStep, left: Floats, right: Floats, R: Residual) -> bool:
         """Apply the step to R if it lowers the objective, and set the next step size."""
@@ -60,8 +63,10 @@ class LiftingStep:
         # A cap on the rank makes the step nonconvex, which halves the size that is safe.
         share = 0.5 if step.is_capped else 1.0
 
-        def is_short_enough(curvature: float) -> bool:
-            ideal = max(safe, float(np.sum(step.change**2)) / curvature) if curvature > 0 else tried
+        def is_short_enough(observed_squares: float) -> bool:
+            """``observed_squares`` is ‖P_Ω(Δ)‖², with each entry weighted by its curvature."""
+            squares = float(np.sum(step.change**2))
+            ideal = max(safe, squares / observed_squares) if observed_squares > 0 else tried
             accepted = tried <= max(safe, share * HEURISTICS.step_overshoot * ideal)
             self._step_size = ideal if accepted else max(safe, share * ideal)
             return accepted

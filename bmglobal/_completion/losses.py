@@ -39,7 +39,8 @@ class Loss(ABC):
         """ℓ'', and a safer curvature that is no smaller.
 
         Ideally the second is that of a parabola which touches ℓ at x and lies above it. It need not
-        be, since a step that raises the objective is taken back.
+        be, since a step that raises the objective is taken back. The solver uses a blend of the
+        two: see quadratic_model.py.
         """
 
     @abstractmethod
@@ -214,7 +215,10 @@ class PoissonLoss(Loss):
         return self.inverse_link(x) - m
 
     def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """No parabola lies above exp. With the safe curvature, a step does not pass x = log m."""
+        """No parabola lies above exp.
+
+        On the safe curvature alone, a step does not pass x = log m.
+        """
         rate, r = self.inverse_link(x), self._log_ratio(x, m)
         return rate, np.divide(z, r, out=rate.copy(), where=r < -1e-4)
 

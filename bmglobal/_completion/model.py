@@ -26,8 +26,7 @@ class Model:
 
     def objective(self, entries: ObservedEntries, loss: Loss, lam: float) -> float:
         """F, computed afresh. It may be infinite."""
-        # The loss is summed in float64 either way, and R in float32 takes half the memory.
-        total_loss = entries.residual(loss, *self.factors(), np.float32).total_loss()
+        total_loss = entries.residual_for_totals(loss, *self.factors()).total_loss()
         return total_loss + self.effects.penalty() + lam * self.X.nuclear_norm
 
     def with_free_parts_fitted(self, R: Residual) -> "Model":
@@ -45,7 +44,7 @@ class FactoredModel:
 
     def objective(self, entries: ObservedEntries, loss: Loss, lam: float) -> float:
         """F, with ½(‖W‖² + ‖H‖²) in the place of ‖X‖_*, which it is never under."""
-        R = entries.residual(loss, *self.effects.augmented(self.W, self.H), np.float32)
+        R = entries.residual_for_totals(loss, *self.effects.augmented(self.W, self.H))
         squares = float(np.vdot(self.W, self.W) + np.vdot(self.H, self.H))
         return R.total_loss() + self.effects.penalty() + lam * squares / 2
 

@@ -23,7 +23,9 @@ from bmglobal._core.solver import GapBounds, Report
 from bmglobal._core.subspace import RestrictedGradient
 
 _ROUNDING = 1e-13  # A relative change in the objective or in a slope that may be only rounding.
-_MOST_FIRST_SEARCHES = 50  # at X = 0, to tell whether ‖R‖₂ is over λ
+# At X = 0, the search for directions is repeated until the steepest slope is clearly over λ, or
+# until it rises by only a small share of its distance from λ.
+_MOST_FIRST_SEARCHES, _CLEARLY_OVER, _CONVERGED_SHARE = 50, 1.001, 0.01
 
 
 @dataclass(frozen=True)
@@ -67,9 +69,11 @@ class CompletionProblem:
         path = self._path
         model = replace(path.last, X=path.last.X.truncated(self._max_rank))
         if model.X.rank and self._objective(model, self._lam) < self._report.objective:
-            self._last = self._iterate_at(model, 0.0, 2 * HEURISTICS.filter_degree)
+            self._last = self._iterate_at(
+                model, expected_gap=0.0, degree=2 * HEURISTICS.filter_degree
+            )
             self._continuation.resume_from(self._last.gradient, self._last.candidate.terms)
-            self._keep_if_best(self._last)
+            self._update_report(self._last)
         else:
             self._last = self._start_at_zero()
         return self._last
@@ -105,7 +109,7 @@ class CompletionProblem:
             self._bm.adapt_effort(old_error, stages.error)
 
         self._last = iterate
-        self._keep_if_best(iterate)
+        self._update_report(iterate)
         return iterate
 
     @property
@@ -124,9 +128,9 @@ class CompletionProblem:
     def _objective(self, model: Model, lam: float) -> float:
         return model.objective(self._path.entries, self._path.loss, lam)
 
-    def _iterate_at(self, model: Model, accuracy: float, degree: int) -> CompletionIterate:
+    def _iterate_at(self, model: Model, expected_gap: float, degree: int) -> CompletionIterate:
         began = time.perf_counter()
-        R = self._residual.update(model.factors, accuracy, self._path.quadratic_model.damping)
+        R = self._residual.update(model.factors, expected_gap, self._path.quadratic_model.damping)
         model = model.with_free_parts_fitted(R)
         gradient = self._directions.search(model.X, R, degree)
         terms = GapTerms.of(model, R, gradient.own_slopes)
@@ -134,30 +138,30 @@ class CompletionProblem:
         return CompletionIterate(candidate, gradient)
 
     def _start_at_zero(self) -> CompletionIterate:
-        """The gap is of second order in ‖R‖₂ - λ, so it cannot tell rank 0 from rank 1.
+        """The iterate X = 0, with trial directions good enough to tell whether ‖R‖₂ is over λ.
 
-        The search for directions therefore goes on until it is clear which of the two is larger.
+        That decides between rank 0 and rank 1. The gap could not, as it is of second order there.
         """
-        zero, lam = self._best.model, self._lam
-        iterate = self._iterate_at(zero, 1.0, HEURISTICS.filter_degree)
+        zero, lam, degree = self._best.model, self._lam, HEURISTICS.filter_degree
+        iterate = self._iterate_at(zero, expected_gap=1.0, degree=degree)
         for _ in range(_MOST_FIRST_SEARCHES):
             slope = iterate.gradient.steepest_trial_slope
-            if slope > 1.001 * lam:
+            if slope > _CLEARLY_OVER * lam:
                 break
-            iterate = self._iterate_at(zero, 0.0, 2 * HEURISTICS.filter_degree)
+            iterate = self._iterate_at(zero, expected_gap=0.0, degree=2 * degree)
             rise = abs(iterate.gradient.steepest_trial_slope - slope)
-            if rise <= abs(lam - slope) / 100 + _ROUNDING * slope:
+            if rise <= _CONVERGED_SHARE * abs(lam - slope) + _ROUNDING * slope:
                 break
         return iterate
 
-    def _keep_if_best(self, iterate: CompletionIterate) -> None:
-        objective, estimate = (
-            iterate.candidate.terms.objective(self._lam),
-            iterate.gap_estimate(self._lam),
-        )
+    def _update_report(self, iterate: CompletionIterate) -> None:
+        """Make the iterate the answer so far if it is the lowest yet, or if its gap may pass."""
+        objective = iterate.candidate.terms.objective(self._lam)
+        estimate = iterate.gap_estimate(self._lam)
+        is_lowest = objective - _ROUNDING * abs(objective) <= self.report().objective
         may_pass = self._continuation.at_target and estimate <= self._tol
         self._passing_iterations += may_pass
-        if may_pass or objective - _ROUNDING * abs(objective) <= self.report().objective:
+        if is_lowest or may_pass:
             self._best = iterate.candidate
             self._report = replace(self._report, gap_estimate=estimate)
         is_ready = may_pass and self._rank_has_settled(iterate.gradient)
@@ -174,10 +178,10 @@ class CompletionProblem:
         stages = self._continuation
         if not stages.at_target:
             return None
-        needs_rank = (
-            gradient.X.rank == self._max_rank and gradient.accepted_directions(self._lam) > 0
-        )
-        if needs_rank and gap_estimate > 2 * self._tol and stages.error <= self._tol:
+        is_capped = gradient.X.rank == self._max_rank
+        needs_rank = is_capped and gradient.accepted_directions(self._lam) > 0
+        # The factors have converged at this rank, and the gap is still clearly too large.
+        if needs_rank and stages.error <= self._tol and gap_estimate > 2 * self._tol:
             return Status.MAX_RANK
         if stages.stalled:
             return Status.MAX_RANK if needs_rank else Status.STALLED

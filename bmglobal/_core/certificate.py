@@ -1,6 +1,6 @@
 """How long to work on a duality gap, given ever tighter bounds on it. All problems share this.
 
-The gap that is reported is always an upper bound. Only its tightness is decided here.
+It is always the upper of the two bounds that is reported. Only its tightness is decided here.
 """
 
 import math
@@ -11,7 +11,9 @@ from bmglobal._core.solver import Certifiable
 _MOST_ROUNDS = 8  # of improving the subspace, after which a gap stands as it is
 _TIGHT = 1.1  # An upper bound within this factor of the lower one is tight enough,
 _NEGLIGIBLE = 0.01  # and so is one under this share of the tolerance.
-_PATIENCE = 3  # A gap that fails anyway may be looser by _TIGHT after every so many bounds.
+# Once a gap is known to fail, its exact size matters less. The factor that counts as tight is then
+# multiplied by _TIGHT again after every so many pairs of bounds.
+_PATIENCE = 3
 
 
 def try_to_certify(

@@ -1,6 +1,7 @@
 """Run control: the deadline, the limits, the callback, Ctrl-C, the history and the progress bar.
 
-Every decision to stop is taken here, and none in a solver.
+Every run is ended here. A solver only reports on its iterate, and says if it has stalled or has
+reached the limit on the rank.
 """
 
 import math
@@ -111,7 +112,8 @@ class RunControl:
         report, tol = solver.report(), self.settings.tol
         # Even past max_time, a last gap is worth about as long as two iterations take.
         grace = max(_GRACE, 2 * (time.perf_counter() - self._iteration_began))
-        gap, status = None, report.stop_reason or self._limit_reached()
+        status = report.stop_reason or self._limit_reached()
+        gap = None
         if status:
             gap = final_gap(solver, tol, self._deadline_after(grace))
         elif report.ready_to_certify:
@@ -139,8 +141,10 @@ class RunControl:
     def _record(self, report: Report, gap: float | None) -> Record:
         logged = report.objective if report.logged_objective is None else report.logged_objective
         test_rmse = self._test_rmse() if self._test_rmse else None
-        iteration, objective = len(self._history) + 1, self._objective_scale * logged
-        record = Record(iteration, self.seconds, objective, report.rank, gap, test_rmse)
+        objective = self._objective_scale * logged
+        record = Record(
+            len(self._history) + 1, self.seconds, objective, report.rank, gap, test_rmse
+        )
         self._history.append(record)
         self.gap_estimates.append(report.gap_estimate)
         self._progress_bar.show_iteration(record, report.gap_estimate, self.settings.tol)

@@ -26,8 +26,9 @@ class Result(PickledByFields):
     _KIND: ClassVar[str]
     # What the warning advises, for each way of stopping early.
     _ADVICE: ClassVar[dict[Status, str]] = {
-        Status.STALLED: "it stalled. Unless a stall rule was asked for, it is near the limit of "
-        "float64: raise tol or lam, or subtract a large mean from the data.",
+        Status.STALLED: "it stalled. Unless options.stall was set, it is near the limit of "
+        "float64: raise tol or lam. Under the squared or Huber loss, it also helps to subtract a "
+        "large mean from the data.",
         Status.MAX_ITER: "it reached max_iter. Raise that, or go on from this result with start=.",
         Status.MAX_TIME: "it reached max_time. Raise that, or go on from this result with start=.",
         Status.MAX_RANK: "the optimum needs a higher rank. Raise max_rank (or fixed_rank), or lam.",

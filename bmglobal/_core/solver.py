@@ -24,9 +24,10 @@ class Report:
 
 
 class Certifiable(Protocol):
-    """A method whose best iterate can be described and certified at any moment.
+    """A method whose answer so far can be described and certified at any moment.
 
-    That iterate must be replaced whole, never changed in place, since Ctrl-C can strike anywhere.
+    The iterate that gives that answer must be replaced whole, never changed in place, since Ctrl-C
+    can strike anywhere.
     """
 
     def report(self) -> Report:

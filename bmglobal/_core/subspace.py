@@ -126,9 +126,9 @@ def proximal_step(
 
 
 def _orthonormalizer(gram: Floats, lengths: Floats) -> Floats:
-    """What makes columns with this Gram matrix orthonormal.
+    """A matrix T for which B T is orthonormal, where ``gram`` is BᵀB.
 
-    Before projection they had ``lengths``.
+    B is what a projection left of columns with these ``lengths``. Mere rounding is left out.
     """
     lengths = np.where(lengths > 0, lengths, 1.0)
     return blocks.whitening(gram / lengths / lengths[:, None], _NEGLIGIBLE)[0] / lengths[:, None]

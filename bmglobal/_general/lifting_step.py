@@ -24,7 +24,8 @@ def lifting_step(
     """The new X and its step size: about the largest for which f is under its quadratic model."""
     X, gradient = iterate.X, iterate.gradient
     left, right = np.hstack([X.U, gradient.P]), np.hstack([X.V, gradient.Q])
-    rounding, accepted = _ROUNDING * abs(iterate.objective(lam)), None
+    rounding = _ROUNDING * abs(iterate.objective(lam))
+    accepted = None
     for _ in range(_MOST_TRIALS):
         step = proximal_step(
             X.s, gradient.slopes, step_size, lam, max_rank=max_rank, noise=_ROUNDING, psd=f.psd
@@ -45,5 +46,6 @@ def lifting_step(
         elif accepted:
             break
         else:
-            step_size /= 2 if math.isfinite(excess) and excess < 16 * allowed else 16
+            is_nearly_right = math.isfinite(excess) and excess < 16 * allowed
+            step_size /= 2 if is_nearly_right else 16
     return accepted or (X, step_size)

@@ -36,7 +36,9 @@ def without_useless_axes(X: PsdPoint, negligible: float) -> PsdPoint:
     An eigenvalue under a ``negligible`` share of the largest is removed in any case.
     """
     qsdp, (U, s) = X.qsdp, X.eigenpairs
-    y, is_kept, kept_in_a_row = X.y, np.ones(len(s), bool), 0
+    is_kept = np.ones(len(s), bool)
+    kept_in_a_row = 0
+    y = X.y  # It follows the removals.
     for axis in reversed(range(len(s))):
         if kept_in_a_row == HEURISTICS.removal_patience:
             break
@@ -44,14 +46,16 @@ def without_useless_axes(X: PsdPoint, negligible: float) -> PsdPoint:
         image = qsdp.forward(column, column)
         removal_gains = qsdp.weighted_squares(image) / 2 <= y @ image + qsdp.cost(column)
         if removal_gains or s[axis] < negligible * s[0]:
-            is_kept[axis], y, kept_in_a_row = False, y - qsdp.weights * image, 0
+            is_kept[axis] = False
+            kept_in_a_row = 0
+            y = y - qsdp.weights * image
         else:
             kept_in_a_row += 1
     return qsdp.point_from_eigenpairs(U[:, is_kept], s[is_kept])
 
 
 def _after_direct_steps(X: PsdPoint) -> PsdPoint:
-    """X after the QSDP's own direct steps, for as long as they gain much."""
+    """X after the QSDP's own steps by a direct solver, for as long as they gain much."""
     while X.rank and (D := X.qsdp.direct_step(X)) is not None:
         line = LineSearch.along(X, D)
         t, gain = line.minimum()

@@ -43,7 +43,8 @@ class SemidefiniteCertificate:
     def gap_bounds(self, rounds: int, deadline: Deadline) -> GapBounds:
         """See `Certifiable.gap_bounds`. A residual is never under η_opt."""
         X, pairs = self.spectrum.X, self.spectrum.ritz_pairs
-        rounding, floor = X.qsdp.eigenvalue_rounding(X), 0.0 if X.qsdp.lam else self.eta_opt
+        rounding = X.qsdp.eigenvalue_rounding(X)
+        floor = 0.0 if X.qsdp.lam else self.eta_opt
         for ends in least_eigenvalue_bounds(pairs, self.rng, rounds, deadline.at):
             gaps = [max(floor, self._gap(end - rounding)) for end in ends]
             yield min(gaps), max(gaps)

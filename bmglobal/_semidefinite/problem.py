@@ -3,6 +3,7 @@
 from bmglobal._core.algorithm import bm_global
 from bmglobal._core.control import RunControl
 from bmglobal._core.history import Status
+from bmglobal._core.settings import DEFAULT_TOL
 from bmglobal._core.stall import StallDetector
 from bmglobal._linalg.blocks import padded_width
 from bmglobal._semidefinite.augmented_lagrangian import PenaltySchedule, with_multipliers_updated
@@ -16,6 +17,8 @@ from bmglobal._semidefinite.solver import SemidefiniteSolver
 from bmglobal._semidefinite.spectrum import GradientSpectrum
 from bmglobal._semidefinite.trust_region import TrustRegion
 from bmglobal._types import Floats, Precision
+
+_CONVERGED = 0.01  # An error under this share of a negative Ritz value cannot be its cause.
 
 
 class SemidefiniteProblem(SemidefiniteSolver):
@@ -36,7 +39,7 @@ class SemidefiniteProblem(SemidefiniteSolver):
         bm_global(self, self.control)
 
     def start(self) -> GradientSpectrum:
-        """It has no trial directions, since they would reflect only the first guess's errors."""
+        """The first guess, with no trial directions: they would reflect only its own errors."""
         return GradientSpectrum.at(
             self.X, self.X.W[:, :0], self.rng, self.control.deadline, width=0
         )
@@ -48,7 +51,7 @@ class SemidefiniteProblem(SemidefiniteSolver):
         self._width = _next_width(rank, accepted)
 
         penalty = self._penalties.next_penalty(iterate.X, self._region.products)
-        is_plain = penalty == 1 or self._settling.is_done
+        is_plain = penalty == 1 or self._settling.is_done  # If so, there are no multipliers.
         X = self.X if is_plain else with_multipliers_updated(iterate.X, penalty)
         return lifting_step(X, pairs.values[:accepted], pairs.vectors[:, :accepted])
 
@@ -57,14 +60,16 @@ class SemidefiniteProblem(SemidefiniteSolver):
         budget = HEURISTICS.search_cost_ratio * self._search_cost / x.block.shape[1]
         x = bm_phase(x, self._region, steps, budget, self.control.deadline)
         # With C = 0 an exact fit leaves S = 0, and so nothing that would push a needless axis out.
-        tol = min(self.control.settings.tol, 1e-4)
-        return without_useless_axes(x, negligible=0.0 if self.qsdp.cost_norm() else tol**2 / 10)
+        # An axis is then dropped if it is too short to matter at the tolerance.
+        too_short = min(self.control.settings.tol, DEFAULT_TOL) ** 2 / 10
+        return without_useless_axes(x, negligible=0.0 if self.qsdp.cost_norm() else too_short)
 
     def evaluate(self, x: PsdPoint) -> GradientSpectrum:
         guess, deadline = self._last_directions(), self.control.deadline
         spectrum = GradientSpectrum.at(x, guess, self.rng, deadline, self._width)
         certificate = SemidefiniteCertificate(spectrum, self.rng)
-        estimate, self._search_cost = certificate.gap_estimate, spectrum.ritz_pairs.work
+        estimate = certificate.gap_estimate
+        self._search_cost = spectrum.ritz_pairs.work
         self._settling.observe(self.X, spectrum, estimate, self._region.products)
 
         is_plain = x.qsdp is self.qsdp
@@ -75,7 +80,9 @@ class SemidefiniteProblem(SemidefiniteSolver):
             if x.objective >= self.X.objective:
                 self._penalties.back_off(spectrum.X.qsdp.penalty)
 
-        self.X, self._certificate, self.gap_estimate = x, certificate, estimate
+        self.X = x
+        self._certificate = certificate
+        self.gap_estimate = estimate
         passes = estimate <= self.control.settings.tol
         self.ready_to_certify = is_plain and passes and self._settling.is_done
         self.stop_reason = self._stop_reason(spectrum)
@@ -83,7 +90,7 @@ class SemidefiniteProblem(SemidefiniteSolver):
 
     def _stop_reason(self, spectrum: GradientSpectrum) -> Status | None:
         needs_rank = spectrum.X.rank == self.max_rank and spectrum.least_trial_value < 0
-        if needs_rank and spectrum.stationarity_error < -1e-2 * spectrum.least_trial_value:
+        if needs_rank and spectrum.stationarity_error < -_CONVERGED * spectrum.least_trial_value:
             return Status.MAX_RANK
         if self._stall.stalled:
             return Status.MAX_RANK if needs_rank else Status.STALLED

@@ -73,7 +73,7 @@ class EmbeddingResult(Result):
 
     _KIND = "embedding"
     _ADVICE = Result._ADVICE | {
-        Status.STALLED: "it stalled. Unless a stall rule was asked for, it is near the limit of "
+        Status.STALLED: "it stalled. Unless options.stall was set, it is near the limit of "
         "float64: raise tol, or take lam farther from 0.",
         Status.MAX_RANK: "the optimum needs a higher rank. Raise max_rank or lam, or with "
         "method='reference' set grow_rank.",

@@ -1,5 +1,5 @@
 """The observed entries and the residual on them: the solver's only way to the data.
 
-Every sum and count over entries is taken in this folder. So are all decisions on float32, on
+Every sum and count over entries is taken in this folder. So are the decisions on float32, on
 buffers, and on when the residual is computed afresh.
 """

@@ -38,6 +38,10 @@ class ObservedEntries:
             return SquaredResidual(self, *self.pattern.residual(W, H, self.values, precision))
         return WeightedResidual(self, loss, self.model_values(W, H), precision, damping)
 
+    def residual_for_totals(self, loss: Loss, W: Floats, H: Floats) -> Residual:
+        """A residual whose sums are accurate to float64, but which takes only half the memory."""
+        return self.residual(loss, W, H, np.float32)
+
     def model_values(self, W: Floats, H: Floats) -> Floats:
         """W Hᵀ at each entry."""
         return self.pattern.sample(W, H, np.float64)[0].values()
@@ -59,7 +63,7 @@ class ObservedEntries:
     def largest_magnitude(self, terms: np.ndarray) -> float:
         return float(max(terms.max(), -terms.min()))
 
-    def longest_lines(self) -> tuple[int, int]:
+    def longest_row_and_column(self) -> tuple[int, int]:
         """The most entries in a row, and in a column."""
         rows, columns = self.pattern.sides
         return rows.longest, columns.longest

@@ -90,7 +90,7 @@ class Residual(ABC):
         """The parts side by side, in R's precision and padded with zeros for the kernels."""
         return self.entries.pattern.block(parts, self.precision)
 
-    def line_sums(self, side: int) -> Floats:
+    def sums_along(self, side: int) -> Floats:
         """The sum of each row or column of R."""
         return self.matrix.sums(side)
 

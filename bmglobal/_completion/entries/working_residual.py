@@ -29,16 +29,16 @@ class WorkingResidual:
         return self._current
 
     def update(
-        self, factors: Callable[[], tuple[Floats, Floats]], accuracy: float, damping: float
+        self, factors: Callable[[], tuple[Floats, Floats]], expected_gap: float, damping: float
     ) -> Residual:
-        """The residual after the last steps, good enough for a relative gap of about ``accuracy``.
+        """The residual after the last steps, precise enough to show a gap of ``expected_gap``.
 
-        ``factors`` gives the W and H that those steps led to. An accuracy of 0 asks for the best.
+        ``factors`` gives the W and H that those steps led to. A gap of 0 asks for full precision.
         """
         precision: Precision = (
-            np.float32 if accuracy > HEURISTICS.single_precision_gap else np.float64
+            np.float32 if expected_gap > HEURISTICS.single_precision_gap else np.float64
         )
-        self._current = self._reused(precision) if accuracy > HEURISTICS.reuse_gap else None
+        self._current = self._reused(precision) if expected_gap > HEURISTICS.reuse_gap else None
         if self._current is None:
             self._current = self._entries.residual(self._loss, *factors(), precision, damping)
             if self._current.is_reusable:
