@@ -24,7 +24,7 @@ def try_to_certify(
     Another iteration is cheaper than a long fight for a tight bound, so the effort starts low and
     rises with the number of earlier ``failures``.
     """
-    rounds, upper = min(2 + failures, _MOST_ROUNDS), math.inf
+    rounds, upper = min(1 + failures, _MOST_ROUNDS), math.inf
     for lower, upper in solver.gap_bounds(rounds, deadline):
         is_tight = upper <= max(_NEGLIGIBLE * tol, _TIGHT * lower)
         if lower > tol or (upper <= tol and is_tight) or deadline.passed():
