@@ -106,6 +106,8 @@ def semidefinite(shrink: int) -> Problems:
         i, j, d = np.loadtxt(real_data(f"distances/{name}.csv"), delimiter=",", skiprows=1).T
         if name[0].isdigit():
             yield name, _call(bg.conform, (i, j, d), refine=False)
+            start = np.random.default_rng(0).normal(size=(int(max(i.max(), j.max())) + 1, 1))
+            yield f"{name}, poor start", _call(bg.conform, (i, j, d), refine=False, start=start)
         else:
             yield name, _call(bg.embed, (i, j, d), np.sqrt(max(i.max(), j.max()) + 1) / 10)
     yield "kernel", _call(bg.embed, shapes.kernel(max(80, 1000 // shrink)))
