@@ -15,10 +15,10 @@ from bmglobal._core.deadline import Deadline
 
 
 class BmPhase:
-    """Its effort is a level from 0, which rises while the stationarity error falls slowly."""
+    """``effort`` is a level from 0, which rises while the stationarity error falls slowly."""
 
     def __init__(self, loss: Loss, deadline: Deadline) -> None:
-        self._effort = 0
+        self.effort = 0
         self._deadline, self._newton = deadline, NewtonStep(loss, deadline)
 
     def improve(self, model: Model, R: Residual, lam: float, is_first_stage: bool) -> Model:
@@ -26,10 +26,10 @@ class BmPhase:
         if model.X.rank + model.effects.width == 0:
             return model
         relaxations = HEURISTICS.first_relaxations if is_first_stage else HEURISTICS.relaxations
-        row_steps = HEURISTICS.row_steps[min(self._effort, len(HEURISTICS.row_steps) - 1)]
+        row_steps = HEURISTICS.row_steps[min(self.effort, len(HEURISTICS.row_steps) - 1)]
         factors = sweeps(model, R, lam, relaxations, row_steps, self._deadline)
-        if self._effort >= HEURISTICS.newton_effort:
-            cg_steps = HEURISTICS.newton_cg_steps * 2 ** (self._effort - HEURISTICS.newton_effort)
+        if self.effort >= HEURISTICS.newton_effort:
+            cg_steps = HEURISTICS.newton_cg_steps * 2 ** (self.effort - HEURISTICS.newton_effort)
             factors = self._newton.take(factors, R, lam, cg_steps)
         if HEURISTICS.rebalance_effects:
             factors = factors.rebalanced(lam)
@@ -38,4 +38,4 @@ class BmPhase:
     def adapt_effort(self, old_error: float, new_error: float) -> None:
         """Judge an iteration by the stationarity errors before and after it."""
         if new_error > HEURISTICS.slow_ratio * old_error:
-            self._effort = min(self._effort + 1, HEURISTICS.max_effort)
+            self.effort = min(self.effort + 1, HEURISTICS.max_effort)

@@ -56,7 +56,7 @@ class Continuation:
     def _next_lambda(self, gradient: RestrictedGradient, rank_is_capped: bool) -> float:
         steepest = 0.0 if rank_is_capped else gradient.steepest_trial_slope
         lam = max(self.target, HEURISTICS.stage_ratio * steepest)
-        if gradient.X.rank == 0:
+        if gradient.X.rank == 0 or self.error <= HEURISTICS.solved_error:
             return lam
         # The smaller λ is, the narrower are the valleys in which the BM phase must start.
         typical_s = float(np.median(gradient.X.s))

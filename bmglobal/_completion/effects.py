@@ -14,6 +14,7 @@ from bmglobal._types import Floats
 
 # The fit of the offsets with X = 0. Its rounds cost far more under a loss that is not quadratic.
 _MOST_ROUNDS, _MOST_COSTLY_ROUNDS = 200, 12
+_ROUNDING = 1e-15
 _NEGLIGIBLE_STEP = 1e-8  # where the largest entry is about 1
 
 
@@ -183,6 +184,8 @@ def _moved_into_offsets(
     That is ratio ‖factor - 1 hᵀ‖² + ‖offsets + opposite h‖², where the mean of the last is free.
     """
     centered = opposite - opposite.mean(axis=0)
-    gram = centered.T @ centered + ratio * len(factor) * np.eye(factor.shape[1])
+    gram = centered.T @ centered
+    # A tiny λ would be lost in the rounding of a Gram matrix that may be singular.
+    gram += max(ratio * len(factor), _ROUNDING * np.trace(gram)) * np.eye(len(gram))
     h = np.linalg.solve(gram, ratio * factor.sum(axis=0) - centered.T @ offsets)
     return factor - h, offsets + opposite @ h

@@ -21,6 +21,8 @@ class CompletionHeuristics:
     unsolved_error: float = 0.7
     #: A stage whose λ is within this factor of the target goes on only while its error is over 1.
     near_target: float = 2.5
+    #: A stage whose error is under this is solved, and the next value does not hold λ back.
+    solved_error: float = 1e-3
     #: The next λ is at least s (error / this)², where s is the median singular value of X.
     error_allowance: float = 4.0
     #: Whether a warm start begins at the λ for which it looks optimal, and not at the target.
@@ -37,6 +39,8 @@ class CompletionHeuristics:
     width_growth: float = 1.0
     #: While the error is over this, some are accepted wrongly, and it grows only half as fast.
     cautious_growth_error: float = 0.1
+    #: While the error is over this, they reflect mostly that error, and none is added to X.
+    no_growth_error: float = 1.0
     #: The degree of their Chebyshev filter. At the start, where they are random, it is doubled.
     filter_degree: int = 4
 
@@ -85,6 +89,10 @@ class CompletionHeuristics:
     # Precision and reuse of the residual (entries/working_residual.py).
     #: float32 is used while the estimate of the gap is over this.
     single_precision_gap: float = 2e-5
+    #: It is not used at a λ under this, nor from this effort on. The problem is then so
+    #: ill-conditioned that float32 would keep it from converging, and λ itself may underflow.
+    single_precision_lambda: float = 1e-4
+    single_precision_effort: int = 5
     #: The residual that the steps have kept up to date is reused while the gap is over this,
     reuse_gap: float = 2e-3
     #: until ‖R‖² has fallen by this factor since it was last computed afresh.

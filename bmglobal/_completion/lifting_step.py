@@ -24,16 +24,19 @@ class LiftingStep:
     def __init__(self, observed_share: float, max_rank: int) -> None:
         self._step_size, self._max_rank = 1 / observed_share, max_rank
 
-    def take(self, gradient: RestrictedGradient, R: Residual, lam: float) -> tuple[LowRank, Floats]:
+    def take(
+        self, gradient: RestrictedGradient, R: Residual, lam: float, may_grow: bool
+    ) -> tuple[LowRank, Floats]:
         """The new X, and the directions that the step rejected. R is updated in place.
 
         The singular values of the new X are not in order. The BM phase sorts them.
         """
         X, tall = gradient.X, R.entries.tall
         n_large = self._count_large_components(X, lam)
-        left = tall.joined([X.U[:, n_large:], gradient.P], np.float64)
-        right = tall.joined([X.V[:, n_large:], gradient.Q], np.float64)
-        slopes = gradient.slopes[n_large:, n_large:]
+        P, Q = (gradient.P, gradient.Q) if may_grow else (gradient.P[:, :0], gradient.Q[:, :0])
+        left = tall.joined([X.U[:, n_large:], P], np.float64)
+        right = tall.joined([X.V[:, n_large:], Q], np.float64)
+        slopes = gradient.slopes[n_large:, n_large:][: left.shape[1], : right.shape[1]]
         noise = _ROUNDING * float(np.finfo(R.precision).eps)
         room = self._max_rank - n_large
 
@@ -46,7 +49,7 @@ class LiftingStep:
 
         U = _extended(X.U[:, :n_large], left, step.left, tall)
         V = _extended(X.V[:, :n_large], right, step.right, tall)
-        rejected = tall.product(left, step.rejected)
+        rejected = tall.product(left, step.rejected) if may_grow else gradient.P
         return LowRank(U, np.append(X.s[:n_large], step.s), V), rejected
 
     def _count_large_components(self, X: LowRank, lam: float) -> int:

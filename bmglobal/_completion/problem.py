@@ -80,9 +80,11 @@ class CompletionProblem:
 
     def lifting_step(self, iterate: CompletionIterate) -> Model:
         gradient, stages = iterate.gradient, self._continuation
+        may_grow = not HEURISTICS.no_growth_error < stages.error < math.inf
         stages.advance(gradient, rank_is_capped=gradient.X.rank == self._max_rank)
-        self._directions.adapt_width(gradient, stages.lam, stages.error)
-        X, rejected = self._lifting.take(gradient, self._residual.current, stages.lam)
+        if may_grow:
+            self._directions.adapt_width(gradient, stages.lam, stages.error)
+        X, rejected = self._lifting.take(gradient, self._residual.current, stages.lam, may_grow)
         self._directions.guess = rejected
         return replace(iterate.candidate.model, X=X)
 
@@ -98,9 +100,7 @@ class CompletionProblem:
             lambda: self._objective(x, stages.lam), old.terms.objective(stages.lam)
         )
         model = x if accepted else old.model
-        iterate = self._iterate_at(
-            model, self._last.gap_estimate(self._lam), HEURISTICS.filter_degree
-        )
+        iterate = self._iterate_at(model, self._expected_gap(), HEURISTICS.filter_degree)
 
         old_error = stages.error
         stages.observe(iterate.gradient, iterate.candidate.terms)
@@ -136,6 +136,14 @@ class CompletionProblem:
         terms = GapTerms.of(model, R, gradient.own_slopes)
         candidate = Candidate(model, terms, gradient.P, time.perf_counter() - began)
         return CompletionIterate(candidate, gradient)
+
+    def _expected_gap(self) -> float:
+        """The last estimate, or 0 to ask for full precision if the problem is ill-conditioned."""
+        is_ill_conditioned = (
+            self._continuation.lam <= HEURISTICS.single_precision_lambda
+            or self._bm.effort >= HEURISTICS.single_precision_effort
+        )
+        return 0.0 if is_ill_conditioned else self._last.gap_estimate(self._lam)
 
     def _start_at_zero(self) -> CompletionIterate:
         """The iterate X = 0, with trial directions good enough to tell whether ‖R‖₂ is over λ.

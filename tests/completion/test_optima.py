@@ -200,3 +200,12 @@ def test_a_run_cut_short_in_float32_reports_a_float64_objective(rule, iterations
     assert result.objective == pytest.approx(exact, rel=1e-13)
     assert result.history[-1].objective == pytest.approx(exact, rel=1e-7)
     dense.assert_truthful(result, table)
+
+
+@pytest.mark.parametrize("offsets", [False, 1e-5])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lambda_too_small_for_float32_still_interpolates(seed, offsets):
+    table = dense.planted(9, 7, rank=2, seed=seed)
+    with pytest.warns(bg.ConvergenceWarning):
+        result = bg.complete(table, 1e-50, max_iter=80, offsets=offsets)
+    assert np.nanmax(np.abs(result.to_dense() - table)) < 1e-6
