@@ -21,7 +21,7 @@ class CompletionHeuristics:
     unsolved_error: float = 0.7
     #: A stage whose λ is within this factor of the target goes on only while its error is over 1.
     near_target: float = 2.5
-    #: A stage whose error is under this is solved, and the next value does not hold λ back.
+    #: A stage whose error is under this is solved, and ``error_allowance`` does not apply.
     solved_error: float = 1e-3
     #: The next λ is at least s (error / this)², where s is the median singular value of X.
     error_allowance: float = 4.0
@@ -93,9 +93,9 @@ class CompletionHeuristics:
     #: ill-conditioned that float32 would keep it from converging, and λ itself may underflow.
     single_precision_lambda: float = 1e-4
     single_precision_effort: int = 5
-    #: The residual that the steps have kept up to date is reused while the gap is over this,
+    #: The residual that the steps have kept up to date is reused while the gap is over this.
     reuse_gap: float = 2e-3
-    #: until ‖R‖² has fallen by this factor since it was last computed afresh.
+    #: It is computed afresh in any case once ‖R‖² has fallen by this factor.
     reuse_fall: float = 1e3
 
     # Stopping (problem.py).

@@ -2,7 +2,7 @@
 
 It minimises F(X) = f(X) + Ψ(X), where f is smooth and convex and Ψ favours a low rank. Steps on the
 factors of X = W Hᵀ are cheap, but cannot raise the rank, and can end at a saddle point. A
-proximal-gradient step on X itself is dear, but does change the rank, and leaves saddle points.
+proximal-gradient step on X itself is costly, but does change the rank, and leaves saddle points.
 Taking the two in turn gives the speed of the first with the guarantee of the second.
 """
 

@@ -34,9 +34,9 @@ class SemidefiniteHeuristics:
     search_cost_ratio: float = 5.0
     #: After it, short axes are tried for removal, until this many in a row have had to stay.
     removal_patience: int = 3
-    #: Direct steps (distance_qsdp.py) are taken when the relative residual is over this,
+    #: Direct steps (distance_qsdp.py) are taken when the relative residual is over this.
     stretched_residual: float = 0.5
-    #: and repeated while they gain this share of the objective.
+    #: They are repeated while they gain this share of the objective.
     direct_step_gain: float = 1e-4
 
     # A trust-region step (trust_region.py).
@@ -45,12 +45,11 @@ class SemidefiniteHeuristics:
     max_products: int = 2000
     #: Steps on the convex model, before the exact one gets another try.
     convex_steps: int = 3
-    #: float32 is used if the largest weight is at most this times the smallest,
+    #: float32 is used if the largest weight is at most this times the smallest.
     single_precision_weights: float = 1e8
-    #: until the model's gain differs from the true one by this share.
+    #: It is given up once the model's gain differs from the true one by this share.
     single_precision_error: float = 0.1
-    #: The preconditioner for distances adds these shares of a row's norm in S, and of the mean
-    #: norm.
+    #: The preconditioner for distances adds these shares of a row's norm in S and of their mean.
     own_row_share: float = 0.15
     mean_row_share: float = 0.3
     #: That mean counts for at most this share of the mean of w d² at a point.
@@ -67,21 +66,24 @@ class SemidefiniteHeuristics:
     #: That ensures a return to the true objective, on which a stall can be seen.
     penalty_backoff: float = 1.5
 
-    # Stopping (rank_settling.py). A passing gap leaves the shortest axes in doubt, so the run goes
-    # on
-    #: until no eigenvalue changes by more than this share in an iteration,
+    # Settling the rank (rank_settling.py). A passing gap leaves the shortest axes in doubt, so the
+    # run goes on a little.
+    #: It ends once no eigenvalue changes by more than this share in an iteration.
     settled_change: float = 0.1
-    #: or the gap is under this share of the tolerance,
+    #: It also ends once the gap is under this share of the tolerance.
     ample_margin: float = 1e-3
-    #: or the products have grown by this share,
+    #: It has a budget, which is this share of the products until the gap first passed.
     settling_share: float = 0.25
-    #: plus this many more, or fewer if they would take more than this work (terms × width).
+    #: This many products are added to the budget, or fewer if they would take more than
+    #: ``cheap_work``, counted as terms × width.
     cheap_products: int = 2000
     cheap_work: float = 2e9
-    #: While the least eigenvalue falls under this share of itself in an iteration, the run goes on
-    #: regardless, for up to the next value times that budget of products.
+    #: While the least eigenvalue falls under this share of itself in each iteration, the run goes
+    #: on regardless, for up to ``vanishing_budget`` times the budget.
     vanishing_ratio: float = 0.5
     vanishing_budget: float = 3.0
+
+    # Stopping (problem.py).
     #: So many iterations without progress make a stall. Near the end, the gap falls only in fits.
     patience: int = 25
 
