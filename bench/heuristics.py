@@ -88,6 +88,12 @@ METHODS = {
             "growing width": {"width_growth": 0},
             "short phase while growing": {"steps_while_growing": 10},
             "budget of a phase": {"search_cost_ratio": 1e99},
+            "start, width, final filter and spent phase": {
+                "rescale_start": False,
+                "trial_share": 0,
+                "final_filter_effort": 1,
+                "spent_gain": -1,
+            },
             "removing axes": {"removal_patience": 0},
             "direct steps": {"stretched_residual": NEVER},
             "convex model": {"convex_steps": 0},

@@ -19,14 +19,18 @@ def bm_phase(
     """
     X = _after_direct_steps(X)
     products_before = region.products
+    total_gain = 0.0
     for step in range(max_steps):
         is_over_budget = step >= HEURISTICS.min_steps and region.products - products_before > budget
         if X.rank == 0 or is_over_budget or deadline.passed():
             break
         X = region.step(X, deadline)
+        total_gain += region.last_gain
         X.qsdp.original.check_bounded(X)
         if X.qsdp.penalty < 1:
             X = with_multipliers_updated(X)
+        elif region.took_newton_step and region.last_gain <= HEURISTICS.spent_gain * total_gain:
+            break
     return X
 
 

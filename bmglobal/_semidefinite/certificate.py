@@ -45,7 +45,8 @@ class SemidefiniteCertificate:
         X, pairs = self.spectrum.X, self.spectrum.ritz_pairs
         rounding = X.qsdp.eigenvalue_rounding(X)
         floor = 0.0 if X.qsdp.lam else self.eta_opt
-        for ends in least_eigenvalue_bounds(pairs, self.rng, rounds, deadline.at):
+        # An iteration here costs far more than a round, so there are always at least two.
+        for ends in least_eigenvalue_bounds(pairs, self.rng, max(2, rounds), deadline.at):
             gaps = [max(floor, self._gap(end - rounding)) for end in ends]
             yield min(gaps), max(gaps)
 

@@ -15,15 +15,20 @@ class SemidefiniteHeuristics:
     #: Shortest paths are found from this many points, and give up to this many axes.
     landmarks: int = 32
     initial_rank: int = 16
+    #: Whether the start is scaled by the best factor.
+    rescale_start: bool = True
 
     # Trial directions for the lifting step (problem.py and spectrum.py).
-    #: Their least number.
+    #: Their least number, which is also at least this share of the rank.
     trial_width: int = 16
+    trial_share: float = 0.25
     #: The next number is this times those that were accepted, up to the limit.
     width_growth: int = 2
     max_trial_width: int = 256
     #: The highest degree of their Chebyshev filter.
     filter_degree: int = 200
+    #: The filter is this many times as strong once the gap's estimate has passed.
+    final_filter_effort: int = 2
 
     # The length of a BM phase, in trust-region steps (bm_phase.py).
     min_steps: int = 2
@@ -32,6 +37,8 @@ class SemidefiniteHeuristics:
     steps_while_growing: int = 3
     #: A phase ends once it has cost this many times the last search for trial directions.
     search_cost_ratio: float = 5.0
+    #: It also ends once a Newton step gains less than this share of the phase's gain.
+    spent_gain: float = 1e-2
     #: After it, short axes are tried for removal, until this many in a row have had to stay.
     removal_patience: int = 3
     #: Direct steps (distance_qsdp.py) are taken when the relative residual is over this.

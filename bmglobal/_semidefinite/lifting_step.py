@@ -24,3 +24,14 @@ def lifting_step(X: PsdPoint, values: Floats, vectors: Floats) -> PsdPoint:
     X = qsdp.point(np.hstack([X.W, V * np.sqrt(step_size)]), X.residual + step_size * image)
     qsdp.original.check_bounded(X)
     return X
+
+
+def best_multiple(X: PsdPoint) -> PsdPoint:
+    """X times the factor that gives the lowest objective."""
+    qsdp = X.qsdp
+    image = X.residual + qsdp.targets
+    slope = (qsdp.weights * image) @ qsdp.targets - X.cost
+    if not slope > 0:
+        return qsdp.point(X.W[:, :0])
+    curvature = qsdp.weighted_squares(image)
+    return qsdp.point(X.W * np.sqrt(slope / curvature)) if curvature > 0 else X

@@ -10,7 +10,7 @@ from bmglobal._semidefinite.augmented_lagrangian import PenaltySchedule, with_mu
 from bmglobal._semidefinite.bm_phase import bm_phase, without_useless_axes
 from bmglobal._semidefinite.certificate import SemidefiniteCertificate
 from bmglobal._semidefinite.heuristics import HEURISTICS
-from bmglobal._semidefinite.lifting_step import lifting_step
+from bmglobal._semidefinite.lifting_step import best_multiple, lifting_step
 from bmglobal._semidefinite.qsdp import PsdPoint, Qsdp
 from bmglobal._semidefinite.rank_settling import RankSettling
 from bmglobal._semidefinite.solver import SemidefiniteSolver
@@ -40,6 +40,8 @@ class SemidefiniteProblem(SemidefiniteSolver):
 
     def start(self) -> GradientSpectrum:
         """The first guess, with no trial directions: they would reflect only its own errors."""
+        if HEURISTICS.rescale_start:
+            self.X = best_multiple(self.X)
         return GradientSpectrum.at(
             self.X, self.X.W[:, :0], self.rng, self.control.deadline, width=0
         )
@@ -66,7 +68,9 @@ class SemidefiniteProblem(SemidefiniteSolver):
 
     def evaluate(self, x: PsdPoint) -> GradientSpectrum:
         guess, deadline = self._last_directions(), self.control.deadline
-        spectrum = GradientSpectrum.at(x, guess, self.rng, deadline, self._width)
+        # Near the end, a direction that the search misses would cost a failed certificate.
+        effort = HEURISTICS.final_filter_effort if self._settling.has_begun else 1
+        spectrum = GradientSpectrum.at(x, guess, self.rng, deadline, self._width, effort)
         certificate = SemidefiniteCertificate(spectrum, self.rng)
         estimate = certificate.gap_estimate
         self._search_cost = spectrum.ritz_pairs.work
@@ -99,5 +103,6 @@ class SemidefiniteProblem(SemidefiniteSolver):
 
 def _next_width(rank: int, accepted: int) -> int:
     """The more trial directions were accepted, the more are tried next."""
+    least = max(HEURISTICS.trial_width, int(HEURISTICS.trial_share * rank))
     wanted = min(HEURISTICS.width_growth * min(accepted, rank), HEURISTICS.max_trial_width)
-    return padded_width(max(HEURISTICS.trial_width, wanted))
+    return padded_width(max(least, wanted))

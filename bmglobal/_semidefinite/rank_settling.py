@@ -18,6 +18,11 @@ class RankSettling:
         self._tol = tol
         self._products_at_first_pass: int | None = None
 
+    @property
+    def has_begun(self) -> bool:
+        """Whether the gap's estimate has ever passed."""
+        return self._products_at_first_pass is not None
+
     def observe(
         self, before: PsdPoint, after: GradientSpectrum, gap_estimate: float, products: int
     ) -> None:

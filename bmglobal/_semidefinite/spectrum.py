@@ -32,10 +32,11 @@ class GradientSpectrum:
         rng: np.random.Generator,
         deadline: Deadline,
         width: int = HEURISTICS.trial_width,
+        effort: int = 1,
     ) -> Self:
         """The search for ``width`` directions starts from a ``guess`` at them."""
         pairs = RitzPairs.of(X.S, X.eigenpairs[0], guess, width, rng)
-        return cls(X, pairs.filtered(HEURISTICS.filter_degree, deadline.at))
+        return cls(X, pairs.filtered(effort * HEURISTICS.filter_degree, deadline.at, effort))
 
     @property
     def least_trial_value(self) -> float:

@@ -33,7 +33,8 @@ class TrustRegion:
 
     def __init__(self, precision: Precision) -> None:
         self.products = 0  # in all, with the overhead
-        self._took_newton_step = False  # Whether the last was about the exact model's own minimum.
+        self.took_newton_step = False  # Whether the last was about the exact model's own minimum.
+        self.last_gain = math.inf
         self._precision = precision
         self._exact, self._convex = _LocalModel(is_convex=False), _LocalModel(is_convex=True)
         self._convex_steps_due = 0
@@ -62,6 +63,7 @@ class TrustRegion:
         )
         line = LineSearch.along(X, X.S.project(step.D))
         t, gain = line.minimum()
+        self.last_gain = gain
 
         if model.is_convex:
             radius = step.length * min(3.0, max(0.25, 1.5 * t))
@@ -71,7 +73,7 @@ class TrustRegion:
         model.radius = radius if gain > 0 else math.inf
         model.gain_per_product = gain / (step.products + _OVERHEAD)
         self.products += step.products + _OVERHEAD
-        self._took_newton_step = not (model.is_convex or step.hit_boundary) and 0.5 < t < 2
+        self.took_newton_step = not (model.is_convex or step.hit_boundary) and 0.5 < t < 2
         return line.point(t) if t else X
 
     def _check_precision(self, step: TrustRegionStep, line: LineSearch) -> None:
@@ -88,7 +90,7 @@ class TrustRegion:
             self._convex_steps_due, self._pause = self._convex_steps_due - 1, 1
         elif self._exact_steps_due:
             self._exact_steps_due -= 1
-        elif not self._took_newton_step:
+        elif not self.took_newton_step:
             self._convex_steps_due = HEURISTICS.convex_steps
 
 
