@@ -81,10 +81,13 @@ class CompletionHeuristics:
     rebalance_effects: bool = True
 
     # The quadratic model of a loss that is not itself quadratic (quadratic_model.py).
-    #: Each accepted step divides its damping by this, and by the next value once it is small.
+    #: Each accepted step divides its damping by this.
     damping_decay: float = 1.4
+    #: Once the damping is down to ``small_damping``, it is divided by this instead.
     fast_damping_decay: float = 4.0
     small_damping: float = 0.01
+    #: A step that is taken back multiplies it by this, and raises it to at least ``small_damping``.
+    damping_rise: float = 4.0
 
     # Precision and reuse of the residual (entries/working_residual.py).
     #: float32 is used while the estimate of the gap is over this.

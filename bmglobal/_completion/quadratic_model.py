@@ -26,7 +26,7 @@ class QuadraticModel:
         if self._is_exact:
             return True
         if not new_objective() <= old_objective + _ROUNDING * abs(old_objective):
-            raised = HEURISTICS.fast_damping_decay * self.damping
+            raised = HEURISTICS.damping_rise * self.damping
             self.damping = max(HEURISTICS.small_damping, raised)
             return False
         is_small = self.damping <= HEURISTICS.small_damping

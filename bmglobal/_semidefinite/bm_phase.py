@@ -27,7 +27,7 @@ def bm_phase(
         X = region.step(X, deadline)
         total_gain += region.last_gain
         X.qsdp.original.check_bounded(X)
-        if X.qsdp.penalty < 1:
+        if X.qsdp.is_augmented:
             X = with_multipliers_updated(X)
         elif region.took_newton_step and region.last_gain <= HEURISTICS.spent_gain * total_gain:
             break

@@ -32,7 +32,8 @@ class SemidefiniteProblem(SemidefiniteSolver):
         self._penalties = PenaltySchedule()
         self._settling = RankSettling(control.settings.tol)
         self._stall = StallDetector(HEURISTICS.patience)
-        self._width, self._is_growing_fast = 0, True
+        self._width = 0  # the number of trial directions. The first guess has none.
+        self._is_growing_fast = True  # Whether the last lifting step accepted all of them.
         self._search_cost = 0  # that of the last trial directions, in products with one column
 
     def run(self) -> None:
@@ -76,7 +77,7 @@ class SemidefiniteProblem(SemidefiniteSolver):
         self._search_cost = spectrum.ritz_pairs.work
         self._settling.observe(self.X, spectrum, estimate, self._region.products)
 
-        is_plain = x.qsdp is self.qsdp
+        is_plain = not x.qsdp.is_augmented
         if is_plain:
             self._stall.observe(x.objective, estimate)
         else:

@@ -32,7 +32,7 @@ class Qsdp(ABC):
     weights: Floats  # w
     units: Units
     lam: float = 0.0  # Where C = λI and this is not 0, there is a duality gap.
-    penalty: float = 1.0  # Under 1, this is an augmented Lagrangian of another QSDP.
+    penalty: float = 1.0  # An augmented Lagrangian's weights are this times its original's.
     _original: "Qsdp | None" = None
 
     @abstractmethod
@@ -81,6 +81,11 @@ class Qsdp(ABC):
 
     def check_bounded(self, X: "PsdPoint") -> None:  # noqa: B027
         """Raise `InputError` if X shows that the objective has no lower bound."""
+
+    @property
+    def is_augmented(self) -> bool:
+        """Whether this is an augmented Lagrangian of another QSDP."""
+        return self._original is not None
 
     @property
     def original(self) -> "Qsdp":

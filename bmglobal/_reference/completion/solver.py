@@ -91,10 +91,10 @@ class ReferenceCompletionSolver:
             terms = GapTerms.of(model, R, gradient.own_slopes)
             return terms, terms.gap(self._lam, gradient.norm_estimate)
 
-        threshold = self._control.settings.tol
+        tol = self._control.settings.tol
         directions = X.U[:, :0]
         terms, estimate = estimate_gap(directions)
-        if estimate <= threshold:
+        if estimate <= tol:
             directions = self._certificate.guess_directions(R, X.U, self._current[0].directions)
             terms, estimate = estimate_gap(directions)
         objective = terms.objective(self._lam)
@@ -103,7 +103,7 @@ class ReferenceCompletionSolver:
             objective,
             X.rank,
             estimate,
-            ready_to_certify=estimate <= threshold,
+            ready_to_certify=estimate <= tol,
             stop_reason=self._stop_reason(iteration, X.rank),
             logged_objective=point.objective,
         )
