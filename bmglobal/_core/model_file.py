@@ -1,4 +1,4 @@
-"""The model file: a zip of .npy arrays and one JSON header. docs/formats.md describes it."""
+"""The model file: a zip of .npy arrays and one JSON header. docs/models.md describes it."""
 
 import json
 import os
