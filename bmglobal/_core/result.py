@@ -5,10 +5,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bmglobal._core import model_file
+from bmglobal._core import model_file, saved_labels
 from bmglobal._core.history import Record, Status
 from bmglobal._errors import ConvergenceWarning, warn
-from bmglobal._input import ids
 from bmglobal._input.pickling import PickledByFields
 
 
@@ -67,14 +66,16 @@ class Result(PickledByFields):
             elif field.name == "history":
                 header[field.name] = [asdict(record) for record in value]
             else:
-                header[field.name] = ids.to_json(value)
+                header[field.name] = saved_labels.to_json(value)
+                if isinstance(value, tuple):
+                    saved_labels.check_distinct(value, header[field.name], field.name)
         model_file.write(path, header, arrays)
 
     @classmethod
     def _restore(cls, header: dict[str, Any], arrays: dict[str, Any]) -> Self:
         history = tuple(Record(**record) for record in header.pop("history"))
         names = {field.name for field in fields(cls)} & header.keys()
-        values = {name: ids.from_json(header[name]) for name in names}
+        values = {name: saved_labels.from_json(header[name]) for name in names}
         values.update(arrays, history=history, status=Status(header["status"]))
         return cls(**values)
 

@@ -2,18 +2,21 @@
 
 import datetime
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bmglobal._errors import InputError
+from bmglobal._input import label_matching
 from bmglobal._limits import MOST_INDICES
 from bmglobal._types import Indices
 
 Labels = tuple[Any, ...]
 UNKNOWN = -1  # the position of a label that the data did not have
+_SEVERAL = -2  # that of a text which more than one label has
 
 
 def positions(ids: Any, size: int | None, name: str) -> Indices:
@@ -58,64 +61,67 @@ def _objects(items: Iterable[Any], shape: tuple[int, ...]) -> NDArray[np.object_
 
 
 class Lookup:
-    """Finds labels on an axis. One that is not there as it stands is sought by its text, so that
-    196 finds the "196" of a file."""
+    """Finds labels on an axis.
+
+    One that is not there as it stands is sought by its text, so that 196 finds the "196" of a file.
+    """
 
     def __init__(self, labels: Labels) -> None:
-        self._exact = {label: place for place, label in enumerate(labels)}
-        self._by_text = {_text(label): place for place, label in enumerate(labels)}
+        self._labels = labels
+        self._exact = {label_matching.key(label): place for place, label in enumerate(labels)}
 
     def __call__(self, ids: NDArray[np.object_], name: str) -> Indices:
         try:
-            found = [self._find(label) for label in ids.flat]
+            found = [self._find(label, name) for label in ids.flat]
         except TypeError as error:
             raise InputError(f"{name} must be one label or a flat list of them: {error}") from None
         return np.array(found, np.int32).reshape(ids.shape)
 
-    def _find(self, label: Any) -> int:
-        place = self._exact.get(label)
-        return self._by_text.get(_text(label), UNKNOWN) if place is None else place
+    def _find(self, label: Any, name: str) -> int:
+        place = self._exact.get(label_matching.key(label))
+        if place is not None:
+            return place
+        for alias in _aliases(label):
+            place = self._by_alias.get(alias)
+            if place == _SEVERAL:
+                first, second, *_ = (own for own in self._labels if alias in _aliases(own))
+                raise InputError(
+                    f"{name} has the id {label!r}, which could mean {first!r} or {second!r}. "
+                    "Give the label itself."
+                )
+            if place is not None:
+                return place
+        return UNKNOWN
+
+    @cached_property
+    def _by_alias(self) -> dict[Hashable, int]:
+        places: dict[Hashable, int] = {}
+        for place in self._exact.values():
+            for alias in _aliases(self._labels[place]):
+                if places.setdefault(alias, place) != place:
+                    places[alias] = _SEVERAL
+        return places
+
+
+def _aliases(label: Any) -> Iterator[Hashable]:
+    """The other names by which a label is found, the closest first."""
+    if not isinstance(label, str):
+        yield label_matching.key(label, loose=True)
+    # Model files before version 4 hold periods, spans of time and so on as text, in tuples too.
+    if isinstance(label, tuple):
+        yield "texts", *map(_text, label)
+    yield _text(label)
+    if isinstance(label, datetime.timedelta):
+        yield str(label)
 
 
 def _text(label: Any) -> str:
-    if isinstance(label, float | np.floating) and float(label).is_integer():
-        return str(int(label))
-    if isinstance(label, np.datetime64):
-        label = label.astype("datetime64[us]").item()
-    if isinstance(label, datetime.datetime):
-        return label.isoformat(" ").removesuffix(" 00:00:00")
-    return plain(str(label))
+    return plain(label if type(label) is str else label_matching.text(label))
 
 
 def plain(text: str) -> str:
     """One spelling for texts that look the same: accents composed, and ordinary spaces."""
     return unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
-
-
-def to_json(label: Any) -> Any:
-    """A label as JSON. One of a type that is not listed here is kept as its text."""
-    if isinstance(label, np.number | np.bool_):
-        label = label.item()
-    if label is None or isinstance(label, str | int | float):
-        return label
-    if isinstance(label, tuple):
-        return [to_json(part) for part in label]
-    if isinstance(label, datetime.date) and label == label:  # NaT is not equal to itself
-        return {"timestamp" if isinstance(label, datetime.datetime) else "date": label.isoformat()}
-    return str(label)
-
-
-def from_json(saved: Any) -> Any:
-    """The label that ``to_json`` saved."""
-    if isinstance(saved, list):
-        return tuple(from_json(part) for part in saved)
-    if not isinstance(saved, dict):
-        return saved
-    if "date" in saved:
-        return datetime.date.fromisoformat(saved["date"])
-    import pandas as pd
-
-    return pd.Timestamp(saved["timestamp"])
 
 
 def whole_positions(labels: Iterable[Any], size: int, name: str) -> Indices:

@@ -46,7 +46,7 @@ def load(path: model_file.PathLike) -> Any:
         if header["kind"] not in _KINDS:
             raise ValueError(f"it holds a result of the unknown kind {header['kind']!r}")
         return _KINDS[header["kind"]]._restore(header, arrays)
-    except (InputError, PermissionError):
+    except (InputError, MemoryError, PermissionError):
         raise
     except Exception as error:  # zipfile, json and NumPy each report damage in several ways
         raise InputError(

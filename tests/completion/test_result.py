@@ -66,7 +66,7 @@ def test_labels_are_the_ids_before_and_after_saving(kind, result, tmp_path):
             model.predict(frame.index.to_numpy(), "4"), result.to_dense()[:, 0]
         )
         assert model.predict("unseen", 4) == 0
-    assert loaded.row_labels == labelled.row_labels or kind == "periods"
+    assert loaded.row_labels == labelled.row_labels
 
 
 @pytest.mark.parametrize("lam", [0.3, 1e3])
