@@ -11,14 +11,14 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-import bmglobal as bg
 from bench import netflix
 from bench.problems import Recipe
+from bmglobal import complete
 
 _IMPORT = """
 import time, scipy.linalg, scipy.sparse
 began = time.perf_counter()
-import bmglobal
+from bmglobal import complete
 print(time.perf_counter() - began)
 """
 _SMALL = Recipe((100, 100), 7000, 3, 0.2), Recipe((100, 100), 3600, 5, 0.05)
@@ -32,7 +32,7 @@ def import_time(repeats: int) -> float:
 
 def small(recipe: Recipe, repeats: int) -> str:
     matrix, lam = recipe.make()
-    results = [bg.complete(matrix, lam) for _ in range(repeats)]
+    results = [complete(matrix, lam) for _ in range(repeats)]
     best = min(results, key=lambda result: result.seconds)
     return f"100 × 100, {best.observed:,} entries, rank {best.rank}: {1e3 * best.seconds:.0f} ms"
 
@@ -47,7 +47,7 @@ def large(share: float) -> tuple[float, int]:
     """The seconds, and the bytes that the data and the solve add to the process."""
     idle, (matrix, lam) = peak(), netflix.ratings(share)
     began = time.perf_counter()
-    result = bg.complete(matrix, lam, tol=1e-2)
+    result = complete(matrix, lam, tol=1e-2)
     seconds = time.perf_counter() - began
     print(f"{result.observed:,} entries: {seconds:.1f} s, {peak() / 1e9:.2f} GB in all", end=", ")
     print(f"{len(result.history)} iterations, {result}", flush=True)

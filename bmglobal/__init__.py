@@ -1,16 +1,6 @@
 """Low-rank matrix optimisation that finds the rank itself and certifies the optimum."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING
-
 from bmglobal import _released_names
-from bmglobal._completion.api import complete, complete_path
-from bmglobal._completion.loss_argument import Huber
-from bmglobal._completion.result import CompletionResult
-from bmglobal._core.history import Record, Status
-from bmglobal._errors import ConvergenceWarning, InputError
-from bmglobal._input.observations import Observations
-from bmglobal._reference.options import ReferenceOptions
 
 __version__ = "0.1.0"
 
@@ -40,22 +30,41 @@ __all__ = [
     "write_points",
 ]
 
+TYPE_CHECKING = False  # Type checkers take this for typing's, which is slow to import.
 if TYPE_CHECKING:
+    from bmglobal._completion.api import complete, complete_path
     from bmglobal._completion.imputer import NuclearImputer
+    from bmglobal._completion.loss_argument import Huber
+    from bmglobal._completion.result import CompletionResult
+    from bmglobal._core.history import Record, Status
     from bmglobal._core.matrix_result import MatrixResult
+    from bmglobal._errors import ConvergenceWarning, InputError
     from bmglobal._general.api import minimize
     from bmglobal._input.distances import Distances
+    from bmglobal._input.observations import Observations
     from bmglobal._io.load import load
     from bmglobal._io.read.distances import read_distances
     from bmglobal._io.read.entries import read_entries
     from bmglobal._io.write.points import write_points
+    from bmglobal._reference.options import ReferenceOptions
     from bmglobal._semidefinite.api import conform, embed
     from bmglobal._semidefinite.estimator import KernelEmbedding
     from bmglobal._semidefinite.result import EmbeddingResult
     from bmglobal._semidefinite.solve_qsdp import solve_qsdp
 
-# What completion does not need is loaded on first use. scikit-learn alone takes a second.
-_LATER = {
+# Each name is loaded on first use. scikit-learn alone takes a second, and the command cannot handle
+# Ctrl-C until this file has run.
+_MODULES = {
+    "complete": "_completion.api",
+    "complete_path": "_completion.api",
+    "Huber": "_completion.loss_argument",
+    "CompletionResult": "_completion.result",
+    "Record": "_core.history",
+    "Status": "_core.history",
+    "ConvergenceWarning": "_errors",
+    "InputError": "_errors",
+    "Observations": "_input.observations",
+    "ReferenceOptions": "_reference.options",
     "KernelEmbedding": "_semidefinite.estimator",
     "NuclearImputer": "_completion.imputer",
     "read_distances": "_io.read.distances",
@@ -71,16 +80,18 @@ _LATER = {
     "MatrixResult": "_core.matrix_result",
 }
 
-# Pickles name a function or a class by its module, which must therefore be the public one.
-complete.__module__ = complete_path.__module__ = __name__
 _released_names.install()
 
 
 def __getattr__(name: str) -> object:
-    if name not in _LATER:
+    from importlib import import_module
+
+    if name not in _MODULES:
         raise AttributeError(f"module 'bmglobal' has no attribute {name!r}")
-    found = globals()[name] = getattr(import_module(f"bmglobal.{_LATER[name]}"), name)
+    found = getattr(import_module(f"bmglobal.{_MODULES[name]}"), name)
+    # Pickles name a function or a class by its module, which must therefore be the public one.
     found.__module__ = __name__
+    globals()[name] = found
     return found
 
 

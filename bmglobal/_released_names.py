@@ -3,10 +3,15 @@
 Later pickles name only ``bmglobal`` itself. Nothing needs adding here when code moves again.
 """
 
+from __future__ import annotations
+
 import sys
-from importlib.machinery import ModuleSpec
-from types import ModuleType
-from typing import Any
+
+TYPE_CHECKING = False  # The package's __init__.py imports this file, which must be quick.
+if TYPE_CHECKING:
+    from importlib.machinery import ModuleSpec
+    from types import ModuleType
+    from typing import Any
 
 _PACKAGES = ("_data", "_doors", "_entry", "_results", "_solvers")
 
@@ -61,6 +66,8 @@ class _Importer:
         top, _, rest = name.partition(".")
         if top != "bmglobal" or rest.partition(".")[0] not in _PACKAGES:
             return None
+        from importlib.machinery import ModuleSpec
+
         return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:

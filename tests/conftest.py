@@ -8,6 +8,9 @@ from bmglobal import _kernels
 from bmglobal._kernels import contention
 from bmglobal._linalg import norm
 
+# A fault in a command must reach the tests as an exception, in subprocesses too.
+os.environ["BMGLOBAL_TRACEBACK"] = "1"
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -116,8 +117,10 @@ def finish(
         shared = ("objective", "gap", "converged", "status", "seconds")
         json_fields = {key: getattr(result, key) for key in shared} | json_fields
         gap = result.gap if math.isfinite(result.gap) else None  # JSON has no infinity.
-        print(json.dumps(json_fields | {"gap": gap}))
+        text = json.dumps(json_fields | {"gap": gap})
     else:
         width = max(map(len, lines)) + 2
-        print("\n".join(f"{title:<{width}}{text}" for title, text in lines.items()))
+        text = "\n".join(f"{title:<{width}}{line}" for title, line in lines.items())
+    with suppress(BrokenPipeError):  # The exit code still says how the run ended.
+        print(text)
     return 0 if result.converged else _STOPPED_EARLY

@@ -7,9 +7,10 @@ reached the limit on the rank.
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
+from bmglobal._core import interrupts
 from bmglobal._core.certificate import final_gap, try_to_certify
 from bmglobal._core.deadline import Deadline
 from bmglobal._core.history import Record, Status
@@ -40,12 +41,16 @@ class RunControl:
 
     def __init__(self, settings: Settings, survive_interrupt: bool = False) -> None:
         self.settings = settings
-        self.interrupted = False
+        self._interrupted = False
         self.stopped_by_callback = False
         self.gap_estimates: list[float] = []  # one for each iteration of the last run
         self._survive_interrupt = survive_interrupt
         self._progress_bar = ProgressBar(settings.progress)
         self._started = time.perf_counter()
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupted or interrupts.pending()
 
     @property
     def seconds(self) -> float:
@@ -67,15 +72,11 @@ class RunControl:
         control._started = self._started
         return control
 
-    @contextmanager
-    def interruptible(self) -> Iterator[None]:
+    def interruptible(self) -> AbstractContextManager[None]:
         """Work that Ctrl-C may cut short. Any run that follows then stops as soon as it can."""
-        try:
-            yield
-        except KeyboardInterrupt:
-            if not self._survive_interrupt:
-                raise
-            self.interrupted = True
+        return (
+            interrupts.Stoppable(self._note_interrupt) if self._survive_interrupt else nullcontext()
+        )
 
     @contextmanager
     def status_line(self) -> Iterator[Callable[[str], None]]:
@@ -100,8 +101,10 @@ class RunControl:
             solver.run()
         tol = self.settings.tol
         if self._ending is None:  # Ctrl-C struck.
-            gap = final_gap(solver, tol, Deadline(time.perf_counter() + _GRACE))
-            self._ending = gap, Status.CALLBACK
+            self._ending = math.inf, Status.CALLBACK  # This stands if it strikes again.
+            with self.interruptible():
+                gap = final_gap(solver, tol, self._deadline_after(_GRACE))
+                self._ending = gap, Status.CALLBACK
         gap, status = self._ending
         objective = objective_scale * solver.report().objective
         status = Status.OPTIMAL if gap <= tol else status
@@ -109,6 +112,8 @@ class RunControl:
 
     def should_stop(self, solver: Certifiable) -> bool:
         """Record the iteration that has just ended, and say whether it was the last."""
+        if interrupts.pending():
+            raise KeyboardInterrupt
         report, tol = solver.report(), self.settings.tol
         # Even past max_time, a last gap is worth about as long as two iterations take.
         grace = max(_GRACE, 2 * (time.perf_counter() - self._iteration_began))
@@ -136,7 +141,12 @@ class RunControl:
         return Status.MAX_TIME if self.deadline.passed() else None
 
     def _deadline_after(self, grace: float) -> Deadline:
-        return Deadline(max(self.deadline.at, time.perf_counter() + grace))
+        """The run's deadline, but no sooner than ``grace`` from now. After Ctrl-C it is then."""
+        soonest = time.perf_counter() + grace
+        return Deadline(soonest if self.interrupted else max(self.deadline.at, soonest))
+
+    def _note_interrupt(self) -> None:
+        self._interrupted = True
 
     def _record(self, report: Report, gap: float | None) -> Record:
         logged = report.objective if report.logged_objective is None else report.logged_objective

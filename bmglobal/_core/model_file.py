@@ -1,19 +1,17 @@
 """The model file: a zip of .npy arrays and one JSON header. docs/models.md describes it."""
 
 import json
-import os
-import secrets
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
+from bmglobal._core.drafts import PathLike, replacing
 from bmglobal._errors import InputError
 from bmglobal._limits import require_memory
 from bmglobal._types import Floats
+
+__all__ = ["FORMAT_VERSION", "PathLike", "read", "replacing", "write"]
 
 FORMAT_VERSION = 4
 _HEADER = "bmglobal.json"
@@ -26,29 +24,6 @@ _UNLISTED_ARRAYS = {
 }
 _ARRAYS_SINCE_2 = {"row_offsets", "col_offsets", "validation", "_seen_starts", "_seen"}
 _SCALING_ARRAYS = {"col_centers", "col_scales"}
-
-PathLike = str | os.PathLike[str]
-
-
-@contextmanager
-def replacing(path: PathLike) -> Iterator[IO[bytes]]:
-    """A file that takes the place of ``path`` once it is whole, and otherwise leaves no trace."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise InputError(f"cannot write {path}: it is not a regular file. Give another name.")
-    draft = target.with_name(f".bmglobal-{secrets.token_hex(6)}.part")
-    try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write(path: PathLike, header: dict[str, Any], arrays: dict[str, Floats]) -> None:

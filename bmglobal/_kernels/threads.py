@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from bmglobal import _control_groups, _thread_limits
 from bmglobal._kernels import contention, machine
 
 
@@ -30,27 +30,28 @@ _process = _Process()
 
 
 def thread_count(requested: int | None) -> int:
-    """The threads to run: those ``requested``, or the cores that this process may use."""
+    """The threads to run: those ``requested``, or the cores that this process may use.
+
+    There are never more than can be started, since OpenMP would end the process.
+    """
     if not (machine.has_openmp() and _process.threads_work):
         return 1
-    cores = os.cpu_count() or 1
-    if requested is not None:
-        return min(requested, cores)
-    if hasattr(os, "sched_getaffinity"):
-        cores = len(os.sched_getaffinity(0))
+    wanted = _allowed_cores() if requested is None else requested
+    return _thread_limits.startable(min(wanted, os.cpu_count() or 1))
+
+
+def _allowed_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # joblib, among others, shares the cores out among its workers through this variable.
-    allowed = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
-    limits = [int(allowed) if allowed.isdecimal() else 0, _container_quota()]
-    return min([cores, *filter(None, limits)])
+    variable = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    limits = [cores or 1, int(variable) if variable.isdecimal() else 0, _quota()]
+    return math.ceil(min(filter(None, limits)))
 
 
-def _container_quota() -> int:
-    """The cores that a Linux control group allows, or 0 for no limit."""
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return math.ceil(int(quota) / int(period))
-    except (OSError, ValueError):
-        return 0
+@cache
+def _quota() -> float:
+    """Reading it takes as long as a tiny solve, so it is read once."""
+    return _control_groups.cores()
 
 
 @contextmanager
@@ -82,8 +83,12 @@ def _in_temporary_thread(action: Callable[[], object]) -> None:
     threadpoolctl lets no thread lift a limit that was set by another which is still alive.
     """
     thread = threading.Thread(target=action)
-    thread.start()
-    thread.join()
+    try:
+        thread.start()
+    except RuntimeError:  # A limit allows no more threads.
+        action()
+    else:
+        thread.join()
 
 
 def _one_blas_thread() -> Any:

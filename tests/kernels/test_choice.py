@@ -42,11 +42,13 @@ def test_importing_the_bare_source_explains_itself(tmp_path):
     shutil.copytree(Path(__file__).parents[2] / "bmglobal", tmp_path / "bmglobal")
     # -S leaves an editable install's hook out.
     path = os.pathsep.join(sys.path[1:])
-    done = python("-S", "-c", "import bmglobal", cwd=tmp_path, PYTHONPATH=path)
+    done = python("-S", "-c", "from bmglobal import complete", cwd=tmp_path, PYTHONPATH=path)
     assert "imported from its source folder" in done.stderr
 
 
 def test_importing_loads_nothing_heavy():
-    loaded = python("-c", "import bmglobal, sys; print(*sys.modules)").stdout.split()
+    loaded = python(
+        "-c", "import bmglobal, sys; bmglobal.complete; print(*sys.modules)"
+    ).stdout.split()
     assert "bmglobal" in loaded
     assert not {"pandas", "sklearn", "tqdm", "h5py", "matplotlib"} & set(loaded)

@@ -150,5 +150,5 @@ def test_thread_counts_respect_the_machine(
 ):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(affinity)), raising=False)
     monkeypatch.setenv("OMP_NUM_THREADS", variable)
-    monkeypatch.setattr(threads, "_container_quota", lambda: quota)
+    monkeypatch.setattr(threads, "_quota", lambda: quota or float("inf"))
     assert threads.thread_count(requested) == expected

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import scipy.io
+from threadpoolctl import threadpool_limits
 
 from bmglobal._errors import InputError
 from bmglobal._input.distances import Distances, from_table
+from bmglobal._kernels.threads import thread_count
 from bmglobal._limits import MOST_INDICES, POINT_BYTES, require_memory
 
 _CURE = "Correct it, or write it again with scipy.io.mmwrite."
@@ -35,7 +37,10 @@ def read(name: str, content: bytes, line_bytes: int) -> tuple[Any, str]:
             raise ValueError(f"its header claims {m:,} × {n:,} with {count:,} entries")
         if symmetry != "general" and m != n:
             raise ValueError(f"it is {symmetry}, but not square")
-        return scipy.io.mmread(io.BytesIO(content)), f"Matrix Market, {layout}, {symmetry}"
+        # Left alone, SciPy's parser starts a thread for each core of the machine.
+        with threadpool_limits(thread_count(None), user_api="scipy"):
+            matrix = scipy.io.mmread(io.BytesIO(content))
+        return matrix, f"Matrix Market, {layout}, {symmetry}"
     except InputError:
         raise
     except (IndexError, OverflowError, RuntimeError, ValueError) as error:

@@ -1,0 +1,46 @@
+"""The list of commands, and the parser that chooses one."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+import bmglobal
+from bmglobal._cli import complete, conform, demo, embed, predict, recommend
+from bmglobal._errors import InputError
+
+_COMMANDS = {
+    "complete": complete,
+    "predict": predict,
+    "recommend": recommend,
+    "embed": embed,
+    "conform": conform,
+    "demo": demo,
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        # Before Python 3.14, argparse takes the -1e-3 of "--lam -1e-3" for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def run(arguments: list[str]) -> int:
+    """Parse the arguments, run their command, and give its exit code."""
+    parser = _Parser(prog="bmglobal", description=bmglobal.__doc__, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"bmglobal {bmglobal.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module in _COMMANDS.items():
+        command = commands.add_parser(
+            name, help=module.HELP, description=module.HELP, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    try:
+        options = parser.parse_args(arguments)
+    except SystemExit:  # argparse has printed the help or the version.
+        return 0
+    return int(options.run(options))

@@ -1,0 +1,81 @@
+"""Every way in which a command can fail, as one line and an exit code."""
+
+import errno
+import os
+import sys
+import warnings
+from contextlib import suppress
+from typing import Any
+
+from bmglobal import _memory
+from bmglobal._cli import streams
+from bmglobal._core.interrupts import INTERRUPTED
+from bmglobal._errors import InputError
+
+_BAD_INPUT = 2
+_FAULT = 70  # EX_SOFTWARE in sysexits.h
+_TRACEBACK = "BMGLOBAL_TRACEBACK"
+# With so few bytes left under a ulimit, any failure is put down to the want of memory.
+_NEARLY_NOTHING = 64e6
+_SIGNS_OF_NO_MEMORY = "failed to map segment", "cannot allocate memory", "bad_alloc"
+
+
+def run_and_report(arguments: list[str]) -> int:
+    """Run a command, and give its exit code."""
+    try:
+        from bmglobal._cli import commands  # It loads NumPy and SciPy, which can itself fail.
+
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            code = commands.run(arguments)
+        streams.flush_output()
+    except BrokenPipeError:  # The reader, such as head, has closed the pipe.
+        return 0
+    except KeyboardInterrupt:
+        _show("error", "interrupted before there was a result.")
+        return INTERRUPTED
+    except Exception as error:
+        message, code = _explain(error)
+        if code == _FAULT and wants_traceback():
+            raise
+        with suppress(OSError):
+            streams.flush_output()
+        _show("error", message)
+    return code
+
+
+def wants_traceback() -> bool:
+    return os.environ.get(_TRACEBACK, "") not in ("", "0")
+
+
+def _explain(error: Exception) -> tuple[str, int]:
+    if isinstance(error, InputError):
+        return str(error), _BAD_INPUT
+    if _is_lack_of_memory(error):
+        cure = "Allow more, or use less data. For a solve, raise --lam or set --max-rank."
+        return f"out of memory: {_memory.tightest_limit()}. {cure}", _BAD_INPUT
+    if isinstance(error, OSError):
+        return f"{error.filename or 'output'}: {error.strerror or error}.", _BAD_INPUT
+    if isinstance(error, RuntimeError) and "can't start new thread" in str(error):
+        return "cannot start a thread. Raise ulimit -u or ulimit -v.", _BAD_INPUT
+    summary = f"{type(error).__name__}: {error}".rstrip(".: ")
+    cause = "bmglobal cannot load" if isinstance(error, ImportError) else "a fault in bmglobal"
+    return f"{cause} ({summary}). Set {_TRACEBACK}=1 to see the traceback.", _FAULT
+
+
+def _is_lack_of_memory(error: Exception) -> bool:
+    if isinstance(error, OSError) and error.errno:
+        return error.errno == errno.ENOMEM
+    return (
+        isinstance(error, MemoryError)
+        or any(sign in str(error).lower() for sign in _SIGNS_OF_NO_MEMORY)
+        or any(limit.left < _NEARLY_NOTHING for limit in _memory.ulimits())
+    )
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _show("warning", str(message))
+
+
+def _show(kind: str, message: str) -> None:
+    print(f"bmglobal: {kind}:", " ".join(message.splitlines()), file=sys.stderr)
