@@ -20,5 +20,7 @@ def main(arguments: list[str] | None = None) -> int:
 
         process.take_over()
     except KeyboardInterrupt:
-        return 130  # The module that names this code may be the one that was cut short.
+        import os
+
+        os._exit(130)  # Nothing has been done yet, and nothing would handle a second Ctrl-C.
     return process.run()

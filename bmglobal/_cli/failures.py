@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from bmglobal import _memory
-from bmglobal._cli import streams
+from bmglobal._cli import libraries, streams
 from bmglobal._core.interrupts import INTERRUPTED
 from bmglobal._errors import InputError
 
@@ -17,13 +17,16 @@ _FAULT = 70  # EX_SOFTWARE in sysexits.h
 _TRACEBACK = "BMGLOBAL_TRACEBACK"
 # With so few bytes left under a ulimit, any failure is put down to the want of memory.
 _NEARLY_NOTHING = 64e6
+_RESERVE = 4 << 20  # bytes that are held back, so that a lack of memory can still be explained
 _SIGNS_OF_NO_MEMORY = "failed to map segment", "cannot allocate memory", "bad_alloc"
 
 
 def run_and_report(arguments: list[str]) -> int:
     """Run a command, and give its exit code."""
+    reserve = bytes(_RESERVE)
     try:
-        from bmglobal._cli import commands  # It loads NumPy and SciPy, which can itself fail.
+        libraries.load_within_ulimits()
+        from bmglobal._cli import commands  # This import is slow, and can itself fail.
 
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -35,6 +38,7 @@ def run_and_report(arguments: list[str]) -> int:
         _show("error", "interrupted before there was a result.")
         return INTERRUPTED
     except Exception as error:
+        del reserve
         message, code = _explain(error)
         if code == _FAULT and wants_traceback():
             raise

@@ -116,7 +116,7 @@ class MatrixResult(Result):
         Raises
         ------
         InputError
-            If the array would not fit in this machine's memory.
+            If the array would not fit in the memory that this process may use.
 
         Examples
         --------
