@@ -46,13 +46,16 @@ def completion(path: PathLike, result: CompletionResult, estimates: list[float])
     gap.plot(
         seconds[: len(estimates)], np.clip(estimates, _LEAST_GAP, None), "o-", label="estimate"
     )
-    gap.plot(seconds[-1:], [max(result.gap, _LEAST_GAP)], "*", markersize=13, label="certified")
+    end = seconds[-1] if seconds else result.seconds  # Ctrl-C may come in the first iteration.
+    gap.plot([end], [max(result.gap, _LEAST_GAP)], "*", markersize=13, label="certified")
     gap.axhline(result.tol, color="0.5", linestyle=":", label="tol")
     gap.set(xlabel="seconds", ylabel="relative gap", yscale="log", title=f"Gap: {result.status}")
     gap.legend()
     ranks = [record.rank for record in result.history]
     rank.plot(seconds, ranks, "o-")
-    rank.set(xlabel="seconds", ylabel="rank", title="Rank", ylim=(0, 1.1 * max(ranks) + 1))
+    rank.set(
+        xlabel="seconds", ylabel="rank", title="Rank", ylim=(0, 1.1 * max(ranks, default=0) + 1)
+    )
     rank.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     _spectrum(spectrum, result.s, "singular value", f"Singular values of X: rank {result.rank}")
     if curve is not None:
