@@ -1,0 +1,1 @@
+"""The parts of an Excel workbook (Office Open XML), which `write.workbook` edits in place."""
