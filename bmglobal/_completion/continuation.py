@@ -46,10 +46,14 @@ class Continuation:
         """Take note of the iteration that has just ended."""
         self._stall.observe(terms.objective(self.lam), terms.gap(self.lam, gradient.norm_estimate))
         self.error = gradient.stationarity_error(self.lam)
+        self._iterations += 1
 
     def advance(self, gradient: RestrictedGradient, rank_is_capped: bool) -> None:
-        """Begin the next stage, if this one is solved well enough."""
+        """Begin the next stage, if this one is solved well enough or has lasted too long."""
         lam = self.target if self.stalled else self._next_lambda(gradient, rank_is_capped)
+        is_hurried = self.target < HEURISTICS.negligible_lambda
+        if is_hurried and self._iterations >= HEURISTICS.max_stage_iterations:
+            lam = min(lam, max(self.target, HEURISTICS.stage_ratio * self.lam))
         if lam < self.lam:
             self._begin_stage(lam)
 
@@ -69,3 +73,4 @@ class Continuation:
 
     def _begin_stage(self, lam: float) -> None:
         self.lam, self.error, self._stall = lam, math.inf, StallDetector(HEURISTICS.patience)
+        self._iterations = 0

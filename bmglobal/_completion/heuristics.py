@@ -25,6 +25,11 @@ class CompletionHeuristics:
     solved_error: float = 1e-3
     #: The next λ is at least s (error / this)², where s is the median singular value of X.
     error_allowance: float = 4.0
+    #: A target under this is lost in the rounding of the residual, so patience cannot earn a
+    #: certificate, and a slow stage would only keep the residual at about its own λ. After so many
+    #: iterations, λ then falls by ``stage_ratio`` whatever the error is.
+    negligible_lambda: float = 1e-15
+    max_stage_iterations: int = 8
     #: Whether a warm start begins at the λ for which it looks optimal, and not at the target.
     infer_start_lambda: bool = True
 

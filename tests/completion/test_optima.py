@@ -203,7 +203,7 @@ def test_a_run_cut_short_in_float32_reports_a_float64_objective(rule, iterations
 
 
 @pytest.mark.parametrize("offsets", [False, 1e-5])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [*range(8), 89, 93])
 def test_a_lambda_too_small_for_float32_still_interpolates(seed, offsets):
     table = dense.planted(9, 7, rank=2, seed=seed)
     with pytest.warns(bg.ConvergenceWarning):
