@@ -1,13 +1,17 @@
 """``bmglobal.NuclearImputer``."""
 
-import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from bmglobal._completion.api import complete
+from bmglobal._completion.imputer_frames import ColumnKind, ImputerFrame, fitted_weights, is_frame
 from bmglobal._completion.loss_argument import checked_loss
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL
 from bmglobal._docstrings import with_shared_text
@@ -16,6 +20,8 @@ from bmglobal._input import keywords
 from bmglobal._input.observations import observe
 from bmglobal._input.weights import weighted
 from bmglobal._types import Floats
+
+_ARRAY_CHECKS = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
 
 
 @with_shared_text
@@ -27,6 +33,11 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
 
     A column that had no value in `fit` is filled with 0. Without ``standardize``, it is filled
     from the mean and the rows' offsets instead.
+
+    In a pandas, polars or Arrow frame, NaN, None, null and ``pd.NA`` are all missing. Columns of
+    text, categories, dates, durations and periods are not fitted, and come back unchanged. The
+    exception is a frame in which all the text and categories spell numbers, and which has nothing
+    else but numbers: every column of it is read as numbers and filled.
 
     Parameters
     ----------
@@ -45,13 +56,13 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
     Attributes
     ----------
     result_ : CompletionResult
-        The fitted model, with its rank and gap.
+        The fitted model, with its rank and gap. It has only the columns that were fitted.
     lam_ : float
         The λ that was used.
     n_iter_ : int
         The number of outer iterations in the final fit.
     n_features_in_ : int
-        The number of columns seen in `fit`.
+        The number of columns seen in `fit`, including those that are passed through.
     feature_names_in_ : ndarray of str
         The names of those columns. It is set only if they all have strings as names.
 
@@ -63,9 +74,17 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
     >>> table[5, 1] = np.nan
     >>> print(bg.NuclearImputer().fit_transform(table)[5, 1].round(-3))
     5000.0
+    >>> import pandas as pd
+    >>> frame = pd.DataFrame(table, columns=["a", "b", "c"]).assign(site="north")
+    >>> filled = bg.NuclearImputer().fit_transform(frame)
+    >>> print(filled.b[5].round(-3), filled.site[5])
+    5000.0 north
     """
 
     __module__ = "bmglobal"
+
+    # The positions of the columns that are not fitted. A pickle that lacks them fitted every one.
+    _passed: tuple[int, ...] | None = None
 
     def __init__(
         self,
@@ -103,7 +122,8 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
             Ignored. It is accepted so that the imputer fits in a pipeline.
         weights : array of shape (n_samples, n_features), optional
             A weight for each entry's loss. A weight of 0 means not observed. `transform` takes no
-            weights, and gives every entry the mean of the positive ones.
+            weights, and gives every entry the mean of the positive ones. The weights of columns
+            that are not fitted are ignored.
 
         Returns
         -------
@@ -117,10 +137,21 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         >>> bg.NuclearImputer(lam=0.1).fit([[1, 2], [2, np.nan], [3, 6]]).lam_
         0.1
         """
-        table, settings = self._table(X, reset=True), self.get_params(deep=False)
+        passed: tuple[int, ...] = ()
+        if is_frame(X):
+            frame = self._frame(X, reset=True)
+            passed = frame.columns_to_pass()
+            table = self._numbers(frame, passed, ", or make it categorical to keep it as it is")
+        else:
+            table = self._table(X, reset=True)
+        if weights is not None:
+            weights = fitted_weights(weights, self.n_features_in_, passed)
+        settings = self.get_params(deep=False)
         if not checked_loss(self.loss).scales_with_data:
             settings["standardize"] = False
-        self.result_ = complete(table, weights=weights, progress=False, **settings)
+        with _counting_fitted_columns(passed):
+            self.result_ = complete(table, weights=weights, progress=False, **settings)
+        self._passed = passed
         # New rows come with no weights, so each entry of theirs counts as a usual one.
         self._weight = (
             None if weights is None else weighted(observe(table, "X"), weights, "X")[1].mean()
@@ -142,7 +173,9 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         Returns
         -------
         ndarray or DataFrame
-            A filled copy of X. A DataFrame comes back as one, with its index and columns.
+            A filled copy of X. A pandas frame comes back as one, with its index and columns. So
+            does a polars or Arrow frame with columns that are passed through. Anything else gives
+            an array, unless ``set_output`` asks for a frame.
 
         Examples
         --------
@@ -153,29 +186,77 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         [[ 4.  8. 12.]]
         """
         check_is_fitted(self)
-        table = self._table(X, reset=False)
+        passed = self._passed or ()
+        if is_frame(X):
+            frame = self._frame(X, reset=False)
+            frame.check_passed(passed)
+            if self._passed is None and any(c.kind is ColumnKind.OTHER for c in frame.columns):
+                # Such a pickle was fitted to scikit-learn's numbers for the dates.
+                table = self._table(X, reset=False)
+            else:
+                table = self._numbers(frame, passed, ", since it was fitted as numbers")
+        elif passed:
+            raise InputError(
+                "X is not a frame, but the imputer was fitted to a frame with columns that are not "
+                "numbers. Give a frame with the same columns."
+            )
+        else:
+            table = self._table(X, reset=False)
+
         rows = np.flatnonzero(np.isnan(table).any(axis=1))
         holed = table[rows]
-        guesses = self.result_._as_data(self.result_.fold_in(holed, self._weight))
+        with _counting_fitted_columns(passed):
+            guesses = self.result_._as_data(self.result_.fold_in(holed, self._weight))
         table[rows] = np.where(np.isnan(holed), guesses, holed)
-        pandas = sys.modules.get("pandas")
-        if pandas is not None and isinstance(X, pandas.DataFrame):
-            return pandas.DataFrame(table, X.index, X.columns)
-        return table
+
+        if passed:
+            return frame.with_filled(table, passed, self._output_library())
+        return pd.DataFrame(table, X.index, X.columns) if isinstance(X, pd.DataFrame) else table
 
     def _table(self, X: Any, reset: bool) -> Floats:
         if np.ma.isMA(X):
             X = np.ma.filled(X.astype(np.float64), np.nan)
-        try:
-            return np.asarray(
-                validate_data(
-                    self, X, reset=reset, dtype=np.float64, ensure_all_finite="allow-nan", copy=True
-                )
-            )
-        except ValueError as error:
-            raise InputError(str(error)) from None
+        elif isinstance(X, np.ndarray) and X.dtype == object:
+            X = np.where(pd.isna(X), np.nan, X)
+        with _as_input_errors():
+            return np.asarray(validate_data(self, X, reset=reset, copy=True, **_ARRAY_CHECKS))
+
+    def _frame(self, X: Any, reset: bool) -> ImputerFrame:
+        """The frame, once its names and its width have been recorded or checked."""
+        with _as_input_errors():
+            validate_data(self, X, reset=reset, skip_check_array=True)
+            return ImputerFrame(X, "X")
+
+    def _numbers(self, frame: ImputerFrame, passed: tuple[int, ...], cure: str) -> Floats:
+        table = frame.numbers(passed, cure)
+        with _as_input_errors():
+            return np.asarray(check_array(table, estimator=self, input_name="X", **_ARRAY_CHECKS))
+
+    def _output_library(self) -> str:
+        """What ``set_output`` or the global setting asks for. scikit-learn has no public getter."""
+        own = getattr(self, "_sklearn_output_config", {})
+        return str(own.get("transform", get_config()["transform_output"]))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+@contextmanager
+def _as_input_errors() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+@contextmanager
+def _counting_fitted_columns(passed: tuple[int, ...]) -> Iterator[None]:
+    """The solver sees only the fitted columns, so the positions in its messages skip the rest."""
+    try:
+        yield
+    except InputError as error:
+        if not passed or "column" not in str(error):
+            raise
+        raise InputError(f"{error} Only the columns of numbers are counted.") from None
