@@ -1,0 +1,9 @@
+"""From a table to the entries of a matrix. Files and data frames share this path.
+
+1. A file (``_io/read``) or a frame (``frames.py``) becomes a ``Table`` of typed ``Column`` objects.
+2. Each column gets a ``Profile``: what its cells and its name say about it. ``keys.py`` finds the
+   columns that together identify a line.
+3. ``roles.py`` weighs the long reading against the wide one. It returns one of them, or stops with
+   the flags for each.
+4. ``entries.py`` takes the entries out, and ``suspicions.py`` warns of what looks wrong in them.
+"""

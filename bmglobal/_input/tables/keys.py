@@ -1,0 +1,194 @@
+"""The key of a long table: the columns that together identify a line, split between two axes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from bmglobal._input.tables.labels import combined
+from bmglobal._input.tables.profiles import Profile, distinct, pruned
+from bmglobal._input.tables.vocabulary import Meaning
+
+Axis = tuple[Profile, ...]
+
+_MOST_CANDIDATES = 14  # columns among which every pair is tried
+_LEAST_DISTINCT = 0.9  # the share of the lines that a key tells apart. Real tables have repeats.
+_LEAST_CROSSING = 1.5  # the mean number of lines for each id, on both axes
+_LEAST_EXPECTED = 10  # repeats that chance would give, from which their absence is evidence
+_LEAST_FILL = 0.05  # the share of its periods that a series has, if several columns name it
+
+
+@dataclass(frozen=True, eq=False)
+class Key:
+    """Two axes, in the order of the table's columns."""
+
+    first: Axis
+    second: Axis
+
+    @property
+    def columns(self) -> Axis:
+        return self.first + self.second
+
+    @property
+    def lines(self) -> int:
+        return len(self.first[0].table)
+
+    @cached_property
+    def repeats(self) -> int:
+        """The number of lines whose ids an earlier line has too."""
+        return self.lines - distinct(self.columns)
+
+    @cached_property
+    def expected_repeats(self) -> float:
+        """The same, if the lines of one axis were shuffled."""
+        counts = [
+            np.unique(combined([profile.codes for profile in axis]), return_counts=True)[1]
+            for axis in (self.first, self.second)
+        ]
+        first, second = (float((own * (own - 1.0)).sum()) for own in counts)
+        pairs = max(1.0, self.lines * (self.lines - 1.0))
+        cells = pairs**2 / max(1.0, first * second)  # as if all cells were equally likely
+        return float(self.lines + cells * np.expm1(-(self.lines - 1) / cells) - 1)
+
+    @cached_property
+    def is_crossed(self) -> bool:
+        """Whether the ids of both axes come again and again, as those of a matrix do."""
+        return self.lines >= _LEAST_CROSSING * max(distinct(self.first), distinct(self.second))
+
+    @property
+    def is_by_design(self) -> bool:
+        """Whether there are far fewer repeats than two columns of measurements would have."""
+        return self.expected_repeats >= max(_LEAST_EXPECTED, 10 * self.repeats)
+
+    @property
+    def is_by_chance(self) -> bool:
+        return self.repeats > max(1, 0.3 * self.expected_repeats)
+
+    @property
+    def is_user_and_item(self) -> bool:
+        meanings = [profile.meaning for profile in self.columns]
+        return len(meanings) == 2 and set(meanings) == {Meaning.USER, Meaning.ITEM}
+
+    @property
+    def looks_like_ids(self) -> bool:
+        return all(profile.looks_like_ids for profile in self.columns)
+
+    @property
+    def is_one_time(self) -> bool:
+        """Whether it is only the parts of a time, such as a date and an hour."""
+        return all(profile.is_time for profile in self.columns)
+
+
+def best_keys(profiles: Sequence[Profile]) -> list[Key]:
+    """The keys with the best evidence. There are several only if they make different matrices."""
+    usable = [profile for profile in profiles[:200] if profile.can_identify]
+    if named := _user_and_item(usable):
+        return [named]
+    varied = [profile for profile in usable if not (profile.is_constant or profile.is_unique)]
+    varied.sort(key=lambda profile: not profile.looks_like_ids)
+    varied = sorted(varied[:_MOST_CANDIDATES], key=lambda profile: profile.place)
+    pairs = _best(list(_pairs(varied)))
+    if pairs and pairs[0].is_crossed and pairs[0].repeats == 0:
+        return pairs
+    return _composite_keys(profiles, varied) or pairs
+
+
+def _user_and_item(usable: list[Profile]) -> Key | None:
+    found = [
+        max(own, key=lambda profile: profile.distinct)
+        for meaning in (Meaning.USER, Meaning.ITEM)
+        if (own := [profile for profile in usable if profile.meaning is meaning])
+    ]
+    return _in_order((found[0],), (found[1],)) if len(found) == 2 else None
+
+
+def _in_order(first: Axis, second: Axis) -> Key:
+    return Key(first, second) if first[0].place < second[0].place else Key(second, first)
+
+
+def _time_axes(varied: list[Profile]) -> list[Axis]:
+    """The parts of a time together, such as a year and a month, and then each time by itself."""
+    times = [profile for profile in varied if profile.is_time]
+    parts = tuple(pruned(times)) if len(times) > 1 else ()
+    return [parts] * (len(parts) > 1) + [(profile,) for profile in times]
+
+
+def _pairs(varied: list[Profile]) -> Iterator[Key]:
+    """The pairs of axes that nearly identify a line, and that have some evidence of being ids."""
+    axes = [(profile,) for profile in varied] + [own for own in _time_axes(varied) if len(own) > 1]
+    sizes = {axis: distinct(axis) for axis in axes}
+    for first, second in combinations(axes, 2):
+        key = _in_order(first, second)
+        least = _LEAST_DISTINCT * key.lines
+        if set(first) & set(second) or sizes[first] * sizes[second] < least:
+            continue
+        if key.lines - key.repeats >= least and (key.looks_like_ids or key.is_by_design):
+            yield key
+
+
+def _best(keys: list[Key]) -> list[Key]:
+    """The strongest keys, without those that only give other names to an earlier one's ids."""
+
+    def strength(key: Key) -> tuple[int, ...]:
+        return (
+            not any(own.holds_timestamps or own.meaning is Meaning.REMARK for own in key.columns),
+            key.is_crossed,
+            key.is_by_design,
+            key.repeats == 0,
+            key.looks_like_ids,
+            -len(key.columns),
+            sum(own.meaning is not Meaning.NONE or own.is_time for own in key.columns) > 0,
+        )
+
+    strongest = max(map(strength, keys), default=None)
+    best: list[Key] = []
+    for key in keys:
+        if strength(key) == strongest and not any(_renames(key, other) for other in best):
+            best.append(key)
+    return best
+
+
+def _renames(key: Key, other: Key) -> bool:
+    def alike(one: Axis, another: Axis) -> bool:
+        return _LEAST_DISTINCT * distinct(one + another) <= min(distinct(one), distinct(another))
+
+    return (alike(key.first, other.first) and alike(key.second, other.second)) or (
+        alike(key.first, other.second) and alike(key.second, other.first)
+    )
+
+
+def _composite_keys(profiles: Sequence[Profile], varied: list[Profile]) -> list[Key]:
+    """Keys of three or more columns, as statistics offices publish: country, sex, age and year.
+
+    Time makes the matrix's columns. Without a time, each of the others could.
+    """
+    lines = len(profiles[0].table)
+    # A category may be blank on many lines, which then stand for the total.
+    categories = [
+        profile
+        for profile in profiles[:200]
+        if (profile in varied or profile.is_text)
+        and not (profile.is_time or profile.meaning is Meaning.REMARK)
+        and 1 < profile.distinct <= lines / 2
+    ]
+    categories.sort(key=lambda profile: not profile.looks_like_ids)
+    categories = categories[: 2 * _MOST_CANDIDATES]
+    if len(categories) < 2:
+        return []
+    for time in [*_time_axes(varied), ()]:
+        if distinct([*categories, *time]) < lines:
+            continue
+        needed = tuple(sorted(pruned(categories, time), key=lambda profile: profile.place))
+        splits = [(tuple(p for p in needed if p is not last), (last,)) for last in needed[::-1]]
+        keys = [Key(*split) for split in ([(needed, time)] if time else splits)]
+        if keys := [key for key in keys if len(key.first) > 1 and _is_well_filled(key)]:
+            return keys
+    return []
+
+
+def _is_well_filled(key: Key) -> bool:
+    cells = distinct(key.first) * distinct(key.second)
+    has_evidence = key.looks_like_ids or key.is_by_design
+    return key.is_crossed and has_evidence and key.lines >= _LEAST_FILL * cells

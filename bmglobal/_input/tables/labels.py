@@ -1,0 +1,99 @@
+"""A column of ids as positions among its distinct labels."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bmglobal._input import ids
+from bmglobal._types import Indices
+
+BLANK = -1  # the code of a line that has no id
+JOINT = " / "  # stands between the parts of an id that comes from several columns
+
+_INTEGER = re.compile(r"-?[0-9]{1,30}")
+_WHOLE_FLOAT = re.compile(r"-?[0-9]+\.0+|-?[0-9]\.[0-9]{15,}e\+[0-9]{2}")
+
+
+@dataclass(frozen=True)
+class CodedIds:
+    """Line k has the id ``labels[codes[k]]``. The labels are sorted, whatever the lines' order."""
+
+    codes: Indices
+    labels: ids.Labels
+    #: The number of labels that were written in several ways, with different spaces around them.
+    respelled: int = 0
+
+    @classmethod
+    def of_texts(cls, codes: Indices, texts: Sequence[str]) -> Self:
+        """From a file's distinct texts. They stay text, so 007 and NA are ids like any other."""
+        tidy = [ids.plain(text).strip() for text in texts]
+        # A program that holds ids as floats writes 7 as 7.0, or as 7.000000000000000000e+00.
+        if all(_WHOLE_FLOAT.fullmatch(text) and float(text) % 1 == 0 for text in tidy if text):
+            tidy = [text and str(int(Decimal(text))) for text in tidy]
+        spellings = Counter(filter(None, tidy))
+        labels = sorted(spellings)
+        if all(map(_INTEGER.fullmatch, labels)):
+            labels.sort(key=int)
+        place = {label: at for at, label in enumerate(labels)}
+        renumbered = np.array([*(place.get(text, BLANK) for text in tidy), BLANK], np.int32)
+        respelled = sum(count > 1 for count in spellings.values())
+        return cls(renumbered[codes], tuple(labels), respelled)
+
+    @classmethod
+    def of_series(cls, series: "pd.Series[Any]") -> Self:
+        """A frame's ids keep their type, except that floats which are all whole become integers."""
+        codes, distinct = pd.factorize(series)
+        labels = distinct.tolist()
+        if all(isinstance(label, float) and label.is_integer() for label in labels):
+            labels = list(map(int, labels))
+        try:
+            order = sorted(range(len(labels)), key=labels.__getitem__)
+        except TypeError:
+            order = sorted(range(len(labels)), key=lambda at: str(labels[at]))
+        renumbered = np.append(np.argsort(order), BLANK).astype(np.int32)
+        return cls(renumbered[codes], tuple(labels[at] for at in order))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Ids that take several columns, such as a date and a time, as one text each."""
+        if len(parts) == 1:
+            return parts[0]
+        key = combined([part.codes for part in parts])
+        has_id = np.logical_or.reduce([part.codes != BLANK for part in parts])
+        _, firsts, inverse = np.unique(key[has_id], return_index=True, return_inverse=True)
+        codes = np.full(len(key), BLANK, np.int32)
+        codes[has_id] = inverse
+        lines = np.flatnonzero(has_id)[firsts]
+        texts = [
+            np.array([*map(ids.as_text, part.labels), ""], object)[part.codes[lines]]
+            for part in parts
+        ]
+        labels = tuple(map(JOINT.join, zip(*texts, strict=True)))
+        return cls(codes, labels, sum(part.respelled for part in parts))
+
+    def by_line(self) -> ids.Labels:
+        """The label of each line, with an empty text for a blank."""
+        labels = (*self.labels, "")
+        return tuple(labels[code] for code in self.codes.tolist())
+
+
+def combined(codes: Sequence[Any]) -> Any:
+    """One integer for each line that tells apart, and sorts, the combinations of several codes."""
+    key = codes[0].astype(np.int64) + 1
+    for more in codes[1:]:
+        if key.max(initial=0) >= 1 << 31:
+            key = np.unique(key, return_inverse=True)[1]
+        key = key * (int(more.max(initial=0)) + 2) + (more + 1)
+    return key
+
+
+def count_distinct(codes: Sequence[Any]) -> int:
+    """The number of different combinations of several codes."""
+    key = np.sort(combined(codes))
+    return int(np.count_nonzero(np.diff(key))) + bool(len(key))

@@ -1,0 +1,197 @@
+"""Numbers as people write them: decimal commas, thousands separators, per cent signs and flags."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bmglobal._types import Floats, Mask
+
+MISSING_WORDS = (
+    *("", "NA", "N/A", "n/a", "na", "n.a.", "N.A.", "n/d", "N/D", "n.d.", "<NA>", "NaT"),
+    *("NaN", "nan", "NAN", "NULL", "null", "None", "\\N", "?"),
+    *("#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#NULL!"),
+    *("-", "--", "---", "–", "—", ".", "..", "...", "....", "…", ":"),
+)
+
+# These patterns are written so that both Python and Arrow's RE2 take them.
+# Statistics offices flag a number as provisional or estimated: "102 b", "7.5(p)", "12*".
+_FLAG = r" +[bcdefinprsuvz]{1,3}| *[(\[][A-Za-z]{1,2}[)\]]| *[*†‡]+"
+_FLAGGED_HOLE = rf":(?:{_FLAG}| +[@\w]{{1,3}})|[(\[][A-Za-z]{{1,2}}[)\]]|\*+"
+_SPACE = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
+_CURRENCY = "$€£¥₹"
+_DRESSED = (
+    rf"(?P<sign>[-+−]?)(?P<before>[{_CURRENCY}][{_SPACE}]?)?(?P<inner_sign>[-−]?)"
+    rf"(?P<digits>[0-9.,](?:[0-9.,'’{_SPACE}]*[0-9.])?)(?P<exponent>[eE][-+]?[0-9]+)?"
+    rf"(?P<after>[{_SPACE}]?[%{_CURRENCY}])?(?:{_FLAG})?"
+)
+
+
+def _digits(decimal: str, group: str) -> str:
+    """The digits of a number with this decimal mark, in groups of three or as in India."""
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{group}'’{_SPACE}][0-9]{{3}})+"
+    indian = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" * (group == ",")
+    return rf"(?:[0-9]+|{grouped}{indian})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
+
+
+_WITH_POINT, _WITH_COMMA = _digits(".", ","), _digits(",", ".")
+_PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[-+]?(?:[iI]nf|Infinity)"
+_COULD_BE_GROUPED = re.compile(r"-?(?:[0-9]{1,3}|[1-9][0-9]{0,2}\.[0-9]{3})")
+_NUMBER, _HOLE = re.compile(_DRESSED), re.compile(_FLAGGED_HOLE)
+_DIGITS, _PLAIN_NUMBER = re.compile(f"{_WITH_POINT}|{_WITH_COMMA}"), re.compile(_PLAIN)
+_GLANCE = 30  # cells that decide whether the quick way is worth trying
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column read as numbers. ``values`` is NaN where a cell is missing or holds a word."""
+
+    values: Floats
+    is_word: Mask
+    #: The decimal mark that the column's own cells prove, if they prove one.
+    decimal: str | None = None
+    #: A cell such as "1,234" whose mark the column leaves open. It was read as a decimal mark.
+    open_cell: int | None = None
+    #: Whether to ask the user about that cell, if the other columns do not settle it either.
+    must_settle: bool = False
+    #: What stands before and after each number, such as "$" or "%".
+    affixes: tuple[str, str] = ("", "")
+
+
+def is_number(cell: str) -> bool:
+    """Whether one cell, without surrounding spaces, holds a number in some notation."""
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return True
+    match = _NUMBER.fullmatch(cell)
+    return match is not None and _DIGITS.fullmatch(match["digits"]) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell in MISSING_WORDS or _HOLE.fullmatch(cell) is not None
+
+
+def parse(cells: pa.Array, missing: Sequence[str] = (), decimal: str | None = None) -> Numbers:
+    """Read a column of text. ``missing`` lists more words that mean a missing value."""
+    marks = pa.array([*MISSING_WORDS, *missing], cells.type)
+    known = pc.if_else(pc.is_in(cells, marks), None, cells)
+    if decimal != "," and (plain := _plain_numbers(known)) is not None:
+        return plain
+    # Anything else takes several passes, so each distinct text is read only once.
+    encoded = pc.fill_null(known, "").dictionary_encode()
+    places = encoded.indices.to_numpy()
+    found = _dressed_numbers(pc.utf8_trim_whitespace(encoded.dictionary), marks, decimal)
+    open_cell = None if found.open_cell is None else int(np.argmax(places == found.open_cell))
+    return Numbers(
+        found.values[places],
+        found.is_word[places],
+        found.decimal,
+        open_cell,
+        found.must_settle,
+        found.affixes,
+    )
+
+
+def _plain_numbers(cells: pa.Array) -> Numbers | None:
+    """The quick way, for a column of numbers as a program writes them."""
+    first = cells.drop_null()[:_GLANCE].to_pylist()
+    if not all(map(_PLAIN_NUMBER.fullmatch, first)):
+        return None
+    try:
+        values = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    has_fractions = bool((values > np.floor(values)).any())
+    if all(map(_COULD_BE_GROUPED.fullmatch, first)) and (has_fractions or "." in "".join(first)):
+        return None
+    return Numbers(values, np.zeros(len(values), bool), "." if has_fractions else None)
+
+
+def _dressed_numbers(texts: pa.Array, marks: pa.Array, decimal: str | None) -> Numbers:
+    is_hole = _mask(pc.is_in(texts, marks)) | _matches(texts, _FLAGGED_HOLE)
+    parts = pc.extract_regex(texts, f"^(?:{_DRESSED})$")
+    digits = _part(parts, "digits")
+    with_point = _matches(digits, _WITH_POINT) & ~is_hole
+    with_comma = _matches(digits, _WITH_COMMA) & ~is_hole
+    is_open = with_point & with_comma & _matches(digits, r".*[.,].*")
+    proofs = {".": with_point & ~with_comma, ",": with_comma & ~with_point}
+    proven = [mark for mark, cells in proofs.items() if cells.any()]
+    own_mark = proven[0] if len(proven) == 1 else None
+    if not proven and is_open.any():
+        own_mark = _mark_by_style(digits.filter(with_point).to_pylist())
+
+    has_comma = _matches(digits, r".*,.*")
+    mark = decimal or own_mark
+    reads_with_comma = proofs[","] | (is_open & (has_comma if mark is None else mark == ","))
+    cleaned = pc.if_else(
+        reads_with_comma,
+        pc.replace_substring(pc.replace_substring_regex(digits, r"[^0-9,]", ""), ",", "."),
+        pc.replace_substring_regex(digits, r"[^0-9.]", ""),
+    )
+    is_value = with_point | with_comma
+    joined = pc.binary_join_element_wise(
+        cleaned, _part(parts, "exponent"), pa.scalar("", texts.type)
+    )
+    values = pc.if_else(is_value, joined, None).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    values = np.where(_matches(texts, rf"[{_CURRENCY}]?[{_SPACE}]?[-−].*"), -values, values)
+    is_infinite = _matches(texts, _PLAIN) & ~is_value & ~is_hole
+    values[is_infinite] = [float(text) for text in texts.filter(is_infinite).to_pylist()]
+
+    affixes, is_odd = _affixes(parts, is_value & (values != 0))
+    values[is_odd] = np.nan
+    open_cell = int(is_open.argmax()) if mark is None and is_open.any() else None
+    must_settle = open_cell is not None and (
+        bool((is_open & has_comma).any()) or _points_look_like_groups(values, is_open)
+    )
+    is_word = np.isnan(values) & ~is_hole
+    return Numbers(values, is_word, own_mark, open_cell, must_settle, affixes)
+
+
+def _mark_by_style(digits: list[str]) -> str | None:
+    """The decimal mark of a column whose only marks stand before three last digits.
+
+    A decimal mark comes either with a fixed number of places or with no final zeros. So "1,230"
+    beside "987" has a thousands separator, and "1,234" beside "5678" has a decimal mark.
+    """
+    marked = [text for text in digits if text[-4:-3] in (",", ".")]
+    bare = [text for text in digits if text.isdecimal() and text != "0"]
+    marks = {text[-4] for text in marked}
+    if len(marks) > 1:
+        return None
+    if any(len(text) > 3 for text in bare):
+        return marks.pop()
+    if bare and any(text.endswith("0") for text in marked):
+        return "," if marks == {"."} else "."
+    return None
+
+
+def _points_look_like_groups(values: Floats, is_open: Mask) -> bool:
+    """Whether "1.234" stands beside "987", as it would in a German table of whole numbers."""
+    bare = np.abs(values[~is_open & ~np.isnan(values)]).max(initial=0)
+    return bool(bare >= 100 and bare > np.median(np.abs(values[is_open])))
+
+
+def _affixes(parts: pa.Array, is_nonzero: Mask) -> tuple[tuple[str, str], Mask]:
+    """The usual signs around the numbers, and the cells that differ, as 0.5 does among 12%."""
+    usual, is_odd = [], np.zeros(len(parts), bool)
+    for side in "before", "after":
+        signs = _part(parts, side)
+        sign = pc.value_counts(signs.filter(is_nonzero)).to_pylist()
+        usual.append(max(sign, key=lambda own: own["counts"])["values"] if sign else "")
+        bare = pc.utf8_trim(signs, _SPACE)
+        is_odd |= is_nonzero & _mask(pc.not_equal(bare, usual[-1].strip(_SPACE)))
+    return (usual[0], usual[1]), is_odd
+
+
+def _part(parts: pa.Array, name: str) -> pa.Array:
+    return pc.fill_null(pc.struct_field(parts, name), "")
+
+
+def _matches(texts: pa.Array, pattern: str) -> Mask:
+    return _mask(pc.match_substring_regex(texts, f"^(?:{pattern})$"))
+
+
+def _mask(flags: pa.Array) -> Mask:
+    return np.asarray(flags.to_numpy(zero_copy_only=False), bool)

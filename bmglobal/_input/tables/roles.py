@@ -1,0 +1,201 @@
+"""Whether a table is long or wide, and the role of each column. If two readings fit, it stops."""
+
+from collections.abc import Sequence
+
+from bmglobal._errors import InputError, warn
+from bmglobal._input.tables import long_roles
+from bmglobal._input.tables.keys import Key, best_keys
+from bmglobal._input.tables.long_roles import LongRoles, axes, value_candidates
+from bmglobal._input.tables.profiles import Profile, places
+from bmglobal._input.tables.table import Table
+from bmglobal._input.tables.vocabulary import Meaning
+from bmglobal._input.tables.wide_roles import WideRoles, period_columns, wide_roles
+
+Roles = LongRoles | WideRoles
+
+_MOST_OFFERED = 4  # long readings in one message
+_WIDEST_BY_CUSTOM = 4  # Row, column, value and one more is a usual file with no header.
+
+
+def choose(table: Table) -> Roles:
+    """What the user said decides first, then the evidence, and last the order of the columns."""
+    hints = table.hints
+    profiles = [Profile(table, place) for place in range(len(table.columns))]
+    if hints.layout != "wide" and (named := long_roles.key_by_name(profiles)):
+        return _long_or_stop(profiles, [named], None)
+    if hints.layout != "wide" and hints.columns is not None:
+        wanted = "three different ones: row, column, value"
+        rows, cols, value = long_roles.given_columns(table, [3], wanted)
+        return LongRoles(rows, cols, value[0])
+
+    must_be_long = hints.layout == "long" or hints.value is not None
+    if not must_be_long and period_columns(profiles):
+        return _checked(table, wide_roles(profiles, None))
+    keys = best_keys(profiles)
+    if must_be_long:
+        return _long_or_stop(profiles, keys or _first_columns(profiles), None)
+    wide = wide_roles(profiles, keys[0] if keys else None)
+    if hints.layout == "wide" or hints.index is not None or hints.header is not None:
+        return _checked(table, wide)
+    if keys and _outweighs_wide(profiles, keys[0], wide):
+        return _long_or_stop(profiles, keys, wide)
+    return _by_order(profiles, wide) or _checked(table, wide)
+
+
+def _outweighs_wide(profiles: Sequence[Profile], key: Key, wide: WideRoles) -> bool:
+    """Whether the key is evidence of a long table, and not an accident in a wide one."""
+    table = profiles[0].table
+    has_one_value = len(value_candidates(profiles, key)) <= 1
+    if key.is_user_and_item:
+        return has_one_value or key.is_crossed
+    if not key.is_crossed or key.is_by_chance:
+        return len(wide.values) < 2 and not (table.is_frame and not key.looks_like_ids)
+    if has_one_value:
+        return True
+    # Each of these names the rows of a table of several variables.
+    if key.is_one_time or all(profile.is_index for profile in key.columns):
+        return False
+    return key.looks_like_ids or not table.is_frame
+
+
+def _first_columns(profiles: Sequence[Profile]) -> list[Key]:
+    """The key that custom suggests: the first two columns, after any line number."""
+    usable = [own for own in profiles if own.meaning is not Meaning.VALUE]
+    is_counted = profiles[0].meaning is Meaning.COUNTER or (
+        profiles[0].is_unique and (profiles[0].is_code or profiles[0].counts_the_lines)
+    )
+    if len(profiles) > 3 and is_counted and not profiles[0].is_text:
+        usable = usable[1:]
+    return [Key((usable[0],), (usable[1],))] if len(usable) > 1 and len(profiles) > 2 else []
+
+
+def _by_order(profiles: Sequence[Profile], wide: WideRoles) -> LongRoles | None:
+    """The long reading of a table whose cells prove nothing, as those of a small one cannot."""
+    table, keys = profiles[0].table, _first_columns(profiles)
+    if not keys or not all(profile.can_identify for profile in keys[0].columns):
+        return None
+    (key,) = keys
+    candidates = value_candidates(profiles, key)
+    rows_repeat = not key.first[0].is_unique or len(table) < 3
+    if not candidates or (table.has_header and not rows_repeat):
+        return None
+    if len(wide.values) < 2:
+        return _long_or_stop(profiles, keys, None) if key.looks_like_ids or not table.is_frame else None
+
+    holed = sum(profile.has_holes and not profile.is_empty for profile in profiles)
+    is_named = candidates[0].meaning is Meaning.VALUE and len(profiles) <= _WIDEST_BY_CUSTOM
+    is_key = key.repeats <= (0.1 if table.has_header else 0.5) * len(table)
+    if not (is_named or table.hints.repeats or (is_key and holed <= 1)):
+        return None
+    roles = LongRoles.of(key, candidates[0])
+    both_repeat = rows_repeat and not key.second[0].is_unique
+    if table.is_frame and not is_named:
+        if both_repeat and not holed and len(candidates) == 1:
+            advice = table.advice(columns=roles.references(table))
+            warn(
+                f"{table.source} is taken as a matrix of {len(wide.values)} columns, with no "
+                f"holes. If it has a line for each entry, pass {advice}."
+            )
+        return None
+    if is_named or table.hints.repeats:
+        return _long_or_stop(profiles, keys, wide)
+    if table.has_header and len(candidates) == 1 and holed:
+        raise _ambiguous(table, [roles], wide)
+    if len(candidates) == 1 or (not table.has_header and len(profiles) <= _WIDEST_BY_CUSTOM):
+        return _long_or_stop(profiles, keys, wide)
+    return _long_or_stop(profiles, keys, wide) if both_repeat and not holed else None
+
+
+def _long_or_stop(profiles: Sequence[Profile], keys: list[Key], wide: WideRoles | None) -> LongRoles:
+    table = profiles[0].table
+    if not keys:
+        raise InputError(
+            f"{table.source} has {len(profiles)} columns, and a long table needs three: a row id, "
+            f"a column id and a value. For a line for each row, pass {table.advice(layout='wide')}."
+        )
+    readings = [LongRoles.of(key, own) for key in keys for own in value_candidates(profiles, key)]
+    if not readings:
+        raise _no_values(profiles, keys[0])
+    first = readings[0]
+    rivals = [own for own in long_roles.measurements(profiles, keys[0]) if own.place != first.value]
+    if len(readings) == 1:
+        if len(rivals) > 1 and profiles[first.value].meaning is Meaning.VALUE:
+            rivals = value_candidates([*keys[0].columns, *rivals], keys[0]) if table.hints.value is None and table.hints.like is None and not keys[0].is_user_and_item else []
+            if len(rivals) > 1:
+                _warn_of_rival(table, first, rivals[0], "its name")
+        return first
+    is_customary = (first.rows, first.cols, first.value) == ((0,), (1,), 2)
+    has_extras = any(own.is_text or own.holds_timestamps for own in profiles[3:])
+    if not table.has_header and is_customary and (len(profiles) <= _WIDEST_BY_CUSTOM or has_extras):
+        if rivals:
+            _warn_of_rival(table, first, rivals[0], "its place")
+        return first
+    raise _ambiguous(table, readings, wide)
+
+
+def _warn_of_rival(table: Table, roles: LongRoles, rival: Profile, reason: str) -> None:
+    other = LongRoles(roles.rows, roles.cols, rival.place)
+    warn(
+        f"{table.source} has several columns of values, and column {table.title(roles.value)} was "
+        f"chosen for {reason}. To choose another, pass for example {_advice(table, other, True)}."
+    )
+
+
+def _advice(table: Table, roles: LongRoles, ids_are_clear: bool) -> str:
+    if ids_are_clear and table.hints.columns_flag == "columns":
+        return table.advice(value=table.reference(roles.value))
+    return table.advice(columns=roles.references(table))
+
+
+def _ambiguous(table: Table, readings: list[LongRoles], wide: WideRoles | None) -> InputError:
+    ids_are_clear = len(readings) > 1 and len({(own.rows, own.cols) for own in readings}) == 1
+    first = readings[0]
+    if ids_are_clear:
+        values = table.titles([own.value for own in readings])
+        choices = [
+            f"For one of the columns {values} as a matrix of {_axes(table, first)}, name it, as in "
+            f"{_advice(table, first, True)}."
+        ]
+    else:
+        choices = [
+            f"For column {table.title(own.value)} as a matrix of {_axes(table, own)}, pass "
+            f"{_advice(table, own, False)}."
+            for own in readings[:_MOST_OFFERED]
+        ]
+    if wide is not None and len(wide.values) > 1:
+        choices.append(
+            f"For a matrix with a row for each line and these {len(wide.values)} columns: "
+            f"{table.titles(wide.values)}, pass {table.advice(layout='wide')}."
+        )
+    return InputError(f"{table.source} can be read in more than one way. {' '.join(choices)}")
+
+
+def _axes(table: Table, roles: LongRoles) -> str:
+    rows, cols = ("+".join(map(table.title, own)) for own in (roles.rows, roles.cols))
+    return f"{rows} by {cols}" if table.has_header else f"column {rows} by column {cols}"
+
+
+def _no_values(profiles: Sequence[Profile], key: Key) -> InputError:
+    table = profiles[0].table
+    message = (
+        f"{table.source} has ids in the columns {table.titles(places(key.columns))}, but no values "
+        "to learn from. Add a column of ratings or measurements."
+    )
+    if others := [own for own in profiles if own.is_numeric and own not in key.columns]:
+        last = others[-1]
+        advice = _advice(table, LongRoles(*axes(key), last.place), False)
+        kind = "timestamps" if last.holds_timestamps else "ids"
+        message += f" Column {table.title(last.place)} looks like {kind}; to fit it, pass {advice}."
+    return InputError(message)
+
+
+def _checked(table: Table, wide: WideRoles) -> WideRoles:
+    if not wide.values:
+        raise InputError(f"{table.source} has no column of numbers. Give at least one.")
+    if len(wide.values) == 1 and not table.is_frame and table.hints.layout != "wide":
+        raise InputError(
+            f"{table.source} has values only in column {table.title(wide.values[0])}, and no two "
+            "columns of ids that would arrange them in a matrix. To read it as a matrix of one "
+            f"column, pass {table.advice(layout='wide')}."
+        )
+    return wide

@@ -1,0 +1,180 @@
+"""A table of typed columns, whatever it came from."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bmglobal._errors import InputError
+from bmglobal._input import ids
+from bmglobal._input.tables.columns import Column
+from bmglobal._input.tables.hints import DECIMAL_MARKS, Hints, as_call, as_flags
+from bmglobal._types import Floats
+
+_MOST_LISTED = 12  # names of columns in one message
+_MOST_MARKS = 3  # different words in a column of values that may all mean "missing"
+
+
+@dataclass(frozen=True)
+class LineNames:
+    """Names the place that each line of a table, or each entry, came from."""
+
+    source: str
+    numbers: NDArray[np.integer] | range
+    unit: str = "line"
+
+    def __call__(self, at: int) -> str:
+        return f"{self.source}, {self.unit} {self.numbers[at]}"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The lines of data, without any titles, header or notes."""
+
+    columns: Sequence[Column]
+    lines: LineNames
+    hints: Hints
+    #: How the source was understood, as phrases for the description.
+    notes: Sequence[str] = ()
+    #: A frame's own row labels. If they have a meaning, they are also its first columns.
+    index: "pd.Index[Any] | None" = None
+    index_width: int = 0
+    #: Whether the user holds it as a frame, and so gives arguments instead of flags.
+    is_frame: bool = False
+    #: The number of fields on each line that has too few.
+    short_lines: dict[int, int] = field(default_factory=dict)
+    #: What a writer needs to give the source back with its holes filled.
+    origin: Any = None
+
+    def __len__(self) -> int:
+        return len(self.lines.numbers)
+
+    @property
+    def source(self) -> str:
+        return self.lines.source
+
+    @cached_property
+    def has_header(self) -> bool:
+        return any(column.names for column in self.columns[self.index_width :])
+
+    def advice(self, **arguments: Any) -> str:
+        """What the user must pass to get these arguments."""
+        if self.is_frame:
+            return as_call(**arguments)
+        flags = {"columns": self.hints.columns_flag}
+        return as_flags(**{flags.get(name, name): value for name, value in arguments.items()})
+
+    def title(self, place: int) -> str:
+        """A column as a message names it."""
+        name = self.columns[place].name
+        return repr(name[:40]) if name else str(place + 1)
+
+    def titles(self, places: Sequence[int]) -> str:
+        more = len(places) - _MOST_LISTED
+        return ", ".join(map(self.title, places[:_MOST_LISTED])) + f" and {more} more" * (more > 0)
+
+    def reference(self, *places: int) -> str:
+        """A column, or several that make one id, in the form that ``find`` takes."""
+        return "+".join(map(self._reference, places))
+
+    def _reference(self, place: int) -> str:
+        name = self.columns[place].name
+        is_safe = re.fullmatch(r"[^,+`\n]{1,40}", name) and self._places_by_name[name] == place
+        if is_safe:
+            return name
+        # A number that is also some column's name needs a zero before it.
+        number = str(place + 1)
+        return f"0{number}" if number in self._places_by_name else number
+
+    def find(self, wanted: Any, flag: str) -> tuple[int, ...]:
+        """The column with this name or number, or the several that are joined by a plus sign."""
+        if isinstance(wanted, list | tuple):
+            return tuple(place for part in wanted for place in self.find(part, flag))
+        name, width = ids.plain(str(wanted)).strip(), len(self.columns)
+        if (isinstance(wanted, str) or not name.isdecimal() or int(name) > width) and (
+            name in self._places_by_name
+        ):
+            return (self._places_by_name[name],)
+        if name.isdecimal() and 1 <= int(name) <= width:
+            return (int(name) - 1,)
+        if "+" in name:
+            return self.find(name.split("+"), flag)
+        names = f", or one of {self.titles(range(width))}" * self.has_header
+        raise InputError(
+            f"{self.source} has no column {name!r}. Give --{flag} a number from 1 to {width}{names}."
+        )
+
+    @cached_property
+    def _places_by_name(self) -> dict[str, int]:
+        places: dict[str, int] = {}
+        for depth in range(max(len(column.names) for column in self.columns)):
+            for place, column in enumerate(self.columns):
+                if depth < len(column.names) and column.names[depth]:
+                    places.setdefault(column.names[depth], place)
+        return places
+
+    def values(self, place: int) -> Floats:
+        """A column's numbers, with NaN for those that are missing. A word is an error."""
+        column, decimal = self.columns[place], self.decimal_mark(place)
+        found = column.numbers
+        if found.open_cell is not None or decimal != (found.decimal or "."):
+            found = column.parse(decimal)
+        if found.is_word.any():
+            raise self._not_a_number(place, np.flatnonzero(found.is_word))
+        if marks := self.hints.missing_numbers:
+            return np.where(np.isin(found.values, marks), np.nan, found.values)
+        return found.values
+
+    def decimal_mark(self, place: int) -> str:
+        """The mark that the user gave, or that the column proves, or that the others prove."""
+        found = self.columns[place].numbers
+        if self.hints.decimal:
+            return DECIMAL_MARKS[self.hints.decimal]
+        if found.decimal or len(self._proven_marks) == 1:
+            return found.decimal or next(iter(self._proven_marks))
+        if found.must_settle and found.open_cell is not None:
+            cell = self.columns[place].text(found.open_cell)
+            own, other = ("comma", "point") if "," in cell else ("point", "comma")
+            raise InputError(
+                f"{self.lines(found.open_cell)}: the {own} in {cell!r} may mark decimals or "
+                f"thousands. For decimals, pass {self.advice(decimal=own)}. For thousands, pass "
+                f"{self.advice(decimal=other)}."
+            )
+        return "."
+
+    @cached_property
+    def _proven_marks(self) -> set[str]:
+        found = (column.numbers for column in self.columns)
+        return {own.decimal for own in found if own.decimal and not own.is_word.any()}
+
+    def _not_a_number(self, place: int, lines: NDArray[np.intp]) -> InputError:
+        column = self.columns[place]
+        words = list(dict.fromkeys(column.text(line) for line in lines[:1000].tolist()))
+        cure = "Correct it, or leave it blank."
+        if len(words) <= _MOST_MARKS and len(lines) < len(self):
+            advice = self.missing_advice(words)
+            subject = "it marks" if len(words) == 1 else "it and the like mark"
+            cure = f"Correct it, or if {subject} a missing value, pass {advice}."
+        return InputError(
+            f"{self.lines(int(lines[0]))}, column {self.title(place)}: the value "
+            f"{words[0][:40]!r} is not a number. {cure}"
+        )
+
+    def missing_advice(self, marks: Sequence[Any]) -> str:
+        """What the user must pass to have these marks, and those already given, mean missing."""
+        marks = [*self.hints.missing_numbers, *self.hints.missing_words, *marks]
+        return self.advice(missing=marks[0] if len(marks) == 1 else tuple(marks))
+
+    def require_fields(self, places: Sequence[int]) -> None:
+        """Refuse a line that ends before one of these columns, as in a file that was cut off."""
+        for line, fields in self.short_lines.items():
+            if fields <= max(places):
+                raise InputError(
+                    f"{self.lines(line)}: {fields} field{'s' * (fields > 1)}, where the others "
+                    f"have {len(self.columns)}. Complete the line, or delete it."
+                )

@@ -1,0 +1,159 @@
+"""The roles in a wide table, which has a line for each row of the matrix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+
+import numpy as np
+
+from bmglobal._input.observations import ColumnNames
+from bmglobal._input.tables import vocabulary
+from bmglobal._input.tables.keys import Key
+from bmglobal._input.tables.labels import BLANK
+from bmglobal._input.tables.long_roles import given_columns
+from bmglobal._input.tables.profiles import Profile, distinct, places, pruned
+from bmglobal._input.tables.table import Table
+from bmglobal._input.tables.vocabulary import Meaning
+
+_LEAST_COUNTED = 5, 10  # lines over which 1, 2, 3 … is a line number, with a header and without
+_PROPORTIONAL = 0.98  # the correlation with another column at which it is a measurement after all
+
+
+@dataclass(frozen=True)
+class WideRoles:
+    """The places of the columns that name the rows, if any do, and of the matrix's columns."""
+
+    labels: tuple[int, ...]
+    values: tuple[int, ...]
+
+    def names(self, table: Table) -> ColumnNames:
+        return ColumnNames(tuple(table.columns[at].name for at in self.labels))
+
+
+def wide_roles(profiles: Sequence[Profile], key: Key | None) -> WideRoles:
+    """``key`` is the table's best key as a long table. Its ids may name the rows."""
+    table = profiles[0].table
+    if table.hints.columns is not None:
+        found = given_columns(table, range(1, len(profiles) + 1), "different ones")
+        values = [profiles[place] for own in found for place in own]
+        leading = list(takewhile(lambda own: own not in values and _could_label(own), profiles))
+        return WideRoles(places(_labels(profiles, leading, key)), places(values))
+
+    periods = period_columns(profiles)
+    values = periods or _value_columns(profiles)
+    chosen = set(values)
+    leading = list(
+        takewhile(lambda own: own not in chosen or (not periods and _could_label(own)), profiles)
+    )
+    labels = _labels(profiles, leading, key)
+    # The year, month and day beside a serial number are a second name for the line.
+    times = [profile for profile in leading if profile.is_time]
+    if not (labels and times and distinct(times) == len(table)):
+        times = []
+    return WideRoles(places(labels), places([p for p in values if p not in (*labels, *times)]))
+
+
+def period_columns(profiles: Sequence[Profile]) -> list[Profile]:
+    """The columns under years or dates, if those are most of the columns that are not text."""
+    periods = [own for own in profiles if vocabulary.names_a_period(own.name) and not own.is_index]
+    dated = set(periods)
+    others = sum(own.is_numeric and not own.is_code for own in profiles if own not in dated)
+    filled = sum(own.is_numeric for own in periods)
+    # In a run such as 1, 2 … 3000, the names that look like years are ids like the rest.
+    is_numbered = sum(own.name.isdecimal() for own in profiles if own not in dated) > 1
+    return periods if len(periods) > 1 and filled >= max(1, 2 * others - 2) and not is_numbered else []
+
+
+def _value_columns(profiles: Sequence[Profile]) -> list[Profile]:
+    table = profiles[0].table
+    numeric = [profile for profile in profiles if not (profile.is_text or profile.is_index)]
+    if table.is_frame and table.hints.like is not None:
+        # The model's own columns are picked out by name later, so none may be lost here.
+        return [profile for profile in numeric if profile.name not in table.hints.like.rows]
+    bookkeeping = vocabulary.survey_bookkeeping([profile.name for profile in profiles])
+    return [
+        profile
+        for profile in numeric
+        if (profile.place == 0 and table.hints.index is False)
+        or not (
+            profile.is_code
+            or profile.place in bookkeeping
+            or (profile.meaning is Meaning.TIME and profile.holds_timestamps)
+            or _is_spacer(profile)
+        )
+    ]
+
+
+def _is_spacer(profile: Profile) -> bool:
+    """Whether it is an empty column with no name, as a separator at each line's end makes."""
+    table = profile.table
+    if profile.name or not profile.is_empty or table.is_frame:
+        return False
+    is_last = profile.place == len(table.columns) - 1
+    return table.has_header or (is_last and bool((profile.codes == BLANK).all()))
+
+
+def _could_label(profile: Profile) -> bool:
+    """Whether a column at the left of the table could be one that names the rows."""
+    table = profile.table
+    if table.is_frame and table.hints.like is not None:
+        return profile.is_text or profile.is_index or profile.name in table.hints.like.rows
+    if profile.is_text or profile.is_code:
+        return True
+    if profile.has_holes:
+        return False
+    if profile.looks_like_ids and (profile.meaning is not Meaning.NONE or _is_monotonic(profile)):
+        return table.has_header or not table.is_frame
+    if profile.place > 0:
+        return False
+    if profile.meaning is Meaning.TIME:
+        return _is_monotonic(profile)
+    has_corner = table.has_header and not profile.name
+    return has_corner or _stands_before_numbered_columns(profile) or _is_line_number(profile)
+
+
+def _is_monotonic(profile: Profile) -> bool:
+    steps = np.diff(profile.numbers)
+    return len(steps) > 1 and bool((steps > 0).all() or (steps < 0).all())
+
+
+def _stands_before_numbered_columns(profile: Profile) -> bool:
+    names = [column.name for column in profile.table.columns]
+    is_numbered = all(name.isdecimal() or not name for name in names[1:]) and any(names[1:])
+    return profile.is_whole and is_numbered and not profile.name.isdecimal()
+
+
+def _is_line_number(profile: Profile) -> bool:
+    """Whether a first column of 1, 2, 3 … is a line number, though its name does not say so."""
+    table = profile.table
+    if not profile.counts_the_lines or len(table) < _LEAST_COUNTED[not table.has_header]:
+        return False
+    is_symbol = len(profile.name) < 3 or profile.name[-1].isdecimal()  # such as a, x1 or Q1
+    if is_symbol and (table.has_header or table.is_frame):
+        return False
+    for column in table.columns[1:20]:
+        values = column.numbers.values
+        known = np.isfinite(values)
+        if known.sum() > 2 and np.ptp(values[known]) > 0:
+            scaled = values[known] / np.abs(values[known]).max()
+            if abs(np.corrcoef(profile.numbers[known], scaled)[0, 1]) > _PROPORTIONAL:
+                return False
+    return len(table.columns) > 2
+
+
+def _labels(profiles: Sequence[Profile], leading: list[Profile], key: Key | None) -> list[Profile]:
+    """The first column at the left whose cells all differ, or else the fewest that do together."""
+    table = profiles[0].table
+    if table.hints.index is not None:
+        return list(profiles[: table.hints.index])
+    if table.index_width and distinct(profiles[: table.index_width]) == len(table):
+        return list(profiles[: table.index_width])
+    usable = [profile for profile in leading if _could_label(profile)]
+    for profile in usable:
+        if profile.is_unique:
+            return [profile]
+    if usable and distinct(usable) == len(table):
+        return pruned(usable)
+    if key and key.looks_like_ids and key.is_crossed and key.repeats == 0:
+        return sorted(key.columns, key=lambda profile: profile.place)
+    return []
