@@ -18,9 +18,9 @@ from bmglobal._completion.losses import NAMED_LOSSES
 from bmglobal._completion.result import CompletionResult
 from bmglobal._completion.standardize import units_differ
 from bmglobal._errors import InputError
-from bmglobal._input.observations import Observations
-from bmglobal._io.read.entries import LAYOUTS, Hints, read
-from bmglobal._io.read.repeats import RULES
+from bmglobal._input.observations import ColumnNames, Observations
+from bmglobal._input.tables.hints import DECIMAL_MARKS, LAYOUTS, REPEAT_RULES, Hints
+from bmglobal._io.read.entries import read
 from bmglobal._io.write import filled, plots
 
 HELP = "Fill in a matrix from the entries in a file, and certify the optimum."
@@ -38,7 +38,7 @@ def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         metavar="FILE",
         help="a line of (row, column, value) for each entry, or a table with holes: "
-        "text, xlsx, Matrix Market, .npy, .npz or .mat",
+        "text, xlsx, Parquet, Feather, Stata, JSON lines, Matrix Market, .npy, .npz or .mat",
     )
     add(
         "--lam",
@@ -87,8 +87,9 @@ def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         "--columns",
         metavar="R,C,V",
         help="a long table's columns, or those of a wide one that hold the matrix: "
-        "by name or counted from 1",
+        "by name or counted from 1. A+B makes one id of two columns",
     )
+    add("--value", metavar="V", help="which of a long table's columns holds the values")
     add(
         "--header",
         action=argparse.BooleanOptionalAction,
@@ -99,11 +100,23 @@ def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="whether its first column names the rows",
     )
-    add("--variable", metavar="NAME", help="the matrix in a .mat or .npz file, or the sheet")
+    add(
+        "--variable",
+        metavar="NAME",
+        help="the matrix in a .mat or .npz file, the sheet, or the file in a zip",
+    )
     add("--test-variable", metavar="NAME", help="the same for --test (default: Mtest)")
     add("--weight-columns", metavar="R,C,W", help="--columns for --weights, which may be FILE")
-    add("--missing", type=_number_or_word, metavar="X", help="a value that means 'not observed'")
-    add("--repeats", choices=RULES, help="what to do with a cell that has several values")
+    add(
+        "--missing",
+        type=_number_or_word,
+        action="append",
+        metavar="X",
+        help="a value that means 'not observed'; it may be given several times",
+    )
+    add("--repeats", choices=REPEAT_RULES, help="what to do with a cell that has several values")
+    add("--decimal", choices=tuple(DECIMAL_MARKS), help="the decimal mark, if 1,234 is in doubt")
+    add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1251")
 
 
 def _number_or_word(text: str) -> float | str:
@@ -124,6 +137,11 @@ def run(options: argparse.Namespace) -> int:
     if options.plot:
         plots.check(options.plot)
     data, test, weights = _read(options)
+    if lam_is_auto and data.values.min() == data.values.max():
+        raise InputError(
+            f"every value in {options.file} is {data.values[0]:g}, so there are no values to learn "
+            "from. Add a column of ratings or counts. To fit the constant anyway, pass `--lam 1`."
+        )
     if options.filled:
         filled.check(options.filled, data)
 
@@ -159,6 +177,7 @@ def summary(result: CompletionResult) -> dict[str, str]:
     if result.validation is not None and len(result.validation):
         errors = result.validation[:, 1]
         error = f"{'an RMSE' if result.loss == 'squared' else 'a mean loss'} of {errors.min():.4g}"
+        error += " standard deviations" * (result.col_scales is not None)
         lam += f" (from {len(errors)} trials on held-out entries, the best of which had {error})"
     model = (
         "X"
@@ -173,7 +192,8 @@ def summary(result: CompletionResult) -> dict[str, str]:
     if result.rank == 0 and result.validation is None and result.converged:
         rank += " (X = 0: lower --lam)"
     return {
-        "data": f"{m:,} x {n:,}, {result.observed:,} observed ({share:.3g}%)",
+        "data": f"{m:,} x {n:,}, {result.observed:,} observed ({share:.3g}%)"
+        + ", so there are no holes" * (result.observed == m * n),
         "model": model,
         "lambda": lam,
         "rank": rank,
@@ -192,28 +212,24 @@ def _read(
     options: argparse.Namespace,
 ) -> tuple[Observations, Observations | None, Observations | None]:
     """The data, and any test entries and weights."""
-    hints = Hints(
-        options.layout,
-        options.columns,
-        options.header,
-        options.index,
-        options.variable,
-        options.missing,
-        options.repeats,
-    )
-    data = read(options.file, hints, ("M",))
+    names = "layout columns value header index variable missing repeats decimal encoding"
+    hints = Hints(**{name: getattr(options, name) for name in names.split()})
+    data = read(options.file, hints, ("M",), keep_table=options.filled is not None)
+    like = ColumnNames(*data._column_names)
     weights = None
     if options.weights:
-        columns = options.weight_columns or hints.columns
-        weights = read(
-            options.weights,
-            replace(hints, columns=columns, variable=None, missing=math.nan),
-            ("W", "M"),
+        own = replace(
+            hints, value=None, variable=None, missing=math.nan, columns_flag="weight-columns"
         )
+        if options.weight_columns or hints.columns:
+            own = replace(own, columns=options.weight_columns or hints.columns)
+        else:
+            own = replace(own, like=like._replace(value=""))
+        weights = read(options.weights, own, ("W", "M"))
     if options.test is None:
         return data, None, weights
     # In the training file itself, M must not pass for the test matrix.
     is_same_file = os.path.exists(options.test) and os.path.samefile(options.test, options.file)
-    hints = replace(hints, variable=options.test_variable, repeats=None)
+    hints = replace(hints, variable=options.test_variable, repeats=None, like=like)
     variables = ("Mtest",) if is_same_file else ("Mtest", "M")
     return data, read(options.test, hints, variables), weights

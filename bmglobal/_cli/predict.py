@@ -11,6 +11,8 @@ from bmglobal._cli import common
 from bmglobal._completion.result import CompletionResult
 from bmglobal._errors import InputError
 from bmglobal._input import ids
+from bmglobal._input.observations import ColumnNames
+from bmglobal._input.tables.hints import Hints
 from bmglobal._io.load import load
 from bmglobal._io.write.cells import print_rows, write_rows
 from bmglobal._types import Indices
@@ -29,8 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--columns",
         metavar="R,C",
-        help="its columns, by name or counted from 1; a third for values",
+        help="its columns, by name or counted from 1; a third for values "
+        "(default: those with the names that the model was fitted with)",
     )
+    add("--encoding", metavar="NAME", help="its encoding, such as cp1251")
     add_output_arguments(parser)
 
 
@@ -46,11 +50,13 @@ def run(options: argparse.Namespace) -> int:
 
     common.check_outputs([options.out], [options.model, options.pairs])
     model = load_completion(options.model)
-    *sides, truth = cells.read(options.pairs, options.columns, tuple(model._lookups))
-    rows, row_labels = sides[0]
-    cols, col_labels = sides[1]
-    i = positions(model, 0, row_labels, options.pairs)[rows]
-    j = positions(model, 1, col_labels, options.pairs)[cols]
+    hints = Hints(
+        columns=options.columns, encoding=options.encoding, like=ColumnNames(*model._column_names)
+    )
+    wanted = cells.read(options.pairs, hints, tuple(model._lookups))
+    rows, cols, truth = wanted.rows, wanted.cols, wanted.values
+    i = positions(model, 0, rows.labels, options.pairs)[rows.codes]
+    j = positions(model, 1, cols.labels, options.pairs)[cols.codes]
     values = model._at(i, j)
     unseen = int(np.count_nonzero((i == ids.UNKNOWN) | (j == ids.UNKNOWN)))
     note = f"{len(values):,} predictions{common.unseen_clause(unseen, model)}"
@@ -60,8 +66,8 @@ def run(options: argparse.Namespace) -> int:
         rmse = float(np.sqrt(np.mean((values - truth)[np.isfinite(truth)] ** 2)))
         note += f"; RMSE {rmse:.5g}"
     table = {
-        "row": np.array(row_labels, object)[rows].tolist(),
-        "column": np.array(col_labels, object)[cols].tolist(),
+        "row": list(rows.by_line()),
+        "column": list(cols.by_line()),
         "prediction": values.tolist(),
     }
     return finish(options, table, {"unseen": unseen, "test_rmse": rmse}, note)
@@ -74,7 +80,7 @@ def load_completion(path: str) -> CompletionResult:
     return model
 
 
-def positions(model: CompletionResult, axis: int, texts: tuple[str, ...], name: str) -> Indices:
+def positions(model: CompletionResult, axis: int, texts: ids.Labels, name: str) -> Indices:
     """The positions, along one axis of the model, of ids that came as text."""
     lookup = model._lookups[axis]
     if lookup is None:

@@ -81,6 +81,7 @@ class CompletionFitter:
         # These fields of the result are the same for every λ.
         self._fields: dict[str, Any] = loss.saved_fields(observed.values) | {"ridge": ridge}
         self._fields |= {"row_labels": observed.row_labels, "col_labels": observed.col_labels}
+        self._fields["_column_names"] = observed._column_names
         observed = loss.encoded(observed, "data")
         loss.check_fit(observed.values, has_free_mean=ridge is not None)
         scaling = requested_scaling(observed, arguments.standardize, auto, loss)

@@ -1,6 +1,7 @@
 """The test entries, on which each iterate's error is measured."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from bmglobal._completion.preprocessing import Preprocessing, sort_entries
 from bmglobal._completion.standardize import ColumnScaling
 from bmglobal._errors import InputError
 from bmglobal._input import ids
-from bmglobal._input.observations import Observations, observe
+from bmglobal._input.observations import ColumnNames, Observations, observe
+from bmglobal._limits import MOST_INDICES
 from bmglobal._linalg.sorting import scatter
 from bmglobal._linalg.sparse import SparsityPattern
 from bmglobal._types import Indices
@@ -35,7 +37,7 @@ class HeldOutEntries:
     ) -> None:
         if isinstance(test, tuple) and len(test) == 3 and data.row_labels is not None:
             test = _labelled(*test)
-        held = observe(test, "test")
+        held = observe(test, "test", like=data._column_names)
         values = loss.decoded(loss.encoded(held, "test").values)
         user_cols = _align(held, data, 1)
         rows, cols = preprocessing.cells_to_solver(_align(held, data, 0), user_cols)
@@ -94,6 +96,10 @@ def _align(held: Observations, data: Observations, axis: int) -> Indices:
         )
     if own is not None and held.description:
         raise InputError("test has labels but data has none. Read both with read_entries.")
+    if own is not None and ColumnNames(*held._column_names).cols:
+        # The ids of a long frame are then positions.
+        indices = ids.whole_positions(own, MOST_INDICES if data._open else size, "test")[indices]
+        held = replace(held, _open=True)
     if data._open:
         return np.where(indices < size, indices, np.int32(ids.UNKNOWN))
     if not held._open and held.shape != data.shape:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bmglobal._errors import InputError
 from bmglobal._input import arrays, ids
-from bmglobal._input.observations import Observations, observe
+from bmglobal._input.observations import ColumnNames, Observations, observe
 from bmglobal._input.weights import weighted
 from bmglobal._types import Floats
 
@@ -16,7 +16,7 @@ _CURE = "Give rows with the model's columns, and NaN for missing."
 
 
 def observe_rows(
-    data: Any, weights: Any, width: int, columns: ids.Lookup | None
+    data: Any, weights: Any, width: int, columns: ids.Lookup | None, like: tuple[Any, ...]
 ) -> tuple[Observations, Floats, bool]:
     """The entries, each cell once, their weights, and whether they came as a single row."""
     pandas, is_single = sys.modules.get("pandas"), False
@@ -31,14 +31,15 @@ def observe_rows(
     elif isinstance(data, list | np.ndarray):
         table = arrays.numbers(data, "new_rows", _CURE)
         data, is_single = np.atleast_2d(table), table.ndim == 1
-    found = observe(data, "new_rows", may_be_empty=True)
+    found = observe(data, "new_rows", may_be_empty=True, like=like)
     found, w = weighted(found, 1.0 if weights is None else weights, "new_rows")
+    is_long = bool(ColumnNames(*found._column_names).cols)
     if found.col_labels is not None and columns is not None:
         cols = columns(ids.as_labels(list(found.col_labels)), "new_rows")
         if len(cols) and (cols == ids.UNKNOWN).all():
             raise InputError(f"new_rows has none of the model's columns. {_CURE}")
         cols = cols[found.cols]
-    elif found.col_labels is not None and (is_single or found.description):
+    elif found.col_labels is not None and (is_single or found.description or is_long):
         cols = ids.whole_positions(found.col_labels, width, "new_rows: columns")[found.cols]
     elif found.shape[1] == width or (found._open and found.shape[1] < width):
         cols = found.cols

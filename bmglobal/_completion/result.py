@@ -89,6 +89,7 @@ class CompletionResult(MatrixResult):
     # Row i has been seen at the columns _seen[_seen_starts[i]:_seen_starts[i + 1]].
     _seen_starts: Pointers | None = None
     _seen: Indices | None = None
+    _column_names: tuple[Any, ...] = ()  # a ColumnNames, by which other tables are matched
 
     _KIND = "completion"
 
@@ -193,7 +194,9 @@ class CompletionResult(MatrixResult):
             raise InputError(
                 "a saved model does not hold your own loss. Fold rows in before saving."
             )
-        new, w, is_single = observe_rows(new_rows, weights, self.shape[1], self._lookups[1])
+        new, w, is_single = observe_rows(
+            new_rows, weights, self.shape[1], self._lookups[1], self._column_names
+        )
         new = self._loss_function.encoded(new, "new_rows")
         m, n = new.shape[0], self.shape[1]
         require_memory(8 * m * n, f"predictions for {m:,} × {n:,} cells", "Fold in fewer at once.")

@@ -32,7 +32,7 @@ def positions(ids: Any, size: int | None, name: str) -> Indices:
     if array.dtype.kind not in "iuf":
         raise InputError(
             f"{name} must hold integer positions, not values like {array.flat[0]!s:.40}. "
-            "To use labels, pass a DataFrame or read a file with read_entries."
+            "To use labels, pass a data frame or read a file with read_entries."
         )
     limit = MOST_INDICES if size is None else size
     fractional = array.dtype.kind == "f" and (array != np.floor(array)).any()
@@ -109,13 +109,14 @@ def _aliases(label: Any) -> Iterator[Hashable]:
         yield label_matching.key(label, loose=True)
     # Model files before version 4 hold periods, spans of time and so on as text, in tuples too.
     if isinstance(label, tuple):
-        yield "texts", *map(_text, label)
-    yield _text(label)
+        yield "texts", *map(as_text, label)
+    yield as_text(label)
     if isinstance(label, datetime.timedelta):
         yield str(label)
 
 
-def _text(label: Any) -> str:
+def as_text(label: Any) -> str:
+    """A label as a file would hold it."""
     return plain(label if type(label) is str else label_matching.text(label))
 
 
@@ -126,7 +127,7 @@ def plain(text: str) -> str:
 
 def whole_positions(labels: Iterable[Any], size: int, name: str) -> Indices:
     """Positions that may have come as text, for a model that has no labels."""
-    texts = [_text(label) for label in labels]
+    texts = [as_text(label) for label in labels]
     for text in texts:
         if not (text.isdecimal() and len(text) < 12 and int(text) < size):
             raise InputError(

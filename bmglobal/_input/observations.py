@@ -1,9 +1,10 @@
 """Every kind of input to completion, brought to one form: a list of checked entries."""
 
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -14,10 +15,22 @@ from bmglobal._input.pickling import PickledByFields
 from bmglobal._limits import LARGEST_VALUE, MOST_INDICES
 from bmglobal._types import Floats, Indices
 
+_CATEGORIES = re.compile("categor|dictionary|enum", re.IGNORECASE)  # in the name of a type
 _KINDS = (
-    "Pass a SciPy sparse matrix, a 2-D array or DataFrame with NaN for missing, a tuple "
+    "Pass a SciPy sparse matrix, a 2-D array with NaN for missing, a data frame, a tuple "
     "(rows, cols, values), or what read_entries(path) returns."
 )
+
+
+class ColumnNames(NamedTuple):
+    """The names of the columns of a table that held the row ids, the column ids and the values.
+
+    They are stored as a plain tuple, since a pickle may name no private class.
+    """
+
+    rows: tuple[str, ...] = ()
+    cols: tuple[str, ...] = ()
+    value: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +77,9 @@ class Observations(PickledByFields):
         default=None, repr=False, metadata={"pickled": False}
     )
     _open: bool = field(default=False, repr=False)  # whether the shape is only the largest indices
-    # How a file was laid out, so that it can be written back.
-    _sheet: Any = field(default=None, repr=False, metadata={"pickled": False})
+    _column_names: tuple[Any, ...] = field(default=(), repr=False)  # a ColumnNames
+    # The table and its columns' roles, so that it can be written back.
+    _reading: Any = field(default=None, repr=False, metadata={"pickled": False})
 
     def _cell(self, entry: int) -> str:
         """An entry's cell, in the user's own ids."""
@@ -78,18 +92,39 @@ class Observations(PickledByFields):
         return f" ({self._source(entry)})" if self._source else ""
 
 
-def observe(data: Any, name: str, may_be_empty: bool = False) -> Observations:
-    """Check ``data``, which messages call ``name``. Its arrays may be shared but never change."""
-    pandas = sys.modules.get("pandas")
+def is_frame(data: Any) -> bool:
+    """Whether it is a data frame of pandas, polars or Arrow. None of them is imported to tell."""
+    kinds = (
+        ("pandas", "DataFrame"),
+        ("polars", "DataFrame"),
+        ("polars", "LazyFrame"),
+        ("pyarrow", "Table"),
+        ("pyarrow", "RecordBatch"),
+    )
+    return any(
+        isinstance(data, getattr(sys.modules.get(module), kind, ())) for module, kind in kinds
+    )
+
+
+def observe(
+    data: Any, name: str, may_be_empty: bool = False, like: Sequence[Any] | None = None
+) -> Observations:
+    """Check ``data``, which messages call ``name``. Its arrays may be shared but never change.
+
+    For data that goes with other data or with a model, ``like`` has the other's column names.
+    """
     if isinstance(data, Observations):
         found = data
     elif scipy.sparse.issparse(data):
         found = Observations(*arrays.stored_entries(data, name, _KINDS))
+    elif is_frame(data) or _has_labels(data):
+        # This loads pandas and pyarrow, which a program that has only arrays should not wait for.
+        from bmglobal._input.tables import frames
+
+        names = None if like is None else ColumnNames(*like)
+        found = frames.observe_frame(data, name, names)
     elif isinstance(data, tuple):
         found = _from_triple(data, name)
-    elif pandas is not None and isinstance(data, pandas.DataFrame):
-        table, *labels = arrays.frame_table(data, name)
-        found = _from_array(table, name, *labels)
     else:
         found = _from_array(data, name)
     # The arrays of an Observations are the user's to change, so they too are checked.
@@ -127,17 +162,33 @@ def _check_values(found: Observations, name: str) -> None:
         raise InputError(f"{name} has the value {values[entry]} at {place}. {cure}")
 
 
+def _has_labels(data: Any) -> bool:
+    """Whether it is three vectors whose ids cannot be positions: text, dates or categories."""
+    if not (isinstance(data, tuple) and len(data) == 3):
+        return False
+    if any(
+        _CATEGORIES.match(str(getattr(own, "dtype", getattr(own, "type", "")))) for own in data[:2]
+    ):
+        return True
+    try:
+        firsts = [np.asarray(own[:100]) for own in data[:2]]
+        return any(
+            np.asarray(own.tolist()).dtype.kind in "OSU" or own.dtype.kind in "mM" for own in firsts
+        )
+    except (IndexError, KeyError, TypeError, ValueError):
+        return False
+
+
 def _from_triple(data: tuple[Any, ...], name: str) -> Observations:
     rows, cols, values = arrays.triple(data, name, ("rows", "cols", "values"), _KINDS)
     shape = int(rows.max(initial=-1)) + 1, int(cols.max(initial=-1)) + 1
     return Observations(rows, cols, values, shape, _source="entry {}".format, _open=True)
 
 
-def _from_array(data: Any, name: str, *labels: ids.Labels) -> Observations:
+def _from_array(data: Any, name: str) -> Observations:
     table = arrays.numbers(data, name, _KINDS)
     if table.ndim != 2:
         raise InputError(f"{name} has the shape {table.shape}, and is no matrix. {_KINDS}")
     seen = ~np.isnan(table)
     rows, cols = (indices.astype(np.int32) for indices in np.nonzero(seen))
-    row_labels, col_labels = labels or (None, None)
-    return Observations(rows, cols, table[seen], table.shape, row_labels, col_labels)
+    return Observations(rows, cols, table[seen], table.shape)

@@ -1,6 +1,5 @@
 """Weights that are laid out as the entries are."""
 
-import sys
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,7 @@ import scipy.sparse
 
 from bmglobal._errors import InputError
 from bmglobal._input import arrays, ids
-from bmglobal._input.observations import Observations, observe
+from bmglobal._input.observations import Observations, is_frame, observe
 from bmglobal._limits import LARGEST_WEIGHT
 from bmglobal._types import Floats, Indices
 
@@ -41,12 +40,12 @@ def weighted(data: Observations, weights: Any, name: str) -> tuple[Observations,
 
 
 def _aligned(data: Observations, weights: Any) -> Floats:
-    pandas = sys.modules.get("pandas")
     is_listed = isinstance(weights, tuple) and len(weights) == 3 and np.ndim(weights[0]) == 1
     if not (
         is_listed
         or scipy.sparse.issparse(weights)
-        or isinstance(weights, (Observations, pandas.DataFrame) if pandas else Observations)
+        or isinstance(weights, Observations)
+        or is_frame(weights)
     ):
         table = arrays.numbers(weights, "weights", _LAYOUT)
         if table.shape == data.shape or (table.ndim == 1 and (1, len(table)) == data.shape):
@@ -57,7 +56,7 @@ def _aligned(data: Observations, weights: Any) -> Floats:
             f"weights has the shape {table.shape}, for {len(data.values):,} entries of a matrix of "
             f"shape {data.shape}. {_LAYOUT}"
         )
-    given = observe(weights, "weights")
+    given = observe(weights, "weights", like=data._column_names[:2])
     cells = [data.rows, data.cols]
     axes = (data.row_labels, given.row_labels), (data.col_labels, given.col_labels)
     for axis, (own, theirs) in enumerate(axes):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bmglobal._errors import InputError, warn
 from bmglobal._input import ids
@@ -16,7 +17,7 @@ from bmglobal._input.tables.roles import Roles, choose
 from bmglobal._input.tables.table import Table
 from bmglobal._input.tables.wide_roles import WideRoles
 from bmglobal._limits import require_memory
-from bmglobal._types import Floats, Indices
+from bmglobal._types import Floats, Mask
 
 _CELL_BYTES = 40  # that each cell of a wide table takes while its entries are listed
 
@@ -47,7 +48,7 @@ def ids_of(table: Table, places: Sequence[int]) -> CodedIds:
     return CodedIds.joined([table.columns[place].ids() for place in places])
 
 
-def require_ids(table: Table, is_faulty: "np.ndarray[tuple[int], np.dtype[np.bool_]]", needs: str) -> None:
+def require_ids(table: Table, is_faulty: Mask, needs: str) -> None:
     """Refuse the first line that lacks an id."""
     if is_faulty.any():
         raise InputError(
@@ -88,11 +89,11 @@ def long(
         cols.labels,
         "; ".join(notes),
         lines,
-        _column_names=roles.names(table),
+        _column_names=tuple(roles.names(table)),
     )
 
 
-def _kept(numbers: "range | Indices", is_kept: "Mask") -> Indices:
+def _kept(numbers: NDArray[np.integer] | range, is_kept: Mask) -> NDArray[np.integer]:
     if isinstance(numbers, range):
         return np.arange(numbers.start, numbers.stop, dtype=np.int32)[is_kept]
     return numbers[is_kept]
@@ -129,7 +130,7 @@ def _wide(table: Table, roles: WideRoles) -> Observations:
         col_labels,
         _describe_wide(table, roles),
         lambda entry: lines(int(i[entry])),
-        _column_names=roles.names(table),
+        _column_names=tuple(roles.names(table)),
     )
 
 

@@ -20,13 +20,15 @@ from bmglobal._input.tables.table import LineNames, Table
 
 
 def observe_frame(frame: Any, name: str, like: ColumnNames | None) -> Observations:
-    """The entries of a frame that was passed straight to a solver."""
+    """The entries of a frame, or of three vectors, that were passed straight to a solver."""
+    if isinstance(frame, tuple):
+        return _observe_labelled(frame, name)
     found = entries.observations(frame_table(frame, name, Hints(like=like)))
     entries.warn_of_unfitted_numbers(found._reading)
     return replace(found, description="", _reading=None)
 
 
-def observe_labelled(data: Sequence[Any], name: str) -> Observations:
+def _observe_labelled(data: Sequence[Any], name: str) -> Observations:
     """The entries of three vectors: the rows' labels, the columns' labels, and the values."""
     values = arrays.numbers(data[2], f"{name}: values", "Give one number for each entry.")
     vectors = [_series(vector, name) for vector in data[:2]]
@@ -50,7 +52,9 @@ def _series(vector: Any, name: str) -> "pd.Series[Any]":
     if isinstance(vector, pa.Array | pa.ChunkedArray):
         return pandas_frame(pa.table({"": vector}))[""]
     if not isinstance(vector, pd.Series) and nw.dependencies.is_into_series(vector):
-        return pandas_frame(nw.from_native(vector, series_only=True).to_frame().to_arrow()).iloc[:, 0]
+        return pandas_frame(nw.from_native(vector, series_only=True).to_frame().to_arrow()).iloc[
+            :, 0
+        ]
     try:
         return pd.Series(vector)
     except (TypeError, ValueError):
@@ -58,10 +62,8 @@ def _series(vector: Any, name: str) -> "pd.Series[Any]":
 
 
 def frame_table(frame: Any, name: str, hints: Hints) -> Table:
-    """A frame that the user holds. A Series counts as a frame of one column."""
-    if isinstance(frame, pd.Series):
-        frame = frame.to_frame("value" if frame.name is None else frame.name)
-    elif isinstance(frame, pa.Table | pa.RecordBatch):
+    """A frame that the user holds."""
+    if isinstance(frame, pa.Table | pa.RecordBatch):
         frame = pandas_frame(frame)
     elif not isinstance(frame, pd.DataFrame):
         native = nw.from_native(frame)
@@ -90,5 +92,5 @@ def typed_table(frame: pd.DataFrame, name: str, hints: Hints, note: str) -> Tabl
 def pandas_frame(table: pa.Table) -> pd.DataFrame:
     """Integers stay integers beside nulls, since an id of 18 digits does not fit a float."""
     nullable = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
-    frame: pd.DataFrame = table.to_pandas(types_mapper=nullable.get)
+    frame: pd.DataFrame = table.to_pandas(types_mapper=nullable.get, use_threads=False)
     return frame

@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bmglobal._input import ids
 from bmglobal._types import Indices
@@ -16,6 +17,7 @@ from bmglobal._types import Indices
 BLANK = -1  # the code of a line that has no id
 JOINT = " / "  # stands between the parts of an id that comes from several columns
 
+_CHUNK = 1 << 15
 _INTEGER = re.compile(r"-?[0-9]{1,30}")
 _WHOLE_FLOAT = re.compile(r"-?[0-9]+\.0+|-?[0-9]\.[0-9]{15,}e\+[0-9]{2}")
 
@@ -44,6 +46,33 @@ class CodedIds:
         renumbered = np.array([*(place.get(text, BLANK) for text in tidy), BLANK], np.int32)
         respelled = sum(count > 1 for count in spellings.values())
         return cls(renumbered[codes], tuple(labels), respelled)
+
+    @classmethod
+    def of_integers(cls, numbers: NDArray[np.integer]) -> Self:
+        """From a file's ids that are all written as plain whole numbers."""
+        if numbers.min(initial=0) < 0 or (largest := numbers.max(initial=0)) > len(numbers):
+            places, distinct = pd.factorize(numbers, sort=True)
+            return cls(places.astype(np.int32), tuple(map(str, distinct.tolist())))
+        # NumPy would first widen all of the indices, which costs more than the work.
+        chunks = [slice(first, first + _CHUNK) for first in range(0, len(numbers), _CHUNK)]
+        is_present, codes = np.zeros(largest + 1, bool), np.empty(len(numbers), np.int32)
+        for chunk in chunks:
+            is_present[numbers[chunk]] = True
+        renumbered = np.cumsum(is_present, dtype=np.int32) - 1
+        for chunk in chunks:
+            renumbered.take(numbers[chunk], out=codes[chunk], mode="clip")
+        return cls(codes, tuple(map(str, np.flatnonzero(is_present).tolist())))
+
+    @classmethod
+    def end_to_end(cls, parts: Sequence[Self]) -> Self:
+        """The lines of several columns, one after another, with one set of labels as text."""
+        starts = np.cumsum([0, *(len(part.labels) for part in parts)])
+        codes = [
+            np.where(part.codes == BLANK, BLANK, part.codes + start)
+            for part, start in zip(parts, starts, strict=False)
+        ]
+        texts = [ids.as_text(label) for part in parts for label in part.labels]
+        return replace(cls.of_texts(np.concatenate(codes), texts), respelled=0)
 
     @classmethod
     def of_series(cls, series: "pd.Series[Any]") -> Self:

@@ -58,7 +58,9 @@ def places_by_name(table: Table, names: Sequence[str]) -> tuple[int, ...] | None
     for name in names:
         if not name or vocabulary.simplified(name) not in simple:
             return None
-        found.append(exact.index(name) if name in exact else simple.index(vocabulary.simplified(name)))
+        found.append(
+            exact.index(name) if name in exact else simple.index(vocabulary.simplified(name))
+        )
     return tuple(found) or None
 
 
@@ -117,7 +119,9 @@ def measurements(profiles: Sequence[Profile], key: Key) -> list[Profile]:
 
 def _is_incidental(profile: Profile, key: Key) -> bool:
     """Whether a column describes an id or qualifies the value, instead of being a value."""
-    if profile.meaning is Meaning.REMARK or (profile.looks_like_ids and profile.meaning is not Meaning.NONE):
+    if profile.meaning is Meaning.REMARK or (
+        profile.looks_like_ids and profile.meaning is not Meaning.NONE
+    ):
         return True
     if key.is_user_and_item and (profile.holds_years or profile.name.lower() == "weight"):
         return True

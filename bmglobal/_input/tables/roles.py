@@ -80,7 +80,11 @@ def _by_order(profiles: Sequence[Profile], wide: WideRoles) -> LongRoles | None:
     if not candidates or (table.has_header and not rows_repeat):
         return None
     if len(wide.values) < 2:
-        return _long_or_stop(profiles, keys, None) if key.looks_like_ids or not table.is_frame else None
+        return (
+            _long_or_stop(profiles, keys, None)
+            if key.looks_like_ids or not table.is_frame
+            else None
+        )
 
     holed = sum(profile.has_holes and not profile.is_empty for profile in profiles)
     is_named = candidates[0].meaning is Meaning.VALUE and len(profiles) <= _WIDEST_BY_CUSTOM
@@ -106,7 +110,9 @@ def _by_order(profiles: Sequence[Profile], wide: WideRoles) -> LongRoles | None:
     return _long_or_stop(profiles, keys, wide) if both_repeat and not holed else None
 
 
-def _long_or_stop(profiles: Sequence[Profile], keys: list[Key], wide: WideRoles | None) -> LongRoles:
+def _long_or_stop(
+    profiles: Sequence[Profile], keys: list[Key], wide: WideRoles | None
+) -> LongRoles:
     table = profiles[0].table
     if not keys:
         raise InputError(
@@ -120,7 +126,13 @@ def _long_or_stop(profiles: Sequence[Profile], keys: list[Key], wide: WideRoles 
     rivals = [own for own in long_roles.measurements(profiles, keys[0]) if own.place != first.value]
     if len(readings) == 1:
         if len(rivals) > 1 and profiles[first.value].meaning is Meaning.VALUE:
-            rivals = value_candidates([*keys[0].columns, *rivals], keys[0]) if table.hints.value is None and table.hints.like is None and not keys[0].is_user_and_item else []
+            rivals = (
+                value_candidates([*keys[0].columns, *rivals], keys[0])
+                if table.hints.value is None
+                and table.hints.like is None
+                and not keys[0].is_user_and_item
+                else []
+            )
             if len(rivals) > 1:
                 _warn_of_rival(table, first, rivals[0], "its name")
         return first

@@ -61,7 +61,9 @@ def period_columns(profiles: Sequence[Profile]) -> list[Profile]:
     filled = sum(own.is_numeric for own in periods)
     # In a run such as 1, 2 … 3000, the names that look like years are ids like the rest.
     is_numbered = sum(own.name.isdecimal() for own in profiles if own not in dated) > 1
-    return periods if len(periods) > 1 and filled >= max(1, 2 * others - 2) and not is_numbered else []
+    return (
+        periods if len(periods) > 1 and filled >= max(1, 2 * others - 2) and not is_numbered else []
+    )
 
 
 def _value_columns(profiles: Sequence[Profile]) -> list[Profile]:

@@ -1,66 +1,112 @@
 """The cells that ``bmglobal predict`` is asked for."""
 
-import io
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bmglobal._errors import InputError
 from bmglobal._input import ids
-from bmglobal._io.read import long, source, workbook
-from bmglobal._io.read.columns import Columns, find
-from bmglobal._io.read.text import SEPARATORS, Table, as_utf8, is_number, split
-from bmglobal._types import Floats, Indices
+from bmglobal._input.tables import long_roles, vocabulary
+from bmglobal._input.tables.entries import ids_of, require_ids
+from bmglobal._input.tables.hints import Hints
+from bmglobal._input.tables.keys import Key
+from bmglobal._input.tables.labels import BLANK, CodedIds
+from bmglobal._input.tables.numbers import is_number
+from bmglobal._input.tables.profiles import Profile, places
+from bmglobal._input.tables.table import Table
+from bmglobal._input.tables.vocabulary import Meaning
+from bmglobal._io.read.tables import open_table
+from bmglobal._types import Floats
 
-Ids = tuple[Indices, tuple[str, ...]]
-
-
-def read(
-    name: str, columns: str | None, known: tuple[ids.Lookup | None, ...]
-) -> tuple[Ids, Ids, Floats | None]:
-    """Each line's row and column, as places among labels, and its true value if there are any.
-
-    Of two columns, the first line is a header if neither of its ids is ``known``.
-    """
-    content = source.content(name)
-    if workbook.recognises(content):
-        content = workbook.as_text(name, content, None)[0]
-    content, encoding = as_utf8(name, content)
-    table = _two_columns(name, content, encoding, known) or Table.of(name, content, encoding)
-    if columns is not None:
-        chosen = find(
-            name, table.header, table.width, columns, (2, 3), "a row, a column, and any value"
-        )
-    else:
-        chosen = [0, 1] if table.width == 2 else long.guess_columns(table)
-    parsed = Columns.parse(table, chosen)
-    (rows, row_labels), (cols, col_labels) = parsed.ids(0), parsed.ids(1)
-    kept = ~parsed.blank(rows, cols, "a cell needs a row id and a column id")
-    values = parsed.values[0][kept] if parsed.values else None
-    return (rows[kept], row_labels), (cols[kept], col_labels), values
+Lookups = tuple[ids.Lookup | None, ...]  # for the model's rows and columns, if it has labels
 
 
-def _two_columns(
-    name: str, content: bytes, encoding: str, known: tuple[ids.Lookup | None, ...]
-) -> Table | None:
-    raw = io.BytesIO(content).readlines(1 << 16)
-    for separator in SEPARATORS:
-        records = [split(line.decode().rstrip("\n"), separator) for line in raw]
-        widths = [len(record) for record in records if len(record) > 1]
-        if 2 * len(widths) >= sum(map(any, records)) > 0:
-            break
-    else:
+@dataclass(frozen=True)
+class WantedCells:
+    """Each line's row and column, and its true value if the file has any."""
+
+    rows: CodedIds
+    cols: CodedIds
+    values: Floats | None
+
+
+def read(name: str, hints: Hints, known: Lookups) -> WantedCells:
+    """``hints.like`` has the names of the columns that the model was fitted with."""
+    table = open_table(name, hints)
+    if not table.has_header and _begins_with_names(table, known):
+        table = open_table(name, replace(hints, header=True))
+    if len(table.columns) < 2 or len(table) == 0:
         raise InputError(
             f"{name} has no lines of a row id and a column id, as in '12,7'. Give some."
         )
-    if np.median(widths) > 2:
-        return None
-    first = next(at for at, record in enumerate(records) if len(record) > 1)
-    top = records[first]
-    unknown = [
-        not is_number(text) and (own is None or own(ids.as_labels(text), name) == ids.UNKNOWN)
-        for text, own in zip(top, known, strict=False)
-    ]
-    header = top if all(unknown) and len(widths) > 1 else None
-    skipped = first + bool(header)
-    start = sum(map(len, raw[:skipped]))
-    return Table(name, content, start, separator, 2, skipped, header, encoding)
+    if hints.columns is None:
+        rows, cols, *value = _guess_columns(table, known)
+    else:
+        rows, cols, *value = long_roles.given_columns(
+            table, (2, 3), "a row, a column, and any value"
+        )
+    row_ids, col_ids = ids_of(table, rows), ids_of(table, cols)
+    is_faulty = (row_ids.codes == BLANK) | (col_ids.codes == BLANK)
+    require_ids(table, is_faulty, "a cell needs a row id and a column id")
+    return WantedCells(row_ids, col_ids, table.values(value[0][0]) if value else None)
+
+
+def _begins_with_names(table: Table, known: Lookups) -> bool:
+    """Over columns of text, only the model can tell a header from a line of ids."""
+    if len(table) < 2:
+        return False
+    cells = [column.text(0) for column in table.columns]
+    lookups = [own for own in known if own is not None]
+    is_new = all((own(ids.as_labels(cells), table.source) == ids.UNKNOWN).all() for own in lookups)
+    return is_new and not any(map(is_number, cells))
+
+
+def _guess_columns(table: Table, known: Lookups) -> list[tuple[int, ...]]:
+    """By the model's names, or else by the header's own words and the order of the columns."""
+    profiles = [Profile(table, place) for place in range(len(table.columns))]
+    key = long_roles.key_by_name(profiles)
+    if key is not None:
+        rows, cols = places(key.first), places(key.second)
+    else:
+        key = _first_ids(profiles)
+        rows, cols = long_roles.axes(key)
+        _check_order(table, rows, cols, known)
+    values = [own for own in long_roles.value_candidates(profiles, key) if not own.is_empty]
+    is_clear = len(values) == 1 or (values and not table.has_header)
+    return [rows, cols, (values[0].place,)] if is_clear else [rows, cols]
+
+
+def _first_ids(profiles: list[Profile]) -> Key:
+    table = profiles[0].table
+    like = table.hints.like
+    names = {vocabulary.simplified(name) for name in (like.rows + like.cols if like else ())} - {""}
+
+    def rank(profile: Profile) -> int:
+        if vocabulary.simplified(profile.name) in names:
+            return 0
+        if profile.meaning in (Meaning.USER, Meaning.ITEM):
+            return 1
+        is_counter = profile.meaning is Meaning.COUNTER or profile.name.lower() == "id"
+        return 3 if is_counter or profile.meaning in (Meaning.VALUE, Meaning.TIME) else 2
+
+    first, second = sorted(sorted(profiles, key=rank)[:2], key=lambda profile: profile.place)
+    return Key((first,), (second,))
+
+
+def _check_order(
+    table: Table, rows: tuple[int, ...], cols: tuple[int, ...], known: Lookups
+) -> None:
+    """Stop if the model would know far more of the ids with the two columns exchanged."""
+    labels = [ids.as_labels(list(ids_of(table, own).labels)) for own in (rows, cols)]
+
+    def share_known(order: list[int]) -> float:
+        found = [own(labels[at], table.source) for own, at in zip(known, order, strict=True) if own]
+        return float(np.prod([np.mean(own != ids.UNKNOWN) for own in found if len(own)]))
+
+    if share_known([1, 0]) > 2 * share_known([0, 1]):
+        references = [table.reference(*own) for own in (rows, cols)]
+        raise InputError(
+            f"{table.source}: the ids in column {table.title(rows[0])} are more like the model's "
+            f"columns than its rows. If so, pass {table.advice(columns=references[::-1])}. If "
+            f"not, pass {table.advice(columns=references)}."
+        )

@@ -7,7 +7,9 @@ from bmglobal._core.model_file import PathLike
 from bmglobal._errors import InputError
 from bmglobal._input import keywords
 from bmglobal._input.distances import Distances, listed, selected
+from bmglobal._input.tables.hints import Hints
 from bmglobal._io.read import source
+from bmglobal._io.read.encoding import as_utf8
 
 LAYOUTS = ("pairs", "table")
 
@@ -61,16 +63,28 @@ def read_distances(
     ('a', 'b', 'c')
     """
     # These load pandas and scipy.io, which a program that reads no file should not wait for.
-    from bmglobal._io.read import market, nmr, pairs, square, structure, text, workbook
+    from bmglobal._io.read import (
+        market,
+        nmr,
+        pairs,
+        square,
+        structure,
+        tables,
+        typed_files,
+        workbook,
+    )
 
     name, seed = source.name_of(path), keywords.seed(random_state)
-    source.check_missing(missing)
+    if missing is not None and not isinstance(missing, int | float):
+        raise InputError(f"missing is {missing!r}. Give the number that marks a missing value.")
     if layout is not None and keywords.choice(layout, "layout", LAYOUTS) == "table" and columns:
         raise InputError("--columns is for a list of pairs. Leave it out, or leave --layout out.")
-    content = source.content(name)
+    file, hints = source.load(name), Hints(columns=columns)
+    content = file.content
     if workbook.recognises(content):
-        content = workbook.as_text(name, content, None)[0]
-    content, encoding = text.as_utf8(name, content)
+        content = workbook.read_sheet(name, content, None).text
+    is_typed = typed_files.format_of(content) is not None
+    content, encoding = (b"", "") if is_typed else as_utf8(name, content)
     is_market, is_structure = market.recognises(content), structure.recognises(name, content)
     if (is_market or is_structure) and (layout or columns):
         raise InputError(f"{name} says how it is laid out. Leave --layout and --columns out.")
@@ -80,9 +94,9 @@ def read_distances(
         found = market.read_distances(name, content)
     else:
         table = None
-        if layout != "pairs" and columns is None:
+        if layout != "pairs" and columns is None and not is_typed:
             table = square.read(name, content, encoding, missing, insist=layout == "table")
-        found = table or pairs.read(text.Table.of(name, content, encoding), columns, missing)
+        found = table or pairs.read(tables.table_of(name, file, hints), missing)
     if missing is not None and (marked := found.d == missing).any():
         description = f"{found.description}; values marked missing: {marked.sum():,}"
         found = replace(selected(found, ~marked), description=description)

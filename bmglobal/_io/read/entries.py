@@ -1,81 +1,81 @@
-"""``bmglobal.read_entries``: observed entries from a file."""
+"""``bmglobal.read_entries``: observed entries from a file or a data frame."""
 
+import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
-from bmglobal._core.model_file import PathLike
-from bmglobal._errors import InputError
-from bmglobal._input import keywords
-from bmglobal._input.observations import Observations
+from bmglobal._input.observations import Observations, is_frame
+from bmglobal._input.tables.hints import Hints
 from bmglobal._io.read import repeats as repeated
 from bmglobal._io.read import source
 
-LAYOUTS = ("long", "wide")
 _LINE_BYTES = 64  # that a solve takes for each row and column, at the least
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What the user has said of a file. None leaves it to be guessed."""
-
-    layout: str | None
-    columns: Sequence[str | int] | None
-    header: bool | None
-    index: bool | None
-    variable: str | None
-    missing: float | str | None
-    repeats: str | None
+_TABLE_FLAGS = "layout", "columns", "value", "header", "index", "decimal"
 
 
 def read_entries(
-    path: PathLike,
+    path: Any,
     *,
     layout: str | None = None,
-    columns: Sequence[str | int] | None = None,
+    columns: Sequence[Any] | None = None,
+    value: str | int | None = None,
     header: bool | None = None,
     index: bool | None = None,
     variable: str | None = None,
-    missing: float | str | None = None,
+    missing: float | str | Sequence[float | str] | None = None,
     repeats: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Observations:
-    """Read the observed entries of a matrix from a file, for `complete`.
+    """Read the observed entries of a matrix from a file or a data frame, for `complete`.
 
-    The file may be a text table, an .xlsx workbook, or a Matrix Market, .npy, .npz or .mat file.
-    Its layout is guessed, and each keyword overrides one guess. A table's ids become labels, kept
-    as text. In a file with no labels, the ids are positions counted from 0. The manual's page on
-    file formats has the details.
+    The role of each column of a table is worked out from its cells and its name. If two readings
+    fit, the error shows both, with the arguments for each. A table's ids become labels, and those
+    of a text file are kept as text. In a file with no labels, the ids are positions counted from
+    0. The manual's page on file formats has the details.
 
     Parameters
     ----------
-    path : str or path-like
-        The file. Text may be compressed with gzip, or be alone in a zip.
+    path : str, path-like or data frame
+        A text table, an .xlsx workbook, a Parquet file or folder, or a Feather, Stata, JSON lines,
+        Matrix Market, .npy, .npz or .mat file. It may be compressed, or be in a zip. A frame of
+        pandas, polars or Arrow may stand in its place.
     layout : {"long", "wide"}, optional
         A long table has a line of row id, column id and value for each entry. A wide one has a
         line for each row of the matrix.
     columns : sequence of str or int, optional
-        Which columns to read, by header name or counted from 1. For a long table they are the row
-        ids, the column ids and the values. With ``layout="wide"`` they are the matrix's columns.
+        Which columns to read, by name or counted from 1. For a long table they are the row ids,
+        the column ids and the values, and ``"country+sex"`` makes one id of two columns. With
+        ``layout="wide"`` they are the matrix's columns.
+    value : str or int, optional
+        The column that holds the values of a long table, whose ids are then worked out.
     header : bool, optional
         Whether the first line of a wide table names the columns.
     index : bool, optional
         Whether the first column of a wide table names the rows.
     variable : str, optional
         The name of the matrix in a .mat or .npz file, by default ``M`` or the only matrix there.
-        For a workbook, the name of the sheet.
-    missing : float or str, optional
-        A value that means "not observed", such as 0, 99 or "..".
+        For a workbook it is the name of the sheet, and for a zip that of the file in it.
+    missing : float, str or list of them, optional
+        Values that mean "not observed", such as 0, -999 or "refused".
     repeats : {"mean", "first", "last", "sum"}, optional
         How to merge several values for one cell. By default they must agree.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, for numbers such as 1,234 that the other cells leave in doubt.
+    encoding : str, optional
+        The encoding of a text file that is not in UTF-8, UTF-16 or Windows-1252.
 
     Returns
     -------
     Observations
-        The entries and their labels, with a ``description`` of how the file was understood.
+        The entries and their labels, with a ``description`` of how the table was understood.
 
     Raises
     ------
     InputError
-        If the file cannot be understood. A fault in a text file is named by its line.
+        If the table cannot be understood, or can be read in two ways. A fault in a text file is
+        named by its line.
 
     Examples
     --------
@@ -86,74 +86,72 @@ def read_entries(
     >>> entries.shape, entries.col_labels
     ((2, 2), ('Heat', 'Up'))
     """
-    return read(path, Hints(layout, columns, header, index, variable, missing, repeats), ("M",))
+    hints = Hints(
+        layout=layout,
+        columns=columns,
+        value=value,
+        header=header,
+        index=index,
+        variable=variable,
+        missing=missing,
+        repeats=repeats,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    return read(path, hints, ("M",))
 
 
-def read(path: PathLike, hints: Hints, usual_variables: tuple[str, ...]) -> Observations:
-    """`read_entries`, with the names to look for in a file when no variable is given."""
-    if not isinstance(hints.missing, str):
-        source.check_missing(hints.missing)
-    for value, name, choices in (
-        (hints.layout, "layout", LAYOUTS),
-        (hints.repeats, "repeats", repeated.RULES),
-    ):
-        if value is not None:
-            keywords.choice(value, name, choices)
-    found = _read(source.name_of(path), hints, usual_variables)
+def read(
+    path: Any, hints: Hints, usual_variables: tuple[str, ...], keep_table: bool = False
+) -> Observations:
+    """`read_entries`, with the names to look for in a file when no variable is given.
+
+    With ``keep_table`` the entries hold on to the table, so that it can be written back.
+    """
+    found = _from_frame(path, hints) if is_frame(path) else None
+    found = found or _from_file(source.name_of(path), hints, usual_variables, keep_table)
+    found = found if keep_table else replace(found, _reading=None)
     return repeated.merged(found, hints.repeats) if hints.repeats else found
 
 
-def _read(name: str, hints: Hints, usual: tuple[str, ...]) -> Observations:
+def _from_frame(frame: Any, hints: Hints) -> Observations:
+    from bmglobal._input.tables import entries, frames
+
+    hints.refuse("the table", "a data frame", "header", "variable", "encoding")
+    return entries.observations(frames.frame_table(frame, "the frame", hints))
+
+
+def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool) -> Observations:
     # These load pandas and scipy.io, which a program that reads no file should not wait for.
-    from bmglobal._io.read import market, matlab, matrices, netflix, numpy_files, text, workbook
+    from bmglobal._input.tables.entries import observations
+    from bmglobal._io.read import large, market, matlab, matrices, netflix, numpy_files, tables
+    from bmglobal._io.read.encoding import as_utf8
 
+    if os.path.isdir(name):
+        return observations(tables.open_table(name, hints))
     if matlab.recognises(source.opening(name)) or name.lower().endswith(".mat"):
-        _refuse(name, hints, "a .mat file", "layout", "columns", "header", "index")
-        return matrices.observed(name, *matlab.read(name, hints.variable, usual), hints.missing)
-    content = source.content(name)
-    if workbook.recognises(content):
-        content, sheet = workbook.as_text(name, content, hints.variable)
-        found = _table(name, content, "UTF-8", hints, "\t")
-        description = found.description.replace(" separated by tabs", "").removeprefix("fields")
-        return replace(found, description=f"sheet {sheet!r}, {description.lstrip(',; ')}")
-    if numpy_files.recognises(content):
-        _refuse(name, hints, "a NumPy file", "layout", "columns", "header", "index")
-        return matrices.observed(
-            name, *numpy_files.read(name, content, hints.variable, usual), hints.missing
-        )
-    _refuse(name, hints, "a text file", "variable")
-    content, encoding = text.as_utf8(name, content)
-    if market.recognises(content):
-        _refuse(name, hints, "a Matrix Market file", "layout", "columns", "header", "index")
-        return matrices.observed(name, *market.read(name, content, _LINE_BYTES), hints.missing)
-    if netflix.recognises(content) and not (hints.layout or hints.columns):
-        return netflix.read(name, content)
-    return _table(name, content, encoding, hints, None)
+        hints.refuse(name, "a .mat file", *_TABLE_FLAGS)
+        return matrices.observed(name, *matlab.read(name, hints.variable, usual), hints)
+    if not keep_table and (found := large.read_file(name, hints)):
+        return found
+    file = source.load(name, hints.variable)
+    if numpy_files.recognises(file.content):
+        hints.refuse(name, "a NumPy file", *_TABLE_FLAGS)
+        matrix, notes = numpy_files.read(name, file.content, hints.variable, usual)
+        return matrices.observed(name, matrix, notes, hints)
+    top = _first_text(file.content)
+    if market.recognises(top):
+        hints.refuse(name, "a Matrix Market file", "variable", *_TABLE_FLAGS)
+        content = as_utf8(name, file.content)[0]
+        return matrices.observed(name, *market.read(name, content, _LINE_BYTES), hints)
+    if netflix.recognises(top) and not (hints.layout or hints.columns):
+        return netflix.read(name, as_utf8(name, file.content)[0])
+    if not keep_table and (found := large.read_unpacked(name, file, hints)):
+        return found
+    return observations(tables.table_of(name, file, hints))
 
 
-def _table(
-    name: str, content: bytes, encoding: str, hints: Hints, separator: str | None
-) -> Observations:
-    from bmglobal._io.read import grid, layouts, long, text, wide
-
-    layout = hints.layout or ("long" if hints.columns else None)
-    if layout is None and (hints.header is not None or hints.index is not None):
-        layout = "wide"
-    if layout != "long":
-        separator = separator or grid.separator_of(content)
-        if layout or layouts.is_wide(name, content, separator, hints.missing):
-            said = wide.WideHints(hints.header, hints.index, hints.columns, hints.missing)
-            found = wide.read(name, content, separator, said)
-            return replace(
-                found, description=found.description + f", {encoding}" * (encoding != "UTF-8")
-            )
-    _refuse(name, hints, "a long table", "header", "index")
-    return long.read(text.Table.of(name, content, encoding), hints.columns, hints.missing)
-
-
-def _refuse(name: str, hints: Hints, kind: str, *flags: str) -> None:
-    for flag in flags:
-        if getattr(hints, flag) is not None:
-            raise InputError(
-                f"{name} is {kind}, which has no {flag} to choose. Leave --{flag} out."
-            )
+def _first_text(content: bytes) -> bytes:
+    """The ASCII letters at the top of a file in any encoding, by which its format is known."""
+    letters = content[:4096].decode("ascii", "ignore").replace("\0", "")
+    return "\n".join(filter(None, letters.splitlines())).encode()

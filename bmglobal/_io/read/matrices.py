@@ -9,25 +9,28 @@ import scipy.sparse
 
 from bmglobal._errors import InputError
 from bmglobal._input.observations import Observations, observe
+from bmglobal._input.tables.hints import Hints
 
 
-def observed(name: str, matrix: Any, notes: str, missing: float | str | None) -> Observations:
+def observed(name: str, matrix: Any, notes: str, hints: Hints) -> Observations:
     """The stored entries of a sparse matrix, or those of a full one that are not NaN."""
-    if isinstance(missing, str):
-        raise InputError(f"{name} holds only numbers, and no {missing!r}. Give --missing a number.")
+    if words := hints.missing_words:
+        raise InputError(
+            f"{name} holds only numbers, and no {words[0]!r}. Give --missing a number."
+        )
     sparse, source = scipy.sparse.issparse(matrix), f"{name} ({notes})"
     found = observe(matrix, source)
-    if missing is None and not sparse and np.count_nonzero(matrix) < len(found.values) / 2:
+    if hints.missing is None and not sparse and np.count_nonzero(matrix) < len(found.values) / 2:
         raise InputError(
             f"{source} is mostly zeros, which may or may not be observations. "
-            "Pass --missing 0 if they are missing, or --missing nan if they are observed."
+            "Pass `--missing 0` if they are missing, or `--missing nan` if they are observed."
         )
-    if missing is not None and not math.isnan(missing):
-        kept = found.values != missing
+    if marks := [mark for mark in hints.missing_numbers if not math.isnan(mark)]:
+        kept = ~np.isin(found.values, marks)
         found = replace(
             found, rows=found.rows[kept], cols=found.cols[kept], values=found.values[kept]
         )
-        notes += f", with {missing:g} as missing"
+        notes += f", with {' and '.join(f'{mark:g}' for mark in marks)} as missing"
     return replace(found, description=notes)
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from bmglobal._errors import InputError
 from bmglobal._input.observations import Observations
-from bmglobal._io.read.columns import Lines, whole_ids
+from bmglobal._input.tables.labels import CodedIds
+from bmglobal._input.tables.table import LineNames
 
 _OPENING = re.compile(rb"\s*\d+: *\n\d+,\d")
 _FAULTY = re.compile(rb"^(?! *$|\d{1,15}: *$|\d{1,15},\d+(\.\d+)? *(,.*)?$).*", re.MULTILINE)
@@ -44,15 +45,15 @@ def read(name: str, content: bytes) -> Observations:
         ) from None
     is_film = values == _FILM
     lines = np.flatnonzero(~is_film & ~np.isnan(values))
-    films, col_labels = whole_ids(ids[is_film].astype(np.int64))
-    rows, row_labels = whole_ids(ids[lines].astype(np.int64))
+    films = CodedIds.of_integers(ids[is_film].astype(np.int64))
+    users = CodedIds.of_integers(ids[lines].astype(np.int64))
     return Observations(
-        rows,
-        films[np.cumsum(is_film, dtype=np.int32)[lines] - 1],
+        users.codes,
+        films.codes[np.cumsum(is_film, dtype=np.int32)[lines] - 1],
         values[lines],
-        (len(row_labels), len(col_labels)),
-        row_labels,
-        col_labels,
+        (len(users.labels), len(films.labels)),
+        users.labels,
+        films.labels,
         "the Netflix Prize's blocks, with users as rows",
-        Lines(name, (lines + 1).astype(np.uint32)),
+        LineNames(name, (lines + 1).astype(np.uint32)),
     )

@@ -1,15 +1,16 @@
 """A list of pairs: a line for each, with two ids and a distance or two bounds."""
 
-import itertools
 import re
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bmglobal._errors import InputError
 from bmglobal._input.distances import Atom, Distances
-from bmglobal._io.read.columns import Columns, candidates, find
-from bmglobal._io.read.text import SAMPLE, Table, is_number
+from bmglobal._input.tables.entries import require_ids
+from bmglobal._input.tables.labels import BLANK, CodedIds
+from bmglobal._input.tables.long_roles import given_columns
+from bmglobal._input.tables.table import Table
 from bmglobal._types import Floats, Indices
 
 _DISTANCE_NAMES = {"d", "dist", "distance", "distances", "dissimilarity", "length", "value"}
@@ -21,86 +22,90 @@ _CURE = "Name the columns: --columns ID,ID,DISTANCE or --columns ID,ID,LOWER,UPP
 _NMR_WIDTH = 8  # two ids, two bounds, the two atoms' names and their residues'
 
 
-def read(table: Table, columns: Sequence[str | int] | None, missing: float | None) -> Distances:
+def read(table: Table, missing: float | None) -> Distances:
     """Ids are labels, whether they count from 0, from 1, or are names."""
     wanted = "different ones: two of ids, then a distance or two bounds"
-    chosen = (
-        _guess_columns(table)
-        if columns is None
-        else find(table.name, table.header, table.width, columns, (3, 4), wanted)
-    )
-    parsed = Columns.parse(table, chosen)
-    ends, labels = parsed.ids(0, 1)
-    i, j = np.split(ends, 2)
-    blank = parsed.blank(i, j, "a pair needs two ids, and a distance or two bounds")
-    parsed.check_header(labels, labels, _DISTANCE_NAMES)
-    if columns is None and any(re.fullmatch(r"-?\d*[.,]\d+(e[-+]\d+)?", id_) for id_ in labels):
-        raise InputError(
-            f"{table.name} is no square or triangular table of distances, and its first columns "
-            f"hold fractions, not ids. If it lists positions, take their pdist. Or else: {_CURE}"
-        )
-    values = np.array(parsed.values)
+    is_guessed = table.hints.columns is None
+    given = [] if is_guessed else given_columns(table, (3, 4), wanted)
+    chosen = [own[0] for own in given] or _guess_columns(table)
+    table.require_fields(chosen)
+    points = CodedIds.end_to_end([table.columns[place].ids() for place in chosen[:2]])
+    i, j = np.split(points.codes, 2)
+    values = np.array([table.values(place) for place in chosen[2:]])
     values[:, (values == missing).all(axis=0)] = np.nan
     kept = np.asarray(~np.isnan(values).all(axis=0))
+    needs = "a pair needs two ids, and a distance or two bounds"
+    require_ids(table, kept & ((i == BLANK) | (j == BLANK)), needs)
+    if is_guessed and any(
+        re.fullmatch(r"-?\d*[.,]\d+(e[-+]\d+)?", str(own)) for own in points.labels
+    ):
+        raise InputError(
+            f"{table.source} is no square or triangular table of distances, and its first columns "
+            f"hold fractions, not ids. If it lists positions, take their pdist. Or else: {_CURE}"
+        )
     what = "ids and distance"
     if len(values) == 2:
-        _check_bounds(parsed, values[0], values[1])
+        _check_bounds(table, values[0], values[1])
         what = "ids, and the mean of two bounds,"
-    notes = [table.description, f"{what} from columns {parsed.names}"]
-    if unknown := np.count_nonzero(~kept & ~blank):
+    notes = [", ".join(table.notes), f"{what} from columns {table.titles(chosen)}"]
+    if unknown := np.count_nonzero(~kept):
         notes.append(f"lines with a missing value: {unknown:,}")
-    atoms = _atoms(parsed, ends, len(labels)) if chosen == [0, 1, 2, 3] else None
+    atoms = _atoms(table, points.codes, len(points.labels)) if chosen == [0, 1, 2, 3] else None
     return Distances(
         i[kept],
         j[kept],
         (values[:, kept] / len(values)).sum(axis=0),
-        len(labels),
-        labels,
+        len(points.labels),
+        points.labels,
         description="; ".join(notes),
         _atoms=atoms,
-        _source=parsed.source(kept),
+        _source=replace(table.lines, numbers=np.asarray(table.lines.numbers)[kept]),
     )
 
 
 def _guess_columns(table: Table) -> list[int]:
     """By the header's names, or else the first two columns and the numbers that follow them."""
-    usable, names = candidates(table), [name.lower() for name in table.header or []]
-    named = [[c for c in usable if names and names[c] in _DISTANCE_NAMES]]
+    names = [column.name.lower() for column in table.columns]
+    if len(names) < 3:
+        raise InputError(
+            f"{table.source} has {len(names)} columns. Give two ids and a distance on each line, "
+            "as in '12,7,3.5', or a square table."
+        )
+    has_index = table.has_header and not names[0] and len(names) > 3
+    usable = list(range(has_index, len(names)))
+    named = [[at for at in usable if names[at] in _DISTANCE_NAMES]]
     if len(named[0]) != 1:
-        named = [[c for c in usable[2:] if names and n.fullmatch(names[c])] for n in _BOUND_NAMES]
+        named = [[at for at in usable[2:] if own.fullmatch(names[at])] for own in _BOUND_NAMES]
     if all(len(matches) == 1 for matches in named):
         values = [matches[0] for matches in named]
-        return [c for c in usable if c not in values][:2] + values
-    records = [record for _, record in itertools.islice(table.records(), SAMPLE)]
-    numeric = [
-        c for c in usable[2:] if any(is_number(r[c].strip()) for r in records if c < len(r))
-    ] or usable[2:3]
-    if len(numeric) > (1 if names else 2):
+        return [at for at in usable if at not in values][:2] + values
+    numeric = [at for at in usable[2:] if not np.isnan(table.columns[at].numbers.values).all()]
+    if len(numeric) > (1 if table.has_header else 2):
         raise InputError(
-            f"{table.name} has {len(numeric)} columns that could be distances. {_CURE}"
+            f"{table.source} has {len(numeric)} columns that could be distances. {_CURE}"
         )
-    return usable[:2] + numeric
+    return usable[:2] + (numeric or usable[2:3])
 
 
-def _check_bounds(parsed: Columns, lower: Floats, upper: Floats) -> None:
+def _check_bounds(table: Table, lower: Floats, upper: Floats) -> None:
     bad = ~((lower >= 0) & (lower <= upper)) & ~(np.isnan(lower) & np.isnan(upper))
     if bad.any():
         at = int(bad.argmax())
         raise InputError(
-            f"{parsed.table.name}, line {parsed.lines[at]}: {lower[at]:g} and {upper[at]:g} are "
-            f"not a lower and an upper bound on a distance. Correct them. Or else: {_CURE}"
+            f"{table.lines(at)}: {lower[at]:g} and {upper[at]:g} are not a lower and an upper "
+            f"bound on a distance. Correct them. Or else: {_CURE}"
         )
 
 
-def _atoms(parsed: Columns, ends: Indices, count: int) -> tuple[Atom, ...] | None:
+def _atoms(table: Table, ends: Indices, count: int) -> tuple[Atom, ...] | None:
     """From the names that MDjeep's files give. A residue ends where an atom's name comes again."""
-    if parsed.table.width != _NMR_WIDTH:
+    if len(table.columns) != _NMR_WIDTH:
         return None
-    rows = np.zeros(count, int)
-    rows[ends[ends >= 0]] = np.flatnonzero(ends >= 0)
+    mentions = np.zeros(count, int)
+    mentions[ends[ends >= 0]] = np.flatnonzero(ends >= 0)
+    places = [divmod(mention, len(table)) for mention in mentions.tolist()]
     names, residues = (
-        [str(name).strip() for name in parsed.frame[pair].to_numpy().T.ravel()[rows]]
-        for pair in ([4, 5], [6, 7])
+        [table.columns[first + side].text(line) for side, line in places] for first in (4, 6)
     )
     if not all(re.fullmatch(r"\d?[A-Z][\w'*]{0,3}", name) for name in names + residues):
         return None

@@ -6,8 +6,6 @@ import numpy as np
 
 from bmglobal._input.observations import Observations
 
-RULES = ("mean", "first", "last", "sum")
-
 
 def merged(found: Observations, rule: str) -> Observations:
     """Each cell once. "first" and "last" are in the order of the file."""

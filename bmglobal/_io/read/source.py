@@ -1,15 +1,21 @@
-"""The bytes of a user's file, unpacked if it is gzip or zip."""
+"""The bytes of a user's file, unpacked if it is compressed or in a zip."""
 
+import bz2
 import gzip
 import io
+import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import PurePosixPath
 from typing import IO, Any
 
 from bmglobal._errors import InputError
+from bmglobal._input.tables.hints import as_flags
 from bmglobal._limits import require_memory
 
 _TEXT_OVERHEAD = 4  # bytes of memory that parsing takes, for each byte of the file
@@ -17,51 +23,89 @@ _CHUNK = 1 << 22
 # Past this size, an archive may unpack to this many times its own. Tables of numbers reach about
 # 10, a table that is nearly all blank a few hundred, and deflate's own limit is 1032.
 _SMALL, _HIGHEST_RATIO = 1 << 28, 500
+_ZIP = b"PK\x03\x04"
+_STREAMS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ\0": lzma.open,
+}
+_DAMAGE = (
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+)
+_OTHER_FORMATS = {
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as .xlsx, with no password",
+    rb"(?s)PK.{28}mimetypeapplication/vnd\.oasis": "an OpenDocument file. Save it as .xlsx or CSV",
+    rb"\$FL[23]": "an SPSS file. Save it as CSV or Stata, or pass what pandas.read_spss gives",
+    rb"\0{12}\xc2\xea\x81|HEADER RECORD\*": "a SAS file. Pass what pandas.read_sas gives",
+    rb"RD[ABX][23]\n|X\n\0\0\0": "an R data file. Save the table with write.csv",
+    rb"SQLite format 3": "an SQLite database. Export the table as CSV",
+    rb"%PDF-": "a PDF file. Get the table as CSV or .xlsx",
+    rb"(?i)\s*<(!doctype html|html|\?xml)": "a web page or XML. Get the table as CSV or .xlsx",
+    rb"version https://git-lfs": "only a pointer to a file in Git LFS. Fetch it with git lfs pull",
+    rb"(?s).{257}ustar": "a tar archive. Unpack it, and give the file to read",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "packed in a way that is not read here. Unpack it",
+    rb"\x1f\x8b": "compressed twice. Unpack it first",
+}
+_NOTE_ENDINGS = {".md", ".pdf", ".html", ".htm", ".doc", ".docx", ".rtf", ".xml", ".png", ".jpg"}
+_NOTE_ENDINGS |= {".do", ".r", ".py", ".sas", ".sps", ".names", ".yml", ".yaml"}
+_NOTE_NAME = re.compile(
+    r"read.?me|licen[cs]e|meta.?data|code.?book|dictionary|changelog|citation|datapackage"
+    r"|(?<![a-z])((foot)?notes?|about|description|definitions|flags|symboles?|symbols|info)(?![a-z])"
+    r"|_(areacodes|itemcodes|elements)$"
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    content: bytes
+    member: str | None = None  # its name in a zip
 
 
 def name_of(path: Any) -> str:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is a {type(path).__name__}. Give the name of a file.")
-    return str(os.fspath(path))
-
-
-def check_missing(missing: Any) -> None:
-    if missing is not None and not isinstance(missing, int | float):
-        raise InputError(f"missing is {missing!r}. Give the number that marks a missing value.")
+    return os.fsdecode(path)
 
 
 def opening(name: str) -> bytes:
     """The first bytes of a regular file. A pipe is left unread."""
     with (
-        io.BytesIO() if os.path.exists(name) and not os.path.isfile(name) else _opened(name) as file
+        io.BytesIO() if os.path.exists(name) and not os.path.isfile(name) else opened(name) as file
     ):
         return file.read(128)
 
 
-def content(name: str) -> bytes:
-    """The whole file, or the one file that it packs."""
-    with _opened(name) as file:
+def load(name: str, member: str | None = None) -> Source:
+    """The whole file, or the data file that it packs. ``member`` chooses among several."""
+    with opened(name) as file:
         _require(os.fstat(file.fileno()).st_size, name)
         raw = file.read()
+    _refuse_other_formats(name, raw if raw.startswith(_ZIP) else b"")
     try:
-        if raw.startswith(b"\x1f\x8b"):
-            return _unpacked(gzip.GzipFile(fileobj=io.BytesIO(raw)), len(raw), name)
-        if raw.startswith(b"PK\x03\x04"):
-            return _from_zip(raw, name)
-    except (
-        EOFError,
-        NotImplementedError,
-        OSError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as e:
-        raise InputError(f"{name} cannot be unpacked ({e}). Pack it again, or unpack it.") from None
-    return raw
+        found = _from_zip(raw, name, member) if raw.startswith(_ZIP) else Source(raw)
+        for signature, unpack in _STREAMS.items():
+            if re.match(signature, found.content):
+                content = _unpacked(unpack(io.BytesIO(found.content)), len(raw), name)
+                found = Source(content, found.member)
+                break
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(
+            f"{name} cannot be unpacked ({error}). Pack it again, or unpack it."
+        ) from None
+    _refuse_other_formats(name, found.content)
+    return found
 
 
 @contextmanager
-def _opened(name: str) -> Iterator[IO[bytes]]:
+def opened(name: str) -> Iterator[IO[bytes]]:
     try:
         with open(name, "rb") as file:
             yield file
@@ -69,27 +113,47 @@ def _opened(name: str) -> Iterator[IO[bytes]]:
         raise InputError(f"cannot read {name}: {error.strerror}. Check the path.") from None
 
 
+def _refuse_other_formats(name: str, content: bytes) -> None:
+    for signature, problem in _OTHER_FORMATS.items():
+        if re.match(signature, content[:512]):
+            raise InputError(f"{name} is {problem}.")
+
+
 def _require(size: int, name: str) -> None:
     require_memory(_TEXT_OVERHEAD * size, f"reading {name}", "Use a sample of it.")
 
 
-def _from_zip(raw: bytes, name: str) -> bytes:
+def _from_zip(raw: bytes, name: str, wanted: str | None) -> Source:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         names = archive.namelist()
         if "[Content_Types].xml" in names or all(own.endswith(".npy") for own in names):
-            return raw  # a workbook, or NumPy's arrays
-        members = [
-            member
-            for member in archive.infolist()
-            if not (member.is_dir() or os.path.basename(member.filename).startswith("."))
-        ]
-        if len(members) != 1:
-            some = ", ".join(member.filename for member in members[:5])
+            return Source(raw)  # a workbook, or NumPy's arrays
+        files = [own for own in names if not own.endswith("/")]
+        named = [own for own in files if wanted in (own, PurePosixPath(own).name)]
+        found = named[:1] if wanted in files or len(named) == 1 else _data_files(files)
+        if len(found) != 1:
+            cure = f"Choose one, as in {as_flags(variable=found[0])}" if found else "Check it"
             raise InputError(
-                f"{name} holds {len(members)} files ({some}). Unpack it, and give the one to read."
+                f"{name} holds {len(found)} files of data ({', '.join(found[:12])}). {cure}."
             )
-        check_unpacked(members[0].file_size, len(raw), name)
-        return _unpacked(archive.open(members[0]), len(raw), name)
+        chosen = wanted if wanted is not None and wanted in files else found[0]
+        check_unpacked(archive.getinfo(chosen).file_size, len(raw), name)
+        return Source(_unpacked(archive.open(chosen), len(raw), name), chosen)
+
+
+def _data_files(names: list[str]) -> list[str]:
+    """The members of a zip that are not hidden, or notes, or other forms of one CSV file."""
+    paths = {own: PurePosixPath(own.lower()) for own in names}
+    visible = [own for own, path in paths.items() if not path.name.startswith(".")]
+    data = [
+        own
+        for own in visible
+        if paths[own].suffix not in _NOTE_ENDINGS and not _NOTE_NAME.search(paths[own].stem)
+    ]
+    texts = [own for own in data if paths[own].suffix in (".csv", ".tsv")]
+    if len(texts) == 1 and len({paths[own].with_suffix("") for own in data}) == 1:
+        return texts
+    return data or visible
 
 
 def _unpacked(stream: Any, packed: int, name: str) -> bytes:

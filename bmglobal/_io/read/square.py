@@ -13,10 +13,10 @@ import numpy as np
 from bmglobal._errors import InputError
 from bmglobal._input import ids
 from bmglobal._input.distances import Distances, from_table
+from bmglobal._input.tables.table import LineNames
 from bmglobal._io.read import grid
-from bmglobal._io.read.columns import Lines
 from bmglobal._io.read.grid import Row
-from bmglobal._io.read.text import SEPARATORS
+from bmglobal._io.read.separators import SEPARATORS
 from bmglobal._limits import require_memory
 from bmglobal._types import Floats
 
@@ -61,7 +61,7 @@ def read(
         notes = [f"a table of {len(table):,} points", f"separated by {SEPARATORS[separator]}"]
         notes += ["with labels"] * (labels is not None) + [encoding] * (encoding != "UTF-8")
         found = from_table(table, labels, ", ".join(notes))
-        return replace(found, _source=Lines(name, np.array(lines, np.uint32)[found.i]))
+        return replace(found, _source=LineNames(name, np.array(lines, np.uint32)[found.i]))
     names = [sum(word[0].isalpha() for word in row.words.values()) for row in rows]
     wordy = sum(count > 1 for count in names) > len(rows) / 2
     if bad_cells and not wordy:

@@ -3,24 +3,42 @@
 import csv
 import datetime
 import io
+import re
 import warnings
 import zipfile
+from dataclasses import dataclass
 from typing import Any
 
 from bmglobal._errors import InputError
+from bmglobal._input.tables.hints import as_flags
+from bmglobal._input.tables.numbers import is_number
 from bmglobal._io import extras
 from bmglobal._io.read import source
-from bmglobal._io.read.text import is_number
 from bmglobal._limits import require_memory
+
+_NOTES = re.compile(
+    r"read ?me|meta ?data|\b(notes?|about|contents|summary|cover|info|sources?|definitions)\b", re.I
+)
+_THREE_PLACES = re.compile(r"-?\d{1,3}\.\d{3}")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """``text`` has its cells with tabs between them, without the ``left`` empty columns."""
+
+    workbook: bytes
+    title: str
+    text: bytes
+    left: int
 
 
 def recognises(content: bytes) -> bool:
-    """For bytes that `source.content` has left packed."""
+    """For bytes that `source.load` has left packed."""
     return content.startswith(b"PK\x03\x04") and b"[Content_Types].xml" in content
 
 
-def as_text(name: str, content: bytes, sheet: str | None) -> tuple[bytes, str]:
-    """The cells with tabs between them, and the sheet's name. A formula gives its last value."""
+def read_sheet(name: str, content: bytes, sheet: str | None) -> Sheet:
+    """A formula gives its last value."""
     extras.require("openpyxl", f"reading {name}, a workbook,")
     import openpyxl
 
@@ -35,7 +53,7 @@ def as_text(name: str, content: bytes, sheet: str | None) -> tuple[bytes, str]:
             sheets = {own.title: own for own in book.worksheets}
             sheet = _chosen(name, sheets, sheet)
             rows = list(_rows(sheets[sheet]))
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # zipfile, the XML parser and openpyxl report damage in many ways
         raise InputError(
@@ -50,18 +68,21 @@ def as_text(name: str, content: bytes, sheet: str | None) -> tuple[bytes, str]:
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
         (row + [""] * right)[left:right] if any(row) else [] for row in rows
     )
-    return text.getvalue().encode(), sheet
+    return Sheet(content, sheet, text.getvalue().encode(), left)
 
 
 def _chosen(name: str, sheets: dict[str, Any], wanted: str | None) -> str:
     if wanted in sheets:
         return str(wanted)
     used = [title for title, sheet in sheets.items() if any(map(_has_number, _rows(sheet)))]
-    if wanted is None and len(used) == 1:
-        return used[0]
+    data = [title for title in used if not _NOTES.search(title)] or used
+    if wanted is None and len(data) == 1:
+        return data[0]
     if not used:
         raise InputError(f"{name} has no numbers. Check that it was saved whole.")
-    raise InputError(f"{name} has the sheets {', '.join(used)}. Choose one with --variable.")
+    raise InputError(
+        f"{name} has the sheets {', '.join(used)}. Choose one, as in {as_flags(variable=data[0])}."
+    )
 
 
 def _has_number(row: list[str]) -> bool:
@@ -80,4 +101,6 @@ def _text(cell: Any) -> str:
         isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15
     ):
         return str(int(cell))
+    if isinstance(cell, float) and _THREE_PLACES.fullmatch(str(cell)):
+        return f"{cell}0"  # With a fourth place, its point cannot be taken to mark thousands.
     return "" if cell is None else " ".join(str(cell).splitlines())

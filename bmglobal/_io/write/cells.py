@@ -1,13 +1,17 @@
-"""Rows of cells as text or as a workbook, which a spreadsheet shows as they were meant."""
+"""Rows of cells as text, a workbook or Parquet. A spreadsheet shows them as they were meant."""
 
 import csv
+import datetime
 import io
 import re
 from collections.abc import Iterable, Sequence
 from typing import IO, Any
 
 from bmglobal._core.model_file import PathLike, replacing
+from bmglobal._io import extras
 
+ARROW_ENDINGS = (".parquet", ".feather", ".arrow")
+TINT = "FFFFF2CC"  # a light yellow, as ARGB
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")  # A spreadsheet keeps these as written.
@@ -16,37 +20,74 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # XML cannot hold these.
 Rows = Iterable[Sequence[Any]]
 
 
+class Tinted(float):
+    """A value that was filled in, which a workbook shows on a coloured ground."""
+
+
 def print_rows(file: IO[str], rows: Rows, separator: str = ",") -> None:
     """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
     safe = (
         [cell if isinstance(cell, float) else _escaped(str(cell)) for cell in row] for row in rows
     )
-    if len(separator) > 1:
-        file.writelines(separator.join(map(str, row)) + "\n" for row in safe)
-    else:
-        csv.writer(file, delimiter=separator, lineterminator="\n").writerows(safe)
+    csv.writer(file, delimiter=separator, lineterminator="\n").writerows(safe)
 
 
-def write_rows(path: PathLike, rows: Rows, separator: str | None = None) -> None:
-    """In UTF-8. By default with tabs for a .tsv file, and otherwise commas."""
-    separator = separator or ("\t" if str(path).lower().endswith(".tsv") else ",")
+def write_rows(path: PathLike, rows: Rows) -> None:
+    """The name's ending chooses the format. Text is in UTF-8, with commas or for .tsv with tabs."""
+    if str(path).lower().endswith(".xlsx"):
+        return write_workbook(path, rows)
+    if str(path).lower().endswith(ARROW_ENDINGS):
+        return write_arrow(path, _arrow_table(rows))
+    separator = "\t" if str(path).lower().endswith(".tsv") else ","
     with replacing(path) as file:
         text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
         print_rows(text, rows, separator)
         text.detach()
 
 
+def _arrow_table(rows: Rows) -> Any:
+    """The first row names the columns. One whose cells have no common type becomes text."""
+    import pyarrow as pa
+
+    columns = {}
+    for name, *cells in zip(*rows, strict=True):
+        try:
+            columns[name] = pa.array(cells)
+        except (pa.ArrowException, OverflowError):
+            columns[name] = pa.array(map(str, cells))
+    return pa.table(columns)
+
+
+def write_arrow(path: PathLike, table: Any) -> None:
+    """An Arrow table as Parquet, or as Feather if the name does not end in .parquet."""
+    import pyarrow.feather
+    import pyarrow.parquet
+
+    with replacing(path) as file:
+        if str(path).lower().endswith(".parquet"):
+            pyarrow.parquet.write_table(table, file)
+        else:
+            pyarrow.feather.write_feather(table, file)
+
+
 def write_workbook(path: PathLike, rows: Rows) -> None:
     """Text is stored as text, so no cell is a formula."""
+    extras.require("openpyxl", "writing a workbook")
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import PatternFill
 
     book = Workbook(write_only=True)
-    sheet = book.create_sheet()
+    sheet, fill = book.create_sheet(), PatternFill("solid", fgColor=TINT)
 
     def typed(value: Any) -> Any:
-        if not isinstance(value, str):
+        if isinstance(value, Tinted):
+            cell = WriteOnlyCell(sheet, float(value))
+            cell.fill = fill
+            return cell
+        if isinstance(value, int | float | datetime.date) and not getattr(value, "tzinfo", None):
             return value
+        value = str(value)
         if _PLAIN_INTEGER.fullmatch(value):
             return int(value)
         cell = WriteOnlyCell(sheet, _CONTROL.sub(" ", value))

@@ -9,20 +9,27 @@ import numpy as np
 from bmglobal._completion.result import CompletionResult
 from bmglobal._core.model_file import replacing
 from bmglobal._errors import InputError
-from bmglobal._input.observations import Observations
+from bmglobal._input.observations import ColumnNames, Observations
 from bmglobal._io import extras
-from bmglobal._io.write.cells import write_rows, write_workbook
+from bmglobal._io.write.cells import ARROW_ENDINGS, Tinted, write_arrow, write_rows, write_workbook
 from bmglobal._limits import require_memory
 from bmglobal._types import Floats
 
 _MOST_CELLS = 10**9  # some 20 GB of text
 _SHEET_SHAPE = 1_048_576, 16_384  # Excel's
 _MATRICES = (".npy", ".npz", ".mat", ".mtx")
+_WORKBOOKS = (".xlsx", ".xlsm")
+_NOT_WRITTEN = (".dta", ".json", ".jsonl", ".ndjson", ".xls", ".ods", ".zip", ".gz", ".bz2", ".xz")
 
 
 def check(path: str, data: Observations) -> None:
     """Refuse, before any work is done, a table that could not be written."""
     m, n = data.shape
+    if _suffix(path) in _NOT_WRITTEN:
+        raise InputError(
+            f"--filled cannot write a {_suffix(path)} file. End its name with .csv, .tsv, .xlsx or "
+            ".parquet."
+        )
     advice = "Save the model with --out, and use bmglobal predict."
     require_memory(16 * m * n, f"--filled, with {m:,} × {n:,} cells,", advice)
     if m * n > _MOST_CELLS:
@@ -30,35 +37,53 @@ def check(path: str, data: Observations) -> None:
             f"--filled, with {m:,} × {n:,} cells, would need about {m * n / 5e7:,.0f} GB, and the "
             f"limit is {_MOST_CELLS:,} cells. {advice}"
         )
-    if _suffix(path) == ".xlsx":
+    if _suffix(path) in _WORKBOOKS:
         extras.require("openpyxl", "writing a workbook")
         most_rows, most_columns = _SHEET_SHAPE
-        rows = m * n if _is_long(data) else m
-        if rows >= most_rows or n >= most_columns:
+        if (m * n >= most_rows) if _is_long(data) else (m >= most_rows or n >= most_columns):
             raise InputError(f"{m:,} × {n:,} cells do not fit in a sheet. Write a .csv file.")
 
 
 def write(path: str, data: Observations, result: CompletionResult) -> None:
     """Observed values stay as they are. The name's ending chooses the format."""
-    table = result._as_data(result._loss_function.inverse_link(result.to_dense()))
-    is_observed = np.zeros(data.shape, bool)
-    table[data.rows, data.cols] = data.values
-    is_observed[data.rows, data.cols] = True
+    matrix = result._as_data(result._loss_function.inverse_link(result.to_dense()))
+    matrix[data.rows, data.cols] = data.values
     if _suffix(path) in _MATRICES:
-        return _write_matrix(path, table)
-    as_workbook = _suffix(path) == ".xlsx"
-    separator = getattr(data._sheet, "separator", ",")
-    if _suffix(path) == ".tsv":
-        separator = "\t"
-    elif _suffix(path) == ".csv" and separator not in ",;":
-        separator = ","
-    if _is_long(data):
-        rows = _long(table, data)
-    elif data._sheet is None:
-        rows = (row.tolist() for row in table)
+        _write_matrix(path, matrix)
+    elif data._reading is not None:
+        _write_table(path, data, matrix)
+    elif _suffix(path) in _WORKBOOKS:
+        write_workbook(path, _bare_rows(matrix, data))
+    elif _suffix(path) in ARROW_ENDINGS:
+        names = ("row", "column", "value") if _is_long(data) else range(1, data.shape[1] + 1)
+        write_rows(path, [list(map(str, names)), *_bare_rows(matrix, data)])
     else:
-        rows = _wide(table, is_observed, data._sheet, as_workbook)
-    return write_workbook(path, rows) if as_workbook else write_rows(path, rows, separator)
+        write_rows(path, _bare_rows(matrix, data))
+
+
+def _write_table(path: str, data: Observations, matrix: Floats) -> None:
+    """A source that is written in its own format is edited. Otherwise its cells are copied."""
+    # These load pandas and pyarrow, which a command that reads a matrix should not wait for.
+    from bmglobal._io.read.tables import TextOrigin
+    from bmglobal._io.read.workbook import Sheet
+    from bmglobal._io.write import filled_cells, filled_sheet, filled_text
+    from bmglobal._io.write.holes import Holes
+
+    holes, ending = Holes(data._reading, matrix), _suffix(path)
+    origin = holes.table.origin
+    allowed = {".csv": (",", ";"), ".tsv": ("\t",)}.get(ending)
+    if ending in ARROW_ENDINGS:
+        write_arrow(path, filled_cells.arrow_table(holes))
+    elif ending in _WORKBOOKS and isinstance(origin, Sheet):
+        filled_sheet.write(path, holes, origin)
+    elif ending in _WORKBOOKS:
+        write_workbook(path, filled_cells.rows(holes, as_numbers=True))
+    elif isinstance(origin, TextOrigin) and (
+        allowed is None or origin.separator in allowed or ending == _suffix(holes.table.source)
+    ):
+        filled_text.write(path, holes, origin)
+    else:
+        write_rows(path, filled_cells.rows(holes, as_numbers=False))
 
 
 def _suffix(path: str) -> str:
@@ -66,7 +91,9 @@ def _suffix(path: str) -> str:
 
 
 def _is_long(data: Observations) -> bool:
-    return data.row_labels is not None and not hasattr(data._sheet, "lines")
+    if data._reading is None:
+        return data.row_labels is not None
+    return bool(ColumnNames(*data._column_names).cols)
 
 
 def _write_matrix(path: str, table: Floats) -> None:
@@ -82,30 +109,16 @@ def _write_matrix(path: str, table: Floats) -> None:
         writers[_suffix(path)](file, table)
 
 
-def _long(table: Floats, data: Observations) -> Iterator[list[Any]]:
-    """A line for every cell."""
-    if names := getattr(data._sheet, "names", None):
-        yield list(names)
-    for label, row in zip(data.row_labels or (), table, strict=True):
-        for column, value in zip(data.col_labels or (), row.tolist(), strict=True):
-            yield [label, column, value]
-
-
-def _wide(table: Floats, is_observed: Any, sheet: Any, as_numbers: bool) -> Iterator[list[Any]]:
-    """The file's own lines, titles and columns of text too."""
-    from bmglobal._io.read.grid import records
-    from bmglobal._io.read.text import split
-
-    row_of_line = {line: row for row, line in enumerate(sheet.lines)}
-    decimal_mark = "," if sheet.decimal_comma else "."
-    for line, text in records(sheet.content):
-        cells: list[Any] = split(text, sheet.separator)
-        if (row := row_of_line.get(line)) is not None:
-            for field, value, known in zip(
-                sheet.columns, table[row].tolist(), is_observed[row], strict=True
-            ):
-                if as_numbers:
-                    cells[field] = value
-                elif not known:
-                    cells[field] = f"{value:.10g}".replace(".", decimal_mark)
-        yield cells
+def _bare_rows(matrix: Floats, data: Observations) -> Iterator[list[Any]]:
+    """For a source that is no table: the matrix's rows, or with labels a line for every cell."""
+    is_observed = np.zeros(data.shape, bool)
+    is_observed[data.rows, data.cols] = True
+    for i, row in enumerate(matrix):
+        known = is_observed[i].tolist()
+        values = [own if known[j] else Tinted(own) for j, own in enumerate(row.tolist())]
+        if data.row_labels is None or data.col_labels is None:
+            yield values
+        else:
+            yield from (
+                [data.row_labels[i], *own] for own in zip(data.col_labels, values, strict=True)
+            )

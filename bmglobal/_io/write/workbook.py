@@ -14,6 +14,7 @@ from pathlib import Path
 
 from bmglobal._core.model_file import PathLike, replacing
 from bmglobal._errors import InputError, warn
+from bmglobal._io.write.cells import TINT
 from bmglobal._io.write.xlsx import markup
 from bmglobal._io.write.xlsx.insertion import RowInsertion
 from bmglobal._io.write.xlsx.markup import Element
@@ -23,8 +24,6 @@ from bmglobal._io.write.xlsx.references import LAST_COLUMN, LAST_ROW, CellRange,
 from bmglobal._io.write.xlsx.shared_formulas import unshare
 from bmglobal._io.write.xlsx.sheet import Worksheet
 from bmglobal._io.write.xlsx.styles import Stylesheet
-
-TINT = "FFFFF2CC"  # a light yellow, as ARGB
 
 ValuesByRow = dict[int, dict[int, float]]  # the value for each column of each row
 

@@ -1,0 +1,73 @@
+"""What a typical line of data looks like. The lines above and below the data differ from it."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+from bmglobal._input.tables import numbers
+from bmglobal._input.tables.hints import Hints
+from bmglobal._io.read import separators
+
+
+@dataclass(frozen=True)
+class Body:
+    """A ``sample`` of records that have the usual ``width``."""
+
+    width: int
+    sample: list[list[str]]
+    missing: frozenset[str]
+
+    @classmethod
+    def of(cls, content: bytes, separator: str, hints: Hints) -> Self:
+        found = (separators.as_record(text, separator) for text in separators.sample(content))
+        records = [own.fields for own in found if not (own.is_comment or own.is_blank)]
+        cut = [fields for fields in records if len(fields) > 1]
+        with_numbers = [fields for fields in records if any(map(numbers.is_number, fields))]
+        records = with_numbers if 4 * len(with_numbers) > len(cut) else cut
+        widths = Counter(map(len, records))
+        width = max(widths, key=lambda own: (widths[own], own), default=0)
+        sample = [fields for fields in records if len(fields) == width]
+        return cls(width, sample, frozenset(hints.missing_words))
+
+    def is_word(self, cell: str) -> bool:
+        return not (cell in self.missing or numbers.is_missing(cell) or numbers.is_number(cell))
+
+    @cached_property
+    def later(self) -> list[list[str]]:
+        """The second half of the sample, which is clear of any header."""
+        return self.sample[len(self.sample) // 2 :]
+
+    @cached_property
+    def text_places(self) -> list[int]:
+        """The columns that have more words than numbers."""
+        records = self.sample[len(self.sample) // 4 + (len(self.sample) > 1) :]
+        records = records[:: 1 + len(records) * self.width // 20_000]
+        return [
+            place
+            for place, cells in enumerate(zip(*records, strict=True))
+            if sum(map(self.is_word, cells)) > sum(map(numbers.is_number, cells))
+        ]
+
+    @cached_property
+    def number_places(self) -> list[int]:
+        """The others, among which are the columns that are blank all through the sample."""
+        return sorted(set(range(self.width)).difference(self.text_places))
+
+    @cached_property
+    def has_numbers(self) -> bool:
+        return any(self.numbers_in(fields) for fields in self.later)
+
+    def numbers_in(self, fields: list[str]) -> list[int]:
+        """The places at which a record has a number, as the data has."""
+        places = (place for place in self.number_places if place < len(fields))
+        return [place for place in places if numbers.is_number(fields[place])]
+
+    def words_in(self, fields: list[str]) -> list[int]:
+        """The places at which a record has a word, where the data has numbers."""
+        places = (place for place in self.number_places if place < len(fields))
+        return [place for place in places if self.is_word(fields[place])]
+
+    def count(self, place: int, cell: str) -> int:
+        """How often the sample has this cell in this column."""
+        return sum(fields[place] == cell for fields in self.sample)

@@ -1,0 +1,237 @@
+"""The lines above the data: titles, comments, and a header that may take several lines."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from bmglobal._errors import InputError
+from bmglobal._input import ids
+from bmglobal._input.tables import vocabulary
+from bmglobal._input.tables.columns import is_time
+from bmglobal._input.tables.labels import JOINT
+from bmglobal._input.tables.numbers import is_missing, is_number
+from bmglobal._input.tables.vocabulary import Meaning
+from bmglobal._io.read.body import Body
+from bmglobal._io.read.separators import Record
+
+_PLAIN = re.compile(r"-?\d+([.,]\d+)?")
+_LONG_RUN = 6  # rising numbers that would hardly come in that order by chance
+
+
+@dataclass(frozen=True)
+class Top:
+    """The lines of the header, if there is one, and the first line of data."""
+
+    header: list[list[str]]
+    first: Record | None
+
+
+def find_top(name: str, records: Iterable[Record], body: Body, wanted: bool | None) -> Top:
+    """``wanted`` is whether the user has said that there is a header."""
+    above: list[Record] = []
+    header: list[Record] = []
+    first = None
+    for record in records:
+        if _is_header(record, body, header, wanted):
+            is_stacked = bool(above and header) and above[-1] is header[-1]
+            header = [*header, record] if is_stacked else [record]
+        elif _is_data(record, body, bool(header)):
+            first = record
+            break
+        above.append(record)
+    if first is None:
+        return Top([], None)
+    if header:
+        # A row with a label and no values looks like a title, but under a header it is data.
+        below = [own for own in above if own.line > header[-1].line and not own.is_comment]
+        rows = [own for own in below if len(own.fields) >= body.width]
+        return Top([own.fields for own in header], rows[0] if rows else first)
+    if wanted is not False and (names := _irregular_header(name, above, first, body)):
+        return Top([names], first)
+    is_bare = not body.text_places and all(own.is_blank for own in above)
+    return Top([], next((own for own in above if len(own.fields) == body.width and is_bare), first))
+
+
+def _is_data(record: Record, body: Body, has_header: bool) -> bool:
+    """A faulty first line must count as data, or it would be skipped in silence."""
+    fields = record.fields
+    if record.is_comment or record.is_blank:
+        return False
+    numbers, words = len(body.numbers_in(fields)), len(body.words_in(fields))
+    if len(fields) < body.width or any(fields[body.width :]):
+        is_uniform = not any(is_number(fields[at]) for at in body.text_places if at < len(fields))
+        is_most = 2 * len(fields) > body.width or has_header
+        return numbers > 1 and not words and is_most and is_uniform
+    filled = sum(map(bool, fields))
+    if not has_header and body.width > 3 and filled <= 2 and fields[0].endswith(":"):
+        return False  # a title such as "Year:,2020,,"
+    has_marks = any(fields[at] and is_missing(fields[at]) for at in body.number_places)
+    return numbers >= max(words, 1) or (has_marks and not words) or _is_like_the_body(fields, body)
+
+
+def _is_like_the_body(fields: list[str], body: Body) -> bool:
+    """Whether a line with no numbers has ids or marks that the data has too."""
+    if not body.has_numbers:
+        return all(fields[at] for at in body.text_places)
+    if any(vocabulary.meaning(fields[at]) is not Meaning.NONE for at in body.words_in(fields)):
+        return False
+    others = [own for own in body.sample if own != fields and body.numbers_in(own)]
+    cells = [(at, cell) for at, cell in enumerate(fields[: body.width]) if body.is_word(cell)]
+    return any(own[at] == cell for own in others[-50:] + others[:50] for at, cell in cells[:50])
+
+
+def _is_header(record: Record, body: Body, header: list[Record], wanted: bool | None) -> bool:
+    fields = record.fields
+    if record.is_comment or record.is_blank or wanted is False:
+        return False
+    if len(fields) < body.width:
+        if not _ends_early(fields, body):
+            return False
+        fields = fields + [""] * (body.width - len(fields))
+    if wanted and not header and 2 * sum(map(bool, fields)) >= body.width:
+        return True
+    numbers, words = body.numbers_in(fields), body.words_in(fields)
+    if not numbers and not any(fields[1:]):
+        # Under the header of a pivot table, pandas gives the index's name a line of its own.
+        return bool(header) and vocabulary.meaning(fields[0]) is not Meaning.NONE
+    if len(words) > len(numbers):
+        return not _is_like_the_body(fields, body)
+    if any(len(body.numbers_in(own.fields)) > 1 for own in header[-1:]):
+        return False
+    is_open = not header or not _is_complete(header[-1].fields, body)
+    return is_open and _numbers_are_names(fields, body, numbers, words)
+
+
+def _ends_early(fields: list[str], body: Body) -> bool:
+    """Whether a line lacks only the empty last fields that the data has."""
+    return len(fields) > 1 and not any(any(own[len(fields) :]) for own in body.later)
+
+
+def _numbers_are_names(fields: list[str], body: Body, numbers: list[int], words: list[int]) -> bool:
+    """Whether a line with numbers is a header, as one with years or with the ids of items is."""
+    if not numbers or body.sample == [fields]:
+        return False
+    if fields[: body.width] == [str(place) for place in range(body.width)]:
+        return body.width > 3 or bool(body.text_places)
+    cells = [fields[place] for place in numbers]
+    if words == [0] or any(_is_odd_among_times(fields, place, body) for place in body.text_places):
+        return True
+    run = _run(cells)
+    if run is None or len(numbers) < max(2, _filled_places(body) - 1 - len(words)):
+        return False
+    steps = np.diff(run) * np.sign(run[-1] - run[0])
+    is_whole, is_sorted = bool((run % 1 == 0).all()), bool((steps > 0).all())
+    leading = [fields[at] for at in body.text_places if at < numbers[0]]
+    if not fields[0] and all(own[0] for own in body.later) and (is_sorted or 0 in body.text_places):
+        return True
+    names = [(at, fields[at]) for at in body.text_places if at < numbers[0] and fields[at]]
+    if any(vocabulary.meaning(cell) is not Meaning.NONE for _, cell in names[:3]) and leading:
+        if (is_whole or is_sorted) and all(body.count(at, cell) < 2 for at, cell in names):
+            return True
+    return is_sorted and _stands_out(run, numbers, fields, body)
+
+
+def _filled_places(body: Body) -> int:
+    return sum(any(own[place] for own in body.later) for place in body.number_places)
+
+
+def _is_odd_among_times(fields: list[str], place: int, body: Body) -> bool:
+    cell = fields[place]
+    has_times = all(is_time(own[place]) for own in body.later)
+    return has_times and cell.replace(" ", "").isalpha() and body.is_word(cell)
+
+
+def _run(cells: list[str]) -> np.ndarray | None:
+    """The cells as numbers, if they are plainly written and all differ."""
+    if not all(map(_PLAIN.fullmatch, cells)) or len(set(cells)) < len(cells):
+        return None
+    return np.array([float(cell.replace(",", ".")) for cell in cells])
+
+
+def _stands_out(run: np.ndarray, places: list[int], fields: list[str], body: Body) -> bool:
+    """Whether sorted numbers are years or evenly spaced, or the lines below are not sorted."""
+    below = [[own[place] for place in places] for own in body.later if own != fields][:20]
+    runs = [_run([cell for cell in cells if not is_missing(cell)]) for cells in below]
+
+    def is_usual(test: "np.ufunc | object") -> bool:
+        return 2 * sum(own is not None and len(own) > 1 and test(own) for own in runs) > len(runs)  # type: ignore[operator]
+
+    if _are_years(run):
+        return not is_usual(_are_years)
+    if _are_consecutive(run) and len(run) > 3:
+        return not is_usual(_are_consecutive)
+    return len(run) >= _LONG_RUN and not is_usual(_are_sorted)
+
+
+def _are_years(run: np.ndarray) -> bool:
+    return bool((run % 1 == 0).all() and 1500 <= run.min() and run.max() <= 2200)
+
+
+def _are_consecutive(run: np.ndarray) -> bool:
+    return bool((np.abs(np.diff(run)) == 1).all())
+
+
+def _are_sorted(run: np.ndarray) -> bool:
+    return bool(abs(np.sign(np.diff(run)).mean()) > 0.6)
+
+
+def _irregular_header(name: str, above: list[Record], first: Record, body: Body) -> list[str]:
+    """NumPy writes its header as a comment, and R writes no name over the rows' labels."""
+    last = next((own for own in reversed(above) if not own.is_blank), None)
+    if last is None or body.width < 3 or not all(last.fields):
+        return []
+    fields = last.fields
+    if last.is_comment and len(fields) == body.width:
+        return fields
+    if len(fields) != body.width - 1 or last.line + 1 != first.line:
+        return []
+    if len({own[0] for own in body.sample}) == len(body.sample):
+        return ["", *fields]
+    if (
+        len(fields) > 2
+        and not last.is_comment
+        and body.numbers_in(first.fields)[-2:] == [len(fields) - 1, len(fields)]
+    ):
+        raise InputError(
+            f"{name}, line {first.line}: {body.width} fields, under a header of {len(fields)}. "
+            "Name every column. If a comma is the decimal mark, put quotes around the values."
+        )
+    return []
+
+
+def _is_complete(fields: list[str], body: Body) -> bool:
+    """Whether a line of the header gives each column of numbers a name of its own."""
+    places = [at for at in body.number_places if at > 0 and any(own[at] for own in body.later)]
+    names = [fields[at] if at < len(fields) else "" for at in places]
+    return all(names) and len(set(names)) == len(names)
+
+
+def column_names(header: list[list[str]], body: Body, width: int) -> list[tuple[str, ...]]:
+    """Each column's name, followed by what the other lines of the header call it."""
+    lines = [[ids.plain(cell) for cell in (own + [""] * width)[:width]] for own in header]
+    if len(lines) < 2:
+        return [tuple(own[place] for own in lines) for place in range(width)]
+    complete = [own for own in lines if _is_complete(own, body)]
+    if complete:
+        main = next((own for own in complete if all(own[: body.width])), complete[0])
+        if not any(lines[-1][1:]):
+            main = [lines[-1][0], *main[1:]]
+        names = [
+            cell or next(filter(None, cells), "")
+            for cell, *cells in zip(main, *lines[::-1], strict=True)
+        ]
+    else:
+        names = _joined(lines)
+    return [(name, *cells) for name, *cells in zip(names, *lines, strict=True)]
+
+
+def _joined(lines: list[list[str]]) -> list[str]:
+    """A name over several columns, as in merged cells, is written over the first of them only."""
+    spread = [list(accumulate(own, lambda left, cell: cell or left)) for own in lines[:-1]]
+    return [
+        JOINT.join(dict.fromkeys(filter(None, cells))) if any(own[place] for own in lines) else ""
+        for place, cells in enumerate(zip(*spread, lines[-1], strict=True))
+    ]

@@ -1,0 +1,122 @@
+"""How the lines of a text table are cut into fields, judged from a sample of them."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from bmglobal._input.tables.numbers import is_number
+
+# In order of preference: a comma or a space may also stand inside a number or a name.
+SEPARATORS = {
+    "\t": "tabs",
+    "::": "'::'",
+    ";": "semicolons",
+    "|": "bars",
+    ",": "commas",
+    " ": "spaces",
+}
+_SAMPLE_LINES, _SAMPLE_BYTES = 100, 1 << 17  # that are taken from each place in the file
+_FEWEST_LINES = 8  # that are taken however long they are
+_MOST_BREAKS = 50  # in one record, past which its quote is taken as never closed
+_OPEN_QUOTE = re.compile(r'(?:^|[,;|\t ])"(?:[^"]|"")*+$')
+_COMMENT = re.compile(r"\s*(?:[#%](?:\s|$)|##|%%)")
+
+
+@dataclass(frozen=True)
+class Record:
+    """The fields of one line, or of several if a quoted field has a line break in it."""
+
+    line: int
+    start: int  # the place of its first byte
+    fields: list[str]
+    is_comment: bool = False
+
+    @property
+    def is_blank(self) -> bool:
+        return not any(self.fields)
+
+
+def separator_of(content: bytes) -> str:
+    """The first separator that cuts most lines into fields of which one is a number."""
+    lines = [text for text in sample(content) if not _COMMENT.match(text)]
+    splits = {mark: [split(line, mark) for line in lines] for mark in SEPARATORS}
+    cut = {mark: [own for own in records if len(own) > 1] for mark, records in splits.items()}
+    if _all_numbers(cut[" "]) > len(lines) / 2 > _all_numbers(cut[","]):
+        del cut[","]  # These commas mark decimals.
+    counts = {mark: sum(any(map(is_number, own)) for own in cut[mark]) for mark in cut}
+    # A list of cells to predict may have no numbers, except by chance within its names.
+    if not any(counts[mark] for mark in cut if mark != " ") and counts[" "] <= len(lines) / 2:
+        counts = {mark: len(own) for mark, own in cut.items()}
+    most = max(counts.values())
+    return next((mark for mark, count in counts.items() if 2 * count > most), ",")
+
+
+def _all_numbers(records: list[list[str]]) -> int:
+    return sum(all(map(is_number, record[1:])) for record in records)
+
+
+def sample(content: bytes) -> list[str]:
+    """Records from the top and from further down, since the titles may be many."""
+    texts: list[str] = []
+    end = 0
+    for start in 0, len(content) // 2, len(content) * 3 // 4:
+        start = max(end, content.rfind(b"\n", 0, start) + 1)
+        for count, (_, place, text) in enumerate(record_texts(content, start)):
+            end = place
+            if count >= _SAMPLE_LINES or (count >= _FEWEST_LINES and end - start > _SAMPLE_BYTES):
+                break
+            texts += [text] * bool(text.strip())
+        else:
+            break
+    return texts
+
+
+def records(content: bytes, separator: str) -> Iterator[Record]:
+    """Each record in turn. This is slow, and serves for the lines around the data."""
+    for line, start, text in record_texts(content):
+        yield as_record(text, separator, line, start)
+
+
+def as_record(text: str, separator: str, line: int = 0, start: int = 0) -> Record:
+    is_comment = _COMMENT.match(text) is not None
+    return Record(
+        line, start, split(text.lstrip("#% ") if is_comment else text, separator), is_comment
+    )
+
+
+def record_texts(content: bytes, start: int = 0) -> Iterator[tuple[int, int, str]]:
+    """The line number, the place and the text of each record from ``start`` on."""
+    file, line = io.BytesIO(content), 1
+    file.seek(start)
+    while text := file.readline().decode():
+        if text.count('"') % 2 and _OPEN_QUOTE.search(text):
+            text = _continued(file, text)
+        yield line, start, text.removesuffix("\n")
+        line, start = line + text.count("\n"), file.tell()
+
+
+def _continued(file: io.BytesIO, first: str) -> str:
+    """The lines up to the closing quote, or only the first if there is none."""
+    place, text = file.tell(), first
+    for more in itertools.islice(file, _MOST_BREAKS):
+        text += more.decode()
+        if text.count('"') % 2 == 0:
+            return text
+    file.seek(place)
+    return first
+
+
+def split(text: str, separator: str) -> list[str]:
+    """A record's fields, without quotes or surrounding spaces."""
+    if separator == " ":
+        text = " ".join(text.split())
+    if separator == "::" or '"' not in text:
+        return [field.strip() for field in text.split(separator)] if text else []
+    try:
+        fields = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:  # A field is longer than the module allows, or has a bare line break.
+        fields = text.split(separator)
+    return [" ".join(field.strip().splitlines()) for field in fields]

@@ -1,0 +1,48 @@
+"""From the bytes of a file of any kind to a `Table`."""
+
+import os
+from dataclasses import dataclass, replace
+
+from bmglobal._input.tables.hints import Hints
+from bmglobal._input.tables.table import Table
+from bmglobal._io.read import source, text_table, typed_files, workbook
+from bmglobal._io.read.encoding import as_utf8
+from bmglobal._io.read.separators import SEPARATORS, separator_of
+
+
+@dataclass(frozen=True)
+class TextOrigin:
+    """A text file as it was saved."""
+
+    content: bytes
+    encoding: str
+    separator: str
+
+
+def open_table(name: str, hints: Hints) -> Table:
+    if os.path.isdir(name):
+        return typed_files.read_folder(name, hints)
+    return table_of(name, source.load(name, hints.variable), hints)
+
+
+def table_of(name: str, file: source.Source, hints: Hints) -> Table:
+    if file.member is not None and hints.variable in (file.member, os.path.basename(file.member)):
+        hints = replace(hints, variable=None)
+    if kind := typed_files.format_of(file.content):
+        table = typed_files.read(name, file.content, kind, hints)
+    elif workbook.recognises(file.content):
+        sheet = workbook.read_sheet(name, file.content, hints.variable)
+        table = text_table.read(name, sheet.text, "\t", hints, [f"sheet {sheet.title!r}"])
+        table = replace(table, origin=sheet)
+    else:
+        table = _text(name, file.content, hints)
+    return table if file.member is None else replace(table, notes=[file.member, *table.notes])
+
+
+def _text(name: str, original: bytes, hints: Hints) -> Table:
+    hints.refuse(name, "a text file", "variable")
+    content, encoding = as_utf8(name, original, hints.encoding)
+    separator = separator_of(content)
+    notes = [f"fields separated by {SEPARATORS[separator]}", *[encoding] * (encoding != "UTF-8")]
+    table = text_table.read(name, content, separator, hints, notes)
+    return replace(table, origin=TextOrigin(original, encoding, separator))

@@ -1,0 +1,137 @@
+"""A text file, or a sheet as text, as a `Table`: its data, without the lines around them."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bmglobal._errors import InputError
+from bmglobal._input.tables import vocabulary
+from bmglobal._input.tables.columns import TextColumn
+from bmglobal._input.tables.hints import Hints
+from bmglobal._input.tables.numbers import is_number
+from bmglobal._input.tables.table import LineNames, Table
+from bmglobal._input.tables.vocabulary import Meaning
+from bmglobal._io.read import footer, separators
+from bmglobal._io.read.body import Body
+from bmglobal._io.read.fields import Fields, parse
+from bmglobal._io.read.header import column_names, find_top
+from bmglobal._limits import require_memory
+from bmglobal._types import Mask
+
+_FIELD_BYTES = 30  # that a field takes, as text and as a number, beyond its characters
+
+
+def read(name: str, content: bytes, separator: str, hints: Hints, notes: Sequence[str]) -> Table:
+    """``content`` is in UTF-8, and ``notes`` say what is known of it so far."""
+    if not re.search(rb"\S", content):
+        raise InputError(f"{name} is empty. Check that it was saved whole.")
+    body = Body.of(content, separator, hints)
+    top = find_top(name, separators.records(content, separator), body, hints.header)
+    if top.first is None or body.width == 0:
+        raise InputError(
+            f"{name} has no line of data, such as '12,7,3.5'. Give a line for each entry, or for "
+            "each row of the matrix."
+        )
+    named = max(
+        (at + 1 for own in top.header[-1:] for at, cell in enumerate(own) if cell), default=0
+    )
+    width = max(body.width, named)
+    size = _FIELD_BYTES * width * content.count(b"\n") + 2 * len(content)
+    require_memory(size, f"reading {name}", "Use a sample of it, or save it as Parquet.")
+    fields = parse(name, content[top.first.start :], separator, width, top.first.line)
+    names = column_names(top.header, body, width)
+
+    is_blank = _blank_records(fields)
+    count = footer.data_count(fields, is_blank, body)
+    notes = [*notes, *[f"data from line {top.first.line}"] * (top.first.line > 1)]
+    if not is_blank[count:].all():
+        notes.append(
+            f"without the notes from line {fields.lines[count + is_blank[count:].argmin()]}"
+        )
+    if count and footer.ends_in_totals(fields, count):
+        count -= 1
+        notes.append("without its line of totals")
+    is_data = ~(_comments(fields) | _repeated_headers(fields, top.header))
+    is_data &= ~(_empty_lines(fields, content, is_blank) if _is_bare(body, names) else is_blank)
+    kept = np.flatnonzero(is_data[:count])
+
+    cells = [own[:count] if len(kept) == count else own.take(kept) for own in fields.columns]
+    while len(cells) > 2 and not any(names[len(cells) - 1]) and _is_blank(cells[-1]).all():
+        cells.pop()  # Every line ends in a separator.
+    columns = [TextColumn(own, names[at], hints.missing_words) for at, own in enumerate(cells)]
+    short_lines = _short_lines(name, fields, kept, len(cells))
+    return Table(
+        columns, LineNames(name, fields.lines[kept]), hints, notes, short_lines=short_lines
+    )
+
+
+def _is_blank(cells: object) -> Mask:
+    return np.asarray(pc.equal(pc.utf8_trim_whitespace(cells), ""))
+
+
+def _blank_records(fields: Fields) -> Mask:
+    blank = np.flatnonzero(_is_blank(fields.columns[0]))
+    for column in fields.columns[1:]:
+        if len(blank):
+            blank = blank[_is_blank(column.take(blank))]
+    is_blank = np.zeros(len(fields.lines), bool)
+    is_blank[blank] = True
+    is_blank[[at for at, own in fields.irregular.items() if any(own)]] = False
+    return is_blank
+
+
+def _is_bare(body: Body, names: list[tuple[str, ...]]) -> bool:
+    """Whether the table may be a matrix with no labels, in which ",,," is a row of holes."""
+    if body.text_places or (names[0] and vocabulary.meaning(names[0][0]) is not Meaning.NONE):
+        return False
+    has_ids = all(cell.isdecimal() for own in body.later for cell in own[:2])
+    return not (has_ids and 2 < body.width < 5 and all(map(is_number, body.later[-1][:3])))
+
+
+def _empty_lines(fields: Fields, content: bytes, is_blank: Mask) -> Mask:
+    """The blank records that do not even have separators."""
+    is_empty = is_blank.copy()
+    if is_blank.any():
+        texts = content.split(b"\n")
+        is_empty[is_blank] = [not texts[line - 1].strip(b" ") for line in fields.lines[is_blank]]
+    return is_empty
+
+
+def _comments(fields: Fields) -> Mask:
+    """A line that begins with # or % is data only if it is regular and no space follows."""
+    first = pc.utf8_ltrim_whitespace(fields.columns[0])
+    is_marked = np.array(pc.or_(pc.starts_with(first, "#"), pc.starts_with(first, "%")))
+    for at in np.flatnonzero(is_marked).tolist():
+        text = first[at].as_py()
+        is_marked[at] = at in fields.irregular or text[1:2] == " " or text == "#"
+    return is_marked
+
+
+def _repeated_headers(fields: Fields, header: list[list[str]]) -> Mask:
+    """Files that were joined end to end, and printed pages, repeat the header."""
+    is_repeated = np.zeros(len(fields.lines), bool)
+    for names in (own for own in header if any(cell and not is_number(cell) for cell in own)):
+        place = next(at for at, cell in enumerate(names) if cell and not is_number(cell))
+        if place < len(fields.columns):
+            cells = pc.utf8_trim(fields.columns[place], " \ufeff")
+            for at in np.flatnonzero(pc.equal(cells, names[place])).tolist():
+                is_repeated[at] |= all(map(str.__eq__, fields.record(at)[1:], names[1:]))
+    return is_repeated
+
+
+def _short_lines(name: str, fields: Fields, kept: np.ndarray, width: int) -> dict[int, int]:
+    """The number of fields on each line that has too few. One that has too many is refused."""
+    records = np.intersect1d(kept, list(fields.irregular)) if fields.irregular else kept[:0]
+    short = {}
+    for at, line in zip(records.tolist(), np.searchsorted(kept, records).tolist(), strict=True):
+        record = fields.irregular[int(at)]
+        if any(record[len(fields.columns) :]):
+            raise InputError(
+                f"{name}, line {fields.lines[int(at)]}: {len(record)} fields, where the others "
+                f"have {width}. Put quotes around a field that holds the separator."
+            )
+        if len(record) < width:
+            short[line] = len(record)
+    return short

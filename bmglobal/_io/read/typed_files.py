@@ -1,0 +1,168 @@
+"""Files whose columns have types: Parquet, Feather, Stata and JSON lines."""
+
+import io
+import json
+import os
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+import pandas as pd
+import pyarrow as pa
+
+from bmglobal._errors import InputError
+from bmglobal._input.tables.frames import pandas_frame, typed_table
+from bmglobal._input.tables.hints import Hints
+from bmglobal._input.tables.table import LineNames, Table
+from bmglobal._io.read import source
+from bmglobal._io.read.encoding import as_utf8
+from bmglobal._kernels.threads import thread_count
+from bmglobal._limits import require_memory
+
+_CELL_BYTES = 24  # that a cell takes in Arrow, in pandas, and as an entry
+_SIGNATURES = {
+    "Parquet": rb"PAR1[^\t ,;|\w]",
+    "Feather": rb"ARROW1\0|FEA1[^\t ,;|\w]|\xff\xff\xff\xff",
+    "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
+    "JSON": rb'(?:\xef\xbb\xbf)?\s*(?:\[\s*)?\{\s*"(?:[^"\\]|\\.)*"\s*:',
+}
+
+
+def format_of(content: bytes) -> str | None:
+    return next((kind for kind, own in _SIGNATURES.items() if re.match(own, content[:4096])), None)
+
+
+def read(name: str, content: bytes, kind: str, hints: Hints) -> Table:
+    """``kind`` is what `format_of` found."""
+    readers: dict[str, Callable[[], pa.Table | pd.DataFrame]] = {
+        "Parquet": lambda: _parquet(name, [pa.BufferReader(content)]),
+        "Feather": lambda: _feather(content),
+        "Stata": lambda: _stata(content),
+        "JSON": lambda: _json(name, content, hints.encoding),
+    }
+    return _table(name, kind, readers[kind], hints)
+
+
+def read_folder(name: str, hints: Hints) -> Table:
+    """The Parquet files under a folder, as Spark and Dask write them."""
+    paths = []
+    for folder, inner, files in os.walk(name):
+        inner[:] = sorted(own for own in inner if not own.startswith((".", "_")))
+        paths += [os.path.join(folder, own) for own in files if not own.startswith((".", "_"))]
+    paths = [
+        path
+        for path in sorted(paths, key=_natural_order)
+        if path.endswith(".parquet") or format_of(source.opening(path)) == "Parquet"
+    ]
+    if not paths:
+        raise InputError(f"{name} is a folder with no Parquet files in it. Give the file to read.")
+    return _table(name, "Parquet", lambda: _parquet(name, paths), hints)
+
+
+def _natural_order(path: str) -> str:
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), path)
+
+
+def _table(
+    name: str, kind: str, load: Callable[[], pa.Table | pd.DataFrame], hints: Hints
+) -> Table:
+    hints.refuse(name, f"a {kind} file", "header", "variable")
+    try:
+        loaded = load()
+        frame = loaded if isinstance(loaded, pd.DataFrame) else pandas_frame(loaded)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # Each library reports damage in many ways.
+        raise InputError(
+            f"{name} begins as {kind} does, but cannot be read ({error}). Save it again."
+        ) from error
+    table = typed_table(frame, name, hints, kind)
+    return replace(table, lines=LineNames(name, range(1, len(frame) + 1), "row"), origin=loaded)
+
+
+def _parquet(name: str, files: list[str] | list[pa.BufferReader]) -> pa.Table:
+    """A folder such as year=2020 gives a column, which the files under it do not hold."""
+    import pyarrow.parquet
+
+    parts, cells = [], 0
+    for file in files:
+        with pyarrow.parquet.ParquetFile(file, pre_buffer=False) as parquet:
+            cells += parquet.metadata.num_rows * parquet.metadata.num_columns
+            require_memory(_CELL_BYTES * cells, f"reading {name}", "Use a sample of it.")
+            part = parquet.read(use_threads=thread_count(None) > 1)
+        for key, value in _partition(name, file) if isinstance(file, str) else []:
+            if key not in part.column_names:
+                part = part.append_column(key, pa.repeat(pa.scalar(value, pa.string()), len(part)))
+        parts.append(part)
+    if len({frozenset(part.column_names) for part in parts}) > 1:
+        raise InputError(f"the files in {name} have different columns. Give the one to read.")
+    return pa.concat_tables(parts, promote_options="permissive") if len(parts) > 1 else parts[0]
+
+
+def _partition(root: str, path: str) -> list[tuple[str, str | None]]:
+    from urllib.parse import unquote
+
+    folders = os.path.relpath(os.path.dirname(path), root).split(os.sep)
+    pairs = [tuple(map(unquote, folder.split("=", 1))) for folder in folders if "=" in folder]
+    return [(key, None if value == "__HIVE_DEFAULT_PARTITION__" else value) for key, value in pairs]
+
+
+def _feather(content: bytes) -> pa.Table:
+    import pyarrow.feather
+
+    if content.startswith(b"\xff"):
+        table = pa.ipc.open_stream(content).read_all()
+    else:
+        table = pyarrow.feather.read_table(pa.BufferReader(content), use_threads=False)
+    table.validate(full=True)  # These files hold Arrow's buffers as they are, with no checksum.
+    return table
+
+
+def _stata(content: bytes) -> pd.DataFrame:
+    """Labelled values are read as their codes, since those of a survey's answers are the data."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UnicodeWarning)  # pandas then falls back on Latin-1.
+        return pd.read_stata(io.BytesIO(content), convert_categoricals=False)
+
+
+def _json(name: str, content: bytes, encoding: str | None) -> pa.Table | pd.DataFrame:
+    """An object on each line, or one list of objects."""
+    import pyarrow.json
+
+    content = as_utf8(name, content, encoding)[0]
+    if content.lstrip()[:1] == b"[":
+        return _from_objects(name, json.loads(content))
+    try:
+        reading = pyarrow.json.ReadOptions(use_threads=False, block_size=1 << 24)
+        table = pyarrow.json.read_json(pa.BufferReader(content), reading)
+    except pa.ArrowInvalid:
+        # pyarrow wants one type for each key. Python's parser does not, and finds a faulty line.
+        lines = enumerate(content.split(b"\n"), 1)
+        return _from_objects(name, [_object(name, at, text) for at, text in lines if text.strip()])
+    if len(table) == 1 and any(pa.types.is_nested(field.type) for field in table.schema):
+        raise _not_objects(name)
+    return table
+
+
+def _object(name: str, line: int, text: bytes) -> object:
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise InputError(
+            f"{name}, line {line}: no whole JSON object ({getattr(error, 'msg', error)}). Give one "
+            "on each line, or a list of them."
+        ) from None
+
+
+def _from_objects(name: str, objects: list[object]) -> pd.DataFrame:
+    if not all(isinstance(own, dict) for own in objects):
+        raise _not_objects(name)
+    return pd.DataFrame(objects, dtype=object).convert_dtypes()
+
+
+def _not_objects(name: str) -> InputError:
+    return InputError(
+        f"{name} is JSON, but not a table. Give an object on each line, as "
+        "to_json(orient='records', lines=True) writes them."
+    )

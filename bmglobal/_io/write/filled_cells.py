@@ -1,0 +1,133 @@
+"""A filled table in another format than it came in, or in a format that stores types."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from bmglobal._input.tables.columns import SeriesColumn, TextColumn
+from bmglobal._input.tables.table import Table
+from bmglobal._io.read import separators
+from bmglobal._io.read.encoding import as_utf8
+from bmglobal._io.read.tables import TextOrigin
+from bmglobal._io.read.workbook import Sheet
+from bmglobal._io.write.cells import Tinted
+from bmglobal._io.write.holes import Holes
+
+
+def rows(holes: Holes, as_numbers: bool) -> Iterator[list[Any]]:
+    """Every line of the source as cells, titles and notes too.
+
+    With ``as_numbers`` all the values are floats. Otherwise the observed ones stay as written.
+    """
+    table = holes.table
+    row_of_line = {int(line): row for row, line in enumerate(table.lines.numbers)}
+    columns = [(place, values.tolist(), is_hole) for place, values, is_hole in holes.columns()]
+    marks = {place: table.decimal_mark(place) for place in holes.places}
+
+    def filled(place: int, value: float) -> Any:
+        return Tinted(value) if as_numbers else f"{value:.10g}".replace(".", marks[place])
+
+    data: list[list[Any]] = []
+    for line, cells in _source_rows(table):
+        if (row := row_of_line.get(line)) is None:
+            yield cells
+            continue
+        cells += [""] * (len(table.columns) - len(cells))
+        for place, values, is_hole in columns:
+            if is_hole[row]:
+                cells[place] = filled(place, values[row])
+            elif as_numbers and not np.isnan(values[row]):
+                cells[place] = values[row]
+        data.append(cells)
+        yield cells
+        for new in holes.new_lines() if len(data) == len(table) else ():
+            for at, value in enumerate(new.values.tolist()):
+                added = {place: data[lines[at]][place] for place, lines in new.copies.items()}
+                added[holes.places[0]] = filled(holes.places[0], value)
+                yield [added.get(place, "") for place in range(len(table.columns))]
+
+
+def _source_rows(table: Table) -> Iterator[tuple[int, list[Any]]]:
+    origin = table.origin
+    if isinstance(origin, Sheet):
+        content, separator = origin.text, "\t"
+    elif isinstance(origin, TextOrigin):
+        content = as_utf8(table.source, origin.content, origin.encoding)[0]
+        separator = origin.separator
+    else:
+        yield 0, [column.name for column in table.columns]
+        series = [own.series for own in table.columns if isinstance(own, SeriesColumn)]
+        cells = (own.astype(object).where(own.notna(), "") for own in series)
+        yield from enumerate(map(list, zip(*cells, strict=True)), 1)
+        return
+    for line, _, text in separators.record_texts(content):
+        yield line, list(separators.split(text, separator))
+
+
+def arrow_table(holes: Holes) -> pa.Table:
+    """The values become floats. The other columns keep their types, or stay text."""
+    table = holes.table
+    arrays, places = _arrow_source(table)
+    for place, values, _ in holes.columns():
+        at = places[place]
+        arrays = _with_column(arrays, at, pa.array(values, from_pandas=True))
+    parts = [arrays]
+    for new in holes.new_lines():
+        cells = [pa.nulls(len(new.values), field.type) for field in arrays.schema]
+        for place, lines in new.copies.items():
+            cells[places[place]] = arrays.column(places[place]).take(lines)
+        cells[places[holes.places[0]]] = pa.array(new.values).cast(
+            cells[places[holes.places[0]]].type
+        )
+        parts.append(pa.Table.from_arrays(cells, names=arrays.column_names))
+    nullable = pa.schema([own.with_nullable(True) for own in arrays.schema], arrays.schema.metadata)
+    return pa.concat_tables([pa.Table.from_arrays(own.columns, schema=nullable) for own in parts])
+
+
+def _with_column(arrays: pa.Table, at: int, values: pa.Array) -> pa.Table:
+    """A column of floats keeps its precision. pandas' record of any other type no longer holds."""
+    field = arrays.field(at)
+    if pa.types.is_floating(field.type):
+        return arrays.set_column(at, field, values.cast(field.type))
+    metadata = dict(arrays.schema.metadata or {})
+    if record := arrays.schema.pandas_metadata:
+        for column in record["columns"]:
+            if column["field_name"] == field.name:
+                column.update(pandas_type="float64", numpy_type="float64", metadata=None)
+        metadata[b"pandas"] = json.dumps(record)
+    return arrays.set_column(at, field.name, values).replace_schema_metadata(metadata)
+
+
+def _arrow_source(table: Table) -> tuple[pa.Table, list[int]]:
+    """The source in Arrow, and the place there of each of the table's columns."""
+    origin, count = table.origin, len(table.columns)
+    if isinstance(origin, pa.Table):
+        # pandas stores an index after the columns, and the table has it before them.
+        record = origin.schema.pandas_metadata or {}
+        index = [own for own in record.get("index_columns", []) if isinstance(own, str)]
+        leading = [origin.column_names.index(own) for own in index][: table.index_width]
+        others = [at for at, own in enumerate(origin.column_names) if own not in index]
+        if len(leading + others) == count:
+            return origin, leading + others
+    cells = [
+        own.cells if isinstance(own, TextColumn) else _series_array(own.series)
+        for own in table.columns
+        if isinstance(own, TextColumn | SeriesColumn)
+    ]
+    names = [own.name for own in table.columns]
+    names = [
+        own if own and names.count(own) == 1 else f"{own} column {at + 1}".lstrip()
+        for at, own in enumerate(names)
+    ]
+    return pa.Table.from_arrays(cells, names=names), list(range(count))
+
+
+def _series_array(series: "pd.Series[Any]") -> pa.Array:
+    try:
+        return pa.array(series)
+    except (pa.ArrowException, OverflowError):  # JSON may mix types under one key.
+        return pa.array(series.map(str, na_action="ignore"), pa.string(), from_pandas=True)

@@ -1,0 +1,106 @@
+"""Where a table that was read has holes, and what goes into them. Every writer starts from this."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bmglobal._input.tables.entries import TableReading, ids_of
+from bmglobal._input.tables.labels import BLANK, count_distinct
+from bmglobal._input.tables.long_roles import LongRoles
+from bmglobal._input.tables.table import Table
+from bmglobal._types import Floats, Indices, Mask
+
+Lines = NDArray[np.intp]  # places among the table's lines of data
+_BATCH = 1 << 20  # cells of the matrix that are looked through at a time
+
+
+@dataclass(frozen=True)
+class NewLines:
+    """Lines to add to a long table, for cells that it does not list.
+
+    Each column of ``copies`` takes its cells from those lines of the table. The others stay blank.
+    """
+
+    copies: dict[int, Lines]
+    values: Floats
+
+
+class Holes:
+    """``matrix`` has the observed values, and the model's everywhere else."""
+
+    def __init__(self, reading: TableReading, matrix: Floats) -> None:
+        self.table: Table = reading.table
+        self._roles, self._matrix = reading.roles, matrix
+        roles = self._roles
+        #: The places of the columns that hold values.
+        self.places = (roles.value,) if isinstance(roles, LongRoles) else roles.values
+
+    def columns(self) -> Iterator[tuple[int, Floats, Mask]]:
+        """Each column of values: its place, its numbers once it is filled, and its holes."""
+        for at, place in enumerate(self.places):
+            given = self.table.values(place)
+            is_hole = np.isnan(given)
+            if isinstance(self._roles, LongRoles):
+                rows, cols = self._cells
+                is_hole &= (rows != BLANK) & (cols != BLANK)
+                model = self._matrix[rows, cols]
+            else:
+                model = self._matrix[:, at]
+            yield place, np.where(is_hole, model, given), is_hole
+
+    def by_line(self) -> dict[int, dict[int, float]]:
+        """For the number of each line with holes in the file, the value for each of their places."""
+        found: dict[int, dict[int, float]] = {}
+        numbers = np.asarray(self.table.lines.numbers)
+        for place, values, is_hole in self.columns():
+            for line, value in zip(
+                numbers[is_hole].tolist(), values[is_hole].tolist(), strict=True
+            ):
+                found.setdefault(line, {})[place] = value
+        return found
+
+    def new_lines(self) -> Iterator[NewLines]:
+        """The cells that have no line, a batch at a time. A wide table has none."""
+        if not isinstance(self._roles, LongRoles):
+            return
+        rows, cols = self._cells
+        has_ids = (rows != BLANK) & (cols != BLANK)
+        is_absent = np.ones(self._matrix.shape, bool)
+        is_absent[rows[has_ids], cols[has_ids]] = False
+        row_lines, col_lines = _first_lines(rows), _first_lines(cols)
+        of_row, of_col = self._describing(self._roles)
+        step = 1 + _BATCH // is_absent.shape[1]
+        for first in range(0, len(is_absent), step):
+            i, j = np.nonzero(is_absent[first : first + step])
+            copies = dict.fromkeys(of_row, row_lines[i + first]) | dict.fromkeys(
+                of_col, col_lines[j]
+            )
+            yield NewLines(copies, self._matrix[i + first, j])
+
+    @cached_property
+    def _cells(self) -> tuple[Indices, Indices]:
+        assert isinstance(self._roles, LongRoles)
+        return ids_of(self.table, self._roles.rows).codes, ids_of(
+            self.table, self._roles.cols
+        ).codes
+
+    def _describing(self, roles: LongRoles) -> tuple[list[int], list[int]]:
+        """The columns that each axis determines: its ids, and such as a country's code."""
+        found = list(roles.rows), list(roles.cols)
+        for place, column in enumerate(self.table.columns):
+            if place in (*roles.rows, *roles.cols, roles.value):
+                continue
+            codes = column.codes()
+            for axis, own in zip(self._cells, found, strict=True):
+                if count_distinct([axis, codes]) == count_distinct([axis]) < len(axis):
+                    own.append(place)
+                    break
+        return found
+
+
+def _first_lines(codes: Indices) -> Lines:
+    labels, firsts = np.unique(codes, return_index=True)
+    return firsts[labels != BLANK]
