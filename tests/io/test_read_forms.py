@@ -12,7 +12,7 @@ import scipy.io
 import scipy.sparse
 
 import bmglobal as bg
-from bmglobal._io.read import plain, source
+from bmglobal._io.read import source
 from tests import dense
 
 ROWS = ["007", "NA", "123456789012345678", "=1+1", "Zoë", "a b", "g", "h", "i", "j", "k", "l"]
@@ -161,13 +161,11 @@ def test_repeated_cells(rule, value, tmp_path):
 
 @pytest.mark.parametrize("odd", ["007", "+7", "-07", "7.5", "x", "99999999999999999999"])
 def test_one_odd_id_far_down_stays_as_it_is(odd, tmp_path, monkeypatch):
-    monkeypatch.setattr(plain, "_PIECE", 999)
     text = "".join(f"{k % 50},{k},3\n" for k in range(5000)) + f"{odd},1,4\n"
     assert {"7", odd} <= set(read(tmp_path, text).row_labels)
 
 
 def test_a_table_that_is_read_in_pieces(tmp_path, monkeypatch):
-    monkeypatch.setattr(plain, "_PIECE", 99)
     text = "u,i,r\n" + "".join(f"{k % 50},{k},{k / 4}\n" for k in range(500))
     found = read(tmp_path, text)
     assert np.array_equal(

@@ -124,7 +124,7 @@ def _from_frame(frame: Any, hints: Hints) -> Observations:
 def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool) -> Observations:
     # These load pandas and scipy.io, which a program that reads no file should not wait for.
     from bmglobal._input.tables.entries import observations
-    from bmglobal._io.read import large, market, matlab, matrices, netflix, numpy_files, tables
+    from bmglobal._io.read import large, market, matlab, matrices, netflix, numpy_files, tables, workbook
     from bmglobal._io.read.encoding import as_utf8
 
     if os.path.isdir(name):
@@ -135,7 +135,7 @@ def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool
     if not keep_table and (found := large.read_file(name, hints)):
         return found
     file = source.load(name, hints.variable)
-    if numpy_files.recognises(file.content):
+    if numpy_files.recognises(file.content) and not workbook.recognises(file.content):
         hints.refuse(name, "a NumPy file", *_TABLE_FLAGS)
         matrix, notes = numpy_files.read(name, file.content, hints.variable, usual)
         return matrices.observed(name, matrix, notes, hints)
