@@ -20,6 +20,7 @@ from bmglobal._core.solver import Solver
 from bmglobal._core.warm_start import matched_by_label, start_factors
 from bmglobal._errors import InputError
 from bmglobal._input import keywords
+from bmglobal._input.doubts import warn_of_doubtful_entries
 from bmglobal._input.observations import Observations, observe
 from bmglobal._input.weights import weighted
 from bmglobal._kernels.threads import serial_blas
@@ -71,6 +72,7 @@ class CompletionFitter:
         ridge = _checked_ridge(arguments.offsets, default=auto and method == "fast")
         self._loss = loss = checked_loss(arguments.loss)
         observed, weights = observe(data, "data"), None
+        warn_of_doubtful_entries(observed, auto)
         if method == "reference":
             _refuse_what_the_release_lacks(arguments, ridge, loss.name)
         if arguments.weights is not None:

@@ -7,7 +7,7 @@ import enum
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import narwhals as nw
 import numpy as np
@@ -202,7 +202,7 @@ def fitted_weights(weights: Any, width: int, passed: Sequence[int]) -> Any:
             "frame of the shape of X."
         )
     if scipy.sparse.issparse(weights):
-        weights = np.asarray(weights.todense())
+        weights = cast("Any", weights).toarray()
     if np.shape(weights)[1:] == (width,):
         return np.asanyarray(weights)[:, _fitted_positions(width, passed)]
     return weights

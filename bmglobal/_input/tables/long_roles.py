@@ -128,3 +128,19 @@ def _is_incidental(profile: Profile, key: Key) -> bool:
     return profile.is_constant or (
         key.is_crossed and (profile.follows_from(key.first) or profile.follows_from(key.second))
     )
+
+
+def may_need_more_ids(table: Table, roles: LongRoles) -> bool:
+    """Whether a column with no role in an excerpt might be part of the key in the whole table."""
+    profiles = [Profile(table, place) for place in range(len(table.columns))]
+    key = Key(*(tuple(profiles[at] for at in own) for own in (roles.rows, roles.cols)))
+    if table.hints.columns is not None or key.is_user_and_item:
+        return False
+    return any(
+        profile.can_identify
+        and not (profile.is_constant or profile.is_unique or profile.holds_timestamps)
+        and not (profile.follows_from(key.first) or profile.follows_from(key.second))
+        and (table.has_header or profile.place < roles.value)
+        for profile in profiles
+        if profile not in key.columns and profile.place != roles.value
+    )

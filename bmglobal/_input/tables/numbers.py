@@ -19,7 +19,7 @@ MISSING_WORDS = (
 
 # These patterns are written so that both Python and Arrow's RE2 take them.
 # Statistics offices flag a number as provisional or estimated: "102 b", "7.5(p)", "12*".
-_FLAG = r" +[bcdefinprsuvz]{1,3}| *[(\[][A-Za-z]{1,2}[)\]]| *[*†‡]+"
+_FLAG = r" +[bcdefinprsuvz]{1,3}| *[(\[][A-Za-z]{1,2}[)\]]| *[*†‡#]+"
 _FLAGGED_HOLE = rf":(?:{_FLAG}| +[@\w]{{1,3}})|[(\[][A-Za-z]{{1,2}}[)\]]|\*+"
 _SPACE = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _CURRENCY = "$€£¥₹"

@@ -59,7 +59,11 @@ class Profile:
 
     @cached_property
     def is_whole(self) -> bool:
-        return self.is_numeric and bool((self.numbers == np.floor(self.numbers)).all())
+        return self.is_numeric and self._fractions == 0
+
+    @cached_property
+    def _fractions(self) -> int:
+        return np.count_nonzero(self.numbers != np.floor(self.numbers))
 
     @cached_property
     def has_holes(self) -> bool:
@@ -117,12 +121,25 @@ class Profile:
             return self.is_index
         if self.column.has_leading_zeros() or vocabulary.names_a_code(self.name):
             return True
-        return self.place == 0 and self.meaning is Meaning.COUNTER and self.is_unique
+        if self.meaning is not Meaning.COUNTER:
+            return False
+        return self.is_unique if self.place == 0 else bool(self.name) and self.counts_the_lines
+
+    @property
+    def is_serial_number(self) -> bool:
+        """Whether it only numbers the lines. One that is named for a user or a site does more."""
+        if self.is_text or self.meaning in _THING_MEANINGS:
+            return False
+        is_counting = self.is_unique and (self.is_code or self.counts_the_lines)
+        return self.meaning is Meaning.COUNTER or is_counting
 
     @cached_property
     def can_identify(self) -> bool:
-        """Whether it could hold ids. Those are never fractions, and hardly ever blank."""
-        if self.meaning is Meaning.VALUE or not (self.is_text or self.is_whole or self.is_index):
+        """Whether it could hold ids. Those are hardly ever fractions or blank."""
+        if self.meaning is Meaning.VALUE or (self.is_empty and not self.is_index):
+            return False
+        fractions = 0 if self.is_text or self.is_index else self._fractions
+        if fractions > len(self.table) // 1000:
             return False
         found = self.column.numbers
         is_blank = self.codes == BLANK if self.is_text else np.isnan(found.values) & ~found.is_word

@@ -39,7 +39,19 @@ def choose(table: Table) -> Roles:
         return _checked(table, wide)
     if keys and _outweighs_wide(profiles, keys[0], wide):
         return _long_or_stop(profiles, keys, wide)
+    if _may_be_bare_pairs(profiles):
+        raise InputError(
+            f"{table.source} has two columns of whole numbers and no holes. If they are ids, add a "
+            f"column of values to learn from. If they are a matrix, pass {table.advice(layout='wide')}."
+        )
     return _by_order(profiles, wide) or _checked(table, wide)
+
+
+def _may_be_bare_pairs(profiles: Sequence[Profile]) -> bool:
+    """Whether it is like a list of clicks or of a graph's edges, with no header to say so."""
+    table = profiles[0].table
+    is_bare = len(profiles) == 2 and not (table.has_header or table.is_frame)
+    return is_bare and all(own.is_whole and not own.has_holes for own in profiles)
 
 
 def _outweighs_wide(profiles: Sequence[Profile], key: Key, wide: WideRoles) -> bool:
@@ -61,10 +73,7 @@ def _outweighs_wide(profiles: Sequence[Profile], key: Key, wide: WideRoles) -> b
 def _first_columns(profiles: Sequence[Profile]) -> list[Key]:
     """The key that custom suggests: the first two columns, after any line number."""
     usable = [own for own in profiles if own.meaning is not Meaning.VALUE]
-    is_counted = profiles[0].meaning is Meaning.COUNTER or (
-        profiles[0].is_unique and (profiles[0].is_code or profiles[0].counts_the_lines)
-    )
-    if len(profiles) > 3 and is_counted and not profiles[0].is_text:
+    if len(profiles) > 3 and profiles[0].is_serial_number:
         usable = usable[1:]
     return [Key((usable[0],), (usable[1],))] if len(usable) > 1 and len(profiles) > 2 else []
 
@@ -78,6 +87,8 @@ def _by_order(profiles: Sequence[Profile], wide: WideRoles) -> LongRoles | None:
     candidates = value_candidates(profiles, key)
     rows_repeat = not key.first[0].is_unique or len(table) < 3
     if not candidates or (table.has_header and not rows_repeat):
+        return None
+    if key.is_one_time and len(candidates) > 1:
         return None
     if len(wide.values) < 2:
         return (
@@ -203,7 +214,10 @@ def _no_values(profiles: Sequence[Profile], key: Key) -> InputError:
 
 def _checked(table: Table, wide: WideRoles) -> WideRoles:
     if not wide.values:
-        raise InputError(f"{table.source} has no column of numbers. Give at least one.")
+        raise InputError(
+            f"{table.source} has no column of numbers. Give a line for each entry, such as "
+            "'12,7,3.5', or for each row of the matrix."
+        )
     if len(wide.values) == 1 and not table.is_frame and table.hints.layout != "wide":
         raise InputError(
             f"{table.source} has values only in column {table.title(wide.values[0])}, and no two "

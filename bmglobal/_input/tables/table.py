@@ -1,7 +1,7 @@
 """A table of typed columns, whatever it came from."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any

@@ -38,7 +38,9 @@ _THINGS = {
 }
 _SUFFIXES = _words("id ids idx index no nr num number code key name title")
 _CODES = _words("id uid uuid code zip zipcode postcode fips geoid isbn ssn")
-_COUNTERS = _words("index idx key no nr num number n obs name label rownames serial seq line")
+_COUNTERS = _words(
+    "index idx key no nr num number n obs name label rownames serial seq line record"
+)
 _TIME_PARTS = _words(
     "year yr yyyy quarter qtr month mo week day doy hour hr minute period wave "
     "jahr monat tag année annee mois jour año ano anno mes jaar år"
@@ -48,6 +50,7 @@ _REMARKS = _words(
     "flag flags footnote footnotes status note notes comment comments decimals precision "
     "low high lower upper se stderr error margin moe unc uncertainty w"
 )
+_FOOTNOTE = re.compile(r" *([(\[][^()\[\]]{1,12}[)\]]|[*†]+)$")
 _PERIOD = re.compile(r"(x|y|yr|f|fy|year)?[ _.]?(1[6-9]|2[01])\d\d(\.0|[^\d.].{0,12})?", re.I)
 
 # Survey tools put these beside the answers, in an export that has a column for the response's id.
@@ -100,6 +103,7 @@ def names_a_code(name: str) -> bool:
 
 def names_a_period(name: str) -> bool:
     """Whether a name is a year or a date, as over the columns of a panel: "2000 [YR2000]"."""
+    name = _FOOTNOTE.sub("", name)
     return is_time(name) or _PERIOD.fullmatch(name) is not None
 
 

@@ -124,31 +124,51 @@ def _from_frame(frame: Any, hints: Hints) -> Observations:
 def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool) -> Observations:
     # These load pandas and scipy.io, which a program that reads no file should not wait for.
     from bmglobal._input.tables.entries import observations
-    from bmglobal._io.read import large, market, matlab, matrices, netflix, numpy_files, tables, workbook
-    from bmglobal._io.read.encoding import as_utf8
+    from bmglobal._io.read import large, matlab, matrices, tables
 
     if os.path.isdir(name):
         return observations(tables.open_table(name, hints))
-    if matlab.recognises(source.opening(name)) or name.lower().endswith(".mat"):
+    opening = source.opening(name)
+    if matlab.recognises(opening) or name.lower().endswith(".mat"):
         hints.refuse(name, "a .mat file", *_TABLE_FLAGS)
         return matrices.observed(name, *matlab.read(name, hints.variable, usual), hints)
-    if not keep_table and (found := large.read_file(name, hints)):
+    if not (keep_table or _format_of(opening, hints)) and (found := large.read_file(name, hints)):
         return found
     file = source.load(name, hints.variable)
-    if numpy_files.recognises(file.content) and not workbook.recognises(file.content):
-        hints.refuse(name, "a NumPy file", *_TABLE_FLAGS)
-        matrix, notes = numpy_files.read(name, file.content, hints.variable, usual)
-        return matrices.observed(name, matrix, notes, hints)
-    top = _first_text(file.content)
-    if market.recognises(top):
-        hints.refuse(name, "a Matrix Market file", "variable", *_TABLE_FLAGS)
-        content = as_utf8(name, file.content)[0]
-        return matrices.observed(name, *market.read(name, content, _LINE_BYTES), hints)
-    if netflix.recognises(top) and not (hints.layout or hints.columns):
-        return netflix.read(name, as_utf8(name, file.content)[0])
+    if kind := _format_of(file.content, hints):
+        return _from_other_format(name, kind, file.content, hints, usual)
     if not keep_table and (found := large.read_unpacked(name, file, hints)):
         return found
     return observations(tables.table_of(name, file, hints))
+
+
+def _format_of(content: bytes, hints: Hints) -> str | None:
+    """The name of a format that is no table, if the file has one."""
+    from bmglobal._io.read import market, netflix, numpy_files, workbook
+
+    if numpy_files.recognises(content) and not workbook.recognises(content):
+        return "NumPy"
+    top = _first_text(content)
+    if market.recognises(top):
+        return "Matrix Market"
+    return "Netflix" if netflix.recognises(top) and not (hints.layout or hints.columns) else None
+
+
+def _from_other_format(
+    name: str, kind: str, content: bytes, hints: Hints, usual: tuple[str, ...]
+) -> Observations:
+    from bmglobal._io.read import market, matrices, netflix, numpy_files
+    from bmglobal._io.read.encoding import as_utf8
+
+    if kind == "Netflix":
+        return netflix.read(name, as_utf8(name, content)[0])
+    hints.refuse(name, f"a {kind} file", *_TABLE_FLAGS)
+    if kind == "NumPy":
+        matrix, notes = numpy_files.read(name, content, hints.variable, usual)
+    else:
+        hints.refuse(name, f"a {kind} file", "variable")
+        matrix, notes = market.read(name, as_utf8(name, content)[0], _LINE_BYTES)
+    return matrices.observed(name, matrix, notes, hints)
 
 
 def _first_text(content: bytes) -> bytes:

@@ -43,7 +43,10 @@ def normalised(text: bytes, separator: str) -> tuple[bytes, pyarrow.csv.ParseOpt
     elif b'"' in text and mark + b" " in text:
         text = re.sub(rb'(%s)|(?<=%s) +(?=")' % (_QUOTED, re.escape(mark)), rb"\1", text)
     options = pyarrow.csv.ParseOptions(
-        delimiter=mark.decode(), quote_char=quote or False, newlines_in_values=True, ignore_empty_lines=False
+        delimiter=mark.decode(),
+        quote_char=quote or False,
+        newlines_in_values=True,
+        ignore_empty_lines=False,
     )
     return text, options
 

@@ -51,6 +51,11 @@ def find_top(name: str, records: Iterable[Record], body: Body, wanted: bool | No
         return Top([own.fields for own in header], rows[0] if rows else first)
     if wanted is not False and (names := _irregular_header(name, above, first, body)):
         return Top([names], first)
+    # With no header below it, a line that could have been a title is data after all.
+    if sparse := [
+        own for own in above if _is_name_and_value(own, body) and body.numbers_in(own.fields)
+    ]:
+        first = next((own for own in sparse if not own.fields[0].endswith(":")), first)
     is_bare = not body.text_places and all(own.is_blank for own in above)
     return Top([], next((own for own in above if len(own.fields) == body.width and is_bare), first))
 
@@ -65,11 +70,17 @@ def _is_data(record: Record, body: Body, has_header: bool) -> bool:
         is_uniform = not any(is_number(fields[at]) for at in body.text_places if at < len(fields))
         is_most = 2 * len(fields) > body.width or has_header
         return numbers > 1 and not words and is_most and is_uniform
-    filled = sum(map(bool, fields))
-    if not has_header and body.width > 3 and filled <= 2 and fields[0].endswith(":"):
-        return False  # a title such as "Year:,2020,,"
+    if not has_header and _is_name_and_value(record, body):
+        return False
     has_marks = any(fields[at] and is_missing(fields[at]) for at in body.number_places)
     return numbers >= max(words, 1) or (has_marks and not words) or _is_like_the_body(fields, body)
+
+
+def _is_name_and_value(record: Record, body: Body) -> bool:
+    """Whether it is like the title "Year,2020,,", which a spreadsheet has padded to full width."""
+    fields = record.fields
+    is_padded = len(fields) == body.width > 3 and not (record.is_comment or any(fields[2:]))
+    return is_padded and body.is_word(fields[0]) and any(any(own[2:]) for own in body.later)
 
 
 def _is_like_the_body(fields: list[str], body: Body) -> bool:
@@ -167,7 +178,7 @@ def _stands_out(run: np.ndarray, places: list[int], fields: list[str], body: Bod
 
 
 def _are_years(run: np.ndarray) -> bool:
-    return bool((run % 1 == 0).all() and 1500 <= run.min() and run.max() <= 2200)
+    return bool((run % 1 == 0).all() and run.min() >= 1500 and run.max() <= 2200)
 
 
 def _are_consecutive(run: np.ndarray) -> bool:

@@ -78,7 +78,15 @@ def opening(name: str) -> bytes:
     with (
         io.BytesIO() if os.path.exists(name) and not os.path.isfile(name) else opened(name) as file
     ):
-        return file.read(128)
+        return file.read(512)
+
+
+def plain_size(name: str) -> int:
+    """The size of a regular file that is neither packed nor in a format that is refused, or 0."""
+    top = opening(name)
+    if top.startswith(_ZIP) or any(re.match(own, top) for own in (*_STREAMS, *_OTHER_FORMATS)):
+        return 0
+    return os.path.getsize(name) if top else 0
 
 
 def load(name: str, member: str | None = None) -> Source:

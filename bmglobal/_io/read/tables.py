@@ -19,6 +19,11 @@ class TextOrigin:
     separator: str
 
 
+def is_text(content: bytes) -> bool:
+    """Whether `table_of` takes it for a table in text, and not for a format of its own."""
+    return not (typed_files.format_of(content) or content.startswith(b"PK\x03\x04"))
+
+
 def open_table(name: str, hints: Hints) -> Table:
     if os.path.isdir(name):
         return typed_files.read_folder(name, hints)

@@ -10,7 +10,7 @@ from bmglobal._errors import InputError
 from bmglobal._input.tables import vocabulary
 from bmglobal._input.tables.columns import TextColumn
 from bmglobal._input.tables.hints import Hints
-from bmglobal._input.tables.numbers import is_number
+from bmglobal._input.tables.numbers import is_missing, is_number
 from bmglobal._input.tables.table import LineNames, Table
 from bmglobal._input.tables.vocabulary import Meaning
 from bmglobal._io.read import footer, separators
@@ -121,13 +121,20 @@ def _repeated_headers(fields: Fields, header: list[list[str]]) -> Mask:
     return is_repeated
 
 
+def _ends_in_remark(record: list[str], width: int) -> bool:
+    """Whether a word such as "Provisional" follows a line of numbers that is otherwise regular."""
+    cells, extras = record[:width], record[width:]
+    is_numeric = all(is_number(cell) or is_missing(cell) for cell in cells)
+    return is_numeric and all(cell.isalpha() and not is_missing(cell) for cell in extras)
+
+
 def _short_lines(name: str, fields: Fields, kept: np.ndarray, width: int) -> dict[int, int]:
     """The number of fields on each line that has too few. One that has too many is refused."""
     records = np.intersect1d(kept, list(fields.irregular)) if fields.irregular else kept[:0]
     short = {}
     for at, line in zip(records.tolist(), np.searchsorted(kept, records).tolist(), strict=True):
         record = fields.irregular[int(at)]
-        if any(record[len(fields.columns) :]):
+        if any(record[len(fields.columns) :]) and not _ends_in_remark(record, width):
             raise InputError(
                 f"{name}, line {fields.lines[int(at)]}: {len(record)} fields, where the others "
                 f"have {width}. Put quotes around a field that holds the separator."

@@ -1,0 +1,125 @@
+"""Pieces of a large long table, parsed straight into ids and numbers by pyarrow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+from numpy.typing import NDArray
+
+from bmglobal._input.tables.labels import CodedIds
+from bmglobal._input.tables.long_roles import LongRoles
+from bmglobal._input.tables.numbers import MISSING_WORDS
+from bmglobal._input.tables.table import Table
+from bmglobal._io.read.fields import normalised
+from bmglobal._io.read.separators import split
+from bmglobal._types import Floats
+
+PieceIds = NDArray[np.integer] | pa.DictionaryArray
+
+
+class IrregularPiece(Exception):
+    """Some line needs the care that a table gets when it is read whole."""
+
+
+@dataclass
+class Piece:
+    """``ids`` has the columns of the row ids, followed by those of the column ids."""
+
+    ids: list[PieceIds]
+    values: Floats
+    row_width: int
+
+
+class PieceParser:
+    """Parses lines that are like those of ``table``. Several threads may call it at once."""
+
+    def __init__(self, table: Table, roles: LongRoles) -> None:
+        self._separator, self._roles = table.origin.separator, roles
+        last_line = table.origin.content.rstrip(b"\r\n").rsplit(b"\n", 1)[-1]
+        self._width = len(split(last_line.decode(), self._separator))
+        self._missing = table.hints.missing_numbers
+        self._ids, self._value = [str(at) for at in roles.rows + roles.cols], str(roles.value)
+        self._converting = pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(self._ids, pa.binary()) | {self._value: pa.float64()},
+            include_columns=[*self._ids, self._value],
+            null_values=[*MISSING_WORDS, *table.hints.missing_words],
+            decimal_point=table.decimal_mark(roles.value),
+        )
+
+    def __call__(self, text: bytes) -> Piece:
+        table = self._parsed(text)
+        values = table[self._value].to_numpy()
+        if self._missing:
+            values = np.where(np.isin(values, self._missing), np.nan, values)
+        ids = [_ids(table[name].combine_chunks()) for name in self._ids]
+        return Piece(ids, values, len(self._roles.rows))
+
+    def _parsed(self, text: bytes) -> pa.Table:
+        # A search for one byte is far quicker than a search for two.
+        for mark in b"#", b"%":
+            if mark in text and (text.startswith(mark) or b"\n" + mark in text):
+                raise IrregularPiece
+        text, parsing = normalised(text, self._separator)
+        parsing.newlines_in_values = False
+        names = [str(place) for place in range(self._width)]
+        reading = pyarrow.csv.ReadOptions(
+            column_names=names, use_threads=False, block_size=len(text) + 1
+        )
+        try:
+            table = pyarrow.csv.read_csv(pa.BufferReader(text), reading, parsing, self._converting)
+        except pa.ArrowInvalid:
+            raise IrregularPiece from None
+        if b'"' in text and len(table) != text.count(b"\n", 0, -1) + 1:
+            raise IrregularPiece  # A quoted field runs over several lines.
+        return table
+
+
+def _ids(cells: pa.Array) -> PieceIds:
+    """Integers, if they would be written again as they stand. "007" and "+7" are not 7."""
+    ends = np.frombuffer(cells.buffers()[1], np.int32)[[cells.offset, cells.offset + len(cells)]]
+    characters = np.frombuffer(cells.buffers()[2] or b"", np.uint8)[slice(*ends)]
+    if len(characters) and ord("0") <= characters.min() and characters.max() <= ord("9"):
+        for kind in pa.int32(), pa.int64():
+            try:
+                numbers: NDArray[np.integer] = cells.cast(kind).to_numpy()
+            except pa.ArrowInvalid:
+                continue
+            if _count_digits(numbers) == len(characters):
+                return numbers
+    return cells.dictionary_encode()
+
+
+def _count_digits(numbers: NDArray[np.integer]) -> int:
+    powers = (10**power for power in range(1, len(str(numbers.max()))))
+    return len(numbers) + sum(np.count_nonzero(numbers >= power) for power in powers)
+
+
+def joined(pieces: list[Piece]) -> tuple[CodedIds, CodedIds, Floats]:
+    """The row ids, the column ids and the values. The pieces are emptied, to free their memory."""
+    columns = []
+    while pieces[0].ids:
+        columns.append(_coded([piece.ids.pop(0) for piece in pieces]))
+    values, width = np.concatenate([piece.values for piece in pieces]), pieces[0].row_width
+    pieces.clear()
+    pa.default_memory_pool().release_unused()
+    return CodedIds.joined(columns[:width]), CodedIds.joined(columns[width:]), values
+
+
+def _coded(parts: list[PieceIds]) -> CodedIds:
+    if all(isinstance(part, np.ndarray) for part in parts):
+        numbers = np.concatenate(parts)
+        parts.clear()
+        return CodedIds.of_integers(numbers)
+    texts = [
+        pa.array(part).cast(pa.string()).cast(pa.binary()).dictionary_encode()
+        if isinstance(part, np.ndarray)
+        else part
+        for part in parts
+    ]
+    encoded = pa.chunked_array(texts).combine_chunks()
+    try:
+        labels = encoded.dictionary.cast(pa.string()).to_pylist()
+    except pa.ArrowInvalid:  # The file is not UTF-8 after all.
+        raise IrregularPiece from None
+    return CodedIds.of_texts(encoded.indices.to_numpy(), labels)
