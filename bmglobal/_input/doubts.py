@@ -14,16 +14,17 @@ def warn_of_doubtful_entries(data: Observations, chooses_lambda: bool) -> None:
             "every prediction will be the same. Give ratings or counts that differ."
         )
     if not data._open:
-        return None
+        return
     for axis, positions, size in zip(
         ("rows", "columns"), (data.rows, data.cols), data.shape, strict=True
     ):
         if 2 * (used := _count_used(positions, size)) < size:
-            return warn(
+            warn(
                 f"Integer ids are taken as positions, so the matrix has {size:,} {axis}, of which "
                 f"only {used:,} have entries. If the ids are labels, pass a data frame with the "
                 "three columns instead."
             )
+            return
 
 
 def _count_used(positions: Indices, size: int) -> int:
@@ -31,4 +32,4 @@ def _count_used(positions: Indices, size: int) -> int:
         return len(np.unique(positions))
     is_used = np.zeros(size, bool)
     is_used[positions] = True
-    return np.count_nonzero(is_used)
+    return int(np.count_nonzero(is_used))

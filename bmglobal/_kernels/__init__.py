@@ -6,6 +6,7 @@ The kernels are called through _linalg, which lays out their arrays and checks t
 ``pairs``    Laplacians, Hessians and truncated CG on the edges of a graph
 ``panels``   products of tall, skinny dense blocks
 ``order``    a counting sort
+``scan``     the plainest lines of a table in text
 ``machine``  what the processor and OpenMP support
 
 The first three are built once for each instruction set, and here they name the widest build that

@@ -66,9 +66,17 @@ py.extension_module(
   install: true,
   subdir: here,
 )
+py.extension_module(
+  'scan',
+  'scan.pyx',
+  c_args: tuning,
+  cython_args: directives,
+  install: true,
+  subdir: here,
+)
 
 py.install_sources(
   '__init__.py', 'contention.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'pairs.pyi',
-  'panels.pyi', 'threads.py',
+  'panels.pyi', 'scan.pyi', 'threads.py',
   subdir: here,
 )

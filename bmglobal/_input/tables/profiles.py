@@ -63,7 +63,7 @@ class Profile:
 
     @cached_property
     def _fractions(self) -> int:
-        return np.count_nonzero(self.numbers != np.floor(self.numbers))
+        return int(np.count_nonzero(self.numbers != np.floor(self.numbers)))
 
     @cached_property
     def has_holes(self) -> bool:

@@ -40,9 +40,10 @@ def choose(table: Table) -> Roles:
     if keys and _outweighs_wide(profiles, keys[0], wide):
         return _long_or_stop(profiles, keys, wide)
     if _may_be_bare_pairs(profiles):
+        advice = table.advice(layout="wide")
         raise InputError(
             f"{table.source} has two columns of whole numbers and no holes. If they are ids, add a "
-            f"column of values to learn from. If they are a matrix, pass {table.advice(layout='wide')}."
+            f"column of values to learn from. If they are a matrix, pass {advice}."
         )
     return _by_order(profiles, wide) or _checked(table, wide)
 

@@ -22,7 +22,9 @@ def check_labels(table: Table, axis: str, labels: ids.Labels, respelled: int = 0
             f"{table.source}: {_ids(respelled, axis)} written both with and without surrounding "
             "space. Each is taken as one id."
         )
-    texts = [label for label in labels if isinstance(label, str) and not label.isdecimal()]
+    texts = [label for label in labels if isinstance(label, str)]
+    if "".join(texts).isdecimal():
+        return
     counts = Counter(text.strip().casefold() for text in texts)
     if alike := [text for text in texts if counts[text.strip().casefold()] > 1]:
         first, second = sorted(alike, key=lambda text: text.strip().casefold())[:2]

@@ -106,7 +106,8 @@ class Table:
             return self.find(name.split("+"), flag)
         names = f", or one of {self.titles(range(width))}" * self.has_header
         raise InputError(
-            f"{self.source} has no column {name!r}. Give --{flag} a number from 1 to {width}{names}."
+            f"{self.source} has no column {name!r}. Give --{flag} a number from 1 to "
+            f"{width}{names}."
         )
 
     @cached_property

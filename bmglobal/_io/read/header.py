@@ -1,7 +1,7 @@
 """The lines above the data: titles, comments, and a header that may take several lines."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -16,6 +16,7 @@ from bmglobal._input.tables.numbers import is_missing, is_number
 from bmglobal._input.tables.vocabulary import Meaning
 from bmglobal._io.read.body import Body
 from bmglobal._io.read.separators import Record
+from bmglobal._types import Floats
 
 _PLAIN = re.compile(r"-?\d+([.,]\d+)?")
 _LONG_RUN = 6  # rising numbers that would hardly come in that order by chance
@@ -135,13 +136,12 @@ def _numbers_are_names(fields: list[str], body: Body, numbers: list[int], words:
         return False
     steps = np.diff(run) * np.sign(run[-1] - run[0])
     is_whole, is_sorted = bool((run % 1 == 0).all()), bool((steps > 0).all())
-    leading = [fields[at] for at in body.text_places if at < numbers[0]]
     if not fields[0] and all(own[0] for own in body.later) and (is_sorted or 0 in body.text_places):
         return True
     names = [(at, fields[at]) for at in body.text_places if at < numbers[0] and fields[at]]
-    if any(vocabulary.meaning(cell) is not Meaning.NONE for _, cell in names[:3]) and leading:
-        if (is_whole or is_sorted) and all(body.count(at, cell) < 2 for at, cell in names):
-            return True
+    has_name = any(vocabulary.meaning(cell) is not Meaning.NONE for _, cell in names[:3])
+    if has_name and (is_whole or is_sorted) and all(body.count(*own) < 2 for own in names):
+        return True
     return is_sorted and _stands_out(run, numbers, fields, body)
 
 
@@ -155,20 +155,20 @@ def _is_odd_among_times(fields: list[str], place: int, body: Body) -> bool:
     return has_times and cell.replace(" ", "").isalpha() and body.is_word(cell)
 
 
-def _run(cells: list[str]) -> np.ndarray | None:
+def _run(cells: list[str]) -> Floats | None:
     """The cells as numbers, if they are plainly written and all differ."""
     if not all(map(_PLAIN.fullmatch, cells)) or len(set(cells)) < len(cells):
         return None
     return np.array([float(cell.replace(",", ".")) for cell in cells])
 
 
-def _stands_out(run: np.ndarray, places: list[int], fields: list[str], body: Body) -> bool:
+def _stands_out(run: Floats, places: list[int], fields: list[str], body: Body) -> bool:
     """Whether sorted numbers are years or evenly spaced, or the lines below are not sorted."""
     below = [[own[place] for place in places] for own in body.later if own != fields][:20]
     runs = [_run([cell for cell in cells if not is_missing(cell)]) for cells in below]
 
-    def is_usual(test: "np.ufunc | object") -> bool:
-        return 2 * sum(own is not None and len(own) > 1 and test(own) for own in runs) > len(runs)  # type: ignore[operator]
+    def is_usual(test: Callable[[Floats], bool]) -> bool:
+        return 2 * sum(own is not None and len(own) > 1 and test(own) for own in runs) > len(runs)
 
     if _are_years(run):
         return not is_usual(_are_years)
@@ -177,15 +177,15 @@ def _stands_out(run: np.ndarray, places: list[int], fields: list[str], body: Bod
     return len(run) >= _LONG_RUN and not is_usual(_are_sorted)
 
 
-def _are_years(run: np.ndarray) -> bool:
+def _are_years(run: Floats) -> bool:
     return bool((run % 1 == 0).all() and run.min() >= 1500 and run.max() <= 2200)
 
 
-def _are_consecutive(run: np.ndarray) -> bool:
+def _are_consecutive(run: Floats) -> bool:
     return bool((np.abs(np.diff(run)) == 1).all())
 
 
-def _are_sorted(run: np.ndarray) -> bool:
+def _are_sorted(run: Floats) -> bool:
     return bool(abs(np.sign(np.diff(run)).mean()) > 0.6)
 
 
@@ -241,8 +241,12 @@ def column_names(header: list[list[str]], body: Body, width: int) -> list[tuple[
 
 def _joined(lines: list[list[str]]) -> list[str]:
     """A name over several columns, as in merged cells, is written over the first of them only."""
-    spread = [list(accumulate(own, lambda left, cell: cell or left)) for own in lines[:-1]]
+    spread = [list(accumulate(own, _cell_or_left)) for own in lines[:-1]]
     return [
         JOINT.join(dict.fromkeys(filter(None, cells))) if any(own[place] for own in lines) else ""
         for place, cells in enumerate(zip(*spread, lines[-1], strict=True))
     ]
+
+
+def _cell_or_left(left: str, cell: str) -> str:
+    return cell or left

@@ -123,7 +123,7 @@ def _parsed(opener: Opener, bounds: list[int], parser: PieceParser) -> list[Piec
         with opener() as file:
             file.seek(span[0])
             text = file.read(span[1] - span[0])
-        return parser(text.rstrip(b"\r\n") if span[1] == bounds[-1] else text)
+        return parser(text.rstrip(b"\r\n") + b"\n" if span[1] == bounds[-1] else text)
 
     if (threads := thread_count(None)) == 1:
         return list(map(parse, pairwise(bounds)))

@@ -1,6 +1,7 @@
-"""Pieces of a large long table, parsed straight into ids and numbers by pyarrow."""
+"""Pieces of a large long table, parsed straight into ids and numbers."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -9,13 +10,14 @@ from numpy.typing import NDArray
 
 from bmglobal._input.tables.labels import CodedIds
 from bmglobal._input.tables.long_roles import LongRoles
-from bmglobal._input.tables.numbers import MISSING_WORDS
+from bmglobal._input.tables.numbers import MISSING_WORDS, is_number
 from bmglobal._input.tables.table import Table
 from bmglobal._io.read.fields import normalised
 from bmglobal._io.read.separators import split
+from bmglobal._kernels import scan
 from bmglobal._types import Floats
 
-PieceIds = NDArray[np.integer] | pa.DictionaryArray
+PieceIds: TypeAlias = NDArray[np.integer] | pa.DictionaryArray
 
 
 class IrregularPiece(Exception):
@@ -40,27 +42,37 @@ class PieceParser:
         self._width = len(split(last_line.decode(), self._separator))
         self._missing = table.hints.missing_numbers
         self._ids, self._value = [str(at) for at in roles.rows + roles.cols], str(roles.value)
+        mark, words = table.decimal_mark(roles.value), table.hints.missing_words
+        self._is_plain = mark == "." and not any(map(is_number, words))
         self._converting = pyarrow.csv.ConvertOptions(
             column_types=dict.fromkeys(self._ids, pa.binary()) | {self._value: pa.float64()},
             include_columns=[*self._ids, self._value],
-            null_values=[*MISSING_WORDS, *table.hints.missing_words],
-            decimal_point=table.decimal_mark(roles.value),
+            null_values=[*MISSING_WORDS, *words],
+            decimal_point=mark,
         )
 
     def __call__(self, text: bytes) -> Piece:
-        table = self._parsed(text)
-        values = table[self._value].to_numpy()
-        if self._missing:
-            values = np.where(np.isin(values, self._missing), np.nan, values)
-        ids = [_ids(table[name].combine_chunks()) for name in self._ids]
-        return Piece(ids, values, len(self._roles.rows))
-
-    def _parsed(self, text: bytes) -> pa.Table:
         # A search for one byte is far quicker than a search for two.
         for mark in b"#", b"%":
             if mark in text and (text.startswith(mark) or b"\n" + mark in text):
                 raise IrregularPiece
         text, parsing = normalised(text, self._separator)
+        piece = self._scanned(text, parsing.delimiter) or self._parsed(text, parsing)
+        if self._missing:
+            piece.values = np.where(np.isin(piece.values, self._missing), np.nan, piece.values)
+        return piece
+
+    def _scanned(self, text: bytes, separator: str) -> Piece | None:
+        """By the kernel, which takes only whole numbers as ids and short decimals as values."""
+        if len(self._ids) > 2 or not self._is_plain:
+            return None
+        count = np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+        rows, cols, values = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count)
+        places = self._roles.rows[0], self._roles.cols[0], self._roles.value
+        is_read = scan.plain_lines(text, ord(separator), self._width, *places, rows, cols, values)
+        return Piece([rows, cols], values, 1) if is_read else None
+
+    def _parsed(self, text: bytes, parsing: pyarrow.csv.ParseOptions) -> Piece:
         parsing.newlines_in_values = False
         names = [str(place) for place in range(self._width)]
         reading = pyarrow.csv.ReadOptions(
@@ -70,9 +82,10 @@ class PieceParser:
             table = pyarrow.csv.read_csv(pa.BufferReader(text), reading, parsing, self._converting)
         except pa.ArrowInvalid:
             raise IrregularPiece from None
-        if b'"' in text and len(table) != text.count(b"\n", 0, -1) + 1:
+        if b'"' in text and len(table) != text.count(b"\n"):
             raise IrregularPiece  # A quoted field runs over several lines.
-        return table
+        ids = [_ids(table[name].combine_chunks()) for name in self._ids]
+        return Piece(ids, table[self._value].to_numpy(), len(self._roles.rows))
 
 
 def _ids(cells: pa.Array) -> PieceIds:
@@ -92,7 +105,7 @@ def _ids(cells: pa.Array) -> PieceIds:
 
 def _count_digits(numbers: NDArray[np.integer]) -> int:
     powers = (10**power for power in range(1, len(str(numbers.max()))))
-    return len(numbers) + sum(np.count_nonzero(numbers >= power) for power in powers)
+    return len(numbers) + sum(int(np.count_nonzero(numbers >= power)) for power in powers)
 
 
 def joined(pieces: list[Piece]) -> tuple[CodedIds, CodedIds, Floats]:
@@ -108,7 +121,7 @@ def joined(pieces: list[Piece]) -> tuple[CodedIds, CodedIds, Floats]:
 
 def _coded(parts: list[PieceIds]) -> CodedIds:
     if all(isinstance(part, np.ndarray) for part in parts):
-        numbers = np.concatenate(parts)
+        numbers: NDArray[np.integer] = np.concatenate(parts)
         parts.clear()
         return CodedIds.of_integers(numbers)
     texts = [

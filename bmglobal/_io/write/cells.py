@@ -34,15 +34,16 @@ def print_rows(file: IO[str], rows: Rows, separator: str = ",") -> None:
 
 def write_rows(path: PathLike, rows: Rows) -> None:
     """The name's ending chooses the format. Text is in UTF-8, with commas or for .tsv with tabs."""
-    if str(path).lower().endswith(".xlsx"):
-        return write_workbook(path, rows)
-    if str(path).lower().endswith(ARROW_ENDINGS):
-        return write_arrow(path, _arrow_table(rows))
-    separator = "\t" if str(path).lower().endswith(".tsv") else ","
-    with replacing(path) as file:
-        text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
-        print_rows(text, rows, separator)
-        text.detach()
+    name = str(path).lower()
+    if name.endswith(".xlsx"):
+        write_workbook(path, rows)
+    elif name.endswith(ARROW_ENDINGS):
+        write_arrow(path, _arrow_table(rows))
+    else:
+        with replacing(path) as file:
+            text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
+            print_rows(text, rows, "\t" if name.endswith(".tsv") else ",")
+            text.detach()
 
 
 def _arrow_table(rows: Rows) -> Any:

@@ -52,7 +52,7 @@ class Holes:
             yield place, np.where(is_hole, model, given), is_hole
 
     def by_line(self) -> dict[int, dict[int, float]]:
-        """For the number of each line with holes in the file, the value for each of their places."""
+        """The values for the holes, by the number of the file's line and the column's place."""
         found: dict[int, dict[int, float]] = {}
         numbers = np.asarray(self.table.lines.numbers)
         for place, values, is_hole in self.columns():
@@ -74,18 +74,16 @@ class Holes:
         of_row, of_col = self._describing(self._roles)
         step = 1 + _BATCH // is_absent.shape[1]
         for first in range(0, len(is_absent), step):
-            i, j = np.nonzero(is_absent[first : first + step])
-            copies = dict.fromkeys(of_row, row_lines[i + first]) | dict.fromkeys(
-                of_col, col_lines[j]
-            )
+            i, j = np.divmod(np.flatnonzero(is_absent[first : first + step]), is_absent.shape[1])
+            copies = dict.fromkeys(of_row, row_lines[i + first])
+            copies |= dict.fromkeys(of_col, col_lines[j])
             yield NewLines(copies, self._matrix[i + first, j])
 
     @cached_property
     def _cells(self) -> tuple[Indices, Indices]:
         assert isinstance(self._roles, LongRoles)
-        return ids_of(self.table, self._roles.rows).codes, ids_of(
-            self.table, self._roles.cols
-        ).codes
+        rows, cols = (ids_of(self.table, own) for own in (self._roles.rows, self._roles.cols))
+        return rows.codes, cols.codes
 
     def _describing(self, roles: LongRoles) -> tuple[list[int], list[int]]:
         """The columns that each axis determines: its ids, and such as a country's code."""
@@ -103,4 +101,4 @@ class Holes:
 
 def _first_lines(codes: Indices) -> Lines:
     labels, firsts = np.unique(codes, return_index=True)
-    return firsts[labels != BLANK]
+    return np.compress(labels != BLANK, firsts)
