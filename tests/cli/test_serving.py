@@ -93,10 +93,10 @@ def test_filled_reads_back_as_the_model_under_the_data(run, form, name):
     expected = np.where(np.isnan(matrix_of(given)), bg.load("m").to_dense(), matrix_of(given))
     assert np.allclose(matrix_of(filled)[order], expected)
     if name == "f.xlsx":
-        cells = [cell for row in openpyxl.load_workbook(name).active.rows for cell in row]
+        cells = [cell for row in openpyxl.load_workbook(name).worksheets[-1].rows for cell in row]
         assert {cell.data_type for cell in cells if cell.value in ("=1+1", "007")} == {"s"}
     elif form == "wide, German":
-        assert Path(name).read_text("utf-8").startswith("Werte 2024\n\n;1990;")
+        assert Path(name).read_text("cp1252").startswith("Werte 2024\n\n;1990;")
     elif form == "wide, with text":
         assert list(pd.read_csv(name).unit[:12]) == ["kg"] * len(FRAME)
     elif form == "long":
@@ -125,6 +125,6 @@ def test_losses_and_weights(run):
 
 
 def test_a_huge_table_is_refused_at_once(run):
-    Path("h.csv").write_text("".join(f"{k},{k},1\n" for k in range(200_000)))
+    Path("h.csv").write_text("".join(f"{k},{k},{k % 5}\n" for k in range(200_000)))
     code, _, err = run("complete h.csv --filled f.csv")
     assert (code, "would need" in err, Path("f.csv").exists()) == (2, True, False)

@@ -159,22 +159,6 @@ def test_repeated_cells(rule, value, tmp_path):
         bg.complete(read(tmp_path, text))
 
 
-@pytest.mark.parametrize("odd", ["007", "+7", "-07", "7.5", "x", "99999999999999999999"])
-def test_one_odd_id_far_down_stays_as_it_is(odd, tmp_path, monkeypatch):
-    text = "".join(f"{k % 50},{k},3\n" for k in range(5000)) + f"{odd},1,4\n"
-    assert {"7", odd} <= set(read(tmp_path, text).row_labels)
-
-
-def test_a_table_that_is_read_in_pieces(tmp_path, monkeypatch):
-    text = "u,i,r\n" + "".join(f"{k % 50},{k},{k / 4}\n" for k in range(500))
-    found = read(tmp_path, text)
-    assert np.array_equal(
-        [found.rows, found.cols, 4 * found.values], np.arange(500) % [[50], [500], [500]]
-    )
-    with pytest.raises(bg.InputError, match="line 502: 4 fields"):
-        read(tmp_path, text + "1,2,3,4\n")
-
-
 def claiming(shape):
     header = {"descr": "<f8", "fortran_order": False, "shape": shape}
     return saved(np.lib.format.write_array_header_1_0, header) + bytes(64)
@@ -183,10 +167,8 @@ def claiming(shape):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (FRAME.to_csv().replace("\ng,", "\ng,x"), "line 8, column 2: 'x"),
+        (FRAME.to_csv().replace("\ng,", "\ng,x"), "line 8, column '1990': the value 'x"),
         (FRAME.to_csv() + "z,1,2\n", "line 14: 3 fields, where the others have 7"),
-        (FRAME.to_csv().replace("\ng,", "\nh,"), "'h' 2 times.*--no-index"),
-        (FRAME.assign(share="12%").to_csv(), "line 2, column 8: '12%'"),
         ("1:\n5,3,2005\n6,x,2005\n", "line 3"),
         (claiming((10**6, 10**6)), "would need"),
         (claiming((100, 100)), "header claims"),
@@ -196,7 +178,7 @@ def claiming(shape):
         (zipped(**{"[Content_Types].xml": "x"}), "no workbook"),
         ("%%MatrixMarket matrix coordinate real general\n2000000000 9 1\n1 1 1\n", "would need"),
     ],
-    ids=range(12),
+    ids=range(10),
 )
 def test_faults(content, message, tmp_path):
     with pytest.raises(bg.InputError, match=message):

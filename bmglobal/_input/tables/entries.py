@@ -1,7 +1,7 @@
 """The entries of a table, once its columns have their roles."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -137,13 +137,11 @@ def _wide(table: Table, roles: WideRoles) -> Observations:
 def _row_labels(table: Table, roles: WideRoles) -> ids.Labels | None:
     is_index = roles.labels == tuple(range(table.index_width))
     if table.index is not None and is_index and (table.is_frame or roles.labels):
-        labels, cure = tuple(table.index.tolist()), "Make the index unique, or reset it."
-    elif roles.labels:
-        labels = ids_of(table, roles.labels).by_line()
-        cure = f"Make the labels unique, or to number the rows, pass {table.advice(index=False)}."
-    else:
+        labels = tuple(table.index.tolist())
+        return _unique(table, "row", labels, "Make the index unique, or reset it.")
+    if not roles.labels:
         return None
-    return _unique(table, "row", labels, cure)
+    return _told_apart(ids_of(table, roles.labels).by_line(), table.lines.unit, table.lines.numbers)
 
 
 def _col_labels(table: Table, roles: WideRoles) -> ids.Labels | None:
@@ -152,11 +150,15 @@ def _col_labels(table: Table, roles: WideRoles) -> ids.Labels | None:
     labels = tuple(table.columns[place].label for place in roles.values)
     if table.is_frame:
         return _unique(table, "column", labels, "Make the names unique, or pass .to_numpy().")
-    # A file may repeat a name, or leave one out. The column's number then tells them apart.
+    return _told_apart(labels, "column", [place + 1 for place in roles.values])
+
+
+def _told_apart(labels: ids.Labels, unit: str, numbers: Iterable[int]) -> ids.Labels:
+    """A file may repeat a name, or leave one out. The line's or column's number is then added."""
     counts = Counter(labels)
     return tuple(
-        f"{label} (column {place + 1})".lstrip() if counts[label] > 1 else label
-        for label, place in zip(labels, roles.values, strict=True)
+        f"{label} ({unit} {number})".lstrip() if counts[label] > 1 else label
+        for label, number in zip(labels, numbers, strict=True)
     )
 
 

@@ -7,12 +7,14 @@ from itertools import combinations
 
 import numpy as np
 
+from bmglobal._input.tables import vocabulary
 from bmglobal._input.tables.labels import combined
 from bmglobal._input.tables.profiles import Profile, distinct, pruned
 from bmglobal._input.tables.vocabulary import Meaning
 
 Axis = tuple[Profile, ...]
 
+_MOST_LOOKED_AT = 200  # columns, from the left
 _MOST_CANDIDATES = 14  # columns among which every pair is tried
 _LEAST_DISTINCT = 0.9  # the share of the lines that a key tells apart. Real tables have repeats.
 _LEAST_CROSSING = 1.5  # the mean number of lines for each id, on both axes
@@ -83,7 +85,9 @@ class Key:
 
 def best_keys(profiles: Sequence[Profile]) -> list[Key]:
     """The keys with the best evidence. There are several only if they make different matrices."""
-    usable = [profile for profile in profiles[:200] if profile.can_identify]
+    series = vocabulary.numbered_series([profile.name for profile in profiles])
+    usable = [own for own in profiles[:_MOST_LOOKED_AT] if own.can_identify]
+    usable = [own for own in usable if own.place not in series or own.looks_like_ids]
     if named := _user_and_item(usable):
         return [named]
     varied = [profile for profile in usable if not (profile.is_constant or profile.is_unique)]
@@ -143,9 +147,11 @@ def _best(keys: list[Key]) -> list[Key]:
         )
 
     strongest = max(map(strength, keys), default=None)
+    keys = [key for key in keys if strength(key) == strongest]
+    fewest = min((key.repeats for key in keys), default=0)
     best: list[Key] = []
     for key in keys:
-        if strength(key) == strongest and not any(_renames(key, other) for other in best):
+        if key.repeats <= 2 * fewest and not any(_renames(key, other) for other in best):
             best.append(key)
     return best
 
@@ -168,7 +174,7 @@ def _composite_keys(profiles: Sequence[Profile], varied: list[Profile]) -> list[
     # A category may be blank on many lines, which then stand for the total.
     categories = [
         profile
-        for profile in profiles[:200]
+        for profile in profiles[:_MOST_LOOKED_AT]
         if (profile in varied or profile.is_text)
         and not (profile.is_time or profile.meaning is Meaning.REMARK)
         and 1 < profile.distinct <= lines / 2

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from bmglobal._errors import InputError
 from bmglobal._input.observations import ColumnNames
 from bmglobal._input.tables import vocabulary
@@ -96,10 +98,15 @@ def value_candidates(profiles: Sequence[Profile], key: Key) -> list[Profile]:
     if found := places_by_name(table, [(table.hints.like or ColumnNames()).value]):
         return [profile for profile in others if profile.place == found[0]]
     named = [profile for profile in others if profile.meaning is Meaning.VALUE]
-    numeric = measurements(others, key)
-    likely = [profile for profile in numeric if not _is_incidental(profile, key)]
+    likely = [profile for profile in named if profile.is_numeric] or likely_values(others, key)
     # A column that is named as the values but holds words is a fault, and is reported as one.
-    return [profile for profile in named if profile.is_numeric] or likely or named or numeric
+    return likely or named or measurements(others, key)
+
+
+def likely_values(profiles: Sequence[Profile], key: Key) -> list[Profile]:
+    """Beside a measurement, a column of 0 and 1 marks a group, such as the treated."""
+    likely = [own for own in measurements(profiles, key) if not _is_incidental(own, key)]
+    return [own for own in likely if not np.isin(own.numbers, (0, 1)).all()] or likely
 
 
 def measurements(profiles: Sequence[Profile], key: Key) -> list[Profile]:

@@ -119,11 +119,18 @@ class Profile:
         """Whether its numbers are surely names, which no reading takes for values."""
         if self.is_index or not self.is_whole or self.meaning is Meaning.VALUE:
             return self.is_index
-        if self.column.has_leading_zeros() or vocabulary.names_a_code(self.name):
+        could_be_named = self.table.has_header or self.place < 2
+        if vocabulary.names_a_code(self.name) or (
+            could_be_named and self.column.has_leading_zeros()
+        ):
             return True
         if self.meaning is not Meaning.COUNTER:
             return False
-        return self.is_unique if self.place == 0 else bool(self.name) and self.counts_the_lines
+        if self.place == 0:
+            return self.is_unique
+        # A logger's count of its records starts again now and then.
+        steps = np.diff(self.numbers)
+        return bool(self.name and np.count_nonzero(steps == 1) > max(2, 0.9 * len(steps)))
 
     @property
     def is_serial_number(self) -> bool:

@@ -1,15 +1,22 @@
 """Whether a table is long or wide, and the role of each column. If two readings fit, it stops."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 from bmglobal._errors import InputError, warn
 from bmglobal._input.tables import long_roles
 from bmglobal._input.tables.keys import Key, best_keys
-from bmglobal._input.tables.long_roles import LongRoles, axes, value_candidates
+from bmglobal._input.tables.long_roles import (
+    LongRoles,
+    axes,
+    likely_values,
+    measurements,
+    value_candidates,
+)
 from bmglobal._input.tables.profiles import Profile, places
 from bmglobal._input.tables.table import Table
 from bmglobal._input.tables.vocabulary import Meaning
-from bmglobal._input.tables.wide_roles import WideRoles, period_columns, wide_roles
+from bmglobal._input.tables.wide_roles import WideRoles, may_fit_ids, period_columns, wide_roles
 
 Roles = LongRoles | WideRoles
 
@@ -30,13 +37,13 @@ def choose(table: Table) -> Roles:
 
     must_be_long = hints.layout == "long" or hints.value is not None
     if not must_be_long and period_columns(profiles):
-        return _checked(table, wide_roles(profiles, None))
+        return _checked(profiles, wide_roles(profiles, None))
     keys = best_keys(profiles)
     if must_be_long:
         return _long_or_stop(profiles, keys or _first_columns(profiles), None)
     wide = wide_roles(profiles, keys[0] if keys else None)
     if hints.layout == "wide" or hints.index is not None or hints.header is not None:
-        return _checked(table, wide)
+        return _checked(profiles, wide)
     if keys and _outweighs_wide(profiles, keys[0], wide):
         return _long_or_stop(profiles, keys, wide)
     if _may_be_bare_pairs(profiles):
@@ -45,7 +52,7 @@ def choose(table: Table) -> Roles:
             f"{table.source} has two columns of whole numbers and no holes. If they are ids, add a "
             f"column of values to learn from. If they are a matrix, pass {advice}."
         )
-    return _by_order(profiles, wide) or _checked(table, wide)
+    return _by_order(profiles, wide) or _checked(profiles, wide)
 
 
 def _may_be_bare_pairs(profiles: Sequence[Profile]) -> bool:
@@ -104,7 +111,7 @@ def _by_order(profiles: Sequence[Profile], wide: WideRoles) -> LongRoles | None:
     if not (is_named or table.hints.repeats or (is_key and holed <= 1)):
         return None
     roles = LongRoles.of(key, candidates[0])
-    both_repeat = rows_repeat and not key.second[0].is_unique
+    both_repeat = all(own.distinct <= 0.9 * len(table) for own in key.columns)
     if table.is_frame and not is_named:
         if both_repeat and not holed and len(candidates) == 1:
             advice = table.advice(columns=roles.references(table))
@@ -134,24 +141,17 @@ def _long_or_stop(
     readings = [LongRoles.of(key, own) for key in keys for own in value_candidates(profiles, key)]
     if not readings:
         raise _no_values(profiles, keys[0])
-    first = readings[0]
-    rivals = [own for own in long_roles.measurements(profiles, keys[0]) if own.place != first.value]
+    first, key = readings[0], keys[0]
     if len(readings) == 1:
-        if len(rivals) > 1 and profiles[first.value].meaning is Meaning.VALUE:
-            rivals = (
-                value_candidates([*keys[0].columns, *rivals], keys[0])
-                if table.hints.value is None
-                and table.hints.like is None
-                and not keys[0].is_user_and_item
-                else []
-            )
-            if len(rivals) > 1:
-                _warn_of_rival(table, first, rivals[0], "its name")
+        is_guess = table.hints.value is None and table.hints.like is None
+        rivals = [own for own in likely_values(profiles, key) if own.place != first.value]
+        if is_guess and rivals and not key.is_user_and_item:
+            _warn_of_rival(table, first, rivals[0], "its name")
         return first
     is_customary = (first.rows, first.cols, first.value) == ((0,), (1,), 2)
     has_extras = any(own.is_text or own.holds_timestamps for own in profiles[3:])
     if not table.has_header and is_customary and (len(profiles) <= _WIDEST_BY_CUSTOM or has_extras):
-        if rivals:
+        if rivals := [own for own in measurements(profiles, key) if own.place != first.value]:
             _warn_of_rival(table, first, rivals[0], "its place")
         return first
     raise _ambiguous(table, readings, wide)
@@ -172,20 +172,17 @@ def _advice(table: Table, roles: LongRoles, ids_are_clear: bool) -> str:
 
 
 def _ambiguous(table: Table, readings: list[LongRoles], wide: WideRoles | None) -> InputError:
-    ids_are_clear = len(readings) > 1 and len({(own.rows, own.cols) for own in readings}) == 1
-    first = readings[0]
-    if ids_are_clear:
-        values = table.titles([own.value for own in readings])
-        choices = [
+    by_ids = [list(own) for _, own in groupby(readings, lambda roles: (roles.rows, roles.cols))]
+    choices = []
+    for first, *others in by_ids[:_MOST_OFFERED]:
+        values = table.titles([own.value for own in (first, *others)])
+        advice = _advice(table, first, ids_are_clear=len(by_ids) == 1 and bool(others))
+        choices.append(
             f"For one of the columns {values} as a matrix of {_axes(table, first)}, name it, as in "
-            f"{_advice(table, first, True)}."
-        ]
-    else:
-        choices = [
-            f"For column {table.title(own.value)} as a matrix of {_axes(table, own)}, pass "
-            f"{_advice(table, own, False)}."
-            for own in readings[:_MOST_OFFERED]
-        ]
+            f"{advice}."
+            if others
+            else f"For column {values} as a matrix of {_axes(table, first)}, pass {advice}."
+        )
     if wide is not None and len(wide.values) > 1:
         choices.append(
             f"For a matrix with a row for each line and these {len(wide.values)} columns: "
@@ -196,7 +193,7 @@ def _ambiguous(table: Table, readings: list[LongRoles], wide: WideRoles | None) 
 
 def _axes(table: Table, roles: LongRoles) -> str:
     rows, cols = ("+".join(map(table.title, own)) for own in (roles.rows, roles.cols))
-    return f"{rows} by {cols}" if table.has_header else f"column {rows} by column {cols}"
+    return " by ".join(own if "'" in own else f"column {own}" for own in (rows, cols))
 
 
 def _no_values(profiles: Sequence[Profile], key: Key) -> InputError:
@@ -213,7 +210,8 @@ def _no_values(profiles: Sequence[Profile], key: Key) -> InputError:
     return InputError(message)
 
 
-def _checked(table: Table, wide: WideRoles) -> WideRoles:
+def _checked(profiles: Sequence[Profile], wide: WideRoles) -> WideRoles:
+    table = profiles[0].table
     if not wide.values:
         raise InputError(
             f"{table.source} has no column of numbers. Give a line for each entry, such as "
@@ -224,5 +222,10 @@ def _checked(table: Table, wide: WideRoles) -> WideRoles:
             f"{table.source} has values only in column {table.title(wide.values[0])}, and no two "
             "columns of ids that would arrange them in a matrix. To read it as a matrix of one "
             f"column, pass {table.advice(layout='wide')}."
+        )
+    if may_fit_ids(profiles, wide) and table.hints.like is None:
+        warn(
+            f"{table.source}: column {table.title(0)} is fitted, but looks like the rows' ids. If "
+            f"it is, pass {table.advice(index=True)}. If not, {table.advice(index=False)} says so."
         )
     return wide

@@ -1,6 +1,7 @@
 """What the name of a column suggests about it. The cells count for more than the name."""
 
 import re
+from collections import Counter
 from enum import Enum, auto
 
 from bmglobal._input.tables.columns import is_time
@@ -26,23 +27,23 @@ def _words(text: str) -> frozenset[str]:
 _VALUES = _words("rating ratings value values val v score stars overall obsvalue datavalue")
 _VALUES |= _words("wert valeur valor valore waarde numericvalue factvaluenumeric")
 _THINGS = {
-    Meaning.USER: _words("user row customer reviewer rater reader listener"),
+    Meaning.USER: _words("user row customer reviewer rater reader listener profile"),
     Meaning.ITEM: _words(
         "item col column movie film book product article song track artist album game anime joke "
         "business beer recipe asin isbn"
     ),
     Meaning.UNIT: _words(
-        "country state region county city firm company school site station sensor store unit "
+        "geo country state region county city firm company school site station sensor store unit "
         "subject sample respondent participant person patient student case individual entity"
     ),
 }
-_SUFFIXES = _words("id ids idx index no nr num number code key name title")
+_SUFFIXES = _words("id ids idx index no nr num number code codes key name title labels")
 _CODES = _words("id uid uuid code zip zipcode postcode fips geoid isbn ssn")
 _COUNTERS = _words(
     "index idx key no nr num number n obs name label rownames serial seq line record"
 )
 _TIME_PARTS = _words(
-    "year yr yyyy quarter qtr month mo week day doy hour hr minute period wave "
+    "year yr yyyy yy quarter qtr month mo mm week day dd doy hour hr hh minute period wave "
     "jahr monat tag année annee mois jour año ano anno mes jaar år"
 )
 _TIMES = _words("time timestamp ts date datetime epoch unix created updated datum zeit fecha tid")
@@ -52,6 +53,7 @@ _REMARKS = _words(
 )
 _FOOTNOTE = re.compile(r" *([(\[][^()\[\]]{1,12}[)\]]|[*†]+)$")
 _PERIOD = re.compile(r"(x|y|yr|f|fy|year)?[ _.]?(1[6-9]|2[01])\d\d(\.0|[^\d.].{0,12})?", re.I)
+_LEAST_SERIES = 7  # Fewer may be a program's default names, V1 to V4, over a long table.
 
 # Survey tools put these beside the answers, in an export that has a column for the response's id.
 _RESPONSE_IDS = _words("responseid respondentid")
@@ -82,6 +84,8 @@ def meaning(name: str) -> Meaning:
     for kind, things in _THINGS.items():
         if any(whole.removesuffix(end) in things for end in ("", "s", *_SUFFIXES)):
             return kind
+        if any(words[-1] == thing + end for thing in things for end in ("id", "name")):
+            return kind
     if whole.removesuffix("code") in _TIME_PARTS:
         return Meaning.TIME_PART
     if words[-1] in _CODES or words[0] in ("id", "code"):
@@ -105,6 +109,13 @@ def names_a_period(name: str) -> bool:
     """Whether a name is a year or a date, as over the columns of a panel: "2000 [YR2000]"."""
     name = _FOOTNOTE.sub("", name)
     return is_time(name) or _PERIOD.fullmatch(name) is not None
+
+
+def numbered_series(names: list[str]) -> set[int]:
+    """The places of the columns whose names make a long series, such as wk1, wk2 … wk76."""
+    stems = [re.sub(r"\d+", "#", name) for name in names]
+    counts = Counter(stem for stem in stems if "#" in stem)
+    return {place for place, stem in enumerate(stems) if counts[stem] >= _LEAST_SERIES}
 
 
 def survey_bookkeeping(names: list[str]) -> set[int]:

@@ -16,6 +16,7 @@ from bmglobal._input.tables.table import Table
 from bmglobal._input.tables.vocabulary import Meaning
 
 _LEAST_COUNTED = 5, 10  # lines over which 1, 2, 3 … is a line number, with a header and without
+_COMPARED = 20  # columns with which the first is compared
 _PROPORTIONAL = 0.98  # the correlation with another column at which it is a measurement after all
 
 
@@ -73,6 +74,11 @@ def _value_columns(profiles: Sequence[Profile]) -> list[Profile]:
         # The model's own columns are picked out by name later, so none may be lost here.
         return [profile for profile in numeric if profile.name not in table.hints.like.rows]
     bookkeeping = vocabulary.survey_bookkeeping([profile.name for profile in profiles])
+    if not table.is_frame and table.hints.index is None:
+        # An empty column to the left of the labels belongs to the layout of a printed table.
+        leading = takewhile(lambda profile: not profile.is_numeric, profiles)
+        last_label = max((profile.place for profile in leading if profile.is_text), default=0)
+        numeric = [profile for profile in numeric if profile.place >= last_label]
     return [
         profile
         for profile in numeric
@@ -133,14 +139,19 @@ def _is_line_number(profile: Profile) -> bool:
     is_symbol = len(profile.name) < 3 or profile.name[-1].isdecimal()  # such as a, x1 or Q1
     if is_symbol and (table.has_header or table.is_frame):
         return False
-    for column in table.columns[1:20]:
+    return len(table.columns) > 2 and not _is_proportional(profile)
+
+
+def _is_proportional(profile: Profile) -> bool:
+    """Whether a first column goes up and down with another, and so is a measurement too."""
+    for column in profile.table.columns[1:_COMPARED]:
         values = column.numbers.values
         known = np.isfinite(values)
         if known.sum() > 2 and np.ptp(values[known]) > 0:
             scaled = values[known] / np.abs(values[known]).max()
             if abs(np.corrcoef(profile.numbers[known], scaled)[0, 1]) > _PROPORTIONAL:
-                return False
-    return len(table.columns) > 2
+                return True
+    return False
 
 
 def _labels(profiles: Sequence[Profile], leading: list[Profile], key: Key | None) -> list[Profile]:
@@ -158,4 +169,19 @@ def _labels(profiles: Sequence[Profile], leading: list[Profile], key: Key | None
         return pruned(usable)
     if key and key.looks_like_ids and key.is_crossed and key.repeats == 0:
         return sorted(key.columns, key=lambda profile: profile.place)
-    return []
+    # The date may come after columns that describe the station.
+    later = profiles if profiles[0].is_text else []
+    return [own for own in later if own.is_text and own.is_time and own.is_unique][:1]
+
+
+def may_fit_ids(profiles: Sequence[Profile], roles: WideRoles) -> bool:
+    """Whether the first column is among the values, though its numbers look much like ids."""
+    first, table = profiles[0], profiles[0].table
+    is_guess = table.hints.index is None and table.hints.columns is None
+    if not is_guess or roles.labels or roles.values[0] != 0 or len(table) < _LEAST_COUNTED[1]:
+        return False
+    if not first.is_whole or first.has_holes or first.distinct < 0.9 * len(table):
+        return False
+    others = [np.abs(own.numbers).max(initial=0) for own in profiles[1:_COMPARED]]
+    is_remote = np.median(first.numbers) > 1000 * max(others, default=np.inf)
+    return bool(is_remote) or (_is_monotonic(first) and not _is_proportional(first))

@@ -49,7 +49,9 @@ def find_top(name: str, records: Iterable[Record], body: Body, wanted: bool | No
         # A row with a label and no values looks like a title, but under a header it is data.
         below = [own for own in above if own.line > header[-1].line and not own.is_comment]
         rows = [own for own in below if len(own.fields) >= body.width]
-        return Top([own.fields for own in header], rows[0] if rows else first)
+        # Sentences above the header are cut into fields too, but into too many.
+        fitting = [own for own in header if not any(own.fields[body.width :])]
+        return Top([own.fields for own in fitting or header], rows[0] if rows else first)
     if wanted is not False and (names := _irregular_header(name, above, first, body)):
         return Top([names], first)
     # With no header below it, a line that could have been a title is data after all.
@@ -88,7 +90,8 @@ def _is_like_the_body(fields: list[str], body: Body) -> bool:
     """Whether a line with no numbers has ids or marks that the data has too."""
     if not body.has_numbers:
         return all(fields[at] for at in body.text_places)
-    if any(vocabulary.meaning(fields[at]) is not Meaning.NONE for at in body.words_in(fields)):
+    words = {fields[at] for at in body.words_in(fields)}
+    if len(words) > 2 or any(vocabulary.meaning(word) is not Meaning.NONE for word in words):
         return False
     others = [own for own in body.sample if own != fields and body.numbers_in(own)]
     cells = [(at, cell) for at, cell in enumerate(fields[: body.width]) if body.is_word(cell)]
@@ -111,6 +114,8 @@ def _is_header(record: Record, body: Body, header: list[Record], wanted: bool | 
         return bool(header) and vocabulary.meaning(fields[0]) is not Meaning.NONE
     if len(words) > len(numbers):
         return not _is_like_the_body(fields, body)
+    if 0 in body.text_places and _is_odd_among_times(fields, 0, body):
+        return True
     if any(len(body.numbers_in(own.fields)) > 1 for own in header[-1:]):
         return False
     is_open = not header or not _is_complete(header[-1].fields, body)
@@ -152,7 +157,7 @@ def _filled_places(body: Body) -> int:
 def _is_odd_among_times(fields: list[str], place: int, body: Body) -> bool:
     cell = fields[place]
     has_times = all(is_time(own[place]) for own in body.later)
-    return has_times and cell.replace(" ", "").isalpha() and body.is_word(cell)
+    return has_times and re.sub(r"[ .]", "", cell).isalpha() and body.is_word(cell)
 
 
 def _run(cells: list[str]) -> Floats | None:

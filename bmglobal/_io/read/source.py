@@ -137,14 +137,16 @@ def _from_zip(raw: bytes, name: str, wanted: str | None) -> Source:
         if "[Content_Types].xml" in names or all(own.endswith(".npy") for own in names):
             return Source(raw)  # a workbook, or NumPy's arrays
         files = [own for own in names if not own.endswith("/")]
-        named = [own for own in files if wanted in (own, PurePosixPath(own).name)]
-        found = named[:1] if wanted in files or len(named) == 1 else _data_files(files)
+        named = [own for own in files if wanted == own]
+        named = named or [own for own in files if wanted == PurePosixPath(own).name]
+        found = named or _data_files(files)
         if len(found) != 1:
-            cure = f"Choose one, as in {as_flags(variable=found[0])}" if found else "Check it"
+            largest = max(found, key=lambda own: archive.getinfo(own).file_size, default=None)
+            cure = f"Choose one, as in {as_flags(variable=largest)}" if largest else "Check it"
             raise InputError(
                 f"{name} holds {len(found)} files of data ({', '.join(found[:12])}). {cure}."
             )
-        chosen = wanted if wanted is not None and wanted in files else found[0]
+        chosen = found[0]
         check_unpacked(archive.getinfo(chosen).file_size, len(raw), name)
         return Source(_unpacked(archive.open(chosen), len(raw), name), chosen)
 
@@ -161,7 +163,9 @@ def _data_files(names: list[str]) -> list[str]:
     texts = [own for own in data if paths[own].suffix in (".csv", ".tsv")]
     if len(texts) == 1 and len({paths[own].with_suffix("") for own in data}) == 1:
         return texts
-    return data or visible
+    # A set of ratings comes with other tables, which describe its users and items.
+    ratings = [own for own in data if "rating" in paths[own].stem]
+    return ratings or data or visible
 
 
 def _unpacked(stream: Any, packed: int, name: str) -> bytes:

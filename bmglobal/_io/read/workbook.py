@@ -17,7 +17,9 @@ from bmglobal._io.read import source
 from bmglobal._limits import require_memory
 
 _NOTES = re.compile(
-    r"read ?me|meta ?data|\b(notes?|about|contents|summary|cover|info|sources?|definitions)\b", re.I
+    r"read ?me|meta ?data|\b(notes?|about|contents|summary|cover|info|sources?|definitions)\b"
+    r"|^(index|structure|format|template|legend|flags)$",
+    re.IGNORECASE,
 )
 _THREE_PLACES = re.compile(r"-?\d{1,3}\.\d{3}")
 

@@ -72,9 +72,10 @@ class Holes:
         is_absent[rows[has_ids], cols[has_ids]] = False
         row_lines, col_lines = _first_lines(rows), _first_lines(cols)
         of_row, of_col = self._describing(self._roles)
-        step = 1 + _BATCH // is_absent.shape[1]
+        width = len(col_lines)
+        step = 1 + _BATCH // width
         for first in range(0, len(is_absent), step):
-            i, j = np.divmod(np.flatnonzero(is_absent[first : first + step]), is_absent.shape[1])
+            i, j = np.divmod(np.flatnonzero(is_absent[first : first + step]), width)
             copies = dict.fromkeys(of_row, row_lines[i + first])
             copies |= dict.fromkeys(of_col, col_lines[j])
             yield NewLines(copies, self._matrix[i + first, j])
