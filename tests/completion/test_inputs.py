@@ -110,7 +110,7 @@ CLASH = ([0, 1, 0], [2, 1, 2], [1.0, 2.0, 3.0])
         ((ROWS, changed(COLS, 6, 2**32 + 1), VALUES), r"cols\[6\] is 4294967297"),
         ((changed(ROWS, 2, 0.5, float), COLS, VALUES), r"rows\[2\] is 0.5"),
         ((changed(ROWS, 2, np.nan, float), COLS, VALUES), r"rows\[2\] is nan"),
-        ((["a"], ["b"], [1]), "integer positions"),
+        ((["a"], ["b", "c"], [1]), "1 rows, 2 cols and 1 values"),
         (([[0], [0, 1]], [0, 1], [1, 2]), "rows must"),
         ((ROWS[1:], COLS, VALUES), "one of each"),
         ((ROWS, COLS), "tuple of 2"),
@@ -126,8 +126,8 @@ CLASH = ([0, 1, 0], [2, 1, 2], [1.0, 2.0, 3.0])
         ([[1, 2], [3]], "real numbers"),
         ("ratings.csv", "read_entries"),
         (None, "no matrix"),
-        (pd.DataFrame({"a": [1.0], "name": ["x"]}), "column 'name'"),
-        (pd.DataFrame({"a": [1, 2]}, index=["x", "x"]), "row label 'x' twice"),
+        (pd.DataFrame({"a": [1.0, 2, "x"], "b": 3}), "row 2, column 'a': the value 'x'"),
+        (pd.DataFrame({"a": [1, 2]}, index=[7, 7]), "row label 7 twice"),
     ],
 )
 def test_bad_data_is_named(data, message):

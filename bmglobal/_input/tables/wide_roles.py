@@ -28,7 +28,7 @@ class WideRoles:
     values: tuple[int, ...]
 
     def names(self, table: Table) -> ColumnNames:
-        return ColumnNames(tuple(table.columns[at].name for at in self.labels))
+        return ColumnNames(tuple(filter(None, (table.columns[at].name for at in self.labels))))
 
 
 def wide_roles(profiles: Sequence[Profile], key: Key | None) -> WideRoles:

@@ -129,7 +129,7 @@ def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool
     if os.path.isdir(name):
         return observations(tables.open_table(name, hints))
     opening = source.opening(name)
-    if matlab.recognises(opening) or name.lower().endswith(".mat"):
+    if matlab.recognises(opening[:128]) or name.lower().endswith(".mat"):
         hints.refuse(name, "a .mat file", *_TABLE_FLAGS)
         return matrices.observed(name, *matlab.read(name, hints.variable, usual), hints)
     if not (keep_table or _format_of(opening, hints)) and (found := large.read_file(name, hints)):

@@ -15,7 +15,7 @@ from bmglobal._input.tables.labels import JOINT
 from bmglobal._input.tables.numbers import is_missing, is_number
 from bmglobal._input.tables.vocabulary import Meaning
 from bmglobal._io.read.body import Body
-from bmglobal._io.read.separators import Record
+from bmglobal._io.read.separators import TextRecord
 from bmglobal._types import Floats
 
 _PLAIN = re.compile(r"-?\d+([.,]\d+)?")
@@ -27,13 +27,13 @@ class Top:
     """The lines of the header, if there is one, and the first line of data."""
 
     header: list[list[str]]
-    first: Record | None
+    first: TextRecord | None
 
 
-def find_top(name: str, records: Iterable[Record], body: Body, wanted: bool | None) -> Top:
+def find_top(name: str, records: Iterable[TextRecord], body: Body, wanted: bool | None) -> Top:
     """``wanted`` is whether the user has said that there is a header."""
-    above: list[Record] = []
-    header: list[Record] = []
+    above: list[TextRecord] = []
+    header: list[TextRecord] = []
     first = None
     for record in records:
         if _is_header(record, body, header, wanted):
@@ -63,7 +63,7 @@ def find_top(name: str, records: Iterable[Record], body: Body, wanted: bool | No
     return Top([], next((own for own in above if len(own.fields) == body.width and is_bare), first))
 
 
-def _is_data(record: Record, body: Body, has_header: bool) -> bool:
+def _is_data(record: TextRecord, body: Body, has_header: bool) -> bool:
     """A faulty first line must count as data, or it would be skipped in silence."""
     fields = record.fields
     if record.is_comment or record.is_blank:
@@ -79,7 +79,7 @@ def _is_data(record: Record, body: Body, has_header: bool) -> bool:
     return numbers >= max(words, 1) or (has_marks and not words) or _is_like_the_body(fields, body)
 
 
-def _is_name_and_value(record: Record, body: Body) -> bool:
+def _is_name_and_value(record: TextRecord, body: Body) -> bool:
     """Whether it is like the title "Year,2020,,", which a spreadsheet has padded to full width."""
     fields = record.fields
     is_padded = len(fields) == body.width > 3 and not (record.is_comment or any(fields[2:]))
@@ -98,7 +98,9 @@ def _is_like_the_body(fields: list[str], body: Body) -> bool:
     return any(own[at] == cell for own in others[-50:] + others[:50] for at, cell in cells[:50])
 
 
-def _is_header(record: Record, body: Body, header: list[Record], wanted: bool | None) -> bool:
+def _is_header(
+    record: TextRecord, body: Body, header: list[TextRecord], wanted: bool | None
+) -> bool:
     fields = record.fields
     if record.is_comment or record.is_blank or wanted is False:
         return False
@@ -194,7 +196,9 @@ def _are_sorted(run: Floats) -> bool:
     return bool(abs(np.sign(np.diff(run)).mean()) > 0.6)
 
 
-def _irregular_header(name: str, above: list[Record], first: Record, body: Body) -> list[str]:
+def _irregular_header(
+    name: str, above: list[TextRecord], first: TextRecord, body: Body
+) -> list[str]:
     """NumPy writes its header as a comment, and R writes no name over the rows' labels."""
     last = next((own for own in reversed(above) if not own.is_blank), None)
     if last is None or body.width < 3 or not all(last.fields):

@@ -26,7 +26,7 @@ _COMMENT = re.compile(r"\s*(?:[#%](?:\s|$)|##|%%)")
 
 
 @dataclass(frozen=True)
-class Record:
+class TextRecord:
     """The fields of one line, or of several if a quoted field has a line break in it."""
 
     line: int
@@ -74,15 +74,15 @@ def sample(content: bytes) -> list[str]:
     return texts
 
 
-def records(content: bytes, separator: str) -> Iterator[Record]:
+def records(content: bytes, separator: str) -> Iterator[TextRecord]:
     """Each record in turn. This is slow, and serves for the lines around the data."""
     for line, start, text in record_texts(content):
         yield as_record(text, separator, line, start)
 
 
-def as_record(text: str, separator: str, line: int = 0, start: int = 0) -> Record:
+def as_record(text: str, separator: str, line: int = 0, start: int = 0) -> TextRecord:
     is_comment = _COMMENT.match(text) is not None
-    return Record(
+    return TextRecord(
         line, start, split(text.lstrip("#% ") if is_comment else text, separator), is_comment
     )
 
