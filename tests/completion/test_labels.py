@@ -93,7 +93,7 @@ def test_each_label_finds_its_own_row(kind, tmp_path):
             wanted = list(wanted) if isinstance(wanted, tuple) else wanted
             np.testing.assert_allclose(model.predict(wanted, "c"), expected[: len(wanted)])
     assert list(map(type, after.row_labels)) == list(map(type, before.row_labels))
-    assert list(map(ids.as_text, after.row_labels)) == list(map(ids._text, before.row_labels))
+    assert list(map(ids.as_text, after.row_labels)) == list(map(ids.as_text, before.row_labels))
 
 
 def test_a_frame_s_labels_are_saved_on_both_axes(tmp_path):

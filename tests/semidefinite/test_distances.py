@@ -36,7 +36,9 @@ def solve_known(name, real_data, first_rank=None, **keywords):
 @pytest.mark.parametrize("first_rank", [None, 1, 60])
 @pytest.mark.parametrize("name", KNOWN)
 def test_known_optima(name, first_rank, real_data):
-    result, pairs, w = solve_known(name, real_data, first_rank)
+    # From too high a rank, a last small direction may outlive the default tolerance.
+    keywords = {"tol": 1e-6} if first_rank == 60 else {}
+    result, pairs, w = solve_known(name, real_data, first_rank, **keywords)
     assert (result.objective, result.rank) == (pytest.approx(KNOWN[name][0], 1e-6), KNOWN[name][1])
     assert result.eta_prim < 1e-12
     if first_rank is None:

@@ -105,6 +105,7 @@ def _wide(table: Table, roles: WideRoles) -> Observations:
     cure = "Give it a line for each entry."
     require_memory(_CELL_BYTES * shape[0] * shape[1], f"reading {table.source}", cure)
     table.require_fields(roles.values)
+    table.require_numbers(roles.values)
     cells = np.empty(shape, order="F")
     for at, place in enumerate(roles.values):
         cells[:, at] = table.values(place)

@@ -18,7 +18,7 @@ _MOST_LOOKED_AT = 200  # columns, from the left
 _MOST_CANDIDATES = 14  # columns among which every pair is tried
 _LEAST_DISTINCT = 0.9  # the share of the lines that a key tells apart. Real tables have repeats.
 _LEAST_CROSSING = 1.5  # the mean number of lines for each id, on both axes
-_LEAST_EXPECTED = 10  # repeats that chance would give, from which their absence is evidence
+_LEAST_EXPECTED = 6  # repeats that chance would give, from which their absence is evidence
 _LEAST_FILL = 0.05  # the share of its periods that a series has, if several columns name it
 
 
@@ -62,7 +62,11 @@ class Key:
     @property
     def is_by_design(self) -> bool:
         """Whether there are far fewer repeats than two columns of measurements would have."""
-        return self.expected_repeats >= max(_LEAST_EXPECTED, 10 * self.repeats)
+        if self.repeats:
+            return self.expected_repeats >= 10 * self.repeats
+        # Chance avoids k expected repeats less than once in exp(k) times.
+        has_ids = any(profile.looks_like_ids for profile in self.columns)
+        return self.expected_repeats >= _LEAST_EXPECTED / (1 + has_ids)
 
     @property
     def is_by_chance(self) -> bool:

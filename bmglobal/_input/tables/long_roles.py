@@ -120,7 +120,7 @@ def measurements(profiles: Sequence[Profile], key: Key) -> list[Profile]:
         and profile not in key.columns
         and not profile.is_code
         and not (profile.holds_timestamps and (profile.meaning is Meaning.TIME or not has_time))
-        and not (profile.place == 0 and profile.counts_the_lines and len(profiles) > 3)
+        and not (profile.place == 0 and profile.counts_the_lines and len(profile.table.columns) > 3)
     ]
 
 

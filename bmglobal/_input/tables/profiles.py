@@ -127,7 +127,7 @@ class Profile:
         if self.meaning is not Meaning.COUNTER:
             return False
         if self.place == 0:
-            return self.is_unique
+            return len(np.unique(self.numbers)) == len(self.numbers)
         # A logger's count of its records starts again now and then.
         steps = np.diff(self.numbers)
         return bool(self.name and np.count_nonzero(steps == 1) > max(2, 0.9 * len(steps)))

@@ -83,6 +83,9 @@ def _first_columns(profiles: Sequence[Profile]) -> list[Key]:
     usable = [own for own in profiles if own.meaning is not Meaning.VALUE]
     if len(profiles) > 3 and profiles[0].is_serial_number:
         usable = usable[1:]
+    likely = [own for own in usable if not (own.is_constant or own.holds_timestamps)]
+    if profiles[0].table.has_header and len(likely) > 1 and len(profiles) > 3:
+        usable = likely
     return [Key((usable[0],), (usable[1],))] if len(usable) > 1 and len(profiles) > 2 else []
 
 
@@ -106,6 +109,8 @@ def _by_order(profiles: Sequence[Profile], wide: WideRoles) -> LongRoles | None:
         )
 
     holed = sum(profile.has_holes and not profile.is_empty for profile in profiles)
+    if candidates[0].has_holes and not rows_repeat:
+        return None
     is_named = candidates[0].meaning is Meaning.VALUE and len(profiles) <= _WIDEST_BY_CUSTOM
     is_key = key.repeats <= (0.1 if table.has_header else 0.5) * len(table)
     if not (is_named or table.hints.repeats or (is_key and holed <= 1)):

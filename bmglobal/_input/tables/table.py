@@ -17,7 +17,7 @@ from bmglobal._input.tables.hints import DECIMAL_MARKS, Hints, as_call, as_flags
 from bmglobal._types import Floats
 
 _MOST_LISTED = 12  # names of columns in one message
-_MOST_MARKS = 3  # different words in a column of values that may all mean "missing"
+_MOST_MARKS = 4  # different words among the values that may all mean "missing"
 
 
 @dataclass(frozen=True)
@@ -125,8 +125,7 @@ class Table:
         found = column.numbers
         if found.open_cell is not None or decimal != (found.decimal or "."):
             found = column.parse(decimal)
-        if found.is_word.any():
-            raise self._not_a_number(place, np.flatnonzero(found.is_word))
+        self.require_numbers([place])
         if marks := self.hints.missing_numbers:
             return np.where(np.isin(found.values, marks), np.nan, found.values)
         return found.values
@@ -153,16 +152,22 @@ class Table:
         found = (column.numbers for column in self.columns)
         return {own.decimal for own in found if own.decimal and not own.is_word.any()}
 
-    def _not_a_number(self, place: int, lines: NDArray[np.intp]) -> InputError:
-        column = self.columns[place]
-        words = list(dict.fromkeys(column.text(line) for line in lines[:1000].tolist()))
+    def require_numbers(self, places: Sequence[int]) -> None:
+        """Refuse the first word in these columns. If the words are few, they may mark holes."""
+        faulty = [place for place in places if self.columns[place].numbers.is_word.any()]
+        if not faulty:
+            return
+        lines = {at: np.flatnonzero(self.columns[at].numbers.is_word) for at in faulty}
+        texts = (self.columns[at].text(line) for at in faulty for line in lines[at][:200].tolist())
+        words, first = list(dict.fromkeys(texts)), faulty[0]
         cure = "Correct it, or leave it blank."
-        if len(words) <= _MOST_MARKS and len(lines) < len(self):
-            advice = self.missing_advice(words)
+        if len(words) <= _MOST_MARKS and len(lines[first]) < len(self):
             subject = "it marks" if len(words) == 1 else "it and the like mark"
-            cure = f"Correct it, or if {subject} a missing value, pass {advice}."
-        return InputError(
-            f"{self.lines(int(lines[0]))}, column {self.title(place)}: the value "
+            cure = (
+                f"Correct it, or if {subject} a missing value, pass {self.missing_advice(words)}."
+            )
+        raise InputError(
+            f"{self.lines(int(lines[first][0]))}, column {self.title(first)}: the value "
             f"{words[0][:40]!r} is not a number. {cure}"
         )
 

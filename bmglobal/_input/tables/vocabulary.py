@@ -105,9 +105,14 @@ def names_a_code(name: str) -> bool:
     return kind is Meaning.CODE
 
 
+def without_footnote(name: str) -> str:
+    """A name without a last mark such as "(p)" or "*"."""
+    return _FOOTNOTE.sub("", name)
+
+
 def names_a_period(name: str) -> bool:
     """Whether a name is a year or a date, as over the columns of a panel: "2000 [YR2000]"."""
-    name = _FOOTNOTE.sub("", name)
+    name = without_footnote(name)
     return is_time(name) or _PERIOD.fullmatch(name) is not None
 
 

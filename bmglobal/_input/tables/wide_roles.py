@@ -162,9 +162,11 @@ def _labels(profiles: Sequence[Profile], leading: list[Profile], key: Key | None
     if table.index_width and distinct(profiles[: table.index_width]) == len(table):
         return list(profiles[: table.index_width])
     usable = [profile for profile in leading if _could_label(profile)]
+    parts = [profile for profile in usable if profile.meaning is Meaning.TIME_PART]
     for profile in usable:
         if profile.is_unique:
-            return [profile]
+            # A month keeps its year, though it may be unique alone.
+            return parts[: parts.index(profile) + 1] if profile in parts else [profile]
     if usable and distinct(usable) == len(table):
         return pruned(usable)
     if key and key.looks_like_ids and key.is_crossed and key.repeats == 0:

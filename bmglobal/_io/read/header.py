@@ -104,6 +104,8 @@ def _is_header(
     fields = record.fields
     if record.is_comment or record.is_blank or wanted is False:
         return False
+    if _is_name_and_value(record, body) and fields[0].endswith(":"):
+        return False
     if len(fields) < body.width:
         if not _ends_early(fields, body):
             return False
@@ -120,8 +122,11 @@ def _is_header(
         return True
     if any(len(body.numbers_in(own.fields)) > 1 for own in header[-1:]):
         return False
-    is_open = not header or not _is_complete(header[-1].fields, body)
-    return is_open and _numbers_are_names(fields, body, numbers, words)
+    # Under a line of names, a short run such as 1, 2, 3, 4 is more likely to be the first values.
+    is_short = len(numbers) < _LONG_RUN and all(len(fields[at]) < 4 for at in numbers)
+    if header and (_is_complete(header[-1].fields, body) or (is_short and fields[0] and not words)):
+        return False
+    return _numbers_are_names(fields, body, numbers, words)
 
 
 def _ends_early(fields: list[str], body: Body) -> bool:
@@ -135,7 +140,7 @@ def _numbers_are_names(fields: list[str], body: Body, numbers: list[int], words:
         return False
     if fields[: body.width] == [str(place) for place in range(body.width)]:
         return body.width > 3 or bool(body.text_places)
-    cells = [fields[place] for place in numbers]
+    cells = [vocabulary.without_footnote(fields[place]) for place in numbers]
     if words == [0] or any(_is_odd_among_times(fields, place, body) for place in body.text_places):
         return True
     run = _run(cells)
@@ -178,7 +183,9 @@ def _stands_out(run: Floats, places: list[int], fields: list[str], body: Body) -
         return 2 * sum(own is not None and len(own) > 1 and test(own) for own in runs) > len(runs)
 
     if _are_years(run):
-        return not is_usual(_are_years)
+        # In a long table, a value such as 1985 may stand beside a year that comes again below.
+        recurs = len(run) < 3 and any(body.count(at, fields[at]) > 1 for at in places)
+        return not (recurs or is_usual(_are_years))
     if _are_consecutive(run) and len(run) > 3:
         return not is_usual(_are_consecutive)
     return len(run) >= _LONG_RUN and not is_usual(_are_sorted)

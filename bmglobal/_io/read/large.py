@@ -95,7 +95,7 @@ def _guide(name: str, excerpt: source.Source, hints: Hints) -> tuple[Table, Long
     table = tables.table_of(name, excerpt, hints)
     last_line = excerpt.content.rstrip().count(b"\n") + 1
     is_unbroken = np.array_equal(table.lines.numbers, np.arange(1 - len(table), 1) + last_line)
-    if not (len(table) and is_unbroken and table.origin.encoding == "UTF-8"):
+    if table.short_lines or not (len(table) and is_unbroken and table.origin.encoding == "UTF-8"):
         raise IrregularPiece
     roles = choose(table)
     if not isinstance(roles, LongRoles) or long_roles.may_need_more_ids(table, roles):

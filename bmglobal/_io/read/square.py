@@ -69,7 +69,7 @@ def read(
     if insist or (widest > _WIDEST_LIST and height >= widest - 2 and not wordy):
         raise InputError(
             f"{name}{faults[0] if faults else ' has no numbers'}. Give a square or triangular "
-            "table of distances, or for a list of pairs, --layout pairs."
+            "table of distances, or for a list of pairs, pass `--layout pairs`."
         )
     return None
 

@@ -69,20 +69,20 @@ def _source_rows(table: Table) -> Iterator[tuple[int, list[Any]]]:
 
 
 def arrow_table(holes: Holes) -> pa.Table:
-    """The values become floats. The other columns keep their types, or stay text."""
+    """A column that is filled becomes floats. The others keep their types, or stay text."""
     table = holes.table
     arrays, places = _arrow_source(table)
-    for place, values, _ in holes.columns():
-        at = places[place]
-        arrays = _with_column(arrays, at, pa.array(values, from_pandas=True))
+    for place, values, is_hole in holes.columns():
+        is_integer = pa.types.is_integer(arrays.field(places[place]).type)
+        if holes.is_long or is_hole.any() or not is_integer:
+            arrays = _with_column(arrays, places[place], pa.array(values, from_pandas=True))
     parts = [arrays]
     for new in holes.new_lines():
         cells = [pa.nulls(len(new.values), field.type) for field in arrays.schema]
         for place, lines in new.copies.items():
             cells[places[place]] = arrays.column(places[place]).take(lines)
-        cells[places[holes.places[0]]] = pa.array(new.values).cast(
-            cells[places[holes.places[0]]].type
-        )
+        at = places[holes.places[0]]
+        cells[at] = pa.array(new.values).cast(cells[at].type)
         parts.append(pa.Table.from_arrays(cells, names=arrays.column_names))
     nullable = pa.schema([own.with_nullable(True) for own in arrays.schema], arrays.schema.metadata)
     return pa.concat_tables([pa.Table.from_arrays(own.columns, schema=nullable) for own in parts])

@@ -35,6 +35,7 @@ class Holes:
         self.table: Table = reading.table
         self._roles, self._matrix = reading.roles, matrix
         roles = self._roles
+        self.is_long = isinstance(roles, LongRoles)
         #: The places of the columns that hold values.
         self.places = (roles.value,) if isinstance(roles, LongRoles) else roles.values
 
