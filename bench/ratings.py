@@ -1,29 +1,7 @@
-"""What reading a file and choosing λ cost: python -m bench.ratings [LINES]"""
-
-import sys
-import tempfile
-import timeit
-from pathlib import Path
-
-import numpy as np
-import pandas as pd
+"""What choosing λ costs on MovieLens 100K: python -m bench.ratings"""
 
 import bmglobal as bg
 from parity.cases import real_data
-
-
-def reading(lines: int) -> str:
-    """MovieLens' CSV form, against pandas with no options. Each gets its best of two."""
-    rng = np.random.default_rng(0)
-    users, films, halves, times = rng.integers(1, [70_000, 130_000, 11, 10**9], (lines, 4)).T
-    frame = pd.DataFrame(
-        {"userId": np.sort(users), "movieId": films, "rating": halves / 2, "timestamp": times}
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        frame.to_csv(path := Path(folder, "ratings.csv"), index=False)
-        calls = lambda: bg.read_entries(path), lambda: pd.read_csv(path)
-        ours, theirs = (min(timeit.repeat(call, number=1, repeat=2)) for call in calls)
-    return f"{lines:,} lines: {ours:.2f} s, {ours / theirs:.2f} x pandas.read_csv"
 
 
 def choosing() -> str:
@@ -38,4 +16,3 @@ def choosing() -> str:
 
 if __name__ == "__main__":
     print(choosing())
-    print(reading(int(sys.argv[1]) if sys.argv[1:] else 10_000_000))

@@ -1,6 +1,6 @@
-"""That bench.tables and bench.ratings run."""
+"""That bench.tables and bench.reading run."""
 
-from bench import ratings, tables
+from bench import reading, tables
 
 
 def test_the_imputers_run(capsys):
@@ -9,4 +9,4 @@ def test_the_imputers_run(capsys):
 
 
 def test_reading_runs():
-    assert "x pandas.read_csv" in ratings.reading(1000)
+    assert sum("x pandas.read_csv" in line for line in reading.compare(1000)) == 3

@@ -37,8 +37,10 @@ data : sparse matrix, array, DataFrame, tuple or Observations
     The observed entries of M, in one of these forms:
 
     - a SciPy sparse matrix, in which every stored entry is observed, even a zero;
-    - an array, masked array or DataFrame, with NaN or a mask for what is missing;
-    - a tuple ``(rows, cols, values)``, with positions counted from 0;
+    - an array or masked array, with NaN or a mask for what is missing;
+    - a pandas, polars or Arrow frame, with a line for each entry or for each row of M;
+    - a tuple ``(rows, cols, values)``, whose ids are positions counted from 0 if all are plain
+      integers, and otherwise labels;
     - what `read_entries` returns.
 """,
     "{loss_parameter}": """

@@ -34,14 +34,14 @@ class CodedIds:
     @classmethod
     def of_texts(cls, codes: Indices, texts: Sequence[str]) -> Self:
         """From a file's distinct texts. They stay text, so 007 and NA are ids like any other."""
-        plain = list(map(ids.plain, texts))
+        plain = list(texts if "".join(texts).isascii() else map(ids.plain, texts))
         tidy = [text.strip() for text in plain]
         spellings = Counter(text.strip() for text in set(plain)) if plain != tidy else {}
         respelled = sum(count > 1 for text, count in spellings.items() if text)
         # A program that holds ids as floats writes 7 as 7.0, or as 7.000000000000000000e+00.
         if all(_WHOLE_FLOAT.fullmatch(text) and float(text) % 1 == 0 for text in tidy if text):
             tidy = [text and str(int(Decimal(text))) for text in tidy]
-        labels = sorted(set(tidy) - {""})
+        labels = sorted(filter(None, dict.fromkeys(tidy)))
         if all(map(_INTEGER.fullmatch, labels)):
             labels.sort(key=int)
         place = {label: at for at, label in enumerate(labels)}

@@ -25,8 +25,9 @@ def check_labels(table: Table, axis: str, labels: ids.Labels, respelled: int = 0
     texts = [label for label in labels if isinstance(label, str)]
     if "".join(texts).isdecimal():
         return
-    counts = Counter(text.strip().casefold() for text in texts)
-    if alike := [text for text in texts if counts[text.strip().casefold()] > 1]:
+    folded = list(map(str.casefold, map(str.strip, texts)))
+    if len(counts := Counter(folded)) < len(texts):
+        alike = [text for text, own in zip(texts, folded, strict=True) if counts[own] > 1]
         first, second = sorted(alike, key=lambda text: text.strip().casefold())[:2]
         warn(
             f"{table.source}: {_ids(len(alike), axis)} the same as another but for letter case or "

@@ -32,7 +32,7 @@ def read_distances(
     Parameters
     ----------
     path : str or path-like
-        The file. Text may be compressed with gzip, or be alone in a zip.
+        The file. Text may be compressed, or be in a zip.
     layout : {"pairs", "table"}, optional
         Whether a text file is a list of pairs or a table. By default it is guessed from the shape.
     columns : sequence of str or int, optional

@@ -29,8 +29,8 @@ from bmglobal._limits import require_memory
 
 Opener = Callable[[], IO[bytes]]
 
-_LARGE = 1 << 22  # bytes
-_PIECE = 1 << 21  # bytes, which stay in a core's cache while they are parsed
+_LARGE = 1 << 21  # bytes
+_PIECE = 1 << 23  # bytes. Smaller pieces would each list most of the distinct ids again.
 _RUNS, _RUN = 16, 1 << 14  # An excerpt has this many runs of lines, each of this many bytes.
 _LINE_BYTES = 32  # that an entry takes while the pieces are joined
 

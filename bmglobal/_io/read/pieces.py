@@ -110,6 +110,7 @@ def _count_digits(numbers: NDArray[np.integer]) -> int:
 
 def joined(pieces: list[Piece]) -> tuple[CodedIds, CodedIds, Floats]:
     """The row ids, the column ids and the values. The pieces are emptied, to free their memory."""
+    pa.default_memory_pool().release_unused()
     columns = []
     while pieces[0].ids:
         columns.append(_coded([piece.ids.pop(0) for piece in pieces]))
@@ -130,7 +131,10 @@ def _coded(parts: list[PieceIds]) -> CodedIds:
         else part
         for part in parts
     ]
+    parts.clear()
     encoded = pa.chunked_array(texts).combine_chunks()
+    texts.clear()
+    pa.default_memory_pool().release_unused()
     try:
         labels = encoded.dictionary.cast(pa.string()).to_pylist()
     except pa.ArrowInvalid:  # The file is not UTF-8 after all.
