@@ -11,7 +11,12 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from bmglobal._completion.api import complete
-from bmglobal._completion.imputer_frames import ColumnKind, ImputerFrame, fitted_weights, is_frame
+from bmglobal._completion.imputer_frames import (
+    ColumnKind,
+    ImputerFrame,
+    fitted_weights,
+    is_eager_frame,
+)
 from bmglobal._completion.loss_argument import checked_loss
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL
 from bmglobal._docstrings import with_shared_text
@@ -138,7 +143,7 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         0.1
         """
         passed: tuple[int, ...] = ()
-        if is_frame(X):
+        if is_eager_frame(X):
             frame = self._frame(X, reset=True)
             passed = frame.columns_to_pass()
             table = self._numbers(frame, passed, ", or make it categorical to keep it as it is")
@@ -187,7 +192,7 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         """
         check_is_fitted(self)
         passed = self._passed or ()
-        if is_frame(X):
+        if is_eager_frame(X):
             frame = self._frame(X, reset=False)
             frame.check_passed(passed)
             if self._passed is None and any(c.kind is ColumnKind.OTHER for c in frame.columns):

@@ -17,7 +17,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from bmglobal._errors import InputError, warn
-from bmglobal._input.observations import Observations
+from bmglobal._input.observations import Observations, is_frame
 from bmglobal._types import Floats
 
 _LARGEST_EXACT_INTEGER = 2**53  # Beyond this, float64 rounds whole numbers.
@@ -182,16 +182,15 @@ class ImputerFrame:
         return frame.to_pandas() if library == "pandas" else frame.to_native()
 
 
-def is_frame(X: Any) -> bool:
+def is_eager_frame(X: Any) -> bool:
     if nw.dependencies.is_polars_lazyframe(X):
         raise InputError("A LazyFrame has no values yet. Call its collect() first.")
-    is_polars = nw.dependencies.is_polars_dataframe(X)
-    return is_polars or isinstance(X, pd.DataFrame | pa.Table | pa.RecordBatch)
+    return is_frame(X)
 
 
 def fitted_weights(weights: Any, width: int, passed: Sequence[int]) -> Any:
     """Weights for a table of ``width`` columns, without the passed ones and never as a frame."""
-    if is_frame(weights):
+    if is_eager_frame(weights):
         frame = ImputerFrame(weights, "weights")
         return frame.numbers(passed if len(frame.columns) == width else (), cure="")
     if not passed:

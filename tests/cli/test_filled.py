@@ -132,3 +132,16 @@ def test_a_typed_file_keeps_its_types_and_its_index(ending):
     filled = frame.assign(a=expected[:, 0], b=np.float32(expected[:, 1]))
     found = getattr(pd, f"read_{ending}")(f"f.{ending}")
     pd.testing.assert_frame_equal(found, filled, check_freq=False)
+
+
+def test_a_named_range_stays_the_index():
+    frame = pd.DataFrame({"a": [1.5, 2, np.nan], "b": [2.0, 4, 6]}, pd.RangeIndex(2001, 2004))
+    frame.rename_axis("year").to_parquet("a.parquet")
+    fill("a.parquet", "f.parquet")
+    assert pd.read_parquet("f.parquet").index.equals(frame.index)
+
+
+def test_a_minus_sign_comes_before_the_currency():
+    Path("a.csv").write_text("s,a,b\nx,-$1,-$2\ny,-$2,\nz,-$3,-$6\n")
+    fill("a.csv", "f.csv")
+    assert re.fullmatch(r"y,-\$2,-\$[34]\.\d+", Path("f.csv").read_text().splitlines()[2])

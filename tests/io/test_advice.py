@@ -139,7 +139,7 @@ def test_a_long_layout_for_two_columns(tmp_path):
 
 def test_numbers_in_a_frame_that_look_like_labels():
     frame = pd.read_csv(io.StringIO(answers("")))
-    with pytest.warns(UserWarning, match="look like labels") as caught:
+    with pytest.warns(UserWarning, match="seem to label") as caught:
         assert bg.complete(frame, 1).shape == (5, 4)
     (advice,) = advice_in(caught[0].message)
     assert cells(follow(advice, frame)) == grid(

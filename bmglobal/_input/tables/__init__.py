@@ -4,6 +4,9 @@
 2. Each column gets a ``Profile``: what its cells and its name say about it. ``keys.py`` finds the
    columns that together identify a line.
 3. ``roles.py`` weighs the long reading against the wide one. It returns one of them, or stops with
-   the flags for each.
-4. ``entries.py`` takes the entries out, and ``suspicions.py`` warns of what looks wrong in them.
+   the flags for each. Where the cells prove nothing, ``column_order.py`` decides.
+4. ``entries.py`` takes the entries out, and ``doubts.py`` warns of what looks wrong in them.
+
+A *place* is the position of a column, counted from 0. An *axis* is the columns that hold the ids of
+the matrix's rows, or those of its columns.
 """

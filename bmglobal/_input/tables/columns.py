@@ -17,7 +17,7 @@ from bmglobal._input.tables.numbers import Numbers
 from bmglobal._types import Indices
 
 _PADDED = r"^\s*0[0-9]+\s*$"
-_GLANCE = 50  # cells that show whether a column of text holds dates
+_SAMPLE = 50  # cells that show whether a column of text holds dates
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _YEAR = r"(1[6-9]|2[01])\d\d"
 _CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?|\d\d\.\d\d\.\d\d"
@@ -100,7 +100,7 @@ class TextColumn(Column):
         return str(self.cells[line].as_py()).strip()
 
     def holds_times(self) -> bool:
-        texts = [text.strip() for text in self.cells[:_GLANCE].to_pylist()]
+        texts = [text.strip() for text in self.cells[:_SAMPLE].to_pylist()]
         texts = [text for text in texts if not numbers.is_missing(text)]
         return sum(map(is_time, texts)) > 0.8 * len(texts)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bmglobal._errors import InputError, warn
 from bmglobal._input import ids
 from bmglobal._input.observations import Observations
-from bmglobal._input.tables import suspicions
+from bmglobal._input.tables import doubts
 from bmglobal._input.tables.labels import BLANK, CodedIds
 from bmglobal._input.tables.long_roles import LongRoles
 from bmglobal._input.tables.roles import Roles, choose
@@ -77,9 +77,9 @@ def long(
     if len(values) == 0:
         raise InputError(f"{table.source} has no observed entries. Give at least one.")
     shape = len(rows.labels), len(cols.labels)
-    suspicions.check_labels(table, "row", rows.labels, rows.respelled)
-    suspicions.check_labels(table, "column", cols.labels, cols.respelled)
-    suspicions.check_values(table, values, shape)
+    doubts.check_labels(table, "row", rows.labels, rows.respelled)
+    doubts.check_labels(table, "column", cols.labels, cols.respelled)
+    doubts.check_values(table, values, shape)
     return Observations(
         i,
         j,
@@ -119,8 +119,8 @@ def _wide(table: Table, roles: WideRoles) -> Observations:
             own or tuple(range(count))
             for own, count in zip((row_labels, col_labels), shape, strict=True)
         )
-        suspicions.check_labels(table, "row", row_labels)
-    suspicions.check_values(table, values, shape)
+        doubts.check_labels(table, "row", row_labels)
+    doubts.check_values(table, values, shape)
     lines = table.lines
     return Observations(
         i,
@@ -142,7 +142,9 @@ def _row_labels(table: Table, roles: WideRoles) -> ids.Labels | None:
         return _unique(table, "row", labels, "Make the index unique, or reset it.")
     if not roles.labels:
         return None
-    return _told_apart(ids_of(table, roles.labels).by_line(), table.lines.unit, table.lines.numbers)
+    return _made_unique(
+        ids_of(table, roles.labels).by_line(), table.lines.unit, table.lines.numbers
+    )
 
 
 def _col_labels(table: Table, roles: WideRoles) -> ids.Labels | None:
@@ -151,10 +153,10 @@ def _col_labels(table: Table, roles: WideRoles) -> ids.Labels | None:
     labels = tuple(table.columns[place].label for place in roles.values)
     if table.is_frame:
         return _unique(table, "column", labels, "Make the names unique, or pass .to_numpy().")
-    return _told_apart(labels, "column", [place + 1 for place in roles.values])
+    return _made_unique(labels, "column", [place + 1 for place in roles.values])
 
 
-def _told_apart(labels: ids.Labels, unit: str, numbers: Iterable[int]) -> ids.Labels:
+def _made_unique(labels: ids.Labels, unit: str, numbers: Iterable[int]) -> ids.Labels:
     """A file may repeat a name, or leave one out. The line's or column's number is then added."""
     counts = Counter(labels)
     return tuple(
@@ -192,6 +194,7 @@ def warn_of_unfitted_numbers(reading: TableReading) -> None:
         every = [table.reference(at) for at in sorted([*roles.values, *numeric])]
         advice = table.advice(layout="wide", columns=every) if len(every) < 20 else ".to_numpy()"
         warn(
-            f"{table.source}: the numbers in {table.titles(numeric)} look like labels, and are not "
-            f"fitted. If they are labels, move them to the index. If not, pass {advice}."
+            f"{table.source}: the numbers in {table.titles(numeric)} seem to label or describe "
+            f"the rows, and are not fitted. If so, drop them or move them to the index. If not, "
+            f"pass {advice}."
         )

@@ -69,13 +69,19 @@ def frame_table(frame: Any, name: str, hints: Hints) -> Table:
         native = nw.from_native(frame)
         eager = native.collect() if isinstance(native, nw.LazyFrame) else native
         frame = pandas_frame(eager.to_arrow())
-    return replace(typed_table(frame, name, hints, "a data frame"), is_frame=True)
+    return typed_table(frame, name, hints, "a data frame", is_frame=True)
 
 
-def typed_table(frame: pd.DataFrame, name: str, hints: Hints, note: str) -> Table:
-    """An index that is more than unnamed integers may hold ids, and so leads the columns."""
+def typed_table(
+    frame: pd.DataFrame, name: str, hints: Hints, note: str, is_frame: bool = False
+) -> Table:
+    """An index that is more than unnamed integers may hold ids, and so leads the columns.
+
+    So does any that a file has stored, since nothing else would keep it.
+    """
     index, missing = frame.index, hints.missing_words
     is_plain = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
+    is_plain &= is_frame or index.equals(pd.RangeIndex(len(index)))
     levels = [] if is_plain else [index.get_level_values(at) for at in range(index.nlevels)]
     columns = [SeriesColumn(pd.Series(level), level.name, missing) for level in levels]
     is_unnamed = frame.columns.equals(pd.RangeIndex(frame.shape[1]))
@@ -86,7 +92,7 @@ def typed_table(frame: pd.DataFrame, name: str, hints: Hints, note: str) -> Tabl
     if frame.shape[1] == 0:
         raise InputError(f"{name} has no observed entries. Give at least one.")
     lines = LineNames(name, range(len(frame)), "row")
-    return Table(columns, lines, hints, [note], index, len(levels))
+    return Table(columns, lines, hints, [note], index, len(levels), is_frame)
 
 
 def pandas_frame(table: pa.Table) -> pd.DataFrame:

@@ -16,8 +16,8 @@ Axis = tuple[Profile, ...]
 
 _MOST_LOOKED_AT = 200  # columns, from the left
 _MOST_CANDIDATES = 14  # columns among which every pair is tried
-_LEAST_DISTINCT = 0.9  # the share of the lines that a key tells apart. Real tables have repeats.
-_LEAST_CROSSING = 1.5  # the mean number of lines for each id, on both axes
+NEARLY_ALL = 0.9  # the share of the lines that a key tells apart. Real tables have repeats.
+_LEAST_LINES = 1.5  # the mean number of lines for each id, on both axes
 _LEAST_EXPECTED = 6  # repeats that chance would give, from which their absence is evidence
 _LEAST_FILL = 0.05  # the share of its periods that a series has, if several columns name it
 
@@ -44,23 +44,28 @@ class Key:
 
     @cached_property
     def expected_repeats(self) -> float:
-        """The same, if the lines of one axis were shuffled."""
+        """The same, if the lines of one axis were shuffled.
+
+        Two lines then share a cell with the product p of the chances that they share each id. That
+        is as if n lines fell evenly into c = 1 / p cells, of which about c (1 - exp(-n / c)) would
+        be filled. The other lines are repeats.
+        """
         counts = [
             np.unique(combined([profile.codes for profile in axis]), return_counts=True)[1]
             for axis in (self.first, self.second)
         ]
         first, second = (float((own * (own - 1.0)).sum()) for own in counts)
         pairs = max(1.0, self.lines * (self.lines - 1.0))
-        cells = pairs**2 / max(1.0, first * second)  # as if all cells were equally likely
+        cells = pairs**2 / max(1.0, first * second)
         return float(self.lines + cells * np.expm1(-(self.lines - 1) / cells) - 1)
 
     @cached_property
-    def is_crossed(self) -> bool:
+    def ids_recur(self) -> bool:
         """Whether the ids of both axes come again and again, as those of a matrix do."""
-        return self.lines >= _LEAST_CROSSING * max(distinct(self.first), distinct(self.second))
+        return self.lines >= _LEAST_LINES * max(distinct(self.first), distinct(self.second))
 
     @property
-    def is_by_design(self) -> bool:
+    def is_significant(self) -> bool:
         """Whether there are far fewer repeats than two columns of measurements would have."""
         if self.repeats:
             return self.expected_repeats >= 10 * self.repeats
@@ -69,7 +74,8 @@ class Key:
         return self.expected_repeats >= _LEAST_EXPECTED / (1 + has_ids)
 
     @property
-    def is_by_chance(self) -> bool:
+    def is_accidental(self) -> bool:
+        """Whether there are nearly as many repeats as they would have."""
         return self.repeats > max(1, 0.3 * self.expected_repeats)
 
     @property
@@ -98,7 +104,7 @@ def best_keys(profiles: Sequence[Profile]) -> list[Key]:
     varied.sort(key=lambda profile: not profile.looks_like_ids)
     varied = sorted(varied[:_MOST_CANDIDATES], key=lambda profile: profile.place)
     pairs = _best(list(_pairs(varied)))
-    if pairs and pairs[0].is_crossed and pairs[0].repeats == 0:
+    if pairs and pairs[0].ids_recur and pairs[0].repeats == 0:
         return pairs
     return _composite_keys(profiles, varied) or pairs
 
@@ -129,10 +135,10 @@ def _pairs(varied: list[Profile]) -> Iterator[Key]:
     sizes = {axis: distinct(axis) for axis in axes}
     for first, second in combinations(axes, 2):
         key = _in_order(first, second)
-        least = _LEAST_DISTINCT * key.lines
+        least = NEARLY_ALL * key.lines
         if set(first) & set(second) or sizes[first] * sizes[second] < least:
             continue
-        if key.lines - key.repeats >= least and (key.looks_like_ids or key.is_by_design):
+        if key.lines - key.repeats >= least and (key.looks_like_ids or key.is_significant):
             yield key
 
 
@@ -140,14 +146,21 @@ def _best(keys: list[Key]) -> list[Key]:
     """The strongest keys, without those that only give other names to an earlier one's ids."""
 
     def strength(key: Key) -> tuple[int, ...]:
+        """The kinds of evidence, of which an earlier one outweighs all later ones."""
+        has_poor_id = any(
+            profile.holds_timestamps or profile.meaning is Meaning.REMARK for profile in key.columns
+        )
+        has_known_name = any(
+            profile.meaning is not Meaning.NONE or profile.is_time for profile in key.columns
+        )
         return (
-            not any(own.holds_timestamps or own.meaning is Meaning.REMARK for own in key.columns),
-            key.is_crossed,
-            key.is_by_design,
+            not has_poor_id,
+            key.ids_recur,
+            key.is_significant,
             key.repeats == 0,
             key.looks_like_ids,
             -len(key.columns),
-            sum(own.meaning is not Meaning.NONE or own.is_time for own in key.columns) > 0,
+            has_known_name,
         )
 
     strongest = max(map(strength, keys), default=None)
@@ -162,7 +175,7 @@ def _best(keys: list[Key]) -> list[Key]:
 
 def _renames(key: Key, other: Key) -> bool:
     def alike(one: Axis, another: Axis) -> bool:
-        return _LEAST_DISTINCT * distinct(one + another) <= min(distinct(one), distinct(another))
+        return NEARLY_ALL * distinct(one + another) <= min(distinct(one), distinct(another))
 
     return (alike(key.first, other.first) and alike(key.second, other.second)) or (
         alike(key.first, other.second) and alike(key.second, other.first)
@@ -200,5 +213,5 @@ def _composite_keys(profiles: Sequence[Profile], varied: list[Profile]) -> list[
 
 def _is_well_filled(key: Key) -> bool:
     cells = distinct(key.first) * distinct(key.second)
-    has_evidence = key.looks_like_ids or key.is_by_design
-    return key.is_crossed and has_evidence and key.lines >= _LEAST_FILL * cells
+    has_evidence = key.looks_like_ids or key.is_significant
+    return key.ids_recur and has_evidence and key.lines >= _LEAST_FILL * cells

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -48,7 +48,10 @@ def axes(key: Key) -> tuple[tuple[int, ...], tuple[int, ...]]:
     if rows in (first, second) or cols in (first, second):
         is_swapped = rows == second or cols == first
     else:
-        is_swapped = key.second[0].meaning is Meaning.USER is not key.first[0].meaning
+        is_user = [
+            vocabulary.meaning(axis[0].name) is Meaning.USER for axis in (key.first, key.second)
+        ]
+        is_swapped = is_user == [False, True]
     return (second, first) if is_swapped else (first, second)
 
 
@@ -79,9 +82,8 @@ def key_by_name(profiles: Sequence[Profile]) -> Key | None:
 def given_columns(table: Table, counts: Sequence[int], wanted: str) -> list[tuple[int, ...]]:
     """The columns that the user named, of which there must be one of ``counts``."""
     columns, flag = table.hints.columns, table.hints.columns_flag
-    if not isinstance(columns, str | list | tuple):
-        columns = list(columns) if hasattr(columns, "__iter__") else [columns]  # type: ignore[arg-type]
-    listed = columns.split(",") if isinstance(columns, str) else columns
+    given: Any = columns.split(",") if isinstance(columns, str) else columns
+    listed = list(given) if np.iterable(given) else [given]
     found = [table.find(column, flag) for column in listed]
     every = [place for own in found for place in own]
     if len(found) not in counts or len(set(every)) < len(every) or not all(found):
@@ -130,10 +132,10 @@ def _is_incidental(profile: Profile, key: Key) -> bool:
         profile.looks_like_ids and profile.meaning is not Meaning.NONE
     ):
         return True
-    if key.is_user_and_item and (profile.holds_years or profile.name.lower() == "weight"):
+    if key.is_user_and_item and (profile.holds_years or profile.name.lower() in ("weight", "w")):
         return True
     return profile.is_constant or (
-        key.is_crossed and (profile.follows_from(key.first) or profile.follows_from(key.second))
+        key.ids_recur and (profile.follows_from(key.first) or profile.follows_from(key.second))
     )
 
 

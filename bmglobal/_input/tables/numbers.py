@@ -18,12 +18,13 @@ MISSING_WORDS = (
 )
 
 # These patterns are written so that both Python and Arrow's RE2 take them.
-# Statistics offices flag a number as provisional or estimated: "102 b", "7.5(p)", "12*".
-_FLAG = r" +[bcdefinprsuvz]{1,3}| *[(\[][A-Za-z]{1,2}[)\]]| *[*†‡#]+"
+# Statistics offices flag a number as provisional or estimated: "102 b", "7.5(p)", "12*". "5 bn" has
+# no flag.
+_FLAG = r" +(?:n|[bcdefiprsuvz]{1,3})| *[(\[][A-Za-z]{1,2}[)\]]| *[*†‡#]+"
 _FLAGGED_HOLE = rf":(?:{_FLAG}| +[@\w]{{1,3}})|[(\[][A-Za-z]{{1,2}}[)\]]|\*+"
 _SPACE = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _CURRENCY = "$€£¥₹"
-_DRESSED = (
+_FORMATTED = (
     rf"(?P<sign>[-+−]?)(?P<before>[{_CURRENCY}][{_SPACE}]?)?(?P<inner_sign>[-−]?)"
     rf"(?P<digits>[0-9.,](?:[0-9.,'’{_SPACE}]*[0-9.])?)(?P<exponent>[eE][-+]?[0-9]+)?"
     rf"(?P<after>[{_SPACE}]?[%{_CURRENCY}])?(?:{_FLAG})?"
@@ -40,9 +41,9 @@ def _digits(decimal: str, group: str) -> str:
 _WITH_POINT, _WITH_COMMA = _digits(".", ","), _digits(",", ".")
 _PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[-+]?(?:[iI]nf|Infinity)"
 _COULD_BE_GROUPED = re.compile(r"-?(?:[0-9]{1,3}|[1-9][0-9]{0,2}\.[0-9]{3})")
-_NUMBER, _HOLE = re.compile(_DRESSED), re.compile(_FLAGGED_HOLE)
+_NUMBER, _HOLE = re.compile(_FORMATTED), re.compile(_FLAGGED_HOLE)
 _DIGITS, _PLAIN_NUMBER = re.compile(f"{_WITH_POINT}|{_WITH_COMMA}"), re.compile(_PLAIN)
-_GLANCE = 30  # cells that decide whether the quick way is worth trying
+_SAMPLE = 30  # cells that decide whether the quick way is worth trying
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,9 @@ class Numbers:
     #: The decimal mark that the column's own cells prove, if they prove one.
     decimal: str | None = None
     #: A cell such as "1,234" whose mark the column leaves open. It was read as a decimal mark.
-    open_cell: int | None = None
+    ambiguous_cell: int | None = None
     #: Whether to ask the user about that cell, if the other columns do not settle it either.
-    must_settle: bool = False
+    needs_hint: bool = False
     #: What stands before and after each number, such as "$" or "%".
     affixes: tuple[str, str] = ("", "")
 
@@ -82,21 +83,23 @@ def parse(cells: pa.Array, missing: Sequence[str] = (), decimal: str | None = No
     # Anything else takes several passes, so each distinct text is read only once.
     encoded = pc.fill_null(known, "").dictionary_encode()
     places = encoded.indices.to_numpy()
-    found = _dressed_numbers(pc.utf8_trim_whitespace(encoded.dictionary), marks, decimal)
-    open_cell = None if found.open_cell is None else int(np.argmax(places == found.open_cell))
+    found = _formatted_numbers(pc.utf8_trim_whitespace(encoded.dictionary), marks, decimal)
+    ambiguous_cell = (
+        None if found.ambiguous_cell is None else int(np.argmax(places == found.ambiguous_cell))
+    )
     return Numbers(
         found.values[places],
         found.is_word[places],
         found.decimal,
-        open_cell,
-        found.must_settle,
+        ambiguous_cell,
+        found.needs_hint,
         found.affixes,
     )
 
 
 def _plain_numbers(cells: pa.Array) -> Numbers | None:
     """The quick way, for a column of numbers as a program writes them."""
-    first = cells.drop_null()[:_GLANCE].to_pylist()
+    first = cells.drop_null()[:_SAMPLE].to_pylist()
     if not all(map(_PLAIN_NUMBER.fullmatch, first)):
         return None
     try:
@@ -109,22 +112,22 @@ def _plain_numbers(cells: pa.Array) -> Numbers | None:
     return Numbers(values, np.zeros(len(values), bool), "." if has_fractions else None)
 
 
-def _dressed_numbers(texts: pa.Array, marks: pa.Array, decimal: str | None) -> Numbers:
+def _formatted_numbers(texts: pa.Array, marks: pa.Array, decimal: str | None) -> Numbers:
     is_hole = _mask(pc.is_in(texts, marks)) | _matches(texts, _FLAGGED_HOLE)
-    parts = pc.extract_regex(texts, f"^(?:{_DRESSED})$")
+    parts = pc.extract_regex(texts, f"^(?:{_FORMATTED})$")
     digits = _part(parts, "digits")
     with_point = _matches(digits, _WITH_POINT) & ~is_hole
     with_comma = _matches(digits, _WITH_COMMA) & ~is_hole
-    is_open = with_point & with_comma & _matches(digits, r".*[.,].*")
+    is_ambiguous = with_point & with_comma & _matches(digits, r".*[.,].*")
     proofs = {".": with_point & ~with_comma, ",": with_comma & ~with_point}
     proven = [mark for mark, cells in proofs.items() if cells.any()]
     own_mark = proven[0] if len(proven) == 1 else None
-    if not proven and is_open.any():
+    if not proven and is_ambiguous.any():
         own_mark = _mark_by_style(digits.filter(with_point).to_pylist())
 
     has_comma = _matches(digits, r".*,.*")
     mark = decimal or own_mark
-    reads_with_comma = proofs[","] | (is_open & (has_comma if mark is None else mark == ","))
+    reads_with_comma = proofs[","] | (is_ambiguous & (has_comma if mark is None else mark == ","))
     cleaned = pc.if_else(
         reads_with_comma,
         pc.replace_substring(pc.replace_substring_regex(digits, r"[^0-9,]", ""), ",", "."),
@@ -141,12 +144,12 @@ def _dressed_numbers(texts: pa.Array, marks: pa.Array, decimal: str | None) -> N
 
     affixes, is_odd = _affixes(parts, is_value & (values != 0))
     values[is_odd] = np.nan
-    open_cell = int(is_open.argmax()) if mark is None and is_open.any() else None
-    must_settle = open_cell is not None and (
-        bool((is_open & has_comma).any()) or _points_look_like_groups(values, is_open)
+    ambiguous_cell = int(is_ambiguous.argmax()) if mark is None and is_ambiguous.any() else None
+    needs_hint = ambiguous_cell is not None and (
+        bool((is_ambiguous & has_comma).any()) or _points_look_like_groups(values, is_ambiguous)
     )
     is_word = np.isnan(values) & ~is_hole
-    return Numbers(values, is_word, own_mark, open_cell, must_settle, affixes)
+    return Numbers(values, is_word, own_mark, ambiguous_cell, needs_hint, affixes)
 
 
 def _mark_by_style(digits: list[str]) -> str | None:
@@ -167,10 +170,10 @@ def _mark_by_style(digits: list[str]) -> str | None:
     return None
 
 
-def _points_look_like_groups(values: Floats, is_open: Mask) -> bool:
+def _points_look_like_groups(values: Floats, is_ambiguous: Mask) -> bool:
     """Whether "1.234" stands beside "987", as it would in a German table of whole numbers."""
-    bare = np.abs(values[~is_open & ~np.isnan(values)]).max(initial=0)
-    return bool(bare >= 100 and bare > np.median(np.abs(values[is_open])))
+    bare = np.abs(values[~is_ambiguous & ~np.isnan(values)]).max(initial=0)
+    return bool(bare >= 100 and bare > np.median(np.abs(values[is_ambiguous])))
 
 
 def _affixes(parts: pa.Array, is_nonzero: Mask) -> tuple[tuple[str, str], Mask]:

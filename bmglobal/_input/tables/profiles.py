@@ -1,5 +1,6 @@
 """The evidence about one column: what its cells are like, and what its name suggests."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from bmglobal._types import Floats, Indices
 # A column with more different words than this, in over a tenth of its cells, is text. With fewer,
 # it is a column of numbers with faults, which must be named and not passed over.
 _MOST_STRAY_WORDS = 5
+_DETECTION_LIMIT = re.compile(r"[<>≤≥]=? ?[-.,]?\d")  # as in "<0.5"
 _YEARS = 1700, 2200
 _UNIX_SECONDS = 5e8, 2.2e9  # from 1985 to 2039
 _TIME_MEANINGS = Meaning.TIME, Meaning.TIME_PART
@@ -31,7 +33,13 @@ class Profile:
 
     @cached_property
     def meaning(self) -> Meaning:
-        return vocabulary.meaning(self.name) if self.column.names else Meaning.NONE
+        """What its name suggests, unless the user has said that it holds the values."""
+        named = self.table.hints.value
+        if named is not None and self.table.find(named, "value")[0] == self.place:
+            return Meaning.VALUE
+        if not self.column.names or (vocabulary.names_a_count(self.name) and not self.is_text):
+            return Meaning.NONE
+        return vocabulary.meaning(self.name)
 
     @cached_property
     def numbers(self) -> Floats:
@@ -45,9 +53,16 @@ class Profile:
     def is_text(self) -> bool:
         is_word = self.column.numbers.is_word
         words, numbers = int(is_word.sum()), len(self.numbers)
-        if words == 0 or words >= numbers:
-            return words > 0
-        return words > numbers / 9 and len(np.unique(self.codes[is_word])) > _MOST_STRAY_WORDS
+        if words == 0:
+            return False
+        first_words = map(self.column.text, np.flatnonzero(is_word)[:100].tolist())
+        if numbers and all(map(_DETECTION_LIMIT.match, first_words)):
+            return False
+        if words >= numbers:
+            return True
+        return (
+            10 * words > words + numbers and len(np.unique(self.codes[is_word])) > _MOST_STRAY_WORDS
+        )
 
     @property
     def is_empty(self) -> bool:
@@ -117,8 +132,10 @@ class Profile:
     @cached_property
     def is_code(self) -> bool:
         """Whether its numbers are surely names, which no reading takes for values."""
-        if self.is_index or not self.is_whole or self.meaning is Meaning.VALUE:
-            return self.is_index
+        if self.is_index:
+            return True
+        if not self.is_whole or self.meaning is Meaning.VALUE:
+            return False
         could_be_named = self.table.has_header or self.place < 2
         if vocabulary.names_a_code(self.name) or (
             could_be_named and self.column.has_leading_zeros()

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from bmglobal._errors import InputError, warn
-from bmglobal._input.tables import long_roles
+from bmglobal._input.tables import column_order, long_roles
+from bmglobal._input.tables.column_order import WIDEST_USUAL, Verdict
 from bmglobal._input.tables.keys import Key, best_keys
 from bmglobal._input.tables.long_roles import (
     LongRoles,
@@ -15,13 +16,11 @@ from bmglobal._input.tables.long_roles import (
 )
 from bmglobal._input.tables.profiles import Profile, places
 from bmglobal._input.tables.table import Table
-from bmglobal._input.tables.vocabulary import Meaning
 from bmglobal._input.tables.wide_roles import WideRoles, may_fit_ids, period_columns, wide_roles
 
 Roles = LongRoles | WideRoles
 
 _MOST_OFFERED = 4  # long readings in one message
-_WIDEST_BY_CUSTOM = 4  # Row, column, value and one more is a usual file with no header.
 
 
 def choose(table: Table) -> Roles:
@@ -40,13 +39,13 @@ def choose(table: Table) -> Roles:
         return _checked(profiles, wide_roles(profiles, None))
     keys = best_keys(profiles)
     if must_be_long:
-        return _long_or_stop(profiles, keys or _first_columns(profiles), None)
+        return _long_or_stop(profiles, keys or column_order.first_columns(profiles), None)
     wide = wide_roles(profiles, keys[0] if keys else None)
     if hints.layout == "wide" or hints.index is not None or hints.header is not None:
         return _checked(profiles, wide)
     if keys and _outweighs_wide(profiles, keys[0], wide):
         return _long_or_stop(profiles, keys, wide)
-    if _may_be_bare_pairs(profiles):
+    if _may_be_pairs(profiles):
         advice = table.advice(layout="wide")
         raise InputError(
             f"{table.source} has two columns of whole numbers and no holes. If they are ids, add a "
@@ -55,83 +54,53 @@ def choose(table: Table) -> Roles:
     return _by_order(profiles, wide) or _checked(profiles, wide)
 
 
-def _may_be_bare_pairs(profiles: Sequence[Profile]) -> bool:
+def _may_be_pairs(profiles: Sequence[Profile]) -> bool:
     """Whether it is like a list of clicks or of a graph's edges, with no header to say so."""
     table = profiles[0].table
-    is_bare = len(profiles) == 2 and not (table.has_header or table.is_frame)
-    return is_bare and all(own.is_whole and not own.has_holes for own in profiles)
+    is_unnamed = len(profiles) == 2 and not (table.has_header or table.is_frame)
+    return is_unnamed and all(own.is_whole and not own.has_holes for own in profiles)
 
 
 def _outweighs_wide(profiles: Sequence[Profile], key: Key, wide: WideRoles) -> bool:
     """Whether the key is evidence of a long table, and not an accident in a wide one."""
     table = profiles[0].table
-    has_one_value = len(value_candidates(profiles, key)) <= 1
     if key.is_user_and_item:
-        return has_one_value or key.is_crossed
-    if not key.is_crossed or key.is_by_chance:
+        # customer,beer,wine,score has a line for each customer.
+        has_line_each = any(profile.is_unique for profile in key.columns)
+        return not has_line_each or len(likely_values(profiles, key)) <= 1
+    if not key.ids_recur or key.is_accidental:
         return len(wide.values) < 2 and not (table.is_frame and not key.looks_like_ids)
-    if has_one_value:
+    if len(value_candidates(profiles, key)) <= 1:
         return True
-    # Each of these names the rows of a table of several variables.
+    # A date and an hour, or a frame's index, name the rows of a table of several variables.
     if key.is_one_time or all(profile.is_index for profile in key.columns):
         return False
     return key.looks_like_ids or not table.is_frame
 
 
-def _first_columns(profiles: Sequence[Profile]) -> list[Key]:
-    """The key that custom suggests: the first two columns, after any line number."""
-    usable = [own for own in profiles if own.meaning is not Meaning.VALUE]
-    if len(profiles) > 3 and profiles[0].is_serial_number:
-        usable = usable[1:]
-    likely = [own for own in usable if not (own.is_constant or own.holds_timestamps)]
-    if profiles[0].table.has_header and len(likely) > 1 and len(profiles) > 3:
-        usable = likely
-    return [Key((usable[0],), (usable[1],))] if len(usable) > 1 and len(profiles) > 2 else []
-
-
 def _by_order(profiles: Sequence[Profile], wide: WideRoles) -> LongRoles | None:
-    """The long reading of a table whose cells prove nothing, as those of a small one cannot."""
-    table, keys = profiles[0].table, _first_columns(profiles)
-    if not keys or not all(profile.can_identify for profile in keys[0].columns):
+    """The long reading of a table whose cells prove no key, or None if it is wide."""
+    table, keys = profiles[0].table, column_order.first_columns(profiles)
+    verdict = column_order.verdict(profiles, keys[0], wide) if keys else Verdict.WIDE
+    if verdict is Verdict.WIDE:
         return None
-    (key,) = keys
-    candidates = value_candidates(profiles, key)
-    rows_repeat = not key.first[0].is_unique or len(table) < 3
-    if not candidates or (table.has_header and not rows_repeat):
-        return None
-    if key.is_one_time and len(candidates) > 1:
-        return None
-    if len(wide.values) < 2:
-        return (
-            _long_or_stop(profiles, keys, None)
-            if key.looks_like_ids or not table.is_frame
-            else None
-        )
-
-    holed = sum(profile.has_holes and not profile.is_empty for profile in profiles)
-    if candidates[0].has_holes and not rows_repeat:
-        return None
-    is_named = candidates[0].meaning is Meaning.VALUE and len(profiles) <= _WIDEST_BY_CUSTOM
-    is_key = key.repeats <= (0.1 if table.has_header else 0.5) * len(table)
-    if not (is_named or table.hints.repeats or (is_key and holed <= 1)):
-        return None
-    roles = LongRoles.of(key, candidates[0])
-    both_repeat = all(own.distinct <= 0.9 * len(table) for own in key.columns)
-    if table.is_frame and not is_named:
-        if both_repeat and not holed and len(candidates) == 1:
-            advice = table.advice(columns=roles.references(table))
-            warn(
-                f"{table.source} is taken as a matrix of {len(wide.values)} columns, with no "
-                f"holes. If it has a line for each entry, pass {advice}."
-            )
-        return None
-    if is_named or table.hints.repeats:
-        return _long_or_stop(profiles, keys, wide)
-    if table.has_header and len(candidates) == 1 and holed:
+    roles = LongRoles.of(keys[0], value_candidates(profiles, keys[0])[0])
+    if verdict is Verdict.EITHER:
         raise _ambiguous(table, [roles], wide)
-    if len(candidates) == 1 or (not table.has_header and len(profiles) <= _WIDEST_BY_CUSTOM):
-        return _long_or_stop(profiles, keys, wide)
-    return _long_or_stop(profiles, keys, wide) if both_repeat and not holed else None
+    if verdict is Verdict.PROBABLY_WIDE:
+        warn(
+            f"{table.source} is taken as a matrix of {len(wide.values)} columns, with no holes. If "
+            f"it has a line for each entry, pass {table.advice(columns=roles.references(table))}."
+        )
+        return None
+    roles = _long_or_stop(profiles, keys, wide)
+    if verdict is Verdict.PROBABLY_LONG:
+        warn(
+            f"{table.source} is taken to have a line for each entry, with ids in the columns "
+            f"{table.titles(roles.rows + roles.cols)}. If those are measurements, pass "
+            f"{table.advice(layout='wide')}."
+        )
+    return roles
 
 
 def _long_or_stop(
@@ -140,8 +109,8 @@ def _long_or_stop(
     table = profiles[0].table
     if not keys:
         raise InputError(
-            f"{table.source} has {len(profiles)} columns, and a long table needs three: a row id, "
-            f"a column id and a value. For a line for each row, pass {table.advice(layout='wide')}."
+            f"{table.source} lacks one of the three columns of a long table: a row id, a column id "
+            f"and a value. For a line for each row, pass {table.advice(layout='wide')}."
         )
     readings = [LongRoles.of(key, own) for key in keys for own in value_candidates(profiles, key)]
     if not readings:
@@ -153,9 +122,9 @@ def _long_or_stop(
         if is_guess and rivals and not key.is_user_and_item:
             _warn_of_rival(table, first, rivals[0], "its name")
         return first
-    is_customary = (first.rows, first.cols, first.value) == ((0,), (1,), 2)
+    is_usual = (first.rows, first.cols, first.value) == ((0,), (1,), 2)
     has_extras = any(own.is_text or own.holds_timestamps for own in profiles[3:])
-    if not table.has_header and is_customary and (len(profiles) <= _WIDEST_BY_CUSTOM or has_extras):
+    if not table.has_header and is_usual and (len(profiles) <= WIDEST_USUAL or has_extras):
         if rivals := [own for own in measurements(profiles, key) if own.place != first.value]:
             _warn_of_rival(table, first, rivals[0], "its place")
         return first

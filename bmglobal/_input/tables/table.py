@@ -48,7 +48,8 @@ class Table:
     is_frame: bool = False
     #: The number of fields on each line that has too few.
     short_lines: dict[int, int] = field(default_factory=dict)
-    #: What a writer needs to give the source back with its holes filled.
+    #: What a writer needs to give the source back with its holes filled: a TextOrigin, a Sheet,
+    #: or the Arrow table or pandas frame that was loaded.
     origin: Any = None
 
     def __len__(self) -> int:
@@ -123,7 +124,7 @@ class Table:
         """A column's numbers, with NaN for those that are missing. A word is an error."""
         column, decimal = self.columns[place], self.decimal_mark(place)
         found = column.numbers
-        if found.open_cell is not None or decimal != (found.decimal or "."):
+        if found.ambiguous_cell is not None or decimal != (found.decimal or "."):
             found = column.parse(decimal)
         self.require_numbers([place])
         if marks := self.hints.missing_numbers:
@@ -137,11 +138,11 @@ class Table:
             return DECIMAL_MARKS[self.hints.decimal]
         if found.decimal or len(self._proven_marks) == 1:
             return found.decimal or next(iter(self._proven_marks))
-        if found.must_settle and found.open_cell is not None:
-            cell = self.columns[place].text(found.open_cell)
+        if found.needs_hint and found.ambiguous_cell is not None:
+            cell = self.columns[place].text(found.ambiguous_cell)
             own, other = ("comma", "point") if "," in cell else ("point", "comma")
             raise InputError(
-                f"{self.lines(found.open_cell)}: the {own} in {cell!r} may mark decimals or "
+                f"{self.lines(found.ambiguous_cell)}: the {own} in {cell!r} may mark decimals or "
                 f"thousands. For decimals, pass {self.advice(decimal=own)}. For thousands, pass "
                 f"{self.advice(decimal=other)}."
             )

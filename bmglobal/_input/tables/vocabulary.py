@@ -1,4 +1,4 @@
-"""What the name of a column suggests about it. The cells count for more than the name."""
+"""What the name of a column suggests about it."""
 
 import re
 from collections import Counter
@@ -17,7 +17,7 @@ class Meaning(Enum):
     COUNTER = auto()  # No, index: the same, if no number comes twice
     TIME = auto()  # date, timestamp
     TIME_PART = auto()  # year, month, hour: several of these make one time
-    REMARK = auto()  # flag, margin of error: it qualifies a value
+    REMARK = auto()  # flag, standard error: it qualifies a value
 
 
 def _words(text: str) -> frozenset[str]:
@@ -48,8 +48,8 @@ _TIME_PARTS = _words(
 )
 _TIMES = _words("time timestamp ts date datetime epoch unix created updated datum zeit fecha tid")
 _REMARKS = _words(
-    "flag flags footnote footnotes status note notes comment comments decimals precision "
-    "low high lower upper se stderr error margin moe unc uncertainty w"
+    "flag flags footnote footnotes status note notes comment comments decimals se stderr moe unc "
+    "uncertainty"
 )
 _FOOTNOTE = re.compile(r" *([(\[][^()\[\]]{1,12}[)\]]|[*†]+)$")
 _PERIOD = re.compile(r"(x|y|yr|f|fy|year)?[ _.]?(1[6-9]|2[01])\d\d(\.0|[^\d.].{0,12})?", re.I)
@@ -95,6 +95,12 @@ def meaning(name: str) -> Meaning:
     if _REMARKS & {words[0], words[-1]}:
         return Meaning.REMARK
     return Meaning.COUNTER if words[-1] in ("no", "nr", "number") else Meaning.NONE
+
+
+def names_a_count(name: str) -> bool:
+    """Whether a name is a plural such as "customers", over which numbers are likely counts."""
+    whole = simplified(name)
+    return whole.endswith("s") and any(whole[:-1] in things for things in _THINGS.values())
 
 
 def names_a_code(name: str) -> bool:

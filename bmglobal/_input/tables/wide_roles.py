@@ -8,7 +8,7 @@ import numpy as np
 
 from bmglobal._input.observations import ColumnNames
 from bmglobal._input.tables import vocabulary
-from bmglobal._input.tables.keys import Key
+from bmglobal._input.tables.keys import NEARLY_ALL, Key
 from bmglobal._input.tables.labels import BLANK
 from bmglobal._input.tables.long_roles import given_columns
 from bmglobal._input.tables.profiles import Profile, distinct, places, pruned
@@ -41,7 +41,9 @@ def wide_roles(profiles: Sequence[Profile], key: Key | None) -> WideRoles:
         return WideRoles(places(_labels(profiles, leading, key)), places(values))
 
     periods = period_columns(profiles)
-    values = periods or _value_columns(profiles)
+    values = _value_columns(profiles)
+    if periods:
+        values = _with_periods(periods, values)
     chosen = set(values)
     leading = list(
         takewhile(lambda own: own not in chosen or (not periods and _could_label(own)), profiles)
@@ -62,9 +64,20 @@ def period_columns(profiles: Sequence[Profile]) -> list[Profile]:
     filled = sum(own.is_numeric for own in periods)
     # In a run such as 1, 2 … 3000, the names that look like years are ids like the rest.
     is_numbered = sum(own.name.isdecimal() for own in profiles if own not in dated) > 1
-    return (
-        periods if len(periods) > 1 and filled >= max(1, 2 * others - 2) and not is_numbered else []
-    )
+    are_most = filled >= max(1, 2 * (others - 1))
+    return periods if len(periods) > 1 and are_most and not is_numbered else []
+
+
+def _with_periods(periods: list[Profile], values: list[Profile]) -> list[Profile]:
+    """The periods and the other values, without those that describe a row, as a latitude does."""
+
+    def describes_rows(profile: Profile) -> bool:
+        if profile.place < periods[0].place:
+            return not profile.name[:1].isdecimal()
+        return profile.is_empty or profile.holds_years or profile.meaning is Meaning.REMARK
+
+    kept = {*periods, *(profile for profile in values if not describes_rows(profile))}
+    return sorted(kept, key=lambda profile: profile.place)
 
 
 def _value_columns(profiles: Sequence[Profile]) -> list[Profile]:
@@ -169,7 +182,7 @@ def _labels(profiles: Sequence[Profile], leading: list[Profile], key: Key | None
             return parts[: parts.index(profile) + 1] if profile in parts else [profile]
     if usable and distinct(usable) == len(table):
         return pruned(usable)
-    if key and key.looks_like_ids and key.is_crossed and key.repeats == 0:
+    if key and key.looks_like_ids and key.ids_recur and key.repeats == 0:
         return sorted(key.columns, key=lambda profile: profile.place)
     # The date may come after columns that describe the station.
     later = profiles if profiles[0].is_text else []
@@ -182,7 +195,7 @@ def may_fit_ids(profiles: Sequence[Profile], roles: WideRoles) -> bool:
     is_guess = table.hints.index is None and table.hints.columns is None
     if not is_guess or roles.labels or roles.values[0] != 0 or len(table) < _LEAST_COUNTED[1]:
         return False
-    if not first.is_whole or first.has_holes or first.distinct < 0.9 * len(table):
+    if not first.is_whole or first.has_holes or first.distinct < NEARLY_ALL * len(table):
         return False
     others = [np.abs(own.numbers).max(initial=0) for own in profiles[1:_COMPARED]]
     is_remote = np.median(first.numbers) > 1000 * max(others, default=np.inf)

@@ -51,19 +51,21 @@ def _is_surely_data(fields: Fields, filled: np.ndarray, body: Body) -> bool:
 
 
 def _begins_footer(fields: Fields, filled: np.ndarray, body: Body) -> bool:
+    """``filled`` lists the records that are not blank, up to the one in question."""
     record = fields.record(int(filled[-1]))
     first = next(filter(None, record), "")
     if _SURE_NOTE.match(first):
         return True
     numbers, words = body.numbers_in(record), body.words_in(record)
-    is_known = bool(record[0]) and body.count(0, record[0]) > (record in body.sample)
+    is_known = any(other[0] == record[0] != "" for other in body.sample if other != record)
     if (numbers and not words and not _NOTE.match(first)) or is_known:
         return False  # It may be a line that was cut off, which must be reported.
-    if _follows_gap(filled) or _NOTE.match(first):
+    if _follows_gap(filled) or _NOTE.match(first):  # (1) Provisional figures
         return True
     is_alone = sum(map(bool, record)) == 1
     if len(record) < body.width:
         return is_alone or not numbers
+    # A note that is padded to full width lacks the data's other text, or is longer than a label.
     labels = [own[0] for own in body.sample if own != record]
     lacks_text = any(
         all(own[at] for own in body.later if own != record) for at in body.text_places if at

@@ -19,18 +19,21 @@ from bmglobal._io.read.separators import TextRecord
 from bmglobal._types import Floats
 
 _PLAIN = re.compile(r"-?\d+([.,]\d+)?")
+_SHORT_WORD = re.compile(r"[^\W\d]{1,12}")
 _LONG_RUN = 6  # rising numbers that would hardly come in that order by chance
 
 
 @dataclass(frozen=True)
-class Top:
+class Header:
     """The lines of the header, if there is one, and the first line of data."""
 
     header: list[list[str]]
     first: TextRecord | None
 
 
-def find_top(name: str, records: Iterable[TextRecord], body: Body, wanted: bool | None) -> Top:
+def find_header(
+    name: str, records: Iterable[TextRecord], body: Body, wanted: bool | None
+) -> Header:
     """``wanted`` is whether the user has said that there is a header."""
     above: list[TextRecord] = []
     header: list[TextRecord] = []
@@ -44,23 +47,25 @@ def find_top(name: str, records: Iterable[TextRecord], body: Body, wanted: bool 
             break
         above.append(record)
     if first is None:
-        return Top([], None)
+        return Header([], None)
     if header:
         # A row with a label and no values looks like a title, but under a header it is data.
         below = [own for own in above if own.line > header[-1].line and not own.is_comment]
         rows = [own for own in below if len(own.fields) >= body.width]
         # Sentences above the header are cut into fields too, but into too many.
         fitting = [own for own in header if not any(own.fields[body.width :])]
-        return Top([own.fields for own in fitting or header], rows[0] if rows else first)
+        return Header([own.fields for own in fitting or header], rows[0] if rows else first)
     if wanted is not False and (names := _irregular_header(name, above, first, body)):
-        return Top([names], first)
+        return Header([names], first)
     # With no header below it, a line that could have been a title is data after all.
     if sparse := [
         own for own in above if _is_name_and_value(own, body) and body.numbers_in(own.fields)
     ]:
         first = next((own for own in sparse if not own.fields[0].endswith(":")), first)
-    is_bare = not body.text_places and all(own.is_blank for own in above)
-    return Top([], next((own for own in above if len(own.fields) == body.width and is_bare), first))
+    is_plain = not body.text_places and all(own.is_blank for own in above)
+    return Header(
+        [], next((own for own in above if len(own.fields) == body.width and is_plain), first)
+    )
 
 
 def _is_data(record: TextRecord, body: Body, has_header: bool) -> bool:
@@ -72,7 +77,7 @@ def _is_data(record: TextRecord, body: Body, has_header: bool) -> bool:
     if len(fields) < body.width or any(fields[body.width :]):
         is_uniform = not any(is_number(fields[at]) for at in body.text_places if at < len(fields))
         is_most = 2 * len(fields) > body.width or has_header
-        return numbers > 1 and not words and is_most and is_uniform
+        return numbers > (0 if has_header else 1) and not words and is_most and is_uniform
     if not has_header and _is_name_and_value(record, body):
         return False
     has_marks = any(fields[at] and is_missing(fields[at]) for at in body.number_places)
@@ -101,32 +106,46 @@ def _is_like_the_body(fields: list[str], body: Body) -> bool:
 def _is_header(
     record: TextRecord, body: Body, header: list[TextRecord], wanted: bool | None
 ) -> bool:
+    """``header`` has the lines of the header so far."""
     fields = record.fields
     if record.is_comment or record.is_blank or wanted is False:
         return False
-    if _is_name_and_value(record, body) and fields[0].endswith(":"):
+    if _is_name_and_value(record, body) and fields[0].endswith(":"):  # Unit:,kg,,
         return False
-    if len(fields) < body.width:
-        if not _ends_early(fields, body):
-            return False
-        fields = fields + [""] * (body.width - len(fields))
+    if len(fields) < body.width and not _ends_early(fields, body):
+        return False
+    fields = fields + [""] * (body.width - len(fields))
     if wanted and not header and 2 * sum(map(bool, fields)) >= body.width:
         return True
     numbers, words = body.numbers_in(fields), body.words_in(fields)
+    is_under_names = bool(header) and _is_complete(header[-1].fields, body)
     if not numbers and not any(fields[1:]):
         # Under the header of a pivot table, pandas gives the index's name a line of its own.
         return bool(header) and vocabulary.meaning(fields[0]) is not Meaning.NONE
-    if len(words) > len(numbers):
-        return not _is_like_the_body(fields, body)
-    if 0 in body.text_places and _is_odd_among_times(fields, 0, body):
+    if 0 in body.text_places and _is_odd_among_times(fields, 0, body):  # No. Obs,148,148
         return True
+    if len(words) > len(numbers):  # name,a,b
+        is_faulty_data = is_under_names and _has_ids_and_short_words(fields, body)
+        return not (is_faulty_data or _is_like_the_body(fields, body))
+    if is_under_names:
+        # ,-,-,- is a line of units, since it has no label.
+        return not (numbers or fields[0]) and all(own[0] for own in body.later)
     if any(len(body.numbers_in(own.fields)) > 1 for own in header[-1:]):
         return False
     # Under a line of names, a short run such as 1, 2, 3, 4 is more likely to be the first values.
     is_short = len(numbers) < _LONG_RUN and all(len(fields[at]) < 4 for at in numbers)
-    if header and (_is_complete(header[-1].fields, body) or (is_short and fields[0] and not words)):
+    if header and is_short and fields[0] and not words:
         return False
     return _numbers_are_names(fields, body, numbers, words)
+
+
+def _has_ids_and_short_words(fields: list[str], body: Body) -> bool:
+    """Whether it is like "ann,absent,absent", which must be reported and not taken for names."""
+    labels = [fields[place] for place in body.text_places]
+    words = {fields[place] for place in body.words_in(fields)}
+    if any(vocabulary.meaning(cell) is not Meaning.NONE for cell in (*labels, *words)):
+        return False
+    return bool(labels) and len(words) <= 2 and all(map(_SHORT_WORD.fullmatch, words))
 
 
 def _ends_early(fields: list[str], body: Body) -> bool:
@@ -138,9 +157,10 @@ def _numbers_are_names(fields: list[str], body: Body, numbers: list[int], words:
     """Whether a line with numbers is a header, as one with years or with the ids of items is."""
     if not numbers or body.sample == [fields]:
         return False
-    if fields[: body.width] == [str(place) for place in range(body.width)]:
+    if fields[: body.width] == [str(place) for place in range(body.width)]:  # 0,1,2,3
         return body.width > 3 or bool(body.text_places)
     cells = [vocabulary.without_footnote(fields[place]) for place in numbers]
+    # id,10,20 over a first column of numbers, or day,10,20 over one of dates.
     if words == [0] or any(_is_odd_among_times(fields, place, body) for place in body.text_places):
         return True
     run = _run(cells)
@@ -148,8 +168,10 @@ def _numbers_are_names(fields: list[str], body: Body, numbers: list[int], words:
         return False
     steps = np.diff(run) * np.sign(run[-1] - run[0])
     is_whole, is_sorted = bool((run % 1 == 0).all()), bool((steps > 0).all())
+    # ,10,20 has a blank corner.
     if not fields[0] and all(own[0] for own in body.later) and (is_sorted or 0 in body.text_places):
         return True
+    # country,10,20 has a name that is known, and that the data below does not repeat.
     names = [(at, fields[at]) for at in body.text_places if at < numbers[0] and fields[at]]
     has_name = any(vocabulary.meaning(cell) is not Meaning.NONE for _, cell in names[:3])
     if has_name and (is_whole or is_sorted) and all(body.count(*own) < 2 for own in names):

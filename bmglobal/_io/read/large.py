@@ -53,7 +53,7 @@ def _read(name: str, opener: Opener, member: str | None, hints: Hints) -> Observ
     try:
         with opener() as file:
             size, excerpt = file.seek(0, io.SEEK_END), _excerpt(file)
-            table, roles = _guide(name, source.Source(excerpt, member), hints)
+            table, roles = _excerpt_roles(name, source.Source(excerpt, member), hints)
             first_line = int(table.lines.numbers[0])
             bounds = _bounds(file, first_line, size)
         lines = len(table) * size // len(excerpt)
@@ -88,7 +88,7 @@ def _rest_of_line(file: IO[bytes]) -> bytes:
     return rest
 
 
-def _guide(name: str, excerpt: source.Source, hints: Hints) -> tuple[Table, LongRoles]:
+def _excerpt_roles(name: str, excerpt: source.Source, hints: Hints) -> tuple[Table, LongRoles]:
     """The excerpt as a table, and its roles, if they can be trusted for the rest of the file."""
     if not tables.is_text(excerpt.content):
         raise IrregularPiece

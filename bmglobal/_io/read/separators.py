@@ -23,6 +23,7 @@ _FEWEST_LINES = 8  # that are taken however long they are
 _MOST_BREAKS = 50  # in one record, past which its quote is taken as never closed
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\t ])"(?:[^"]|"")*+$')
 _COMMENT = re.compile(r"\s*(?:[#%](?:\s|$)|##|%%)")
+_LABEL = re.compile(r"\s*(?:% [^\W\d]|# of )[^,;|\t]*[,;|\t]")  # "% urban" or "# of schools"
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,19 @@ class TextRecord:
         return not any(self.fields)
 
 
+def is_comment(text: str) -> bool:
+    return bool(_COMMENT.match(text) and not _LABEL.match(text))
+
+
 def separator_of(content: bytes) -> str:
     """The first separator that cuts most lines into fields of which one is a number."""
-    lines = [text for text in sample(content) if not _COMMENT.match(text)]
+    lines = [text for text in sample(content) if not is_comment(text)]
     splits = {mark: [split(line, mark) for line in lines] for mark in SEPARATORS}
     cut = {mark: [own for own in records if len(own) > 1] for mark, records in splits.items()}
     if _all_numbers(cut[" "]) > len(lines) / 2 > _all_numbers(cut[","]):
         del cut[","]  # These commas mark decimals.
+    if 2 * sum(own[0].endswith((",", ";")) for own in cut["\t"]) > len(lines):
+        del cut["\t"]  # These tabs only align the fields.
     counts = {mark: sum(any(map(is_number, own)) for own in cut[mark]) for mark in cut}
     # A list of cells to predict may have no numbers, except by chance within its names.
     if not any(counts[mark] for mark in cut if mark != " ") and counts[" "] <= len(lines) / 2:
@@ -81,10 +88,9 @@ def records(content: bytes, separator: str) -> Iterator[TextRecord]:
 
 
 def as_record(text: str, separator: str, line: int = 0, start: int = 0) -> TextRecord:
-    is_comment = _COMMENT.match(text) is not None
-    return TextRecord(
-        line, start, split(text.lstrip("#% ") if is_comment else text, separator), is_comment
-    )
+    if is_comment(text):
+        return TextRecord(line, start, split(text.lstrip("#% "), separator), is_comment=True)
+    return TextRecord(line, start, split(text, separator))
 
 
 def record_texts(content: bytes, start: int = 0) -> Iterator[tuple[int, int, str]]:

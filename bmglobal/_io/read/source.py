@@ -23,7 +23,7 @@ _CHUNK = 1 << 22
 # Past this size, an archive may unpack to this many times its own. Tables of numbers reach about
 # 10, a table that is nearly all blank a few hundred, and deflate's own limit is 1032.
 _SMALL, _HIGHEST_RATIO = 1 << 28, 500
-_ZIP = b"PK\x03\x04"
+ZIP = b"PK\x03\x04"
 _STREAMS: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
@@ -84,7 +84,7 @@ def opening(name: str) -> bytes:
 def plain_size(name: str) -> int:
     """The size of a regular file that is neither packed nor in a format that is refused, or 0."""
     top = opening(name)
-    if top.startswith(_ZIP) or any(re.match(own, top) for own in (*_STREAMS, *_OTHER_FORMATS)):
+    if top.startswith(ZIP) or any(re.match(own, top) for own in (*_STREAMS, *_OTHER_FORMATS)):
         return 0
     return os.path.getsize(name) if top else 0
 
@@ -94,9 +94,9 @@ def load(name: str, member: str | None = None) -> Source:
     with opened(name) as file:
         _require(os.fstat(file.fileno()).st_size, name)
         raw = file.read()
-    _refuse_other_formats(name, raw if raw.startswith(_ZIP) else b"")
+    _refuse_other_formats(name, raw if raw.startswith(ZIP) else b"")
     try:
-        found = _from_zip(raw, name, member) if raw.startswith(_ZIP) else Source(raw)
+        found = _from_zip(raw, name, member) if raw.startswith(ZIP) else Source(raw)
         for signature, unpack in _STREAMS.items():
             if re.match(signature, found.content):
                 content = _unpacked(unpack(io.BytesIO(found.content)), len(raw), name)

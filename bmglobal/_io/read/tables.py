@@ -21,7 +21,7 @@ class TextOrigin:
 
 def is_text(content: bytes) -> bool:
     """Whether `table_of` takes it for a table in text, and not for a format of its own."""
-    return not (typed_files.format_of(content) or content.startswith(b"PK\x03\x04"))
+    return not (typed_files.format_of(content) or content.startswith(source.ZIP))
 
 
 def open_table(name: str, hints: Hints) -> Table:

@@ -16,7 +16,7 @@ from bmglobal._input.tables.vocabulary import Meaning
 from bmglobal._io.read import footer, separators
 from bmglobal._io.read.body import Body
 from bmglobal._io.read.fields import Fields, parse
-from bmglobal._io.read.header import column_names, find_top
+from bmglobal._io.read.header import column_names, find_header
 from bmglobal._limits import require_memory
 from bmglobal._types import Mask
 
@@ -28,7 +28,7 @@ def read(name: str, content: bytes, separator: str, hints: Hints, notes: Sequenc
     if not re.search(rb"\S", content):
         raise InputError(f"{name} is empty. Check that it was saved whole.")
     body = Body.of(content, separator, hints)
-    top = find_top(name, separators.records(content, separator), body, hints.header)
+    top = find_header(name, separators.records(content, separator), body, hints.header)
     if top.first is None or body.width == 0:
         raise InputError(
             f"{name} has no line of data, such as '12,7,3.5'. Give a line for each entry, or for "
@@ -53,8 +53,13 @@ def read(name: str, content: bytes, separator: str, hints: Hints, notes: Sequenc
     if count and footer.ends_in_totals(fields, count):
         count -= 1
         notes.append("without its line of totals")
-    is_data = ~(_comments(fields) | _repeated_headers(fields, top.header))
-    is_data &= ~(_empty_lines(fields, content, is_blank) if _is_bare(body, names) else is_blank)
+    is_comment = _comments(fields)
+    if comments := int(is_comment[:count].sum()):
+        notes.append(f"without {comments:,} line{'s' * (comments > 1)} of comments")
+    is_data = ~(is_comment | _repeated_headers(fields, top.header))
+    is_data &= ~(
+        _empty_lines(fields, content, is_blank) if _has_no_labels(body, names) else is_blank
+    )
     kept = np.flatnonzero(is_data[:count])
 
     cells = [own[:count] if len(kept) == count else own.take(kept) for own in fields.columns]
@@ -82,7 +87,7 @@ def _blank_records(fields: Fields) -> Mask:
     return is_blank
 
 
-def _is_bare(body: Body, names: list[tuple[str, ...]]) -> bool:
+def _has_no_labels(body: Body, names: list[tuple[str, ...]]) -> bool:
     """Whether the table may be a matrix with no labels, in which ",,," is a row of holes."""
     if body.text_places or (names[0] and vocabulary.meaning(names[0][0]) is not Meaning.NONE):
         return False
@@ -100,12 +105,12 @@ def _empty_lines(fields: Fields, content: bytes, is_blank: Mask) -> Mask:
 
 
 def _comments(fields: Fields) -> Mask:
-    """A line that begins with # or % is data only if it is regular and no space follows."""
+    """A line that begins with # or % is data only if it is regular and looks like no comment."""
     first = pc.utf8_ltrim_whitespace(fields.columns[0])
     is_marked = np.array(pc.or_(pc.starts_with(first, "#"), pc.starts_with(first, "%")))
     for at in np.flatnonzero(is_marked).tolist():
-        text = first[at].as_py()
-        is_marked[at] = at in fields.irregular or text[1:2] == " " or text == "#"
+        text = "\t".join(fields.record(at))
+        is_marked[at] = at in fields.irregular or separators.is_comment(text)
     return is_marked
 
 

@@ -36,7 +36,7 @@ class Sheet:
 
 def recognises(content: bytes) -> bool:
     """For bytes that `source.load` has left packed."""
-    return content.startswith(b"PK\x03\x04") and b"[Content_Types].xml" in content
+    return content.startswith(source.ZIP) and b"[Content_Types].xml" in content
 
 
 def read_sheet(name: str, content: bytes, sheet: str | None) -> Sheet:

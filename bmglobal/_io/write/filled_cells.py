@@ -108,8 +108,10 @@ def _arrow_source(table: Table) -> tuple[pa.Table, list[int]]:
     if isinstance(origin, pa.Table):
         # pandas stores an index after the columns, and the table has it before them.
         record = origin.schema.pandas_metadata or {}
-        index = [own for own in record.get("index_columns", []) if isinstance(own, str)]
-        leading = [origin.column_names.index(own) for own in index][: table.index_width]
+        index = record.get("index_columns", [])
+        # A range is stored only as its ends. No place in Arrow holds it, and none is needed.
+        leading = [origin.column_names.index(own) if isinstance(own, str) else -1 for own in index]
+        leading = leading[: table.index_width]
         others = [at for at, own in enumerate(origin.column_names) if own not in index]
         if len(leading + others) == count:
             return origin, leading + others

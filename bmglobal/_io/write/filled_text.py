@@ -75,7 +75,8 @@ class NumberStyle:
         self._separator = separator
 
     def __call__(self, value: float) -> str:
-        text = self._before + f"{value:.10g}".replace(".", self._mark) + self._after
+        digits = f"{abs(value):.10g}".replace(".", self._mark)
+        text = "-" * (value < 0) + self._before + digits + self._after
         return f'"{text}"' if self._separator in text else text
 
 
