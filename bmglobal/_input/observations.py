@@ -167,13 +167,15 @@ def _has_labels(data: Any) -> bool:
     if not (isinstance(data, tuple) and len(data) == 3):
         return False
     if any(
-        _CATEGORIES.match(str(getattr(own, "dtype", getattr(own, "type", "")))) for own in data[:2]
+        _CATEGORIES.match(str(getattr(vector, "dtype", getattr(vector, "type", ""))))
+        for vector in data[:2]
     ):
         return True
     try:
-        firsts = [np.asarray(own[:100]) for own in data[:2]]
+        firsts = [np.asarray(vector[:100]) for vector in data[:2]]
         return any(
-            np.asarray(own.tolist()).dtype.kind in "OSU" or own.dtype.kind in "mM" for own in firsts
+            np.asarray(vector.tolist()).dtype.kind in "OSU" or vector.dtype.kind in "mM"
+            for vector in firsts
         )
     except (IndexError, KeyError, TypeError, ValueError):
         return False

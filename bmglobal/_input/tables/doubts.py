@@ -27,7 +27,7 @@ def check_labels(table: Table, axis: str, labels: ids.Labels, respelled: int = 0
         return
     folded = list(map(str.casefold, map(str.strip, texts)))
     if len(counts := Counter(folded)) < len(texts):
-        alike = [text for text, own in zip(texts, folded, strict=True) if counts[own] > 1]
+        alike = [text for text, simple in zip(texts, folded, strict=True) if counts[simple] > 1]
         first, second = sorted(alike, key=lambda text: text.strip().casefold())[:2]
         warn(
             f"{table.source}: {_ids(len(alike), axis)} the same as another but for letter case or "

@@ -65,7 +65,7 @@ def long(
     if min(i.min(), j.min()) == BLANK:
         is_faulty = ((i == BLANK) | (j == BLANK)) & is_kept
         require_ids(table, is_faulty, "an entry needs a row id, a column id and a value")
-    names = ", ".join("+".join(map(table.title, own)) for own in (roles.rows, roles.cols))
+    names = ", ".join("+".join(map(table.title, axis)) for axis in (roles.rows, roles.cols))
     notes = [
         ", ".join(table.notes),
         f"row, column and value from columns {names}, {table.title(roles.value)}",
@@ -116,8 +116,8 @@ def _wide(table: Table, roles: WideRoles) -> Observations:
     row_labels, col_labels = _row_labels(table, roles), _col_labels(table, roles)
     if row_labels or col_labels:
         row_labels, col_labels = (
-            own or tuple(range(count))
-            for own, count in zip((row_labels, col_labels), shape, strict=True)
+            labels or tuple(range(count))
+            for labels, count in zip((row_labels, col_labels), shape, strict=True)
         )
         doubts.check_labels(table, "row", row_labels)
     doubts.check_values(table, values, shape)
@@ -178,7 +178,7 @@ def _describe_wide(table: Table, roles: WideRoles) -> str:
     labels = "+".join(map(table.title, roles.labels))
     notes.append(f"row labels from column {labels}" if labels else "no row labels")
     used = {*roles.labels, *roles.values}
-    unused = [at for at, own in enumerate(table.columns) if at not in used]
+    unused = [at for at, column in enumerate(table.columns) if at not in used]
     if left_out := [at for at in unused if table.columns[at].name or not table.has_header]:
         notes.append(f"without the column{'s' * (len(left_out) > 1)} {table.titles(left_out)}")
     return f"{', '.join(table.notes)}; {', '.join(notes)}"

@@ -54,7 +54,7 @@ class Key:
             np.unique(combined([profile.codes for profile in axis]), return_counts=True)[1]
             for axis in (self.first, self.second)
         ]
-        first, second = (float((own * (own - 1.0)).sum()) for own in counts)
+        first, second = (float((lines * (lines - 1.0)).sum()) for lines in counts)
         pairs = max(1.0, self.lines * (self.lines - 1.0))
         cells = pairs**2 / max(1.0, first * second)
         return float(self.lines + cells * np.expm1(-(self.lines - 1) / cells) - 1)
@@ -96,8 +96,10 @@ class Key:
 def best_keys(profiles: Sequence[Profile]) -> list[Key]:
     """The keys with the best evidence. There are several only if they make different matrices."""
     series = vocabulary.numbered_series([profile.name for profile in profiles])
-    usable = [own for own in profiles[:_MOST_LOOKED_AT] if own.can_identify]
-    usable = [own for own in usable if own.place not in series or own.looks_like_ids]
+    usable = [profile for profile in profiles[:_MOST_LOOKED_AT] if profile.can_identify]
+    usable = [
+        profile for profile in usable if profile.place not in series or profile.looks_like_ids
+    ]
     if named := _user_and_item(usable):
         return [named]
     varied = [profile for profile in usable if not (profile.is_constant or profile.is_unique)]
@@ -111,9 +113,9 @@ def best_keys(profiles: Sequence[Profile]) -> list[Key]:
 
 def _user_and_item(usable: list[Profile]) -> Key | None:
     found = [
-        max(own, key=lambda profile: profile.distinct)
+        max(named, key=lambda profile: profile.distinct)
         for meaning in (Meaning.USER, Meaning.ITEM)
-        if (own := [profile for profile in usable if profile.meaning is meaning])
+        if (named := [profile for profile in usable if profile.meaning is meaning])
     ]
     return _in_order((found[0],), (found[1],)) if len(found) == 2 else None
 
@@ -131,7 +133,9 @@ def _time_axes(varied: list[Profile]) -> list[Axis]:
 
 def _pairs(varied: list[Profile]) -> Iterator[Key]:
     """The pairs of axes that nearly identify a line, and that have some evidence of being ids."""
-    axes = [(profile,) for profile in varied] + [own for own in _time_axes(varied) if len(own) > 1]
+    axes = [(profile,) for profile in varied] + [
+        axis for axis in _time_axes(varied) if len(axis) > 1
+    ]
     sizes = {axis: distinct(axis) for axis in axes}
     for first, second in combinations(axes, 2):
         key = _in_order(first, second)

@@ -29,10 +29,12 @@ class LongRoles:
 
     def references(self, table: Table) -> list[str]:
         """What ``columns`` must be to get these roles."""
-        return [table.reference(*own) for own in (self.rows, self.cols, (self.value,))]
+        return [table.reference(*axis) for axis in (self.rows, self.cols, (self.value,))]
 
     def names(self, table: Table) -> ColumnNames:
-        rows, cols = (tuple(table.columns[at].name for at in own) for own in (self.rows, self.cols))
+        rows, cols = (
+            tuple(table.columns[at].name for at in axis) for axis in (self.rows, self.cols)
+        )
         return ColumnNames(rows, cols, table.columns[self.value].name)
 
 
@@ -85,7 +87,7 @@ def given_columns(table: Table, counts: Sequence[int], wanted: str) -> list[tupl
     given: Any = columns.split(",") if isinstance(columns, str) else columns
     listed = list(given) if np.iterable(given) else [given]
     found = [table.find(column, flag) for column in listed]
-    every = [place for own in found for place in own]
+    every = [place for axis in found for place in axis]
     if len(found) not in counts or len(set(every)) < len(every) or not all(found):
         raise InputError(f"--{flag} is {columns!r}. Give {wanted}.")
     return found
@@ -107,8 +109,10 @@ def value_candidates(profiles: Sequence[Profile], key: Key) -> list[Profile]:
 
 def likely_values(profiles: Sequence[Profile], key: Key) -> list[Profile]:
     """Beside a measurement, a column of 0 and 1 marks a group, such as the treated."""
-    likely = [own for own in measurements(profiles, key) if not _is_incidental(own, key)]
-    return [own for own in likely if not np.isin(own.numbers, (0, 1)).all()] or likely
+    likely = [
+        profile for profile in measurements(profiles, key) if not _is_incidental(profile, key)
+    ]
+    return [profile for profile in likely if not np.isin(profile.numbers, (0, 1)).all()] or likely
 
 
 def measurements(profiles: Sequence[Profile], key: Key) -> list[Profile]:
@@ -142,7 +146,7 @@ def _is_incidental(profile: Profile, key: Key) -> bool:
 def may_need_more_ids(table: Table, roles: LongRoles) -> bool:
     """Whether a column with no role in an excerpt might be part of the key in the whole table."""
     profiles = [Profile(table, place) for place in range(len(table.columns))]
-    key = Key(*(tuple(profiles[at] for at in own) for own in (roles.rows, roles.cols)))
+    key = Key(*(tuple(profiles[at] for at in axis) for axis in (roles.rows, roles.cols)))
     if table.hints.columns is not None or key.is_user_and_item:
         return False
     return any(

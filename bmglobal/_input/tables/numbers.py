@@ -182,7 +182,7 @@ def _affixes(parts: pa.Array, is_nonzero: Mask) -> tuple[tuple[str, str], Mask]:
     for side in "before", "after":
         signs = _part(parts, side)
         sign = pc.value_counts(signs.filter(is_nonzero)).to_pylist()
-        usual.append(max(sign, key=lambda own: own["counts"])["values"] if sign else "")
+        usual.append(max(sign, key=lambda entry: entry["counts"])["values"] if sign else "")
         bare = pc.utf8_trim(signs, _SPACE)
         is_odd |= is_nonzero & _mask(pc.not_equal(bare, usual[-1].strip(_SPACE)))
     return (usual[0], usual[1]), is_odd

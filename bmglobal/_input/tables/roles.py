@@ -58,7 +58,7 @@ def _may_be_pairs(profiles: Sequence[Profile]) -> bool:
     """Whether it is like a list of clicks or of a graph's edges, with no header to say so."""
     table = profiles[0].table
     is_unnamed = len(profiles) == 2 and not (table.has_header or table.is_frame)
-    return is_unnamed and all(own.is_whole and not own.has_holes for own in profiles)
+    return is_unnamed and all(profile.is_whole and not profile.has_holes for profile in profiles)
 
 
 def _outweighs_wide(profiles: Sequence[Profile], key: Key, wide: WideRoles) -> bool:
@@ -112,20 +112,26 @@ def _long_or_stop(
             f"{table.source} lacks one of the three columns of a long table: a row id, a column id "
             f"and a value. For a line for each row, pass {table.advice(layout='wide')}."
         )
-    readings = [LongRoles.of(key, own) for key in keys for own in value_candidates(profiles, key)]
+    readings = [
+        LongRoles.of(key, profile) for key in keys for profile in value_candidates(profiles, key)
+    ]
     if not readings:
         raise _no_values(profiles, keys[0])
     first, key = readings[0], keys[0]
     if len(readings) == 1:
         is_guess = table.hints.value is None and table.hints.like is None
-        rivals = [own for own in likely_values(profiles, key) if own.place != first.value]
+        rivals = [
+            profile for profile in likely_values(profiles, key) if profile.place != first.value
+        ]
         if is_guess and rivals and not key.is_user_and_item:
             _warn_of_rival(table, first, rivals[0], "its name")
         return first
     is_usual = (first.rows, first.cols, first.value) == ((0,), (1,), 2)
-    has_extras = any(own.is_text or own.holds_timestamps for own in profiles[3:])
+    has_extras = any(profile.is_text or profile.holds_timestamps for profile in profiles[3:])
     if not table.has_header and is_usual and (len(profiles) <= WIDEST_USUAL or has_extras):
-        if rivals := [own for own in measurements(profiles, key) if own.place != first.value]:
+        if rivals := [
+            profile for profile in measurements(profiles, key) if profile.place != first.value
+        ]:
             _warn_of_rival(table, first, rivals[0], "its place")
         return first
     raise _ambiguous(table, readings, wide)
@@ -146,10 +152,10 @@ def _advice(table: Table, roles: LongRoles, ids_are_clear: bool) -> str:
 
 
 def _ambiguous(table: Table, readings: list[LongRoles], wide: WideRoles | None) -> InputError:
-    by_ids = [list(own) for _, own in groupby(readings, lambda roles: (roles.rows, roles.cols))]
+    by_ids = [list(group) for _, group in groupby(readings, lambda roles: (roles.rows, roles.cols))]
     choices = []
     for first, *others in by_ids[:_MOST_OFFERED]:
-        values = table.titles([own.value for own in (first, *others)])
+        values = table.titles([reading.value for reading in (first, *others)])
         advice = _advice(table, first, ids_are_clear=len(by_ids) == 1 and bool(others))
         choices.append(
             f"For one of the columns {values} as a matrix of {_axes(table, first)}, name it, as in "
@@ -166,8 +172,8 @@ def _ambiguous(table: Table, readings: list[LongRoles], wide: WideRoles | None) 
 
 
 def _axes(table: Table, roles: LongRoles) -> str:
-    rows, cols = ("+".join(map(table.title, own)) for own in (roles.rows, roles.cols))
-    return " by ".join(own if "'" in own else f"column {own}" for own in (rows, cols))
+    rows, cols = ("+".join(map(table.title, axis)) for axis in (roles.rows, roles.cols))
+    return " by ".join(axis if "'" in axis else f"column {axis}" for axis in (rows, cols))
 
 
 def _no_values(profiles: Sequence[Profile], key: Key) -> InputError:
@@ -176,7 +182,9 @@ def _no_values(profiles: Sequence[Profile], key: Key) -> InputError:
         f"{table.source} has ids in the columns {table.titles(places(key.columns))}, but no values "
         "to learn from. Add a column of ratings or measurements."
     )
-    if others := [own for own in profiles if own.is_numeric and own not in key.columns]:
+    if others := [
+        profile for profile in profiles if profile.is_numeric and profile not in key.columns
+    ]:
         last = others[-1]
         advice = _advice(table, LongRoles(*axes(key), last.place), False)
         kind = "timestamps" if last.holds_timestamps else "ids"

@@ -140,10 +140,10 @@ class Table:
             return found.decimal or next(iter(self._proven_marks))
         if found.needs_hint and found.ambiguous_cell is not None:
             cell = self.columns[place].text(found.ambiguous_cell)
-            own, other = ("comma", "point") if "," in cell else ("point", "comma")
+            mark, other = ("comma", "point") if "," in cell else ("point", "comma")
             raise InputError(
-                f"{self.lines(found.ambiguous_cell)}: the {own} in {cell!r} may mark decimals or "
-                f"thousands. For decimals, pass {self.advice(decimal=own)}. For thousands, pass "
+                f"{self.lines(found.ambiguous_cell)}: the {mark} in {cell!r} may mark decimals or "
+                f"thousands. For decimals, pass {self.advice(decimal=mark)}. For thousands, pass "
                 f"{self.advice(decimal=other)}."
             )
         return "."
@@ -151,7 +151,9 @@ class Table:
     @cached_property
     def _proven_marks(self) -> set[str]:
         found = (column.numbers for column in self.columns)
-        return {own.decimal for own in found if own.decimal and not own.is_word.any()}
+        return {
+            numbers.decimal for numbers in found if numbers.decimal and not numbers.is_word.any()
+        }
 
     def require_numbers(self, places: Sequence[int]) -> None:
         """Refuse the first word in these columns. If the words are few, they may mark holes."""

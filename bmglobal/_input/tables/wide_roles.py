@@ -36,8 +36,10 @@ def wide_roles(profiles: Sequence[Profile], key: Key | None) -> WideRoles:
     table = profiles[0].table
     if table.hints.columns is not None:
         found = given_columns(table, range(1, len(profiles) + 1), "different ones")
-        values = [profiles[place] for own in found for place in own]
-        leading = list(takewhile(lambda own: own not in values and _could_label(own), profiles))
+        values = [profiles[place] for group in found for place in group]
+        leading = list(
+            takewhile(lambda profile: profile not in values and _could_label(profile), profiles)
+        )
         return WideRoles(places(_labels(profiles, leading, key)), places(values))
 
     periods = period_columns(profiles)
@@ -46,7 +48,10 @@ def wide_roles(profiles: Sequence[Profile], key: Key | None) -> WideRoles:
         values = _with_periods(periods, values)
     chosen = set(values)
     leading = list(
-        takewhile(lambda own: own not in chosen or (not periods and _could_label(own)), profiles)
+        takewhile(
+            lambda profile: profile not in chosen or (not periods and _could_label(profile)),
+            profiles,
+        )
     )
     labels = _labels(profiles, leading, key)
     # The year, month and day beside a serial number are a second name for the line.
@@ -58,12 +63,18 @@ def wide_roles(profiles: Sequence[Profile], key: Key | None) -> WideRoles:
 
 def period_columns(profiles: Sequence[Profile]) -> list[Profile]:
     """The columns under years or dates, if those are most of the columns that are not text."""
-    periods = [own for own in profiles if vocabulary.names_a_period(own.name) and not own.is_index]
+    periods = [
+        profile
+        for profile in profiles
+        if vocabulary.names_a_period(profile.name) and not profile.is_index
+    ]
     dated = set(periods)
-    others = sum(own.is_numeric and not own.is_code for own in profiles if own not in dated)
-    filled = sum(own.is_numeric for own in periods)
+    others = sum(
+        profile.is_numeric and not profile.is_code for profile in profiles if profile not in dated
+    )
+    filled = sum(profile.is_numeric for profile in periods)
     # In a run such as 1, 2 … 3000, the names that look like years are ids like the rest.
-    is_numbered = sum(own.name.isdecimal() for own in profiles if own not in dated) > 1
+    is_numbered = sum(profile.name.isdecimal() for profile in profiles if profile not in dated) > 1
     are_most = filled >= max(1, 2 * (others - 1))
     return periods if len(periods) > 1 and are_most and not is_numbered else []
 
@@ -186,7 +197,9 @@ def _labels(profiles: Sequence[Profile], leading: list[Profile], key: Key | None
         return sorted(key.columns, key=lambda profile: profile.place)
     # The date may come after columns that describe the station.
     later = profiles if profiles[0].is_text else []
-    return [own for own in later if own.is_text and own.is_time and own.is_unique][:1]
+    return [
+        profile for profile in later if profile.is_text and profile.is_time and profile.is_unique
+    ][:1]
 
 
 def may_fit_ids(profiles: Sequence[Profile], roles: WideRoles) -> bool:
@@ -197,6 +210,6 @@ def may_fit_ids(profiles: Sequence[Profile], roles: WideRoles) -> bool:
         return False
     if not first.is_whole or first.has_holes or first.distinct < NEARLY_ALL * len(table):
         return False
-    others = [np.abs(own.numbers).max(initial=0) for own in profiles[1:_COMPARED]]
+    others = [np.abs(profile.numbers).max(initial=0) for profile in profiles[1:_COMPARED]]
     is_remote = np.median(first.numbers) > 1000 * max(others, default=np.inf)
     return bool(is_remote) or (_is_monotonic(first) and not _is_proportional(first))

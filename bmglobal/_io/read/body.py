@@ -21,12 +21,12 @@ class Body:
     @classmethod
     def of(cls, content: bytes, separator: str, hints: Hints) -> Self:
         found = (separators.as_record(text, separator) for text in separators.sample(content))
-        records = [own.fields for own in found if not (own.is_comment or own.is_blank)]
+        records = [record.fields for record in found if not (record.is_comment or record.is_blank)]
         cut = [fields for fields in records if len(fields) > 1]
         with_numbers = [fields for fields in records if any(map(numbers.is_number, fields))]
         records = with_numbers if 4 * len(with_numbers) > len(cut) else cut
         widths = Counter(map(len, records))
-        width = max(widths, key=lambda own: (widths[own], own), default=0)
+        width = max(widths, key=lambda count: (widths[count], count), default=0)
         sample = [fields for fields in records if len(fields) == width]
         return cls(width, sample, frozenset(hints.missing_words))
 

@@ -56,8 +56,10 @@ def _begins_with_names(table: Table, known: Lookups) -> bool:
     if len(table) < 2:
         return False
     cells = [column.text(0) for column in table.columns]
-    lookups = [own for own in known if own is not None]
-    is_new = all((own(ids.as_labels(cells), table.source) == ids.UNKNOWN).all() for own in lookups)
+    lookups = [lookup for lookup in known if lookup is not None]
+    is_new = all(
+        (lookup(ids.as_labels(cells), table.source) == ids.UNKNOWN).all() for lookup in lookups
+    )
     return is_new and not any(map(is_number, cells))
 
 
@@ -71,7 +73,9 @@ def _guess_columns(table: Table, known: Lookups) -> list[tuple[int, ...]]:
         key = _first_ids(profiles)
         rows, cols = long_roles.axes(key)
         _check_order(table, rows, cols, known)
-    values = [own for own in long_roles.value_candidates(profiles, key) if not own.is_empty]
+    values = [
+        profile for profile in long_roles.value_candidates(profiles, key) if not profile.is_empty
+    ]
     is_clear = len(values) == 1 or (values and not table.has_header)
     return [rows, cols, (values[0].place,)] if is_clear else [rows, cols]
 
@@ -97,14 +101,20 @@ def _check_order(
     table: Table, rows: tuple[int, ...], cols: tuple[int, ...], known: Lookups
 ) -> None:
     """Stop if the model would know far more of the ids with the two columns exchanged."""
-    labels = [ids.as_labels(list(ids_of(table, own).labels)) for own in (rows, cols)]
+    labels = [ids.as_labels(list(ids_of(table, axis).labels)) for axis in (rows, cols)]
 
     def share_known(order: list[int]) -> float:
-        found = [own(labels[at], table.source) for own, at in zip(known, order, strict=True) if own]
-        return float(np.prod([np.mean(own != ids.UNKNOWN) for own in found if len(own)]))
+        found = [
+            lookup(labels[at], table.source)
+            for lookup, at in zip(known, order, strict=True)
+            if lookup
+        ]
+        return float(
+            np.prod([np.mean(positions != ids.UNKNOWN) for positions in found if len(positions)])
+        )
 
     if share_known([1, 0]) > 2 * share_known([0, 1]):
-        references = [table.reference(*own) for own in (rows, cols)]
+        references = [table.reference(*axis) for axis in (rows, cols)]
         raise InputError(
             f"{table.source}: the ids in column {table.title(rows[0])} are more like the model's "
             f"columns than its rows. If so, pass {table.advice(columns=references[::-1])}. If "

@@ -93,7 +93,7 @@ def _parsed(name: str, text: bytes, options: Any, width: int, first_line: int) -
             f"{name} has a line of over {_BLOCK >> 20} MB, or a quote that is never closed "
             f"({error}). Close or remove the quote, or save the table as Parquet."
         ) from None
-    irregular = {at: split(own, options.delimiter) for at, own in set_aside.items()}
+    irregular = {at: split(raw, options.delimiter) for at, raw in set_aside.items()}
     count = table.num_rows + len(irregular)
     is_regular = np.ones(count, bool)
     is_regular[list(irregular)] = False
@@ -102,7 +102,7 @@ def _parsed(name: str, text: bytes, options: Any, width: int, first_line: int) -
     if text.count(b"\n") != count:
         breaks = (pc.count_substring(column, "\n").to_numpy() for column in table.columns)
         spans[is_regular] += sum(breaks)
-        spans[~is_regular] += np.array([own.count("\n") for own in set_aside.values()], int)
+        spans[~is_regular] += np.array([raw.count("\n") for raw in set_aside.values()], int)
     lines = first_line + np.cumsum(spans) - spans
     return Fields(_merged(table, irregular, is_regular), lines, irregular)
 
@@ -114,7 +114,7 @@ def _merged(table: pa.Table, irregular: dict[int, list[str]], is_regular: Any) -
     order = np.argsort(np.argsort(~is_regular, kind="stable"))
     columns = []
     for place, column in enumerate(table.columns):
-        more = [own[place] if place < len(own) else "" for own in irregular.values()]
+        more = [record[place] if place < len(record) else "" for record in irregular.values()]
         columns.append(pa.concat_arrays([*column.chunks, pa.array(more, column.type)]).take(order))
     return columns
 

@@ -66,9 +66,9 @@ def _begins_footer(fields: Fields, filled: np.ndarray, body: Body) -> bool:
     if len(record) < body.width:
         return is_alone or not numbers
     # A note that is padded to full width lacks the data's other text, or is longer than a label.
-    labels = [own[0] for own in body.sample if own != record]
+    labels = [other[0] for other in body.sample if other != record]
     lacks_text = any(
-        all(own[at] for own in body.later if own != record) for at in body.text_places if at
+        all(other[at] for other in body.later if other != record) for at in body.text_places if at
     )
     is_long = len(first) > max(_LONG_LABEL, *map(len, labels), 0)
     return is_alone and (bool(words) or lacks_text or is_long)

@@ -50,21 +50,26 @@ def find_header(
         return Header([], None)
     if header:
         # A row with a label and no values looks like a title, but under a header it is data.
-        below = [own for own in above if own.line > header[-1].line and not own.is_comment]
-        rows = [own for own in below if len(own.fields) >= body.width]
+        below = [
+            record for record in above if record.line > header[-1].line and not record.is_comment
+        ]
+        rows = [record for record in below if len(record.fields) >= body.width]
         # Sentences above the header are cut into fields too, but into too many.
-        fitting = [own for own in header if not any(own.fields[body.width :])]
-        return Header([own.fields for own in fitting or header], rows[0] if rows else first)
+        fitting = [record for record in header if not any(record.fields[body.width :])]
+        return Header([record.fields for record in fitting or header], rows[0] if rows else first)
     if wanted is not False and (names := _irregular_header(name, above, first, body)):
         return Header([names], first)
     # With no header below it, a line that could have been a title is data after all.
     if sparse := [
-        own for own in above if _is_name_and_value(own, body) and body.numbers_in(own.fields)
+        record
+        for record in above
+        if _is_name_and_value(record, body) and body.numbers_in(record.fields)
     ]:
-        first = next((own for own in sparse if not own.fields[0].endswith(":")), first)
-    is_plain = not body.text_places and all(own.is_blank for own in above)
+        first = next((record for record in sparse if not record.fields[0].endswith(":")), first)
+    is_plain = not body.text_places and all(record.is_blank for record in above)
     return Header(
-        [], next((own for own in above if len(own.fields) == body.width and is_plain), first)
+        [],
+        next((record for record in above if len(record.fields) == body.width and is_plain), first),
     )
 
 
@@ -88,7 +93,7 @@ def _is_name_and_value(record: TextRecord, body: Body) -> bool:
     """Whether it is like the title "Year,2020,,", which a spreadsheet has padded to full width."""
     fields = record.fields
     is_padded = len(fields) == body.width > 3 and not (record.is_comment or any(fields[2:]))
-    return is_padded and body.is_word(fields[0]) and any(any(own[2:]) for own in body.later)
+    return is_padded and body.is_word(fields[0]) and any(any(other[2:]) for other in body.later)
 
 
 def _is_like_the_body(fields: list[str], body: Body) -> bool:
@@ -98,9 +103,9 @@ def _is_like_the_body(fields: list[str], body: Body) -> bool:
     words = {fields[at] for at in body.words_in(fields)}
     if len(words) > 2 or any(vocabulary.meaning(word) is not Meaning.NONE for word in words):
         return False
-    others = [own for own in body.sample if own != fields and body.numbers_in(own)]
+    others = [other for other in body.sample if other != fields and body.numbers_in(other)]
     cells = [(at, cell) for at, cell in enumerate(fields[: body.width]) if body.is_word(cell)]
-    return any(own[at] == cell for own in others[-50:] + others[:50] for at, cell in cells[:50])
+    return any(other[at] == cell for other in others[-50:] + others[:50] for at, cell in cells[:50])
 
 
 def _is_header(
@@ -129,8 +134,8 @@ def _is_header(
         return not (is_faulty_data or _is_like_the_body(fields, body))
     if is_under_names:
         # ,-,-,- is a line of units, since it has no label.
-        return not (numbers or fields[0]) and all(own[0] for own in body.later)
-    if any(len(body.numbers_in(own.fields)) > 1 for own in header[-1:]):
+        return not (numbers or fields[0]) and all(other[0] for other in body.later)
+    if any(len(body.numbers_in(record.fields)) > 1 for record in header[-1:]):
         return False
     # Under a line of names, a short run such as 1, 2, 3, 4 is more likely to be the first values.
     is_short = len(numbers) < _LONG_RUN and all(len(fields[at]) < 4 for at in numbers)
@@ -150,7 +155,7 @@ def _has_ids_and_short_words(fields: list[str], body: Body) -> bool:
 
 def _ends_early(fields: list[str], body: Body) -> bool:
     """Whether a line lacks only the empty last fields that the data has."""
-    return len(fields) > 1 and not any(any(own[len(fields) :]) for own in body.later)
+    return len(fields) > 1 and not any(any(other[len(fields) :]) for other in body.later)
 
 
 def _numbers_are_names(fields: list[str], body: Body, numbers: list[int], words: list[int]) -> bool:
@@ -169,23 +174,27 @@ def _numbers_are_names(fields: list[str], body: Body, numbers: list[int], words:
     steps = np.diff(run) * np.sign(run[-1] - run[0])
     is_whole, is_sorted = bool((run % 1 == 0).all()), bool((steps > 0).all())
     # ,10,20 has a blank corner.
-    if not fields[0] and all(own[0] for own in body.later) and (is_sorted or 0 in body.text_places):
+    if (
+        not fields[0]
+        and all(other[0] for other in body.later)
+        and (is_sorted or 0 in body.text_places)
+    ):
         return True
     # country,10,20 has a name that is known, and that the data below does not repeat.
     names = [(at, fields[at]) for at in body.text_places if at < numbers[0] and fields[at]]
     has_name = any(vocabulary.meaning(cell) is not Meaning.NONE for _, cell in names[:3])
-    if has_name and (is_whole or is_sorted) and all(body.count(*own) < 2 for own in names):
+    if has_name and (is_whole or is_sorted) and all(body.count(*named) < 2 for named in names):
         return True
     return is_sorted and _stands_out(run, numbers, fields, body)
 
 
 def _filled_places(body: Body) -> int:
-    return sum(any(own[place] for own in body.later) for place in body.number_places)
+    return sum(any(other[place] for other in body.later) for place in body.number_places)
 
 
 def _is_odd_among_times(fields: list[str], place: int, body: Body) -> bool:
     cell = fields[place]
-    has_times = all(is_time(own[place]) for own in body.later)
+    has_times = all(is_time(other[place]) for other in body.later)
     return has_times and re.sub(r"[ .]", "", cell).isalpha() and body.is_word(cell)
 
 
@@ -198,11 +207,11 @@ def _run(cells: list[str]) -> Floats | None:
 
 def _stands_out(run: Floats, places: list[int], fields: list[str], body: Body) -> bool:
     """Whether sorted numbers are years or evenly spaced, or the lines below are not sorted."""
-    below = [[own[place] for place in places] for own in body.later if own != fields][:20]
+    below = [[other[place] for place in places] for other in body.later if other != fields][:20]
     runs = [_run([cell for cell in cells if not is_missing(cell)]) for cells in below]
 
     def is_usual(test: Callable[[Floats], bool]) -> bool:
-        return 2 * sum(own is not None and len(own) > 1 and test(own) for own in runs) > len(runs)
+        return 2 * sum(row is not None and len(row) > 1 and test(row) for row in runs) > len(runs)
 
     if _are_years(run):
         # In a long table, a value such as 1985 may stand beside a year that comes again below.
@@ -229,7 +238,7 @@ def _irregular_header(
     name: str, above: list[TextRecord], first: TextRecord, body: Body
 ) -> list[str]:
     """NumPy writes its header as a comment, and R writes no name over the rows' labels."""
-    last = next((own for own in reversed(above) if not own.is_blank), None)
+    last = next((record for record in reversed(above) if not record.is_blank), None)
     if last is None or body.width < 3 or not all(last.fields):
         return []
     fields = last.fields
@@ -237,7 +246,7 @@ def _irregular_header(
         return fields
     if len(fields) != body.width - 1 or last.line + 1 != first.line:
         return []
-    if len({own[0] for own in body.sample}) == len(body.sample):
+    if len({other[0] for other in body.sample}) == len(body.sample):
         return ["", *fields]
     if (
         len(fields) > 2
@@ -253,19 +262,19 @@ def _irregular_header(
 
 def _is_complete(fields: list[str], body: Body) -> bool:
     """Whether a line of the header gives each column of numbers a name of its own."""
-    places = [at for at in body.number_places if at > 0 and any(own[at] for own in body.later)]
+    places = [at for at in body.number_places if at > 0 and any(other[at] for other in body.later)]
     names = [fields[at] if at < len(fields) else "" for at in places]
     return all(names) and len(set(names)) == len(names)
 
 
 def column_names(header: list[list[str]], body: Body, width: int) -> list[tuple[str, ...]]:
     """Each column's name, followed by what the other lines of the header call it."""
-    lines = [[ids.plain(cell) for cell in (own + [""] * width)[:width]] for own in header]
+    lines = [[ids.plain(cell) for cell in (record + [""] * width)[:width]] for record in header]
     if len(lines) < 2:
-        return [tuple(own[place] for own in lines) for place in range(width)]
-    complete = [own for own in lines if _is_complete(own, body)]
+        return [tuple(line[place] for line in lines) for place in range(width)]
+    complete = [line for line in lines if _is_complete(line, body)]
     if complete:
-        main = next((own for own in complete if all(own[: body.width])), complete[0])
+        main = next((line for line in complete if all(line[: body.width])), complete[0])
         if not any(lines[-1][1:]):
             main = [lines[-1][0], *main[1:]]
         names = [
@@ -279,9 +288,9 @@ def column_names(header: list[list[str]], body: Body, width: int) -> list[tuple[
 
 def _joined(lines: list[list[str]]) -> list[str]:
     """A name over several columns, as in merged cells, is written over the first of them only."""
-    spread = [list(accumulate(own, _cell_or_left)) for own in lines[:-1]]
+    spread = [list(accumulate(line, _cell_or_left)) for line in lines[:-1]]
     return [
-        JOINT.join(dict.fromkeys(filter(None, cells))) if any(own[place] for own in lines) else ""
+        JOINT.join(dict.fromkeys(filter(None, cells))) if any(line[place] for line in lines) else ""
         for place, cells in enumerate(zip(*spread, lines[-1], strict=True))
     ]
 

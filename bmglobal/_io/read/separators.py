@@ -48,15 +48,17 @@ def separator_of(content: bytes) -> str:
     """The first separator that cuts most lines into fields of which one is a number."""
     lines = [text for text in sample(content) if not is_comment(text)]
     splits = {mark: [split(line, mark) for line in lines] for mark in SEPARATORS}
-    cut = {mark: [own for own in records if len(own) > 1] for mark, records in splits.items()}
+    cut = {
+        mark: [fields for fields in records if len(fields) > 1] for mark, records in splits.items()
+    }
     if _all_numbers(cut[" "]) > len(lines) / 2 > _all_numbers(cut[","]):
         del cut[","]  # These commas mark decimals.
-    if 2 * sum(own[0].endswith((",", ";")) for own in cut["\t"]) > len(lines):
+    if 2 * sum(fields[0].endswith((",", ";")) for fields in cut["\t"]) > len(lines):
         del cut["\t"]  # These tabs only align the fields.
-    counts = {mark: sum(any(map(is_number, own)) for own in cut[mark]) for mark in cut}
+    counts = {mark: sum(any(map(is_number, fields)) for fields in cut[mark]) for mark in cut}
     # A list of cells to predict may have no numbers, except by chance within its names.
     if not any(counts[mark] for mark in cut if mark != " ") and counts[" "] <= len(lines) / 2:
-        counts = {mark: len(own) for mark, own in cut.items()}
+        counts = {mark: len(cut_lines) for mark, cut_lines in cut.items()}
     most = max(counts.values())
     return next((mark for mark, count in counts.items() if 2 * count > most), ",")
 

@@ -84,7 +84,9 @@ def opening(name: str) -> bytes:
 def plain_size(name: str) -> int:
     """The size of a regular file that is neither packed nor in a format that is refused, or 0."""
     top = opening(name)
-    if top.startswith(ZIP) or any(re.match(own, top) for own in (*_STREAMS, *_OTHER_FORMATS)):
+    if top.startswith(ZIP) or any(
+        re.match(signature, top) for signature in (*_STREAMS, *_OTHER_FORMATS)
+    ):
         return 0
     return os.path.getsize(name) if top else 0
 
@@ -134,14 +136,14 @@ def _require(size: int, name: str) -> None:
 def _from_zip(raw: bytes, name: str, wanted: str | None) -> Source:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         names = archive.namelist()
-        if "[Content_Types].xml" in names or all(own.endswith(".npy") for own in names):
+        if "[Content_Types].xml" in names or all(member.endswith(".npy") for member in names):
             return Source(raw)  # a workbook, or NumPy's arrays
-        files = [own for own in names if not own.endswith("/")]
-        named = [own for own in files if wanted == own]
-        named = named or [own for own in files if wanted == PurePosixPath(own).name]
+        files = [member for member in names if not member.endswith("/")]
+        named = [member for member in files if wanted == member]
+        named = named or [member for member in files if wanted == PurePosixPath(member).name]
         found = named or _data_files(files)
         if len(found) != 1:
-            largest = max(found, key=lambda own: archive.getinfo(own).file_size, default=None)
+            largest = max(found, key=lambda member: archive.getinfo(member).file_size, default=None)
             cure = f"Choose one, as in {as_flags(variable=largest)}" if largest else "Check it"
             raise InputError(
                 f"{name} holds {len(found)} files of data ({', '.join(found[:12])}). {cure}."
@@ -153,18 +155,18 @@ def _from_zip(raw: bytes, name: str, wanted: str | None) -> Source:
 
 def _data_files(names: list[str]) -> list[str]:
     """The members of a zip that are not hidden, or notes, or other forms of one CSV file."""
-    paths = {own: PurePosixPath(own.lower()) for own in names}
-    visible = [own for own, path in paths.items() if not path.name.startswith(".")]
+    paths = {member: PurePosixPath(member.lower()) for member in names}
+    visible = [member for member, path in paths.items() if not path.name.startswith(".")]
     data = [
-        own
-        for own in visible
-        if paths[own].suffix not in _NOTE_ENDINGS and not _NOTE_NAME.search(paths[own].stem)
+        member
+        for member in visible
+        if paths[member].suffix not in _NOTE_ENDINGS and not _NOTE_NAME.search(paths[member].stem)
     ]
-    texts = [own for own in data if paths[own].suffix in (".csv", ".tsv")]
-    if len(texts) == 1 and len({paths[own].with_suffix("") for own in data}) == 1:
+    texts = [member for member in data if paths[member].suffix in (".csv", ".tsv")]
+    if len(texts) == 1 and len({paths[member].with_suffix("") for member in data}) == 1:
         return texts
     # A set of ratings comes with other tables, which describe its users and items.
-    ratings = [own for own in data if "rating" in paths[own].stem]
+    ratings = [member for member in data if "rating" in paths[member].stem]
     return ratings or data or visible
 
 

@@ -35,7 +35,7 @@ def read(name: str, content: bytes, separator: str, hints: Hints, notes: Sequenc
             "each row of the matrix."
         )
     named = max(
-        (at + 1 for own in top.header[-1:] for at, cell in enumerate(own) if cell), default=0
+        (at + 1 for line in top.header[-1:] for at, cell in enumerate(line) if cell), default=0
     )
     width = max(body.width, named)
     size = _FIELD_BYTES * width * content.count(b"\n") + 2 * len(content)
@@ -62,10 +62,14 @@ def read(name: str, content: bytes, separator: str, hints: Hints, notes: Sequenc
     )
     kept = np.flatnonzero(is_data[:count])
 
-    cells = [own[:count] if len(kept) == count else own.take(kept) for own in fields.columns]
+    cells = [
+        column[:count] if len(kept) == count else column.take(kept) for column in fields.columns
+    ]
     while len(cells) > 2 and not any(names[len(cells) - 1]) and _is_blank(cells[-1]).all():
         cells.pop()  # Every line ends in a separator.
-    columns = [TextColumn(own, names[at], hints.missing_words) for at, own in enumerate(cells)]
+    columns = [
+        TextColumn(column, names[at], hints.missing_words) for at, column in enumerate(cells)
+    ]
     short_lines = _short_lines(name, fields, kept, len(cells))
     return Table(
         columns, LineNames(name, fields.lines[kept]), hints, notes, short_lines=short_lines
@@ -83,7 +87,7 @@ def _blank_records(fields: Fields) -> Mask:
             blank = blank[_is_blank(column.take(blank))]
     is_blank = np.zeros(len(fields.lines), bool)
     is_blank[blank] = True
-    is_blank[[at for at, own in fields.irregular.items() if any(own)]] = False
+    is_blank[[at for at, record in fields.irregular.items() if any(record)]] = False
     return is_blank
 
 
@@ -91,7 +95,7 @@ def _has_no_labels(body: Body, names: list[tuple[str, ...]]) -> bool:
     """Whether the table may be a matrix with no labels, in which ",,," is a row of holes."""
     if body.text_places or (names[0] and vocabulary.meaning(names[0][0]) is not Meaning.NONE):
         return False
-    has_ids = all(cell.isdecimal() for own in body.later for cell in own[:2])
+    has_ids = all(cell.isdecimal() for record in body.later for cell in record[:2])
     return not (has_ids and 2 < body.width < 5 and all(map(is_number, body.later[-1][:3])))
 
 
@@ -117,7 +121,7 @@ def _comments(fields: Fields) -> Mask:
 def _repeated_headers(fields: Fields, header: list[list[str]]) -> Mask:
     """Files that were joined end to end, and printed pages, repeat the header."""
     is_repeated = np.zeros(len(fields.lines), bool)
-    for names in (own for own in header if any(cell and not is_number(cell) for cell in own)):
+    for names in (line for line in header if any(cell and not is_number(cell) for cell in line)):
         place = next(at for at, cell in enumerate(names) if cell and not is_number(cell))
         if place < len(fields.columns):
             cells = pc.utf8_trim(fields.columns[place], " \ufeff")

@@ -30,7 +30,10 @@ _SIGNATURES = {
 
 
 def format_of(content: bytes) -> str | None:
-    return next((kind for kind, own in _SIGNATURES.items() if re.match(own, content[:4096])), None)
+    return next(
+        (kind for kind, signature in _SIGNATURES.items() if re.match(signature, content[:4096])),
+        None,
+    )
 
 
 def read(name: str, content: bytes, kind: str, hints: Hints) -> Table:
@@ -48,8 +51,10 @@ def read_folder(name: str, hints: Hints) -> Table:
     """The Parquet files under a folder, as Spark and Dask write them."""
     paths = []
     for folder, inner, files in os.walk(name):
-        inner[:] = sorted(own for own in inner if not own.startswith((".", "_")))
-        paths += [os.path.join(folder, own) for own in files if not own.startswith((".", "_"))]
+        inner[:] = sorted(entry for entry in inner if not entry.startswith((".", "_")))
+        paths += [
+            os.path.join(folder, entry) for entry in files if not entry.startswith((".", "_"))
+        ]
     paths = [
         path
         for path in sorted(paths, key=_natural_order)
@@ -156,7 +161,7 @@ def _object(name: str, line: int, text: bytes) -> object:
 
 
 def _from_objects(name: str, objects: list[object]) -> pd.DataFrame:
-    if not all(isinstance(own, dict) for own in objects):
+    if not all(isinstance(record, dict) for record in objects):
         raise _not_objects(name)
     return pd.DataFrame(objects, dtype=object).convert_dtypes()
 

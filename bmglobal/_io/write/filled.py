@@ -115,10 +115,10 @@ def _bare_rows(matrix: Floats, data: Observations) -> Iterator[list[Any]]:
     is_observed[data.rows, data.cols] = True
     for i, row in enumerate(matrix):
         known = is_observed[i].tolist()
-        values = [own if known[j] else Tinted(own) for j, own in enumerate(row.tolist())]
+        values = [value if known[j] else Tinted(value) for j, value in enumerate(row.tolist())]
         if data.row_labels is None or data.col_labels is None:
             yield values
         else:
             yield from (
-                [data.row_labels[i], *own] for own in zip(data.col_labels, values, strict=True)
+                [data.row_labels[i], *pair] for pair in zip(data.col_labels, values, strict=True)
             )

@@ -60,8 +60,8 @@ def _source_rows(table: Table) -> Iterator[tuple[int, list[Any]]]:
         separator = origin.separator
     else:
         yield 0, [column.name for column in table.columns]
-        series = [own.series for own in table.columns if isinstance(own, SeriesColumn)]
-        cells = (own.astype(object).where(own.notna(), "") for own in series)
+        series = [column.series for column in table.columns if isinstance(column, SeriesColumn)]
+        cells = (column.astype(object).where(column.notna(), "") for column in series)
         yield from enumerate(map(list, zip(*cells, strict=True)), 1)
         return
     for line, _, text in separators.record_texts(content):
@@ -84,8 +84,10 @@ def arrow_table(holes: Holes) -> pa.Table:
         at = places[holes.places[0]]
         cells[at] = pa.array(new.values).cast(cells[at].type)
         parts.append(pa.Table.from_arrays(cells, names=arrays.column_names))
-    nullable = pa.schema([own.with_nullable(True) for own in arrays.schema], arrays.schema.metadata)
-    return pa.concat_tables([pa.Table.from_arrays(own.columns, schema=nullable) for own in parts])
+    nullable = pa.schema(
+        [field.with_nullable(True) for field in arrays.schema], arrays.schema.metadata
+    )
+    return pa.concat_tables([pa.Table.from_arrays(part.columns, schema=nullable) for part in parts])
 
 
 def _with_column(arrays: pa.Table, at: int, values: pa.Array) -> pa.Table:
@@ -110,20 +112,22 @@ def _arrow_source(table: Table) -> tuple[pa.Table, list[int]]:
         record = origin.schema.pandas_metadata or {}
         index = record.get("index_columns", [])
         # A range is stored only as its ends. No place in Arrow holds it, and none is needed.
-        leading = [origin.column_names.index(own) if isinstance(own, str) else -1 for own in index]
+        leading = [
+            origin.column_names.index(name) if isinstance(name, str) else -1 for name in index
+        ]
         leading = leading[: table.index_width]
-        others = [at for at, own in enumerate(origin.column_names) if own not in index]
+        others = [at for at, name in enumerate(origin.column_names) if name not in index]
         if len(leading + others) == count:
             return origin, leading + others
     cells = [
-        own.cells if isinstance(own, TextColumn) else _series_array(own.series)
-        for own in table.columns
-        if isinstance(own, TextColumn | SeriesColumn)
+        column.cells if isinstance(column, TextColumn) else _series_array(column.series)
+        for column in table.columns
+        if isinstance(column, TextColumn | SeriesColumn)
     ]
-    names = [own.name for own in table.columns]
+    names = [column.name for column in table.columns]
     names = [
-        own if own and names.count(own) == 1 else f"{own} column {at + 1}".lstrip()
-        for at, own in enumerate(names)
+        name if name and names.count(name) == 1 else f"{name} column {at + 1}".lstrip()
+        for at, name in enumerate(names)
     ]
     return pa.Table.from_arrays(cells, names=names), list(range(count))
 

@@ -24,5 +24,7 @@ def _added(holes: Holes, first_column: int) -> Iterator[AddedRow]:
     rows = holes.table.lines.numbers
     for new in holes.new_lines():
         for at, value in enumerate(new.values.tolist()):
-            copies = {first_column + place: int(rows[own[at]]) for place, own in new.copies.items()}
+            copies = {
+                first_column + place: int(rows[lines[at]]) for place, lines in new.copies.items()
+            }
             yield AddedRow(copies, first_column + holes.places[0], value)

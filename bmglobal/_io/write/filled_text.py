@@ -54,7 +54,7 @@ def _new_lines(holes: Holes, lines: "SourceLines", style: "NumberStyle") -> Iter
             columns[place] = [cells[at] for at in sources.tolist()]
         columns[value_place] = list(map(style, new.values.tolist()))
         yield from (
-            lines.usual_end + lines.separator.join(own) for own in zip(*columns, strict=True)
+            lines.usual_end + lines.separator.join(fields) for fields in zip(*columns, strict=True)
         )
 
 
@@ -118,7 +118,9 @@ class SourceLines:
         return text, last
 
     def _has_open_quote(self, text: str) -> bool:
-        return any(own.startswith('"') and own.count('"') % 2 for own in self.parts(text)[1::2])
+        return any(
+            field.startswith('"') and field.count('"') % 2 for field in self.parts(text)[1::2]
+        )
 
     def parts(self, record: str) -> list[str]:
         """The fields at the odd places, and what stands before, between and after them."""

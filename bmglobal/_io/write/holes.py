@@ -84,7 +84,7 @@ class Holes:
     @cached_property
     def _cells(self) -> tuple[Indices, Indices]:
         assert isinstance(self._roles, LongRoles)
-        rows, cols = (ids_of(self.table, own) for own in (self._roles.rows, self._roles.cols))
+        rows, cols = (ids_of(self.table, axis) for axis in (self._roles.rows, self._roles.cols))
         return rows.codes, cols.codes
 
     def _describing(self, roles: LongRoles) -> tuple[list[int], list[int]]:
@@ -94,9 +94,9 @@ class Holes:
             if place in (*roles.rows, *roles.cols, roles.value):
                 continue
             codes = column.codes()
-            for axis, own in zip(self._cells, found, strict=True):
+            for axis, described in zip(self._cells, found, strict=True):
                 if count_distinct([axis, codes]) == count_distinct([axis]) < len(axis):
-                    own.append(place)
+                    described.append(place)
                     break
         return found
 
