@@ -13,7 +13,7 @@ from bmglobal._core.control import RunControl
 from bmglobal._core.history import Status
 from bmglobal._core.result import Result
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, checked_settings
-from bmglobal._errors import InputError
+from bmglobal._errors import InputError, warn
 
 _STOPPED_EARLY = 3
 _STOP_REASONS = {
@@ -82,6 +82,14 @@ def _check_output(path: str, inputs: list[str | None]) -> None:
         )
     if target.exists() and any(os.path.exists(p) and target.samefile(p) for p in inputs if p):
         raise InputError(f"{path} is an input, and would be lost. Give another name.")
+
+
+def warn_if_all_unseen(name: str, unseen: int, count: int) -> None:
+    if unseen == count:
+        warn(
+            f"every cell in {name} has an id that the model has not seen. Check that its ids are "
+            "in the right columns, and are written as in the training data."
+        )
 
 
 def unseen_clause(count: int, model: CompletionResult) -> str:

@@ -117,6 +117,7 @@ def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--repeats", choices=REPEAT_RULES, help="what to do with a cell that has several values")
     add("--decimal", choices=tuple(DECIMAL_MARKS), help="the decimal mark, if 1,234 is in doubt")
     add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1251")
+    add("--lines", metavar="A-B", help="the only lines of FILE to read, with its header among them")
 
 
 def _number_or_word(text: str) -> float | str:
@@ -163,6 +164,7 @@ def run(options: argparse.Namespace) -> int:
 
     lines = {"file": f"{options.file}: {data.description}", **summary(result)}
     if holdout:
+        common.warn_if_all_unseen(options.test, holdout.unseen, holdout.count)
         unseen = common.unseen_clause(holdout.unseen, result)
         lines["test RMSE"] = f"{result.test_rmse:.5g} on {holdout.count:,} entries{unseen}"
     lines |= {title: path for title, path in outputs.items() if path}
@@ -212,15 +214,15 @@ def _read(
     options: argparse.Namespace,
 ) -> tuple[Observations, Observations | None, Observations | None]:
     """The data, and any test entries and weights."""
-    names = "layout columns value header index variable missing repeats decimal encoding"
+    names = "layout columns value header index variable missing repeats decimal encoding lines"
     hints = Hints(**{name: getattr(options, name) for name in names.split()})
     data = read(options.file, hints, ("M",), keep_table=options.filled is not None)
     like = ColumnNames(*data._column_names)
+    # The other files find their values by the name that was used, or by the usual rules.
+    hints = replace(hints, value=None, lines=None)
     weights = None
     if options.weights:
-        own = replace(
-            hints, value=None, variable=None, missing=math.nan, columns_flag="weight-columns"
-        )
+        own = replace(hints, variable=None, missing=math.nan, columns_flag="weight-columns")
         if options.weight_columns or hints.columns:
             own = replace(own, columns=options.weight_columns or hints.columns)
         else:

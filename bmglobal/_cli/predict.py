@@ -59,6 +59,7 @@ def run(options: argparse.Namespace) -> int:
     j = positions(model, 1, cols.labels, options.pairs)[cols.codes]
     values = model._at(i, j)
     unseen = int(np.count_nonzero((i == ids.UNKNOWN) | (j == ids.UNKNOWN)))
+    common.warn_if_all_unseen(options.pairs, unseen, len(values))
     note = f"{len(values):,} predictions{common.unseen_clause(unseen, model)}"
     rmse = None
     if truth is not None and np.isfinite(truth).any():

@@ -72,6 +72,7 @@ def test_a_filled_file_in_any_dress_has_every_cell(seed, ending):
     ) in (0, 3)
     if ending == "parquet":
         frame = pd.read_parquet("f.parquet").select_dtypes(float)
+        frame = frame.loc[:, frame.notna().all()]  # An added line has no serial number or time.
         assert frame.count().sum() == np.prod(given.shape)
         assert set(given.values) <= set(frame.to_numpy().ravel())
         return
@@ -145,3 +146,10 @@ def test_a_minus_sign_comes_before_the_currency():
     Path("a.csv").write_text("s,a,b\nx,-$1,-$2\ny,-$2,\nz,-$3,-$6\n")
     fill("a.csv", "f.csv")
     assert re.fullmatch(r"y,-\$2,-\$[34]\.\d+", Path("f.csv").read_text().splitlines()[2])
+
+
+def test_headings_and_the_lines_that_were_not_read_stay():
+    text = "s,a,b\nNorth,,\nx,1.5,2\ny,@,4\nz,4,6\n\nYears\ns,a,b\nu,,8\n"
+    Path("a.csv").write_text(text.replace("@", ""))
+    assert main(["complete", "a.csv", "--lam", "0.1", "--lines", "1-5", "--filled", "f.csv"]) == 0
+    assert re.fullmatch(text.replace("@", r"[23]\.\d+"), Path("f.csv").read_text())

@@ -79,3 +79,27 @@ def test_predictions_as_parquet(run):
     assert run("predict m a.csv --out p.parquet")[0] == 0
     found = pd.read_parquet("p.parquet")
     assert np.allclose(found.prediction, bg.load("m").predict(found.row, found.column))
+
+
+def test_with_no_header_the_same_positions_are_used(run):
+    Path("a.csv").write_text("".join(f"116,Senate,{line}\n" for line in TRAIN.splitlines()))
+    Path("t.csv").write_text("116,Senate,2,2,4\n116,Senate,3,3,2\n")
+    run("complete a.csv --lam 0.1 --columns 3,4,5 --out m")
+    found = json.loads(run("predict m t.csv --json")[1])
+    assert found["prediction"] == bg.load("m").predict([2, 3], [2, 3]).tolist()
+
+
+def test_a_wide_test_file_with_its_labels_last(run):
+    Path("a.csv").write_text("Year,Jan,Feb\n2001,1.5,2\n2002,,3\n2003,3,4.5\n")
+    Path("t.csv").write_text("Feb,Jan,Year\n,2.25,2002\n")
+    found = json.loads(run("complete a.csv --lam 0.1 --test t.csv --out m --json")[1])
+    assert found["test_rmse"] == pytest.approx(abs(bg.load("m").predict(2002, "Jan") - 2.25))
+    code, _, message = run("predict m a.csv")
+    assert (code, "column 'Jan' holds no id" in message) == (2, True)
+
+
+def test_a_warning_when_every_cell_is_unseen(run):
+    Path("a.csv").write_text(f"p,q,z\n{TRAIN}")
+    Path("t.csv").write_text("p,q,z\n7,1,2\n8,2,3\n")
+    for line in "complete a.csv --lam 1 --test t.csv --out m", "predict m t.csv":
+        assert "every cell in t.csv has an id that the model has not seen" in run(line)[2]

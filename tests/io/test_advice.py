@@ -99,6 +99,14 @@ CASES = {
         "é,a,b\nx,1.5,2\ny,,3\n".encode().replace(b"y", b"\xff"),
         [grid("x ÿ", "a b", [1.5, 2], [_, 3])],
     ),
+    "a second table": (
+        "Months\n,a,b\nx,1.5,2\ny,3,\nz,4,5\n\nYears\n,a,b\nu,7,8\n",
+        [grid("x y z", "a b", [1.5, 2], [3, _], [4, 5])],
+    ),
+    "a column of numbers and lists": (
+        "id,a,b,c,d\n" + "".join(f"p{k},{k}.5,1,{k}{';1' * (k < 5)},3\n" for k in range(60)),
+        [grid([f"p{k}" for k in range(60)], "a b d", *([k + 0.5, 1, 3] for k in range(60)))],
+    ),
     "sheets": (workbook([["a", "x", 1]], [["a", "x", 2]]), [{("a", "x"): 1}]),
     "a zip": (
         zipped(**{"a b.csv": long("c,year,v", "{row},{col},{value}", PANEL), "c.csv": "1,2,3"}),

@@ -149,6 +149,29 @@ EXPORTS = {
         wide("species,a,b,c,d", ["finch", "finch", "crow", "crow", "crow"], ANSWERS),
         grid(range(5), "a b c d", *ANSWERS),
     ),
+    "years under the names": (
+        "rank,area,index,life\n,,2022,2021\n1,Ur,0.9,84\n2,Vale,,83\n3,Wold,0.7,80\n4,Yar,0.6,79\n",
+        grid(
+            range(4),
+            "rank index life",
+            [1, 0.9, 84],
+            [2, _, 83],
+            [3, 0.7, 80],
+            [4, 0.6, 79],
+        ),
+    ),
+    "a name on the second line": (
+        "Population,Ur,Vale\nyear,UR,VA\n1,20,\n730,,35\n1000,40,55\n",
+        grid("1 730 1000", "Ur Vale", [20, _], [_, 35], [40, 55]),
+    ),
+    "a space before each line": (panel("area,2001,2002,2003", start=' "{}"'), PANEL),
+    "marks of direction": (panel("area,2001,2002,2003").replace("1.7", "1.7\u200e"), PANEL),
+    "a label that comes twice": (
+        "area,a,b\nUr,1.5,2\nVale,3,\nUr,4,5\nWold,6,7\n",
+        grid(
+            ["Ur (line 2)", "Vale", "Ur (line 4)", "Wold"], "a b", [1.5, 2], [3, _], [4, 5], [6, 7]
+        ),
+    ),
     "merged cells": (
         ",men,,women,\narea,young,old,young,old\nUr,1,2,3,4\nVale,5,,7,8.5\n",
         grid(

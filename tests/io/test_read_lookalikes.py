@@ -91,3 +91,14 @@ def test_the_values_cannot_also_be_ids(tmp_path):
 def test_a_stored_index_of_integers_labels_the_rows(tmp_path):
     frame = pd.DataFrame({"a": [1.5, 2, np.nan], "b": [2, 4, 6]}, [101, 205, 309])
     assert read(tmp_path, saved(frame.to_parquet)).row_labels == (101, 205, 309)
+
+
+def test_a_frame_whose_header_is_among_its_values():
+    frame = pd.DataFrame([[2001, 2002, 2003], [1.5, 2, 3]]).add_prefix("Unnamed: ")
+    with pytest.warns(UserWarning, match="3 columns that pandas left unnamed"):
+        bg.read_entries(frame)
+
+
+def test_a_wide_table_with_no_value(tmp_path):
+    with pytest.raises(bg.InputError, match="no observed entries"):
+        read(tmp_path, "id,a,b\n1,,\n2,,\n", layout="wide")

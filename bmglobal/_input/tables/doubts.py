@@ -36,6 +36,16 @@ def check_labels(table: Table, axis: str, labels: ids.Labels, respelled: int = 0
         )
 
 
+def check_names(table: Table) -> None:
+    """pandas makes up most of the names when it takes a title for the header."""
+    unnamed = sum(column.name.startswith("Unnamed: ") for column in table.columns)
+    if table.is_frame and unnamed > max(2, len(table.columns) / 2):
+        warn(
+            f"{table.source} has {unnamed} columns that pandas left unnamed, so its header may be "
+            "among the values. Pass the file's own path to bg.read_entries, which skips titles."
+        )
+
+
 def _ids(count: int, axis: str) -> str:
     return f"1 {axis} id is" if count == 1 else f"{count:,} {axis} ids are"
 

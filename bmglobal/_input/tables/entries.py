@@ -32,8 +32,7 @@ class TableReading:
 
 def observations(table: Table) -> Observations:
     """Choose the roles, and take the entries out."""
-    if len(table) == 0:
-        raise InputError(f"{table.source} has no observed entries. Give at least one.")
+    _require_entries(table, len(table))
     roles = choose(table)
     if isinstance(roles, WideRoles):
         found = _wide(table, roles)
@@ -42,6 +41,12 @@ def observations(table: Table) -> Observations:
         values = table.values(roles.value)
         found = long(table, roles, ids_of(table, roles.rows), ids_of(table, roles.cols), values)
     return replace(found, _reading=TableReading(table, roles))
+
+
+def _require_entries(table: Table, count: int) -> None:
+    """New rows for a model may well be empty, and their caller checks that."""
+    if count == 0 and not (table.is_frame and table.hints.like is not None and len(table)):
+        raise InputError(f"{table.source} has no observed entries. Give at least one.")
 
 
 def ids_of(table: Table, places: Sequence[int]) -> CodedIds:
@@ -74,8 +79,7 @@ def long(
         notes.append(f"lines with a missing value: {left_out:,}")
         i, j, values = i[is_kept], j[is_kept], values[is_kept]
         lines = replace(lines, numbers=_kept(lines.numbers, is_kept))
-    if len(values) == 0:
-        raise InputError(f"{table.source} has no observed entries. Give at least one.")
+    _require_entries(table, len(values))
     shape = len(rows.labels), len(cols.labels)
     doubts.check_labels(table, "row", rows.labels, rows.respelled)
     doubts.check_labels(table, "column", cols.labels, cols.respelled)
@@ -112,6 +116,7 @@ def _wide(table: Table, roles: WideRoles) -> Observations:
     is_observed = ~np.isnan(cells)
     i, j = (part.astype(np.int32) for part in np.nonzero(is_observed))
     values = cells[is_observed]
+    _require_entries(table, len(values))
 
     row_labels, col_labels = _row_labels(table, roles), _col_labels(table, roles)
     if row_labels or col_labels:
@@ -121,6 +126,7 @@ def _wide(table: Table, roles: WideRoles) -> Observations:
         )
         doubts.check_labels(table, "row", row_labels)
     doubts.check_values(table, values, shape)
+    doubts.check_names(table)
     lines = table.lines
     return Observations(
         i,
@@ -179,7 +185,7 @@ def _describe_wide(table: Table, roles: WideRoles) -> str:
     notes.append(f"row labels from column {labels}" if labels else "no row labels")
     used = {*roles.labels, *roles.values}
     unused = [at for at, column in enumerate(table.columns) if at not in used]
-    if left_out := [at for at in unused if table.columns[at].name or not table.has_header]:
+    if left_out := [at for at in unused if (table.columns[at].codes() != BLANK).any()]:
         notes.append(f"without the column{'s' * (len(left_out) > 1)} {table.titles(left_out)}")
     return f"{', '.join(table.notes)}; {', '.join(notes)}"
 

@@ -1,5 +1,6 @@
 """What the user has said about a table, and how a message asks for more."""
 
+import re
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from bmglobal._input.observations import ColumnNames
 LAYOUTS = ("long", "wide")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 REPEAT_RULES = ("mean", "first", "last", "sum")
+_RANGES = re.compile(r"[0-9]{1,12}(-[0-9]{0,12})?(,[0-9]{1,12}(-[0-9]{0,12})?)*")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +30,7 @@ class Hints:
     repeats: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    lines: str | None = None
     #: For a table that goes with another, as test entries do, the columns that the other used.
     like: ColumnNames | None = None
     #: The flag through which ``columns`` is given for this table.
@@ -46,6 +49,8 @@ class Hints:
                 f"missing is {self.missing!r}. Give the number or the word that marks a missing "
                 "value, or a list of them."
             )
+        if self.lines is not None and not _RANGES.fullmatch(str(self.lines)):
+            raise InputError(f"--lines is {self.lines!r}. Give ranges such as 5-120, or 5,9-.")
         if self.value is not None and (self.columns is not None or self.layout == "wide"):
             raise InputError("--value is for a long table whose ids are guessed. Give it alone.")
 
@@ -70,6 +75,15 @@ class Hints:
                 raise InputError(
                     f"{name} is {kind}, which has no {flag} to choose. Leave --{flag} out."
                 )
+
+
+def numbers_in(ranges: str, last: int) -> list[int]:
+    """The numbers up to ``last`` that a text such as "2,5-7,9-" lists. Any other text has none."""
+    found: list[int] = []
+    for part in ranges.split(",") if _RANGES.fullmatch(ranges) else ():
+        first, dash, end = part.partition("-")
+        found += range(max(1, int(first)), min(last, int(end or last) if dash else int(first)) + 1)
+    return found
 
 
 def as_flags(**arguments: Any) -> str:

@@ -32,10 +32,8 @@ class LongRoles:
         return [table.reference(*axis) for axis in (self.rows, self.cols, (self.value,))]
 
     def names(self, table: Table) -> ColumnNames:
-        rows, cols = (
-            tuple(table.columns[at].name for at in axis) for axis in (self.rows, self.cols)
-        )
-        return ColumnNames(rows, cols, table.columns[self.value].name)
+        rows, cols = (tuple(map(table.remembered_name, axis)) for axis in (self.rows, self.cols))
+        return ColumnNames(rows, cols, table.remembered_name(self.value))
 
 
 def axes(key: Key) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -59,7 +57,7 @@ def axes(key: Key) -> tuple[tuple[int, ...], tuple[int, ...]]:
 
 def places_by_name(table: Table, names: Sequence[str]) -> tuple[int, ...] | None:
     """The columns with these names, whatever their case and punctuation, if all are there."""
-    exact = [column.name for column in table.columns]
+    exact = list(map(table.remembered_name, range(len(table.columns))))
     simple = list(map(vocabulary.simplified, exact))
     found = []
     for name in names:

@@ -23,6 +23,7 @@ MISSING_WORDS = (
 _FLAG = r" +(?:n|[bcdefiprsuvz]{1,3})| *[(\[][A-Za-z]{1,2}[)\]]| *[*†‡#]+"
 _FLAGGED_HOLE = rf":(?:{_FLAG}| +[@\w]{{1,3}})|[(\[][A-Za-z]{{1,2}}[)\]]|\*+"
 _SPACE = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
+_DIRECTION = "[\u200e\u200f\u061c]"  # invisible marks in text that runs from right to left
 _CURRENCY = "$€£¥₹"
 _FORMATTED = (
     rf"(?P<sign>[-+−]?)(?P<before>[{_CURRENCY}][{_SPACE}]?)?(?P<inner_sign>[-−]?)"
@@ -66,7 +67,7 @@ def is_number(cell: str) -> bool:
     """Whether one cell, without surrounding spaces, holds a number in some notation."""
     if _PLAIN_NUMBER.fullmatch(cell):
         return True
-    match = _NUMBER.fullmatch(cell)
+    match = _NUMBER.fullmatch(cell if cell.isascii() else re.sub(_DIRECTION, "", cell))
     return match is not None and _DIGITS.fullmatch(match["digits"]) is not None
 
 
@@ -83,7 +84,8 @@ def parse(cells: pa.Array, missing: Sequence[str] = (), decimal: str | None = No
     # Anything else takes several passes, so each distinct text is read only once.
     encoded = pc.fill_null(known, "").dictionary_encode()
     places = encoded.indices.to_numpy()
-    found = _formatted_numbers(pc.utf8_trim_whitespace(encoded.dictionary), marks, decimal)
+    texts = pc.replace_substring_regex(encoded.dictionary, _DIRECTION, "")
+    found = _formatted_numbers(pc.utf8_trim_whitespace(texts), marks, decimal)
     ambiguous_cell = (
         None if found.ambiguous_cell is None else int(np.argmax(places == found.ambiguous_cell))
     )

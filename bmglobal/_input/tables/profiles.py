@@ -39,7 +39,10 @@ class Profile:
             return Meaning.VALUE
         if not self.column.names or (vocabulary.names_a_count(self.name) and not self.is_text):
             return Meaning.NONE
-        return vocabulary.meaning(self.name)
+        # Any line of a stacked header may be the one that names the first column.
+        others = filter(None, self.column.names[1:]) if self.place == 0 else ()
+        meanings = map(vocabulary.meaning, (self.name, *others))
+        return next((found for found in meanings if found is not Meaning.NONE), Meaning.NONE)
 
     @cached_property
     def numbers(self) -> Floats:

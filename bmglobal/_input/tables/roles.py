@@ -30,7 +30,7 @@ def choose(table: Table) -> Roles:
     if hints.layout != "wide" and (named := long_roles.key_by_name(profiles)):
         return _long_or_stop(profiles, [named], None)
     if hints.layout != "wide" and hints.columns is not None:
-        wanted = "three different ones: row, column, value"
+        wanted = "three different ones: row, column, value. For a wide table, add --layout wide"
         rows, cols, value = long_roles.given_columns(table, [3], wanted)
         return LongRoles(rows, cols, value[0])
 
@@ -197,7 +197,7 @@ def _checked(profiles: Sequence[Profile], wide: WideRoles) -> WideRoles:
     if not wide.values:
         raise InputError(
             f"{table.source} has no column of numbers. Give a line for each entry, such as "
-            "'12,7,3.5', or for each row of the matrix."
+            "'12,7,3.5', or for each row of the matrix. Write words such as yes as numbers."
         )
     if len(wide.values) == 1 and not table.is_frame and table.hints.layout != "wide":
         raise InputError(

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from bmglobal._errors import InputError
 from bmglobal._input import ids
 from bmglobal._input.tables.columns import Column
-from bmglobal._input.tables.hints import DECIMAL_MARKS, Hints, as_call, as_flags
+from bmglobal._input.tables.hints import DECIMAL_MARKS, Hints, as_call, as_flags, numbers_in
 from bmglobal._types import Floats
 
 _MOST_LISTED = 12  # names of columns in one message
@@ -75,6 +75,12 @@ class Table:
         name = self.columns[place].name
         return repr(name[:40]) if name else str(place + 1)
 
+    def remembered_name(self, place: int) -> str:
+        """What a model keeps. With no header, it matches only in a table of the same width."""
+        if self.has_header or place < self.index_width:
+            return self.columns[place].name
+        return f"column {place + 1} of {len(self.columns)}"
+
     def titles(self, places: Sequence[int]) -> str:
         more = len(places) - _MOST_LISTED
         return ", ".join(map(self.title, places[:_MOST_LISTED])) + f" and {more} more" * (more > 0)
@@ -103,6 +109,8 @@ class Table:
             return (self._places_by_name[name],)
         if name.isdecimal() and 1 <= int(name) <= width:
             return (int(name) - 1,)
+        if "-" in name and (numbers := numbers_in(name, width)):
+            return tuple(number - 1 for number in numbers)
         if "+" in name:
             return self.find(name.split("+"), flag)
         names = f", or one of {self.titles(range(width))}" * self.has_header
@@ -164,6 +172,9 @@ class Table:
         texts = (self.columns[at].text(line) for at in faulty for line in lines[at][:200].tolist())
         words, first = list(dict.fromkeys(texts)), faulty[0]
         cure = "Correct it, or leave it blank."
+        if others := [place for place in places if place not in lines]:
+            advice = self.advice(layout="wide", columns=self._ranges(others))
+            cure = f"Correct it, or to leave out the columns that have words, pass {advice}."
         if len(words) <= _MOST_MARKS and len(lines[first]) < len(self):
             subject = "it marks" if len(words) == 1 else "it and the like mark"
             cure = (
@@ -173,6 +184,14 @@ class Table:
             f"{self.lines(int(lines[first][0]))}, column {self.title(first)}: the value "
             f"{words[0][:40]!r} is not a number. {cure}"
         )
+
+    def _ranges(self, places: list[int]) -> list[str]:
+        """Columns in the form that ``find`` takes, with each run of neighbours as a range."""
+        runs = np.split(places, np.flatnonzero(np.diff(places) != 1) + 1)
+        return [
+            f"{run[0] + 1}-{run[-1] + 1}" if len(run) > 1 else self.reference(run[0])
+            for run in runs
+        ]
 
     def missing_advice(self, marks: Sequence[Any]) -> str:
         """What the user must pass to have these marks, and those already given, mean missing."""

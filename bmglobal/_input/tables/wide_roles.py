@@ -10,7 +10,7 @@ from bmglobal._input.observations import ColumnNames
 from bmglobal._input.tables import vocabulary
 from bmglobal._input.tables.keys import NEARLY_ALL, Key
 from bmglobal._input.tables.labels import BLANK
-from bmglobal._input.tables.long_roles import given_columns
+from bmglobal._input.tables.long_roles import given_columns, places_by_name
 from bmglobal._input.tables.profiles import Profile, distinct, places, pruned
 from bmglobal._input.tables.table import Table
 from bmglobal._input.tables.vocabulary import Meaning
@@ -46,6 +46,9 @@ def wide_roles(profiles: Sequence[Profile], key: Key | None) -> WideRoles:
     values = _value_columns(profiles)
     if periods:
         values = _with_periods(periods, values)
+    like = table.hints.like or ColumnNames()
+    if not like.cols and (named := places_by_name(table, like.rows)):
+        return WideRoles(named, tuple(place for place in places(values) if place not in named))
     chosen = set(values)
     leading = list(
         takewhile(
@@ -195,6 +198,8 @@ def _labels(profiles: Sequence[Profile], leading: list[Profile], key: Key | None
         return pruned(usable)
     if key and key.looks_like_ids and key.ids_recur and key.repeats == 0:
         return sorted(key.columns, key=lambda profile: profile.place)
+    if usable and usable[0].is_text and 2 * distinct(usable) > len(table):
+        return pruned(usable)
     # The date may come after columns that describe the station.
     later = profiles if profiles[0].is_text else []
     return [

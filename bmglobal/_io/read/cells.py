@@ -72,6 +72,8 @@ def _guess_columns(table: Table, known: Lookups) -> list[tuple[int, ...]]:
     else:
         key = _first_ids(profiles)
         rows, cols = long_roles.axes(key)
+        if not all(profile.can_identify for profile in key.columns):
+            _refuse_values_as_ids(table, rows, cols, known)
         _check_order(table, rows, cols, known)
     values = [
         profile for profile in long_roles.value_candidates(profiles, key) if not profile.is_empty
@@ -95,6 +97,20 @@ def _first_ids(profiles: list[Profile]) -> Key:
 
     first, second = sorted(sorted(profiles, key=rank)[:2], key=lambda profile: profile.place)
     return Key((first,), (second,))
+
+
+def _refuse_values_as_ids(
+    table: Table, rows: tuple[int, ...], cols: tuple[int, ...], known: Lookups
+) -> None:
+    """A wide table has values where a list of cells has its second id."""
+    for axis, lookup in zip((rows, cols), known, strict=True):
+        labels = ids.as_labels(list(ids_of(table, axis).labels))
+        if lookup is not None and (lookup(labels, table.source) == ids.UNKNOWN).all():
+            raise InputError(
+                f"{table.source}: column {table.title(axis[0])} holds no id that the model knows. "
+                "Give a line of row id and column id for each cell. To fill in a wide table, use "
+                "bmglobal complete --filled."
+            )
 
 
 def _check_order(

@@ -11,7 +11,7 @@ from bmglobal._io.read import repeats as repeated
 from bmglobal._io.read import source
 
 _LINE_BYTES = 64  # that a solve takes for each row and column, at the least
-_TABLE_FLAGS = "layout", "columns", "value", "header", "index", "decimal"
+_TABLE_FLAGS = "layout", "columns", "value", "header", "index", "decimal", "lines"
 
 
 def read_entries(
@@ -27,6 +27,7 @@ def read_entries(
     repeats: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    lines: str | None = None,
 ) -> Observations:
     """Read the observed entries of a matrix from a file or a data frame, for `complete`.
 
@@ -47,7 +48,7 @@ def read_entries(
     columns : sequence of str or int, optional
         Which columns to read, by name or counted from 1. For a long table they are the row ids,
         the column ids and the values, and ``"country+sex"`` makes one id of two columns. With
-        ``layout="wide"`` they are the matrix's columns.
+        ``layout="wide"`` they are the matrix's columns, and ``"3-9"`` is a range of them.
     value : str or int, optional
         The column that holds the values of a long table, whose ids are then worked out.
     header : bool, optional
@@ -65,6 +66,9 @@ def read_entries(
         The decimal mark, for numbers such as 1,234 that the other cells leave in doubt.
     encoding : str, optional
         The encoding of a text file that is not in UTF-8, UTF-16 or Windows-1252.
+    lines : str, optional
+        The only lines of a text file or a sheet to read, with any header among them, as in
+        ``"5-120"`` or ``"5,9-"``. They are counted from 1.
 
     Returns
     -------
@@ -97,6 +101,7 @@ def read_entries(
         repeats=repeats,
         decimal=decimal,
         encoding=encoding,
+        lines=lines,
     )
     return read(path, hints, ("M",))
 
@@ -117,7 +122,7 @@ def read(
 def _from_frame(frame: Any, hints: Hints) -> Observations:
     from bmglobal._input.tables import entries, frames
 
-    hints.refuse("the table", "a data frame", "header", "variable", "encoding")
+    hints.refuse("the table", "a data frame", "header", "variable", "encoding", "lines")
     return entries.observations(frames.frame_table(frame, "the frame", hints))
 
 

@@ -40,8 +40,9 @@ def normalised(text: bytes, separator: str) -> tuple[bytes, pyarrow.csv.ParseOpt
         text, mark, quote = text.replace(b"::", _UNIT), _UNIT, ""
     elif separator == " ":
         text = _single_spaced(text)
-    elif b'"' in text and mark + b" " in text:
-        text = re.sub(rb'(%s)|(?<=%s) +(?=")' % (_QUOTED, re.escape(mark)), rb"\1", text)
+    elif b'"' in text and (mark + b" " in text or b'\n "' in text or text.startswith(b" ")):
+        # The parser takes a quote for a quote only at the very start of a field.
+        text = re.sub(rb'(%s)|(?<![^\n%s]) +(?=")' % (_QUOTED, re.escape(mark)), rb"\1", text)
     options = pyarrow.csv.ParseOptions(
         delimiter=mark.decode(),
         quote_char=quote or False,

@@ -49,28 +49,29 @@ def find_header(
     if first is None:
         return Header([], None)
     if header:
-        # A row with a label and no values looks like a title, but under a header it is data.
-        below = [
-            record for record in above if record.line > header[-1].line and not record.is_comment
-        ]
-        rows = [record for record in below if len(record.fields) >= body.width]
-        # Sentences above the header are cut into fields too, but into too many.
-        fitting = [record for record in header if not any(record.fields[body.width :])]
-        return Header([record.fields for record in fitting or header], rows[0] if rows else first)
+        return _under_header(header, above, first, body)
     if wanted is not False and (names := _irregular_header(name, above, first, body)):
         return Header([names], first)
-    # With no header below it, a line that could have been a title is data after all.
-    if sparse := [
-        record
-        for record in above
-        if _is_name_and_value(record, body) and body.numbers_in(record.fields)
-    ]:
-        first = next((record for record in sparse if not record.fields[0].endswith(":")), first)
-    is_plain = not body.text_places and all(record.is_blank for record in above)
-    return Header(
-        [],
-        next((record for record in above if len(record.fields) == body.width and is_plain), first),
-    )
+    return Header([], next((record for record in above if _is_row(record, above, body)), first))
+
+
+def _under_header(
+    header: list[TextRecord], above: list[TextRecord], first: TextRecord, body: Body
+) -> Header:
+    # A row with a label and no values looks like a title, but under a header it is data.
+    below = (record for record in above if record.line > header[-1].line and not record.is_comment)
+    first = next((record for record in below if len(record.fields) >= body.width), first)
+    # Sentences above the header are cut into fields too, but into too many.
+    fitting = [record for record in header if not any(record.fields[body.width :])]
+    return Header([record.fields for record in fitting or header], first)
+
+
+def _is_row(record: TextRecord, above: list[TextRecord], body: Body) -> bool:
+    """Whether a line that could have been a title is data after all, since no header follows."""
+    if _is_name_and_value(record, body):
+        return bool(body.numbers_in(record.fields)) and not record.fields[0].endswith(":")
+    is_all_holes = not body.text_places and all(other.is_blank for other in above)
+    return is_all_holes and len(record.fields) == body.width
 
 
 def _is_data(record: TextRecord, body: Body, has_header: bool) -> bool:
@@ -129,6 +130,8 @@ def _is_header(
         return bool(header) and vocabulary.meaning(fields[0]) is not Meaning.NONE
     if 0 in body.text_places and _is_odd_among_times(fields, 0, body):  # No. Obs,148,148
         return True
+    if header and _dates_the_columns(fields, body):  # ,,2022,2022,2021
+        return True
     if len(words) > len(numbers):  # name,a,b
         is_faulty_data = is_under_names and _has_ids_and_short_words(fields, body)
         return not (is_faulty_data or _is_like_the_body(fields, body))
@@ -142,6 +145,16 @@ def _is_header(
     if header and is_short and fields[0] and not words:
         return False
     return _numbers_are_names(fields, body, numbers, words)
+
+
+def _dates_the_columns(fields: list[str], body: Body) -> bool:
+    """Whether a line has years, and lacks a label that the lines of data have."""
+    cells = [fields[place] for place in body.numbers_in(fields)]
+    lacks_label = any(
+        not fields[place] and all(other[place] for other in body.later)
+        for place in body.text_places
+    )
+    return lacks_label and len(cells) > 1 and all(map(vocabulary.names_a_period, cells))
 
 
 def _has_ids_and_short_words(fields: list[str], body: Body) -> bool:

@@ -50,6 +50,8 @@ def read_unpacked(name: str, file: source.Source, hints: Hints) -> Observations 
 
 
 def _read(name: str, opener: Opener, member: str | None, hints: Hints) -> Observations | None:
+    if hints.lines is not None:
+        return None
     try:
         with opener() as file:
             size, excerpt = file.seek(0, io.SEEK_END), _excerpt(file)

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from bmglobal._errors import InputError
 from bmglobal._input.tables import vocabulary
 from bmglobal._input.tables.columns import TextColumn
-from bmglobal._input.tables.hints import Hints
+from bmglobal._input.tables.hints import Hints, as_flags, numbers_in
 from bmglobal._input.tables.numbers import is_missing, is_number
 from bmglobal._input.tables.table import LineNames, Table
 from bmglobal._input.tables.vocabulary import Meaning
@@ -25,6 +25,8 @@ _FIELD_BYTES = 30  # that a field takes, as text and as a number, beyond its cha
 
 def read(name: str, content: bytes, separator: str, hints: Hints, notes: Sequence[str]) -> Table:
     """``content`` is in UTF-8, and ``notes`` say what is known of it so far."""
+    if hints.lines is not None:
+        content = _only_lines(name, content, str(hints.lines))
     if not re.search(rb"\S", content):
         raise InputError(f"{name} is empty. Check that it was saved whole.")
     body = Body.of(content, separator, hints)
@@ -56,7 +58,9 @@ def read(name: str, content: bytes, separator: str, hints: Hints, notes: Sequenc
     is_comment = _comments(fields)
     if comments := int(is_comment[:count].sum()):
         notes.append(f"without {comments:,} line{'s' * (comments > 1)} of comments")
-    is_data = ~(is_comment | _repeated_headers(fields, top.header))
+    is_repeated = _repeated_headers(fields, top.header)
+    _refuse_second_table(name, fields, is_repeated[:count], is_blank | is_comment)
+    is_data = ~(is_comment | is_repeated)
     is_data &= ~(
         _empty_lines(fields, content, is_blank) if _has_no_labels(body, names) else is_blank
     )
@@ -74,6 +78,29 @@ def read(name: str, content: bytes, separator: str, hints: Hints, notes: Sequenc
     return Table(
         columns, LineNames(name, fields.lines[kept]), hints, notes, short_lines=short_lines
     )
+
+
+def _only_lines(name: str, content: bytes, ranges: str) -> bytes:
+    """The other lines become blank, so that each line keeps its number."""
+    texts = content.split(b"\n")
+    if not (wanted := set(numbers_in(ranges, len(texts)))):
+        raise InputError(f"{name} has {len(texts):,} lines. Give --lines some of those.")
+    return b"\n".join(text * (number in wanted) for number, text in enumerate(texts, 1))
+
+
+def _refuse_second_table(name: str, fields: Fields, is_header: Mask, is_skipped: Mask) -> None:
+    """A header that comes again under a title of its own begins another table."""
+    filled = np.flatnonzero(~is_skipped)
+    for at in np.flatnonzero(is_header).tolist():
+        before = int(filled[max(0, int(np.searchsorted(filled, at)) - 1)])
+        cells = list(filter(None, fields.record(before)))
+        is_apart = before in fields.irregular or is_skipped[before - 1]
+        if is_apart and len(cells) == 1 and not is_number(cells[0]):
+            title = fields.lines[before]
+            raise InputError(
+                f"{name}, line {title}: a second table begins. To read the first, pass "
+                f"{as_flags(lines=f'1-{title - 1}')}, and for another, give --lines its range."
+            )
 
 
 def _is_blank(cells: object) -> Mask:

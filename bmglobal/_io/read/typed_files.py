@@ -72,7 +72,7 @@ def _natural_order(path: str) -> str:
 def _table(
     name: str, kind: str, load: Callable[[], pa.Table | pd.DataFrame], hints: Hints
 ) -> Table:
-    hints.refuse(name, f"a {kind} file", "header", "variable")
+    hints.refuse(name, f"a {kind} file", "header", "variable", "lines")
     try:
         loaded = load()
         frame = loaded if isinstance(loaded, pd.DataFrame) else pandas_frame(loaded)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ def _source_rows(table: Table) -> Iterator[tuple[int, list[Any]]]:
 
 
 def arrow_table(holes: Holes) -> pa.Table:
-    """A column that is filled becomes floats. The others keep their types, or stay text."""
+    """A column that is filled becomes floats. The others keep their types."""
     table = holes.table
     arrays, places = _arrow_source(table)
     for place, values, is_hole in holes.columns():
@@ -120,7 +121,7 @@ def _arrow_source(table: Table) -> tuple[pa.Table, list[int]]:
         if len(leading + others) == count:
             return origin, leading + others
     cells = [
-        column.cells if isinstance(column, TextColumn) else _series_array(column.series)
+        _text_array(column) if isinstance(column, TextColumn) else _series_array(column.series)
         for column in table.columns
         if isinstance(column, TextColumn | SeriesColumn)
     ]
@@ -130,6 +131,16 @@ def _arrow_source(table: Table) -> tuple[pa.Table, list[int]]:
         for at, name in enumerate(names)
     ]
     return pa.Table.from_arrays(cells, names=names), list(range(count))
+
+
+def _text_array(column: TextColumn) -> pa.Array:
+    """A column becomes numbers only if they would be written again just as they stand."""
+    for kind in pa.int64(), pa.float64():
+        with suppress(pa.ArrowInvalid):
+            numbers = column.cells.cast(kind)
+            if numbers.cast(column.cells.type).equals(column.cells):
+                return numbers
+    return column.cells
 
 
 def _series_array(series: "pd.Series[Any]") -> pa.Array:

@@ -49,6 +49,7 @@ class Holes:
                 is_hole &= (rows != BLANK) & (cols != BLANK)
                 model = self._matrix[rows, cols]
             else:
+                is_hole &= self._has_values
                 model = self._matrix[:, at]
             yield place, np.where(is_hole, model, given), is_hole
 
@@ -80,6 +81,14 @@ class Holes:
             copies = dict.fromkeys(of_row, row_lines[i + first])
             copies |= dict.fromkeys(of_col, col_lines[j])
             yield NewLines(copies, self._matrix[i + first, j])
+
+    @cached_property
+    def _has_values(self) -> Mask:
+        """A line of a wide table that has no value at all is often a heading, and stays blank."""
+        found: Mask = np.zeros(len(self.table), bool)
+        for place in self.places:
+            found |= ~np.isnan(self.table.values(place))
+        return found
 
     @cached_property
     def _cells(self) -> tuple[Indices, Indices]:
