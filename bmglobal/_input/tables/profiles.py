@@ -105,8 +105,9 @@ class Profile:
 
     @cached_property
     def counts_the_lines(self) -> bool:
-        """Whether its numbers go up by one from each line to the next."""
-        return self.is_whole and not self.has_holes and bool((np.diff(self.numbers) == 1).all())
+        """Whether its numbers go up by one from line to line. Lines added later may have none."""
+        first = self.column.numbers.values[: len(self.numbers)]
+        return self.is_whole and bool((np.diff(first) == 1).all())
 
     @cached_property
     def holds_years(self) -> bool:
