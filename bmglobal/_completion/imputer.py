@@ -229,8 +229,11 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
     def _frame(self, X: Any, reset: bool) -> ImputerFrame:
         """The frame, once its names and its width have been recorded or checked."""
         with _as_input_errors():
-            validate_data(self, X, reset=reset, skip_check_array=True)
-            return ImputerFrame(X, "X")
+            frame = ImputerFrame(X, "X")
+            # Every version of scikit-learn finds the names of a pandas frame.
+            names = pd.DataFrame(columns=[column.series.name for column in frame.columns])
+            validate_data(self, names, reset=reset, skip_check_array=True)
+            return frame
 
     def _numbers(self, frame: ImputerFrame, passed: tuple[int, ...], cure: str) -> Floats:
         table = frame.numbers(passed, cure)

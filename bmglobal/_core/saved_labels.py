@@ -158,6 +158,13 @@ def _pandas() -> Any:
     return pandas
 
 
+def _period(ordinal: int, frequency: str) -> Any:
+    try:
+        return _pandas().Period(ordinal=ordinal, freq=frequency)
+    except ValueError:  # pandas 2.1 has "A-DEC" for "Y-DEC".
+        return _pandas().Period(ordinal=ordinal, freq=frequency.replace("Y-", "A-"))
+
+
 _READERS: dict[str, Callable[..., Any]] = {
     "integer": lambda digits: int(digits, 16),
     "bytes": bytes.fromhex,
@@ -174,7 +181,7 @@ _READERS: dict[str, Callable[..., Any]] = {
     "missing": lambda kind: {"NA": _pandas().NA, "NaT": _pandas().NaT}[kind],
     "Timestamp": _timestamp,
     "Timedelta": lambda count, unit: _pandas().Timedelta(np.timedelta64(count, unit)),
-    "Period": lambda ordinal, frequency: _pandas().Period(ordinal=ordinal, freq=frequency),
+    "Period": _period,
     "Interval": _interval,
     "timestamp": lambda text: _pandas().Timestamp(text),  # Format versions 1 to 3 have this.
 }

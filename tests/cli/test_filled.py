@@ -71,8 +71,10 @@ def test_a_filled_file_in_any_dress_has_every_cell(seed, ending):
         ["complete", "a.txt", "--max-iter", "2", "--lam", "1", "--filled", f"f.{ending}"]
     ) in (0, 3)
     if ending == "parquet":
-        frame = pd.read_parquet("f.parquet").select_dtypes(float)
-        frame = frame.loc[:, frame.notna().all()]  # An added line has no serial number or time.
+        frame = pd.read_parquet("f.parquet")
+        frame = frame.select_dtypes(float) if dress.is_long else frame.select_dtypes("number")
+        # The labels may be numbers too, and an added line has no serial number or time.
+        frame = frame.loc[:, frame.notna().all()].iloc[:, -given.shape[1] :]
         assert frame.count().sum() == np.prod(given.shape)
         assert set(given.values) <= set(frame.to_numpy().ravel())
         return

@@ -125,7 +125,7 @@ def _formatted_numbers(texts: pa.Array, marks: pa.Array, decimal: str | None) ->
     proven = [mark for mark, cells in proofs.items() if cells.any()]
     own_mark = proven[0] if len(proven) == 1 else None
     if not proven and is_ambiguous.any():
-        own_mark = _mark_by_style(digits.filter(with_point).to_pylist())
+        own_mark = _mark_by_style(digits.filter(pa.array(with_point)).to_pylist())
 
     has_comma = _matches(digits, r".*,.*")
     mark = decimal or own_mark
@@ -142,7 +142,7 @@ def _formatted_numbers(texts: pa.Array, marks: pa.Array, decimal: str | None) ->
     values = pc.if_else(is_value, joined, None).cast(pa.float64()).to_numpy(zero_copy_only=False)
     values = np.where(_matches(texts, rf"[{_CURRENCY}]?[{_SPACE}]?[-−].*"), -values, values)
     is_infinite = _matches(texts, _PLAIN) & ~is_value & ~is_hole
-    values[is_infinite] = [float(text) for text in texts.filter(is_infinite).to_pylist()]
+    values[is_infinite] = [float(text) for text in texts.filter(pa.array(is_infinite)).to_pylist()]
 
     affixes, is_odd = _affixes(parts, is_value & (values != 0))
     values[is_odd] = np.nan
@@ -183,7 +183,7 @@ def _affixes(parts: pa.Array, is_nonzero: Mask) -> tuple[tuple[str, str], Mask]:
     usual, is_odd = [], np.zeros(len(parts), bool)
     for side in "before", "after":
         signs = _part(parts, side)
-        sign = pc.value_counts(signs.filter(is_nonzero)).to_pylist()
+        sign = pc.value_counts(signs.filter(pa.array(is_nonzero))).to_pylist()
         usual.append(max(sign, key=lambda entry: entry["counts"])["values"] if sign else "")
         bare = pc.utf8_trim(signs, _SPACE)
         is_odd |= is_nonzero & _mask(pc.not_equal(bare, usual[-1].strip(_SPACE)))
