@@ -197,7 +197,8 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
             frame.check_passed(passed)
             if self._passed is None and any(c.kind is ColumnKind.OTHER for c in frame.columns):
                 # Such a pickle was fitted to scikit-learn's numbers for the dates.
-                table = self._table(X, reset=False)
+                with _as_input_errors():
+                    table = check_array(X, copy=True, **_ARRAY_CHECKS)
             else:
                 table = self._numbers(frame, passed, ", since it was fitted as numbers")
         elif passed:
