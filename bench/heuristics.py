@@ -22,7 +22,7 @@ import bmglobal as bg
 from bench import heuristic_problems
 from bench.heuristic_problems import Solve
 from bmglobal._completion import heuristics as completion
-from bmglobal._completion import model_selection
+from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._general import heuristics as general
 from bmglobal._semidefinite import heuristics as semidefinite
 
@@ -70,7 +70,7 @@ METHODS = {
         },
     ),
     "selection": Method(
-        model_selection.SELECTION,
+        SELECTION,
         heuristic_problems.selection,
         {
             "several splits": {"max_splits": 1},

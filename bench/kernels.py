@@ -32,7 +32,7 @@ class Kernel(NamedTuple):
 
 def kernels(matrix: Any, precision: type, threads: int) -> dict[str, Kernel]:
     data, rng = observe(matrix, "data"), np.random.default_rng(0)
-    observed = Preprocessing.of(data).entries(data, None, threads)[0]
+    observed = Preprocessing.of(data, 0.0, abs(data.values).max()).entries(data, None, threads)[0]
     pattern = observed.pattern
     W, H = (pattern.block([rng.normal(size=(n, RANK)) / 8], np.float64) for n in pattern.shape)
     left, right = pattern.block([W], precision), pattern.block([H], precision)

@@ -1,11 +1,25 @@
-"""That bench.tables and bench.reading run."""
+"""That the benchmarks of predictions, and that of reading, run."""
 
-from bench import reading, tables
+import numpy as np
+import pandas as pd
+
+from bench import panels, ratings, reading, tables
 
 
 def test_the_imputers_run(capsys):
     tables.main(["wine", "--draws", "1"])
     assert "| wine | 178 × 13 | 0." in capsys.readouterr().out
+
+
+def test_the_ratings_race_runs(capsys, tmp_path):
+    ratings.main(["long-tailed", "--shrink", "10", "--plot", str(tmp_path / "race.png")])
+    assert "the default call" in capsys.readouterr().out
+    assert (tmp_path / "race.png").exists()
+
+
+def test_a_common_trend_beats_carrying_the_last_value_forward():
+    trend = pd.DataFrame(np.outer(np.arange(1.0, 11), np.arange(20.0) ** 2))
+    assert panels.ratios(trend, "ends", draws=1)[0] < 0.5
 
 
 def test_reading_runs():

@@ -5,7 +5,8 @@ from contextlib import suppress
 
 import bmglobal as bg
 from bench.course import Course, Curve
-from bmglobal._completion.fitting import CompletionArguments, CompletionFitter
+from bmglobal._completion.arguments import CompletionArguments
+from bmglobal._completion.fitting import CompletionFitter
 from bmglobal._core.control import RunControl
 from bmglobal._core.settings import checked_settings
 from bmglobal._kernels.threads import serial_blas
@@ -29,8 +30,10 @@ def watched(course: Course, options: bg.ReferenceOptions | None = None, step: fl
         claimed = scale * solver.report().objective / course.optimum - 1
         last = seconds > course.patience or claimed <= 1.1 * course.error or record.gap is not None
         if last or not curve or seconds >= step * curve[-1].seconds:
-            X = fitter.preprocessing.matrix_to_user(solver.solution.X)
-            curve.append(course.score(seconds, *X.factors()))
+            preprocessing = fitter.prepared.preprocessing
+            X = solver.solution.X
+            W, H = preprocessing.factors_to_user(*X.factors(), preprocessing.unit**0.5)
+            curve.append(course.score(seconds, W, H))
             if seconds > course.patience or curve[-1].error <= course.error:
                 raise StopIteration  # a callback that returned True would be given a last gap
         stopped += time.perf_counter() - began
@@ -39,7 +42,7 @@ def watched(course: Course, options: bg.ReferenceOptions | None = None, step: fl
     control = RunControl(settings)
     arguments = CompletionArguments("reference" if options else "fast", options=options)
     fitter = CompletionFitter(course.matrix, arguments, control)
-    solver, scale = fitter.solver(course.lam), fitter.preprocessing.unit * fitter.lambda_unit
+    solver, scale = fitter.solver(course.lam), fitter.prepared.objective_unit
     with suppress(StopIteration):
         control.run(solver, scale)
     return curve

@@ -15,6 +15,7 @@ __all__ = [
     "MatrixResult",
     "NuclearImputer",
     "Observations",
+    "Prior",
     "Record",
     "ReferenceOptions",
     "Status",
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from bmglobal._completion.api import complete, complete_path
     from bmglobal._completion.imputer import NuclearImputer
     from bmglobal._completion.loss_argument import Huber
+    from bmglobal._completion.priors.prior import Prior
     from bmglobal._completion.result import CompletionResult
     from bmglobal._core.history import Record, Status
     from bmglobal._core.matrix_result import MatrixResult
@@ -58,6 +60,7 @@ _MODULES = {
     "complete": "_completion.api",
     "complete_path": "_completion.api",
     "Huber": "_completion.loss_argument",
+    "Prior": "_completion.priors.prior",
     "CompletionResult": "_completion.result",
     "Record": "_core.history",
     "Status": "_core.history",

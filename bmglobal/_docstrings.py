@@ -48,28 +48,47 @@ loss : {"squared", "huber", "logistic", "poisson"}, Huber or object, default "sq
     How the misfit between the model's value x and the data's value m is measured:
 
     - "squared" is ½(x - m)², for ordinary noise;
-    - "huber" is ``Huber(delta=1)``, for data with outliers;
+    - "huber" is for data with outliers. Its δ is 1, or under ``lam="auto"`` suits the noise;
     - "logistic" is for labels of 0 and 1, or of ±1, and makes x the log-odds of a 1;
     - "poisson" is for counts or other values from 0 to 1e15, and makes x the log of the rate;
     - your own loss is an object with the vectorised methods ``value(x, m)`` and
       ``derivative(x, m)``. It must be smooth and convex in x. If it can be negative, it also
       needs its convex conjugate, ``conjugate(z, m)``.
 """,
+    "{scale_parameters}": """
+scale : {"linear", "log"}, optional
+    Whether to fit the values or their logarithms, which suit positive values of very different
+    sizes. X and λ refer to that scale, but predictions are in the data's units. By default it is
+    linear, unless ``lam="auto"`` finds that logarithms predict better.
+clip : (low, high) or False, optional
+    The range to which predictions are held. Each end is a number, None, or a number for each
+    column. It does not affect the fit. By default there is none, but ``lam="auto"`` takes the ends
+    of a rating scale, or 0 for each column that is never negative.
+""",
     "{completion_parameters}": """
 method : {"fast", "reference"}, default "fast"
     Both reach the same optimum. "reference" takes the same steps as the MATLAB code of the
-    paper's authors. It is slower, and has no weights, offsets or other losses.
+    paper's authors. It is slower, and has no weights, offsets, priors or other losses.
 weights : array, sparse matrix, DataFrame, tuple or Observations, optional
     A weight for each entry's loss, laid out as ``data`` is. A weight of 0 means not observed.
-offsets : bool or float, optional
+offsets : bool, float or "free", optional
     Whether to fit a mean, an offset a_i for each row and an offset b_j for each column along
-    with X. They add the penalty ½ρ(‖a‖² + ‖b‖²). True means ρ = 3, and a number is ρ itself.
-    By default they are fitted only when the fast method chooses λ itself.
+    with X. They add the penalty ½ρ(‖a‖² + ‖b‖²). True means ρ = 3, a number is ρ itself, and
+    "free" means no penalty. By default there are none, unless ``lam="auto"`` chooses them.
 {loss_parameter}
 standardize : bool, optional
     Whether to give each column mean 0 and variance 1 first, for a table whose columns are in
     different units. X and λ then refer to the standardised table, but predictions are in the
     data's units. It is for the squared and Huber losses only, and is off by default.
+priors : tuple of two Prior, optional
+    What is believed of the rows, and of the columns. By default ``lam="auto"`` chooses them, and
+    a given λ has none, which is the plain nuclear norm.
+row_features, col_features : array, sparse matrix, DataFrame or dict, optional
+    What else is known of each row or column, such as a user's age or a film's genres. Numbers are
+    standardised, text is one-hot encoded, and ``lam="auto"`` chooses how much they count. A frame
+    is matched to labelled data by its index or by a column of ids. Any further ids in it become
+    rows or columns with no entries, which are predicted from their features.
+{scale_parameters}
 options : ReferenceOptions, optional
     The settings of ``method="reference"``.
 start : CompletionResult or tuple (W, H), optional

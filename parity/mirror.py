@@ -24,7 +24,9 @@ from parity.traces import Trace, of_eigenpairs
 
 def _entries(matrix: Any) -> ObservedEntries:
     data = observe(matrix, "data")
-    return Preprocessing.of(data, like_release=True).entries(data, None, thread_count(None))[0]
+    return Preprocessing.of(data, 0.0, abs(data.values).max(), like_release=True).entries(
+        data, None, thread_count(None)
+    )[0]
 
 
 def _point(X: FactoredPoint) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bmglobal._completion.result import CompletionResult
+from bmglobal._completion.serving.summary import as_text
 from bmglobal._core.control import RunControl
 from bmglobal._core.history import Status
 from bmglobal._core.result import Result
@@ -47,6 +48,28 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="draw a progress bar on standard error (default: at a terminal)",
     )
+
+
+def add_intervals_argument(parser: argparse.ArgumentParser, effect: str) -> None:
+    parser.add_argument(
+        "--intervals",
+        nargs="?",
+        type=_level,
+        const=0.9,
+        metavar="LEVEL",
+        help=f"find prediction intervals, at the level 0.9 unless one is given: {effect}",
+    )
+
+
+def _level(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is no level. Give one between 0 and 1, such as 0.9")
+
+
+def coverage_clause(level: float, coverage: float) -> str:
+    return f"the {100 * level:g}% intervals cover {coverage:.1%} of the true values"
 
 
 def run_control(options: argparse.Namespace) -> RunControl:
@@ -127,8 +150,7 @@ def finish(
         gap = result.gap if math.isfinite(result.gap) else None  # JSON has no infinity.
         text = json.dumps(json_fields | {"gap": gap})
     else:
-        width = max(map(len, lines)) + 2
-        text = "\n".join(f"{title:<{width}}{line}" for title, line in lines.items())
+        text = as_text(lines)
     with suppress(BrokenPipeError):  # The exit code still says how the run ended.
         print(text)
     return 0 if result.converged else _STOPPED_EARLY

@@ -5,8 +5,9 @@ import argparse
 import numpy as np
 
 from bmglobal._cli import common
-from bmglobal._cli.complete import json_fields, summary
-from bmglobal._completion.fitting import CompletionArguments, fit_completion
+from bmglobal._cli.complete import json_fields, summary_lines
+from bmglobal._completion.arguments import CompletionArguments
+from bmglobal._completion.fitting import fit_completion
 
 HELP = "Hide half of scikit-learn's digits, and fill them in. Needs no download."
 
@@ -26,7 +27,7 @@ def run(options: argparse.Namespace) -> int:
     baseline = float(np.sqrt(np.nanmean((held_out - np.nanmean(shown, axis=0)) ** 2)))
     lines = {
         "demo": "8 x 8 images of digits, one to a row, with half of the pixels hidden",
-        **summary(result),
+        **summary_lines(result),
         "error": f"RMSE {result.test_rmse:.2f} on hidden pixels; column means get {baseline:.2f}",
     }
     fields = json_fields(result) | {"column_means_rmse": baseline}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bmglobal._cli import common
+from bmglobal._completion.held_out import root_mean_square
 from bmglobal._completion.result import CompletionResult
 from bmglobal._errors import InputError
 from bmglobal._input import ids
@@ -15,7 +16,7 @@ from bmglobal._input.observations import ColumnNames
 from bmglobal._input.tables.hints import Hints
 from bmglobal._io.load import load
 from bmglobal._io.write.cells import print_rows, write_rows
-from bmglobal._types import Indices
+from bmglobal._types import Floats, Indices
 
 HELP = "Predict the cells that a file lists, from a saved model."
 
@@ -43,6 +44,7 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="FILE", help="write the table here, not on standard output"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    common.add_intervals_argument(parser, "add the columns low and high")
 
 
 def run(options: argparse.Namespace) -> int:
@@ -61,17 +63,28 @@ def run(options: argparse.Namespace) -> int:
     unseen = int(np.count_nonzero((i == ids.UNKNOWN) | (j == ids.UNKNOWN)))
     common.warn_if_all_unseen(options.pairs, unseen, len(values))
     note = f"{len(values):,} predictions{common.unseen_clause(unseen, model)}"
-    rmse = None
-    if truth is not None and np.isfinite(truth).any():
+    numbers = {"prediction": values} | interval_columns(model, i, j, options.intervals)
+    fields: dict[str, Any] = {"unseen": unseen, "test_rmse": None}
+    if truth is not None and (is_given := np.isfinite(truth)).any():
         truth = truth.clip(0) if model.loss == "logistic" else truth
-        rmse = float(np.sqrt(np.mean((values - truth)[np.isfinite(truth)] ** 2)))
-        note += f"; RMSE {rmse:.5g}"
-    table = {
-        "row": list(rows.by_line()),
-        "column": list(cols.by_line()),
-        "prediction": values.tolist(),
-    }
-    return finish(options, table, {"unseen": unseen, "test_rmse": rmse}, note)
+        fields["test_rmse"] = root_mean_square((values - truth)[is_given])
+        note += f"; RMSE {fields['test_rmse']:.5g}"
+        if options.intervals:
+            is_covered = (numbers["low"] <= truth) & (truth <= numbers["high"])
+            fields["coverage"] = float(is_covered[is_given].mean())
+            note += f"; {common.coverage_clause(options.intervals, fields['coverage'])}"
+    cell_ids = {"row": list(rows.by_line()), "column": list(cols.by_line())}
+    return finish(options, cell_ids, numbers, fields, note)
+
+
+def interval_columns(
+    model: CompletionResult, rows: Indices, cols: Indices, level: float | None
+) -> dict[str, Floats]:
+    """The columns that ``--intervals`` adds."""
+    if level is None:
+        return {}
+    low, high = model._predictor.interval(rows, cols, level)
+    return {"low": low, "high": high}
 
 
 def load_completion(path: str) -> CompletionResult:
@@ -90,9 +103,14 @@ def positions(model: CompletionResult, axis: int, texts: ids.Labels, name: str) 
 
 
 def finish(
-    options: argparse.Namespace, table: dict[str, list[Any]], json_fields: dict[str, Any], note: str
+    options: argparse.Namespace,
+    cell_ids: dict[str, list[Any]],
+    numbers: dict[str, Floats],
+    json_fields: dict[str, Any],
+    note: str,
 ) -> int:
     """The table goes to a file or to standard output, and the note to standard error."""
+    table = cell_ids | {name: column.tolist() for name, column in numbers.items()}
     rows = [tuple(table), *zip(*table.values(), strict=True)]
     if options.out:
         write_rows(options.out, rows)

@@ -5,8 +5,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bmglobal._completion.fitting import CompletionArguments, CompletionFitter, fit_completion
+from bmglobal._completion.arguments import CompletionArguments
+from bmglobal._completion.fitting import CompletionFitter, fit_completion
+from bmglobal._completion.priors.prior import Prior
 from bmglobal._completion.result import CompletionResult
+from bmglobal._completion.serving.summary import warn_unless_baseline_is_beaten
 from bmglobal._core.control import RunControl
 from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, checked_settings
@@ -26,9 +29,14 @@ def complete(
     *,
     method: str = "fast",
     weights: Any = None,
-    offsets: bool | float | None = None,
+    offsets: bool | float | Literal["free"] | None = None,
     loss: Any = "squared",
     standardize: bool | None = None,
+    priors: tuple[Prior, Prior] | None = None,
+    row_features: Any = None,
+    col_features: Any = None,
+    scale: Literal["linear", "log"] | None = None,
+    clip: tuple[Any, Any] | Literal[False] | None = None,
     options: ReferenceOptions | None = None,
     start: CompletionResult | tuple[Any, Any] | None = None,
     test: Any = None,
@@ -46,15 +54,17 @@ def complete(
     It finds the X that minimises ½ Σ (X_ij - M_ij)² + λ‖X‖_*. The sum is over the observed entries
     of M, and the nuclear norm ‖X‖_* is the sum of X's singular values. The rank of X is found on
     the way, and the run ends when a duality gap proves that the objective is within ``tol`` of its
-    minimum.
+    minimum. Weights, offsets, other losses and priors extend that problem, and keep it convex.
 
     Parameters
     ----------
     {data_parameter}
     lam : float or "auto", default "auto"
-        λ > 0. A larger λ gives a lower rank. With "auto", λ is chosen on held-out entries and the
-        model is then fitted on all of them. "auto" also warns if the columns seem to be in
-        different units and ``standardize`` was not given.
+        λ > 0. A larger λ gives a lower rank. With "auto", held-out entries choose λ, and also the
+        ``priors``, ``offsets`` and ``scale`` unless those are given. That model is then fitted on
+        all of the entries, and the result's `summary` describes it. "auto" warns if the model is
+        no better than a simple baseline, or if the columns seem to be in different units and
+        ``standardize`` was not given.
     {completion_parameters}
     {solver_parameters}
     {progress_parameters}
@@ -85,11 +95,13 @@ def complete(
     settings = checked_settings(
         tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
     )
+    model = priors, scale, clip, row_features, col_features
     arguments = CompletionArguments(
-        method, weights, offsets, loss, standardize, options, start, test
+        method, weights, offsets, loss, standardize, options, start, test, *model
     )
     result, _ = fit_completion(data, lam, arguments, RunControl(settings))
     warn_unless_converged(result)
+    warn_unless_baseline_is_beaten(result)
     return result
 
 
@@ -100,9 +112,14 @@ def complete_path(
     *,
     method: str = "fast",
     weights: Any = None,
-    offsets: bool | float | None = None,
+    offsets: bool | float | Literal["free"] | None = None,
     loss: Any = "squared",
     standardize: bool | None = None,
+    priors: tuple[Prior, Prior] | None = None,
+    row_features: Any = None,
+    col_features: Any = None,
+    scale: Literal["linear", "log"] | None = None,
+    clip: tuple[Any, Any] | Literal[False] | None = None,
     options: ReferenceOptions | None = None,
     start: CompletionResult | tuple[Any, Any] | None = None,
     test: Any = None,
@@ -150,14 +167,15 @@ def complete_path(
     )
     control = RunControl(settings)
     lams = None if lams is None else _checked_lambdas(lams)
+    model = priors, scale, clip, row_features, col_features
     arguments = CompletionArguments(
-        method, weights, offsets, loss, standardize, options, start, test
+        method, weights, offsets, loss, standardize, options, start, test, *model
     )
     results: list[CompletionResult] = []
     with serial_blas():
         fitter = CompletionFitter(data, arguments, control)
         if lams is None:
-            largest = fitter.lambda_unit * fitter.path.largest_lambda(settings.seed)
+            largest = fitter.prepared.lambda_unit * fitter.path.largest_lambda(settings.seed)
             lams = (largest * _DEFAULT_PATH).tolist()
         for lam in sorted(lams, reverse=True):
             results.append(fitter.fit(lam))

@@ -5,12 +5,13 @@ is a small ridge regression, and the other way round. Where sweeps converge slow
 rises: first each row gets more steps, and then a Newton step follows the sweeps.
 """
 
+from dataclasses import replace
+
 from bmglobal._completion.entries.residual import Residual
 from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.model import Model
 from bmglobal._completion.newton import NewtonStep
-from bmglobal._completion.sweeps import sweeps
 from bmglobal._core.deadline import Deadline
 
 
@@ -27,13 +28,17 @@ class BmPhase:
             return model
         relaxations = HEURISTICS.first_relaxations if is_first_stage else HEURISTICS.relaxations
         row_steps = HEURISTICS.row_steps[min(self.effort, len(HEURISTICS.row_steps) - 1)]
-        factors = sweeps(model, R, lam, relaxations, row_steps, self._deadline)
-        if self.effort >= HEURISTICS.newton_effort:
+        factors = model.swept(R, lam, relaxations, row_steps, self._deadline)
+        takes_newton_step = self.effort >= HEURISTICS.newton_effort
+        if takes_newton_step:
             cg_steps = HEURISTICS.newton_cg_steps * 2 ** (self.effort - HEURISTICS.newton_effort)
             factors = self._newton.take(factors, R, lam, cg_steps)
         if HEURISTICS.rebalance_effects:
             factors = factors.rebalanced(lam)
-        return factors.as_model(R.entries.tall)
+        model = factors.as_model(R.entries.tall)
+        if takes_newton_step:
+            return model
+        return replace(model, X=model.priors.after_sweeps(model.X, R, lam))
 
     def adapt_effort(self, old_error: float, new_error: float) -> None:
         """Judge an iteration by the stationarity errors before and after it."""

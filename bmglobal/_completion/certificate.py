@@ -6,7 +6,8 @@ D) / F.
 
 F - D is a sum of three terms that are never negative: one from the loss, one from the effects, and
 λ‖X‖_* + ⟨Z, X⟩. Computing it that way avoids subtracting two large numbers. The only part that
-cannot be computed exactly is ‖R‖₂, which `norm_bounds` encloses from both sides.
+cannot be computed exactly is ‖R‖₂, which `norm_bounds` encloses from both sides. Under
+priors, read their gradient for R in ‖R‖₂, and their iterate for X.
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from typing import Self
 import numpy as np
 
 from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._completion.entries.residual import LossTerms, Residual
+from bmglobal._completion.entries.residual import Gradient, LossTerms, Residual
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.model import Model
 from bmglobal._core.deadline import Deadline
@@ -45,18 +46,27 @@ class GapTerms:
         """``own_slopes`` holds -uᵀR v for each component of X."""
         X, effects = model.X, model.effects
         total_slope, coefficients = float(own_slopes @ X.s), effects.gap_coefficients(R)
-        return cls(R.loss_terms(), X.nuclear_norm, total_slope, effects.penalty(), coefficients)
+        loss = R.loss_terms()
+        loss = replace(loss, frobenius_norm=model.priors.norm_bound * loss.frobenius_norm)
+        return cls(loss, X.nuclear_norm, total_slope, effects.penalty(), coefficients)
 
     def objective(self, lam: float) -> float:
         return self.loss.total + self.effects_penalty + lam * self.nuclear_norm
 
     def gap(self, lam: float, norm: float) -> float:
-        """The gap, if ‖R‖₂ is ``norm``."""
+        """The gap, if ‖R‖₂ is ``norm``.
+
+        Gross outliers can make F so large that any X has a small relative gap. So the gap is also
+        taken without their remote part of the loss, and the larger of the two counts.
+        """
         t = lam / max(lam, norm)
         linear, quadratic = self.effects_coefficients
         excess = self.loss.fenchel_gap(t) + lam * self.nuclear_norm - t * self.total_slope
         excess += self.effects_penalty + t * linear + t * t * quadratic
-        return 0.0 if excess <= 0 else excess / max(abs(self.objective(lam)), 1e-300)
+        ordinary = self.loss.ordinary + self.effects_penalty + lam * self.nuclear_norm
+        remote = self.loss.remote
+        whole = (excess + (1 - t) * remote) / max(abs(ordinary + remote), 1e-300)
+        return max(0.0, whole, excess / max(abs(ordinary), 1e-300))
 
     def largest_gap(self, lam: float, lower: float, upper: float) -> float:
         """The largest gap for ‖R‖₂ in a range. D is concave in t, so that is at one end."""
@@ -98,13 +108,14 @@ class CompletionCertificate:
             return
         R = self.entries.residual(self.loss, *candidate.model.factors())
         model = candidate.model.with_free_parts_fitted(R)
-        terms = GapTerms.of(model, R, -column_dots(X.U, R.times(X.V)))
-        rounding = self._rounding_error(terms, R)
+        G = model.priors.gradient(R)
+        terms = GapTerms.of(model, R, -column_dots(X.U, G.times(X.V)))
+        rounding = self._rounding_error(terms, R, model.priors.norm_bound)
         directions = candidate.directions
         if directions.shape[1] == 0:
-            directions = self.guess_directions(R, X.U, directions)
+            directions = self.guess_directions(G, X.U, directions)
         basis = np.hstack([X.U, directions])
-        for lower, upper in norm_bounds(R, basis, self.rng, rounds, self.entries.tall):
+        for lower, upper in norm_bounds(G, basis, self.rng, rounds, self.entries.tall):
             least = min(terms.gap(lam, lower), terms.gap(lam, upper))
             yield least + rounding, terms.largest_gap(lam, lower, upper) + rounding
 
@@ -114,14 +125,15 @@ class CompletionCertificate:
             return candidate
         R = self.entries.residual_for_totals(self.loss, *candidate.model.factors())
         model = candidate.model.with_free_parts_fitted(R)
-        return replace(candidate, model=model, terms=replace(candidate.terms, loss=R.loss_terms()))
+        loss = replace(R.loss_terms(), frobenius_norm=candidate.terms.loss.frobenius_norm)
+        return replace(candidate, model=model, terms=replace(candidate.terms, loss=loss))
 
-    def guess_directions(self, R: Residual, U: Floats, earlier: Floats) -> Floats:
+    def guess_directions(self, R: Gradient, U: Floats, earlier: Floats) -> Floats:
         """The leading left singular vectors of R outside U, roughly, from an ``earlier`` guess."""
         block = start_block(earlier, _GUESS_WIDTH, U, self.rng, self.entries.tall)
         return chebyshev_filtered(R, block, U, _GUESS_DEGREE, self.entries.tall)
 
-    def _rounding_error(self, terms: GapTerms, R: Residual) -> float:
+    def _rounding_error(self, terms: GapTerms, R: Residual, magnification: float) -> float:
         """How far rounding, in the sums and in the entries of X, may move the gap.
 
         A matrix of independent errors has a norm of about its longest row plus its longest column.
@@ -129,6 +141,6 @@ class CompletionCertificate:
         if terms.nuclear_norm == 0:
             return 0.0
         lengths = float(np.sqrt(self.entries.longest_row_and_column()).sum())
-        norm_error = 2 * _EPS * lengths * R.rounding_scale()
+        norm_error = 2 * _EPS * lengths * R.rounding_scale() * magnification
         objective = max(abs(terms.objective(self.lam)), 1e-300)
         return 8 * _EPS + min(1.0, norm_error * terms.nuclear_norm / objective)

@@ -1,6 +1,7 @@
 """Effects: the part of a prediction that is added to X, and is not under the nuclear norm."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -60,9 +61,21 @@ class Effects:
         """The effects after a step has changed one side's variable columns."""
         return self
 
-    def rebalanced(self, W: Floats, H: Floats, lam: float) -> tuple[Floats, Floats, Self]:
-        """Factors and effects with the same predictions, and with no higher penalty."""
-        return W, H, self
+    def taking_over(
+        self, side: int, factor: Floats, ideal: Floats, price: float
+    ) -> tuple[Floats, Self]:
+        """An h, and the effects with ``factor @ h`` added to one side's offsets.
+
+        That h minimises the effects' penalty plus ½ price ‖h - ideal‖².
+        """
+        return 0 * ideal, self
+
+    def with_undecided_parts(self, fill: Callable[[int, Floats], Floats]) -> Self:
+        """Settle what the objective leaves open.
+
+        ``fill`` takes a side and its offsets, and gives them with values for the empty lines.
+        """
+        return self
 
     def with_free_parts_fitted(self, R: Residual) -> Self:
         """Fit whatever has no penalty, and update R to match.
@@ -77,24 +90,13 @@ class Effects:
 
 
 @dataclass(frozen=True)
-class RidgeOffsets(Effects):
-    """A free mean, and offsets a and b for the rows and columns, with the penalty ½ρ(‖a‖² + ‖b‖²).
+class Offsets(Effects):
+    """A mean, and an offset for each row and each column. A subclass gives their penalty."""
 
-    Opposite a constant column c = √(λ / ρ), the column a / c adds a to X at the price ½ρ‖a‖².
-    """
-
-    ridge: float  # ρ
     mean: float
     rows: Floats
     cols: Floats
     width: ClassVar[int] = 1
-
-    @classmethod
-    def zero(cls, shape: tuple[int, int], ridge: float) -> Self:
-        return cls(shape, ridge, *Effects(shape).parts())
-
-    def penalty(self) -> float:
-        return self.ridge * float(self.rows @ self.rows + self.cols @ self.cols) / 2
 
     def augmented(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
         left = np.column_stack([W, self.rows + self.mean, np.ones(len(W))])
@@ -106,6 +108,34 @@ class RidgeOffsets(Effects):
 
     def with_parts(self, mean: float, rows: Floats, cols: Floats) -> Self:
         return replace(self, mean=mean, rows=rows, cols=cols)
+
+    def _of(self, side: int) -> Floats:
+        return self.rows if side == ROWS else self.cols
+
+    def _with(self, side: int, offsets: Floats) -> Self:
+        return replace(self, rows=offsets) if side == ROWS else replace(self, cols=offsets)
+
+    def _centered(self) -> Self:
+        """The same predictions, with all that is common left to the mean, which costs nothing."""
+        a, b = float(self.rows.mean()), float(self.cols.mean())
+        return self.with_parts(self.mean + a + b, self.rows - a, self.cols - b)
+
+    def _residual_alone(self, entries: ObservedEntries, loss: Loss) -> Residual:
+        W, H = (np.zeros((size, 0)) for size in self.shape)
+        return entries.residual(loss, *self.augmented(W, H))
+
+
+@dataclass(frozen=True)
+class RidgeOffsets(Offsets):
+    """A free mean, and offsets a and b for the rows and columns, with the penalty ½ρ(‖a‖² + ‖b‖²).
+
+    Opposite a constant column c = √(λ / ρ), the column a / c adds a to X at the price ½ρ‖a‖².
+    """
+
+    ridge: float  # ρ
+
+    def penalty(self) -> float:
+        return self.ridge * float(self.rows @ self.rows + self.cols @ self.cols) / 2
 
     def fitted_alone(self, entries: ObservedEntries, loss: Loss) -> Self:
         """By Newton steps on the rows and on the columns in turn."""
@@ -131,14 +161,15 @@ class RidgeOffsets(Effects):
     def with_columns(self, side: int, columns: Floats, lam: float) -> Self:
         return self._with(side, columns[:, 0] * math.sqrt(lam / self.ridge))
 
-    def rebalanced(self, W: Floats, H: Floats, lam: float) -> tuple[Floats, Floats, Self]:
-        """Taking h from every row of H and adding W h to the row offsets changes no prediction.
-
-        The loss cannot see that direction, so sweeps move along it only slowly.
-        """
-        H, rows = _moved_into_offsets(H, W, self.rows, lam / self.ridge)
-        W, cols = _moved_into_offsets(W, H, self.cols, lam / self.ridge)
-        return W, H, replace(self, rows=rows, cols=cols)._centered()
+    def taking_over(
+        self, side: int, factor: Floats, ideal: Floats, price: float
+    ) -> tuple[Floats, Self]:
+        centered, ratio = factor - factor.mean(axis=0), price / self.ridge
+        gram = centered.T @ centered
+        # A tiny λ would be lost in the rounding of a Gram matrix that may be singular.
+        gram += max(ratio, _ROUNDING * np.trace(gram)) * np.eye(len(gram))
+        h = np.linalg.solve(gram, ratio * ideal - centered.T @ self._of(side))
+        return h, self._with(side, self._of(side) + factor @ h)._centered()
 
     def with_free_parts_fitted(self, R: Residual) -> Self:
         return replace(self, mean=self.mean + R.fit_constant())
@@ -147,21 +178,6 @@ class RidgeOffsets(Effects):
         """With g the row and column sums of R, they are ⟨g, (a, b)⟩ and ‖g‖² / 2ρ."""
         sums = np.append(R.sums_along(ROWS), R.sums_along(COLUMNS))
         return float(sums @ np.append(self.rows, self.cols)), float(sums @ sums) / (2 * self.ridge)
-
-    def _of(self, side: int) -> Floats:
-        return self.rows if side == ROWS else self.cols
-
-    def _with(self, side: int, offsets: Floats) -> Self:
-        return replace(self, rows=offsets) if side == ROWS else replace(self, cols=offsets)
-
-    def _centered(self) -> Self:
-        """The same predictions, with all that is common left to the mean, which costs nothing."""
-        a, b = float(self.rows.mean()), float(self.cols.mean())
-        return self.with_parts(self.mean + a + b, self.rows - a, self.cols - b)
-
-    def _residual_alone(self, entries: ObservedEntries, loss: Loss) -> Residual:
-        W, H = (np.zeros((size, 0)) for size in self.shape)
-        return entries.residual(loss, *self.augmented(W, H))
 
     def _shortened(
         self, side: int, step: Floats, entries: ObservedEntries, loss: Loss, total_loss: float
@@ -174,18 +190,3 @@ class RidgeOffsets(Effects):
                 break
             step = step / 4
         return step
-
-
-def _moved_into_offsets(
-    factor: Floats, opposite: Floats, offsets: Floats, ratio: float
-) -> tuple[Floats, Floats]:
-    """``factor - h`` and ``offsets + opposite h``, for the h that gives the least penalty.
-
-    That is ratio ‖factor - 1 hᵀ‖² + ‖offsets + opposite h‖², where the mean of the last is free.
-    """
-    centered = opposite - opposite.mean(axis=0)
-    gram = centered.T @ centered
-    # A tiny λ would be lost in the rounding of a Gram matrix that may be singular.
-    gram += max(ratio * len(factor), _ROUNDING * np.trace(gram)) * np.eye(len(gram))
-    h = np.linalg.solve(gram, ratio * factor.sum(axis=0) - centered.T @ offsets)
-    return factor - h, offsets + opposite @ h

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from bmglobal._completion.clipping import clipped
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.model import Model
-from bmglobal._completion.preprocessing import Preprocessing, sort_entries
-from bmglobal._completion.standardize import ColumnScaling
+from bmglobal._completion.prepared import PreparedData
+from bmglobal._completion.preprocessing import sort_entries
 from bmglobal._errors import InputError
 from bmglobal._input import ids
 from bmglobal._input.observations import ColumnNames, Observations, observe
 from bmglobal._limits import MOST_INDICES
-from bmglobal._linalg.sorting import scatter
 from bmglobal._linalg.sparse import SparsityPattern
-from bmglobal._types import Indices
+from bmglobal._types import Floats, Indices
 
 
 class HeldOutEntries:
@@ -30,44 +30,49 @@ class HeldOutEntries:
         self,
         test: Any,
         data: Observations,
-        preprocessing: Preprocessing,
-        scaling: ColumnScaling | None,
         loss: Loss,
-        threads: int,
     ) -> None:
         if isinstance(test, tuple) and len(test) == 3 and data.row_labels is not None:
             test = _labelled(*test)
         held = observe(test, "test", like=data._column_names)
-        values = loss.decoded(loss.encoded(held, "test").values)
-        user_cols = _align(held, data, 1)
-        rows, cols = preprocessing.cells_to_solver(_align(held, data, 0), user_cols)
-        self.unseen = int(np.count_nonzero((rows == ids.UNKNOWN) | (cols == ids.UNKNOWN)))
+        self.values = loss.decoded(loss.encoded(held, "test").values)
+        self.rows, self.cols = _align(held, data, 0), _align(held, data, 1)
+        self.count, self._loss = len(self.values), loss
 
+    def prepare(self, prepared: PreparedData, bounds: Floats | None, threads: int) -> None:
+        """Lay the entries out for the solver's models, whose predictions are held to ``bounds``."""
+        rows, cols = prepared.preprocessing.cells_to_solver(self.rows, self.cols)
+        self.unseen = int(np.count_nonzero((rows == ids.UNKNOWN) | (cols == ids.UNKNOWN)))
         # One more row and column stand for all that have no data. X and its offsets are 0 there.
-        m, n = preprocessing.solver_shape
+        m, n = prepared.preprocessing.solver_shape
         rows = np.where(rows == ids.UNKNOWN, np.int32(m), rows)
         cols = np.where(cols == ids.UNKNOWN, np.int32(n), cols)
-        starts, indices, places = sort_entries(rows, cols, (m + 1, n + 1))
-        user_cols, values = scatter(user_cols, places), scatter(values, places)
+        starts, indices, self._places = sort_entries(rows, cols, (m + 1, n + 1))
+        self._entries = ObservedEntries(
+            SparsityPattern(starts, indices, n + 1, threads), self.values
+        )
+        self._prepared, self._bounds = prepared, bounds
 
-        # An error is _scales × the solver's prediction - the entry's value.
-        centers, scales = scaling.at(user_cols) if scaling else (0.0, 1.0)
-        pattern = SparsityPattern(starts, indices, n + 1, threads)
-        self._entries = ObservedEntries(pattern, values - centers - preprocessing.origin * scales)
-        self._scales, self._loss = preprocessing.unit * scales, loss
-        self.count = self._entries.count
+    def model_values(self, model: Model) -> Floats:
+        """Those of the solver's model at the entries, on the model's scale."""
+        mean, rows, cols = model.effects.parts()
+        effects = model.effects.with_parts(mean, np.append(rows, 0), np.append(cols, 0))
+        W, H = (np.pad(factor, [(0, 1), (0, 0)]) for factor in model.matrix_factors())
+        x = self._entries.model_values(*effects.augmented(W, H))
+        return self._prepared.on_model_scale(x[self._places])
 
     def rmse(self, model: Model) -> float:
         """The root-mean-square error of the solver's model, in the user's units."""
-        X, entries = model.X, self._entries
-        mean, rows, cols = model.effects.parts()
-        effects = model.effects.with_parts(mean, np.append(rows, 0), np.append(cols, 0))
-        W, H = (np.pad(factor, [(0, 1), (0, 0)]) for factor in (X.U * X.s, X.V))
-        x = entries.model_values(*effects.augmented(W, H))
-        errors = self._scales * self._loss.inverse_link(x) - entries.values
-        # The errors are scaled so that their squares neither overflow nor underflow.
-        largest = entries.largest_magnitude(errors) or 1.0
-        return largest * math.sqrt(entries.sum((errors / largest) ** 2) / self.count)
+        x = self._prepared.scale.to_data(self.model_values(model), self.cols)
+        return root_mean_square(
+            clipped(self._loss.inverse_link(x), self._bounds, self.cols) - self.values
+        )
+
+
+def root_mean_square(errors: Floats) -> float:
+    """The errors are scaled so that their squares neither overflow nor underflow."""
+    largest = float(np.abs(errors).max(initial=0)) or 1.0
+    return largest * math.sqrt(np.mean((errors / largest) ** 2))
 
 
 def _labelled(rows: Any, cols: Any, values: Any) -> Observations:

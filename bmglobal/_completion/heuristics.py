@@ -85,6 +85,25 @@ class CompletionHeuristics:
     #: Whether the penalty is moved between the offsets and the factors after each BM phase.
     rebalance_effects: bool = True
 
+    # The BM phase under priors (priors/).
+    #: The over-relaxation is this share as far from 1, since its steps are less exact.
+    prior_relaxation_share: float = 0.6
+    #: Conjugate-gradient steps on the core of Z, after the sweeps.
+    core_steps: int = 3
+    #: A half-sweep is solved exactly if that takes at most so many times the multiply-adds of one
+    #: pass over the entries for each step. A step's overhead counts as the next number of them.
+    exact_work_ratio: float = 64.0
+    step_overhead: float = 3e5
+    #: The preconditioner treats so many eigenvectors of the features exactly,
+    leading_features: int = 16
+    #: finds them by so many power steps,
+    feature_power_steps: int = 2
+    #: and takes its averages over about so many rows.
+    sampled_rows: int = 256
+    #: Conjugate-gradient steps that express a constant column, and a warm start, by the features.
+    constant_steps: int = 12
+    start_steps: int = 4
+
     # The quadratic model of a loss that is not itself quadratic (quadratic_model.py).
     #: Each accepted step divides its damping by this.
     damping_decay: float = 1.4

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,9 @@ from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from bmglobal._completion.api import complete
+from bmglobal._completion.arguments import CompletionArguments
+from bmglobal._completion.fitting import fit_completion
+from bmglobal._completion.imputer_features import digest, matched_priors, row_features
 from bmglobal._completion.imputer_frames import (
     ColumnKind,
     ImputerFrame,
@@ -18,10 +21,13 @@ from bmglobal._completion.imputer_frames import (
     is_eager_frame,
 )
 from bmglobal._completion.loss_argument import checked_loss
-from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL
+from bmglobal._completion.priors.prior import Prior
+from bmglobal._core.control import RunControl
+from bmglobal._core.result import warn_unless_converged
+from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, checked_settings
 from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
-from bmglobal._input import keywords
+from bmglobal._input import ids, keywords
 from bmglobal._input.observations import observe
 from bmglobal._input.weights import weighted
 from bmglobal._types import Floats
@@ -33,8 +39,13 @@ _ARRAY_CHECKS = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
 class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """A scikit-learn transformer that fills in the NaNs of a table from a low-rank model.
 
-    `fit` calls `complete`, and by default chooses λ itself. `transform` fits each row separately
-    against that model, so it also works on rows that `fit` never saw. Observed values are kept.
+    `fit` solves the problem of `complete`, and by default chooses the model itself. `transform`
+    fits each row separately against that model, so it also works on rows that `fit` never saw.
+    Observed values are kept.
+
+    If the rows are times, the model may get a smooth prior on them. `transform` then fits the rows
+    that it is given together, as one series. Their order comes from the first column of dates, or
+    else from the frame's index, or else is the table's own. To rule this out, give ``priors``.
 
     A column that had no value in `fit` is filled with 0. Without ``standardize``, it is filled
     from the mean and the rows' offsets instead.
@@ -48,14 +59,23 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
     ----------
     lam : float or "auto", default "auto"
         λ > 0, the weight of the nuclear norm, which applies to the table after any standardising.
-        A larger λ gives a lower rank. With "auto", it is chosen on held-out entries.
+        A larger λ gives a lower rank. With "auto", it is chosen on held-out entries, and so are
+        the priors and the scale unless they are given.
     standardize : bool, default True
         Whether to give each column mean 0 and variance 1 first, so that its unit does not matter.
-        It is ignored unless the loss is the squared one or Huber's.
-    offsets : bool or float, default True
+        It is ignored unless the loss is the squared one or Huber's. With ``lam="auto"`` it is also
+        ignored if the columns turn out to be the times of a panel, which share one unit.
+    offsets : bool, float or "free", default True
         Whether to fit a mean, and an offset for each row and each column. A number is the weight ρ
-        of the offsets' ridge penalty, and True means ρ = 3.
+        of the offsets' ridge penalty, and "free" means no penalty. True means ρ = 3, or with
+        ``lam="auto"`` that validation decides.
     {loss_parameter}
+    priors : tuple of two Prior, optional
+        What is believed of the rows, and of the columns. By default, ``lam="auto"`` chooses them.
+        Features in a pandas frame are matched to the index, or the column names, of a pandas X,
+        in `transform` too. Other features of the rows belong to the fitted table alone, and the
+        rows of any other table get their mean.
+    {scale_parameters}
     {solver_parameters}
 
     Attributes
@@ -90,14 +110,22 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
 
     # The positions of the columns that are not fitted. A pickle that lacks them fitted every one.
     _passed: tuple[int, ...] | None = None
+    # A pickle from before priors lacks these.
+    priors: tuple[Prior, Prior] | None = None
+    scale: str | None = None
+    clip: tuple[Any, Any] | bool | None = None
+    _fitted_digest: str | None = None
 
     def __init__(
         self,
         lam: float | str = "auto",
         *,
         standardize: bool = True,
-        offsets: bool | float = True,
+        offsets: bool | float | str = True,
         loss: Any = "squared",
+        priors: tuple[Prior, Prior] | None = None,
+        scale: str | None = None,
+        clip: tuple[Any, Any] | bool | None = None,
         tol: float = DEFAULT_TOL,
         max_iter: int | None = DEFAULT_MAX_ITER,
         max_time: float | None = None,
@@ -109,6 +137,9 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         self.standardize = standardize
         self.offsets = offsets
         self.loss = loss
+        self.priors = priors
+        self.scale = scale
+        self.clip = clip
         self.tol = tol
         self.max_iter = max_iter
         self.max_time = max_time
@@ -143,20 +174,34 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         0.1
         """
         passed: tuple[int, ...] = ()
+        labels: tuple[Any, Any] = None, None
         if is_eager_frame(X):
             frame = self._frame(X, reset=True)
             passed = frame.columns_to_pass()
+            labels = frame.row_order(passed), frame.fitted_names(passed)
             table = self._numbers(frame, passed, ", or make it categorical to keep it as it is")
         else:
             table = self._table(X, reset=True)
         if weights is not None:
             weights = fitted_weights(weights, self.n_features_in_, passed)
-        settings = self.get_params(deep=False)
-        if not checked_loss(self.loss).scales_with_data:
-            settings["standardize"] = False
+        arguments = CompletionArguments(
+            weights=weights,
+            offsets=None if self.offsets is True and self.lam == "auto" else self.offsets,
+            loss=self.loss,
+            standardize=checked_loss(self.loss).scales_with_data and self.standardize,
+            priors=matched_priors(self.priors, X, labels[1]),
+            scale=self.scale,
+            clip=self.clip,
+            panels_keep_units=True,
+            order_labels=labels,
+            rows_are_samples=True,
+        )
+        limits = self.tol, self.max_iter, self.max_time, self.max_rank, self.n_threads
+        control = RunControl(checked_settings(*limits, self.random_state, progress=False))
         with _counting_fitted_columns(passed):
-            self.result_ = complete(table, weights=weights, progress=False, **settings)
-        self._passed = passed
+            self.result_, _ = fit_completion(table, self.lam, arguments, control)
+        warn_unless_converged(self.result_)
+        self._passed, self._fitted_digest = passed, digest(table)
         # New rows come with no weights, so each entry of theirs counts as a usual one.
         self._weight = (
             None if weights is None else weighted(observe(table, "X"), weights, "X")[1].mean()
@@ -209,15 +254,28 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         else:
             table = self._table(X, reset=False)
 
-        rows = np.flatnonzero(np.isnan(table).any(axis=1))
-        holed = table[rows]
         with _counting_fitted_columns(passed):
-            guesses = self.result_._as_data(self.result_.fold_in(holed, self._weight))
-        table[rows] = np.where(np.isnan(holed), guesses, holed)
-
+            self._fill(table, X, frame.row_order(passed) if is_eager_frame(X) else None)
         if passed:
             return frame.with_filled(table, passed, self._output_library())
         return pd.DataFrame(table, X.index, X.columns) if isinstance(X, pd.DataFrame) else table
+
+    def _fill(self, table: Floats, X: Any, order: ids.Labels | None) -> None:
+        """In place. Rows with no hole matter only as the neighbours of those that have one."""
+        prior = self.result_._predictor.priors[0]
+        rows = np.flatnonzero(np.isnan(table).any(axis=1) | (prior.positions is not None))
+        holed, features = table[rows], None
+        if prior.features is not None and self.priors is not None:
+            is_fitted_table = digest(table) == self._fitted_digest
+            features = row_features(self.priors[0], X, prior.features, is_fitted_table)[rows]
+        new = observe(holed, "X", may_be_empty=True)
+        if prior.positions is not None:
+            new = replace(new, row_labels=order)
+        if len(rows):
+            guesses = self.result_._as_data(self.result_.fold_in(new, self._weight, features))
+            if self.result_.scale == "log":  # The 0 of a column with no unit has become a 1.
+                guesses[:, ~self.result_._predictor.informed(1)] = 0
+            table[rows] = np.where(np.isnan(holed), guesses, holed)
 
     def _table(self, X: Any, reset: bool) -> Floats:
         if np.ma.isMA(X):

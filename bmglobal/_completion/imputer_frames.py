@@ -17,11 +17,14 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from bmglobal._errors import InputError, warn
+from bmglobal._input import ids
 from bmglobal._input.observations import Observations, is_frame
+from bmglobal._input.order import Order
 from bmglobal._types import Floats
 
 _LARGEST_EXACT_INTEGER = 2**53  # Beyond this, float64 rounds whole numbers.
 _TEXT_SAMPLE = 1000  # So many values decide whether a column of text looks like numbers.
+_FIRST_LABELS = 20  # So many values decide whether a column holds times.
 _TO_NUMBERS = "Convert it to numbers, with NaN or null for what is missing"
 
 
@@ -138,6 +141,20 @@ class ImputerFrame:
                     f"fitted or filled. {_TO_NUMBERS}, or make it categorical to keep it as it is."
                 )
         return passed
+
+    def row_order(self, passed: Sequence[int]) -> ids.Labels | None:
+        """Labels that may put the rows in order: a column of distinct times, or else the index."""
+        for column in (self.columns[j] for j in passed):
+            labels = tuple(column.observed())
+            first = labels[:_FIRST_LABELS]
+            if len(labels) == self._height and Order.of(first, len(first)).is_time:
+                return labels
+        index = self._native.index if isinstance(self._native, pd.DataFrame) else None
+        return None if index is None or isinstance(index, pd.RangeIndex) else tuple(index)
+
+    def fitted_names(self, passed: Sequence[int]) -> ids.Labels:
+        positions = _fitted_positions(len(self.columns), passed)
+        return tuple(self.columns[j].series.name for j in positions)
 
     def check_passed(self, passed: Sequence[int]) -> None:
         """Refuse to leave holes among numbers. A column with no value at all may be of any type."""

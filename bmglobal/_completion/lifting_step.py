@@ -8,7 +8,7 @@ step of 1 would be too short, by a factor of about the share of entries that are
 
 import numpy as np
 
-from bmglobal._completion.entries.residual import Residual
+from bmglobal._completion.entries.residual import Gradient
 from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._core.subspace import ProximalStep, RestrictedGradient, proximal_step
 from bmglobal._linalg.lowrank import LowRank
@@ -25,7 +25,7 @@ class LiftingStep:
         self._step_size, self._max_rank = 1 / observed_share, max_rank
 
     def take(
-        self, gradient: RestrictedGradient, R: Residual, lam: float, may_grow: bool
+        self, gradient: RestrictedGradient, R: Gradient, lam: float, may_grow: bool
     ) -> tuple[LowRank, Floats]:
         """The new X, and the directions that the step rejected. R is updated in place.
 
@@ -60,7 +60,7 @@ class LiftingStep:
             max(0, X.rank - HEURISTICS.least_free_components),
         )
 
-    def _try(self, step: ProximalStep, left: Floats, right: Floats, R: Residual) -> bool:
+    def _try(self, step: ProximalStep, left: Floats, right: Floats, R: Gradient) -> bool:
         """Apply the step to R if it lowers the objective, and set the next step size."""
         tried, safe = self._step_size, 1 / R.largest_curvature()
         # A cap on the rank makes the step nonconvex, which halves the size that is safe.

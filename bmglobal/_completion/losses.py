@@ -25,6 +25,7 @@ class Loss(ABC):
     name: ClassVar[str]
     is_quadratic: ClassVar[bool] = False  # If so, ℓ is ½(x - m)².
     scales_with_data: ClassVar[bool] = False  # If so, the data may be shifted and rescaled.
+    prediction_range: ClassVar[tuple[float, float]] = -math.inf, math.inf
 
     @abstractmethod
     def value(self, x: Floats, m: Floats) -> Floats:
@@ -53,6 +54,33 @@ class Loss(ABC):
         conjugate. ``total`` is Σ w ℓ(x).
         """
 
+    def ordinary_and_remote(self, x: Floats, m: Floats) -> tuple[Floats, Floats] | None:
+        """ℓ as a sum of two parts, if it is linear far from m. The second is what lies that far."""
+        return None
+
+    def constant(self, m: Floats) -> Floats | None:
+        """Any part of ℓ that does not depend on x, and that `value` leaves out."""
+        return None
+
+    def exact(self) -> "Loss":
+        """The same loss with nothing left out."""
+        return self
+
+    def origin_and_size(
+        self, m: Floats, weights: Floats | None, center: bool
+    ) -> tuple[float, float]:
+        """Where the values lie, if they are to be centred, and about how far from there.
+
+        A value with a tiny weight must decide neither, or the others would be lost in rounding.
+        """
+        low, high = float(m.min()), float(m.max())
+        if weights is None:
+            origin = float(np.clip(m.mean(), low, high)) if center else 0.0
+            return origin, max(high - origin, origin - low)
+        shares = weights / weights.mean()
+        origin = float(np.clip((shares * m).mean(), low, high)) if center else 0.0
+        return origin, float((np.sqrt(shares.clip(max=1)) * np.abs(m - origin)).max())
+
     def inverse_link(self, x: Floats) -> Floats:
         """The prediction that a value of the model stands for."""
         return x
@@ -67,6 +95,10 @@ class Loss(ABC):
 
     def check_fit(self, m: Floats, has_free_mean: bool) -> None:  # noqa: B027
         """Refuse values to which no model can be fitted under this loss."""
+
+    def extreme_values(self) -> tuple[float, ...]:
+        """The encoded values that only an infinite x fits best."""
+        return ()
 
     def in_units(self, unit: float) -> "Loss":
         """The same loss for data that has been divided by ``unit``."""
@@ -106,15 +138,42 @@ class SquaredLoss(Loss):
 
 @dataclass(frozen=True)
 class HuberLoss(Loss):
-    """½r² while |r| ≤ δ, and δ(|r| - δ / 2) beyond, for r = x - m."""
+    """½r² while |r| ≤ δ, and δ(|r| - δ / 2) beyond, for r = x - m.
+
+    An outlier adds a constant to the loss, in whose rounding all progress could be lost. So the
+    solver's loss leaves out δ times the distance by which m lies beyond ±``farthest``.
+    """
 
     delta: float = 1.0
+    farthest: float = math.inf
     name = "huber"
     scales_with_data = True
+    _SPREADS = 16  # Values within so many median distances of the origin set the solver's unit.
+    _FARTHEST, _REMOTE = 1e4, 2.0  # in that unit: for a value, and for an error
 
     def value(self, x: Floats, m: Floats) -> Floats:
-        z = self.derivative(x, m)
-        return z * (x - m - z / 2)
+        z, near = self.derivative(x, m), np.clip(m, -self.farthest, self.farthest)
+        beyond = m - near
+        return z * (x - near - z / 2) - (z * beyond + self.delta * np.abs(beyond))
+
+    def constant(self, m: Floats) -> Floats:
+        return np.asarray(self.delta * (np.abs(m) - self.farthest).clip(0))
+
+    def exact(self) -> Loss:
+        return HuberLoss(self.delta)
+
+    def ordinary_and_remote(self, x: Floats, m: Floats) -> tuple[Floats, Floats]:
+        error, z = np.abs(x - m), np.abs(self.derivative(x, m))
+        near = np.minimum(error, self._REMOTE + self.delta)
+        return z * (near - z / 2), self.delta * (error - near)
+
+    def origin_and_size(
+        self, m: Floats, weights: Floats | None, center: bool
+    ) -> tuple[float, float]:
+        origin = weighted_median(m, weights) if center else 0.0
+        distances = np.abs(m - origin)
+        reach = self._SPREADS * (weighted_median(distances, weights) + self.delta)
+        return origin, min(float(distances.max()), reach)
 
     def derivative(self, x: Floats, m: Floats) -> Floats:
         return np.clip(x - m, -self.delta, self.delta)
@@ -132,7 +191,7 @@ class HuberLoss(Loss):
         return lambda t: (1 - t) ** 2 * quadratic_part + (1 - t) * linear_part
 
     def in_units(self, unit: float) -> Loss:
-        return HuberLoss(self.delta / unit)
+        return HuberLoss(self.delta / unit, self._FARTHEST)
 
     def saved_fields(self, given_values: Floats) -> dict[str, Any]:
         return {"loss": self.name, "delta": self.delta}
@@ -146,6 +205,7 @@ class LogisticLoss(Loss):
     """log(1 + exp(-m x)), for labels m of ±1. A prediction is the probability of the label 1."""
 
     name = "logistic"
+    prediction_range = 0.0, 1.0
 
     def value(self, x: Floats, m: Floats) -> Floats:
         return _softplus(-m * x)
@@ -186,6 +246,9 @@ class LogisticLoss(Loss):
     def decoded(self, m: Floats) -> Floats:
         return m.clip(0)
 
+    def extreme_values(self) -> tuple[float, ...]:
+        return -1.0, 1.0
+
     def check_fit(self, m: Floats, has_free_mean: bool) -> None:
         if has_free_mean and np.ptp(m) == 0:
             raise InputError(
@@ -201,6 +264,7 @@ class PoissonLoss(Loss):
     """exp(x) - m x, less its minimum over x, for counts m ≥ 0. A prediction is the rate exp(x)."""
 
     name = "poisson"
+    prediction_range = 0.0, math.inf
     _LARGEST_COUNT = 1e15
     # A trial step may go far past the log of any count. Capped here, its loss is huge but finite.
     _LARGEST_EXPONENT = 200.0
@@ -237,6 +301,9 @@ class PoissonLoss(Loss):
         _refuse_any((data.values < 0) | (data.values > self._LARGEST_COUNT), data, name, rule)
         return data
 
+    def extreme_values(self) -> tuple[float, ...]:
+        return (0.0,)
+
     def check_fit(self, m: Floats, has_free_mean: bool) -> None:
         if has_free_mean and not m.any():
             raise InputError(
@@ -252,6 +319,14 @@ class PoissonLoss(Loss):
 NAMED_LOSSES: dict[str, type[Loss]] = {
     kind.name: kind for kind in (SquaredLoss, HuberLoss, LogisticLoss, PoissonLoss)
 }
+
+
+def weighted_median(values: Floats, weights: Floats | None) -> float:
+    if weights is None:
+        return float(np.median(values))
+    rising = np.argsort(values)
+    totals = np.cumsum(weights[rising])
+    return float(values[rising[np.searchsorted(totals, totals[-1] / 2)]])
 
 
 def _softplus(x: Floats) -> Floats:

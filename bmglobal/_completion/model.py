@@ -8,26 +8,59 @@ from bmglobal._completion.effects import Effects
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.entries.residual import Residual
 from bmglobal._completion.losses import Loss
+from bmglobal._completion.priors.plain import Priors
+from bmglobal._core.deadline import Deadline
 from bmglobal._linalg.lowrank import LowRank
+from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats
 
 
 @dataclass(frozen=True)
 class Model:
-    """Its value at a cell is that of X plus that of the effects."""
+    """Its value at a cell is that of X plus that of the effects.
+
+    Under priors, ``X`` holds Z, from which they give X.
+    """
 
     X: LowRank
     effects: Effects
+    priors: Priors
 
     def factors(self) -> tuple[Floats, Floats]:
         """Two factors whose product holds the model's values."""
-        return self.effects.augmented(self.X.U * self.X.s, self.X.V)
+        return self.effects.augmented(*self.matrix_factors())
+
+    def matrix_factors(self) -> tuple[Floats, Floats]:
+        """The same without the effects."""
+        return self.priors.expanded(ROWS, self.X.U * self.X.s), self.priors.expanded(
+            COLUMNS, self.X.V
+        )
+
+    def swept(
+        self,
+        R: Residual,
+        lam: float,
+        relaxations: tuple[float, ...],
+        steps: int,
+        deadline: Deadline,
+    ) -> "FactoredModel":
+        """See `Priors.sweeps`."""
+        swept = self.priors.sweeps(self.X, self.effects, R, lam, relaxations, steps, deadline)
+        return FactoredModel(*swept, self.priors)
 
     def objective(self, entries: ObservedEntries, loss: Loss, lam: float) -> float:
         """F, computed afresh. It may be infinite."""
         total_loss = entries.residual_for_totals(loss, *self.factors()).total_loss()
         return total_loss + self.effects.penalty() + lam * self.X.nuclear_norm
+
+    def with_undecided_parts(self, entries: ObservedEntries) -> "Model":
+        """See `Effects.with_undecided_parts`."""
+
+        def fill(side: int, offsets: Floats) -> Floats:
+            return self.priors.filled(side, offsets, entries.pattern.counts(side) > 0)
+
+        return replace(self, effects=self.effects.with_undecided_parts(fill))
 
     def with_free_parts_fitted(self, R: Residual) -> "Model":
         """See `Effects.with_free_parts_fitted`. R is this model's residual, and is updated."""
@@ -41,16 +74,30 @@ class FactoredModel:
     W: Floats
     H: Floats
     effects: Effects
+    priors: Priors
 
     def objective(self, entries: ObservedEntries, loss: Loss, lam: float) -> float:
         """F, with ½(‖W‖² + ‖H‖²) in the place of ‖X‖_*, which it is never under."""
-        R = entries.residual_for_totals(loss, *self.effects.augmented(self.W, self.H))
+        W, H = self.priors.expanded(ROWS, self.W), self.priors.expanded(COLUMNS, self.H)
+        R = entries.residual_for_totals(loss, *self.effects.augmented(W, H))
         squares = float(np.vdot(self.W, self.W) + np.vdot(self.H, self.H))
         return R.total_loss() + self.effects.penalty() + lam * squares / 2
 
     def rebalanced(self, lam: float) -> "FactoredModel":
-        """See `Effects.rebalanced`."""
-        return FactoredModel(*self.effects.rebalanced(self.W, self.H, lam))
+        """The same predictions, with no higher penalty.
+
+        Taking h from every row of H and adding W h to the row offsets changes no prediction. The
+        loss cannot see that direction, so sweeps move along it only slowly.
+        """
+        factors, effects = [self.W, self.H], self.effects
+        for side in (ROWS, COLUMNS) if effects.width else ():
+            opposite = factors[1 - side]
+            constant = self.priors.constant(1 - side, len(opposite))
+            length = float(constant @ constant)
+            own = self.priors.expanded(side, factors[side])
+            h, effects = effects.taking_over(side, own, constant @ opposite / length, lam * length)
+            factors[1 - side] = opposite - np.outer(constant, h)
+        return FactoredModel(factors[ROWS], factors[COLUMNS], effects, self.priors)
 
     def as_model(self, tall: TallSkinny) -> Model:
-        return Model(LowRank.from_factors(self.W, self.H, tall), self.effects)
+        return Model(LowRank.from_factors(self.W, self.H, tall), self.effects, self.priors)

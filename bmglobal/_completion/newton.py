@@ -12,7 +12,7 @@ from bmglobal._completion.entries.residual import Residual
 from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.model import FactoredModel
-from bmglobal._completion.sweeps import sweeps
+from bmglobal._completion.priors.banded import Preconditioner
 from bmglobal._core.deadline import Deadline
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats, Reals
@@ -47,18 +47,27 @@ class NewtonStep:
     ) -> tuple[Reals, Floats]:
         """Newton's direction, and the objective's change along it: a quartic in the length."""
         stacked, is_constant = _stacked(start, lam)
-        factors, shift = R.as_block(stacked), lam * (1 + self._damping)
-        gradient, diagonal = R.factor_gradient(factors)
-        gradient += lam * factors
-        diagonal += shift
-        for block in is_constant:
-            diagonal[block] = np.inf  # The preconditioner then keeps these entries from moving.
+        priors, rank, shift = start.priors, start.W.shape[1], lam * (1 + self._damping)
+        factors = R.as_block(stacked)
+        expanded = priors.expanded_stack(factors, rank)
+        gradient, diagonal = R.factor_gradient(expanded)
+        gradient = priors.pulled_back_stack(gradient, rank) + lam * factors
+        inverse = priors.stack_preconditioner(
+            R, expanded, diagonal, rank, start.effects.width, shift
+        )
+
+        def precondition(block: Reals) -> Reals:
+            block = inverse(block)
+            for constants in is_constant:
+                block[constants] = 0
+            return block
 
         def hessian(block: Reals) -> Reals:
-            return R.hessian_times(factors, block, shift)
+            image = R.hessian_times(expanded, priors.expanded_stack(block, rank), 0.0)
+            return priors.pulled_back_stack(image, rank) + shift * block
 
-        direction = _truncated_cg(hessian, gradient, diagonal, cg_steps, self._deadline)
-        second, third, fourth = R.along_line(factors, direction)
+        direction = _truncated_cg(hessian, gradient, precondition, cg_steps, self._deadline)
+        second, third, fourth = R.along_line(expanded, priors.expanded_stack(direction, rank))
         second += lam * _inner(direction, direction) / 2
         return direction, np.array([fourth, third, second, _inner(gradient, direction), 0.0])
 
@@ -66,7 +75,7 @@ class NewtonStep:
         model = factors.as_model(R.entries.tall)
         R = R.entries.residual(self._loss, *model.factors())
         relaxations = HEURISTICS.relaxations * HEURISTICS.correction_rounds
-        return sweeps(model, R, lam, relaxations, HEURISTICS.row_steps[-1], self._deadline)
+        return model.swept(R, lam, relaxations, HEURISTICS.row_steps[-1], self._deadline)
 
     def _adapt_damping(self, agreement: float) -> None:
         """An ``agreement`` of 1 means that the step did all that its quadratic model promised."""
@@ -81,16 +90,14 @@ def _stacked(x: FactoredModel, lam: float) -> tuple[Floats, list[tuple[slice, sl
     The top is [W, row effects, constants], and the bottom [H, constants, column effects].
     """
     (height, rank), width = x.W.shape, x.effects.width
-    row_effects, bottom_constants = x.effects.as_columns(ROWS, lam)
-    column_effects, top_constants = x.effects.as_columns(COLUMNS, lam)
-    stacked = np.block(
-        [
-            [x.W, row_effects, np.tile(top_constants, (height, 1))],
-            [x.H, np.tile(bottom_constants, (len(x.H), 1)), column_effects],
-        ]
-    )
-    top = np.s_[:height, rank + width : rank + 2 * width]
-    bottom = np.s_[height:, rank : rank + width]
+    stacked = np.zeros((height + len(x.H), rank + 2 * width))
+    stacked[:height, :rank], stacked[height:, :rank] = x.W, x.H
+    first, second = np.s_[rank : rank + width], np.s_[rank + width : rank + 2 * width]
+    # Under priors the factors are taller than the effects, which fill only their first rows.
+    m, n = x.effects.shape
+    stacked[:m, first], stacked[height : height + n, first] = x.effects.as_columns(ROWS, lam)
+    stacked[height : height + n, second], stacked[:m, second] = x.effects.as_columns(COLUMNS, lam)
+    top, bottom = (np.s_[:height], second), (np.s_[height:], first)
     return stacked, [top, bottom]
 
 
@@ -99,21 +106,22 @@ def _moved(x: FactoredModel, step: Reals, lam: float) -> FactoredModel:
     (height, rank), effects = x.W.shape, x.effects
     for side, rows in (ROWS, step[:height]), (COLUMNS, step[height:]):
         first = rank + side * effects.width
-        columns = effects.as_columns(side, lam)[0] + rows[:, first : first + effects.width]
+        columns = effects.as_columns(side, lam)[0]
+        columns = columns + rows[: len(columns), first : first + effects.width]
         effects = effects.with_columns(side, columns, lam)
-    return FactoredModel(x.W + step[:height, :rank], x.H + step[height:, :rank], effects)
+    return FactoredModel(x.W + step[:height, :rank], x.H + step[height:, :rank], effects, x.priors)
 
 
 def _truncated_cg(
     hessian: Callable[[Reals], Reals],
     gradient: Reals,
-    diagonal: Reals,
+    precondition: Preconditioner,
     steps: int,
     deadline: Deadline,
 ) -> Reals:
-    """Conjugate gradients with a diagonal preconditioner, which stop at negative curvature."""
+    """Preconditioned conjugate gradients, which stop at negative curvature."""
     solution, remainder = np.zeros_like(gradient), -gradient
-    direction = remainder / diagonal
+    direction = precondition(remainder)
     size = _inner(remainder, direction)
     small_enough = HEURISTICS.newton_forcing**2 * size
     for step in range(steps):
@@ -123,7 +131,7 @@ def _truncated_cg(
             return solution if step else direction
         solution += size / curvature * direction
         remainder -= size / curvature * image
-        preconditioned = remainder / diagonal
+        preconditioned = precondition(remainder)
         previous_size, size = size, _inner(remainder, preconditioned)
         if size <= small_enough or deadline.passed():
             break

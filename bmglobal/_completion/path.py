@@ -10,32 +10,59 @@ from bmglobal._completion.effects import Effects
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.model import Model
+from bmglobal._completion.priors.plain import Priors
 from bmglobal._completion.quadratic_model import QuadraticModel
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.norm import norm_bounds
+from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._linalg.subspace_iteration import chebyshev_filtered, start_block
+from bmglobal._types import Floats
 
 _NORM_ACCURACY = 1e-3
 _ROUNDING = 1e-7  # A norm under this is only what an inexact fit of the effects leaves.
 
 
 class RegularizationPath:
-    """The three parts of a problem, in the solver's units. ``effects`` gives their kind."""
+    """The four parts of a problem, in the solver's units. ``effects`` gives their kind."""
 
-    def __init__(self, entries: ObservedEntries, loss: Loss, effects: Effects) -> None:
-        self.entries, self.loss, self.effects = entries, loss, effects
+    def __init__(
+        self, entries: ObservedEntries, loss: Loss, effects: Effects, priors: Priors
+    ) -> None:
+        self.entries, self.loss, self.effects, self.priors = entries, loss, effects, priors
+        constants = loss.constant(entries.values)
+        #: The part of the objective that the loss leaves out.
+        self.constant = 0.0 if constants is None else entries.weighted_sum(constants)
         self.quadratic_model = QuadraticModel(loss)
-        self.zero = Model(LowRank.zero(entries.shape), effects.fitted_alone(entries, loss))
+        Z = LowRank.zero(priors.latent_shape(entries.shape))
+        self.zero = Model(Z, effects.fitted_alone(entries, loss), priors)
         self.last = self.zero
 
     def zero_candidate(self) -> Candidate:
         """The best model with X = 0."""
         return Candidate.at_zero(self.zero, self.entries, self.loss)
 
+    def start_from(self, W: Floats, H: Floats, parts: tuple[float, Floats, Floats] | None) -> None:
+        """Begin the next solve near X = W Hᵀ, with this mean and these offsets if there are any."""
+        P, Q = self.priors.latent_factor(ROWS, W), self.priors.latent_factor(COLUMNS, H)
+        effects = (
+            self.zero.effects
+            if parts is None or not W.shape[1]
+            else self.zero.effects.with_parts(*parts)
+        )
+        self.last = Model(LowRank.from_factors(P, Q, self.entries.tall), effects, self.priors)
+
+    def start_near(self, model: Model) -> None:
+        """The same from a model of these rows and columns, whatever its priors and effects."""
+        if model.priors is self.priors:
+            self.last = model
+        else:
+            self.start_from(*model.matrix_factors(), model.effects.parts())
+
     def largest_lambda(self, seed: int | None) -> float:
         """A λ just large enough to give X = 0, which is ‖R‖₂ there. If that is 0, it is 1."""
-        R = self.entries.residual(self.loss, *self.zero.factors())
-        self.zero.with_free_parts_fitted(R)
+        residual = self.entries.residual(self.loss, *self.zero.factors())
+        self.zero.with_free_parts_fitted(residual)
+        R = self.priors.gradient(residual)
         nothing, rng = self.zero.X.U, np.random.default_rng(seed)
         block = chebyshev_filtered(R, start_block(nothing, 8, nothing, rng), nothing, degree=12)
         lower, upper = 0.0, math.inf

@@ -5,6 +5,7 @@ The solver sees no empty row or column, no more rows than columns, and values of
 
 import math
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,15 +15,14 @@ from bmglobal._input.ids import UNKNOWN
 from bmglobal._input.observations import Observations
 from bmglobal._limits import require_memory
 from bmglobal._linalg.blocks import LANES
-from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sorting import bucket, count, scatter
 from bmglobal._linalg.sparse import SparsityPattern
 from bmglobal._types import Floats, Indices, Pointers
 
-_RELEASE_RANGE = (
-    0.1,
-    1e6,
-)  # the largest values at which the release's absolute tolerances make sense
+Part = TypeVar("Part")
+
+# The largest values at which the release's absolute tolerances make sense.
+_RELEASE_RANGE = 0.1, 1e6
 _FARTHEST_START = 1e15  # a start this much larger or smaller than the data says nothing about it
 
 
@@ -40,14 +40,16 @@ class Preprocessing:
     def of(
         cls,
         data: Observations,
+        origin: float = 0.0,
+        size: float = 1.0,
         *,
         like_release: bool = False,
-        center: bool = False,
-        rescale: bool = True,
+        keep_empty: tuple[bool, bool] = (False, False),
     ) -> "Preprocessing":
-        """``like_release`` keeps empty rows and columns, and any ordinary unit.
+        """``size`` is about the largest distance of a value from the ``origin``.
 
-        Only a model with a free mean may ``center`` the values.
+        ``like_release`` keeps empty rows and columns, and any ordinary unit. Priors that can say
+        something of empty rows, or columns, ask to ``keep_empty`` ones.
         """
         m, n = data.shape
         require_memory(
@@ -55,14 +57,16 @@ class Preprocessing:
             f"the factors of a {m:,} × {n:,} matrix",
             "If the indices are ids, renumber them from 0, with pandas.factorize say.",
         )
-        low, high = float(data.values.min()), float(data.values.max())
-        origin = float(np.clip(data.values.mean(), low, high)) if center else 0.0
-        largest = max(high - origin, origin - low)
-        unit = 4.0 ** round(math.log(largest, 4)) if largest and rescale else 1.0
-        if like_release:
-            unit = 1.0 if _RELEASE_RANGE[0] <= largest <= _RELEASE_RANGE[1] else unit
-            return cls(data.shape, np.arange(m, dtype=np.int32), np.arange(n, dtype=np.int32), unit)
-        return cls(data.shape, _used(data.rows, m), _used(data.cols, n), unit, origin)
+        unit = 4.0 ** round(math.log(size, 4)) if size else 1.0
+        if like_release and _RELEASE_RANGE[0] <= size <= _RELEASE_RANGE[1]:
+            unit = 1.0
+        rows, cols = (
+            np.arange(length, dtype=np.int32) if keep or like_release else _used(indices, length)
+            for indices, length, keep in zip(
+                (data.rows, data.cols), (m, n), keep_empty, strict=True
+            )
+        )
+        return cls(data.shape, rows, cols, unit, origin)
 
     @property
     def transposed(self) -> bool:
@@ -114,22 +118,28 @@ class Preprocessing:
             indices, values = np.delete(indices, repeats), np.delete(values, repeats)
         return starts, indices, values, weights
 
-    def matrix_to_solver(self, W: Floats, H: Floats) -> LowRank:
-        """The user's W Hᵀ as the solver's iterate, or 0 if it is out of all proportion."""
+    def sorted_values(self, data: Observations, threads: int) -> Floats:
+        """The values as the user gave them, in the order of the solver's entries."""
+        return self._compressed(data, None, threads)[2]
+
+    def oriented(self, pair: tuple[Part, Part]) -> tuple[Part, Part]:
+        """Something of the user's rows and columns as that of the solver's, or the reverse."""
+        return (pair[1], pair[0]) if self.transposed else pair
+
+    def factors_to_solver(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
+        """The user's factors as the solver's, or none if they are out of all proportion."""
         W, H = W[self.rows], H[self.cols]
         left, right = (float(np.abs(factor).max(initial=0)) for factor in (W, H))
         if not 1 / _FARTHEST_START < left * right / self.unit < _FARTHEST_START:
-            return LowRank.zero(self.solver_shape)
-        X = LowRank.from_factors(W / left, H / right)
-        X = LowRank(X.U, X.s * (left * right / self.unit), X.V)
-        return X.T if self.transposed else X
+            return self.oriented((W[:, :0], H[:, :0]))
+        return self.oriented((W / left * (left * right / self.unit), H / right))
 
-    def matrix_to_user(self, X: LowRank) -> LowRank:
-        """The solver's iterate as the user's matrix."""
-        X = X.T if self.transposed else X
-        U, V = np.zeros((self.shape[0], X.rank)), np.zeros((self.shape[1], X.rank))
-        U[self.rows], V[self.cols] = X.U, X.V
-        return LowRank(U, X.s * self.unit, V)
+    def factors_to_user(self, W: Floats, H: Floats, scale: float) -> tuple[Floats, Floats]:
+        """Two factors of the solver's times ``scale``, with a row for each of the user's."""
+        W, H = self.oriented((W, H))
+        all_rows, all_cols = (np.zeros((size, W.shape[1])) for size in self.shape)
+        all_rows[self.rows], all_cols[self.cols] = W * scale, H * scale
+        return all_rows, all_cols
 
     def offsets_to_solver(
         self, mean: float, rows: Floats, cols: Floats

@@ -44,6 +44,7 @@ class CompletionProblem:
     """The problem of a path at one λ. It starts from the path's last solution."""
 
     def __init__(self, path: RegularizationPath, lam: float, control: RunControl) -> None:
+        lam = float(lam)  # One of NumPy's scalars would widen each float32 block that it met.
         entries, settings = path.entries, control.settings
         rng = np.random.default_rng(settings.seed)
         self._path, self._lam, self._tol, self._control = path, lam, settings.tol, control
@@ -51,7 +52,7 @@ class CompletionProblem:
 
         self._residual = WorkingResidual(entries, path.loss)
         self._continuation = Continuation(lam)
-        self._directions = TrialDirections(entries, self._max_rank, rng)
+        self._directions = TrialDirections(entries, path.zero.X.U, self._max_rank, rng)
         self._lifting = LiftingStep(entries.count / math.prod(entries.shape), self._max_rank)
         self._bm = BmPhase(path.loss, control.deadline)
         self._certificate = CompletionCertificate(entries, path.loss, lam, rng)
@@ -68,7 +69,9 @@ class CompletionProblem:
         """The path's last solution, or X = 0 if that has a lower objective."""
         path = self._path
         model = replace(path.last, X=path.last.X.truncated(self._max_rank))
-        if model.X.rank and self._objective(model, self._lam) < self._report.objective:
+        if model.X.rank and self._objective(model, self._lam) < self._best.terms.objective(
+            self._lam
+        ):
             self._last = self._iterate_at(
                 model, expected_gap=0.0, degree=2 * HEURISTICS.filter_degree
             )
@@ -84,7 +87,8 @@ class CompletionProblem:
         stages.advance(gradient, rank_is_capped=gradient.X.rank == self._max_rank)
         if may_grow:
             self._directions.adapt_width(gradient, stages.lam, stages.error)
-        X, rejected = self._lifting.take(gradient, self._residual.current, stages.lam, may_grow)
+        G = self._path.priors.gradient(self._residual.current)
+        X, rejected = self._lifting.take(gradient, G, stages.lam, may_grow)
         self._directions.guess = rejected
         return replace(iterate.candidate.model, X=X)
 
@@ -104,8 +108,8 @@ class CompletionProblem:
 
         old_error = stages.error
         stages.observe(iterate.gradient, iterate.candidate.terms)
-        grew_fast = model.X.rank >= old.model.X.rank + HEURISTICS.fast_rank_growth
-        if accepted and not grew_fast:
+        grew = model.X.rank >= old.model.X.rank + model.priors.disturbing_growth
+        if accepted and not grew and iterate.gap_estimate(self._lam) > self._tol:
             self._bm.adapt_effort(old_error, stages.error)
 
         self._last = iterate
@@ -114,11 +118,11 @@ class CompletionProblem:
 
     @property
     def solution(self) -> Model:
-        return self._best.model
+        return self._best.model.with_undecided_parts(self._path.entries)
 
     def report(self) -> Report:
         objective, rank = self._best.terms.objective(self._lam), self._best.model.X.rank
-        return replace(self._report, objective=objective, rank=rank)
+        return replace(self._report, objective=objective + self._path.constant, rank=rank)
 
     def gap_bounds(self, rounds: int, deadline: Deadline) -> GapBounds:
         self._residual.save_memory()
@@ -132,7 +136,7 @@ class CompletionProblem:
         began = time.perf_counter()
         R = self._residual.update(model.factors, expected_gap, self._path.quadratic_model.damping)
         model = model.with_free_parts_fitted(R)
-        gradient = self._directions.search(model.X, R, degree)
+        gradient = self._directions.search(model.X, model.priors.gradient(R), degree)
         terms = GapTerms.of(model, R, gradient.own_slopes)
         candidate = Candidate(model, terms, gradient.P, time.perf_counter() - began)
         return CompletionIterate(candidate, gradient)
@@ -166,7 +170,7 @@ class CompletionProblem:
         """Make the iterate the answer so far if it is the lowest yet, or if its gap may pass."""
         objective = iterate.candidate.terms.objective(self._lam)
         estimate = iterate.gap_estimate(self._lam)
-        is_lowest = objective - _ROUNDING * abs(objective) <= self.report().objective
+        is_lowest = objective - _ROUNDING * abs(objective) <= self._best.terms.objective(self._lam)
         may_pass = self._continuation.at_target and estimate <= self._tol
         self._passing_iterations += may_pass
         if is_lowest or may_pass:

@@ -1,25 +1,26 @@
 """The result of matrix completion."""
 
-import math
+import copy
 import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bmglobal._completion.fold_in import NewRows, fit_new_rows
-from bmglobal._completion.loss_argument import saved_loss
-from bmglobal._completion.losses import Loss
-from bmglobal._completion.new_rows import observe_rows
-from bmglobal._completion.standardize import ColumnScaling
+from bmglobal._completion.priors.prior import Prior
+from bmglobal._completion.serving import summary
+from bmglobal._completion.serving.predictor import Predictor
 from bmglobal._core.matrix_result import MatrixResult
 from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
-from bmglobal._input import ids
-from bmglobal._limits import require_memory
+from bmglobal._input import ids, keywords
+from bmglobal._kernels.threads import thread_count
 from bmglobal._released_names import unwrapped
 from bmglobal._types import Floats, Indices, Pointers
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @with_shared_text
@@ -28,7 +29,11 @@ class CompletionResult(MatrixResult):
     """What `complete` returns: a fitted model, with its duality gap.
 
     The model's value at cell (i, j) is ``X[i, j] + mean + row_offsets[i] + col_offsets[j]``, where
-    X = U diag(s) Vᵀ. It is a `MatrixResult`, and can be pickled, or stored with `save`.
+    X = U diag(s) Vᵀ. A prediction is that value, brought back to the data's units and held within
+    ``clip``. The result is a `MatrixResult`, and can be pickled, or stored with `save`.
+
+    To fit the same model again, pass ``lam``, ``priors``, ``offsets``, ``scale`` and ``clip`` back
+    to `complete`, with ``standardize=True`` if there are ``col_scales``, and any Huber's ``delta``.
 
     Attributes
     ----------
@@ -39,13 +44,28 @@ class CompletionResult(MatrixResult):
     row_offsets, col_offsets : ndarray of shape (m,) and (n,)
         The offset of each row and of each column, or zeros without offsets.
     ridge : float or None
-        ρ, the weight of the offsets' penalty, or None without offsets.
+        ρ, the weight of the offsets' penalty. It is 0 for free offsets, and None without offsets.
+    offsets : float, "free" or False
+        The same, in the form that `complete` takes.
+    priors : tuple of Prior
+        The prior of the rows, and that of the columns.
+    scale : {"linear", "log"}
+        Whether the model is of the values or of their logarithms.
+    clip : tuple or False
+        The lowest and the highest prediction. Each is a number, or an array with one for each
+        column.
     col_centers, col_scales : ndarray of shape (n,), or None
         With ``standardize=True``, each column's mean and standard deviation. A prediction is then
         the column's center, plus its scale times the model's value.
     validation : ndarray of shape (k, 2), or None
-        With ``lam="auto"``, a row for each λ that was tried: that λ, and its error on the held-out
-        entries. The error is the RMSE under the squared loss, and otherwise the mean loss.
+        With ``lam="auto"``, a row for each λ that was tried with the chosen model: that λ, and its
+        error on the held-out entries. The error is the RMSE under the squared loss, and otherwise
+        the mean loss. It is on the model's scale, so in logarithms or standard deviations if the
+        model is.
+    baseline : str or None
+        With ``lam="auto"``, the simple method that the model was compared with.
+    baseline_error : float or None
+        Its error on the same held-out entries.
     loss : {"squared", "huber", "logistic", "poisson", "custom"}
         The name of the loss.
     delta : float or None
@@ -90,6 +110,15 @@ class CompletionResult(MatrixResult):
     _seen_starts: Pointers | None = None
     _seen: Indices | None = None
     _column_names: tuple[Any, ...] = ()  # a ColumnNames, by which other tables are matched
+    # Format versions up to 4 have none of these. Each dict is the state of a private class.
+    scale: str = "linear"
+    baseline: str | None = None
+    baseline_error: float | None = None
+    _bounds: Floats | None = None
+    _least_values: Floats | None = None  # that of each column, on the logarithmic scale only
+    _row_prior: dict[str, Any] | None = None
+    _col_prior: dict[str, Any] | None = None
+    _error_model: dict[str, Any] | None = None
 
     _KIND = "completion"
 
@@ -107,6 +136,81 @@ class CompletionResult(MatrixResult):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state | {"_loss": unwrapped(state["_loss"])})
 
+    @property
+    def offsets(self) -> float | str | bool:
+        return False if self.ridge is None else self.ridge or "free"
+
+    @property
+    def priors(self) -> tuple[Prior, Prior]:
+        rows, cols = self._predictor.priors
+        return rows.as_prior(self.row_labels), cols.as_prior(self.col_labels)
+
+    @property
+    def clip(self) -> tuple[Any, Any] | bool:
+        if self._bounds is None:
+            return False
+        low, high = (
+            self._bounds.copy() if self._bounds.shape[1] > 1 else self._bounds[:, 0].tolist()
+        )
+        return low, high
+
+    def summary(self) -> str:
+        """Describe the model in words, with its held-out error and what the data leaves unknown.
+
+        Returns
+        -------
+        str
+            A few lines, as ``bmglobal complete`` prints them.
+
+        Examples
+        --------
+        >>> import bmglobal as bg
+        >>> print(bg.complete([[1, 2], [2, float("nan")]], lam=1).summary().splitlines()[0])
+        data       2 x 2, 3 observed (75%)
+        """
+        return summary.as_text(summary.lines(self) | {"gap": f"{self.gap:.1e} ({self.status})"})
+
+    def predict_interval(self, rows: Any, cols: Any, level: float = 0.9) -> tuple[Any, Any]:
+        """Give a range in which the value of each cell ``(rows[i], cols[i])`` is likely to lie.
+
+        The ranges come from the model's errors on the entries that ``lam="auto"`` held out, or for
+        a given λ from those on ``test``. They are wider where less is known: in rows and columns
+        that have few entries or vary much, and far from any entry along a smooth axis.
+
+        Parameters
+        ----------
+        rows, cols : id or array of ids
+            The cells, as for `predict`.
+        level : float, default 0.9
+            The share of values that are to lie in their ranges, between 0 and 1. It holds on
+            average over cells like the held-out ones, and not for each cell by itself.
+
+        Returns
+        -------
+        low, high : float or ndarray
+            The ends of the ranges, in the data's units and within ``clip``.
+
+        Raises
+        ------
+        InputError
+            If the model has too few held-out errors, or none.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import bmglobal as bg
+        >>> rng = np.random.default_rng(0)
+        >>> table = np.outer(rng.normal(size=60), rng.normal(size=40))
+        >>> table += rng.normal(0, 0.1, table.shape)
+        >>> truth, table[0, 0] = table[0, 0], np.nan
+        >>> low, high = bg.complete(table).predict_interval(0, 0, level=0.99)
+        >>> print(low < truth < high, high - low < 1)
+        True True
+        """
+        i, j = self._cells(rows, cols)
+        low, high = self._predictor.interval(i.ravel(), j.ravel(), keywords.share(level, "level"))
+        return low.reshape(i.shape)[()], high.reshape(i.shape)[()]
+
     def recommend(self, row: Any, n: int = 10) -> list[tuple[Any, float]]:
         """List the columns with the highest predictions for a row, among those not observed in it.
 
@@ -122,7 +226,7 @@ class CompletionResult(MatrixResult):
         -------
         list of tuple
             Pairs of a column's id and its prediction, the best first. The predictions are those of
-            `predict`.
+            `predict`. The order is that before clipping, so the top of a scale has no ties.
 
         Examples
         --------
@@ -134,32 +238,108 @@ class CompletionResult(MatrixResult):
         >>> [(column, round(score)) for column, score in best]
         [(2, 6), (1, 4)]
         """
-        if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 0:
-            raise InputError(f"n is {n!r}. Give a whole number, 0 or more.")
         found = self._positions(0, row, "row")
         if found.ndim:
-            raise InputError("row must be one id. Call recommend once for each row.")
-        i, allowed = int(found), np.ones(len(self.V), bool)
-        known = i != ids.UNKNOWN
-        scores = self._rows(self.U[[i]] * self.s * known, self.row_offsets[[i]] * known)[0]
-        if self._seen is None or self._seen_starts is None:
-            message = "This model's file does not say what each row has seen. Fit it again."
-            warnings.warn(message, stacklevel=2)
-        elif known:
-            allowed[self._seen[self._seen_starts[i] : self._seen_starts[i + 1]]] = False
-        best = np.flatnonzero(allowed)[np.argsort(-scores[allowed], kind="stable")[:n]].tolist()
-        return [
-            (self.col_labels[j] if self.col_labels else j, score)
-            for j, score in zip(
-                best, self._loss_function.inverse_link(scores[best]).tolist(), strict=True
-            )
-        ]
+            raise InputError("row must be one id. For several, call recommend_many.")
+        _, cols, predictions = self._recommended(found[None], n, None, threads=1)
+        return list(zip(self._ids(1, cols), predictions.tolist(), strict=True))
 
-    def fold_in(self, new_rows: Any, weights: Any = None) -> Floats:
+    def recommend_many(
+        self, rows: Any = None, n: int = 10, among: Any = None, *, n_threads: int | None = None
+    ) -> "pd.DataFrame":
+        """Do what `recommend` does for many rows at once, in blocks and on several threads.
+
+        Parameters
+        ----------
+        rows : array of ids, optional
+            The rows. By default, all of the model's.
+        n : int, default 10
+            The number of columns for each row. There are fewer if fewer are unobserved.
+        among : array of ids, optional
+            The only columns that may be chosen, such as the items in stock. Labels that the model
+            does not know are passed over.
+        n_threads : int, optional
+            The number of threads. By default, one for each core that this process may use.
+
+        Returns
+        -------
+        DataFrame
+            It has the columns "row", "column" and "prediction". The rows keep their order, and
+            each one's best column comes first.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import bmglobal as bg
+        >>> ratings = np.outer(np.arange(1.0, 9), [1, 2, 3, 4])
+        >>> ratings[1, [1, 2]] = ratings[5, 0] = np.nan
+        >>> print(bg.complete(ratings, lam=0.01).recommend_many(n=1).round())
+           row  column  prediction
+        0    1       2         6.0
+        1    5       0         6.0
+        """
+        import pandas as pd
+
+        every_row = np.arange(len(self.U), dtype=np.int32)
+        found = every_row if rows is None else self._positions(0, rows, "rows").ravel()
+        allowed = None if among is None else self._positions(1, among, "among")
+        threads = None if n_threads is None else keywords.whole_number(n_threads, "n_threads")
+        places, cols, predictions = self._recommended(found, n, allowed, thread_count(threads))
+        names = self._ids(0, found)
+        if rows is not None and self.row_labels is not None:  # Some of them may be unknown.
+            names = ids.as_labels(rows).ravel().tolist()
+        row_ids = ids.as_labels(names)[places].tolist()
+        return pd.DataFrame(
+            {"row": row_ids, "column": self._ids(1, cols), "prediction": predictions}
+        )
+
+    def similar(self, column: Any, n: int = 10) -> list[tuple[Any, float]]:
+        """List the columns that are most like one column, such as the films most like a film.
+
+        Likeness is the cosine of the angle between two columns of X, once each is centred. It
+        leaves out the offsets, so it says who likes a film, and not how well it is liked.
+
+        Parameters
+        ----------
+        column : id
+            The column's label if the data had labels, and otherwise its position.
+        n : int, default 10
+            The number of columns to return. Those that are constant in X are left out.
+
+        Returns
+        -------
+        list of tuple
+            Pairs of a column's id and its likeness, from -1 to 1, the most alike first.
+
+        Raises
+        ------
+        InputError
+            If the model does not know the column.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import bmglobal as bg
+        >>> ratings = np.array([[5, 1, 5], [4, 2, 4], [1, 5, 1], [2, 5, np.nan]])
+        >>> [column for column, _ in bg.complete(ratings, lam=0.1).similar(0)]
+        [2, 1]
+        """
+        found = self._positions(1, column, "column")
+        if found.ndim or found == ids.UNKNOWN:
+            raise InputError(
+                f"column is {column!r:.80}. Give the id of one column that the model has."
+            )
+        cols, cosines = self._predictor.most_alike(
+            int(found), keywords.whole_number(n, "n", least=0)
+        )
+        return list(zip(self._ids(1, cols), cosines.tolist(), strict=True))
+
+    def fold_in(self, new_rows: Any, weights: Any = None, features: Any = None) -> Floats:
         """Predict every column for new rows, without fitting the model again.
 
-        Each new row is fitted by itself, with the model's loss and λ, while everything that the
-        model knows of the columns stays fixed. The model does not change.
+        Each new row is fitted by itself, with the model's loss, λ and priors, while everything that
+        the model knows of the columns stays fixed. The model does not change. If its rows have a
+        smooth prior, the new rows are fitted together instead, as a series of their own.
 
         Parameters
         ----------
@@ -169,6 +349,10 @@ class CompletionResult(MatrixResult):
             ignored. A single row may be a vector, a Series, or a dict from column to value.
         weights : float or array-like, optional
             A weight for each entry, laid out as ``new_rows`` is. By default 1.
+        features : array, sparse matrix, DataFrame or dict, optional
+            The new rows' features, in the form in which the model got those of its own rows. By
+            default a row whose label the model knows has its features from there, and any other
+            row has the mean features.
 
         Returns
         -------
@@ -194,48 +378,27 @@ class CompletionResult(MatrixResult):
             raise InputError(
                 "a saved model does not hold your own loss. Fold rows in before saving."
             )
-        new, w, is_single = observe_rows(
-            new_rows, weights, self.shape[1], self._lookups[1], self._column_names
+        if features is not None and self._predictor.priors[0].features is None:
+            raise InputError("features is given, but this model's rows have none. Leave it out.")
+        return self._predictor.fold_in(new_rows, weights, features)
+
+    def _recommended(
+        self, rows: Indices, n: Any, among: Indices | None, threads: int
+    ) -> tuple[Indices, Indices, Floats]:
+        if self._seen is None:
+            message = "This model's file does not say what each row has seen. Fit it again."
+            warnings.warn(message, stacklevel=3)
+        return self._predictor.best_unseen(
+            rows, keywords.whole_number(n, "n", least=0), among, threads
         )
-        new = self._loss_function.encoded(new, "new_rows")
-        m, n = new.shape[0], self.shape[1]
-        require_memory(8 * m * n, f"predictions for {m:,} × {n:,} cells", "Fold in fewer at once.")
-        new = self._scaling.applied(new) if self._scaling else new
-        root, base = np.sqrt(self.s), self.mean + self.col_offsets[new.cols]
-        # As in the fit, an offset is a factor's entry against a constant column.
-        constant = 0.0 if self.ridge is None else math.sqrt(self.lam / self.ridge)
-        H = np.column_stack([self.V * root, np.full(n, constant)])
-        entries = NewRows(m, new.rows, new.cols, new.values, w, base)
-        W = fit_new_rows(H, entries, self._loss_function, self.lam)
-        rows = self._loss_function.inverse_link(self._rows(W[:, :-1] * root, W[:, -1] * constant))
-        return rows[0] if is_single else rows
-
-    def _rows(self, scaled: Floats, offsets: Floats) -> Floats:
-        """Whole rows, from theirs of U diag(s) and their offsets."""
-        out = scaled @ self.V.T
-        if self.ridge is not None:
-            out += (offsets + self.mean)[:, None]
-            out += self.col_offsets
-        if self._scaling:
-            out *= self._scaling.scales
-            out += self._scaling.centers
-        return out
-
-    def _dense(self) -> Floats:
-        return self._rows(self.U * self.s, self.row_offsets)
 
     def _as_data(self, predictions: Floats) -> Floats:
         """Predictions on the scale of the data: for labels of ±1, the label's expected value."""
         return 2 * predictions - 1 if self._signed else predictions
 
     @cached_property
-    def _loss_function(self) -> Loss:
-        return saved_loss(vars(self))
-
-    @cached_property
-    def _scaling(self) -> ColumnScaling | None:
-        centers, scales = self.col_centers, self.col_scales
-        return None if centers is None or scales is None else ColumnScaling(centers, scales)
+    def _predictor(self) -> Predictor:
+        return Predictor(copy.copy(self))  # With no cycle of references, memory is freed at once.
 
     @cached_property
     def _lookups(self) -> list[ids.Lookup | None]:
@@ -248,12 +411,19 @@ class CompletionResult(MatrixResult):
             return ids.positions(wanted, self.shape[axis], name)
         return lookup(ids.as_labels(wanted), name)
 
+    def _ids(self, axis: int, positions: Indices) -> list[Any]:
+        labels = (self.row_labels, self.col_labels)[axis]
+        return positions.tolist() if labels is None else [labels[at] for at in positions.tolist()]
+
+    def _dense(self) -> Floats:
+        return self._predictor.dense()
+
     def _at(self, rows: Indices, cols: Indices) -> Floats:
+        return self._predictor.predictions(self._model_values(rows, cols), cols)
+
+    def _model_values(self, rows: Indices, cols: Indices) -> Floats:
         out = super()._at(rows, cols)
         if self.ridge is not None:
             out += self.mean + np.where(rows == ids.UNKNOWN, 0, self.row_offsets[rows])
             out += np.where(cols == ids.UNKNOWN, 0, self.col_offsets[cols])
-        if self._scaling:
-            centers, scales = self._scaling.at(cols)
-            out = centers + scales * out
-        return self._loss_function.inverse_link(out)
+        return out

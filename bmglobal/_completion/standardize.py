@@ -1,20 +1,16 @@
 """Standardising a table whose columns are in different units."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from bmglobal._completion.losses import Loss
-from bmglobal._errors import InputError, warn
-from bmglobal._input import keywords
 from bmglobal._input.observations import Observations
-from bmglobal._types import Floats, Indices
+from bmglobal._types import Floats, Indices, Mask
 
 _ROUNDING = 1e-12  # a column whose spread is under this share of its size has only rounding
-_TABLE_DENSITY = (
-    0.3  # the share of observed cells from which data is a table, whose columns have units
-)
+_GROSS = 1e3  # A value so many interquartile ranges away is a gross outlier.
+_TABLE_DENSITY = 0.3  # From this share of observed cells, data is a table whose columns have units.
 _LEAST_DISTINCT = 10  # distinct values, that give a column a spread worth comparing
 _SPREAD_RATIO = 50  # a ratio of spreads that no common unit explains
 _SAMPLE = 200_000  # entries that are looked at
@@ -28,39 +24,36 @@ class ColumnScaling:
     scales: Floats
 
     @classmethod
-    def of(cls, data: Observations) -> Self:
-        cols, n = data.cols, data.shape[1]
+    def of(cls, data: Observations, is_robust: bool = False) -> Self:
+        """If it ``is_robust``, gross outliers are left out, since one would flatten its column."""
+        cols, values, n = data.cols, data.values, data.shape[1]
+        if is_robust:
+            is_kept = ~_is_gross_outlier(cols, values, n)
+            cols, values = cols[is_kept], values[is_kept]
         counts = np.bincount(cols, minlength=n).clip(1)
-        centers = np.bincount(cols, data.values, n) / counts
-        scales = np.sqrt(np.bincount(cols, (data.values - centers[cols]) ** 2, n) / counts)
+        centers = np.bincount(cols, values, n) / counts
+        scales = np.sqrt(np.bincount(cols, (values - centers[cols]) ** 2, n) / counts)
         return cls(centers, scales * (scales > _ROUNDING * np.abs(centers)))
 
     def at(self, cols: Indices) -> tuple[Floats, Floats]:
         """The centers and scales of some columns. One that is unknown has 0 for both."""
         return np.append(self.centers, 0)[cols], np.append(self.scales, 0)[cols]
 
-    def applied(self, data: Observations) -> Observations:
+    def standardized(self, values: Floats, cols: Indices) -> Floats:
         """With 0 in the constant columns."""
-        scales, apart = self.scales[data.cols], data.values - self.centers[data.cols]
-        return replace(data, values=np.divide(apart, scales, out=0 * apart, where=scales > 0))
+        centers, scales = self.at(cols)
+        return np.divide(values - centers, scales, out=np.zeros(len(values)), where=scales > 0)
 
 
-def requested_scaling(
-    data: Observations, standardize: Any, auto: bool, loss: Loss
-) -> ColumnScaling | None:
-    """What the argument ``standardize`` asks for.
-
-    Under "auto", leaving it out may earn a warning.
-    """
-    if standardize and not loss.scales_with_data:
-        raise InputError(f"standardize does not suit the {loss.name} loss. Leave it out.")
-    if standardize is None and auto and loss.is_quadratic and units_differ(data):
-        warn(
-            "The columns seem to be in different units, so the widest will decide the model and "
-            "the rest be filled in badly. Pass standardize=True, or False to silence this."
-        )
-    wanted = standardize is not None and keywords.switch(standardize, "standardize")
-    return ColumnScaling.of(data) if wanted else None
+def _is_gross_outlier(cols: Indices, values: Floats, width: int) -> Mask:
+    counts = np.bincount(cols, minlength=width)
+    starts, rising = np.cumsum(counts) - counts, values[np.lexsort((values, cols))]
+    # These are the first and third quartiles, rounded inwards.
+    low, high = (
+        rising[(starts + rank)[cols]]
+        for rank in ((counts + 2) // 4, counts - 1 - (counts + 2) // 4)
+    )
+    return (high > low) & (np.abs(values - low) > _GROSS * (high - low))
 
 
 def units_differ(data: Observations) -> bool:

@@ -7,7 +7,7 @@ from the directions that the last lifting step rejected, so a few products with 
 import numpy as np
 
 from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._completion.entries.residual import Residual
+from bmglobal._completion.entries.residual import Gradient
 from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._core.subspace import RestrictedGradient
 from bmglobal._linalg.blocks import padded_width
@@ -19,17 +19,19 @@ from bmglobal._types import Floats
 class TrialDirections:
     """``guess`` is where the next search starts. Random directions fill it up."""
 
-    def __init__(self, entries: ObservedEntries, max_rank: int, rng: np.random.Generator) -> None:
-        rows, columns = entries.shape
+    def __init__(
+        self, entries: ObservedEntries, guess: Floats, max_rank: int, rng: np.random.Generator
+    ) -> None:
+        columns = entries.shape[1]
         is_very_sparse = (
             columns > HEURISTICS.many_columns
             and entries.count < HEURISTICS.few_entries_per_column * columns
         )
-        self.guess: Floats = np.zeros((rows, 0))
+        self.guess = guess
         self._least_width = HEURISTICS.trial_width // (2 if is_very_sparse else 1)
         self._width, self._max_rank, self._rng = self._least_width, max_rank, rng
 
-    def search(self, X: LowRank, R: Residual, degree: int) -> RestrictedGradient:
+    def search(self, X: LowRank, R: Gradient, degree: int) -> RestrictedGradient:
         """The gradient on X and on new trial directions, found by a filter of this degree."""
         tall = R.entries.tall
         P = start_block(self.guess, self._width, X.U, self._rng, tall)

@@ -68,9 +68,7 @@ class RunControl:
         """A control on the same clock, for runs that neither the user nor the callback sees."""
         max_time = self.settings.max_time and share_of_time * self.settings.max_time
         settings = replace(self.settings, tol=tol, max_iter=max_iter, max_time=max_time)
-        control = RunControl(replace(settings, progress=False, callback=None))
-        control._started = self._started
-        return control
+        return _TrialControl(replace(settings, progress=False, callback=None), self._started)
 
     def interruptible(self) -> AbstractContextManager[None]:
         """Work that Ctrl-C may cut short. Any run that follows then stops as soon as it can."""
@@ -159,3 +157,20 @@ class RunControl:
         self.gap_estimates.append(report.gap_estimate)
         self._progress_bar.show_iteration(record, report.gap_estimate, self.settings.tol)
         return record
+
+
+class _TrialControl(RunControl):
+    """It stops a solver on the estimate of the gap, which proves nothing and costs nothing."""
+
+    def __init__(self, settings: Settings, started: float) -> None:
+        super().__init__(settings)
+        self._started, self._iterations = started, 0
+
+    def should_stop(self, solver: Certifiable) -> bool:
+        if interrupts.pending():
+            raise KeyboardInterrupt
+        report, iterations = solver.report(), self._iterations + 1
+        is_done = report.gap_estimate <= self.settings.tol or report.stop_reason is not None
+        must_stop = is_done or iterations == self.settings.max_iter or self.deadline.passed()
+        self._iterations = 0 if must_stop else iterations
+        return must_stop

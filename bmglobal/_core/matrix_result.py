@@ -63,8 +63,9 @@ class MatrixResult(Result):
     def predict(self, rows: Any, cols: Any) -> Any:
         """Predict the cells ``(rows[i], cols[i])``, without forming the whole matrix.
 
-        A prediction is the entry of X plus any offsets, in the data's units. Under the logistic
-        loss it is the probability of the label 1, and under the Poisson loss it is the rate.
+        A prediction is the entry of X plus any offsets, in the data's units, and within any
+        ``clip``. Under the logistic loss it is the probability of the label 1, and under the
+        Poisson loss it is the rate.
 
         Parameters
         ----------
@@ -91,14 +92,7 @@ class MatrixResult(Result):
         >>> print(bg.complete(table, lam=0.01).predict([1, 3], [2, 1]).round(1))
         [6. 8.]
         """
-        found = self._positions(0, rows, "rows"), self._positions(1, cols, "cols")
-        try:
-            i, j = np.broadcast_arrays(*found)
-        except ValueError:
-            raise InputError(
-                f"rows has shape {found[0].shape} and cols {found[1].shape}. Give one column for "
-                "each row, or a single id for either."
-            ) from None
+        i, j = self._cells(rows, cols)
         return self._at(i.ravel(), j.ravel()).reshape(i.shape)[()]
 
     def to_dense(self) -> Floats:
@@ -138,6 +132,17 @@ class MatrixResult(Result):
 
     def _dense(self) -> Floats:
         return (self.U * self.s) @ self.V.T
+
+    def _cells(self, rows: Any, cols: Any) -> tuple[Indices, Indices]:
+        found = self._positions(0, rows, "rows"), self._positions(1, cols, "cols")
+        try:
+            i, j = np.broadcast_arrays(*found)
+        except ValueError:
+            raise InputError(
+                f"rows has shape {found[0].shape} and cols {found[1].shape}. Give one column for "
+                "each row, or a single id for either."
+            ) from None
+        return i, j
 
     def _positions(self, axis: int, wanted: Any, name: str) -> Indices:
         return ids.positions(wanted, self.shape[axis], name)

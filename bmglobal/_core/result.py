@@ -63,6 +63,12 @@ class Result(PickledByFields):
             value = getattr(self, field.name)
             if isinstance(value, np.ndarray):
                 arrays[field.name] = value
+            elif isinstance(value, dict):
+                for key, item in value.items():
+                    if isinstance(item, np.ndarray):
+                        arrays[f"{field.name}.{key}"] = item
+                    else:
+                        header[f"{field.name}.{key}"] = saved_labels.to_json(item)
             elif field.name == "history":
                 header[field.name] = [asdict(record) for record in value]
             else:
@@ -74,9 +80,17 @@ class Result(PickledByFields):
     @classmethod
     def _restore(cls, header: dict[str, Any], arrays: dict[str, Any]) -> Self:
         history = tuple(Record(**record) for record in header.pop("history"))
-        names = {field.name for field in fields(cls)} & header.keys()
-        values = {name: saved_labels.from_json(header[name]) for name in names}
-        values.update(arrays, history=history, status=Status(header["status"]))
+        names = {field.name for field in fields(cls)}
+        known = (name for name in header if name.partition(".")[0] in names)
+        saved = {name: saved_labels.from_json(header[name]) for name in known} | arrays
+        values: dict[str, Any] = {}
+        for name, value in saved.items():
+            field_name, _, key = name.partition(".")
+            if key:  # The field is a dict.
+                values.setdefault(field_name, {})[key] = value
+            else:
+                values[name] = value
+        values.update(history=history, status=Status(header["status"]))
         return cls(**values)
 
 

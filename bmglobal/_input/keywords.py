@@ -26,6 +26,13 @@ def finite_number(value: Any, name: str) -> float:
     return number
 
 
+def share(value: Any, name: str) -> float:
+    """A number strictly between 0 and 1."""
+    if not 0 < (number := _as_float(value)) < 1:
+        raise InputError(f"{name} is {value!r}. Give a number between 0 and 1, such as 0.9.")
+    return number
+
+
 def _as_float(value: Any) -> float:
     """NaN for what is no real number."""
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:

@@ -5,7 +5,7 @@ The kernels' layout is row-major, with a width that is padded with zero columns 
 """
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from bmglobal._kernels.machine import address
 from bmglobal._types import Floats, Precision, Reals
@@ -45,6 +45,16 @@ def padded(block: Reals, precision: Precision) -> Reals:
     width = block.shape[1]
     fits = block.dtype == precision and block.flags.c_contiguous and width == padded_width(width)
     return block if fits else padded_copy(block, precision)
+
+
+def add_multiple(out: Reals, multiple: float, block: Reals) -> None:
+    """``out += multiple * block``, without a temporary array where the layouts allow it."""
+    is_flat = out.flags.c_contiguous and block.flags.c_contiguous and 0 < out.size < 2**31
+    if is_flat and (out.dtype, out.shape) == (block.dtype, block.shape):
+        axpy = blas.saxpy if out.dtype == np.float32 else blas.daxpy
+        axpy(block.ravel(), out.ravel(), a=multiple)
+    else:
+        out += multiple * block
 
 
 def column_dots(a: Reals, b: Reals) -> Floats:

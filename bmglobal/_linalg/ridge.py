@@ -1,11 +1,15 @@
 """Each row's ridge regression on a fixed factor H, solved exactly.
 
-This is how new rows are folded into a fitted model X = W Hᵀ.
+This is how new rows are folded into a fitted model X = W Hᵀ, and how small tables are swept under
+priors.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import cholesky_banded, lapack
+from scipy.sparse import csr_array
 
 from bmglobal._types import Floats, Indices
 
@@ -21,8 +25,9 @@ def ridge_rows(
     weights: Floats,
     height: int,
     lam: float,
+    scales: Floats,
 ) -> tuple[Floats, Floats]:
-    """The W that minimises Σ w (W_i · H_j - value)² + λ‖W‖², and each W_i · H_j.
+    """The W that minimises Σ w (W_i · H_j - value)² + λ‖W / scales‖², and each W_i · H_j.
 
     The entries are in order of row.
     """
@@ -33,14 +38,46 @@ def ridge_rows(
     for batch, count in _batches(counts, rank):
         entries = starts[batch, None] + np.arange(count)
         root_weights = np.sqrt(weights[entries, None])
-        features = H[cols[entries]]
+        features = H[cols[entries]] * scales[batch, None]
         A, b = root_weights * features, root_weights * values[entries, None]
         At = A.swapaxes(1, 2)
         # (AᵀA + λ I)⁻¹ Aᵀ = Aᵀ (A Aᵀ + λ I)⁻¹, so the smaller of the two systems is solved.
         solutions = At @ _solved(A @ At, b, lam) if count < rank else _solved(At @ A, At @ b, lam)
         W[batch] = solutions[:, :, 0]
         fitted[entries] = (features @ W[batch, :, None])[:, :, 0]
-    return W, fitted
+    return W * scales, fitted
+
+
+def gram_bands(weights: Floats | csr_array, H: Floats) -> Floats:
+    """Σ_j weights[i, j] H_j H_jᵀ for each row i. Its entry (k + d, k) is at [i, k, d]."""
+    height, width = H.shape
+    shifted = sliding_window_view(np.hstack([H, np.zeros_like(H)]), width, axis=1)[:, :width]
+    products = (H[:, :, None] * shifted).reshape(height, width * width)
+    return np.asarray(weights @ products).reshape(-1, width, width)
+
+
+class CoupledRidge:
+    """The normal equations of many rows' ridge regressions, as one banded system.
+
+    ``grams`` is from `gram_bands`. In each of the first ``rank`` columns of W, the penalty ties row
+    i to row i + d by ``penalty[d, i]``. Any further columns have the plain penalty ``lam``.
+    """
+
+    def __init__(self, grams: Floats, penalty: Floats, rank: int, lam: float) -> None:
+        (height, width, _), depth = grams.shape, len(penalty)
+        bands = grams if depth == 1 else np.zeros((height, width, (depth - 1) * width + 1))
+        bands[:, :, :width] = grams
+        bands[:, :, 0] *= 1 + 10 * width * _ROUNDING
+        bands[:, :rank, ::width] += penalty.T[:, None]
+        bands[:, rank:, 0] += lam
+        # This is LAPACK's layout already.
+        stacked = bands.reshape(height * width, -1).T
+        self._factor = cholesky_banded(stacked, overwrite_ab=True, lower=True, check_finite=False)
+
+    def solve(self, right: Floats) -> Floats:
+        return np.asarray(lapack.dpbtrs(self._factor, right.ravel(), lower=1)[0]).reshape(
+            right.shape
+        )
 
 
 def _batches(counts: np.ndarray, rank: int) -> Iterator[tuple[np.ndarray, int]]:

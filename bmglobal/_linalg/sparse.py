@@ -37,10 +37,23 @@ class SparsityPattern:
         self.sides = both_sides(starts, indices, width, threads)
         self.shape, self.count = (len(starts) - 1, width), len(indices)
         self.threads, self.tall = threads, TallSkinny(threads)
+        self._ones: dict[Precision, Reals] = {}
 
     @cached_property
     def slices(self) -> tuple[Slices, Slices]:
         return Slices.of(*self.sides), Slices.of(*self.sides[::-1])
+
+    def counts(self, side: int) -> Pointers:
+        """The number of entries in each row or column."""
+        return np.diff(self.sides[side].starts)
+
+    def ones(self, precision: Precision) -> "SparseMatrix":
+        """The pattern as a matrix of 0 and 1. One array of ones serves both sides."""
+        if precision not in self._ones:
+            self._ones[precision] = np.ones(self.count, precision)
+        matrix = SparseMatrix(self, self._ones[precision])
+        matrix._values[COLUMNS] = self._ones[precision]
+        return matrix
 
     def block(self, parts: Sequence[Reals], precision: Precision) -> Reals:
         """Blocks side by side, in the kernels' layout. One that has it already is not copied."""
@@ -97,6 +110,7 @@ class SparseMatrix:
         self._weights: SparseMatrix | None = (
             None if weights is None else SparseMatrix(pattern, weights)
         )
+        self._weight_sums: dict[int, Floats] = {}
         self.shape = pattern.shape
         self.precision: Precision = by_row.dtype.type
         self._values = {ROWS: by_row}
@@ -125,21 +139,21 @@ class SparseMatrix:
     def weights(self, side: int = ROWS) -> Reals | None:
         return self._weights.values(side) if self._weights else None
 
+    def weight_matrix(self) -> "SparseMatrix":
+        return self._weights or self.pattern.ones(self.precision)
+
     def weight_sums(self, side: int) -> Floats:
         """The sum of the weights in each row or column."""
-        if self._weights:
-            return self._weights.sums(side)
-        return np.diff(self.pattern.sides[side].starts).astype(np.float64)
+        if self._weights is None:
+            return self.pattern.counts(side).astype(np.float64)
+        if side not in self._weight_sums:
+            self._weight_sums[side] = self._weights.sums(side)
+        return self._weight_sums[side]
 
     def sums(self, side: int) -> Floats:
         """The sum of each row or column."""
         ones = np.ones((self.shape[1 - side], 1))
         return self._multiply(side, ones, squared=False)[0][:, 0].astype(np.float64)
-
-    def __iadd__(self, change: "SparseMatrix") -> "SparseMatrix":
-        values, weights = self.writable_values(ROWS), self.weights()
-        values += change.values() if weights is None else weights * change.values()
-        return self
 
     def times(self, block: Reals) -> Reals:
         """R B."""
@@ -149,11 +163,15 @@ class SparseMatrix:
         """Rᵀ B."""
         return self._multiply(COLUMNS, block, squared=False)[0]
 
+    def times_on(self, side: int, block: Reals) -> Reals:
+        """R B or Rᵀ B."""
+        return self._multiply(side, block, squared=False)[0]
+
     def times_with_squares(self, side: int, block: Reals) -> tuple[Reals, Reals]:
         """R B, and Ω (B ∘ B) for the 0/1 pattern Ω: a gradient and its Hessian's diagonal."""
         product, squares = self._multiply(side, block, squared=True)
         if self._weights:  # Each row's mean weight is accurate enough for a preconditioner.
-            counts = np.diff(self.pattern.sides[side].starts).clip(1)
+            counts = self.pattern.counts(side).clip(1)
             squares *= (self.weight_sums(side) / counts)[:, None].astype(self.precision)
         return product, squares
 

@@ -13,6 +13,17 @@ from bmglobal._cli import main
 from tests import dense
 
 TABLE = dense.planted()
+MODEL_KEYS = {
+    "priors",
+    "offsets",
+    "scale",
+    "standardize",
+    "clip",
+    "delta",
+    "held_out_error",
+    "baseline",
+    "baseline_error",
+}
 KEYS = {"objective", "gap", "rank", "converged", "status", "lam", "shape", "observed"}
 KEYS |= {"test_rmse", "seconds"}
 
@@ -32,7 +43,7 @@ def run(capsys, tmp_path, monkeypatch):
 def test_json_and_the_saved_model(run):
     code, out, err = run("complete a.csv --lam 2 --json --out model")
     facts, expected = json.loads(out), bg.complete(TABLE, 2)
-    assert (code, err, facts.keys()) == (0, "", KEYS)
+    assert (code, err, facts.keys()) == (0, "", KEYS | MODEL_KEYS)
     assert (facts["objective"], facts["rank"]) == (pytest.approx(expected.objective), expected.rank)
     assert (facts["status"], facts["shape"], facts["test_rmse"]) == ("optimal", [40, 30], None)
     assert bg.load("model").predict(12, 3) == pytest.approx(expected.predict(12, 3))

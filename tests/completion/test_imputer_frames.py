@@ -241,11 +241,12 @@ def test_large_integers_are_never_rounded(make):
 
 
 def test_weights_follow_the_columns_and_the_solver_gets_arrays(monkeypatch):
-    def complete(table, weights, **settings):
-        assert type(table) is type(weights) is np.ndarray
-        return bg.complete(table, weights=weights, **settings)
+    def fit_completion(table, lam, arguments, control):
+        assert type(table) is type(arguments.weights) is np.ndarray
+        return real(table, lam, arguments, control)
 
-    monkeypatch.setattr(imputer, "complete", complete)
+    real = imputer.fit_completion
+    monkeypatch.setattr(imputer, "fit_completion", fit_completion)
     whole = np.arange(1.0, 31).reshape(6, 5)
     own, frame = whole[:, [1, 3, 4]], pd.DataFrame(MIXED)
     expected = model().fit_transform(TABLE, weights=own)

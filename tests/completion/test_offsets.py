@@ -93,12 +93,13 @@ def test_the_path_starts_where_the_rank_does(offsets):
 @pytest.mark.parametrize("noise", [1, 0.1, 1e-3])
 def test_auto_is_about_as_good_as_the_best_lambda(noise):
     table, held = shifted(120, 80, 0.4, noise)
-    result = bg.complete(table, test=held)
+    result = bg.complete(table, test=held, offsets=True)
     lams = result.lam * np.array([8, 4, 2, 0.5, 0.25])
     best = min(other.test_rmse for other in bg.complete_path(table, lams, offsets=True, test=held))
     assert result.test_rmse < 1.1 * best
     assert result.test_rmse == pytest.approx(np.sqrt(np.nanmean((result.to_dense() - held) ** 2)))
-    assert result.objective == pytest.approx(bg.complete(table, result.lam, offsets=True).objective)
+    again = bg.complete(table, result.lam, offsets=True)
+    assert result.objective == pytest.approx(again.objective)
     assert (result.validation[0, 0] > 1000 * result.lam) == (noise < 0.01)
 
 
@@ -132,7 +133,7 @@ def test_columns_in_different_units():
     table, held = shifted(200, 8)
     units = 10.0 ** np.arange(8)
     with pytest.warns(UserWarning, match="standardize=True"):
-        bg.complete(table * units)
+        bg.complete((table - 50) * units)
     plain = bg.complete(table, standardize=True)
     result = bg.complete(table * units, standardize=True, test=held * units)
     assert np.allclose(result.to_dense() / units, plain.to_dense(), atol=1e-3)

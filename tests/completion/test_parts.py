@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from bmglobal._completion.effects import RidgeOffsets
 from bmglobal._completion.entries.working_residual import WorkingResidual
 from bmglobal._completion.losses import NAMED_LOSSES, SquaredLoss
+from bmglobal._completion.model import FactoredModel
+from bmglobal._completion.priors.plain import Priors
 from bmglobal._input.observations import observe
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from tests import dense
@@ -41,7 +43,7 @@ def test_offsets_keep_their_values_and_their_penalty_in_every_form(rank, lam, se
     rng = np.random.default_rng(seed)
     W, H = rng.normal(size=(6, rank)), rng.normal(size=(5, rank))
     a, b = rng.normal(size=6), rng.normal(size=5)
-    offsets = RidgeOffsets.zero((6, 5), ridge=3.0).with_parts(0.5, a, b)
+    offsets = RidgeOffsets((6, 5), 0.5, a, b, ridge=3.0)
 
     def values_and_penalty(W, H, offsets):
         left, right = offsets.augmented(W, H)
@@ -49,7 +51,8 @@ def test_offsets_keep_their_values_and_their_penalty_in_every_form(rank, lam, se
 
     values, penalty = values_and_penalty(W, H, offsets)
     assert np.allclose(values, W @ H.T + 0.5 + a[:, None] + b)
-    same_values, lower_penalty = values_and_penalty(*offsets.rebalanced(W, H, lam))
+    moved = FactoredModel(W, H, offsets, Priors()).rebalanced(lam)
+    same_values, lower_penalty = values_and_penalty(moved.W, moved.H, moved.effects)
     assert np.allclose(same_values, values)
     assert lower_penalty < penalty
 

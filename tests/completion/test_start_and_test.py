@@ -70,7 +70,8 @@ def test_the_test_error(form):
 
 def test_test_labels_are_matched_and_unseen_ones_predicted_as_zero():
     expected = bg.complete(TABLE, 5, test=HELD)
-    assert bg.complete(frame(TABLE), 5, test=frame(HELD)[::-1]).test_rmse == expected.test_rmse
+    reversed_rmse = bg.complete(frame(TABLE), 5, test=frame(HELD)[::-1]).test_rmse
+    assert reversed_rmse == pytest.approx(expected.test_rmse, rel=1e-14)
     result = bg.complete(frame(TABLE), 5, test=(["u3", "new"], [104, 100], [1, 2]))
     errors = [expected.predict(3, 4) - 1, 2]
     assert result.test_rmse == pytest.approx(np.sqrt(np.mean(np.square(errors))))

@@ -10,7 +10,8 @@ import pytest
 import scipy.sparse
 
 import bmglobal as bg
-from bmglobal._completion.fitting import CompletionArguments, fit_completion
+from bmglobal._completion.arguments import CompletionArguments
+from bmglobal._completion.fitting import fit_completion
 from bmglobal._core.control import RunControl
 from bmglobal._core.settings import checked_settings
 from bmglobal._linalg.sparse import SparseMatrix

@@ -19,7 +19,13 @@ each_file = pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 
 def contents(model):
     values = (getattr(model, field.name) for field in dataclasses.fields(model))
-    return [(v.dtype, v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in values]
+    return list(map(comparable, values))
+
+
+def comparable(value):
+    if isinstance(value, dict):
+        return {key: comparable(part) for key, part in value.items()}
+    return (value.dtype, value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
 
 
 def members(path):
@@ -46,6 +52,16 @@ def test_format_version_4_opens():
     moment = pd.Timestamp("2020-01-02 03:04:05.000000006", tz="Europe/Paris")
     assert model.row_labels == ((pd.Period("2020-01"), b"a"), (moment, pd.Interval(0, 1)))
     assert model.col_labels == (pd.Timedelta(1), pd.Timedelta(days=1))
+
+
+def test_format_version_5_opens():
+    """The file holds the logarithms of [1, 2, 4]ᵀ [1, ..., 5], with the middle year left out."""
+    model = bg.load(DATA / "completion-v5.bmg")
+    expected = np.outer([1, 2, 4], [1, 2, 8**0.5, 4, 5]).clip(0, 18)
+    np.testing.assert_allclose(model.to_dense(), expected, rtol=1e-6)
+    np.testing.assert_allclose(model.fold_in([3, 6, np.nan, np.nan, np.nan]), 3 * expected[0])
+    assert (model.priors[1].smooth, model.priors[0].features.shape) == (1e4, (3, 1))
+    assert model.predict_interval("b", 2002)[1] == pytest.approx(6, rel=0.05)
 
 
 @each_file

@@ -5,7 +5,7 @@ import re
 import shlex
 
 import bmglobal as bg
-from bmglobal._cli import complete
+from bmglobal._cli import complete, input_files
 
 
 def cells(found):
@@ -39,4 +39,4 @@ def follow(advice, source):
         return eval(advice, {"bg": bg, "frame": source, "nan": float("nan")})
     parser = argparse.ArgumentParser()
     complete.add_arguments(parser)
-    return complete._read(parser.parse_args([str(source), *shlex.split(advice)]))[0]
+    return input_files.read_all(parser.parse_args([str(source), *shlex.split(advice)]))[0]

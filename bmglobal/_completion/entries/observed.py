@@ -1,13 +1,14 @@
 """The observed entries of a matrix, with any weights, held in one process."""
 
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from bmglobal._completion.entries.residual import Residual, SquaredResidual, WeightedResidual
 from bmglobal._completion.losses import Loss
-from bmglobal._linalg.sparse import ROWS, SparsityPattern
-from bmglobal._types import Floats, Precision
+from bmglobal._linalg.sparse import ROWS, SparseMatrix, SparsityPattern
+from bmglobal._types import Floats, Indices, Mask, Precision, Reals
 
 
 class ObservedEntries:
@@ -46,12 +47,9 @@ class ObservedEntries:
         """W Hᵀ at each entry."""
         return self.pattern.sample(W, H, np.float64)[0].values()
 
-    def losses(self, loss: Loss, W: Floats, H: Floats) -> Floats:
-        """Each entry's loss at W Hᵀ, times its weight relative to the mean weight."""
-        losses = loss.value(self.model_values(W, H), self.values)
-        if self.weights is None:
-            return losses
-        return losses * self.weights * (self.count / self.sum(self.weights))
+    def product(self, side: int, terms: Reals, block: Reals) -> Reals:
+        """The matrix that has a term at each entry, or its transpose, times a block."""
+        return SparseMatrix(self.pattern, terms).times_on(side, block)
 
     def sum(self, terms: np.ndarray) -> float:
         """The sum of a term for each entry."""
@@ -59,6 +57,34 @@ class ObservedEntries:
 
     def weighted_sum(self, terms: Floats) -> float:
         return self.sum(terms) if self.weights is None else float(self.weights @ terms)
+
+    def sums_by_line(self, terms: np.ndarray) -> tuple[Floats, Floats]:
+        """The sums of a term for each entry, in each row and in each column."""
+        (m, n), (rows, cols) = self.shape, self.cells
+        by_row, by_column = np.bincount(rows, terms, m), np.bincount(cols, terms, n)
+        return np.asarray(by_row, float), np.asarray(by_column, float)
+
+    def offsets_at_entries(self, row_offsets: Floats, col_offsets: Floats) -> Floats:
+        rows, cols = self.cells
+        return row_offsets[rows] + col_offsets[cols]
+
+    def successive_differences(self, side: int) -> Floats:
+        """For each row or column, the sum of the distances between its successive values."""
+        lines, values = (
+            self.pattern.sides[side],
+            SparseMatrix(self.pattern, self.values).values(side),
+        )
+        steps, counts = np.abs(np.diff(values, prepend=0)), self.pattern.counts(side)
+        firsts, totals = lines.starts[:-1][counts > 0], np.zeros(len(counts))
+        steps[firsts] = 0
+        totals[counts > 0] = np.add.reduceat(steps, firsts)
+        return totals
+
+    @cached_property
+    def cells(self) -> tuple[Indices, Indices]:
+        """Each entry's row and column."""
+        rows = np.repeat(np.arange(self.shape[ROWS], dtype=np.int32), self.pattern.counts(ROWS))
+        return rows, self.pattern.sides[ROWS].indices
 
     def largest_magnitude(self, terms: np.ndarray) -> float:
         return float(max(terms.max(), -terms.min()))
@@ -68,14 +94,8 @@ class ObservedEntries:
         rows, columns = self.pattern.sides
         return rows.longest, columns.longest
 
-    def random_splits(self, number: int, size: int, seed: int | None) -> list[tuple[Self, Self]]:
-        """Pairs of training and held-out entries. The held-out sets have no entry in common."""
-        drawn = np.random.default_rng(seed).choice(self.count, number * size, replace=False)
-        masks = np.zeros((number, self.count), bool)
-        masks[np.repeat(np.arange(number), size), drawn] = True
-        return [(self._subset(~held_out), self._subset(held_out)) for held_out in masks]
-
-    def _subset(self, is_kept: np.ndarray) -> Self:
+    def subset(self, is_kept: Mask) -> Self:
+        """Some of the entries, in a matrix of the same shape."""
         rows, places = self.pattern.sides[ROWS], np.flatnonzero(is_kept)
         starts = np.searchsorted(places, rows.starts).astype(np.int64)
         pattern = SparsityPattern(starts, rows.indices[places], self.shape[1], self.pattern.threads)

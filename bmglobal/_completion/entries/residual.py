@@ -9,30 +9,47 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from bmglobal._completion.entries.best_offsets import best_offsets, least_squares_offsets
 from bmglobal._completion.entries.best_shift import best_shift
 from bmglobal._completion.entries.sweep_buffers import SweepBuffers
 from bmglobal._completion.losses import FenchelGap, Loss
 from bmglobal._linalg import blocks
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS, SparseMatrix
+from bmglobal._linalg.subspace_iteration import Operator
 from bmglobal._types import Floats, Precision, Reals
 
 if TYPE_CHECKING:
     from bmglobal._completion.entries.observed import ObservedEntries
 
 
+_ROUNDING_UNITS = 1e3  # A sum that is within so many units of rounding counts as 0.
+
+
 @dataclass(frozen=True)
 class LossTerms:
     """What the objective and the gap need of the loss. It does not keep R itself alive."""
 
-    total: float  # Σ w ℓ
-    fenchel_gap: FenchelGap
+    total: float  # Σ w ℓ, without the loss's constant
+    fenchel_gap: FenchelGap  # of the ordinary part
     frobenius_norm: float  # of R
+    ordinary: float  # See `Loss.ordinary_and_remote`.
+    remote: float = 0.0
     is_approximate: bool = False  # If so, it is from a reused R, and is accurate to about 1e-8.
+
+
+class Gradient(Operator, Protocol):
+    """The loss's gradient in the solver's iterate. Without priors, that is R itself."""
+
+    entries: "ObservedEntries"
+
+    def negative_image(self, *parts: Floats) -> Floats: ...
+    def largest_curvature(self) -> float: ...
+    def try_change(self, left: Floats, right: Floats, accept: Callable[[float], bool]) -> bool: ...
 
 
 class Residual(ABC):
@@ -62,6 +79,10 @@ class Residual(ABC):
 
         R then sums to 0.
         """
+
+    @abstractmethod
+    def fit_offsets(self) -> tuple[Floats, Floats]:
+        """The same with an offset for each row and each column. Each of those then sums to 0."""
 
     @abstractmethod
     def rounding_scale(self) -> float:
@@ -94,20 +115,55 @@ class Residual(ABC):
         """The sum of each row or column of R."""
         return self.matrix.sums(side)
 
+    def sums_vanish(self, side: int) -> bool:
+        """Whether each row or column of R sums to 0, to within rounding."""
+        values = self.matrix.values()
+        sums, sizes = (self.entries.sums_by_line(terms)[side] for terms in (values, np.abs(values)))
+        rounding = np.finfo(self.precision).eps * sizes.max()
+        rounding += (
+            np.finfo(float).eps
+            * self.rounding_scale()
+            * self.entries.longest_row_and_column()[side]
+        )
+        return bool(np.abs(sums).max() <= _ROUNDING_UNITS * rounding)
+
     def curvature_sums(self, side: int) -> Floats:
         """The sum of the curvatures in each row or column."""
         return self.matrix.weight_sums(side)
 
+    def dense_curvatures(self, side: int) -> Floats:
+        """The matrix of the curvatures, or its transpose, with 0 in the holes."""
+        return self._dense_curvatures.T if side == COLUMNS else self._dense_curvatures
+
+    @cached_property
+    def _dense_curvatures(self) -> Floats:
+        dense = np.zeros(self.shape)
+        dense[self.entries.cells] = self.matrix.weight_matrix().values()
+        return dense
+
+    def curvatures_times(self, side: int, block: Reals) -> Reals:
+        """The matrix of the curvatures, or its transpose, times a block."""
+        return self.matrix.weight_matrix().times_on(side, block)
+
     def try_change(self, left: Floats, right: Floats, accept: Callable[[float], bool]) -> bool:
         """Add Δ = left rightᵀ to the model, if ``accept`` agrees when given Σ curvature × Δ_ij²."""
-        self.matrix.free_transpose()
-        change, squares = self.entries.pattern.sample(left, right, self.precision)
-        curvatures = self.matrix.weights()
-        if curvatures is not None:
-            squares = float(np.dot(curvatures * change.values(), change.values()))
+        change, squares = self.change_along(left, right)
         if accepted := accept(squares):
-            self.matrix += change
+            self.apply(change, 1.0)
         return accepted
+
+    def change_along(self, left: Reals, right: Reals) -> tuple[Reals, float]:
+        """How R would change with Δ = left rightᵀ added to the model, and Σ curvature × Δ_ij²."""
+        self.matrix.free_transpose()
+        sampled, squares = self.entries.pattern.sample(left, right, self.precision)
+        if (curvatures := self.matrix.weights()) is None:
+            return sampled.values(), squares
+        change = curvatures * sampled.values()
+        return change, float(np.dot(change, sampled.values()))
+
+    def apply(self, change: Reals, length: float) -> None:
+        """Add to R a multiple of what `change_along` gave."""
+        blocks.add_multiple(self.matrix.writable_values(ROWS), length, change)
 
     def sweep_buffers(self, X: LowRank, extra_columns: int) -> SweepBuffers:
         """The balanced factors of X, ready for `half_sweep`."""
@@ -162,7 +218,7 @@ class SquaredResidual(Residual):
     def loss_terms(self) -> LossTerms:
         total = self.total_loss()
         norm = float(np.sqrt(self._squared_norm))
-        return LossTerms(total, lambda t: (1 - t) ** 2 * total, norm, self._is_reused)
+        return LossTerms(total, lambda t: (1 - t) ** 2 * total, norm, total, 0.0, self._is_reused)
 
     def fit_constant(self) -> float:
         values, count = self.matrix.writable_values(ROWS), self.entries.count
@@ -170,6 +226,13 @@ class SquaredResidual(Residual):
         values -= mean
         self._squared_norm = max(0.0, self._squared_norm - count * mean**2)
         return -mean
+
+    def fit_offsets(self) -> tuple[Floats, Floats]:
+        values, entries = self.matrix.writable_values(ROWS), self.entries
+        rows, cols = least_squares_offsets(entries, np.ones(entries.count), values.astype(float))
+        exact = values + entries.offsets_at_entries(rows, cols)
+        values[:], self._squared_norm = exact, entries.sum(exact**2)
+        return rows, cols
 
     def rounding_scale(self) -> float:
         return self.entries.largest_magnitude(self.entries.values)
@@ -206,15 +269,21 @@ class WeightedResidual(Residual):
 
     def loss_terms(self) -> LossTerms:
         entries, z, total = self.entries, self._derivatives, self.total_loss()
-        gap = self._loss.fenchel_gap(self._x, entries.values, z, entries.weighted_sum, total)
+        parts = self._loss.ordinary_and_remote(self._x, entries.values)
+        ordinary, remote = (total, 0.0) if parts is None else map(entries.weighted_sum, parts)
+        gap = self._loss.fenchel_gap(self._x, entries.values, z, entries.weighted_sum, ordinary)
         norm = float(np.sqrt(entries.weighted_sum(self._weighted(z) * z)))
-        return LossTerms(total, lru_cache(8)(gap), norm)
+        return LossTerms(total, lru_cache(8)(gap), norm, ordinary, remote)
 
     def fit_constant(self) -> float:
         """It must come before any use of the gradient, which is cached."""
         shift = best_shift(self.entries, self._loss, self._x)
         self._x += shift
         return shift
+
+    def fit_offsets(self) -> tuple[Floats, Floats]:
+        """So must this."""
+        return best_offsets(self.entries, self._loss, self._x)
 
     def rounding_scale(self) -> float:
         """An error in x reaches R times the curvature. An outlier in the data does not reach it."""

@@ -1,5 +1,6 @@
 """The data with its holes filled in, in the layout that it came in."""
 
+import math
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -13,6 +14,7 @@ from bmglobal._input.observations import ColumnNames, Observations
 from bmglobal._io import extras
 from bmglobal._io.write.cells import ARROW_ENDINGS, Tinted, write_arrow, write_rows, write_workbook
 from bmglobal._limits import require_memory
+from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats
 
 _MOST_CELLS = 10**9  # some 20 GB of text
@@ -46,7 +48,29 @@ def check(path: str, data: Observations) -> None:
 
 def write(path: str, data: Observations, result: CompletionResult) -> None:
     """Observed values stay as they are. The name's ending chooses the format."""
-    matrix = result._as_data(result._loss_function.inverse_link(result.to_dense()))
+    _write(path, data, result, result._predictor.all_predictions())
+
+
+def interval_paths(path: str) -> tuple[str, str]:
+    """The names of the files with the low and the high ends, beside the filled file."""
+    stem, ending = os.path.splitext(path)
+    return f"{stem}-low{ending}", f"{stem}-high{ending}"
+
+
+def write_intervals(
+    paths: tuple[str, str], data: Observations, result: CompletionResult, level: float
+) -> None:
+    """Like `write`, with one end of each hole's interval in the place of its prediction."""
+    for path, ends in zip(paths, result._predictor.all_intervals(level), strict=True):
+        _write(path, data, result, ends)
+
+
+def _write(path: str, data: Observations, result: CompletionResult, predictions: Floats) -> None:
+    """A hole of which the data says nothing stays one. Ids that only features have are left out."""
+    matrix, (m, n) = result._as_data(predictions), data.shape
+    matrix[~result._predictor.informed(ROWS)] = np.nan
+    matrix[:, ~result._predictor.informed(COLUMNS)] = np.nan
+    matrix = matrix[:m, :n]
     matrix[data.rows, data.cols] = data.values
     if _suffix(path) in _MATRICES:
         _write_matrix(path, matrix)
@@ -115,7 +139,10 @@ def _bare_rows(matrix: Floats, data: Observations) -> Iterator[list[Any]]:
     is_observed[data.rows, data.cols] = True
     for i, row in enumerate(matrix):
         known = is_observed[i].tolist()
-        values = [value if known[j] else Tinted(value) for j, value in enumerate(row.tolist())]
+        values = [
+            value if known[j] else "" if math.isnan(value) else Tinted(value)
+            for j, value in enumerate(row.tolist())
+        ]
         if data.row_labels is None or data.col_labels is None:
             yield values
         else:

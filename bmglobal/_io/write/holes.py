@@ -29,7 +29,7 @@ class NewLines:
 
 
 class Holes:
-    """``matrix`` has the observed values, and the model's everywhere else."""
+    """``matrix`` has the observed values, and the model's elsewhere. NaN leaves a hole as it is."""
 
     def __init__(self, reading: TableReading, matrix: Floats) -> None:
         self.table: Table = reading.table
@@ -49,8 +49,8 @@ class Holes:
                 is_hole &= (rows != BLANK) & (cols != BLANK)
                 model = self._matrix[rows, cols]
             else:
-                is_hole &= self._has_values
                 model = self._matrix[:, at]
+            is_hole &= ~np.isnan(model)
             yield place, np.where(is_hole, model, given), is_hole
 
     def by_line(self) -> dict[int, dict[int, float]]:
@@ -70,7 +70,7 @@ class Holes:
             return
         rows, cols = self._cells
         has_ids = (rows != BLANK) & (cols != BLANK)
-        is_absent = np.ones(self._matrix.shape, bool)
+        is_absent = ~np.isnan(self._matrix)
         is_absent[rows[has_ids], cols[has_ids]] = False
         row_lines, col_lines = _first_lines(rows), _first_lines(cols)
         of_row, of_col = self._describing(self._roles)
@@ -81,14 +81,6 @@ class Holes:
             copies = dict.fromkeys(of_row, row_lines[i + first])
             copies |= dict.fromkeys(of_col, col_lines[j])
             yield NewLines(copies, self._matrix[i + first, j])
-
-    @cached_property
-    def _has_values(self) -> Mask:
-        """A line of a wide table that has no value at all is often a heading, and stays blank."""
-        found: Mask = np.zeros(len(self.table), bool)
-        for place in self.places:
-            found |= ~np.isnan(self.table.values(place))
-        return found
 
     @cached_property
     def _cells(self) -> tuple[Indices, Indices]:

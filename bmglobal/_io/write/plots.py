@@ -61,7 +61,12 @@ def completion(path: PathLike, result: CompletionResult, estimates: list[float])
     if curve is not None:
         rest[0].plot(curve[:, 0], curve[:, 1], "o-")
         rest[0].axvline(result.lam, color="C1", linestyle="--", label=f"λ = {result.lam:.3g}")
+        if result.baseline_error is not None:
+            rest[0].axhline(
+                result.baseline_error, color="0.5", linestyle=":", label=result.baseline
+            )
         error = "RMSE" if result.loss == "squared" else "mean loss"
+        error += " of the logarithms" * (result.scale == "log")
         rest[0].set(
             xlabel="λ", ylabel=f"{error} on held-out entries", xscale="log", title="Validation"
         )

@@ -82,7 +82,7 @@ class ReferenceCompletionSolver:
         point = iteration.X
         entries = self._path.entries
         X = LowRank.from_factors(point.W, point.H, entries.tall)
-        model = Model(X, self._path.effects)
+        model = Model(X, self._path.effects, self._path.priors)
         errors = point.R.values()
         R = SquaredResidual(entries, point.R, float(errors @ errors))
 

@@ -51,4 +51,10 @@ def observe_rows(
     )
     values, w = (np.bincount(places, own[kept]) / np.bincount(places) for own in (found.values, w))
     rows, cols = (part.astype(np.int32) for part in np.divmod(cells, width))
-    return Observations(rows, cols, values, (found.shape[0], width)), w, is_single
+    return (
+        Observations(
+            rows, cols, values, (found.shape[0], width), None if is_single else found.row_labels
+        ),
+        w,
+        is_single,
+    )

@@ -1,0 +1,101 @@
+"""The files that ``bmglobal complete`` reads, and the flags that say how."""
+
+import argparse
+import math
+import os
+from dataclasses import replace
+from typing import Any
+
+from bmglobal._cli.model_flags import number_or_word
+from bmglobal._input import ids
+from bmglobal._input.features import FeatureTable
+from bmglobal._input.observations import ColumnNames, Observations
+from bmglobal._input.tables.hints import DECIMAL_MARKS, LAYOUTS, REPEAT_RULES, Hints
+from bmglobal._io.read.entries import read
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading (each is otherwise guessed)").add_argument
+    add("--layout", choices=LAYOUTS, help="a line for each entry, or for each row of the matrix")
+    add(
+        "--columns",
+        metavar="R,C,V",
+        help="a long table's columns, or those of a wide one that hold the matrix: "
+        "by name or counted from 1. A+B makes one id of two columns",
+    )
+    add("--value", metavar="V", help="which of a long table's columns holds the values")
+    add(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether a wide table's first line names the columns",
+    )
+    add(
+        "--index",
+        action=argparse.BooleanOptionalAction,
+        help="whether its first column names the rows",
+    )
+    add(
+        "--variable",
+        metavar="NAME",
+        help="the matrix in a .mat or .npz file, the sheet, or the file in a zip",
+    )
+    add("--test-variable", metavar="NAME", help="the same for --test (default: Mtest)")
+    add("--weight-columns", metavar="R,C,W", help="--columns for --weights, which may be FILE")
+    add(
+        "--missing",
+        type=number_or_word,
+        action="append",
+        metavar="X",
+        help="a value that means 'not observed'; it may be given several times",
+    )
+    add("--repeats", choices=REPEAT_RULES, help="what to do with a cell that has several values")
+    add("--decimal", choices=tuple(DECIMAL_MARKS), help="the decimal mark, if 1,234 is in doubt")
+    add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1251")
+    add("--lines", metavar="A-B", help="the only lines of FILE to read, with its header among them")
+
+
+def names(options: argparse.Namespace) -> list[str | None]:
+    """Those of all the files that are read."""
+    return [options.file, options.test, options.weights, options.row_features, options.col_features]
+
+
+def read_all(options: argparse.Namespace) -> tuple[Observations, dict[str, Any]]:
+    """The data, and what the other files hold under the names of their arguments."""
+    flags = "layout columns value header index variable missing repeats decimal encoding lines"
+    hints = Hints(**{flag: getattr(options, flag) for flag in flags.split()})
+    data = read(options.file, hints, ("M",), keep_table=options.filled is not None)
+    like = ColumnNames(*data._column_names)
+    # The other files find their values by the name that was used, or by the usual rules.
+    hints, others = replace(hints, value=None, lines=None), dict[str, Any]()
+    if options.weights:
+        others["weights"] = _weights(options, hints, like)
+    if options.test is not None:
+        others["test"] = _test(options, hints, like)
+    if options.row_features:
+        others["row_features"] = _features(options.row_features, hints, data.row_labels)
+    if options.col_features:
+        others["col_features"] = _features(options.col_features, hints, data.col_labels)
+    return data, others
+
+
+def _weights(options: argparse.Namespace, hints: Hints, like: ColumnNames) -> Observations:
+    hints = replace(hints, variable=None, missing=math.nan, columns_flag="weight-columns")
+    if options.weight_columns or hints.columns:
+        hints = replace(hints, columns=options.weight_columns or hints.columns)
+    else:
+        hints = replace(hints, like=like._replace(value=""))
+    return read(options.weights, hints, ("W", "M"))
+
+
+def _test(options: argparse.Namespace, hints: Hints, like: ColumnNames) -> Observations:
+    # In the training file itself, M must not pass for the test matrix.
+    is_same_file = os.path.exists(options.test) and os.path.samefile(options.test, options.file)
+    hints = replace(hints, variable=options.test_variable, repeats=None, like=like)
+    return read(options.test, hints, ("Mtest",) if is_same_file else ("Mtest", "M"))
+
+
+def _features(name: str, hints: Hints, labels: ids.Labels | None) -> FeatureTable:
+    # This loads pandas and pyarrow, which a command that reads a matrix should not wait for.
+    from bmglobal._io.read.features import read_features
+
+    return read_features(name, Hints(decimal=hints.decimal, encoding=hints.encoding), labels)

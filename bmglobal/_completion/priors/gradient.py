@@ -1,0 +1,39 @@
+"""The gradient in Z, which is A_rᵀ R A_c, with those methods of R that act on X as a whole."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bmglobal._completion.entries.residual import Residual
+from bmglobal._completion.priors.covariance import Covariance
+from bmglobal._linalg import blocks
+from bmglobal._types import Floats, Reals
+
+
+class LatentGradient:
+    def __init__(self, R: Residual, rows: Covariance, cols: Covariance) -> None:
+        self._R, self._rows, self._cols = R, rows, cols
+        self.entries, self.precision = R.entries, R.precision
+        self.shape = rows.latent_size, cols.latent_size
+
+    def times(self, block: Reals) -> Reals:
+        image = self._R.times(self._cols.root_times(block.astype(self.precision, copy=False)))
+        return self._rows.root_transposed_times(image)
+
+    def transposed_times(self, block: Reals) -> Reals:
+        image = self._rows.root_times(block.astype(self.precision, copy=False))
+        return self._cols.root_transposed_times(self._R.transposed_times(image))
+
+    def negative_image(self, *parts: Floats) -> Floats:
+        width = sum(part.shape[1] for part in parts)
+        image = self.transposed_times(self._R.as_block(*parts))[:, :width]
+        out = blocks.empty(len(image), width, np.float64)
+        return self.entries.tall.copy(image, out, -np.ones(width))
+
+    def largest_curvature(self) -> float:
+        return self._R.largest_curvature() * (self._rows.norm_bound * self._cols.norm_bound) ** 2
+
+    def try_change(self, left: Floats, right: Floats, accept: Callable[[float], bool]) -> bool:
+        R = self._R
+        expanded = self._rows.root_times(R.as_block(left)), self._cols.root_times(R.as_block(right))
+        return R.try_change(*expanded, accept)

@@ -1,0 +1,162 @@
+"""The search for one model's λ: step down, or up, until the held-out loss turns or flattens."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bmglobal._completion.priors.prior import Strengths
+from bmglobal._completion.selection.heuristics import SELECTION
+from bmglobal._completion.selection.trials import Trial, TrialProblem
+from bmglobal._core.deadline import Deadline
+from bmglobal._linalg.sparse import COLUMNS, ROWS
+from bmglobal._types import Floats
+
+_FARTHEST_ORDINARY_VALUE = 2.0  # in the solver's unit
+_FREQUENCY = 0.5  # in radians for each step, of the detail that λ decides to keep or to drop
+
+
+class LambdaSearch:
+    """``best`` is the best trial of the problem so far, and ``curve`` has the loss at each λ.
+
+    If a trial is much ``work``, the search stops short of gains that would cost a much higher rank.
+    """
+
+    def __init__(self, first: Trial, work: float, show: Callable[[Trial], None]) -> None:
+        self.best, self.curve = first, {first.lam: first.loss}
+        self._problem, self._work, self._show = first.problem, work, show
+        self._is_smooth = _is_smooth(first.problem)
+        #: Whether the descent under a smooth prior ended with the loss still falling, but slowly.
+        self.has_flattened = False
+        show(first)
+
+    def run(self, deadline: Deadline, patience: int) -> None:
+        """Down from the lowest λ so far, and then up if the highest is still the best."""
+        if self.best.lam == min(self.curve):
+            self._descend(deadline, patience)
+        while self.best.lam == max(self.curve) and not deadline.passed():
+            before = self.best
+            if before.is_zero:
+                break
+            higher = self._try(before.lam / self._ratio(0.0), before)
+            if _gain(before, higher) < SELECTION.flat_gain:
+                break
+
+    def chosen(self) -> float:
+        """The minimum of a parabola in log λ, through the best trial and its neighbours."""
+        lams, losses = self.table().T
+        at = int(losses.argmin())
+        if not 0 < at < len(lams) - 1:
+            return self.best.lam
+        logs = np.log(lams[at - 1 : at + 2] / lams[at])
+        square, linear, _ = np.polyfit(logs, losses[at - 1 : at + 2] - losses[at], 2)
+        shift = np.clip(-linear / (2 * square), logs[2], logs[0]) if square > 0 else 0.0
+        return float(lams[at] * np.exp(shift))
+
+    def table(self) -> Floats:
+        """A row of λ and its loss for each trial, the largest λ first."""
+        return np.array(sorted(self.curve.items(), reverse=True))
+
+    def _descend(self, deadline: Deadline, patience: int) -> None:
+        last, gain, idle_steps = self.best, 0.0, 0
+        lowest = max(SELECTION.deepest * max(self.curve), _least_lambda(self._problem))
+        while idle_steps < patience and not deadline.passed() and not self._is_near_the_end():
+            if (lam := last.lam * self._ratio(gain)) < lowest:
+                break
+            before, last = self.best, self._try(lam, last)
+            gain = _gain(before, last)
+            if before.is_clearly_under(last, SELECTION.clear_rise):
+                break
+            if last.is_zero:
+                continue
+            if self._is_smooth and gain <= SELECTION.smooth_flat_gain:
+                self.has_flattened = gain > 0
+                break
+            idle_steps = 0 if gain > SELECTION.flat_gain else idle_steps + 1
+
+    def _is_near_the_end(self) -> bool:
+        """On large data: whether the last gains, if they go on falling, leave too little."""
+        losses = self.table()[-3:, 1]
+        gains = -np.diff(losses) / (abs(losses[-1]) or 1.0)
+        if len(gains) and self._work * self.best.models[0].X.rank >= SELECTION.heavy_work:
+            return bool(gains[-1] < SELECTION.heavy_gain)
+        if self._work < SELECTION.large_work or len(gains) < 2:
+            return False
+        return bool(gains[1] < gains[0] and 2 * gains[1] - gains[0] < SELECTION.worthwhile_gain)
+
+    def _ratio(self, gain: float) -> float:
+        if self._is_smooth:
+            return SELECTION.smooth_ratio
+        return SELECTION.coarse_ratio if gain > SELECTION.steep_gain else SELECTION.fine_ratio
+
+    def _try(self, lam: float, start: Trial) -> Trial:
+        trial = self._problem.fit(lam, start)
+        self.curve[lam] = trial.loss
+        self.best = trial if trial.loss < self.best.loss else self.best
+        self._show(trial)
+        return trial
+
+
+def first_lambda(problem: TrialProblem, seed: int | None) -> float:
+    """Without priors, the λ that gives rank 0. Priors make that far too large to start from."""
+    path, priors = problem.paths[0], problem.specification.priors
+    entries, whole = path.entries, problem.data.prepared.entries
+    if all(prior.is_plain for prior in priors):
+        return path.largest_lambda(seed) * math.sqrt(whole.count / entries.count)
+    x = entries.model_values(*path.zero.factors())
+    residuals = path.loss.derivative(x, entries.values)
+    size = math.sqrt(entries.weighted_sum(residuals**2) / entries.count)
+    lines = math.sqrt(
+        math.prod(np.count_nonzero(whole.pattern.counts(side)) for side in (ROWS, COLUMNS))
+    )
+    factor = SELECTION.first_smooth_lambda if _is_smooth(problem) else SELECTION.first_lambda
+    lam = factor * size * math.sqrt(whole.count / lines) * _prior_size(problem)
+    return max(lam, _least_lambda(problem))
+
+
+def transferred_lambda(old: Trial, problem: TrialProblem) -> float:
+    """The λ at which a problem shrinks X about as much as an earlier trial did."""
+    earlier = old.problem
+    ratio = _prior_size(problem) / _prior_size(earlier)
+    if problem.data is not earlier.data:
+        # The errors at the held-out entries show how the two scales' units compare.
+        converted = problem.data.converted(old.x, earlier.data)
+        sizes = (
+            _usual_error(converted - problem.data.values),
+            _usual_error(old.x - earlier.data.values),
+        )
+        ratio *= sizes[0] / sizes[1]
+    return max(old.lam * ratio, _least_lambda(problem))
+
+
+def _least_lambda(problem: TrialProblem) -> float:
+    """Under Huber's loss, a λ under δ would let X reach out to every outlier, however far."""
+    least, entries = SELECTION.least_lambda, problem.data.prepared.entries
+    if problem.specification.delta is not None:
+        is_far = np.abs(entries.values) > _FARTHEST_ORDINARY_VALUE
+        weights = np.ones(entries.count) if entries.weights is None else entries.weights
+        delta = problem.specification.delta / problem.data.prepared.preprocessing.unit
+        least = max(least, SELECTION.outlier_margin * delta * weights[is_far].max(initial=0))
+    return float(least) * _prior_size(problem)
+
+
+def _prior_size(problem: TrialProblem) -> float:
+    return math.prod(map(_root_size, problem.specification.priors))
+
+
+def _usual_error(errors: Floats) -> float:
+    return float(np.quantile(np.abs(errors), 0.9)) or 1.0
+
+
+def _root_size(prior: Strengths) -> float:
+    """About the factor by which the root of a prior's covariance multiplies noise."""
+    of_base = 1 / (1 + prior.smooth * _FREQUENCY ** (2 * prior.order))
+    return math.sqrt(of_base * (1 + prior.features**2) + prior.pattern**2)
+
+
+def _is_smooth(problem: TrialProblem) -> bool:
+    return any(prior.smooth > SELECTION.weak_smooth for prior in problem.specification.priors)
+
+
+def _gain(old: Trial, new: Trial) -> float:
+    return (old.loss - new.loss) / abs(old.loss) if old.loss else 0.0

@@ -1,0 +1,133 @@
+"""Which entries are held out.
+
+A cell in the middle of a long run of holes is far harder to fill than a lone one, and a different
+model is best for it. So in a table, entries are held out in the shapes of the real holes: the runs
+of holes in one series are laid over another, and if some times are empty, other whole times are
+held out. Sparse data, such as ratings, has its entries held out at random.
+"""
+
+import math
+
+import numpy as np
+
+from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.selection.heuristics import SELECTION
+from bmglobal._linalg.sparse import ROWS
+from bmglobal._types import Floats, Mask
+
+_MOST_SERIES = 3000  # that holes are copied to, one by one
+_MOST_CELLS_PER_ENTRY = 20  # in the dense mask
+_LEAST_KEPT = 2  # entries that a series keeps
+
+Run = tuple[int, int]  # its first place, and the one after its last
+
+
+def held_out_masks(
+    entries: ObservedEntries,
+    is_table: bool,
+    along: tuple[int, Floats] | None,
+    with_features: list[int],
+    rng: np.random.Generator,
+) -> list[Mask]:
+    """For each split, the entries that it holds out. ``along`` is an ordered side and positions."""
+    count = entries.count
+    size = int(np.clip(SELECTION.held_out_share * count, 1, SELECTION.max_held_out))
+    masks = []
+    if is_table and math.prod(entries.shape) <= _MOST_CELLS_PER_ENTRY * count:
+        masks = _like_the_holes(entries, along, size, rng)
+    if not masks:
+        number = min(math.ceil(SELECTION.enough_held_out / size), SELECTION.max_splits, count - 1)
+        drawn = rng.choice(count, number * size, replace=False).reshape(number, size)
+        masks = [np.bincount(places, minlength=count) > 0 for places in drawn]
+    for mask in masks:
+        for side in with_features:
+            mask |= _like_the_empty_lines(entries, side, size / count, rng)
+    return [mask for mask in masks if not mask.all()]
+
+
+def _like_the_empty_lines(
+    entries: ObservedEntries, side: int, share: float, rng: np.random.Generator
+) -> Mask:
+    """Whole rows or columns, if some have only their features to go by."""
+    counts = entries.pattern.counts(side)
+    is_drawn: Mask = rng.random(len(counts)) < share * np.mean(counts == 0)
+    return is_drawn[entries.cells[side]]
+
+
+def _like_the_holes(
+    entries: ObservedEntries, along: tuple[int, Floats] | None, size: int, rng: np.random.Generator
+) -> list[Mask]:
+    """There are none if the table has no holes that could be copied."""
+    # Without an order, the series are the many short lines, which are the solver's columns.
+    side, positions = along or (ROWS, np.arange(entries.shape[ROWS]))
+    series, places = entries.cells[1 - side], np.argsort(np.argsort(positions))[entries.cells[side]]
+    seen = np.zeros((entries.shape[1 - side], entries.shape[side]), bool)
+    seen[series, places] = True
+    has_entries, is_time_seen = seen.sum(axis=1) > 0, seen.sum(axis=0) > 0
+    holes = ~seen & is_time_seen & has_entries[:, None]
+    in_whole_times = np.count_nonzero(~is_time_seen) * has_entries.sum() * (along is not None)
+    in_runs = np.count_nonzero(holes)
+    if in_runs + in_whole_times == 0:
+        return []
+    size_of_times = size * in_whole_times / (in_runs + in_whole_times)
+    masks: list[Mask] = []
+    for _ in range(SELECTION.max_splits):
+        held = _copied_runs(seen, holes, size - size_of_times, rng)
+        held |= _copied_times(
+            is_time_seen, size_of_times / seen.sum(axis=0)[is_time_seen].mean(), rng
+        )
+        if (mask := held[series, places]).any():
+            masks.append(mask)
+        if sum(map(np.count_nonzero, masks)) >= SELECTION.enough_held_out:
+            break
+    return masks
+
+
+def _copied_runs(seen: Mask, holes: Mask, size: float, rng: np.random.Generator) -> Mask:
+    """Each recipient gets only some of a donor's runs, since it has holes of its own already."""
+    held, donors = np.zeros_like(seen), np.flatnonzero(holes.any(axis=1))
+    recipients = rng.permutation(np.flatnonzero(seen.sum(axis=1) > _LEAST_KEPT))[:_MOST_SERIES]
+    length, count, by_time = seen.shape[1], 0, seen.sum(axis=0)
+    room = np.ceil(SELECTION.most_recipients * by_time) * (by_time > 1)
+    for recipient in recipients if len(donors) else ():
+        if count >= size:
+            break
+        runs, wanted = (
+            _runs(holes[rng.choice(donors)]),
+            seen[recipient].sum() * SELECTION.held_out_share,
+        )
+        taken, most = 0, seen[recipient].sum() - _LEAST_KEPT
+        for first, last in rng.permutation(runs).tolist():
+            if len(recipients) < SELECTION.few_series and first > 0 and last < length:
+                shift = int(rng.integers(1 - first, length - last))
+                first, last = first + shift, last + shift
+            new = first + np.flatnonzero(seen[recipient, first:last] & ~held[recipient, first:last])
+            if taken + len(new) <= most and room[new].all():
+                held[recipient, new], taken = True, taken + len(new)
+                room[new] -= 1
+            if taken >= wanted:
+                break
+        count += taken
+    return held
+
+
+def _copied_times(is_seen: Mask, number: float, rng: np.random.Generator) -> Mask:
+    """About ``number`` whole times. A run at an end is copied to that end, any other between."""
+    held, seen = np.zeros_like(is_seen), np.flatnonzero(is_seen)
+    runs, most = _runs(~is_seen), max(1, int(SELECTION.most_recipients * len(seen)))
+    for _ in range(math.ceil(2 * number) if len(seen) > _LEAST_KEPT else 0):
+        first, last = runs[rng.integers(len(runs))]
+        length = min(last - first, most)
+        if first == 0 or last == len(is_seen):
+            start = 0 if first == 0 else len(seen) - length
+        else:
+            start = int(rng.integers(1, max(2, len(seen) - length)))
+        held[seen[start : start + length]] = True
+        if held.sum() >= min(number, most):
+            break
+    return held
+
+
+def _runs(marks: Mask) -> list[Run]:
+    edges = np.flatnonzero(np.diff(marks, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

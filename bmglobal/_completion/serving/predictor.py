@@ -1,0 +1,225 @@
+"""Predictions from a fitted model, for cells, rows and new rows that are given by position.
+
+The model's value at a cell is X plus the offsets. A prediction undoes the standardising and the
+logarithm, applies the loss's inverse link, and is clipped. The first two and the third never meet
+in one model.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse
+
+from bmglobal._completion.clipping import clipped
+from bmglobal._completion.loss_argument import saved_loss
+from bmglobal._completion.neighbours import DistanceToEntries
+from bmglobal._completion.priors.fitted import FittedPrior
+from bmglobal._completion.serving import new_priors, ranking
+from bmglobal._completion.serving.fold_in import NewRows, fit_new_rows
+from bmglobal._completion.serving.intervals import LEAST_ERRORS, ErrorModel
+from bmglobal._completion.serving.new_rows import observe_rows
+from bmglobal._completion.standardize import ColumnScaling
+from bmglobal._completion.value_scale import ValueScale
+from bmglobal._errors import InputError, warn
+from bmglobal._input import ids
+from bmglobal._input.observations import Observations
+from bmglobal._limits import require_memory
+from bmglobal._linalg.sparse import COLUMNS, ROWS
+from bmglobal._types import Floats, Indices, Mask
+
+if TYPE_CHECKING:
+    from bmglobal._completion.result import CompletionResult
+
+_FREE_RIDGE = 1e-8  # This penalty, times the mean weight, stands in for none in a fold-in.
+_BATCH = 1 << 20  # cells whose intervals are found at once
+_ROUNDING = 1e-9  # A centred column of X that is under this share of s[0] is constant.
+
+
+class Predictor:
+    def __init__(self, result: "CompletionResult") -> None:
+        self._result, self.loss = result, saved_loss(vars(result))
+        centers, scales = result.col_centers, result.col_scales
+        columns = None if centers is None or scales is None else ColumnScaling(centers, scales)
+        self._scale = ValueScale(result.scale == "log", columns)
+        self.priors = (
+            FittedPrior.from_state(result._row_prior),
+            FittedPrior.from_state(result._col_prior),
+        )
+
+    def predictions(self, values: Floats, cols: Indices | None = None) -> Floats:
+        """From the model's values, which are overwritten. Without ``cols``, they are whole rows."""
+        return self._in_units(self.loss.inverse_link(values), cols)
+
+    def all_predictions(self) -> Floats:
+        return self.predictions(self._whole_rows(np.arange(len(self._result.U), dtype=np.int32)))
+
+    def dense(self) -> Floats:
+        """The same without any inverse link."""
+        if self.loss.scales_with_data:
+            return self.all_predictions()
+        return self._whole_rows(np.arange(len(self._result.U), dtype=np.int32))
+
+    def all_intervals(self, level: float) -> Floats:
+        """A matrix of the low ends, on top of one of the high ends."""
+        m, n = self._result.shape
+        ends = np.empty((2, m * n))
+        for first in range(0, m * n, _BATCH):
+            rows, cols = np.divmod(np.arange(first, min(first + _BATCH, m * n)), n)
+            cells = rows.astype(np.int32), cols.astype(np.int32)
+            ends[:, first : first + _BATCH] = self.interval(*cells, level)
+        return ends.reshape(2, m, n)
+
+    def interval(self, rows: Indices, cols: Indices, level: float) -> tuple[Floats, Floats]:
+        if self._result._error_model is None:
+            raise InputError(
+                f"intervals need the errors on at least {LEAST_ERRORS} held-out entries, which the "
+                "model does not have. Fit it with lam='auto' on more data, or give it test entries."
+            )
+        centers = self.loss.inverse_link(self._result._model_values(rows, cols))
+        if self._result._bounds is not None:  # An interval lies around the clipped prediction.
+            unclipped = self._scale.to_data(centers.copy(), cols)
+            held = clipped(unclipped.copy(), self._result._bounds, cols)
+            moved = (held != unclipped) & ((held > 0) | (not self._scale.is_log))
+            centers[moved] = self._scale.from_data(held[moved], cols[moved])
+        error_model = ErrorModel(**self._result._error_model)
+        ends = error_model.interval(rows, cols, self._distances(rows, cols), centers, level)
+        low, high = (self._in_units(end.clip(*self.loss.prediction_range), cols) for end in ends)
+        return low, high
+
+    def best_unseen(
+        self, rows: Indices, n: int, among: Indices | None, threads: int
+    ) -> ranking.Ranked:
+        """Places among the ``rows``, each one's best columns, and the predictions there."""
+        width = len(self._result.V)
+        cols = (
+            np.arange(width, dtype=np.int32)
+            if among is None
+            else np.unique(among[among != ids.UNKNOWN])
+        )
+        seen = self.seen
+
+        def scores_of(block: slice) -> Floats:
+            scores = self._scale.to_data(self._whole_rows(rows[block]))
+            if seen is not None:
+                known = np.flatnonzero(rows[block] != ids.UNKNOWN)
+                i, j = seen[rows[block][known]].nonzero()
+                scores[known[i], j] = -np.inf
+            return scores if among is None else scores[:, cols]
+
+        places, best, scores = ranking.highest(
+            scores_of, len(rows), width, min(n, len(cols)), threads
+        )
+        return (
+            places,
+            cols[best],
+            clipped(self.loss.inverse_link(scores), self._result._bounds, cols[best]),
+        )
+
+    def most_alike(self, column: int, n: int) -> tuple[Indices, Floats]:
+        directions, varies = self._column_directions
+        cosines = np.where(
+            varies & varies[column], (directions @ directions[column]).clip(-1, 1), -np.inf
+        )
+        cosines[column] = -np.inf
+        return ranking.highest(lambda _: cosines[None], 1, len(cosines), n, threads=1)[1:]
+
+    def fold_in(self, new_rows: Any, weights: Any, features: Any) -> Floats:
+        result, prior = self._result, self.priors[ROWS]
+        rows, cols = result._lookups
+        new, w, is_single = observe_rows(
+            new_rows, weights, len(result.V), cols, result._column_names
+        )
+        new = self._on_model_scale(new)
+        m, n = new.shape
+        require_memory(8 * m * n, f"predictions for {m:,} × {n:,} cells", "Fold in fewer at once.")
+        H = result.V * np.sqrt(result.s) if prior.opposite is None else prior.opposite
+        G = new_priors.new_features(prior, features, new, is_single, rows)
+        base = new_priors.prior_means(prior, new, G, H.shape[1]) @ H.T + (
+            result.mean + result.col_offsets
+        )
+        # As in the fit, an offset is a factor's entry against a constant column.
+        ridge = (
+            math.inf
+            if result.ridge is None
+            else result.ridge or _FREE_RIDGE * w.max(initial=1e-300)
+        )
+        constant = math.sqrt(result.lam) / math.sqrt(ridge)
+        H = np.column_stack([H, np.full(n, constant)])
+        entries = NewRows(m, new.rows, new.cols, new.values, w, base[new.rows, new.cols])
+        problems = new_priors.row_problems(prior, new, result.lam)
+        W = fit_new_rows(H, entries, self.loss, problems)
+        if result.ridge == 0 and prior.strengths.smooth and len(w):
+            W[:, -1] = problems.precision.filled(W[:, -1], np.bincount(new.rows, minlength=m) > 0)
+        base += W @ H.T
+        return self.predictions(base)[0] if is_single else self.predictions(base)
+
+    @cached_property
+    def seen(self) -> scipy.sparse.csr_array | None:
+        """The observed cells, unless the model's file is too old to have them."""
+        starts, indices = self._result._seen_starts, self._result._seen
+        if starts is None or indices is None:
+            return None
+        seen = scipy.sparse.csr_array(
+            (np.ones(len(indices), bool), indices, starts), self._result.shape
+        )
+        seen.check_format()
+        return seen
+
+    def counts(self, side: int) -> np.ndarray:
+        """The number of entries in each row or column."""
+        assert self.seen is not None
+        return (
+            np.diff(self.seen.indptr)
+            if side == ROWS
+            else np.bincount(self.seen.indices, minlength=self.seen.shape[1])
+        )
+
+    def informed(self, side: int) -> Mask:
+        """The rows or columns of which the data says anything. An empty column has no unit."""
+        counts = self.counts(side)
+        if side == COLUMNS and self._scale.columns is not None:
+            return counts > 0
+        labels = (self._result.row_labels, self._result.col_labels)[side]
+        return self.priors[side].informed(counts, has_labels=labels is not None)
+
+    def _on_model_scale(self, new: Observations) -> Observations:
+        """Validation may have chosen logarithms, so values that have none are no error here."""
+        least = self._result._least_values
+        if least is not None and (is_low := new.values <= 0).any():
+            warn(
+                f"The model is of logarithms, and new_rows has {is_low.sum():,} values of 0 or "
+                "less. Each counts as the least value that was fitted in its column. To fit such "
+                "values as they are, pass scale='linear'."
+            )
+            new = replace(new, values=np.where(is_low, least[new.cols], new.values))
+        return self._scale.applied(self.loss.encoded(new, "new_rows"), "new_rows")
+
+    def _in_units(self, values: Floats, cols: Indices | None) -> Floats:
+        return clipped(self._scale.to_data(values, cols), self._result._bounds, cols)
+
+    def _whole_rows(self, rows: Indices) -> Floats:
+        result, is_known = self._result, (rows != ids.UNKNOWN)[:, None]
+        out = result.U[rows] * result.s * is_known @ result.V.T
+        if result.ridge is not None:
+            out += result.row_offsets[rows, None] * is_known + result.mean
+            out += result.col_offsets
+        return np.asarray(out)
+
+    @cached_property
+    def _distances(self) -> DistanceToEntries:
+        assert self.seen is not None
+        return DistanceToEntries(self.seen.nonzero, [prior.positions for prior in self.priors])
+
+    @cached_property
+    def _column_directions(self) -> tuple[Floats, Mask]:
+        """Unit vectors with the angles of X's centred columns, and which of those are not 0."""
+        U, s, V = self._result.U, self._result.s, self._result.V
+        vectors = (
+            (V * s) @ np.transpose(np.linalg.qr(U - U.mean(axis=0), mode="r")) if len(s) else V
+        )
+        lengths = np.linalg.norm(vectors, axis=1)
+        varies = lengths > _ROUNDING * s.max(initial=0)
+        return vectors / np.where(varies, lengths, 1)[:, None], varies

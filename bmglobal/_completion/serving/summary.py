@@ -1,0 +1,157 @@
+"""A fitted model in words."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bmglobal._completion.priors.prior import Strengths
+from bmglobal._errors import warn
+from bmglobal._input import ids
+
+if TYPE_CHECKING:
+    from bmglobal._completion.result import CompletionResult
+
+_AXES = "row", "column"
+_MOST_NAMED, _LEAST_ENTRIES = 5, 100
+_LEAST_GAIN = 0.002  # A model must have an error so much under the baseline's to beat it.
+
+
+def lines(result: "CompletionResult") -> dict[str, str]:
+    """Each line under its title."""
+    m, n = result.shape
+    data = f"{m:,} x {n:,}, {result.observed:,} observed ({100 * result.observed / m / n:.3g}%)"
+    found = {
+        "data": data + ", so there are no holes" * (result.observed == m * n),
+        "model": _model(result),
+    }
+    for axis, prior in zip(_AXES, result._predictor.priors, strict=True):
+        if not prior.strengths.is_plain:
+            found[f"{axis} prior"] = _prior(prior.strengths, f"{axis}s")
+    found["lambda"] = f"{result.lam:g}"
+    if (error := held_out_error(result)) is not None:
+        found["lambda"] += ", chosen on held-out entries"
+        found["held out"] = _comparison(result, error)
+    if result._bounds is not None:
+        found["clipping"] = _clipping(result._bounds)
+    if result._predictor.seen is not None and (unknown := "; ".join(_without_data(result))):
+        found["no data"] = unknown
+    needs_advice = result.rank == 0 and result.validation is None and result.converged
+    found["rank"] = f"{result.rank}" + " (X = 0: lower --lam)" * needs_advice
+    return found | {"objective": f"{result.objective:.10g}"}
+
+
+def as_text(titled: dict[str, str]) -> str:
+    width = max(map(len, titled)) + 2
+    return "\n".join(f"{title:<{width}}{line}" for title, line in titled.items())
+
+
+def held_out_error(result: "CompletionResult") -> float | None:
+    curve = result.validation
+    return None if curve is None or len(curve) == 0 else float(curve[:, 1].min())
+
+
+def loses_to_baseline(result: "CompletionResult") -> bool:
+    error, baseline = held_out_error(result), result.baseline_error
+    return (
+        error is not None
+        and baseline is not None
+        and error > baseline - _LEAST_GAIN * abs(baseline)
+    )
+
+
+def warn_unless_baseline_is_beaten(result: "CompletionResult") -> None:
+    """A handful of entries cannot tell, and is spared the warning."""
+    if loses_to_baseline(result) and result.observed >= _LEAST_ENTRIES:
+        warn(
+            f"On held-out entries the model is no better than {result.baseline}: its error is "
+            f"{held_out_error(result):.4g}, against {result.baseline_error:.4g}. The rows and "
+            "columns may have too little in common, or too few entries."
+        )
+
+
+def _model(result: "CompletionResult") -> str:
+    model = "X"
+    if result.ridge is not None:
+        penalty = f"a ridge penalty of {result.ridge:g}" if result.ridge else "no penalty"
+        model += f", a mean, and offsets with {penalty}"
+    if result.loss != "squared":
+        model += f", under the {result.loss} loss"
+    if result.delta is not None:
+        model += f" with delta {result.delta:.4g}"
+    if result.scale == "log":
+        model += ", on the logarithms of the values"
+    return model + ", on standardised columns" * (result.col_scales is not None)
+
+
+def _prior(prior: Strengths, lines: str) -> str:
+    course = "level" if prior.order == 1 else "straight"
+    phrases = {
+        f"smooth={prior.smooth:g},order={prior.order}": prior.smooth
+        and f"values run smoothly, and nearly {course}, across neighbouring {lines}",
+        f"counts={prior.counts:g}": prior.counts and f"{lines} with few entries may vary more",
+        f"pattern={prior.pattern:g}": prior.pattern
+        and f"{lines} with entries in the same places are alike",
+        f"features={prior.features:g}": prior.features
+        and f"{lines} with similar features are alike",
+    }
+    used = {setting: phrase for setting, phrase in phrases.items() if isinstance(phrase, str)}
+    return f"{'; '.join(used.values())} ({','.join(used)})"
+
+
+def _comparison(result: "CompletionResult", error: float) -> str:
+    text = f"{'an RMSE' if result.loss == 'squared' else 'a mean loss'} of {error:.4g}"
+    text += " standard deviations" * (result.col_scales is not None)
+    text += " in the logarithms" * (result.scale == "log")
+    if result.baseline_error is None:
+        return text
+    text += f", against {result.baseline_error:.4g} for {result.baseline}"
+    return text + ", so the model is NO BETTER than that" * loses_to_baseline(result)
+
+
+def _clipping(bounds: np.ndarray) -> str:
+    if bounds.shape[1] > 1:
+        count = np.count_nonzero(np.isfinite(bounds).any(axis=0))
+        how = "never negative" if set(bounds[np.isfinite(bounds)]) == {0} else "bounded"
+        return f"predictions are {how} in {count:,} of the {bounds.shape[1]:,} columns"
+    low, high = bounds[:, 0]
+    if np.isinf(high):
+        return f"predictions are at least {low:g}"
+    return (
+        f"predictions are at most {high:g}"
+        if np.isinf(low)
+        else f"predictions are from {low:g} to {high:g}"
+    )
+
+
+def _without_data(result: "CompletionResult") -> list[str]:
+    from scipy.sparse import block_array, csgraph
+
+    predictor, found, empty = result._predictor, [], 0
+    for side, (axis, prior) in enumerate(zip(_AXES, predictor.priors, strict=True)):
+        is_empty, is_informed = predictor.counts(side) == 0, predictor.informed(side)
+        source = "the features" if prior.positions is None else f"the neighbouring {axis}s"
+        for places, outcome in (
+            (is_empty & is_informed, f"filled from {source} alone"),
+            (~is_informed, "the data says nothing about those cells"),
+        ):
+            if places.any():
+                labels = result._ids(side, np.flatnonzero(places).astype(np.int32))
+                found.append(f"{_named(labels, axis)}: {outcome}")
+        empty += int(is_empty.sum())
+    seen: Any = predictor.seen
+    graph: Any = block_array([[None, seen], [seen.T, None]])
+    groups = csgraph.connected_components(graph, directed=False)[0] - empty
+    if groups > 1 and not any(
+        prior.strengths.smooth or prior.strengths.features for prior in predictor.priors
+    ):
+        found.append(
+            f"the entries fall into {groups:,} groups that share no row or column: the data says "
+            "nothing about the cells between two groups"
+        )
+    return found
+
+
+def _named(labels: list[object], axis: str) -> str:
+    more = len(labels) - _MOST_NAMED
+    names = ", ".join(ids.as_text(label) for label in labels[:_MOST_NAMED])
+    return f"{axis}{'s' * (len(labels) > 1)} {names}" + f" and {more:,} more" * (more > 0)
