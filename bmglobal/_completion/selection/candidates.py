@@ -49,12 +49,13 @@ class Candidates:
         structure, moves = self._structure, list[Move]()
         if structure.value_ratio > SELECTION.log_ratio:
             moves.append(lambda old: replace(old, is_log=not old.is_log))
-        if structure.ordered:
-            if not structure.is_smooth:
-                moves.append(partial(self._smoothed, 1, SELECTION.smooth[0]))
+        if structure.is_smooth:
             moves.append(partial(self._smoothed, 2, SELECTION.smooth[1]))
             moves.append(partial(self._smoothed, 1, SELECTION.weak_smooth))
             moves.append(partial(self._smoothed, 1, 0.0))
+        elif structure.ordered:
+            moves.append(partial(self._smoothed, 1, SELECTION.weak_smooth))
+            moves += [partial(self._smoother, order) for order in (1, 2)]
         if structure.ordered[1:]:
             moves.append(partial(_with_priors, structure.ordered[1:], smooth=SELECTION.weak_smooth))
         for side in self._with_features:
@@ -87,6 +88,11 @@ class Candidates:
                 new, delta=huber_delta(values - weighted_median(values, weights), weights) or 1.0
             )
         return new
+
+    def _smoother(self, order: int, old: Specification) -> Specification:
+        """Strong smoothness is dear to fit, so it is tried only where some has paid."""
+        has_paid = old.priors[self._structure.ordered[0]].smooth > 0
+        return self._smoothed(order, SELECTION.smooth[order - 1], old) if has_paid else old
 
     def _smoothed(self, order: int, smooth: float, old: Specification) -> Specification:
         """A panel's columns share one unit, and free offsets leave each series' level alone."""

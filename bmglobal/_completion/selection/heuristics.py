@@ -58,7 +58,7 @@ class SelectionHeuristics:
     trial_tol: float = 3e-2
     trial_iterations: int = 15
     #: A move must lower the loss by so many standard errors of the difference.
-    move_evidence: float = 1.0
+    move_evidence: float = 1.5
 
     # The search for λ (lambdas.py).
     #: The next λ is this share of the last,

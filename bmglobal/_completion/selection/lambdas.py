@@ -75,12 +75,13 @@ class LambdaSearch:
             idle_steps = 0 if gain > SELECTION.flat_gain else idle_steps + 1
 
     def _is_near_the_end(self) -> bool:
-        """On large data: whether the last gains, if they go on falling, leave too little."""
+        """On large data: whether the gains that are left are not worth a higher rank."""
         losses = self.table()[-3:, 1]
         gains = -np.diff(losses) / (abs(losses[-1]) or 1.0)
-        if len(gains) and self._work * self.best.models[0].X.rank >= SELECTION.heavy_work:
+        rank, shape = self.best.models[0].X.rank, self._problem.paths[0].entries.shape
+        if len(gains) and self._work * rank >= SELECTION.heavy_work:
             return bool(gains[-1] < SELECTION.heavy_gain)
-        if self._work < SELECTION.large_work or len(gains) < 2:
+        if self._work < SELECTION.large_work or len(gains) < 2 or 2 * rank > min(shape):
             return False
         return bool(gains[1] < gains[0] and 2 * gains[1] - gains[0] < SELECTION.worthwhile_gain)
 
