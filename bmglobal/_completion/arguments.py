@@ -27,7 +27,7 @@ _RIDGE_RANGE = 1e-6, 1e12
 
 @dataclass(frozen=True)
 class CompletionArguments:
-    """They are as the user gave them. The last three are for the commands and the imputer."""
+    """The arguments as the user gave them. The last three are for the commands and the imputer."""
 
     method: Any = "fast"
     weights: Any = None
@@ -61,9 +61,14 @@ class Specification:
     delta: float | None = None  # Huber's δ, on the model's scale
 
     @property
-    def scale_key(self) -> tuple[bool, bool, bool]:
-        """It is the same for models whose solvers see the same values."""
-        return self.is_log, self.standardize, self.ridge is None
+    def scale(self) -> tuple[bool, bool]:
+        """Models that agree in this measure their errors in the same units."""
+        return self.is_log, self.standardize
+
+    @property
+    def scale_key(self) -> tuple[bool, ...]:
+        """Models that agree in this give their solvers the same values, centred or not."""
+        return *self.scale, self.ridge is None
 
 
 @dataclass(frozen=True)
@@ -104,6 +109,8 @@ class CompletionRequest:
 
         rows, cols = axes = tuple(_axis(data, arguments, prior_features[k], k) for k in (0, 1))
         data = _extended(data, rows, cols)
+        if standardize and auto and arguments.panels_keep_units:
+            standardize = not cols.order.is_time
         row_prior, col_prior = (
             prior._replace(features=prior.features * (axis.features is not None))
             for prior, axis in zip(strengths or [Strengths(features=1.0)] * 2, axes, strict=True)

@@ -14,7 +14,6 @@ _SAMPLE = 100_000
 _MOST_LEVELS, _USES_OF_A_LEVEL, _LEAST_TOP_SHARE = 101, 10, 0.01
 # If other columns have negative values, a column needs so many entries to count as never negative.
 _LEAST_ENTRIES = 20
-_CHANCE = 1e-4
 
 
 def checked_clip(clip: Any, width: int) -> Floats | None:
@@ -45,8 +44,6 @@ def natural_bounds(data: Observations, has_one_unit: bool) -> Floats | None:
     counts = np.bincount(data.cols, minlength=width)
     is_bounded = (counts >= _LEAST_ENTRIES) | (not has_one_unit and counts > 0)
     is_bounded &= np.bincount(data.cols[is_negative], minlength=width) == 0
-    if has_one_unit:  # Among many columns, some have no negative value by chance alone.
-        is_bounded &= (1 - is_negative.mean()) ** counts < _CHANCE
     lows = np.where(is_bounded, 0.0, -np.inf)
     return np.array([lows, np.full(width, np.inf)]) if is_bounded.any() else None
 

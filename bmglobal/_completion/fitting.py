@@ -195,8 +195,8 @@ class CompletionFitter:
     def _warn_if_units_differ(self, chosen: Specification) -> None:
         request = self._request
         is_in_doubt = request.arguments.standardize is None and request.loss.is_quadratic
-        is_panel = chosen.priors[1].smooth and request.axes[1].order.is_time
-        if is_in_doubt and not (is_panel or chosen.is_log) and units_differ(request.data):
+        is_in_doubt &= not chosen.is_log and units_differ(request.data)
+        if is_in_doubt and not request.axes[1].order.is_time:
             warn(
                 "The columns seem to be in different units, so the widest will decide the fit and "
                 "the rest be filled in badly. Pass standardize=True, or False to silence this."

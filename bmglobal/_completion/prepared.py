@@ -29,7 +29,7 @@ _EPS = float(np.finfo(float).eps)
 
 
 class PreparedData:
-    """It serves every specification with the same scale, and with or without offsets as this has.
+    """The entries for every specification that has the same `Specification.scale_key`.
 
     ``keep_empty`` says for each axis whether the solver is to see its empty rows or columns.
     """
@@ -96,8 +96,9 @@ class PreparedData:
     def audited(self, outcome: Outcome, path: RegularizationPath, lam: float) -> Outcome:
         """The outcome, with the objective and the gap taken against the user's own values.
 
-        Centring rounds the values, and so does adding the origin to the mean again. The solver
-        knows of neither. Its dual objective still bounds the optimum, less what the first may move.
+        The solver sees centred values, and centring rounds them. So the objective is computed again
+        from the values as given and the mean as reported. The solver's lower bound on the optimum
+        still holds, once it is lowered by what that rounding may have moved it.
         """
         origin, unit, entries = self.preprocessing.origin, self.preprocessing.unit, self.entries
         model, loss = path.last, path.loss.exact()

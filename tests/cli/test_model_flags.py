@@ -116,3 +116,19 @@ def test_bad_flags(run, line, message):
     code, _, err = run(line)
     assert code == 2
     assert message in err
+
+
+def test_the_header_of_a_file_of_text_features_is_no_item(run):
+    genres = pd.DataFrame({"film": HOLED.columns, "genre": ["drama", "comedy"] * 12 + ["drama"]})
+    for header in True, False:
+        genres.to_csv("films.csv", index=False, header=header)
+        out = run("complete a.csv --col-features films.csv --lam 1 --json")[1]
+        assert json.loads(out)["shape"] == [70, 25]
+
+
+def test_idaho_is_no_id(run):
+    states = pd.DataFrame(
+        np.arange(70).reshape(10, 7) % 9, columns=["GA", "HI", "IA", "ID", "IL", "IN", "KS"]
+    )
+    states.set_axis(pd.date_range("2020", periods=10, name="date")).to_csv("states.csv")
+    assert bg.read_entries("states.csv").col_labels == tuple(states.columns)

@@ -195,3 +195,49 @@ def test_new_values_that_have_no_logarithm_do_not_stop_a_pipeline():
     with pytest.warns(UserWarning, match="counts as the least value"):
         filled = imputer.transform([[0, np.nan, 0]])
     np.testing.assert_allclose(filled, [[0, 2, 0]], rtol=0.01)
+
+
+def seasons():
+    """Three mild places and two with hard winters, which share their weather."""
+    rng, year = np.random.default_rng(0), np.cos(np.arange(240) * 2 * np.pi / 240)[:, None]
+    weather = 3 * rng.normal(size=(240, 1)) * [0, 0, 0.3, 1, 1] + rng.normal(size=(240, 5))
+    return pd.DataFrame(
+        60 - year * [3, -4, 6, 30, 25] + weather, pd.date_range("2020", periods=240)
+    )
+
+
+def test_series_that_end_early_are_held_out_at_their_own_end_too():
+    hidden = (np.arange(240) >= 200) & (np.arange(5) >= 3)[:, None]
+    entries = dense.entries(np.where(hidden, np.nan, 1.0))
+    masks = held_out_masks(entries, True, (1, np.arange(240.0)), [], np.random.default_rng(0))
+    ever_held = np.zeros(hidden.shape, bool)
+    ever_held[~hidden] = np.any(masks, axis=0)
+    assert ever_held[3:, 160:200].all()
+    assert ever_held[:3, 200:].all()
+
+
+def test_a_lone_row_is_filled_from_its_other_columns_under_a_smooth_prior():
+    truth = seasons()
+    imputer = bg.NuclearImputer(priors=(bg.Prior(smooth=1e4), bg.Prior())).fit(truth)
+    holed = truth.copy()
+    holed[3] = np.nan
+    alone = pd.concat(imputer.transform(holed[day : day + 1]) for day in range(0, 240, 8))
+    assert (alone[3] - truth[3]).std() < 0.4 * truth[3].std()
+
+
+@pytest.mark.filterwarnings("ignore:On held-out entries")
+def test_the_years_of_a_noisy_panel_keep_their_unit_and_an_empty_one_is_filled():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(np.geomspace(10, 1e4, 20)[:, None] * rng.exponential(size=(20, 30)))
+    frame = pd.DataFrame(counts * 1.0, columns=YEARS)
+    frame[2000] = np.nan
+    imputer = bg.NuclearImputer()
+    filled = imputer.fit_transform(frame)[2000]
+    assert imputer.result_.col_scales is None
+    assert filled[15:].mean() > 5 * filled[:5].mean()
+
+
+def test_a_few_frosts_in_one_column_leave_the_rain_bounded():
+    table = np.abs(dense.planted(60, 4, share=1))
+    table[:2, 1] = -1
+    assert bg.complete(table).clip[0].tolist() == [0, -np.inf, 0, 0]

@@ -26,7 +26,7 @@ _DENSE_SHARE = 0.1  # Features with this share of nonzeros are multiplied as a d
 
 @dataclass(frozen=True)
 class MatrixAxis:
-    """It is in the user's numbering. ``features`` has a line for each of its ``size`` places."""
+    """One axis in the user's numbering. ``features`` has a line for each of its ``size`` places."""
 
     size: int
     labels: ids.Labels | None = None

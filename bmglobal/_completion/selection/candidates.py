@@ -38,6 +38,8 @@ class Candidates:
         first = _with_priors(self._with_features, first, features=SELECTION.features)
         if structure.is_smooth:
             first = self._smoothed(1, SELECTION.smooth[0], first)
+        elif structure.has_empty_times:
+            first = self._smoothed(1, SELECTION.weak_smooth, first)
         elif structure.has_uneven_counts and not structure.is_table:
             first = _with_priors(_BOTH, first, counts=SELECTION.counts, pattern=SELECTION.pattern)
         is_log = structure.value_ratio > SELECTION.log_first_ratio and not first.standardize
@@ -52,7 +54,7 @@ class Candidates:
         if structure.is_smooth:
             moves.append(partial(self._smoothed, 2, SELECTION.smooth[1]))
             moves.append(partial(self._smoothed, 1, SELECTION.weak_smooth))
-            moves.append(partial(self._smoothed, 1, 0.0))
+            moves += [partial(self._smoothed, 1, 0.0)] * (not structure.has_empty_times)
         elif structure.ordered:
             moves.append(partial(self._smoothed, 1, SELECTION.weak_smooth))
             moves += [partial(self._smoother, order) for order in (1, 2)]
@@ -79,7 +81,7 @@ class Candidates:
         """The new model, but with the old one's parts wherever the user has chosen them."""
         choices = self._request.open_choices
         new = replace(old, **{name: getattr(new, name) for name in choices})
-        if "delta" in choices and (is_first or new.scale_key[:2] != old.scale_key[:2]):
+        if "delta" in choices and (is_first or new.scale != old.scale):
             data, weights = self._request.data, self._request.weights
             values = (
                 ValueScale.of(data, new.is_log, new.standardize, True).applied(data, "data").values
@@ -98,11 +100,7 @@ class Candidates:
         """A panel's columns share one unit, and free offsets leave each series' level alone."""
         side, request = self._structure.ordered[0], self._request
         new = _with_priors((side,), old, smooth=smooth, order=order)
-        is_panel = (
-            side == COLUMNS
-            and smooth > 0
-            and (request.axes[side].order.is_time or not units_differ(request.data))
-        )
+        is_panel = side == COLUMNS and smooth > 0 and not units_differ(request.data)
         standardize = request.specification.standardize and not is_panel
         # With few series, an offset for each time would pass the noise of one on to the others.
         has_many_series = request.data.shape[1 - side] >= SELECTION.series_for_free_offsets

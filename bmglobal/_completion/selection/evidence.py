@@ -52,7 +52,7 @@ def _interpolated(data: SplitData, axis: int, fallbacks: Floats) -> Floats:
 
 
 def validation_errors(best: Trial) -> list[HeldOutErrors]:
-    """Those of each split."""
+    """The errors of the best trial, for each split."""
     problem, prepared, found = best.problem, best.problem.data.prepared, []
     for training, held, x in problem.data.by_split(best.x):
         predictions = problem.loss.inverse_link(prepared.on_model_scale(x))

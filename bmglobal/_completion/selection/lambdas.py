@@ -150,7 +150,11 @@ def _usual_error(errors: Floats) -> float:
 
 
 def _root_size(prior: Strengths) -> float:
-    """About the factor by which the root of a prior's covariance multiplies noise."""
+    """About the factor by which the root of a prior's covariance multiplies noise.
+
+    Differences of order k multiply a wave of frequency ω by about ωᵏ. The pattern and the features
+    have rows of length 1, and so add their strengths' squares to the variance.
+    """
     of_base = 1 / (1 + prior.smooth * _FREQUENCY ** (2 * prior.order))
     return math.sqrt(of_base * (1 + prior.features**2) + prior.pattern**2)
 

@@ -35,11 +35,11 @@ class ModelSearch:
         problem = self.trials.problem(self.first)
         self.found = found = self._search_from(problem.fit(first_lambda(problem, self._seed), None))
         found.run(self._deadline, SELECTION.patience)
-        tried, moves_left = {self.first}, max(1, SELECTION.moves_work // self.trials.work)
+        tried, most_moves = {self.first}, max(1, SELECTION.moves_work // self.trials.work)
         for move in self._candidates.moves():
             old = self.found.best.problem.specification
             new = self._candidates.allowed(old, move(old))
-            if new not in tried and len(tried) <= moves_left and not self._deadline.passed():
+            if new not in tried and len(tried) <= most_moves and not self._deadline.passed():
                 tried.add(new)
                 self._try_move(self.found, new)
         for _ in range(SELECTION.delta_rounds if "delta" in self._request.open_choices else 0):

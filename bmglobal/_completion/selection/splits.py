@@ -70,9 +70,9 @@ def _like_the_holes(
     if in_runs + in_whole_times == 0:
         return []
     size_of_times = size * in_whole_times / (in_runs + in_whole_times)
-    masks: list[Mask] = []
+    masks, turns = list[Mask](), np.zeros(len(seen), int)
     for _ in range(SELECTION.max_splits):
-        held = _copied_runs(seen, holes, size - size_of_times, rng)
+        held = _copied_runs(seen, holes, size - size_of_times, turns, rng)
         held |= _copied_times(
             is_time_seen, size_of_times / seen.sum(axis=0)[is_time_seen].mean(), rng
         )
@@ -83,32 +83,51 @@ def _like_the_holes(
     return masks
 
 
-def _copied_runs(seen: Mask, holes: Mask, size: float, rng: np.random.Generator) -> Mask:
-    """Each recipient gets only some of a donor's runs, since it has holes of its own already."""
+def _copied_runs(
+    seen: Mask, holes: Mask, size: float, turns: np.ndarray, rng: np.random.Generator
+) -> Mask:
+    """Each recipient gets only some of a donor's runs, since it has holes of its own already.
+
+    ``turns`` counts how often each series has been a recipient, and the least used come first.
+    """
     held, donors = np.zeros_like(seen), np.flatnonzero(holes.any(axis=1))
-    recipients = rng.permutation(np.flatnonzero(seen.sum(axis=1) > _LEAST_KEPT))[:_MOST_SERIES]
-    length, count, by_time = seen.shape[1], 0, seen.sum(axis=0)
+    recipients = rng.permutation(np.flatnonzero(seen.sum(axis=1) > _LEAST_KEPT))
+    recipients = recipients[np.argsort(turns[recipients], kind="stable")][:_MOST_SERIES]
+    count, by_time, are_few = 0, seen.sum(axis=0), len(recipients) < SELECTION.few_series
     room = np.ceil(SELECTION.most_recipients * by_time) * (by_time > 1)
     for recipient in recipients if len(donors) else ():
         if count >= size:
             break
-        runs, wanted = (
-            _runs(holes[rng.choice(donors)]),
-            seen[recipient].sum() * SELECTION.held_out_share,
-        )
-        taken, most = 0, seen[recipient].sum() - _LEAST_KEPT
-        for first, last in rng.permutation(runs).tolist():
-            if len(recipients) < SELECTION.few_series and first > 0 and last < length:
-                shift = int(rng.integers(1 - first, length - last))
-                first, last = first + shift, last + shift
+        places, taken = np.flatnonzero(seen[recipient]), 0
+        for run in rng.permutation(_runs(holes[rng.choice(donors)])).tolist():
+            first, last = _moved(run, places, seen.shape[1], are_few, rng)
             new = first + np.flatnonzero(seen[recipient, first:last] & ~held[recipient, first:last])
-            if taken + len(new) <= most and room[new].all():
+            if taken + len(new) <= len(places) - _LEAST_KEPT and room[new].all():
                 held[recipient, new], taken = True, taken + len(new)
                 room[new] -= 1
-            if taken >= wanted:
+            if taken >= SELECTION.held_out_share * len(places):
                 break
         count += taken
+        turns[recipient] += taken > 0
     return held
+
+
+def _moved(
+    run: Run, places: np.ndarray, length: int, are_few: bool, rng: np.random.Generator
+) -> Run:
+    """Where a run goes in a series that has entries at these ``places``.
+
+    Among few series, those that end early may be unlike the rest, so they get a run at their own
+    end too. A run in the middle goes anywhere, since few copies fit at one time.
+    """
+    first, last = run
+    if not are_few:
+        return run
+    if first == 0 or last == length:
+        shift = places[0] if first == 0 else places[-1] + 1 - length
+    else:
+        shift = rng.integers(1 - first, length - last)
+    return max(0, first + int(shift)), last + int(shift)
 
 
 def _copied_times(is_seen: Mask, number: float, rng: np.random.Generator) -> Mask:

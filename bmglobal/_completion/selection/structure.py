@@ -26,6 +26,7 @@ class DataStructure:
 
     ordered: tuple[int, ...]
     is_smooth: bool  # whether the values clearly run smoothly along the first of them
+    has_empty_times: bool  # whether that one is of times, and only smoothness can fill some
     is_table: bool
     has_uneven_counts: bool
     value_ratio: float  # the largest value over the least, or 0 if logarithms make no sense
@@ -54,7 +55,10 @@ class DataStructure:
             found = [OrderEvidence(side) for side in (COLUMNS, ROWS) if priors[side].smooth]
         ranked = sorted(filter(None, found), key=OrderEvidence.doubt)
         is_smooth = bool(ranked) and ranked[0].roughness < SELECTION.smooth_roughness
-        return cls(tuple(axis.side for axis in ranked), is_smooth, is_table, is_uneven, ratio)
+        ordered = tuple(axis.side for axis in ranked)
+        is_time = bool(ranked) and request.axes[ordered[0]].order.is_time
+        has_empty_times = is_time and len(counts[ordered[0]]) < data.shape[ordered[0]]
+        return cls(ordered, is_smooth, has_empty_times, is_table, is_uneven, ratio)
 
 
 @dataclass(frozen=True)
@@ -95,14 +99,13 @@ def _order_evidence(request: CompletionRequest, side: int, is_table: bool) -> Or
 
 def _sampled_series(request: CompletionRequest, side: int) -> tuple[Indices, Indices, Floats]:
     """The series, the place and the value of some entries: whole series, each in its order."""
-    data, order = request.data, request.axes[side].order
-    positions, is_time = order.positions, order.is_time
+    data, positions = request.data, request.axes[side].order.positions
     places, series = (data.rows, data.cols) if side == ROWS else (data.cols, data.rows)
     stride = 1 + len(series) // _SAMPLE
     kept = np.flatnonzero(series % stride == series[0] % stride)
     kept = kept[Neighbours(series[kept], places[kept], positions).rising]
     values = data.values[kept]
-    if side == COLUMNS and request.specification.standardize and not is_time and units_differ(data):
+    if side == COLUMNS and request.specification.standardize and units_differ(data):
         values = ColumnScaling.of(data).standardized(values, places[kept])  # Units are no order.
     return series[kept] // stride, places[kept], values
 

@@ -88,7 +88,7 @@ class Trial:
     def is_clearly_under(self, other: "Trial", standard_errors: float) -> bool:
         """A paired test. Models on two scales are compared on both, by their relative gains."""
         gains = other.losses - other.losses_of(self)
-        if other.problem.specification.scale_key[:2] != self.problem.specification.scale_key[:2]:
+        if other.problem.specification.scale != self.problem.specification.scale:
             gains = _shares(other.losses, other.losses_of(self)) + _shares(
                 self.losses_of(other), self.losses
             )

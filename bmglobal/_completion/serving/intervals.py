@@ -23,9 +23,15 @@ _QUANTILES = np.linspace(0, 1, 1001)
 _PSEUDO_ENTRIES = 3  # A line's spread is shrunk as if by so many entries of the usual spread.
 _RIDGE, _ROUNDS = 10.0, 50  # of the regression
 _FLOOR = 0.05  # An error under this share of the usual one counts as that, since it may be 0.
-# For scarcity and spread of the row, the same of the column, the magnitude, and the distance.
-_LEAST_COEFFICIENTS = np.array([0.1, 0.0, 0.1, 0.0, 0.0, 0.1])
-_MOST_COEFFICIENTS = np.array([1.5, 1.0, 1.5, 1.0, 1.0, 1.5])
+# The range of each covariate's coefficient, in the order of the covariates.
+_RANGES = {
+    "scarcity of the row": (0.1, 1.5),
+    "spread of the row": (0.0, 1.0),
+    "scarcity of the column": (0.1, 1.5),
+    "spread of the column": (0.0, 1.0),
+    "magnitude": (0.0, 1.0),
+    "distance": (0.1, 1.5),
+}
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,9 @@ def line_covariates(entries: ObservedEntries, side: int) -> Floats:
     varies = totals > 0
     usual = float(np.median(totals[varies] / pairs[varies])) if varies.any() else 1.0
     spreads = (totals / usual + _PSEUDO_ENTRIES) / (pairs + _PSEUDO_ENTRIES)
-    return np.column_stack([3 / np.sqrt(4 + counts), np.log(spreads)])
+    # This falls as the error of a mean does, and is about 1 for five entries.
+    scarcity = 3 / np.sqrt(4 + counts)
+    return np.column_stack([scarcity, np.log(spreads)])
 
 
 @dataclass(frozen=True)
@@ -117,11 +125,9 @@ def _bounded_ridge(covariates: Floats, responses: Floats) -> Floats:
     """By coordinate descent. There is a free intercept, which is not returned."""
     centered = covariates - covariates.mean(axis=0)
     gram = centered.T @ centered + _RIDGE * np.eye(centered.shape[1])
-    right, coefficients = centered.T @ responses, _LEAST_COEFFICIENTS.copy()
+    right, coefficients = centered.T @ responses, np.array([low for low, _ in _RANGES.values()])
     for _ in range(_ROUNDS):
-        for k, (least, most) in enumerate(
-            zip(_LEAST_COEFFICIENTS, _MOST_COEFFICIENTS, strict=True)
-        ):
+        for k, (least, most) in enumerate(_RANGES.values()):
             step = (right[k] - gram[k] @ coefficients) / gram[k, k]
             coefficients[k] = min(max(coefficients[k] + step, least), most)
     return coefficients

@@ -1,29 +1,84 @@
 """The prior of rows that are folded in: what the model's own prior implies for them."""
 
-from typing import Any
+import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse
 
 from bmglobal._completion.priors.banded import BandedPrecision, DiagonalPrecision
 from bmglobal._completion.priors.fitted import FittedPrior
+from bmglobal._completion.priors.prior import Strengths
 from bmglobal._completion.serving.fold_in import IndependentRows, SmoothRows
+from bmglobal._completion.serving.summary import held_out_error
 from bmglobal._input import ids
 from bmglobal._input.features import FeatureTable
 from bmglobal._input.observations import Observations
 from bmglobal._input.order import Order
 from bmglobal._types import Floats
 
+if TYPE_CHECKING:
+    from bmglobal._completion.result import CompletionResult
 
-def row_problems(prior: FittedPrior, new: Observations, lam: float) -> IndependentRows:
-    """Under a smooth prior the new rows are a series of their own."""
-    strengths, height = prior.strengths, new.shape[0]
+_FREE_RIDGE = 1e-8  # This penalty, times the largest weight, stands in for none.
+_SHORTEST_SERIES = 3
+_LEAST_NOISE = 0.05  # as a share of the root mean square of X
+
+
+def row_problems(
+    result: "CompletionResult", prior: FittedPrior, H: Floats, new: Observations, weights: Floats
+) -> tuple[Floats, IndependentRows]:
+    """The factor opposite the new rows, with a last column for their offsets, and their problems.
+
+    Under a smooth prior the new rows are a series of their own, unless they are too few.
+    """
+    strengths, height, lam = prior.strengths, new.shape[0], result.lam
+    if prior.positions is not None and height < _SHORTEST_SERIES:
+        noise = _noise(result) * math.sqrt(weights.mean() if len(weights) else 1.0)
+        return _usual_rows(result), IndependentRows(DiagonalPrecision(np.ones(height)), noise**2)
+    # As in the fit, an offset is a factor's entry against a constant column.
+    ridge = math.inf if result.ridge is None else result.ridge
+    ridge = ridge or _FREE_RIDGE * weights.max(initial=1e-300)
+    H = np.column_stack([H, np.full(len(H), math.sqrt(lam) / math.sqrt(ridge))])
     counts = np.bincount(new.rows, minlength=height).clip(1)
     diagonal = (counts / prior.mean_count) ** strengths.counts
-    if not (strengths.smooth and height > strengths.order):
-        return IndependentRows(DiagonalPrecision(diagonal), lam)
+    if prior.positions is None:
+        return H, IndependentRows(DiagonalPrecision(diagonal), lam)
+    diagonal *= max(1.0, _memory(strengths, len(prior.positions)) / height)
     positions = Order.of(new.row_labels, height, prior.step).positions
-    return SmoothRows(BandedPrecision(diagonal, strengths.smooth, strengths.order, positions), lam)
+    return H, SmoothRows(
+        BandedPrecision(diagonal, strengths.smooth, strengths.order, positions), lam
+    )
+
+
+def _usual_rows(result: "CompletionResult") -> Floats:
+    """A root of the second moments of the fitted rows, which is the prior of a row that is alone.
+
+    H of a smooth model says how the columns change together, and not how their levels go together.
+    """
+    rows = np.column_stack([result.U * result.s, result.row_offsets])
+    columns = np.column_stack([result.V, np.ones(len(result.V))])
+    values, vectors = np.linalg.eigh(rows.T @ rows / len(rows))
+    return np.asarray(columns @ (vectors * np.sqrt(values.clip(0))))
+
+
+def _noise(result: "CompletionResult") -> float:
+    """The standard deviation of an entry about the model. A likelihood needs none."""
+    if result.loss not in ("squared", "huber"):
+        return 1.0
+    size = float(np.linalg.norm(result.s)) / math.sqrt(math.prod(result.shape))
+    error = held_out_error(result) if result.loss == "squared" else None
+    return max(error or 0.0, _LEAST_NOISE * size) or 1.0
+
+
+def _memory(strengths: Strengths, fitted_height: int) -> float:
+    """Over about so many steps a smooth series keeps its level.
+
+    All of those steps hold that level near 0 together. A shorter series is held as firmly only if
+    each of its rows counts for more.
+    """
+    steps = 2 * strengths.smooth**0.5 if strengths.order == 1 else 8**0.5 * strengths.smooth**0.25
+    return float(min(steps, fitted_height))
 
 
 def prior_means(prior: FittedPrior, new: Observations, G: Any, rank: int) -> Floats:

@@ -5,7 +5,6 @@ logarithm, applies the loss's inverse link, and is clipped. The first two and th
 in one model.
 """
 
-import math
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -18,7 +17,7 @@ from bmglobal._completion.loss_argument import saved_loss
 from bmglobal._completion.neighbours import DistanceToEntries
 from bmglobal._completion.priors.fitted import FittedPrior
 from bmglobal._completion.serving import new_priors, ranking
-from bmglobal._completion.serving.fold_in import NewRows, fit_new_rows
+from bmglobal._completion.serving.fold_in import NewRows, SmoothRows, fit_new_rows
 from bmglobal._completion.serving.intervals import LEAST_ERRORS, ErrorModel
 from bmglobal._completion.serving.new_rows import observe_rows
 from bmglobal._completion.standardize import ColumnScaling
@@ -33,7 +32,6 @@ from bmglobal._types import Floats, Indices, Mask
 if TYPE_CHECKING:
     from bmglobal._completion.result import CompletionResult
 
-_FREE_RIDGE = 1e-8  # This penalty, times the mean weight, stands in for none in a fold-in.
 _BATCH = 1 << 20  # cells whose intervals are found at once
 _ROUNDING = 1e-9  # A centred column of X that is under this share of s[0] is constant.
 
@@ -140,18 +138,10 @@ class Predictor:
         base = new_priors.prior_means(prior, new, G, H.shape[1]) @ H.T + (
             result.mean + result.col_offsets
         )
-        # As in the fit, an offset is a factor's entry against a constant column.
-        ridge = (
-            math.inf
-            if result.ridge is None
-            else result.ridge or _FREE_RIDGE * w.max(initial=1e-300)
-        )
-        constant = math.sqrt(result.lam) / math.sqrt(ridge)
-        H = np.column_stack([H, np.full(n, constant)])
+        H, problems = new_priors.row_problems(result, prior, H, new, w)
         entries = NewRows(m, new.rows, new.cols, new.values, w, base[new.rows, new.cols])
-        problems = new_priors.row_problems(prior, new, result.lam)
         W = fit_new_rows(H, entries, self.loss, problems)
-        if result.ridge == 0 and prior.strengths.smooth and len(w):
+        if result.ridge == 0 and isinstance(problems, SmoothRows) and len(w):
             W[:, -1] = problems.precision.filled(W[:, -1], np.bincount(new.rows, minlength=m) > 0)
         base += W @ H.T
         return self.predictions(base)[0] if is_single else self.predictions(base)

@@ -86,22 +86,27 @@ def _model(result: "CompletionResult") -> str:
 def _prior(prior: Strengths, lines: str) -> str:
     course = "level" if prior.order == 1 else "straight"
     phrases = {
-        f"smooth={prior.smooth:g},order={prior.order}": prior.smooth
-        and f"values run smoothly, and nearly {course}, across neighbouring {lines}",
-        f"counts={prior.counts:g}": prior.counts and f"{lines} with few entries may vary more",
-        f"pattern={prior.pattern:g}": prior.pattern
-        and f"{lines} with entries in the same places are alike",
-        f"features={prior.features:g}": prior.features
-        and f"{lines} with similar features are alike",
+        "smooth": f"values run smoothly, and nearly {course}, across neighbouring {lines}",
+        "counts": f"{lines} with few entries may vary more",
+        "pattern": f"{lines} with entries in the same places are alike",
+        "features": f"{lines} with similar features are alike",
     }
-    used = {setting: phrase for setting, phrase in phrases.items() if isinstance(phrase, str)}
+    used = {}
+    for name, phrase in phrases.items():
+        if strength := getattr(prior, name):
+            order = f",order={prior.order}" if name == "smooth" else ""
+            used[f"{name}={strength:g}{order}"] = phrase
     return f"{'; '.join(used.values())} ({','.join(used)})"
 
 
 def _comparison(result: "CompletionResult", error: float) -> str:
     text = f"{'an RMSE' if result.loss == 'squared' else 'a mean loss'} of {error:.4g}"
-    text += " standard deviations" * (result.col_scales is not None)
-    text += " in the logarithms" * (result.scale == "log")
+    if result.col_scales is not None:
+        text += " standard deviations" + " of the logarithms" * (result.scale == "log")
+    elif result.scale == "log" and result.loss == "squared":
+        text += f" in the logarithms, or about {100 * np.expm1(min(error, 100)):.3g}%"
+    elif result.scale == "log":
+        text += " in the logarithms"
     if result.baseline_error is None:
         return text
     text += f", against {result.baseline_error:.4g} for {result.baseline}"

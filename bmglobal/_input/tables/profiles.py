@@ -37,6 +37,8 @@ class Profile:
         named = self.table.hints.value
         if named is not None and self.table.find(named, "value")[0] == self.place:
             return Meaning.VALUE
+        if self._is_among_state_codes:
+            return Meaning.NONE
         if not self.column.names or (vocabulary.names_a_count(self.name) and not self.is_text):
             return Meaning.NONE
         # Any line of a stacked header may be the one that names the first column.
@@ -134,6 +136,13 @@ class Profile:
         return self.meaning in _TIME_MEANINGS and (self.is_whole or self.holds_timestamps)
 
     @cached_property
+    def _is_among_state_codes(self) -> bool:
+        """Whether it is like ID between IA and IL, which is Idaho. A first column never is."""
+        names = [column.name for column in self.table.columns[max(1, self.place - 4) :][:9]]
+        are_codes = all(len(name) == 2 and name.isalpha() and name.isupper() for name in names)
+        return self.place > 0 and len(names) >= 5 and are_codes
+
+    @cached_property
     def is_code(self) -> bool:
         """Whether its numbers are surely names, which no reading takes for values."""
         if self.is_index:
@@ -141,9 +150,8 @@ class Profile:
         if not self.is_whole or self.meaning is Meaning.VALUE:
             return False
         could_be_named = self.table.has_header or self.place < 2
-        if vocabulary.names_a_code(self.name) or (
-            could_be_named and self.column.has_leading_zeros()
-        ):
+        has_a_codes_name = vocabulary.names_a_code(self.name) and not self._is_among_state_codes
+        if has_a_codes_name or (could_be_named and self.column.has_leading_zeros()):
             return True
         if self.meaning is not Meaning.COUNTER:
             return False
