@@ -51,7 +51,7 @@ def alone(name: str, shrink: int) -> str:
     else:
         data, call = shapes.chain(5500 // shrink, confined=name == "molecule"), bg.conform
     began = time.perf_counter()
-    result = call(data)
+    result = call(data, "paper")
     seconds = time.perf_counter() - began
     return f"{name}: {seconds:.1f} s, {peak() / 2**20:.0f} MB, {result.observed:,} pairs, {result}"
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bench import distances
+from bench import distances, pictures
 
 
 @pytest.mark.parametrize("name", distances.GENERATED)
@@ -15,3 +15,8 @@ def test_the_race_runs(real_data, capsys, monkeypatch):
     monkeypatch.delenv("BMGLOBAL_REFERENCE", raising=False)
     distances.main(["protein", "--repeats", "1"])
     assert "rank=26" in capsys.readouterr().out
+
+
+def test_the_pictures_are_compared(capsys):
+    pictures.main(["--shrink", "12"])
+    assert capsys.readouterr().out.count(" s |\n") == 7

@@ -109,6 +109,20 @@ distances : array, DataFrame, sparse matrix, tuple or Distances
 
     A pair counts once, even if it is given in both orders.
 """,
+    "{picture_parameters}": """
+bounds : (lower, upper) or bool, optional
+    Bounds on the distances, each laid out as ``distances`` is, with NaN or None for no bound. A
+    single number bounds every pair that has no distance. A pair with a bound costs nothing while
+    it keeps to it, and its distance may be NaN. By default the bounds in a file are used, unless
+    λ is given or they were simulated: their midpoints are then fitted, as in the paper. True asks
+    for a file's bounds, and False for their midpoints.
+anchors : dict, optional
+    The known position of some points, by label or by number. The ``positions`` then have those
+    points there, and so are in their frame.
+refine : bool, default True
+    Whether to lower the stress by a local search. If not, ``positions`` are the leading axes of
+    ``coordinates``.
+""",
     "{distance_method_parameters}": """
 method : {"fast", "reference", "apg"}, default "fast"
     "reference" takes the same steps as the MATLAB code of the paper's authors. "apg" is the

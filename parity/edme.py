@@ -18,7 +18,7 @@ from bmglobal._core.settings import checked_settings
 from bmglobal._input.distances import listed
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._reference.distances import ReferenceDistanceSolver
-from bmglobal._semidefinite.fitting import distance_qsdp
+from bmglobal._semidefinite.conversion import distance_qsdp
 from parity import session
 from parity.traces import Trace
 

@@ -18,9 +18,9 @@ def table(data: dict[str, Any], molecules: bool, threads: int, patience: float) 
             given = {"method": method, "n_threads": threads, "max_time": patience, "max_iter": None}
             with warnings.catch_warnings(action="ignore", category=bg.ConvergenceWarning):
                 if molecules:
-                    result = bg.conform(distances, refine=False, **given)
+                    result = bg.conform(distances, "paper", refine=False, **given)
                 else:
-                    result = bg.embed(distances, **given)
+                    result = bg.embed(distances, "paper", **given)
             rmsd = math.nan if distances.truth is None else result.rmsd(distances.truth)
             figures = f"{result.eta_prim:.0e}", f"{result.eta_opt:.0e}", result.rank, f"{rmsd:.2f}"
             rows.append(

@@ -2,34 +2,54 @@
 
 import argparse
 import os
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bmglobal._cli import common
-from bmglobal._input import keywords
+from bmglobal._cli.model_flags import number_or_word
 from bmglobal._input.distances import Distances
 from bmglobal._io import extras
 from bmglobal._io.read.distances import LAYOUTS, read_distances
+from bmglobal._io.read.truth import Truth
 from bmglobal._io.write import plots, points
-from bmglobal._semidefinite.fitting import METHODS, DistanceArguments, fit_distances
+from bmglobal._semidefinite.fitting import METHODS, DistanceArguments, checked_lambda, fit_distances
+from bmglobal._semidefinite.picture import fits_poorly, warn_if_it_fits_poorly
+from bmglobal._semidefinite.positions.axes import aligned
 from bmglobal._semidefinite.result import EmbeddingResult
-from bmglobal._types import Floats
 
-HELP = "Place points to fit the distances in a file. Unless lambda is 0, the optimum is certified."
+HELP = "Place points to fit the distances in a file."
 
 
-def add_arguments(parser: argparse.ArgumentParser, default: str = "max(d)^2 sqrt(n) / 10") -> None:
+def add_arguments(parser: argparse.ArgumentParser, dim: str = "the fewest that fit") -> None:
     add = parser.add_argument
     add(
         "file",
         metavar="FILE",
-        help="a list of pairs, a square or triangular table, Matrix Market, "
+        help="a list of pairs, a square or triangular table, PHYLIP, Mash, Matrix Market, "
         "or a PDB or mmCIF structure, whose NMR distances are then simulated",
+    )
+    add("--dim", type=int, metavar="K", help=f"the number of dimensions (default: {dim})")
+    add("--anchors", metavar="FILE", help="a line of id and coordinates for each known point")
+    add(
+        "--midpoints",
+        action=argparse.BooleanOptionalAction,
+        help="fit the midpoints of bounds, as the paper does, and not the bounds themselves "
+        "(default: only with --lam, or for a simulation)",
+    )
+    add(
+        "--refine",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="move the points from the convex solution's axes to fit better (default: on)",
     )
     add(
         "--lam",
-        type=float,
+        type=number_or_word,
         metavar="L",
-        help=f"weight of the trace: a larger one gives a lower rank (default: {default})",
+        help="weight of the trace, or 'paper' for the paper's formula: a larger one gives a lower "
+        "rank (default: chosen)",
     )
     add(
         "--out",
@@ -37,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser, default: str = "max(d)^2 sqrt
         help="write the points (.csv, .tsv, .pdb, .cif), or under any other name save the result, "
         "for bmglobal.load",
     )
-    add("--plot", metavar="FILE", help="draw the points and the eigenvalues (.png, .pdf, .svg)")
+    add("--plot", metavar="FILE", help="draw the points and their fit (.png, .pdf, .svg)")
     add(
         "--method",
         choices=METHODS,
@@ -53,22 +73,21 @@ def add_arguments(parser: argparse.ArgumentParser, default: str = "max(d)^2 sqrt
         metavar="I,J,D",
         help="a list's ids and distance, or I,J,LOWER,UPPER: by name or counted from 1",
     )
+    add("--weight-column", metavar="W", help="a list's column of weights (default: by its name)")
     add("--missing", type=float, metavar="X", help="a value that means 'unknown'")
 
 
 def run(options: argparse.Namespace) -> int:
-    data = read(options)
-    arguments = DistanceArguments(options.lam, method=options.method)
-    result = fit_distances(data, arguments, common.run_control(options))
-    return report(options, data, result)
+    return fit_and_report(options, read(options))
 
 
 def read(options: argparse.Namespace, *other_inputs: str | None) -> Distances:
     """Read the distances. Faults in the flags are reported first, since the file may be large."""
-    if options.lam is not None:
-        keywords.finite_number(options.lam, "--lam")
+    checked_lambda(options.lam, "--lam")
     common.run_control(options)
-    common.check_outputs([options.out, options.plot], [options.file, *other_inputs])
+    common.check_outputs(
+        [options.out, options.plot], [options.file, options.anchors, *other_inputs]
+    )
     if options.plot:
         plots.check(options.plot)
     if _suffix(options.out) in points.STRUCTURES:
@@ -77,37 +96,32 @@ def read(options: argparse.Namespace, *other_inputs: str | None) -> Distances:
         options.file,
         layout=options.layout,
         columns=options.columns,
+        weight_column=options.weight_column,
         missing=options.missing,
         random_state=options.seed,
     )
 
 
-def report(
-    options: argparse.Namespace,
-    data: Distances,
-    result: EmbeddingResult,
-    truth: Floats | None = None,
+def fit_and_report(
+    options: argparse.Namespace, data: Distances, molecule: bool = False, truth: Truth | None = None
 ) -> int:
-    """Write the files, print the summary, and give the exit code."""
-    n, pairs = data.size, result.observed
-    rank = f"{result.rank}"
-    if result.rank == 0 and result.converged:
-        rank += " (X = 0: lower --lam)"
-    lines = {
-        "file": f"{options.file}: {data.description}",
-        "data": f"{n:,} points, {pairs:,} pairs ({200 * pairs / n / (n - 1):.3g}%)",
-        "lambda": f"{result.lam:g}",
-        "rank": rank,
-        "objective": f"{result.objective:.10g}",
-        "gap": common.describe_gap(result, bound=result.lam != 0),
-        "time": common.duration(result),
-    }
-    keys = ("rank", "lam", "shape", "observed", "eta_opt", "eta_prim")
-    json_fields: dict[str, Any] = {key: getattr(result, key) for key in keys} | {"test_rmse": None}
-    if result.positions is not None:
-        json_fields["rmsd"] = None if truth is None else result.rmsd(truth)
+    """Place the points, write the files, print the summary, and give the exit code."""
+    arguments = _arguments(options, molecule)
+    result, pairs = fit_distances(data, arguments, common.run_control(options))
+    warn_if_it_fits_poorly(result, lam_is_given=options.lam is not None)
+    lines = {"file": f"{options.file}: {data.description}", **_summary(data, pairs, result)}
+    keys = ["rank", "lam", "shape", "observed", "eta_opt", "eta_prim", "stress", "max_error"]
+    json_fields: dict[str, Any] = {key: getattr(result, key) for key in keys}
+    json_fields |= {"dim": result._points.shape[1], "test_rmse": None}
+    if molecule:
+        json_fields["rmsd"] = None
     if truth is not None:
-        lines["RMSD"] = f"{json_fields['rmsd']:.2f} A"
+        placed = aligned(result._points, truth.positions, truth.points)
+        squares = ((placed[truth.points] - truth.positions) ** 2).sum(axis=1)
+        json_fields["rmsd"] = float(np.sqrt(squares.mean()))
+        lines["RMSD"] = f"{json_fields['rmsd']:.2f} A, over {len(squares):,} atoms"
+        if options.anchors is None:  # A viewer can then show the two on top of each other.
+            result = replace(result, positions=placed)
     if _suffix(options.out) in points.TABLES + points.STRUCTURES:
         points.write_points(options.out, result)
         lines["points"] = options.out
@@ -115,9 +129,50 @@ def report(
         result.save(options.out)
         lines["saved"] = options.out
     if options.plot:
-        plots.embedding(options.plot, result, truth)
+        plots.embedding(options.plot, result, pairs, truth)
         lines["plot"] = options.plot
     return common.finish(options, result, json_fields, lines)
+
+
+def _arguments(options: argparse.Namespace, molecule: bool) -> DistanceArguments:
+    anchors = None
+    if options.anchors is not None:
+        from bmglobal._io.read.anchors import read_anchors  # This loads pandas and pyarrow.
+
+        anchors = read_anchors(options.anchors)
+    return DistanceArguments(
+        options.lam,
+        method=options.method,
+        dim=3 if molecule and options.dim is None and anchors is None else options.dim,
+        bounds=None if options.midpoints is None else not options.midpoints,
+        anchors=anchors,
+        refine=options.refine,
+        molecule=molecule,
+    )
+
+
+def _summary(data: Distances, pairs: Distances, result: EmbeddingResult) -> dict[str, str]:
+    n, count, dim = data.size, result.observed, result._points.shape[1]
+    lines = {"data": f"{n:,} points, {count:,} pairs ({200 * count / n / (n - 1):.3g}%)"}
+    has_ranges = data.lower is not None and bool((data.lower != data.upper).any())
+    if has_ranges and pairs.lower is None:
+        lines["data"] += ", at the midpoints of their bounds (--no-midpoints fits the bounds)"
+    lines["picture"] = f"{dim} dimension{'s' * (dim != 1)}"
+    lines["stress"] = f"{result.stress:.3g}" + ", which is a POOR FIT" * fits_poorly(result)
+    lines["max error"] = f"{result.max_error:.3g}" + " outside a bound" * (pairs.lower is not None)
+    degrees = np.bincount(np.append(pairs.i, pairs.j), minlength=n)
+    if result.positions is not None and (loose := np.count_nonzero(degrees < min(dim + 1, n - 1))):
+        lines["not fixed"] = f"{loose:,} of the points, which have under {dim + 1} distances"
+    rank = f"{result.rank}" + " (X = 0: lower --lam)" * (result.rank == 0 and result.converged)
+    gap = common.describe_gap(result, bound=result.lam != 0)
+    return lines | {
+        "lambda": f"{result.lam:g}",
+        "rank": rank,
+        "objective": f"{result.objective:.10g}",
+        "gap": gap
+        + ", for the convex problem and not the picture" * (result.positions is not None),
+        "time": common.duration(result),
+    }
 
 
 def _suffix(path: str | None) -> str:

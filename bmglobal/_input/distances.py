@@ -19,6 +19,7 @@ _KINDS = (
     "Pass a square array or DataFrame with NaN for unknown, a pdist vector, a SciPy sparse matrix, "
     "a tuple (i, j, d), or what read_distances(path) returns."
 )
+_OPTIONAL_ARRAYS = "lower", "upper", "weights"
 _SELF_DISTANCE = 1e-6  # beside the largest: what float32, or a root of rounding, may leave of 0
 
 
@@ -53,7 +54,8 @@ class Distances(PickledByFields):
     i, j : ndarray of int32
         The two points of each pair, as positions counted from 0.
     d : ndarray of float64
-        The distance of each pair, not squared.
+        The distance of each pair, not squared. For a pair with two bounds it is their midpoint, and
+        for a pair with only one it is NaN.
     size : int
         The number of points.
     labels : tuple or None
@@ -62,6 +64,10 @@ class Distances(PickledByFields):
         If the distances were simulated from a molecule's structure, the true places of its atoms.
     description : str
         How the file was understood. Read it to check that the layout was guessed correctly.
+    lower, upper : ndarray of float64, or None
+        The bounds on each pair's distance, with NaN for none, if the file has bounds.
+    weights : ndarray of float64, or None
+        The weight of each pair, if the file has a column of them.
 
     Examples
     --------
@@ -82,6 +88,9 @@ class Distances(PickledByFields):
     labels: ids.Labels | None = field(default=None, repr=False)
     truth: Floats | None = field(default=None, repr=False)
     description: str = ""
+    lower: Floats | None = field(default=None, repr=False)
+    upper: Floats | None = field(default=None, repr=False)
+    weights: Floats | None = field(default=None, repr=False)
     # The fields of an Atom, for each point.
     _atoms: tuple[tuple[Any, ...], ...] | None = field(default=None, repr=False)
     # Where an entry came from, such as "a.csv, line 7".
@@ -101,6 +110,11 @@ class Distances(PickledByFields):
 
 def listed(data: Any, name: str = "distances") -> Distances:
     """Check ``data``, which messages call ``name``. Its arrays may be shared but never change."""
+    return checked(unchecked(data, name), name)
+
+
+def unchecked(data: Any, name: str) -> Distances:
+    """The pairs that ``data`` lists. Their values may be anything."""
     pandas = sys.modules.get("pandas")
     if isinstance(data, Distances):
         found = data
@@ -117,8 +131,31 @@ def listed(data: Any, name: str = "distances") -> Distances:
         found = _from_array(arrays.numbers(data, name, _KINDS), name)
     # The arrays of a Distances are the user's to change, so they too are checked.
     _check_indices(found, name)
-    _check_values(found, name)
     return found
+
+
+def checked(found: Distances, name: str) -> Distances:
+    """The same distances, once their values and any bounds are seen to be possible."""
+    if found.lower is None and found.upper is None:
+        _check_values(found, name)
+        return found
+    lower, upper = (
+        np.full(len(found.d), np.nan) if bound is None else bound
+        for bound in (found.lower, found.upper)
+    )
+    upper = np.where(upper == np.inf, np.nan, upper)
+    is_own = found.i == found.j  # A table of bounds may have anything on its diagonal.
+    bad = ~is_own & ((lower > upper) | (np.fmin(lower, upper) < 0))
+    if (bad := bad | (~is_own & (np.fmax(lower, upper) > LARGEST_DISTANCE))).any():
+        entry = int(bad.argmax())
+        raise InputError(
+            f"{name} has the bounds {lower[entry]:g} and {upper[entry]:g} for "
+            f"{found._pair(entry)}. Give a lower and then an upper one, from 0 to "
+            f"{LARGEST_DISTANCE:g}, or NaN for none."
+        )
+    stand_ins = np.where(is_own, 0, np.fmax(lower, upper))
+    _check_values(replace(found, d=np.where(np.isnan(found.d), stand_ins, found.d)), name)
+    return replace(found, lower=lower, upper=upper)
 
 
 def from_table(table: Floats, labels: ids.Labels | None = None, description: str = "") -> Distances:
@@ -170,6 +207,9 @@ def _check_indices(found: Distances, name: str) -> None:
             f"{name} has {len(found.i)} i, {len(found.j)} j and {len(found.d)} d. "
             "Give one of each for every pair."
         )
+    for part in _OPTIONAL_ARRAYS:
+        if (values := getattr(found, part)) is not None and np.shape(values) != found.d.shape:
+            raise InputError(f"{name}.{part} has the shape {np.shape(values)}. Give one per pair.")
     if len(found.d) > MOST_PAIRS:
         raise InputError(f"{name} lists more than {MOST_PAIRS:,} pairs. Take a sample of them.")
     cure = "Number the points from 0 without gaps, with pandas.factorize say."
@@ -201,11 +241,7 @@ def _check_values(found: Distances, name: str) -> None:
 
 def selected(found: Distances, kept: Any) -> Distances:
     """Some of the entries, which still know where they came from."""
-    source, entries = found._source, np.flatnonzero(kept)
-    return replace(
-        found,
-        i=found.i[kept],
-        j=found.j[kept],
-        d=found.d[kept],
-        _source=source and (lambda entry: source(int(entries[entry]))),
-    )
+    source, entries = found._source, np.arange(len(found.d))[kept]
+    parts = {part: getattr(found, part) for part in ("i", "j", "d", *_OPTIONAL_ARRAYS)}
+    parts = {part: values[kept] for part, values in parts.items() if values is not None}
+    return replace(found, **parts, _source=source and (lambda entry: source(int(entries[entry]))))

@@ -6,6 +6,7 @@ The kernels are called through _linalg, which lays out their arrays and checks t
 ``pairs``    Laplacians, Hessians and truncated CG on the edges of a graph
 ``panels``   products of tall, skinny dense blocks
 ``order``    a counting sort
+``stress``   the misfit of points in a few dimensions, with its gradient
 ``scan``     the plainest lines of a table in text
 ``machine``  what the processor and OpenMP support
 

@@ -57,15 +57,17 @@ py.extension_module(
   install: true,
   subdir: here,
 )
-py.extension_module(
-  'order',
-  'order.pyx',
-  c_args: tuning,
-  cython_args: directives,
-  dependencies: openmp,
-  install: true,
-  subdir: here,
-)
+foreach module : ['order', 'stress']
+  py.extension_module(
+    module,
+    module + '.pyx',
+    c_args: tuning,
+    cython_args: directives,
+    dependencies: openmp,
+    install: true,
+    subdir: here,
+  )
+endforeach
 py.extension_module(
   'scan',
   'scan.pyx',
@@ -77,6 +79,6 @@ py.extension_module(
 
 py.install_sources(
   '__init__.py', 'contention.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'pairs.pyi',
-  'panels.pyi', 'scan.pyi', 'threads.py',
+  'panels.pyi', 'scan.pyi', 'stress.pyi', 'threads.py',
   subdir: here,
 )

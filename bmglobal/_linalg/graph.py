@@ -12,18 +12,20 @@ import numpy as np
 import scipy.sparse
 
 from bmglobal import _kernels
+from bmglobal._kernels import stress
 from bmglobal._kernels.contention import team
 from bmglobal._linalg import blocks
 from bmglobal._linalg.sorting import bucket, row_numbers
 from bmglobal._linalg.steihaug import Hessian
 from bmglobal._linalg.symmetric import Symmetric, SymmetricOperator
-from bmglobal._types import Floats, Indices, Precision, Reals
+from bmglobal._types import Floats, Indices, Mask, Precision, Reals
 
 _GROUP = 4  # The kernels take a point's neighbours this many at a time.
 _TASK_COST = 2048  # A thread's task has about so many neighbours.
 _POINT_COST = 4  # A point's own row costs as much as so many neighbours.
 # Under this many neighbours × width, waking the threads three times in a CG step does not pay.
 _THREADED_WORK = 400_000
+_STRESS_WIDTH = 16  # A term of the stress costs about as much as a product of this width.
 # A graph is cheap to factorise if it has at most so many pairs for each point, and its envelope is
 # at most this share of n² (a random graph's is about 0.4) and at most this size.
 _MOST_PAIRS_PER_POINT, _LARGEST_ENVELOPE_SHARE, _LARGEST_ENVELOPE = 50, 0.2, 2e7
@@ -75,6 +77,19 @@ class Graph:
         threads = self.threads(first.shape[1])
         _kernels.pairs.inner(threads, self.heads, self.tails, first, second, out)
         return out
+
+    def neighbours(self, point: int) -> tuple[Indices, np.ndarray]:
+        """Those of one point, and the pair that it forms with each."""
+        places = slice(self.starts[point], self.starts[point + 1])
+        is_real = self.indices[places] != point
+        return self.indices[places][is_real], self._pairs[places][is_real]
+
+    def among(self, is_kept: Mask) -> tuple["Graph | None", Mask]:
+        """The graph of some of the points, if they have any pair, and which pairs those are."""
+        pairs = is_kept[self.heads] & is_kept[self.tails]
+        numbers = (np.cumsum(is_kept) - 1).astype(np.int32)
+        ends = numbers[self.heads[pairs]], numbers[self.tails[pairs]]
+        return Graph(int(is_kept.sum()), *ends, self._threads) if pairs.any() else None, pairs
 
     def degrees(self, values: Floats) -> Floats:
         """The sum at each point of its pairs' values."""
@@ -143,6 +158,28 @@ class Graph:
 
         work = len(self.indices) * rounded.shape[1]
         return Hessian(terms, rounded.shape, precision, self.tasks, threads, work, diagonal)
+
+    def stress(
+        self, lower: Floats, upper: Floats, weights: Floats
+    ) -> Callable[[Floats], tuple[float, Floats]]:
+        """A function of points that gives Σ w e², and half of its gradient.
+
+        For each pair, e is how far the distance of its points lies outside its bounds.
+        """
+        terms = np.column_stack(
+            [self.per_neighbour(v, np.float64) for v in (lower, upper, weights)]
+        )
+
+        def evaluate(points: Floats) -> tuple[float, Floats]:
+            if points.ndim != 2 or len(points) != self.size or points.shape[1] == 0:
+                raise ValueError(f"{self.size} points were expected")
+            points = np.ascontiguousarray(points, np.float64)
+            gradient, totals = np.empty_like(points), np.empty(self.size)
+            call = self.tasks, self.threads(_STRESS_WIDTH), self.starts, self.indices
+            stress.stress(*call, terms, points, gradient, totals)
+            return float(totals.sum()) / 2, gradient
+
+        return evaluate
 
     def per_neighbour(self, values: Floats, precision: Precision) -> Reals:
         """Rearrange a value for each pair into one for each place in ``indices``."""

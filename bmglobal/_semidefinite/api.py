@@ -1,6 +1,6 @@
 """``bmglobal.embed`` and ``bmglobal.conform``."""
 
-from typing import Any
+from typing import Any, Literal
 
 from bmglobal._core.control import RunControl
 from bmglobal._core.result import warn_unless_converged
@@ -9,14 +9,19 @@ from bmglobal._docstrings import with_shared_text
 from bmglobal._input import keywords
 from bmglobal._reference.options import ReferenceOptions
 from bmglobal._semidefinite.fitting import DistanceArguments, fit_distances
+from bmglobal._semidefinite.picture import warn_if_it_fits_poorly
 from bmglobal._semidefinite.result import EmbeddingResult
 
 
 @with_shared_text
 def embed(
     distances: Any,
-    lam: float | None = None,
+    lam: float | Literal["paper"] | None = None,
     *,
+    dim: int | None = None,
+    bounds: Any = None,
+    anchors: Any = None,
+    refine: bool = True,
     weights: Any = None,
     method: str = "fast",
     options: ReferenceOptions | None = None,
@@ -32,21 +37,28 @@ def embed(
 ) -> EmbeddingResult:
     """Place points so that they fit the distances that are known between some of them.
 
-    The unknown is X, the matrix of the points' inner products. It minimises
-    ½ Σ w (X_ii + X_jj - 2 X_ij - d²)² + λ tr X, with a term for each known distance d, over
-    positive semidefinite X whose points have their mean at the origin. The rank of X is the number
-    of dimensions, and is found on the way.
+    It first solves a convex problem, which has no local minima. The unknown is X, the matrix of the
+    points' inner products. It minimises ½ Σ w (X_ii + X_jj - 2 X_ij - d²)² + λ tr X, with a term
+    for each known distance d, over positive semidefinite X whose points have their mean at the
+    origin. A duality gap proves that the objective is within ``tol`` of its minimum, unless λ is 0.
 
-    The run ends when a duality gap proves that the objective is within ``tol`` of its minimum.
-    With ``lam=0`` there is no such proof, and the result's ``gap`` is only a residual.
+    It then makes the picture: ``positions`` in ``dim`` dimensions, with as low a ``stress`` as a
+    local search can find. The gap says nothing of those, so read the stress. It warns if that is
+    over 0.1.
 
     Parameters
     ----------
     {distances_parameter}
-    lam : float, optional
+    lam : float or "paper", optional
         λ, of any sign. A larger λ draws the points together and lowers the rank, and a negative
         one spreads them out. A negative λ needs the known pairs to connect all of the points. By
-        default it is max(d)² √n / 10, for n points.
+        default the fast method chooses it. "paper" is max(d)² √n / 10 for n points, which is the
+        default of the other methods.
+    dim : int, optional
+        The number of dimensions of ``positions``. By default it is that of the ``anchors``, or else
+        the fewest that fit as well as more would. If λ is given, there are no ``positions`` unless
+        ``dim`` or ``anchors`` is.
+    {picture_parameters}
     weights : array, DataFrame, sparse matrix or tuple, optional
         The weight w of each pair, laid out as ``distances`` is. By default 1. A weight of 0 means
         that the distance is unknown.
@@ -57,7 +69,7 @@ def embed(
     Returns
     -------
     EmbeddingResult
-        The points, as ``coordinates``, with the gap and the history of the run.
+        The ``positions`` and their ``stress``, and the convex solution with its gap.
 
     {solver_errors}
 
@@ -71,26 +83,27 @@ def embed(
     >>> import numpy as np
     >>> import bmglobal as bg
     >>> rectangle = np.array([3, 5, 4, 4, 5, 3])
-    >>> result = bg.embed(rectangle, lam=1e-3)
-    >>> result.rank, result.converged
-    (2, True)
-    >>> print(result.coordinates[0].round(2))
-    [2.  1.5]
+    >>> result = bg.embed(rectangle)
+    >>> print(np.abs(result.positions[0]).round(3), result.stress < 1e-6, result.converged)
+    [2.  1.5] True True
     """
     settings = checked_settings(
         tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
     )
-    arguments = DistanceArguments(lam, weights, method, options, start)
-    result = fit_distances(distances, arguments, RunControl(settings))
-    warn_unless_converged(result)
-    return result
+    arguments = DistanceArguments(
+        lam, weights, method, options, start, dim, bounds, anchors, refine
+    )
+    return _fitted(distances, arguments, RunControl(settings))
 
 
 @with_shared_text
 def conform(
     distances: Any,
-    lam: float | None = None,
+    lam: float | Literal["paper"] | None = None,
     *,
+    dim: int = 3,
+    bounds: Any = None,
+    anchors: Any = None,
     refine: bool = True,
     weights: Any = None,
     method: str = "fast",
@@ -107,9 +120,9 @@ def conform(
 ) -> EmbeddingResult:
     """Find a molecule's shape, or any shape in three dimensions, from short, noisy distances.
 
-    It solves the problem of `embed` with other defaults: weights that trust short distances most,
-    and a negative λ, which pushes the points apart so that the shape does not fold up on itself.
-    It then reduces the solution to ``positions`` in three dimensions.
+    It is `embed` with other defaults: three dimensions, and weights that trust short distances
+    most. If the distances come with the names of a protein's atoms, the ``positions`` have the
+    natural one of the two mirror images.
 
     The duality gap covers the convex problem, whose solution is ``coordinates``. It says nothing
     of ``positions``. With ``lam=0`` the result's ``gap`` is only a residual, and proves nothing.
@@ -117,12 +130,14 @@ def conform(
     Parameters
     ----------
     {distances_parameter}
-    lam : float, optional
-        λ, the weight of tr X. By default it is -10 √n / Σ d² for n points, which is meant for
-        distances in ångströms. A negative λ needs the known pairs to connect all of the points.
-    refine : bool, default True
-        Whether to move ``positions`` from the three leading axes of ``coordinates`` to a nearby
-        local minimum of Σ w (‖x_i - x_j‖ - d)².
+    lam : float or "paper", optional
+        λ, the weight of tr X. By default the fast method chooses it. "paper" is -10 √n / Σ d² for
+        n points, which is meant for ångströms, and is the default of the other methods. A negative
+        λ needs the known pairs to connect all of the points. With a given λ, the local search
+        starts from the leading axes alone, as in the paper.
+    dim : int, default 3
+        The number of dimensions of ``positions``.
+    {picture_parameters}
     weights : array, DataFrame, sparse matrix or tuple, optional
         The weight w of each pair, laid out as ``distances`` is. By default 1 / d². A weight of 0
         means that the distance is unknown.
@@ -133,8 +148,7 @@ def conform(
     Returns
     -------
     EmbeddingResult
-        With ``positions`` of shape (n, 3). They may be the mirror image of the true shape, which
-        has the same distances.
+        With ``positions`` of shape (n, dim), and their ``stress``.
 
     {solver_errors}
 
@@ -147,16 +161,19 @@ def conform(
     >>> helix = np.column_stack([2.3 * np.cos(turns), 2.3 * np.sin(turns), turns])
     >>> distances = pdist(helix)
     >>> distances[distances > 6] = np.nan
-    >>> bg.conform(distances).rmsd(helix) < 0.1
+    >>> bg.conform(distances).rmsd(helix) < 0.001
     True
     """
     settings = checked_settings(
         tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
     )
-    refine = keywords.switch(refine, "refine")
-    arguments = DistanceArguments(
-        lam, weights, method, options, start, molecule=True, refine=refine
-    )
-    result = fit_distances(distances, arguments, RunControl(settings))
+    picture = dim, bounds, anchors, refine
+    arguments = DistanceArguments(lam, weights, method, options, start, *picture, molecule=True)
+    return _fitted(distances, arguments, RunControl(settings))
+
+
+def _fitted(distances: Any, arguments: DistanceArguments, control: RunControl) -> EmbeddingResult:
+    result, _ = fit_distances(distances, arguments, control)
     warn_unless_converged(result)
+    warn_if_it_fits_poorly(result, lam_is_given=arguments.lam is not None)
     return result

@@ -42,17 +42,20 @@ def without_useless_axes(X: PsdPoint, negligible: float) -> PsdPoint:
     qsdp, (U, s) = X.qsdp, X.eigenpairs
     is_kept = np.ones(len(s), bool)
     kept_in_a_row = 0
-    y = X.y  # It follows the removals.
+    residual = X.residual  # It follows the removals.
     for axis in reversed(range(len(s))):
         if kept_in_a_row == HEURISTICS.removal_patience:
             break
         column = U[:, axis : axis + 1] * np.sqrt(s[axis])
         image = qsdp.forward(column, column)
-        removal_gains = qsdp.weighted_squares(image) / 2 <= y @ image + qsdp.cost(column)
+        # The loss changes by ½ Σ w (new² - old²), which is summed so that nothing large cancels.
+        old, new = qsdp.misfit(residual), qsdp.misfit(residual - image)
+        change = -image if qsdp.is_quadratic else new - old
+        removal_gains = (qsdp.weights * change) @ (new + old) / 2 <= qsdp.cost(column)
         if removal_gains or s[axis] < negligible * s[0]:
             is_kept[axis] = False
             kept_in_a_row = 0
-            y = y - qsdp.weights * image
+            residual = residual - image
         else:
             kept_in_a_row += 1
     return qsdp.point_from_eigenpairs(U[:, is_kept], s[is_kept])

@@ -82,7 +82,7 @@ def duality_gap(X: PsdPoint, least_eigenvalue: float) -> float:
             return math.inf
         t = lam / (lam - least_eigenvalue)
     inner = float(np.vdot(X.factor_gradient, X.block)) / 2  # ⟨S, X⟩
-    excess = (1 - t) ** 2 * float(X.y @ X.residual) / 2 + t * inner + (1 - t) * X.cost
+    excess = (1 - t) ** 2 * X.loss + t * inner + (1 - t) * X.cost
     if X.objective == 0:
         return math.inf if excess > 0 else 0.0
     return max(0.0, excess) / abs(X.objective)

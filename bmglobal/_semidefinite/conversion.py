@@ -1,4 +1,4 @@
-"""From the user's start to the solver's, and from the solver's point to the user's result."""
+"""From the user's problem and start to the solver's, and from its point to the user's result."""
 
 import math
 from dataclasses import replace
@@ -9,14 +9,57 @@ import numpy as np
 from bmglobal._core.warm_start import finite_factor, matched_by_label
 from bmglobal._errors import InputError
 from bmglobal._input import arrays, ids
+from bmglobal._input.distances import Distances
+from bmglobal._limits import LARGEST_DISTANCE, LARGEST_WEIGHT
+from bmglobal._linalg.graph import Graph
 from bmglobal._linalg.symmetric import center
+from bmglobal._semidefinite.bounded_qsdp import BoundedDistanceQsdp
+from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
 from bmglobal._semidefinite.kkt_residuals import eta_prim
-from bmglobal._semidefinite.qsdp import Qsdp
+from bmglobal._semidefinite.positions.axes import oriented
+from bmglobal._semidefinite.qsdp import Qsdp, Units
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._semidefinite.solver import SemidefiniteSolver
 from bmglobal._types import Floats
 
 _FARTHEST_START = 1e30  # in the solver's units. The objective holds fourth powers of it.
+_LARGEST_LAMBDA = 1e15  # in units of w d². No ‖L(w d²)‖₂ nears it, so beyond it X = 0 all the same
+_WIDEST_WEIGHTS = 1e40  # the largest over the smallest
+_RELEASE_UNITS = 1e30  # The reference method keeps the user's units, if they are within this of 1.
+
+
+def distance_qsdp(
+    pairs: Distances, w: Floats, lam: float, threads: int, like_release: bool
+) -> DistanceQsdp:
+    """The problem in units where the longest distance and the mean weight are about 1."""
+    if w.max() > _WIDEST_WEIGHTS * w.min():
+        raise InputError(
+            f"the weight of {pairs._pair(int(w.argmin()))} is {w.min():g}, and the largest is "
+            f"{w.max():g}. Keep them within a factor of {_WIDEST_WEIGHTS:g}."
+        )
+    weight = float(w.mean())
+    # With λ < 0, even points at distance 0 are pushed apart.
+    length = max(float(pairs.d.max()), math.sqrt(max(0.0, -lam)) / math.sqrt(weight)) or 1.0
+    if not (1 / LARGEST_DISTANCE <= length <= LARGEST_DISTANCE and weight >= 1 / LARGEST_WEIGHT):
+        raise InputError(
+            f"with lam = {lam:g} and weights of about {weight:g}, the points would lie about "
+            f"{length:g} apart, which is past the limits of float64. Change the units."
+        )
+    if like_release:
+        if max(length**2, length**-2, weight, 1 / weight) > _RELEASE_UNITS:
+            raise InputError(
+                "method='reference' needs distances and weights nearer 1. Rescale them."
+            )
+        length = weight = 1.0
+        scaled_lam = min(lam, _LARGEST_LAMBDA * max(1.0, float(w.mean() * pairs.d.max() ** 2)))
+    else:
+        scaled_lam = min(lam, _LARGEST_LAMBDA * weight * length**2) / weight / length**2
+    graph = Graph(pairs.size, pairs.i, pairs.j, threads)
+    units = Units(length**2, weight * length**4)
+    if pairs.lower is None or pairs.upper is None:
+        return DistanceQsdp(graph, pairs.d / length, w / weight, scaled_lam, units)
+    bounds = pairs.lower / length, pairs.upper / length
+    return BoundedDistanceQsdp(graph, pairs.d / length, bounds, w / weight, scaled_lam, units)
 
 
 def start_factor(start: Any, qsdp: Qsdp, labels: ids.Labels | None) -> Floats:
@@ -52,10 +95,3 @@ def run_to_result(solver: SemidefiniteSolver, **known_fields: Any) -> EmbeddingR
         **known_fields,
         **vars(replace(outcome, seconds=control.seconds)),
     )
-
-
-def oriented(points: Floats) -> Floats:
-    """Each axis turned so that its first large coordinate is positive, whatever the path taken."""
-    sizes = np.abs(points)
-    firsts = (sizes >= 0.9 * sizes.max(axis=0)).argmax(axis=0)
-    return points * np.where(points[firsts, np.arange(points.shape[1])] < 0, -1.0, 1.0)

@@ -1,6 +1,8 @@
 """The QSDP of `embed` and `conform`, in which A(X) holds the squared distances of some pairs."""
 
+import copy
 import math
+from typing import Self
 
 import numpy as np
 
@@ -26,6 +28,19 @@ class DistanceQsdp(Qsdp):
     ) -> None:
         self.graph, self.size, self.distances = graph, graph.size, distances
         self.targets, self.weights, self.lam, self.units = distances**2, weights, lam, units
+        #: The least and the greatest distance that each pair may have at no loss.
+        self.bounds = distances, distances
+
+    @property
+    def precision(self) -> Precision:
+        """That in which conjugate gradients may begin."""
+        is_narrow = self.weights.max() <= HEURISTICS.single_precision_weights * self.weights.min()
+        return np.float32 if is_narrow else np.float64
+
+    def with_lambda(self, lam: float) -> Self:
+        other = copy.copy(self)
+        other.lam = lam
+        return other
 
     def forward(self, W: Floats, H: Floats) -> Floats:
         return self.graph.inner(W, H)
@@ -47,7 +62,7 @@ class DistanceQsdp(Qsdp):
 
     def hessian(self, X: PsdPoint, precision: Precision, convex: bool = False) -> Hessian:
         slopes = np.abs(X.y) if convex else X.y
-        return self.graph.hessian(X.block, slopes, self.weights, self.lam, precision)
+        return self.graph.hessian(X.block, slopes, self.curvatures(X), self.lam, precision)
 
     def preconditioner(self, X: PsdPoint, hessian: Hessian) -> Reals:
         """From the Gauss-Newton diagonal, with a shift at each point that stands for S.

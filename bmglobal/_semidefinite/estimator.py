@@ -5,33 +5,36 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.metrics import pairwise_distances
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL
 from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._input import keywords
 from bmglobal._input.distances import listed
+from bmglobal._limits import LARGEST_DISTANCE
 from bmglobal._semidefinite.api import embed
+from bmglobal._semidefinite.positions.placement import new_point
 from bmglobal._types import Floats
+
+_CHECKS = {"accept_sparse": ["csr", "csc", "coo"], "dtype": np.float64, "ensure_all_finite": False}
 
 
 @with_shared_text
 class KernelEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Multidimensional scaling for scikit-learn, with missing and weighted dissimilarities.
 
-    It calls `embed` to fit a kernel, the matrix of the points' inner products, and returns that
-    kernel's leading principal axes. Like scikit-learn's ``MDS``, it places only the points that it
-    is fitted on, and has no ``transform`` for new ones.
+    It calls `embed`, and returns the positions. `transform` places new points among them.
 
     Parameters
     ----------
     n_components : int or None, default 2
-        The number of axes to return. Any beyond the rank are zeros. None means as many as the rank.
-    lam : float, optional
-        λ, the weight of the kernel's trace. A larger λ draws the points together and lowers the
-        rank, and a negative one spreads them out. By default it is max(d)² √n / 10, for n points
-        with dissimilarities d. With 0, the result's gap is only a residual.
+        The number of dimensions. None means the fewest that fit as well as more would, or with a
+        given λ as many as the rank.
+    lam : float or "paper", optional
+        λ, the weight of the trace of the kernel, which is the matrix of the points' inner products.
+        By default it is chosen. If it is given, the points are the kernel's leading principal axes,
+        with no refinement, and any beyond its rank are zeros.
     metric : str or callable, default "precomputed"
         With "precomputed", X holds the dissimilarities. With anything else X holds features, and
         scikit-learn's ``pairwise_distances`` computes the dissimilarities in that metric.
@@ -41,6 +44,8 @@ class KernelEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
     ----------
     embedding_ : ndarray of shape (n_samples, n_components)
         The points.
+    stress_ : float
+        Their misfit √(Σ w e² / Σ w d²), which is 0 if they fit every dissimilarity exactly.
     result_ : EmbeddingResult
         The whole solution, with every axis, the eigenvalues and the gap.
     n_iter_ : int
@@ -61,11 +66,14 @@ class KernelEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
 
     __module__ = "bmglobal"
 
+    # A pickle from before `transform` lacks this.
+    _fitted_features: Any = None
+
     def __init__(
         self,
         n_components: int | None = 2,
         *,
-        lam: float | None = None,
+        lam: float | str | None = None,
         metric: Any = "precomputed",
         tol: float = DEFAULT_TOL,
         max_iter: int | None = DEFAULT_MAX_ITER,
@@ -112,11 +120,10 @@ class KernelEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
         settings = self.get_params(deep=False)
         count, metric = settings.pop("n_components"), settings.pop("metric")
         count = None if count is None else keywords.whole_number(count, "n_components")
-        self.result_ = embed(
-            self._distances(X, metric), weights=weights, progress=False, **settings
-        )
-        axes = self.result_.coordinates[:, :count]
-        self.embedding_ = np.pad(axes, [(0, 0), (0, (count or axes.shape[1]) - axes.shape[1])])
+        picture: dict[str, Any] = {"dim": count, "refine": self.lam is None}
+        distances = self._distances(X, metric)
+        self.result_ = embed(distances, weights=weights, progress=False, **picture, **settings)
+        self.embedding_, self.stress_ = self.result_._points, self.result_.stress
         self.n_iter_, self._n_features_out = len(self.result_.history), self.embedding_.shape[1]
         return self
 
@@ -147,17 +154,68 @@ class KernelEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
         """
         return self.fit(X, weights=weights).embedding_
 
+    def transform(self, X: Any) -> Floats:
+        """Place new points among the fitted ones, which do not move.
+
+        Each goes where its distances to them fit best. One that is at a distance of 0 from a fitted
+        point goes to that point. A point needs one more known distance than there are dimensions,
+        or its place is one of several that fit.
+
+        Parameters
+        ----------
+        X : array, DataFrame or sparse matrix
+            With ``metric="precomputed"``, a row for each new point, with its dissimilarity from
+            each fitted one. NaN or an entry that is not stored means unknown. Otherwise, a row of
+            features for each new point.
+
+        Returns
+        -------
+        ndarray of shape (n_new, n_components)
+            The new points.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import bmglobal as bg
+        >>> scaling = bg.KernelEmbedding().fit([[0, 3, 4], [3, 0, 5], [4, 5, 0]])
+        >>> corner = scaling.transform([[5, 4, 3]])[0]
+        >>> print(np.linalg.norm(scaling.embedding_ - corner, axis=1).round(3))
+        [5. 4. 3.]
+        """
+        check_is_fitted(self)
+        distances = self._new_distances(X)
+        is_unusable = np.isnan(distances).all(axis=1) | (distances < 0).any(axis=1)
+        if (is_unusable := is_unusable | (distances > LARGEST_DISTANCE).any(axis=1)).any():
+            raise InputError(
+                f"row {is_unusable.argmax()} of X has no known distance, or one that is negative "
+                "or infinite. Give each new point at least one, and NaN for the unknown ones."
+            )
+        if self.embedding_.shape[1] == 0:
+            return np.zeros((len(distances), 0))
+        return np.array([new_point(self.embedding_, row) for row in distances])
+
+    def _new_distances(self, X: Any) -> Floats:
+        if self.metric != "precomputed" and self._fitted_features is None:
+            raise InputError("this estimator has not kept its features. Fit it again.")
+        try:
+            is_masked = np.ma.isMA(X)
+            X = np.ma.filled(X.astype(float), np.nan) if is_masked else X
+            checked = validate_data(self, X, reset=False, **_CHECKS)
+            if self.metric != "precomputed":
+                return np.asarray(pairwise_distances(checked, self._fitted_features, self.metric))
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        if isinstance(checked, np.ndarray):
+            return checked
+        table, stored = np.full(checked.shape, np.nan), checked.tocoo()
+        table[stored.row, stored.col] = stored.data
+        return table
+
     def _distances(self, X: Any, metric: Any) -> Any:
         try:
-            checked = validate_data(
-                self,
-                X,
-                accept_sparse=["csr", "csc", "coo"],
-                dtype=np.float64,
-                ensure_all_finite=False,
-                ensure_min_samples=2,
-            )
+            checked = validate_data(self, X, ensure_min_samples=2, **_CHECKS)
             if metric != "precomputed":
+                self._fitted_features = checked.copy()
                 return pairwise_distances(checked, metric=metric)
         except ValueError as error:
             raise InputError(str(error)) from None

@@ -1,6 +1,5 @@
-"""What `embed` and `conform` both do: check the input, build the qsdp, and solve it."""
+"""What `embed` and `conform` both do: check the input, solve the QSDP, and make a picture of it."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,32 +8,31 @@ import numpy as np
 from bmglobal._core.control import RunControl
 from bmglobal._errors import InputError
 from bmglobal._input import keywords
-from bmglobal._input.distances import Distances, listed
+from bmglobal._input.bounds import listed_with_bounds
+from bmglobal._input.distances import Distances
 from bmglobal._kernels.threads import serial_blas
-from bmglobal._limits import LARGEST_DISTANCE, LARGEST_WEIGHT
-from bmglobal._linalg.graph import Graph
+from bmglobal._limits import LARGEST_WEIGHT, require_memory
 from bmglobal._reference.checked_options import DISTANCE_OPTIONS, reference_options
 from bmglobal._reference.distances import ReferenceDistanceSolver
 from bmglobal._reference.options import ReferenceOptions
+from bmglobal._semidefinite import connectivity, picture
 from bmglobal._semidefinite.apg import ApgSolver
-from bmglobal._semidefinite.conversion import oriented, run_to_result, start_factor
+from bmglobal._semidefinite.conversion import distance_qsdp, run_to_result, start_factor
 from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
-from bmglobal._semidefinite.heuristics import HEURISTICS
 from bmglobal._semidefinite.initial_guess import initial_guess
-from bmglobal._semidefinite.pairs import check_connected, distinct
+from bmglobal._semidefinite.lambda_choice import LambdaChoice, has_only_near_pairs, papers_lambda
+from bmglobal._semidefinite.pairs import distinct, extended
+from bmglobal._semidefinite.positions.anchors import Anchors
+from bmglobal._semidefinite.positions.axes import leading_axes
+from bmglobal._semidefinite.positions.search import PositionSearch
+from bmglobal._semidefinite.positions.stress import Stress
 from bmglobal._semidefinite.problem import SemidefiniteProblem
-from bmglobal._semidefinite.qsdp import Units
-from bmglobal._semidefinite.refinement import leading_axes, refined
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._semidefinite.solver import SemidefiniteSolver
 from bmglobal._types import Floats
 
 METHODS = ("fast", "reference", "apg")
-_LARGEST_LAMBDA = 1e15  # in units of w d². No ‖L(w d²)‖₂ nears it, so beyond it X = 0 all the same
-_WIDEST_WEIGHTS = 1e40  # the largest over the smallest
-_RELEASE_UNITS = (
-    1e30  # the reference method works in the user's units, while they are within this of 1
-)
+_COPIES = 24  # of the positions, that L-BFGS and the search hold
 
 
 @dataclass(frozen=True)
@@ -46,66 +44,116 @@ class DistanceArguments:
     method: Any = "fast"
     options: Any = None
     start: Any = None
+    dim: Any = None
+    bounds: Any = None
+    anchors: Any = None
+    refine: Any = True
     molecule: bool = False  # If so, the call is `conform`.
-    refine: bool = False
+
+    @property
+    def chooses_lambda(self) -> bool:
+        return self.lam is None and self.method == "fast"
 
 
 def fit_distances(
     distances: Any, arguments: DistanceArguments, control: RunControl
-) -> EmbeddingResult:
-    """`embed` or `conform`, without the warning for an early stop."""
+) -> tuple[EmbeddingResult, Distances]:
+    """`embed` or `conform` without its warnings, and with the pairs as they were fitted."""
     method = keywords.choice(arguments.method, "method", METHODS)
     options = reference_options(arguments.options, method, DISTANCE_OPTIONS)
-    lam = None if arguments.lam is None else keywords.finite_number(arguments.lam, "lam")
+    lam = checked_lambda(arguments.lam, "lam")
     with serial_blas():
-        pairs, w = distinct(listed(distances), arguments.weights)
-        if w is None:
-            w = _inverse_squares(pairs) if arguments.molecule else np.ones(len(pairs.d))
-        lam = _default_lambda(pairs, arguments.molecule) if lam is None else lam
-        check_connected(pairs, lam)
-        qsdp = distance_qsdp(
-            pairs, w, lam, control.settings.threads, like_release=options is not None
+        pairs, weights = _known_pairs(distances, arguments)
+        request = _picture_request(arguments, pairs)
+        if lam is None and not arguments.chooses_lambda:
+            lam = papers_lambda(pairs, arguments.molecule)
+        qsdp = _problem(pairs, weights, lam, request, arguments, control)
+
+        rng, start = np.random.default_rng(control.settings.seed), None
+        if arguments.start is not None:
+            start = start_factor(arguments.start, qsdp, pairs.labels)
+        needs_guess = request is not None or (method == "fast" and start is None)
+        guess = initial_guess(qsdp, rng) if needs_guess else np.zeros((qsdp.size, 0))
+        first, search = guess if method == "fast" else guess[:, :0], None
+        if request is not None:
+            is_near = has_only_near_pairs(qsdp, guess)
+            search = PositionSearch(Stress(qsdp, control.deadline), is_near, rng)
+            if lam is None:
+                choice = LambdaChoice(qsdp, guess)
+                with control.interruptible():
+                    choice.run(search, request.dim, control)
+                qsdp, first = qsdp.with_lambda(choice.lam), choice.start
+                lam = choice.lam * qsdp.units.objective / qsdp.units.matrix
+
+        solver = _solver(qsdp, first if start is None else start, control, method, options)
+        axes = "xyz" if arguments.molecule else ""
+        result = run_to_result(
+            solver, lam=lam, labels=pairs.labels, _atoms=pairs._atoms, _axes=axes
         )
-        start = (
-            None if arguments.start is None else start_factor(arguments.start, qsdp, pairs.labels)
-        )
-        solver = _solver(qsdp, start, control, method, options)
-        result = run_to_result(solver, lam=lam, labels=pairs.labels, _atoms=pairs._atoms)
-        if arguments.molecule:
-            positions = _positions(result.coordinates, qsdp, arguments.refine, control)
-            result = replace(result, positions=positions, seconds=control.seconds)
-    return result
+        if request is not None and search is not None:
+            result = replace(result, positions=picture.positions(result, request, search, control))
+        points = leading_axes(result._points, max(1, result._points.shape[1]))
+        lengths = np.sqrt(qsdp.forward(points, points)[: len(weights)])
+        result = picture.with_misfit(result, pairs, weights, lengths)
+    return replace(result, seconds=control.seconds), pairs
 
 
-def distance_qsdp(
-    pairs: Distances, w: Floats, lam: float, threads: int, like_release: bool
+def checked_lambda(lam: Any, name: str) -> float | None:
+    """A number, or None for one that is to be worked out."""
+    if not isinstance(lam, str):
+        return None if lam is None else keywords.finite_number(lam, name)
+    if lam != "paper":
+        raise InputError(f"{name} is {lam!r}. Give a number or 'paper', or leave it out.")
+    return None
+
+
+def _known_pairs(distances: Any, arguments: DistanceArguments) -> tuple[Distances, Floats]:
+    """Each pair once, and its weight."""
+    found = listed_with_bounds(distances, arguments.bounds, not arguments.chooses_lambda)
+    pairs, weights = distinct(found, arguments.weights)
+    if pairs.lower is not None and arguments.method != "fast":
+        raise InputError(f"method={arguments.method!r} has no bounds. Leave the method out.")
+    if weights is None:
+        weights = _inverse_squares(pairs) if arguments.molecule else np.ones(len(pairs.d))
+    return pairs, weights
+
+
+def _picture_request(
+    arguments: DistanceArguments, pairs: Distances
+) -> picture.PictureRequest | None:
+    """It is None if the call asks for the convex solution alone."""
+    dim = None if arguments.dim is None else keywords.whole_number(arguments.dim, "dim")
+    require_memory(8 * _COPIES * pairs.size * (dim or 0), f"dim={dim}", "Give fewer dimensions.")
+    refine = keywords.switch(arguments.refine, "refine")
+    anchors = None if arguments.anchors is None else Anchors.of(arguments.anchors, pairs, dim)
+    dim = dim if anchors is None else anchors.positions.shape[1]
+    if dim is None and not (arguments.chooses_lambda or arguments.molecule):
+        return None
+    is_papers = arguments.molecule and not arguments.chooses_lambda
+    return picture.PictureRequest(dim, anchors, refine, is_papers)
+
+
+def _problem(
+    pairs: Distances,
+    weights: Floats,
+    lam: float | None,
+    request: picture.PictureRequest | None,
+    arguments: DistanceArguments,
+    control: RunControl,
 ) -> DistanceQsdp:
-    """The problem in units where the longest distance and the mean weight are about 1."""
-    if w.max() > _WIDEST_WEIGHTS * w.min():
-        raise InputError(
-            f"the weight of {pairs._pair(int(w.argmin()))} is {w.min():g}, and the largest is "
-            f"{w.max():g}. Keep them within a factor of {_WIDEST_WEIGHTS:g}."
-        )
-    weight = float(w.mean())
-    # With λ < 0, even points at distance 0 are pushed apart.
-    length = max(float(pairs.d.max()), math.sqrt(max(0.0, -lam)) / math.sqrt(weight)) or 1.0
-    if not (1 / LARGEST_DISTANCE <= length <= LARGEST_DISTANCE and weight >= 1 / LARGEST_WEIGHT):
-        raise InputError(
-            f"with lam = {lam:g} and weights of about {weight:g}, the points would lie about "
-            f"{length:g} apart, which is past the limits of float64. Change the units."
-        )
-    if like_release:
-        if max(length**2, length**-2, weight, 1 / weight) > _RELEASE_UNITS:
-            raise InputError(
-                "method='reference' needs distances and weights nearer 1. Rescale them."
-            )
-        length = weight = 1.0
-        scaled_lam = min(lam, _LARGEST_LAMBDA * max(1.0, float(w.mean() * pairs.d.max() ** 2)))
-    else:
-        scaled_lam = min(lam, _LARGEST_LAMBDA * weight * length**2) / weight / length**2
-    graph = Graph(pairs.size, pairs.i, pairs.j, threads)
-    units = Units(length**2, weight * length**4)
-    return DistanceQsdp(graph, pairs.d / length, w / weight, scaled_lam, units)
+    """The QSDP, in which any added pairs come last. It has λ = 0 while that is to be chosen."""
+    if request is not None and request.anchors is not None:
+        i, j, d = request.anchors.pairs()
+        is_inverse = arguments.molecule and arguments.weights is None
+        typical = np.median(weights * pairs.d**2) / d**2 if is_inverse else np.median(weights)
+        pairs, weights = extended(pairs, weights, (i, j, d), typical)
+    pieces = connectivity.Pieces(pairs)
+    may_link = not arguments.molecule and pairs.lower is None
+    pieces.check(must_hold=not may_link if lam is None else lam < 0)
+    if lam is None and pieces.count > 1:
+        pairs, weights = extended(pairs, weights, pieces.links(), np.median(weights))
+    is_release = arguments.method == "reference"
+    return distance_qsdp(pairs, weights, lam or 0.0, control.settings.threads, is_release)
 
 
 def _inverse_squares(pairs: Distances) -> Floats:
@@ -118,38 +166,15 @@ def _inverse_squares(pairs: Distances) -> Floats:
     return 1 / pairs.d**2
 
 
-def _default_lambda(pairs: Distances, molecule: bool) -> float:
-    """The paper's. For a kernel it scales the distances to at most 1 first."""
-    root, squares = math.sqrt(pairs.size), float(pairs.d @ pairs.d)
-    if not molecule:
-        return float(pairs.d.max()) ** 2 * root / 10
-    return -10 * root / squares if squares else 0.0
-
-
 def _solver(
     qsdp: DistanceQsdp,
-    start: Floats | None,
+    start: Floats,
     control: RunControl,
     method: str,
     options: ReferenceOptions | None,
 ) -> SemidefiniteSolver:
     if method == "fast":
-        if start is None:
-            start = initial_guess(qsdp, np.random.default_rng(control.settings.seed))
-        is_narrow = qsdp.weights.max() <= HEURISTICS.single_precision_weights * qsdp.weights.min()
-        return SemidefiniteProblem(qsdp, start, control, np.float32 if is_narrow else np.float64)
-    start = np.zeros((qsdp.size, 0)) if start is None else start
+        return SemidefiniteProblem(qsdp, start, control, qsdp.precision)
     if options is None:
         return ApgSolver(qsdp, start, control)
     return ReferenceDistanceSolver(qsdp, start, control, options)
-
-
-def _positions(
-    coordinates: Floats, qsdp: DistanceQsdp, refine: bool, control: RunControl
-) -> Floats:
-    """The points in three dimensions. After Ctrl-C they are not refined."""
-    if refine and not control.interrupted:
-        with control.interruptible():
-            length = math.sqrt(qsdp.units.matrix)
-            return oriented(length * refined(qsdp, coordinates / length, control.deadline))
-    return leading_axes(coordinates)

@@ -52,6 +52,8 @@ class SemidefiniteHeuristics:
     max_products: int = 2000
     #: Steps on the convex model, before the exact one gets another try.
     convex_steps: int = 3
+    #: A pair counts as at its bound within this share of the mean misfit of those beyond theirs.
+    bound_margin: float = 0.3
     #: float32 is used if the largest weight is at most this times the smallest.
     single_precision_weights: float = 1e8
     #: It is given up once the model's gain differs from the true one by this share.

@@ -19,7 +19,8 @@ def initial_guess(qsdp: DistanceQsdp, rng: np.random.Generator) -> Floats:
     from scipy.sparse.csgraph import dijkstra
 
     # To SciPy, a length of 0 may mean that there is no pair.
-    lengths = qsdp.graph.matrix(qsdp.distances + 1e-12 * qsdp.distances.max())
+    lengths = qsdp.distances + 1e-12 * qsdp.distances.max()
+    lengths = qsdp.graph.matrix(np.where(np.isinf(qsdp.bounds[1]), np.inf, lengths))
     landmarks = rng.choice(qsdp.size, min(qsdp.size, HEURISTICS.landmarks), replace=False)
     squares = np.ma.masked_invalid(dijkstra(lengths, indices=landmarks).T ** 2)
     # The pieces of a disconnected graph are laid over each other.
@@ -35,11 +36,12 @@ def _best_eigenvalues(qsdp: DistanceQsdp, U: Floats) -> Floats:
     from scipy.optimize import nnls
 
     graph, width = qsdp.graph, U.shape[1]
+    weights = qsdp.weights * np.isfinite(qsdp.bounds[1])  # A lower bound alone gives no length.
     gram, slopes = np.zeros((width, width)), np.full(width, -qsdp.lam)
     for first in range(0, len(graph.heads), _CHUNK):
         chunk = slice(first, first + _CHUNK)
         squares = (U[graph.heads[chunk]] - U[graph.tails[chunk]]) ** 2
-        weighted = squares.T * qsdp.weights[chunk]
+        weighted = squares.T * weights[chunk]
         gram += weighted @ squares
         slopes += weighted @ qsdp.targets[chunk]
     lengths = np.sqrt(np.diag(gram)).clip(1e-100)

@@ -27,8 +27,10 @@ def lifting_step(X: PsdPoint, values: Floats, vectors: Floats) -> PsdPoint:
 
 
 def best_multiple(X: PsdPoint) -> PsdPoint:
-    """X times the factor that gives the lowest objective."""
+    """X times the factor that gives the lowest objective. Under bounds, X itself."""
     qsdp = X.qsdp
+    if not qsdp.is_quadratic:
+        return X
     image = X.residual + qsdp.targets
     slope = (qsdp.weights * image) @ qsdp.targets - X.cost
     if not slope > 0:

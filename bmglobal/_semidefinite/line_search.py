@@ -1,4 +1,4 @@
-"""The exact line search: along W + t D, the objective is a quartic in t."""
+"""The line search: along W + t D, the objective is a quartic in t, or under bounds piecewise so."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,9 @@ import numpy as np
 from bmglobal._semidefinite.qsdp import PsdPoint
 from bmglobal._types import Floats
 
+_ROUNDING = 1e-14
 _LONGEST_STEP = 1e3  # so that an unbounded ray cannot overflow
+_LONGEST_BOUNDED_STEP, _SHRINK, _MOST_TRIES = 4.0, 0.7, 100
 
 
 @dataclass(frozen=True)
@@ -26,11 +28,12 @@ class LineSearch:
     def along(cls, X: PsdPoint, D: Floats) -> Self:
         qsdp = X.qsdp
         mixed, quadratic = qsdp.forward_along(X.block, D)
-        weighted = qsdp.weights * quadratic
+        curvatures = qsdp.curvatures(X)
+        weighted = curvatures * quadratic
         change = [
             weighted @ quadratic / 2,
             2 * weighted @ mixed,
-            2 * qsdp.weighted_squares(mixed) + X.y @ quadratic + qsdp.cost(D),
+            2 * mixed @ (curvatures * mixed) + X.y @ quadratic + qsdp.cost(D),
             np.vdot(X.factor_gradient, D),
             0,
         ]
@@ -44,7 +47,32 @@ class LineSearch:
         derivative = np.polyder(self.change * (np.abs(self.change) > 1e-30 * size))
         candidates = np.append([0.0, 1.0], np.roots(derivative).real.clip(0, _LONGEST_STEP))
         values = np.polyval(self.change, candidates)
-        return float(candidates[values.argmin()]), -float(values.min())
+        t, gain = float(candidates[values.argmin()]), -float(values.min())
+        return (t, gain) if self.X.qsdp.is_quadratic or t == 0 else self._shortened(t)
+
+    def change_at(self, t: float) -> float:
+        """The quartic, with what is added by the terms that have crossed a bound."""
+        X, change = self.X, float(np.polyval(self.change, t))
+        if X.qsdp.is_quadratic:
+            return change
+        step = t * (self.linear + t * self.quadratic)
+        is_curved = X.qsdp.curvatures(X) > 0
+        modelled = X.qsdp.misfit(X.residual) + is_curved * step
+        true = X.qsdp.misfit(X.residual + step)
+        # Elsewhere the two differ only by rounding, which would drown a small change.
+        has_crossed = np.abs(true - modelled) > _ROUNDING * (np.abs(X.residual) + np.abs(step))
+        return change + float((X.qsdp.weights * has_crossed) @ (true**2 - modelled**2)) / 2
+
+    def _shortened(self, t: float) -> tuple[float, float]:
+        """The best of the lengths that fall from t, for as long as they improve."""
+        best, gain = 0.0, 0.0
+        for length in min(t, _LONGEST_BOUNDED_STEP) * _SHRINK ** np.arange(_MOST_TRIES):
+            change = self.change_at(length)
+            if -change > gain:
+                best, gain = float(length), -change
+            elif gain > 0:
+                break
+        return best, gain
 
     def point(self, t: float) -> PsdPoint:
         """The point at t, with W on its principal axes, which suits a diagonal preconditioner."""

@@ -12,17 +12,19 @@ from bmglobal._input import arrays, ids
 from bmglobal._input.distances import Distances, selected
 from bmglobal._input.weights import looked_up
 from bmglobal._limits import LARGEST_WEIGHT
-from bmglobal._types import Floats
+from bmglobal._types import Floats, Indices
 
 _LAYOUT = "Lay the weights out as the distances are."
 _ROUNDING = 1e-6  # two listings of a pair that differ by less, relatively, pass in silence
 _LARGEST_ASYMMETRY = 0.2  # ‖D - Dᵀ‖ / ‖D + Dᵀ‖ over which a table cannot be taken for distances
-_POINTS_NAMED = 8  # unconnected points that a message lists
 
 
 def distinct(found: Distances, weights: Any) -> tuple[Distances, Floats | None]:
-    """Each pair of weight over 0, once, with i < j and in order, and any weights."""
-    w = None if weights is None else _weights(found, weights)
+    """Each pair of weight over 0, once, with i < j and in order, and any weights.
+
+    If there are bounds, every pair gets both, with 0 and infinity for none, and a ``d`` between.
+    """
+    w = found.weights if weights is None else _weights(found, weights)
     kept = (found.i != found.j) & ~_blank_triangle(found)
     if w is not None:
         _check_weights(found, w, kept)
@@ -35,18 +37,48 @@ def distinct(found: Distances, weights: Any) -> tuple[Distances, Floats | None]:
     _, firsts, pairs, counts = np.unique(
         keys, return_index=True, return_inverse=True, return_counts=True
     )
-    d = np.bincount(pairs, found.d) / counts
-    if counts.max() > 1:
-        _check_agreement(found, d[pairs], counts[pairs] > 1)
-    source = found._source
-    merged = replace(
-        found,
-        i=i[firsts],
-        j=j[firsts],
-        d=d,
-        _source=source and (lambda pair: source(int(firsts[pair]))),
-    )
+    merged = replace(selected(found, firsts), i=i[firsts], j=j[firsts], weights=None)
+    if found.lower is None:
+        merged = replace(merged, d=np.bincount(pairs, found.d) / counts)
+        if counts.max() > 1:
+            _check_agreement(found, merged.d[pairs], counts[pairs] > 1)
+    else:
+        merged = _with_merged_bounds(merged, found, pairs)
     return merged, None if w is None else np.bincount(pairs, w[kept]) / counts
+
+
+def extended(
+    pairs: Distances, w: Floats, more: tuple[Indices, Indices, Floats], more_weights: Any
+) -> tuple[Distances, Floats]:
+    """The distinct pairs, followed by those of some more exact ones that are new."""
+    i, j, d = np.minimum(*more[:2]), np.maximum(*more[:2]), more[2]
+    keys, firsts = np.unique(i.astype(np.int64) * pairs.size + j, return_index=True)
+    new = firsts[~np.isin(keys, pairs.i.astype(np.int64) * pairs.size + pairs.j)]
+    added = {"i": i, "j": j, "d": d} | ({} if pairs.lower is None else {"lower": d, "upper": d})
+    parts: Any = {name: np.append(getattr(pairs, name), added[name][new]) for name in added}
+    weights = np.append(w, np.broadcast_to(more_weights, d.shape)[new])
+    return replace(pairs, **parts, _source=None), weights
+
+
+def _with_merged_bounds(merged: Distances, found: Distances, pairs: np.ndarray) -> Distances:
+    """A pair that is listed twice gets the tighter bounds. One with none has its distance."""
+    lower, upper = np.full((2, len(merged.d)), np.nan)
+    np.fmax.at(lower, pairs, np.asarray(found.lower))
+    np.fmin.at(upper, pairs, np.asarray(found.upper))
+    if (conflicts := lower > upper).any():
+        raise InputError(
+            f"{merged._pair(int(conflicts.argmax()))} are listed twice, with bounds that do not "
+            "overlap. Keep one of the listings."
+        )
+    listings = np.bincount(pairs, ~np.isnan(found.d))
+    d = np.bincount(pairs, np.nan_to_num(found.d)) / np.where(listings, listings, np.nan)
+    is_exact = np.isnan(lower) & np.isnan(upper)
+    d = np.where(listings, d, (np.fmin(lower, upper) + np.fmax(lower, upper)) / 2)
+    lower = np.where(is_exact, d, np.nan_to_num(lower))
+    upper = np.where(is_exact, d, np.nan_to_num(upper, nan=np.inf))
+    if (lower == upper).all():
+        return replace(merged, d=lower, lower=None, upper=None)
+    return replace(merged, d=d.clip(lower, upper), lower=lower, upper=upper)
 
 
 def _blank_triangle(found: Distances) -> Any:
@@ -130,26 +162,3 @@ def _check_weights(found: Distances, w: Floats, used: Any) -> None:
             f"weights has {value} for {found._pair(entry)}. Give a number from 0, which means "
             f"unknown, to {LARGEST_WEIGHT:g}."
         )
-
-
-def check_connected(pairs: Distances, lam: float) -> None:
-    """Refuse a graph in several pieces if λ < 0 would push them apart for ever, or else warn."""
-    from scipy.sparse.csgraph import connected_components
-
-    links = scipy.sparse.coo_matrix((np.ones(len(pairs.d)), (pairs.i, pairs.j)), (pairs.size,) * 2)
-    count, pieces = connected_components(links, directed=False)
-    if count == 1:
-        return
-    loose = np.flatnonzero(pieces != np.bincount(pieces).argmax())
-    names = ", ".join(map(pairs._point, loose[:_POINTS_NAMED]))
-    names += f" and {len(loose) - _POINTS_NAMED:,} more" * (len(loose) > _POINTS_NAMED)
-    fault = (
-        f"distances falls into {count:,} pieces: no chain of known pairs leads from "
-        f"point{'s' * (len(loose) > 1)} {names} to the rest."
-    )
-    if lam < 0:
-        raise InputError(
-            f"{fault} With lam < 0 the pieces would fly apart. Add distances that join them, or "
-            "leave those points out."
-        )
-    warn(f"The graph of {fault} The pieces' relative positions mean nothing.")

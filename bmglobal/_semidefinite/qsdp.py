@@ -33,11 +33,20 @@ class Qsdp(ABC):
     units: Units
     lam: float = 0.0  # Where C = λI and this is not 0, there is a duality gap.
     penalty: float = 1.0  # An augmented Lagrangian's weights are this times its original's.
+    is_quadratic: bool = True  # whether `misfit` is the residual itself
     _original: "Qsdp | None" = None
 
     @abstractmethod
     def forward(self, W: Floats, H: Floats) -> Floats:
         """A((W Hᵀ + H Wᵀ) / 2)."""
+
+    def misfit(self, residual: Floats) -> Floats:
+        """The part of a residual that the loss squares."""
+        return residual
+
+    def curvatures(self, X: "PsdPoint") -> Floats:
+        """The second derivative of each term of the loss. None is ever over its weight."""
+        return self.weights
 
     def forward_along(self, W: Floats, D: Floats) -> tuple[Floats, Floats]:
         """``forward(W, D)`` and ``forward(D, D)``."""
@@ -151,7 +160,11 @@ class PsdPoint:
 
     @cached_property
     def y(self) -> Floats:
-        return self.qsdp.weights * self.residual
+        return self.qsdp.weights * self.qsdp.misfit(self.residual)
+
+    @cached_property
+    def loss(self) -> float:
+        return float(self.y @ self.qsdp.misfit(self.residual)) / 2
 
     @property
     def trace(self) -> float:
@@ -169,7 +182,7 @@ class PsdPoint:
 
     @cached_property
     def objective(self) -> float:
-        return float(self.y @ self.residual) / 2 + self.cost
+        return self.loss + self.cost
 
     @cached_property
     def S(self) -> Symmetric:

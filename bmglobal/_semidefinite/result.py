@@ -10,6 +10,7 @@ from bmglobal._core.result import Result
 from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._input import ids
+from bmglobal._semidefinite.positions.axes import aligned
 from bmglobal._types import Floats
 
 
@@ -27,8 +28,15 @@ class EmbeddingResult(Result):
         A row for each point. The columns are the principal axes, the longest first.
     eigenvalues : ndarray of shape (rank,)
         The positive eigenvalues of X, largest first. Each is the sum of squares along one axis.
-    positions : ndarray of shape (n, 3), or None
-        From `conform`, the points in three dimensions. The gap does not cover them.
+    positions : ndarray of shape (n, dim), or None
+        The picture: the points in ``dim`` dimensions, moved to fit the distances. The gap does not
+        cover them. They are None from `solve_qsdp`, and from `embed` with a λ but no ``dim``.
+    stress : float or None
+        √(Σ w e² / Σ w d²), where e is how far a distance in the picture lies from the given one, d,
+        or outside its bounds. Without ``positions``, the picture is ``coordinates``. It is None
+        from `solve_qsdp`.
+    max_error : float or None
+        The largest e, in the units of the distances.
     labels : tuple or None
         The label of each point, if the data came from a DataFrame or a file with labels.
     rank : int
@@ -70,6 +78,10 @@ class EmbeddingResult(Result):
     eta_opt: float
     eta_prim: float
     _atoms: tuple[tuple[Any, ...], ...] | None = None  # the fields of an Atom, for each point
+    # Format versions up to 4 have none of these.
+    stress: float | None = None
+    max_error: float | None = None
+    _axes: str = "xyz"  # the names of the positions' axes, if they are not x1, x2 and so on
 
     _KIND = "embedding"
     _ADVICE = Result._ADVICE | {
@@ -83,7 +95,7 @@ class EmbeddingResult(Result):
         n = len(self.coordinates)
         if (
             self.coordinates.shape[1:] != self.eigenvalues.shape
-            or (self.positions is not None and self.positions.shape != (n, 3))
+            or (self.positions is not None and self.positions.shape[:-1] != (n,))
             or any(len(names) != n for names in (self.labels, self._atoms) if names is not None)
         ):
             raise ValueError("the coordinates and the labels do not fit together")
@@ -120,13 +132,14 @@ class EmbeddingResult(Result):
         True
         """
         truth = self._checked(truth)
-        return float(np.sqrt(((self._aligned(truth) - truth) ** 2).sum(axis=1).mean()))
+        return float(np.sqrt(((aligned(self._points, truth) - truth) ** 2).sum(axis=1).mean()))
 
     def __repr__(self) -> str:
         lam = "" if self.lam is None else f"lam={self.lam:g}, "
+        stress = "" if self.stress is None else f"stress={self.stress:.3g}, "
         return (
             f"EmbeddingResult(points={len(self.coordinates)}, {lam}rank={self.rank}, "
-            f"objective={self.objective:.10g}, gap={self.gap:.1e}, status='{self.status}')"
+            f"{stress}objective={self.objective:.10g}, gap={self.gap:.1e}, status='{self.status}')"
         )
 
     def _checked(self, truth: Any) -> Floats:
@@ -141,12 +154,7 @@ class EmbeddingResult(Result):
             raise InputError(f"truth must be a finite array with a row for each of the {n} points.")
         return points
 
-    def _aligned(self, truth: Floats) -> Floats:
-        """The points, turned, mirrored and moved to lie nearest to ``truth``."""
-        points = (self.coordinates if self.positions is None else self.positions)[
-            :, : truth.shape[1]
-        ]
-        points = np.pad(points, [(0, 0), (0, truth.shape[1] - points.shape[1])])
-        points, middle = points - points.mean(axis=0), truth.mean(axis=0)
-        left, _, right = np.linalg.svd(points.T @ (truth - middle))
-        return np.asarray(points @ left @ right + middle)
+    @property
+    def _points(self) -> Floats:
+        """Those of the picture."""
+        return self.coordinates if self.positions is None else self.positions

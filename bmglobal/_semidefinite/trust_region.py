@@ -69,7 +69,7 @@ class TrustRegion:
             radius = step.length * min(3.0, max(0.25, 1.5 * t))
         else:
             self._check_precision(step, line)
-            radius = _next_exact_radius(radius, step, -line.change.sum(), t)
+            radius = _next_exact_radius(radius, step, -line.change_at(1.0), t)
         model.radius = radius if gain > 0 else math.inf
         model.gain_per_product = gain / (step.products + _OVERHEAD)
         self.products += step.products + _OVERHEAD

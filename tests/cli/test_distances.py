@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import matplotlib.image
 import numpy as np
@@ -91,3 +92,35 @@ def test_bad_flags(flags, message, capsys, tmp_path):
     assert message in error
     assert error.count("\n") == 1
     assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_anchors_a_dimension_and_the_misfit(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("r.csv").write_text("from,to,distance\nA,B,3\nA,C,5\nA,D,4\nB,C,4\nB,D,5\nC,D,3\n")
+    Path("known.csv").write_text("name,east,north\nA,10,20\nB,10,23\nC,6,23\n")
+    flags = "--anchors known.csv --out o.csv --plot p.png --json"
+    assert main(["embed", "r.csv", *flags.split()]) == 0
+    facts, last = json.loads(capsys.readouterr().out), Path("o.csv").read_text().split()[-1]
+    assert (facts["dim"], facts["stress"] < 1e-6, facts["max_error"] < 1e-5) == (2, True, True)
+    assert [round(float(value), 4) for value in last.split(",")[1:]] == [6, 20]
+    main(["embed", "r.csv", "--dim", "1"])
+    out, err = capsys.readouterr()
+    assert "POOR FIT" in out
+    assert "fits the distances poorly" in err
+
+
+def test_truth_is_matched_by_name(real_data, tmp_path, capsys):
+    """The distances are of the backbone alone, less its first residues, and in another order."""
+    path = real_data("molecules/1ptq.pdb")
+    known = bg.read_distances(path)
+    kept = [at for at, atom in enumerate(known._atoms) if atom[4] in ("N", "CA", "C")][9:]
+    lines = [
+        f"{i} {j} {d:.9f} {d:.9f} {known._atoms[i][4]} {known._atoms[j][4]} "
+        f"{known._atoms[i][1]} {known._atoms[j][1]}"
+        for i in kept[::-1]
+        for j in kept
+        if j < i and (d := np.linalg.norm(known.truth[i] - known.truth[j])) < 7
+    ]
+    (tmp_path / "b.nmr").write_text("\n".join(lines))
+    assert main(["conform", str(tmp_path / "b.nmr"), "--truth", str(path), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["rmsd"] < 1e-3

@@ -84,7 +84,7 @@ def test_a_completion_with_offsets(lam, loss):
 def test_an_embedding(method, molecule):
     weights = np.ones(len(FIRST))
     arguments = DistanceArguments(0.5, weights, method, molecule=molecule, refine=molecule)
-    for result in results(lambda control: fit_distances(PAIRS, arguments, control)):
+    for result in results(lambda control: fit_distances(PAIRS, arguments, control)[0]):
         objective, gap, _ = dense_psd.judge(result.coordinates, PAIRS, result.lam, 1.0)
         assert result.objective == pytest.approx(objective)
         assert result.gap >= gap - 1e-10

@@ -29,7 +29,8 @@ def solve_known(name, real_data, first_rank=None, **keywords):
     if first_rank:
         keywords["start"] = np.random.default_rng(0).normal(size=(data.size, first_rank))
     if name[0].isdigit():
-        return bg.conform(data, refine=False, **keywords), (data.i, data.j, data.d), 1 / data.d**2
+        result = bg.conform(data, "paper", refine=False, **keywords)
+        return result, (data.i, data.j, data.d), 1 / data.d**2
     return bg.embed(data, np.sqrt(data.size) / 10, **keywords), (data.i, data.j, data.d), 1.0
 
 
@@ -143,13 +144,14 @@ def test_a_long_chain_is_pulled_straight():
     i = np.r_[np.arange(899), np.arange(898)]
     j = i + np.repeat([1, 2], [899, 898])
     pairs = i, j, np.linalg.norm(points[i] - points[j], axis=1)
-    dense_psd.assert_optimal(bg.conform(pairs, refine=False, max_iter=30), pairs, 1 / pairs[2] ** 2)
+    result = bg.conform(pairs, "paper", refine=False, max_iter=30)
+    dense_psd.assert_optimal(result, pairs, 1 / pairs[2] ** 2)
 
 
 def test_a_warm_start_is_used():
     pairs = dense_psd.sample(60, 0.15)
-    first = bg.conform(pairs)
-    assert len(bg.conform(pairs, start=first).history) <= 2 < len(first.history)
+    first = bg.conform(pairs, "paper")
+    assert len(bg.conform(pairs, "paper", start=first).history) <= 2 < len(first.history)
 
 
 @early

@@ -45,12 +45,13 @@ def test_every_form(form):
     assert repr(data) == before
 
 
-def test_the_defaults_are_the_papers():
-    assert bg.embed(PAIRS).lam == pytest.approx(d.max() ** 2 * 3 / 10)
-    result = bg.conform((i, j, d + 1))
+def test_the_papers_lambda():
+    assert bg.embed(PAIRS, "paper").lam == bg.embed(PAIRS, method="apg").lam
+    assert bg.embed(PAIRS, "paper").lam == pytest.approx(d.max() ** 2 * 3 / 10)
+    result = bg.conform((i, j, d + 1), "paper")
     assert result.lam == pytest.approx(-30 / ((d + 1) ** 2).sum())
     dense_psd.assert_optimal(result, (i, j, d + 1), 1 / (d + 1) ** 2)
-    assert (result.positions.shape, bg.embed(PAIRS).positions) == ((9, 3), None)
+    assert (result.positions.shape, bg.embed(PAIRS, "paper").positions) == ((9, 3), None)
 
 
 def test_a_weight_of_zero_means_unknown():

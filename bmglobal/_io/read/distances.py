@@ -19,15 +19,16 @@ def read_distances(
     *,
     layout: str | None = None,
     columns: Sequence[str | int] | None = None,
+    weight_column: str | int | None = None,
     missing: float | None = None,
     random_state: keywords.Seed = 0,
 ) -> Distances:
     """Read distances from a file, for `embed` and `conform`.
 
     The file may be a list of pairs, each with a distance or with a lower and an upper bound; a
-    square or triangular table; or a Matrix Market file. It may also be a molecule's structure in
-    PDB or mmCIF form, from which noisy short distances are simulated as in the paper's NMR
-    experiment. The manual's page on file formats has the details.
+    square or triangular table; or a PHYLIP, Mash or Matrix Market file. It may also be a molecule's
+    structure in PDB or mmCIF form, from which noisy short distances are simulated as in the paper's
+    NMR experiment. The manual's page on file formats has the details.
 
     Parameters
     ----------
@@ -38,6 +39,8 @@ def read_distances(
     columns : sequence of str or int, optional
         Which columns of a list to read, by header name or counted from 1: the two ids, and then
         either the distance or its two bounds.
+    weight_column : str or int, optional
+        The column of a list that holds the weights. By default, any that is named "weight".
     missing : float, optional
         A value that means "unknown", such as 0 or -1.
     random_state : int, Generator, RandomState or None, default 0
@@ -66,7 +69,9 @@ def read_distances(
     from bmglobal._io.read import (
         market,
         nmr,
+        other_formats,
         pairs,
+        phylip,
         square,
         structure,
         tables,
@@ -86,7 +91,9 @@ def read_distances(
     is_typed = typed_files.format_of(content) is not None
     content, encoding = (b"", "") if is_typed else as_utf8(name, content)
     is_market, is_structure = market.recognises(content), structure.recognises(name, content)
-    if (is_market or is_structure) and (layout or columns):
+    if not is_structure:
+        other_formats.refuse(name, content)
+    if (is_market or is_structure) and (layout or columns or weight_column):
         raise InputError(f"{name} says how it is laid out. Leave --layout and --columns out.")
     if is_structure:
         found = nmr.simulate(structure.read(name, content), seed)
@@ -94,10 +101,11 @@ def read_distances(
         found = market.read_distances(name, content)
     else:
         table = None
-        if layout != "pairs" and columns is None and not is_typed:
-            table = square.read(name, content, encoding, missing, insist=layout == "table")
-        found = table or pairs.read(tables.table_of(name, file, hints), missing)
-    if missing is not None and (marked := found.d == missing).any():
+        if layout != "pairs" and columns is None and weight_column is None and not is_typed:
+            table = phylip.read(name, content)
+            table = table or square.read(name, content, encoding, missing, layout == "table")
+        found = table or pairs.read(tables.table_of(name, file, hints), missing, weight_column)
+    if missing is not None and found.lower is None and (marked := found.d == missing).any():
         description = f"{found.description}; values marked missing: {marked.sum():,}"
         found = replace(selected(found, ~marked), description=description)
     return listed(found, name)

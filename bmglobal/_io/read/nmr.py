@@ -43,13 +43,15 @@ def simulate(structure: Structure, seed: int | None) -> Distances:
 
     exact = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
     below, above = np.abs(rng.normal(0, _NOISE * math.sqrt(math.pi / 2), (2, len(pairs))))
-    d = (np.maximum(_LEAST_BOUND, (1 - below) * exact) + (1 + above) * exact) / 2
+    lower, upper = np.maximum(_LEAST_BOUND, (1 - below) * exact), (1 + above) * exact
+    d, bounds = (lower + upper) / 2, (np.minimum(lower, upper), np.maximum(lower, upper))
     description = (
         f"{structure.description}; simulated NMR distances: {_SHARE:.0%} of the pairs under "
         f"{_REACH:g} A, with {_NOISE:.0%} noise"
     ) + f", and {len(pairs) - len(drawn):,} more to connect them" * (len(pairs) > len(drawn))
     i, j = np.ascontiguousarray(pairs.T, np.int32)
-    return Distances(i, j, d, n, _labels(structure), points, description, _atoms=structure.atoms)
+    labels = _labels(structure)
+    return Distances(i, j, d, n, labels, points, description, *bounds, _atoms=structure.atoms)
 
 
 def _graph(pairs: Pairs, values: Floats, size: int) -> scipy.sparse.csr_matrix:

@@ -4,6 +4,7 @@ Each reading of the top row and the left column, as labels or as data, is tried 
 that gives a square or a triangle with an empty diagonal is the one.
 """
 
+import re
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -47,7 +48,10 @@ def read(
         _CELL_BYTES * min(height, widest) ** 2, f"reading {name}", "Give a list of pairs."
     )
     rows, faults, bad_cells = list(grid.rows(content, separator)), [], []
+    lines_with_numbers = sum(not (row.is_comment or np.isnan(row.numbers).all()) for row in rows)
     for reading in _readings(rows, loose_titles=separator == " "):
+        if 2 * len(reading.body) < lines_with_numbers:  # Its "titles" are a list of pairs.
+            continue
         try:
             table, labels, lines = _fitted(reading, missing)
         except _MisfitError as fault:
@@ -132,6 +136,8 @@ def _fitted(
     cells = [np.where(own == missing, np.nan, own) for own in cells] if missing else cells
     names = [_label(row.first) for row in body] if reading.labelled else None
     header = _names(reading, max(len(np.trim_zeros(~np.isnan(own), "b")) for own in cells))
+    if names and header and list(map(_r_name, names)) == list(map(_r_name, header)):
+        header = names
     if names and header and len(set(names) & set(header)) >= max(1, len(names) - 1):
         if not _is_upper(cells):
             return _by_label(body, cells, names, header)
@@ -147,6 +153,11 @@ def _fitted(
 
 def _label(text: str) -> str:
     return ids.plain(text).strip()
+
+
+def _r_name(label: str) -> str:
+    """What is left of a name that R has changed to suit a column, as "Wych elm" to "Wych.elm"."""
+    return re.sub(r"[\W_]", ".", label).removeprefix("X")
 
 
 def _names(reading: _Interpretation, width: int) -> list[str] | None:

@@ -9,8 +9,10 @@ import numpy as np
 from bmglobal._completion.result import CompletionResult
 from bmglobal._core.model_file import PathLike, replacing
 from bmglobal._errors import InputError
+from bmglobal._input.distances import Distances
 from bmglobal._io import extras
-from bmglobal._semidefinite.refinement import leading_axes
+from bmglobal._io.read.truth import Truth
+from bmglobal._semidefinite.positions.axes import aligned, leading_axes, on_principal_axes
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats
 
@@ -19,7 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
-_MOST_NAMED = 70  # With more points than this, their labels could not be read.
+_MOST_PAIRS = 20_000  # that are drawn
+_MOST_NAMED = 200  # With more points than this, their labels could not be read.
 _LONGEST_LABEL = 24
 _LEAST_GAP = 1e-16  # A logarithmic axis has no 0.
 
@@ -76,35 +79,34 @@ def completion(path: PathLike, result: CompletionResult, estimates: list[float])
     _save(path, figure)
 
 
-def embedding(path: PathLike, result: EmbeddingResult, truth: Floats | None = None) -> None:
-    """The points on their first two axes, with any true ones, and the eigenvalues."""
+def embedding(
+    path: PathLike, result: EmbeddingResult, pairs: Distances, truth: Truth | None
+) -> None:
+    """The points on their first two axes, their distances against the given ones, and X's axes."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 5), layout="constrained")
-    left, right = figure.subplots(1, 2, width_ratios=[3, 2])
-    _points(left, result, truth)
-    _spectrum(right, result.eigenvalues, "eigenvalue", f"Eigenvalues of X: rank {result.rank}")
+    figure = Figure(figsize=(12, 7), layout="constrained")
+    panels = figure.subplot_mosaic("PF;PE", width_ratios=[2, 1])
+    _points(panels["P"], result, truth)
+    _fit(panels["F"], result, pairs)
+    _spectrum(
+        panels["E"], result.eigenvalues, "eigenvalue", f"The convex solution: rank {result.rank}"
+    )
     _save(path, figure)
 
 
-def _points(axes: "Axes", result: EmbeddingResult, truth: Floats | None) -> None:
+def _points(axes: "Axes", result: EmbeddingResult, truth: Truth | None) -> None:
     from matplotlib.collections import LineCollection
 
-    points = leading_axes(result.coordinates) if result.positions is None else result.positions
+    points, dim = leading_axes(result._points, 2), result._points.shape[1]
     size = float(np.clip(4000 / len(points), 3, 30))
-    title = f"{len(points):,} points"
+    title = f"{len(points):,} points" + f", on 2 of their {dim} axes" * (dim > 2)
     if truth is not None:
-        middle = truth.mean(axis=0)
-        principal_axes = np.linalg.eigh((truth - middle).T @ (truth - middle))[1][:, ::-1]
-        points = (result._aligned(truth) - middle) @ principal_axes
-        true = (truth - middle) @ principal_axes
-        errors = list(np.stack([points[:, :2], true[:, :2]], axis=1))
+        true = on_principal_axes(truth.positions)
+        points = aligned(result._points, true, truth.points)
+        errors = list(np.stack([points[truth.points, :2], true[:, :2]], axis=1))
         axes.add_collection(LineCollection(errors, colors="0.8", linewidths=0.5, zorder=0))
         axes.scatter(true[:, 0], true[:, 1], size, "0.55", linewidths=0, label="true")
-        title += f", RMSD {result.rmsd(truth):.2f} Å"
-    elif result.positions is None and result.rank:
-        share = result.eigenvalues[:2].sum() / result.eigenvalues.sum()
-        title += f": these axes hold {share:.0%} of tr X"
     axes.scatter(points[:, 0], points[:, 1], size, "C0", linewidths=0, label="found")
     if truth is not None:
         axes.legend(markerscale=2)
@@ -112,22 +114,44 @@ def _points(axes: "Axes", result: EmbeddingResult, truth: Floats | None) -> None
         for label, point in zip(result.labels, points, strict=True):
             axes.annotate(
                 str(label)[:_LONGEST_LABEL],
-                point[:2],
+                (point[0], point[1]),
                 (3, 3),
                 textcoords="offset points",
-                fontsize=8,
+                fontsize=float(np.clip(500 / len(points), 5, 9)),
                 parse_math=False,
             )
     axes.margins(0.08)
     axes.set_aspect("equal", adjustable="datalim")
-    axes.set(xlabel="first principal axis", ylabel="second principal axis", title=title)
+    axes.set(xlabel="first axis", ylabel="second axis", title=title)
+
+
+def _fit(axes: "Axes", result: EmbeddingResult, pairs: Distances) -> None:
+    """Shepard's diagram. A pair with bounds stands at the allowed distance nearest to its own."""
+    shown = slice(None, None, 1 + len(pairs.d) // _MOST_PAIRS)
+    fitted = np.linalg.norm(result._points[pairs.i[shown]] - result._points[pairs.j[shown]], axis=1)
+    given, name = pairs.d[shown], "given distance"
+    if pairs.lower is not None and pairs.upper is not None:
+        given, name = (
+            fitted.clip(pairs.lower[shown], pairs.upper[shown]),
+            "nearest allowed distance",
+        )
+    axes.axline((0, 0), slope=1, color="0.5", linewidth=0.8)
+    size = float(np.clip(3000 / len(given), 1, 20))
+    axes.scatter(given, fitted, size, linewidths=0, alpha=0.7, rasterized=True)
+    title = f"Stress {result.stress:.2g}, largest error {result.max_error:.2g}"
+    axes.set(xlabel=name, ylabel="distance in the picture", title=title)
+    axes.grid(alpha=0.3)
 
 
 def _spectrum(axes: "Axes", values: Floats, name: str, title: str) -> None:
     from matplotlib.ticker import MaxNLocator
 
     axes.plot(np.arange(1, len(values) + 1), values, "o-", markersize=4)
-    axes.set(xlabel="number", ylabel=name, title=title, yscale="log" if len(values) else "linear")
+    axes.set(xlabel="number", ylabel=name, title=title)
+    if len(values) and values.max() > 10 * values.min():
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(0, 1.1 * values.max(initial=0) or 1)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.grid(alpha=0.3)
 

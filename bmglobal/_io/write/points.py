@@ -13,7 +13,7 @@ from bmglobal._errors import InputError
 from bmglobal._input.distances import Atom
 from bmglobal._io import extras
 from bmglobal._io.write.cells import write_rows
-from bmglobal._semidefinite.refinement import leading_axes
+from bmglobal._semidefinite.positions.axes import leading_axes
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats
 
@@ -51,15 +51,17 @@ def write_points(path: PathLike, result: EmbeddingResult) -> None:
             f"result is a {type(result).__name__}. Give what embed or conform returns."
         )
     suffix = os.path.splitext(path)[1].lower()
-    points = result.coordinates if result.positions is None else result.positions
+    points = result._points
     labels = result.labels or range(len(points))
     if suffix in TABLES:
-        axes = "xyz" if result.positions is not None else (f"x{k + 1}" for k in range(result.rank))
+        axes = [f"x{k + 1}" for k in range(points.shape[1])]
+        if result.positions is not None and len(axes) <= len(result._axes):
+            axes = list(result._axes[: len(axes)])
         rows = ([label, *row.tolist()] for label, row in zip(labels, points, strict=True))
         write_rows(path, itertools.chain([["label", *axes]], rows))
     elif suffix in STRUCTURES:
         atoms = [Atom(*atom) for atom in result._atoms] if result._atoms else _stand_ins(labels)
-        text = _structure(atoms, leading_axes(points), is_cif=suffix == ".cif")
+        text = _structure(atoms, leading_axes(points, 3), is_cif=suffix == ".cif")
         with replacing(path) as file:
             file.write(text.encode())
     else:

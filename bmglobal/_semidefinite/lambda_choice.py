@@ -1,0 +1,95 @@
+"""The default λ of `embed` and `conform`, and the paper's.
+
+λ tr X pulls on the points until the loss balances it. If the squared distances then change by the
+share ε, the "strain", then |λ| tr X ≈ ε Σ w d⁴. So choosing ε chooses a λ that has the units of the
+distances and of the weights. A negative λ unfolds a shape of which only near pairs are known, and a
+positive one lowers the rank.
+"""
+
+import math
+
+import numpy as np
+
+from bmglobal._core.control import RunControl
+from bmglobal._input.distances import Distances
+from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
+from bmglobal._semidefinite.positions.heuristics import POSITIONS
+from bmglobal._semidefinite.positions.search import PositionSearch
+from bmglobal._semidefinite.problem import SemidefiniteProblem
+from bmglobal._types import Floats
+
+
+def papers_lambda(pairs: Distances, molecule: bool) -> float:
+    """For a kernel, the paper scales the distances to at most 1 first."""
+    root, squares = math.sqrt(pairs.size), float(pairs.d @ pairs.d)
+    if not molecule:
+        return float(pairs.d.max()) ** 2 * root / 10
+    return -10 * root / squares if squares else 0.0
+
+
+def has_only_near_pairs(qsdp: DistanceQsdp, guess: Floats) -> bool:
+    """Whether the points, as shortest paths place them, lie much farther apart than known pairs."""
+    return _extent(qsdp, guess) > POSITIONS.near_ratio
+
+
+def _extent(qsdp: DistanceQsdp, guess: Floats) -> float:
+    """The mean square of all of the distances, over that of the known ones."""
+    return 2 * float(np.vdot(guess, guess)) / qsdp.size / (float(qsdp.targets.mean()) or 1.0)
+
+
+class LambdaChoice:
+    """``lam`` is the best so far, in the solver's units, and ``start`` is a start for it."""
+
+    def __init__(self, qsdp: DistanceQsdp, guess: Floats) -> None:
+        self._qsdp, self.start = qsdp, guess
+        size, trace = float(qsdp.weights @ qsdp.targets**2), float(np.vdot(guess, guess))
+        self._unit = size / (trace or qsdp.size)
+        # Where several shapes fit, a positive λ would give the most folded one.
+        is_loose = not qsdp.is_quadratic or _has_a_flap(qsdp)
+        self._stretches = is_loose or has_only_near_pairs(qsdp, guess)
+        strain = -POSITIONS.unfolding_strain if self._stretches else POSITIONS.strain_range[1]
+        self.lam = self._unit * strain
+
+    def run(self, search: PositionSearch, dim: int | None, control: RunControl) -> None:
+        """What it finds on the way stays in the ``search``."""
+        qsdp, guess = self._qsdp, self.start
+        is_small = len(qsdp.weights) <= POSITIONS.few_pairs
+        trials = control.for_trial_runs(POSITIONS.trial_tol, POSITIONS.trial_iterations, 0.5)
+        if not self._stretches:  # Without a dim, every axis of the guess counts.
+            stress = search.try_quickly(guess, dim or max(1, guess.shape[1]))
+            self.lam = self._unit * float(np.clip(stress, *POSITIONS.strain_range))
+        elif _extent(qsdp, guess) > POSITIONS.chain_ratio:
+            self.lam = -self._unit * POSITIONS.chain_strain
+        elif (search.can_grow(dim or 2) or not qsdp.is_quadratic) and not is_small:
+            self.lam = -self._unit * POSITIONS.quick_strain
+        if dim is None:
+            return
+        if self._stretches:
+            search.try_quickly(guess, dim)
+        if not qsdp.is_quadratic:  # The midpoints hold a shape more firmly than the bounds do.
+            lam = -self._unit * POSITIONS.unfolding_strain
+            search.try_quickly(_roughly_solved(search.stress.qsdp, lam, guess, trials), dim)
+        elif is_small:
+            self._try_others(search, dim, trials)
+
+    def _try_others(self, search: PositionSearch, dim: int, trials: RunControl) -> None:
+        guess, lowest = self.start, math.inf
+        others = (self._unit * strain for strain in POSITIONS.other_strains)
+        for lam in dict.fromkeys([self.lam, *others]):
+            if search.is_exact(dim) or trials.deadline.passed() or lam == 0:
+                break
+            W = _roughly_solved(self._qsdp, lam, guess, trials)
+            if (stress := search.try_squeezing(W, dim)) < POSITIONS.clear_gain * lowest:
+                self.lam, self.start, lowest = lam, W, stress
+
+
+def _has_a_flap(qsdp: DistanceQsdp) -> bool:
+    """Whether, in a small problem, some point has so few neighbours that it could swing over."""
+    least = qsdp.graph.degrees(np.ones(len(qsdp.weights))).min()
+    return bool(len(qsdp.weights) <= POSITIONS.few_pairs and least < min(4, qsdp.size - 1))
+
+
+def _roughly_solved(qsdp: DistanceQsdp, lam: float, guess: Floats, trials: RunControl) -> Floats:
+    problem = SemidefiniteProblem(qsdp.with_lambda(lam), guess, trials, qsdp.precision)
+    problem.run()
+    return problem.X.W

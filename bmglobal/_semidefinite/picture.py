@@ -1,0 +1,88 @@
+"""The fields of a result that describe its picture: the positions, and how well they fit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bmglobal._core.control import RunControl
+from bmglobal._errors import warn
+from bmglobal._input.distances import Distances
+from bmglobal._semidefinite.positions.anchors import Anchors
+from bmglobal._semidefinite.positions.axes import aligned, leading_axes, on_principal_axes, oriented
+from bmglobal._semidefinite.positions.dimension import fewest_dimensions
+from bmglobal._semidefinite.positions.handedness import in_natural_hand
+from bmglobal._semidefinite.positions.heuristics import POSITIONS
+from bmglobal._semidefinite.positions.search import PositionSearch
+from bmglobal._semidefinite.result import EmbeddingResult
+from bmglobal._types import Floats
+
+
+@dataclass(frozen=True)
+class PictureRequest:
+    """``dim`` is None if it is to be found."""
+
+    dim: int | None
+    anchors: Anchors | None
+    refine: bool
+    #: Whether only the leading axes are refined, as in the paper, and no other start is tried.
+    is_papers: bool
+
+
+def positions(
+    result: EmbeddingResult, request: PictureRequest, search: PositionSearch, control: RunControl
+) -> Floats:
+    """In the user's units. After Ctrl-C they are the best that were found by then."""
+    stress, dim, found = search.true_stress, request.dim, None
+    length = np.sqrt(stress.qsdp.units.matrix)
+    W = result.coordinates / length
+    if not control.interrupted:
+        with control.interruptible():
+            dim = dim or fewest_dimensions(search, W)
+            if request.refine and request.is_papers:
+                found = stress.minimized(leading_axes(W, dim), *POSITIONS.papers)
+            elif request.refine:
+                found = search.try_all(W, dim)
+    dim = dim or max(1, result.rank)
+    found = search.best(dim) if found is None and request.refine else found
+    points = leading_axes(W, dim) if found is None else oriented(on_principal_axes(found))
+    if (anchors := request.anchors) is None:
+        return in_natural_hand(length * points, result._atoms)
+
+    # Coordinates such as those of a map's grid are large, and would round the search's steps.
+    origin = anchors.positions.mean(axis=0)
+    targets = (anchors.positions - origin) / length
+    points = aligned(points, targets, anchors.points)
+    if not request.refine:
+        return np.asarray(origin + length * points)
+    points[anchors.points] = targets
+    if not control.interrupted:
+        with control.interruptible():
+            points = stress.minimized(points, *POSITIONS.thorough, fixed=anchors.points)
+    points = np.asarray(origin + length * points)
+    points[anchors.points] = anchors.positions
+    return points
+
+
+def with_misfit(
+    result: EmbeddingResult, pairs: Distances, weights: Floats, lengths: Floats
+) -> EmbeddingResult:
+    """``lengths`` are the pairs' distances in the picture."""
+    lower, upper = (pairs.d, pairs.d) if pairs.lower is None else (pairs.lower, pairs.upper)
+    errors, shares = np.abs(lengths - np.clip(lengths, lower, upper)), weights / weights.max()
+    size = float(shares @ pairs.d**2)
+    stress = float(np.sqrt(shares @ errors**2 / size)) if size else float(errors.any())
+    return replace(result, stress=stress, max_error=float(errors.max()), observed=len(errors))
+
+
+def fits_poorly(result: EmbeddingResult) -> bool:
+    return result.stress is not None and result.stress > POSITIONS.poor_stress
+
+
+def warn_if_it_fits_poorly(result: EmbeddingResult, lam_is_given: bool) -> None:
+    if fits_poorly(result):
+        cure = "Try more dimensions, and check the distances for gross errors."
+        warn(
+            f"The picture fits the distances poorly: its stress is {result.stress:.2g}, and one "
+            f"distance is off by {result.max_error:.3g}. "
+            + ("Leave lam out, to have it chosen." if lam_is_given else cure)
+        )

@@ -1,0 +1,49 @@
+"""The fewest dimensions that fit the distances as well as more would.
+
+More dimensions always lower the stress, if only by fitting the noise. So they are compared by
+generalised cross-validation: the stress over the share of pairs that the coordinates leave free.
+"""
+
+import math
+
+from bmglobal._semidefinite.positions.heuristics import POSITIONS
+from bmglobal._semidefinite.positions.search import PositionSearch
+from bmglobal._types import Floats
+
+_PATIENCE = 2  # So many numbers of dimensions in a row may fail to gain.
+_GROWTH = 1.4  # from one number of dimensions to the next
+
+
+def fewest_dimensions(search: PositionSearch, W: Floats) -> int:
+    """W is a factor of the convex solution. The search may add two axes to those that it has."""
+    qsdp, errors = search.stress.qsdp, dict[int, float]()
+    pairs, most = len(qsdp.weights), min(W.shape[1] + 2, qsdp.size - 1)
+
+    def free_pairs(dim: int) -> int:
+        return pairs - qsdp.size * dim + dim * (dim + 1) // 2
+
+    def error(dim: int) -> float:
+        if dim not in errors:
+            stress = search.try_quickly(W, dim)
+            errors[dim] = (
+                0.0 if search.keeps_to_bounds(dim) else stress * pairs / max(1, free_pairs(dim))
+            )
+        return errors[dim]
+
+    dim, idle = 1, 0
+    while (
+        error(dim) > 0 and idle < _PATIENCE and dim < most and not search.stress.deadline.passed()
+    ):
+        # With more coordinates than pairs, anything would fit.
+        if free_pairs(dim + 1) < 0 and search.lowest_stress(dim) < POSITIONS.poor_stress:
+            break
+        lowest, dim = min(errors.values()), min(most, max(dim + 1, math.floor(_GROWTH * dim)))
+        idle = 0 if error(dim) < lowest else idle + 1
+
+    allowed = POSITIONS.as_good * min(errors.values())
+    enough = min(dim for dim in errors if errors[dim] <= allowed)
+    too_few = max((dim for dim in errors if dim < enough), default=0)
+    while enough - too_few > 1:
+        middle = (enough + too_few) // 2
+        enough, too_few = (middle, too_few) if error(middle) <= allowed else (enough, middle)
+    return enough

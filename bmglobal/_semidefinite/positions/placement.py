@@ -1,0 +1,70 @@
+"""Multilateration: where one point lies, given its distances from points that are fixed."""
+
+import numpy as np
+
+from bmglobal._semidefinite.positions.heuristics import POSITIONS
+from bmglobal._types import Floats
+
+_ROUNDING = 1e-12
+_COINCIDENT = 1e-7  # A new point so near to a fixed one, beside the farthest, is that point.
+_NEAREST_STARTS = 3
+_DAMPING = 1e-4  # of a Gauss-Newton step, relative to the total weight
+
+
+def likely_places(fixed: Floats, d: Floats, weights: Floats) -> Floats:
+    """Two places, which mirror each other in the plane that lies nearest to the fixed points.
+
+    Differences of squared distances are linear in the place, and give it within that plane. The
+    mean squared distance then gives its height.
+    """
+    shares = weights / weights.sum()
+    middle = shares @ fixed
+    offsets = fixed - middle
+    variances, axes = np.linalg.eigh(offsets.T * shares @ offsets)
+    excess = d**2 - (offsets**2).sum(axis=1)
+    is_spanned = variances > _ROUNDING * (shares @ d**2 + variances[-1])
+    is_spanned[0] = False
+    within = (
+        (shares * excess) @ offsets @ axes * is_spanned / np.where(is_spanned, -2 * variances, 1)
+    )
+    height = np.sqrt(max(0.0, shares @ excess - within @ within))
+    return np.asarray(middle + axes @ within + np.outer([height, -height], axes[:, 0]))
+
+
+def improved(
+    places: Floats, fixed: Floats, bounds: tuple[Floats, Floats], weights: Floats, steps: int
+) -> tuple[Floats, Floats]:
+    """The places after some steps that lower their stress, and that stress."""
+    identity = np.eye(places.shape[1])
+    damping = np.full(len(places), _DAMPING)
+
+    def evaluated(places: Floats) -> tuple[Floats, Floats, Floats]:
+        offsets = places[:, None] - fixed
+        lengths = np.sqrt((offsets**2).sum(axis=2))
+        errors = lengths - lengths.clip(*bounds)
+        return errors**2 @ weights, errors, offsets / lengths.clip(1e-300)[:, :, None]
+
+    stress, errors, directions = evaluated(places)
+    for _ in range(steps):
+        weighted = (directions * weights[:, None]).swapaxes(1, 2)
+        hessians = weighted @ directions + (damping * weights.sum())[:, None, None] * identity
+        trials = places - np.linalg.solve(hessians, weighted @ errors[:, :, None])[:, :, 0]
+        is_better = evaluated(trials)[0] < stress
+        places = np.where(is_better[:, None], trials, places)
+        damping = np.where(is_better, damping / 10, np.maximum(30 * damping, 1e-2)).clip(
+            1e-12, 1e12
+        )
+        stress, errors, directions = evaluated(places)
+    return places, stress
+
+
+def new_point(points: Floats, d: Floats) -> Floats:
+    """The place of least stress, for distances to the ``points`` with NaN for those unknown."""
+    is_known = ~np.isnan(d)
+    fixed, d, weights = points[is_known], d[is_known], np.ones(is_known.sum())
+    if d.min() <= _COINCIDENT * d.max():
+        return np.asarray(fixed[d.argmin()])
+    nearest = fixed[np.argsort(d)[:_NEAREST_STARTS]]
+    starts = np.vstack([likely_places(fixed, d, weights), nearest])
+    places, stresses = improved(starts, fixed, (d, d), weights, POSITIONS.new_point_steps)
+    return np.asarray(places[stresses.argmin()])

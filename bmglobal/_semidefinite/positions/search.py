@@ -1,0 +1,147 @@
+"""The search for positions of low stress. It has local minima, so it takes several starts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bmglobal._semidefinite.positions.axes import aligned, leading_axes, on_principal_axes
+from bmglobal._semidefinite.positions.growth import Growth
+from bmglobal._semidefinite.positions.heuristics import POSITIONS
+from bmglobal._semidefinite.positions.stress import Stress
+from bmglobal._types import Floats
+
+_JITTER = 1e-3  # of a usual distance. An axis that is exactly 0 would stay so.
+
+
+class PositionSearch:
+    """It keeps the best positions that it has found in each number of dimensions.
+
+    A factor W of a convex solution has its axes in falling order. ``is_near`` says that only the
+    distances of near pairs are known.
+    """
+
+    def __init__(self, stress: Stress, is_near: bool, rng: np.random.Generator) -> None:
+        self._is_near, self._rng = is_near, rng
+        #: Under bounds, the search itself aims at their midpoints.
+        self.stress, self.true_stress = stress.toward_midpoints(), stress
+        self._best: dict[int, tuple[float, Floats]] = {}
+        self._grown_stresses: dict[int, list[float]] = {}
+
+    def best(self, dim: int) -> Floats | None:
+        return self._best[dim][1] if dim in self._best else None
+
+    def lowest_stress(self, dim: int) -> float:
+        return self._best[dim][0] if dim in self._best else np.inf
+
+    def is_exact(self, dim: int) -> bool:
+        return self.lowest_stress(dim) < POSITIONS.exact_stress
+
+    def keeps_to_bounds(self, dim: int) -> bool:
+        """Whether the best positions lead to an exact fit of the distances and of any bounds."""
+        if self.is_exact(dim) or self.stress is self.true_stress:
+            return self.is_exact(dim)
+        points = self.true_stress.minimized(self._best[dim][1], *POSITIONS.gentle)
+        return self.true_stress(points) < POSITIONS.exact_stress
+
+    def try_quickly(self, W: Floats, dim: int) -> float:
+        """One start from W, and one growth if there has been none. It gives the lowest stress."""
+        if not self._grown_stresses.get(dim) and self._is_near and self.can_grow(dim):
+            self._grow(dim)
+        if not self.is_exact(dim):
+            self._offer(self.stress.minimized(self._jittered(W, dim), *POSITIONS.rough))
+            # Only a search that has converged can tell an exact fit.
+            if self.lowest_stress(dim) < POSITIONS.poor_stress / 10:
+                self._offer(self.stress.minimized(self._best[dim][1], *POSITIONS.gentle))
+        return self.lowest_stress(dim)
+
+    def try_squeezing(self, W: Floats, dim: int) -> float:
+        """One start from more of W's axes. It gives the stress that this start leads to."""
+        return self._offer(self._polished(self._squeezed(W, dim)))
+
+    def try_all(self, W: Floats, dim: int) -> Floats:
+        """W's own leading axes come first, and keep their place unless another start is better."""
+        if not self.is_exact(dim):
+            earlier = self._best.pop(dim, (0, None))[1]
+            self._offer(self._from_leading_axes(W, dim))
+            for start in self._other_starts(W, dim, earlier):
+                self._offer(self._polished(start))
+                if self.is_exact(dim) or self.stress.deadline.passed():
+                    break
+        best = self._best[dim][1]
+        if self.stress is self.true_stress and not self.is_exact(dim):
+            return best
+        return self.true_stress.minimized(best, *POSITIONS.thorough)
+
+    def _from_leading_axes(self, W: Floats, dim: int) -> Floats:
+        """Few and noisy pairs leave many minima of like stress, whose mean is nearer the truth."""
+        lowest = self._polished(self._jittered(W, dim))
+        if self._has_ample_pairs(dim) or self.stress(lowest) < POSITIONS.poor_stress / 10:
+            return lowest
+        starts = (self._jittered(W, dim, POSITIONS.shake) for _ in range(POSITIONS.averaged))
+        minima = (self.stress.minimized(start, *POSITIONS.papers) for start in starts)
+        mean = np.mean([aligned(points, lowest) for points in minima], axis=0)
+        mean = self.stress.minimized(mean, *POSITIONS.slight)
+        return lowest if self.stress(lowest) < POSITIONS.clear_gain * self.stress(mean) else mean
+
+    def _other_starts(self, W: Floats, dim: int, earlier: Floats | None) -> Iterator[Floats]:
+        if earlier is not None:
+            yield earlier
+        while self.can_grow(dim) and not self._growths_agree(dim):
+            yield self._grow(dim)
+        if not self._growths_agree(dim, in_any_case=False):
+            yield self._squeezed(W, dim)
+            pairs = len(self.stress.qsdp.weights) * (10 if self._is_near else 1)
+            for _ in range(min(POSITIONS.most_shakes, int(POSITIONS.shaken_pairs // pairs))):
+                shaken = self._jittered(self._best[dim][1], dim + 2)
+                shaken[:, dim:] *= POSITIONS.shake / _JITTER
+                yield self._squeezed(shaken, dim)
+
+    def _offer(self, points: Floats) -> float:
+        stress, dim = self.stress(points), points.shape[1]
+        margin = 1.0 if self._has_ample_pairs(dim) else POSITIONS.clear_gain
+        if stress < margin * self.lowest_stress(dim):
+            self._best[dim] = stress, points
+        return stress
+
+    def _polished(self, points: Floats) -> Floats:
+        return self.stress.minimized(points, *POSITIONS.thorough)
+
+    def _jittered(self, W: Floats, dim: int, share: float = _JITTER) -> Floats:
+        noise = self._rng.standard_normal((len(W), dim))
+        return leading_axes(W, dim) + share * self.stress.length * noise
+
+    def _squeezed(self, W: Floats, dim: int) -> Floats:
+        """Extra axes let points pass each other, and a growing penalty then removes them."""
+        extra, penalties, effort = 2, POSITIONS.squeezing, POSITIONS.rough
+        if self._is_near:
+            extra, penalties, effort = 1, POSITIONS.gentle_squeezing, POSITIONS.gentle
+        points = self._jittered(W, dim + extra)
+        for penalty in penalties:
+            by_axis = np.repeat([0.0, penalty], [dim, extra])
+            points = self.stress.minimized(on_principal_axes(points), *effort, penalties=by_axis)
+        return points[:, :dim]
+
+    def _has_ample_pairs(self, dim: int) -> bool:
+        size, pairs = self.stress.qsdp.size, len(self.stress.qsdp.weights)
+        return pairs >= min(POSITIONS.ample_pairs * dim * size, size * (size - 1) / 4)
+
+    def can_grow(self, dim: int) -> bool:
+        size, pairs = self.stress.qsdp.size, len(self.stress.qsdp.weights)
+        is_dense = pairs > min(POSITIONS.most_grown_pairs * size, 0.45 * size * (size - 1))
+        return (
+            dim <= POSITIONS.most_grown_dimensions and self._has_ample_pairs(dim) and not is_dense
+        )
+
+    def _growths_agree(self, dim: int, in_any_case: bool = True) -> bool:
+        """Whether two have reached the lowest stress, or ``in_any_case`` if there are enough."""
+        stresses = np.array(self._grown_stresses.get(dim, []))
+        agreeing = stresses <= (1 + POSITIONS.agreement) * self.lowest_stress(dim)
+        return agreeing.sum() > 1 or (in_any_case and len(stresses) >= POSITIONS.most_growths)
+
+    def _grow(self, dim: int) -> Floats:
+        stresses = self._grown_stresses.setdefault(dim, [])
+        crowding = POSITIONS.crowding[len(stresses) % 3 == 2 or not self._is_near]
+        first = int(self._rng.integers(self.stress.qsdp.size))
+        points = self._polished(Growth(self.stress, dim, crowding).grown_from(first))
+        stresses.append(self._offer(points))
+        return points

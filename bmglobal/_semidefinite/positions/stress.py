@@ -1,0 +1,93 @@
+"""The raw stress Σ w e², where e is how far a distance lies from the given one or its bounds."""
+
+import math
+
+import numpy as np
+
+from bmglobal._core.deadline import Deadline
+from bmglobal._core.lbfgs import lbfgs
+from bmglobal._semidefinite.bounded_qsdp import BoundedDistanceQsdp
+from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
+from bmglobal._semidefinite.positions.heuristics import POSITIONS
+from bmglobal._types import Floats, Mask
+
+_ROUNDING = 1e-7  # Gains count relative to the stress, or to this if it is lower.
+
+
+class Stress:
+    """That of the pairs of a problem. Calling it gives √(Σ w e² / Σ w d²) for some points."""
+
+    def __init__(self, qsdp: DistanceQsdp, deadline: Deadline) -> None:
+        self.qsdp, self.deadline = qsdp, deadline
+        self._evaluate = qsdp.graph.stress(*qsdp.bounds, qsdp.weights)
+        self._size = float(qsdp.weights @ qsdp.targets) or 1.0
+        degrees = qsdp.graph.degrees(qsdp.weights)
+        self._mean_degree = float(degrees.mean())
+        #: The root mean square of the given distances.
+        self.length = math.sqrt(self._size / qsdp.weights.sum())
+        shares = np.where(degrees > 0, degrees / self._mean_degree, 1.0)
+        self._scales = self.length / np.sqrt(shares)[:, None]
+
+    def __call__(self, points: Floats) -> float:
+        return math.sqrt(self._evaluate(points)[0] / self._size)
+
+    def toward_midpoints(self) -> "Stress":
+        """The same with each pair of bounds replaced by its midpoint, weighted by its narrowness.
+
+        Many pictures keep to a set of bounds. The one nearest to their middles is the likeliest.
+        An upper bound that stands alone is its own middle, or the points could all coincide.
+        """
+        qsdp = self.qsdp
+        if qsdp.is_quadratic:
+            return self
+        (lower, upper), d = qsdp.bounds, qsdp.distances
+        has_upper = np.isfinite(upper)
+        widths = np.where(has_upper, upper - lower, 0) / (POSITIONS.narrow_bounds * d).clip(1e-300)
+        bounds = np.where(has_upper, d, lower), np.where(has_upper, d, upper)
+        weights = qsdp.weights / (1 + widths**2)
+        return Stress(
+            BoundedDistanceQsdp(qsdp.graph, d, bounds, weights, 0, qsdp.units), self.deadline
+        )
+
+    def among(self, is_kept: Mask) -> "Stress | None":
+        """That of some of the points, if they have any pair."""
+        qsdp = self.qsdp
+        graph, pairs = qsdp.graph.among(is_kept)
+        if graph is None:
+            return None
+        bounds = qsdp.bounds[0][pairs], qsdp.bounds[1][pairs]
+        part = BoundedDistanceQsdp(
+            graph, qsdp.distances[pairs], bounds, qsdp.weights[pairs], 0, qsdp.units
+        )
+        return Stress(part, self.deadline)
+
+    def minimized(
+        self,
+        points: Floats,
+        least_gain: float,
+        iterations: int,
+        penalties: Floats | None = None,
+        fixed: np.ndarray | None = None,
+    ) -> Floats:
+        """A local minimum, by L-BFGS. The points that are listed in ``fixed`` do not move.
+
+        Axis k pays ``penalties[k]`` times its squares, in units of a point's total weight.
+        """
+        # Scaling each point by its total weight gives the Hessian a diagonal of about 1.
+        scales, unit = self._scales.copy(), _ROUNDING**2 * self._size
+        if fixed is not None:
+            scales[fixed] = 0
+
+        def objective(move: Floats) -> tuple[float, Floats]:
+            moved = points + scales * move.reshape(points.shape)
+            total, gradient = self._evaluate(moved)
+            if penalties is not None:
+                slopes = moved * (self._mean_degree * penalties)
+                total, gradient = total + float(np.vdot(slopes, moved)), gradient + slopes
+            return total / unit, (gradient * scales).ravel() * (2 / unit)
+
+        affordable = POSITIONS.most_work // (len(self.qsdp.weights) * points.shape[1])
+        iterations = int(min(iterations, max(POSITIONS.least_iterations, affordable)))
+        options = {"maxiter": iterations, "maxfun": 3 * iterations, "ftol": least_gain, "gtol": 0}
+        move = lbfgs(objective, np.zeros(points.size), self.deadline, maxcor=6, **options)
+        return points + scales * move.reshape(points.shape)
