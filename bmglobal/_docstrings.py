@@ -112,10 +112,10 @@ distances : array, DataFrame, sparse matrix, tuple or Distances
     "{picture_parameters}": """
 bounds : (lower, upper) or bool, optional
     Bounds on the distances, each laid out as ``distances`` is, with NaN or None for no bound. A
-    single number bounds every pair that has no distance. A pair with a bound costs nothing while
-    it keeps to it, and its distance may be NaN. By default the bounds in a file are used, unless
-    λ is given or they were simulated: their midpoints are then fitted, as in the paper. True asks
-    for a file's bounds, and False for their midpoints.
+    single number bounds every pair that has no distance, or in a list every one whose distance is
+    NaN. A pair with a bound costs nothing while it keeps to it, and its distance may be NaN. By
+    default the bounds in a file are used, unless λ is given or they were simulated: their midpoints
+    are then fitted, as in the paper. True asks for a file's bounds, and False for their midpoints.
 anchors : dict, optional
     The known position of some points, by label or by number. The ``positions`` then have those
     points there, and so are in their frame.

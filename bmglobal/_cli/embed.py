@@ -159,7 +159,7 @@ def _summary(data: Distances, pairs: Distances, result: EmbeddingResult) -> dict
         lines["data"] += ", at the midpoints of their bounds (--no-midpoints fits the bounds)"
     lines["picture"] = f"{dim} dimension{'s' * (dim != 1)}"
     lines["stress"] = f"{result.stress:.3g}" + ", which is a POOR FIT" * fits_poorly(result)
-    lines["max error"] = f"{result.max_error:.3g}" + " outside a bound" * (pairs.lower is not None)
+    lines["max error"] = f"{result.max_error:.4g}, at {result._worst_pair}"
     degrees = np.bincount(np.append(pairs.i, pairs.j), minlength=n)
     if result.positions is not None and (loose := np.count_nonzero(degrees < min(dim + 1, n - 1))):
         lines["not fixed"] = f"{loose:,} of the points, which have under {dim + 1} distances"

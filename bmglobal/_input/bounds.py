@@ -65,7 +65,11 @@ def _joined(found: Distances, bounds: Any) -> Distances:
         columns.append(np.where(counts > 0, sums / counts.clip(1), np.nan))
     i, j = (indices.astype(np.int32) for indices in np.divmod(cells, found.size))
     d, lower, upper = columns
-    return replace(found, i=i, j=j, d=d, lower=lower, upper=upper, weights=None, _source=None)
+    weights = None
+    if found.weights is not None:  # A pair that has only a bound gets the usual weight.
+        weights = np.full(len(cells), np.median(found.weights))
+        weights[np.searchsorted(cells, keys[0])] = found.weights
+    return replace(found, i=i, j=j, d=d, lower=lower, upper=upper, weights=weights, _source=None)
 
 
 def _cells(bound: Any, name: str, found: Distances) -> Distances:

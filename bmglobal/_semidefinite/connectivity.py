@@ -35,8 +35,8 @@ class Pieces:
         )
         if must_hold:
             raise InputError(
-                f"{fault} With lam < 0 the pieces would fly apart. Add distances that join them, "
-                "or leave those points out."
+                f"{fault} The pieces would fly apart, as under any lam < 0. Add distances or upper "
+                "bounds that join them, or leave those points out."
             )
         warn(f"The graph of {fault} The pieces' relative positions mean nothing.")
 

@@ -74,7 +74,8 @@ def fit_distances(
             start = start_factor(arguments.start, qsdp, pairs.labels)
         needs_guess = request is not None or (method == "fast" and start is None)
         guess = initial_guess(qsdp, rng) if needs_guess else np.zeros((qsdp.size, 0))
-        first, search = guess if method == "fast" else guess[:, :0], None
+        first = guess if method == "fast" else guess[:, :0]  # The other methods begin at 0.
+        search = None
         if request is not None:
             is_near = has_only_near_pairs(qsdp, guess)
             search = PositionSearch(Stress(qsdp, control.deadline), is_near, rng)
@@ -148,12 +149,14 @@ def _problem(
         typical = np.median(weights * pairs.d**2) / d**2 if is_inverse else np.median(weights)
         pairs, weights = extended(pairs, weights, (i, j, d), typical)
     pieces = connectivity.Pieces(pairs)
-    may_link = not arguments.molecule and pairs.lower is None
-    pieces.check(must_hold=not may_link if lam is None else lam < 0)
+    if lam is None:  # Loose pieces are tied on, unless they are parts of a molecule or have bounds.
+        pieces.check(must_hold=arguments.molecule or pairs.lower is not None)
+    else:
+        pieces.check(must_hold=lam < 0)
     if lam is None and pieces.count > 1:
         pairs, weights = extended(pairs, weights, pieces.links(), np.median(weights))
-    is_release = arguments.method == "reference"
-    return distance_qsdp(pairs, weights, lam or 0.0, control.settings.threads, is_release)
+    like_release = arguments.method == "reference"
+    return distance_qsdp(pairs, weights, lam or 0.0, control.settings.threads, like_release)
 
 
 def _inverse_squares(pairs: Distances) -> Floats:

@@ -1,7 +1,7 @@
 """The default λ of `embed` and `conform`, and the paper's.
 
-λ tr X pulls on the points until the loss balances it. If the squared distances then change by the
-share ε, the "strain", then |λ| tr X ≈ ε Σ w d⁴. So choosing ε chooses a λ that has the units of the
+λ tr X pulls on the points until the loss balances it. If the squared distances are then distorted
+by the share ε, then |λ| tr X ≈ ε Σ w d⁴. So choosing ε chooses a λ that has the units of the
 distances and of the weights. A negative λ unfolds a shape of which only near pairs are known, and a
 positive one lowers the rank.
 """
@@ -47,8 +47,10 @@ class LambdaChoice:
         # Where several shapes fit, a positive λ would give the most folded one.
         is_loose = not qsdp.is_quadratic or _has_a_flap(qsdp)
         self._stretches = is_loose or has_only_near_pairs(qsdp, guess)
-        strain = -POSITIONS.unfolding_strain if self._stretches else POSITIONS.strain_range[1]
-        self.lam = self._unit * strain
+        distortion = (
+            -POSITIONS.unfolding_distortion if self._stretches else POSITIONS.distortion_range[1]
+        )
+        self.lam = self._unit * distortion
 
     def run(self, search: PositionSearch, dim: int | None, control: RunControl) -> None:
         """What it finds on the way stays in the ``search``."""
@@ -57,24 +59,24 @@ class LambdaChoice:
         trials = control.for_trial_runs(POSITIONS.trial_tol, POSITIONS.trial_iterations, 0.5)
         if not self._stretches:  # Without a dim, every axis of the guess counts.
             stress = search.try_quickly(guess, dim or max(1, guess.shape[1]))
-            self.lam = self._unit * float(np.clip(stress, *POSITIONS.strain_range))
+            self.lam = self._unit * float(np.clip(stress, *POSITIONS.distortion_range))
         elif _extent(qsdp, guess) > POSITIONS.chain_ratio:
-            self.lam = -self._unit * POSITIONS.chain_strain
+            self.lam = -self._unit * POSITIONS.chain_distortion
         elif (search.can_grow(dim or 2) or not qsdp.is_quadratic) and not is_small:
-            self.lam = -self._unit * POSITIONS.quick_strain
+            self.lam = -self._unit * POSITIONS.quick_distortion
         if dim is None:
             return
         if self._stretches:
             search.try_quickly(guess, dim)
         if not qsdp.is_quadratic:  # The midpoints hold a shape more firmly than the bounds do.
-            lam = -self._unit * POSITIONS.unfolding_strain
+            lam = -self._unit * POSITIONS.unfolding_distortion
             search.try_quickly(_roughly_solved(search.stress.qsdp, lam, guess, trials), dim)
         elif is_small:
             self._try_others(search, dim, trials)
 
     def _try_others(self, search: PositionSearch, dim: int, trials: RunControl) -> None:
         guess, lowest = self.start, math.inf
-        others = (self._unit * strain for strain in POSITIONS.other_strains)
+        others = (self._unit * distortion for distortion in POSITIONS.other_distortions)
         for lam in dict.fromkeys([self.lam, *others]):
             if search.is_exact(dim) or trials.deadline.passed() or lam == 0:
                 break

@@ -1,6 +1,7 @@
 """The fields of a result that describe its picture: the positions, and how well they fit."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -71,7 +72,9 @@ def with_misfit(
     errors, shares = np.abs(lengths - np.clip(lengths, lower, upper)), weights / weights.max()
     size = float(shares @ pairs.d**2)
     stress = float(np.sqrt(shares @ errors**2 / size)) if size else float(errors.any())
-    return replace(result, stress=stress, max_error=float(errors.max()), observed=len(errors))
+    worst = int(errors.argmax())
+    fields: Any = {"max_error": float(errors[worst]), "_worst_pair": pairs._pair(worst)}
+    return replace(result, stress=stress, observed=len(errors), **fields)
 
 
 def fits_poorly(result: EmbeddingResult) -> bool:
@@ -80,9 +83,9 @@ def fits_poorly(result: EmbeddingResult) -> bool:
 
 def warn_if_it_fits_poorly(result: EmbeddingResult, lam_is_given: bool) -> None:
     if fits_poorly(result):
-        cure = "Try more dimensions, and check the distances for gross errors."
+        cure = "Try more dimensions, and check the distances and any anchors for gross errors."
         warn(
-            f"The picture fits the distances poorly: its stress is {result.stress:.2g}, and one "
-            f"distance is off by {result.max_error:.3g}. "
+            f"The picture fits the distances poorly: its stress is {result.stress:.2g}, and "
+            f"{result._worst_pair} are off by {result.max_error:.4g}. "
             + ("Leave lam out, to have it chosen." if lam_is_given else cure)
         )

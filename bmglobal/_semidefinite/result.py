@@ -81,6 +81,7 @@ class EmbeddingResult(Result):
     # Format versions up to 4 have none of these.
     stress: float | None = None
     max_error: float | None = None
+    _worst_pair: str = ""  # the one with the largest error, in the user's ids
     _axes: str = "xyz"  # the names of the positions' axes, if they are not x1, x2 and so on
 
     _KIND = "embedding"

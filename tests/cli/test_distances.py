@@ -94,6 +94,7 @@ def test_bad_flags(flags, message, capsys, tmp_path):
     assert len(list(tmp_path.iterdir())) == 1
 
 
+@pytest.mark.filterwarnings("default:The picture fits")
 def test_anchors_a_dimension_and_the_misfit(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("r.csv").write_text("from,to,distance\nA,B,3\nA,C,5\nA,D,4\nB,C,4\nB,D,5\nC,D,3\n")

@@ -122,3 +122,34 @@ def test_mdjeeps_ten_columns_number_the_residues(tmp_path):
 def test_other_formats_are_refused_by_name(tmp_path, text, name):
     with pytest.raises(bg.InputError, match=name):
         read(tmp_path, text)
+
+
+def listed(header, line):
+    return (
+        header
+        + "\n"
+        + "".join(line.format(k, *pair.split()) + "\n" for k, pair in enumerate(PAIRS))
+    )
+
+
+@pytest.mark.parametrize("line", ["{0},{1},{2},{3}", "2020,{1},{2},{3}"])
+def test_a_column_before_the_ids_is_not_taken_for_one(tmp_path, line):
+    found = read(tmp_path, listed("id,from,to,distance", line))
+    assert condensed(found).tolist() == [3, 5, 4, 4, 5, 3]
+
+
+def test_a_column_named_max_does_not_displace_the_distances(tmp_path):
+    with pytest.raises(bg.InputError, match="2 columns that could be distances"):
+        read(tmp_path, listed("from,to,km,max", "{1},{2},{3},5000"))
+
+
+def test_a_line_without_a_distance_keeps_its_bounds(tmp_path):
+    found = read(tmp_path, "from,to,distance,lower,upper\nA,B,3,2,4\nB,C,,1,5\n")
+    np.testing.assert_equal([found.d, found.upper], [[3, 3], [np.nan, 5]])
+
+
+def test_a_files_weights_survive_added_bounds(tmp_path):
+    found = read(
+        tmp_path, listed("from,to,distance,weight", "{1},{2},{3},1").replace("B,D,5,1", "B,D,50,0")
+    )
+    assert bg.embed(found, bounds=(([0], [1], [2.5]), None)).stress < 1e-6

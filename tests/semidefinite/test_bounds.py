@@ -114,3 +114,12 @@ def test_a_files_bounds_are_midpoints_only_for_a_given_lambda_or_on_request(tmp_
 def test_bad_bounds(d, keywords, message):
     with pytest.raises(bg.InputError, match=message):
         bg.embed(d, **keywords)
+
+
+def test_a_true_floor_under_the_upper_bounds_does_not_crush_the_shape():
+    rng = np.random.default_rng(0)
+    points = rng.random((80, 3)) * 10
+    d = pdist(points)
+    upper = np.where(d < 5.5, np.ceil(d + 0.5) - 0.5, NAN)
+    result = bg.conform(d * NAN, bounds=(np.where(d < 5.5, 0.3, NAN), upper))
+    assert result.rmsd(points) < 0.7

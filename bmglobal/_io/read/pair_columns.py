@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -24,12 +25,13 @@ _SHARED_HASHES = re.compile(r"\d+/\d+")  # the last of the five columns of "mash
 # MDjeep's files have two ids, two residues' numbers in the newer form, two bounds, the two atoms'
 # names, and their residues' names.
 _MDJEEP_WIDTHS = 8, 10
+_MOST_CANDIDATES = 5  # for the two columns of ids
 _WIDEST_USUAL_BOUNDS, _LEAST_CORRELATION = 2.0, 0.7
 
 
 @dataclass(frozen=True)
 class PairColumns:
-    """The places of the columns. The last two are the first of several."""
+    """The places of the columns. ``atom_names`` is the first of four, and the numbers of two."""
 
     ids: tuple[int, ...]
     distance: int | None = None
@@ -89,9 +91,13 @@ def _guessed(table: Table, weight: int | None) -> PairColumns:
     named = _named(names, usable) | ({} if weight is None else {"weight": weight})
     others = [place for place in usable if place not in named.values()]
     if named.keys() - {"weight"} and len(others) >= 2:
-        return PairColumns(tuple(others[:2]), **named)
+        ids = _id_columns(table, others)
+        is_lone_bound = len(named.keys() - {"weight"}) == 1 and "distance" not in named
+        # Beside another column of numbers, one named "max" may be anything.
+        if not (is_lone_bound and any(_has_numbers(table, at) for at in others if at not in ids)):
+            return PairColumns(ids, **named)
 
-    numeric = [at for at in usable[2:] if not np.isnan(table.columns[at].numbers.values).all()]
+    numeric = [at for at in usable[2:] if _has_numbers(table, at)]
     if len(numeric) == 2 and named.get("weight") in numeric:
         numeric.remove(weight := named["weight"])
     if not table.has_header and weight is None and (known := _of_a_program(table, numeric)):
@@ -111,18 +117,31 @@ def _guessed(table: Table, weight: int | None) -> PairColumns:
 
 
 def _named(names: list[str], usable: list[int]) -> dict[str, int]:
-    """The roles that just one column is named for. Beside a distance, bounds only describe it."""
+    """The roles that just one column is named for."""
     found = {}
     for role, pattern in _NAMES.items():
         places = usable if role == "distance" else usable[2:]
         if len(matches := [place for place in places if pattern.fullmatch(names[place])]) == 1:
             found[role] = matches[0]
-    if "distance" in found:
-        return {role: place for role, place in found.items() if role in ("distance", "weight")}
-    is_lone_letter = len(found.keys() & {"lower", "upper"}) == 1 and len(usable) > 3
-    return {
-        r: p for r, p in found.items() if r == "weight" or len(names[p]) > 1 or not is_lone_letter
-    }
+    return found
+
+
+def _has_numbers(table: Table, place: int) -> bool:
+    return not np.isnan(table.columns[place].numbers.values).all()
+
+
+def _id_columns(table: Table, places: list[int]) -> tuple[int, ...]:
+    """The first two, unless another two have far more of their values in common, as ends do."""
+    if len(places) == 2:
+        return tuple(places)
+    labels = {place: set(table.columns[place].ids().labels) for place in places[:_MOST_CANDIDATES]}
+
+    def overlap(pair: tuple[int, ...]) -> float:
+        first, second = labels[pair[0]], labels[pair[1]]
+        return len(first & second) / len(first | second) if len(first | second) > 2 else 0.0
+
+    best = max(combinations(labels, 2), key=overlap)
+    return best if overlap(best) > 2 * overlap(tuple(places[:2])) else tuple(places[:2])
 
 
 def _of_a_program(table: Table, numeric: list[int]) -> PairColumns | None:

@@ -39,8 +39,9 @@ def read(table: Table, missing: float | None, weight_column: str | int | None) -
             f"hold fractions, not ids. If it lists positions, take their pdist. Or else: {CURE}"
         )
     d, lower, upper = values
+    values[1:, ~np.isnan(d)] = np.nan  # Beside a distance, bounds only describe its error.
     _check_bounds(table, lower, upper)
-    has_bounds = columns.lower is not None or columns.upper is not None
+    has_bounds = not np.isnan(values[1:]).all()
     notes = [", ".join(table.notes), columns.description(table)]
     if unknown := np.count_nonzero(~kept):
         notes.append(f"lines with a missing value: {unknown:,}")

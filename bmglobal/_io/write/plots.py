@@ -138,7 +138,7 @@ def _fit(axes: "Axes", result: EmbeddingResult, pairs: Distances) -> None:
     axes.axline((0, 0), slope=1, color="0.5", linewidth=0.8)
     size = float(np.clip(3000 / len(given), 1, 20))
     axes.scatter(given, fitted, size, linewidths=0, alpha=0.7, rasterized=True)
-    title = f"Stress {result.stress:.2g}, largest error {result.max_error:.2g}"
+    title = f"Stress {result.stress:.2g}, largest error {result.max_error:.4g}"
     axes.set(xlabel=name, ylabel="distance in the picture", title=title)
     axes.grid(alpha=0.3)
 

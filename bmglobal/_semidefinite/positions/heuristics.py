@@ -7,24 +7,24 @@ Effort = tuple[float, int]  # L-BFGS stops at this relative gain, or after so ma
 
 @dataclass(frozen=True)
 class PositionHeuristics:
-    """A "strain" is the share by which λ shrinks the squared distances, or stretches them."""
+    """A "distortion" is the share by which λ shrinks the squared distances, or stretches them."""
 
     # The choice of λ (../lambda_choice.py).
     #: Only near pairs are known if the mean square of all distances is this times that of theirs.
     near_ratio: float = 2.0
-    #: The strain that unfolds near pairs. It is about that of the paper's λ for molecules.
-    unfolding_strain: float = 6e-3
+    #: The distortion that unfolds near pairs. It is about that of the paper's λ for molecules.
+    unfolding_distortion: float = 6e-3
     #: Where growth or midpoints give the picture anyway, this one is far quicker to solve.
-    quick_strain: float = 0.1
+    quick_distortion: float = 0.1
     #: From this ratio the points form a long chain, which only a strong pull straightens in time.
     chain_ratio: float = 1000.0
-    chain_strain: float = 3.0
-    #: Otherwise the strain is the stress of a first picture, within this range. A large one gives a
-    #: low rank, and so a quick solve.
-    strain_range: tuple[float, float] = (1e-4, 0.15)
-    #: With at most so many pairs, these other strains are tried too.
+    chain_distortion: float = 3.0
+    #: Otherwise it is the stress of a first picture, within this range. A large one gives a low
+    #: rank, and so a quick solve.
+    distortion_range: tuple[float, float] = (1e-4, 0.15)
+    #: With at most so many pairs, these other distortions are tried too.
     few_pairs: int = 1000
-    other_strains: tuple[float, ...] = (-1e-4, -6e-3, 1e-2)
+    other_distortions: tuple[float, ...] = (-1e-4, -6e-3, 1e-2)
     #: A trial stops at this estimate of the gap, or after so many iterations.
     trial_tol: float = 1e-2
     trial_iterations: int = 15
@@ -38,8 +38,9 @@ class PositionHeuristics:
     least_iterations: int = 30
     #: That of the paper's refinement.
     papers: Effort = (1e-5, 500)
-    #: The midpoint of two bounds has half the weight of a distance if they are this share apart.
-    narrow_bounds: float = 0.5
+    #: As their width goes over this range of shares of the upper bound, the search's aim moves from
+    #: the midpoint of two bounds to the upper one.
+    wide_bounds: tuple[float, float] = (0.3, 0.6)
     #: A stress under this is an exact fit, which ends every search.
     exact_stress: float = 1e-6
     #: Two extra axes are squeezed out by these penalties in turn,
@@ -67,8 +68,9 @@ class PositionHeuristics:
     #: It is for graphs of at most so many pairs for each point, and so many dimensions.
     most_grown_pairs: float = 100.0
     most_grown_dimensions: int = 3
-    #: The weight of crowding, which for near pairs is the first in two tries out of three.
-    crowding: tuple[float, float] = (1.0, 1e-4)
+    #: The weight on coming near points that are not neighbours, and a slight one that breaks ties.
+    crowding: float = 1.0
+    slight_crowding: float = 1e-4
     #: The placed points are refined at this number, and each time that it grows by this factor.
     first_refinement: float = 8.0
     refinement_ratio: float = 1.3

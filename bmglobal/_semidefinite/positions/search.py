@@ -86,9 +86,14 @@ class PositionSearch:
     def _other_starts(self, W: Floats, dim: int, earlier: Floats | None) -> Iterator[Floats]:
         if earlier is not None:
             yield earlier
-        while self.can_grow(dim) and not self._growths_agree(dim):
+        grown = self._grown_stresses.setdefault(dim, [])
+        while (
+            self.can_grow(dim)
+            and len(grown) < POSITIONS.most_growths
+            and not self._growths_agree(dim)
+        ):
             yield self._grow(dim)
-        if not self._growths_agree(dim, in_any_case=False):
+        if not self._growths_agree(dim):
             yield self._squeezed(W, dim)
             pairs = len(self.stress.qsdp.weights) * (10 if self._is_near else 1)
             for _ in range(min(POSITIONS.most_shakes, int(POSITIONS.shaken_pairs // pairs))):
@@ -132,15 +137,17 @@ class PositionSearch:
             dim <= POSITIONS.most_grown_dimensions and self._has_ample_pairs(dim) and not is_dense
         )
 
-    def _growths_agree(self, dim: int, in_any_case: bool = True) -> bool:
-        """Whether two have reached the lowest stress, or ``in_any_case`` if there are enough."""
+    def _growths_agree(self, dim: int) -> bool:
+        """Whether two have reached the lowest stress."""
         stresses = np.array(self._grown_stresses.get(dim, []))
         agreeing = stresses <= (1 + POSITIONS.agreement) * self.lowest_stress(dim)
-        return agreeing.sum() > 1 or (in_any_case and len(stresses) >= POSITIONS.most_growths)
+        return bool(agreeing.sum() > 1)
 
     def _grow(self, dim: int) -> Floats:
         stresses = self._grown_stresses.setdefault(dim, [])
-        crowding = POSITIONS.crowding[len(stresses) % 3 == 2 or not self._is_near]
+        # Not every near pair need be known, so every third try hardly minds the crowding.
+        minds_crowding = self._is_near and len(stresses) % 3 != 2
+        crowding = POSITIONS.crowding if minds_crowding else POSITIONS.slight_crowding
         first = int(self._rng.integers(self.stress.qsdp.size))
         points = self._polished(Growth(self.stress, dim, crowding).grown_from(first))
         stresses.append(self._offer(points))

@@ -11,6 +11,8 @@ from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
 from bmglobal._semidefinite.positions.heuristics import POSITIONS
 from bmglobal._types import Floats, Mask
 
+# L-BFGS first moves by this share of a usual distance. More would overshoot far into any bounds.
+_FIRST_STEP = 0.03
 _ROUNDING = 1e-7  # Gains count relative to the stress, or to this if it is lower.
 
 
@@ -26,28 +28,30 @@ class Stress:
         #: The root mean square of the given distances.
         self.length = math.sqrt(self._size / qsdp.weights.sum())
         shares = np.where(degrees > 0, degrees / self._mean_degree, 1.0)
-        self._scales = self.length / np.sqrt(shares)[:, None]
+        self._scales = _FIRST_STEP * self.length / np.sqrt(shares)[:, None]
 
     def __call__(self, points: Floats) -> float:
         return math.sqrt(self._evaluate(points)[0] / self._size)
 
     def toward_midpoints(self) -> "Stress":
-        """The same with each pair of bounds replaced by its midpoint, weighted by its narrowness.
+        """The same with each pair's bounds replaced by a likely distance between them.
 
-        Many pictures keep to a set of bounds. The one nearest to their middles is the likeliest.
-        An upper bound that stands alone is its own middle, or the points could all coincide.
+        Many pictures keep to a set of bounds, and most are wrong. Narrow bounds lie about their
+        distance. Where they are wide, the lower one is only a floor, as the 1.8 Å of NMR is, and
+        the upper one is what was measured. The wider they are, the less the pair counts.
         """
         qsdp = self.qsdp
         if qsdp.is_quadratic:
             return self
         (lower, upper), d = qsdp.bounds, qsdp.distances
         has_upper = np.isfinite(upper)
-        widths = np.where(has_upper, upper - lower, 0) / (POSITIONS.narrow_bounds * d).clip(1e-300)
-        bounds = np.where(has_upper, d, lower), np.where(has_upper, d, upper)
-        weights = qsdp.weights / (1 + widths**2)
-        return Stress(
-            BoundedDistanceQsdp(qsdp.graph, d, bounds, weights, 0, qsdp.units), self.deadline
-        )
+        top = np.where(has_upper, upper, lower)
+        widths = (top - lower) / top.clip(1e-300)
+        aims = d + (top - d) * np.interp(widths, POSITIONS.wide_bounds, (0, 1))
+        weights = qsdp.weights / (1 + (widths / POSITIONS.wide_bounds[1]) ** 2)
+        bounds = np.where(has_upper, aims, lower), np.where(has_upper, aims, upper)
+        aimed = BoundedDistanceQsdp(qsdp.graph, aims, bounds, weights, 0, qsdp.units)
+        return Stress(aimed, self.deadline)
 
     def among(self, is_kept: Mask) -> "Stress | None":
         """That of some of the points, if they have any pair."""
