@@ -15,8 +15,8 @@ tol : float, default 1e-4
 max_iter : int or None, default 1000
     The largest number of outer iterations. None means no limit.
 max_time : float, optional
-    A time limit in seconds. The run may overshoot it by about three iterations, because it
-    finishes the current one and then computes a last gap.
+    A time limit in seconds. To finish an iteration and compute a last gap, the run may overshoot
+    it by a fifth and one second, or by more if a single iteration takes longer than that.
 max_rank : int, optional
     The highest rank allowed. If the optimum needs more, the run ends without converging.
 n_threads : int, optional

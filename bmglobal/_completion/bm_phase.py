@@ -2,16 +2,20 @@
 
 A few sweeps of inexact alternating least squares do most of the work: with H fixed, each row of W
 is a small ridge regression, and the other way round. Where sweeps converge slowly, the effort
-rises: first each row gets more steps, and then a Newton step follows the sweeps.
+rises: first each row gets more steps, and then a Newton step follows the sweeps. Where they are
+slow because λ is tiny, sweeps on an augmented Lagrangian come first, and take that step's place.
+Last, X is tried without any components that lie under a wide gap in its spectrum.
 """
 
 from dataclasses import replace
 
+from bmglobal._completion.augmented_lagrangian import AugmentedLagrangian
 from bmglobal._completion.entries.residual import Residual
 from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.model import Model
 from bmglobal._completion.newton import NewtonStep
+from bmglobal._completion.truncation import Truncation
 from bmglobal._core.deadline import Deadline
 
 
@@ -21,6 +25,8 @@ class BmPhase:
     def __init__(self, loss: Loss, deadline: Deadline) -> None:
         self.effort = 0
         self._deadline, self._newton = deadline, NewtonStep(loss, deadline)
+        self._lagrangian = AugmentedLagrangian(loss.is_quadratic, deadline)
+        self._truncation, self._used_lagrangian = Truncation(loss, deadline), False
 
     def improve(self, model: Model, R: Residual, lam: float, is_first_stage: bool) -> Model:
         """A model with a lower objective and no higher rank. R is the residual, and is used up."""
@@ -28,19 +34,29 @@ class BmPhase:
             return model
         relaxations = HEURISTICS.first_relaxations if is_first_stage else HEURISTICS.relaxations
         row_steps = HEURISTICS.row_steps[min(self.effort, len(HEURISTICS.row_steps) - 1)]
-        factors = model.swept(R, lam, relaxations, row_steps, self._deadline)
-        takes_newton_step = self.effort >= HEURISTICS.newton_effort
+        share = self._lagrangian.share(model, R, lam, is_slow=self.effort > 0)
+        self._used_lagrangian = share is not None
+        if share is not None:
+            model = self._lagrangian.swept(model, R, lam, share)
+            relaxations, row_steps = HEURISTICS.closing_relaxations, HEURISTICS.row_steps[1]
+        factors = model.swept(R, lam, relaxations, row_steps, self._deadline.is_ahead)
+        takes_newton_step = self.effort >= HEURISTICS.newton_effort and share is None
         if takes_newton_step:
             cg_steps = HEURISTICS.newton_cg_steps * 2 ** (self.effort - HEURISTICS.newton_effort)
             factors = self._newton.take(factors, R, lam, cg_steps)
         if HEURISTICS.rebalance_effects:
             factors = factors.rebalanced(lam)
         model = factors.as_model(R.entries.tall)
+        if truncated := self._truncation.better_than(model, R.entries, lam):
+            R.is_reusable = False
+            return truncated
         if takes_newton_step:
             return model
         return replace(model, X=model.priors.after_sweeps(model.X, R, lam))
 
     def adapt_effort(self, old_error: float, new_error: float) -> None:
         """Judge an iteration by the stationarity errors before and after it."""
-        if new_error > HEURISTICS.slow_ratio * old_error:
+        if self._used_lagrangian:
+            self._lagrangian.observe(new_error)
+        elif new_error > HEURISTICS.slow_ratio * old_error:
             self.effort = min(self.effort + 1, HEURISTICS.max_effort)

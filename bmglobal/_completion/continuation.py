@@ -12,6 +12,7 @@ from bmglobal._completion.certificate import GapTerms
 from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._core.stall import StallDetector
 from bmglobal._core.subspace import RestrictedGradient
+from bmglobal._types import Floats
 
 
 class Continuation:
@@ -21,8 +22,9 @@ class Continuation:
     iteration has ended.
     """
 
-    def __init__(self, target: float) -> None:
-        self.target = target
+    def __init__(self, target: float, observed_share: float) -> None:
+        self.target, self._observed_share = target, observed_share
+        self._holds_rank = False
         self._begin_stage(math.inf)
 
     @property
@@ -32,6 +34,11 @@ class Continuation:
     @property
     def stalled(self) -> bool:
         return self._stall.stalled
+
+    @property
+    def allows_growth(self) -> bool:
+        """Whether the trial directions say anything of the current λ."""
+        return not (self._holds_rank or HEURISTICS.no_growth_error < self.error < math.inf)
 
     def resume_from(self, gradient: RestrictedGradient, terms: GapTerms) -> None:
         """Begin at the λ for which a warm start looks optimal, or else at the target."""
@@ -50,17 +57,39 @@ class Continuation:
 
     def advance(self, gradient: RestrictedGradient, rank_is_capped: bool) -> None:
         """Begin the next stage, if this one is solved well enough or has lasted too long."""
+        excess = gradient.steepest_trial_slope / self.lam - 1
+        if self._holds_rank and excess > 0 and not self.stalled:
+            if excess <= HEURISTICS.convincing_excess * self.error:
+                return  # The factors' own error may be all that makes the slope too steep.
+            self._holds_rank = False
         lam = self.target if self.stalled else self._next_lambda(gradient, rank_is_capped)
         is_hurried = self.target < HEURISTICS.negligible_lambda
         if is_hurried and self._iterations >= HEURISTICS.max_stage_iterations:
             lam = min(lam, max(self.target, HEURISTICS.stage_ratio * self.lam))
         if lam < self.lam:
+            was_held, self._holds_rank = self._holds_rank, self._is_separated(gradient)
+            if was_held and self._holds_rank:  # R has fallen with λ, as it does without noise.
+                lam = max(self.target, lam * HEURISTICS.noiseless_ratio)
             self._begin_stage(lam)
+
+    def _is_separated(self, gradient: RestrictedGradient) -> bool:
+        """Whether X has all that λ lets in, and even its least component is far over the threshold.
+
+        R may then be mostly what λ shrinks X by. It falls with λ, so its directions must not enter
+        before a BM phase has shown what is left of them.
+        """
+        X = gradient.X
+        if X.rank == 0 or gradient.steepest_trial_slope > self.lam:
+            return False
+        return bool(X.s.min() * self._observed_share > HEURISTICS.separation * self.lam)
 
     def _next_lambda(self, gradient: RestrictedGradient, rank_is_capped: bool) -> float:
         steepest = 0.0 if rank_is_capped else gradient.steepest_trial_slope
         lam = max(self.target, HEURISTICS.stage_ratio * steepest)
-        if gradient.X.rank == 0 or self.error <= HEURISTICS.solved_error:
+        if gradient.X.rank == 0:
+            return max(lam, _bulk_edge(gradient.trial_slopes))
+        is_held = self._holds_rank and self.error <= HEURISTICS.unsolved_error
+        if is_held or self.error <= HEURISTICS.solved_error:
             return lam
         # The smaller λ is, the narrower are the valleys in which the BM phase must start.
         typical_s = float(np.median(gradient.X.s))
@@ -74,3 +103,13 @@ class Continuation:
     def _begin_stage(self, lam: float) -> None:
         self.lam, self.error, self._stall = lam, math.inf, StallDetector(HEURISTICS.patience)
         self._iterations = 0
+
+
+def _bulk_edge(slopes: Floats) -> float:
+    """A λ in the last clear gap of the falling slopes, or 0 if they have none.
+
+    At X = 0, what lies under such a gap comes from the pattern of the holes, and not from the data.
+    A gap after the first slope shows only a mean.
+    """
+    (gaps,) = np.nonzero(slopes[1:-1] > HEURISTICS.clear_gap * slopes[2:])
+    return float(slopes[gaps[-1] + 2]) * HEURISTICS.clear_gap**0.5 if len(gaps) else 0.0

@@ -46,6 +46,9 @@ class Effects:
         """Effects of this kind that are as near as they can be to these, for a warm start."""
         return self
 
+    def with_penalty_times(self, factor: float) -> Self:
+        return self
+
     def fitted_alone(self, entries: ObservedEntries, loss: Loss) -> Self:
         """The best effects for X = 0."""
         return self
@@ -136,6 +139,9 @@ class RidgeOffsets(Offsets):
 
     def penalty(self) -> float:
         return self.ridge * float(self.rows @ self.rows + self.cols @ self.cols) / 2
+
+    def with_penalty_times(self, factor: float) -> Self:
+        return replace(self, ridge=factor * self.ridge)
 
     def fitted_alone(self, entries: ObservedEntries, loss: Loss) -> Self:
         """By Newton steps on the rows and on the columns in turn."""

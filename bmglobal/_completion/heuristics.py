@@ -25,6 +25,14 @@ class CompletionHeuristics:
     solved_error: float = 1e-3
     #: The next λ is at least s (error / this)², where s is the median singular value of X.
     error_allowance: float = 4.0
+    #: If the least singular value is so many times the threshold, the next stage first holds the
+    #: rank. If that happens again, λ falls by this further factor.
+    separation: float = 0.2
+    noiseless_ratio: float = 0.2
+    #: The rank is held until a slope exceeds λ by so many times the error.
+    convincing_excess: float = 3.0
+    #: The first stage leaves out the slopes that lie under a gap of this ratio.
+    clear_gap: float = 1.3
     #: A target under this is lost in the rounding of the residual, so patience cannot earn a
     #: certificate, and a slow stage would only keep the residual at about its own λ. After so many
     #: iterations, λ then falls by ``stage_ratio`` whatever the error is.
@@ -46,6 +54,9 @@ class CompletionHeuristics:
     cautious_growth_error: float = 0.1
     #: While the error is over this, they reflect mostly that error, and none is added to X.
     no_growth_error: float = 1.0
+    #: With at most so many rows, and so many cells, a dense eigenvalue problem gives them instead.
+    dense_rows: int = 48
+    dense_cells: int = 20_000
     #: The degree of their Chebyshev filter. At the start, where they are random, it is doubled.
     filter_degree: int = 4
 
@@ -82,6 +93,21 @@ class CompletionHeuristics:
     #: followed by so many rounds of sweeps.
     short_newton_step: float = 0.8
     correction_rounds: int = 4
+    #: The augmented Lagrangian's λ is so many times the threshold that would cut the median
+    #: singular value. It is used if the true λ is within this range of shares of that.
+    lagrangian_factor: float = 4.0
+    lagrangian_shares: tuple[float, float] = (1e-4, 0.1)
+    #: It is used at once with under so many entries for each number in the factors.
+    few_entries: float = 2.0
+    #: Its sweeps in a BM phase, and the plain ones that follow them.
+    lagrangian_sweeps: int = 10
+    closing_relaxations: tuple[float, ...] = (1.0,)
+    #: It is given up after so many iterations in a row that have not cut the error.
+    lagrangian_patience: int = 3
+    #: A gap of this ratio between two singular values is a place to try truncating X. The rest then
+    #: gets so many sweeps.
+    wide_gap: float = 10.0
+    truncation_sweeps: int = 6
     #: Whether the penalty is moved between the offsets and the factors after each BM phase.
     rebalance_effects: bool = True
 

@@ -1,5 +1,6 @@
 """A point of the completion problem: a low-rank matrix and its effects."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,6 @@ from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.entries.residual import Residual
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.priors.plain import Priors
-from bmglobal._core.deadline import Deadline
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._linalg.tall import TallSkinny
@@ -43,10 +43,10 @@ class Model:
         lam: float,
         relaxations: tuple[float, ...],
         steps: int,
-        deadline: Deadline,
+        after_sweep: Callable[[], bool],
     ) -> "FactoredModel":
         """See `Priors.sweeps`."""
-        swept = self.priors.sweeps(self.X, self.effects, R, lam, relaxations, steps, deadline)
+        swept = self.priors.sweeps(self.X, self.effects, R, lam, relaxations, steps, after_sweep)
         return FactoredModel(*swept, self.priors)
 
     def objective(self, entries: ObservedEntries, loss: Loss, lam: float) -> float:

@@ -75,7 +75,7 @@ class NewtonStep:
         model = factors.as_model(R.entries.tall)
         R = R.entries.residual(self._loss, *model.factors())
         relaxations = HEURISTICS.relaxations * HEURISTICS.correction_rounds
-        return model.swept(R, lam, relaxations, HEURISTICS.row_steps[-1], self._deadline)
+        return model.swept(R, lam, relaxations, HEURISTICS.row_steps[-1], self._deadline.is_ahead)
 
     def _adapt_damping(self, agreement: float) -> None:
         """An ``agreement`` of 1 means that the step did all that its quadratic model promised."""

@@ -51,9 +51,10 @@ class CompletionProblem:
         self._max_rank = settings.rank_limit(*entries.shape)
 
         self._residual = WorkingResidual(entries, path.loss)
-        self._continuation = Continuation(lam)
+        observed_share = entries.count / math.prod(entries.shape)
+        self._continuation = Continuation(lam, observed_share)
         self._directions = TrialDirections(entries, path.zero.X.U, self._max_rank, rng)
-        self._lifting = LiftingStep(entries.count / math.prod(entries.shape), self._max_rank)
+        self._lifting = LiftingStep(observed_share, self._max_rank)
         self._bm = BmPhase(path.loss, control.deadline)
         self._certificate = CompletionCertificate(entries, path.loss, lam, rng)
 
@@ -83,8 +84,9 @@ class CompletionProblem:
 
     def lifting_step(self, iterate: CompletionIterate) -> Model:
         gradient, stages = iterate.gradient, self._continuation
-        may_grow = not HEURISTICS.no_growth_error < stages.error < math.inf
+        may_grow = stages.allows_growth
         stages.advance(gradient, rank_is_capped=gradient.X.rank == self._max_rank)
+        may_grow = may_grow and stages.allows_growth
         if may_grow:
             self._directions.adapt_width(gradient, stages.lam, stages.error)
         G = self._path.priors.gradient(self._residual.current)

@@ -4,7 +4,10 @@ They approximate the leading left singular vectors of R outside the span of X. E
 from the directions that the last lifting step rejected, so a few products with R are enough.
 """
 
+import math
+
 import numpy as np
+from scipy.linalg import lapack
 
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.entries.residual import Gradient
@@ -34,8 +37,11 @@ class TrialDirections:
     def search(self, X: LowRank, R: Gradient, degree: int) -> RestrictedGradient:
         """The gradient on X and on new trial directions, found by a filter of this degree."""
         tall = R.entries.tall
-        P = start_block(self.guess, self._width, X.U, self._rng, tall)
-        self.guess = P = chebyshev_filtered(R, P, X.U, degree, tall)
+        if R.shape[0] <= HEURISTICS.dense_rows and math.prod(R.shape) <= HEURISTICS.dense_cells:
+            P = _exact_directions(R, X.U, self._width)
+        else:
+            P = start_block(self.guess, self._width, X.U, self._rng, tall)
+            self.guess = P = chebyshev_filtered(R, P, X.U, degree, tall)
         return RestrictedGradient.of(X, P, R.negative_image(X.U, P), tall)
 
     def adapt_width(self, gradient: RestrictedGradient, lam: float, error: float) -> None:
@@ -51,3 +57,18 @@ class TrialDirections:
             return
         growth = HEURISTICS.width_growth / (2 if error > HEURISTICS.cautious_growth_error else 1)
         self._width = max(2 * self._least_width, padded_width(int(growth * rank)))
+
+
+def _exact_directions(R: Gradient, U: Floats, width: int) -> Floats:
+    """They are sought in a basis of all that is orthogonal to U, so rounding cannot lead into U."""
+    height, rank = U.shape
+    width = min(width, height - rank)
+    if width == 0:
+        return U[:, :0]
+    outside = np.linalg.qr(U, "complete")[0][:, rank:] if rank else np.eye(height)
+    image = R.negative_image(outside)
+    gram = image.T @ image
+    _, vectors, found, _, _ = lapack.dsyevr(gram, range="I", il=len(gram) - width + 1, iu=len(gram))
+    # In a tight cluster, bisection may fail to single out the last eigenvalues.
+    vectors = vectors if found == width else np.linalg.eigh(gram)[1][:, -width:]
+    return np.asarray(outside @ vectors[:, ::-1])

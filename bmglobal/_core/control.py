@@ -19,6 +19,9 @@ from bmglobal._core.settings import Settings
 from bmglobal._core.solver import Certifiable, Report, Solver
 
 _GRACE = 0.3  # seconds that a run which must end now may still spend on its last gap
+_OVERSHOOT_SHARE, _OVERSHOOT_SECONDS = 0.2, 1.0  # A call may overshoot max_time by their sum.
+_ITERATION_PART, _GAP_PART = 0.4, 0.6  # the parts of that within which the last ones must end
+_ITERATION_GROWTH = 1.5  # An iteration is expected to take so many times as long as the last.
 
 
 @dataclass(frozen=True)
@@ -114,8 +117,10 @@ class RunControl:
             raise KeyboardInterrupt
         report, tol = solver.report(), self.settings.tol
         # Even past max_time, a last gap is worth about as long as two iterations take.
-        grace = max(_GRACE, 2 * (time.perf_counter() - self._iteration_began))
-        status = report.stop_reason or self._limit_reached()
+        now = time.perf_counter()
+        lasted = now - self._iteration_began
+        grace = max(0.0, min(max(_GRACE, 2 * lasted), self._overshot_by(_GAP_PART).at - now))
+        status = report.stop_reason or self._limit_reached(lasted)
         gap = None
         if status:
             gap = final_gap(solver, tol, self._deadline_after(grace))
@@ -133,10 +138,16 @@ class RunControl:
         self._iteration_began = time.perf_counter()
         return self._ending is not None
 
-    def _limit_reached(self) -> Status | None:
+    def _limit_reached(self, last_iteration: float) -> Status | None:
         if len(self._history) + 1 == self.settings.max_iter:
             return Status.MAX_ITER
-        return Status.MAX_TIME if self.deadline.passed() else None
+        has_room = self._overshot_by(_ITERATION_PART).leaves(_ITERATION_GROWTH * last_iteration)
+        return None if has_room and self.deadline.is_ahead() else Status.MAX_TIME
+
+    def _overshot_by(self, part: float) -> Deadline:
+        """The moment at which this part of the allowed overshoot is used up."""
+        allowed = _OVERSHOOT_SHARE * (self.settings.max_time or 0.0) + _OVERSHOOT_SECONDS
+        return Deadline(self.deadline.at + part * allowed)
 
     def _deadline_after(self, grace: float) -> Deadline:
         """The run's deadline, but no sooner than ``grace`` from now. After Ctrl-C it is then."""

@@ -14,6 +14,9 @@ class Deadline:
     def passed(self) -> bool:
         return not self.leaves(0.0)
 
+    def is_ahead(self) -> bool:
+        return self.leaves(0.0)
+
     def leaves(self, seconds: float) -> bool:
         """Whether there is still time for work that takes this long."""
         return time.perf_counter() + seconds < self.at

@@ -25,10 +25,11 @@ _DATA_SHARE_WITHOUT_COST, _DATA_SHARE = 1e-3, 1e-9
 
 @dataclass(frozen=True)
 class SemidefiniteCertificate:
-    """The gap of one point."""
+    """The gap of one point. ``deadline`` is that of the run."""
 
     spectrum: GradientSpectrum
     rng: np.random.Generator
+    deadline: Deadline
 
     @cached_property
     def gap_estimate(self) -> float:
@@ -38,7 +39,7 @@ class SemidefiniteCertificate:
     @cached_property
     def eta_opt(self) -> float:
         """The paper's residual of optimality."""
-        return eta_opt(self.spectrum.X, self.spectrum.ritz_pairs.vectors, self.rng)
+        return eta_opt(self.spectrum.X, self.spectrum.ritz_pairs.vectors, self.rng, self.deadline)
 
     def gap_bounds(self, rounds: int, deadline: Deadline) -> GapBounds:
         """See `Certifiable.gap_bounds`. A residual is never under η_opt."""

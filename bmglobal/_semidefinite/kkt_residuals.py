@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bmglobal._core.deadline import Deadline
 from bmglobal._linalg.subspace_iteration import start_block
 from bmglobal._linalg.symmetric import Symmetric, SymmetricOperator
 from bmglobal._linalg.tall import SERIAL
@@ -22,12 +23,13 @@ def eta_prim(coordinates: Floats) -> float:
     return float(sums @ sums / (1 + np.linalg.norm(eigenvalues)))
 
 
-def eta_opt(X: PsdPoint, guess: Floats, rng: np.random.Generator) -> float:
+def eta_opt(X: PsdPoint, guess: Floats, rng: np.random.Generator, deadline: Deadline) -> float:
     """‖X - P(X - ∇f)‖ / (1 + ‖X‖ + ‖∇f‖), where P keeps the positive eigenvalues.
 
     Near the optimum there are about as many of those as the rank, and LOBPCG finds them from X's
     axes and a ``guess`` at the lowest eigenvectors of S. Far from it there may be n / 2, and the
-    share of those that are not followed is estimated by Lanczos quadrature.
+    share of those that are not followed is estimated by Lanczos quadrature. Past the deadline,
+    LOBPCG takes only one step.
     """
     qsdp, S, (U, s) = X.qsdp, X.S, X.eigenpairs
     step = qsdp.units.objective / qsdp.units.matrix / qsdp.units.matrix
@@ -47,7 +49,7 @@ def eta_opt(X: PsdPoint, guess: Floats, rng: np.random.Generator) -> float:
         values, axes = values[-width:], axes[:, -width:]
         older, V, image = more @ axes[width:], basis @ axes, images @ axes
         etas.append(_distance(U, s, V, values.clip(0)))
-        if abs(etas[-1] - etas[-3]) <= _TOLERANCE * etas[-1] + 1e-15:
+        if abs(etas[-1] - etas[-3]) <= _TOLERANCE * etas[-1] + 1e-15 or deadline.passed():
             break
     return math.hypot(etas[-1], _positive_part(Z, V, rng) if values[0] > 0 else 0.0)
 

@@ -72,7 +72,7 @@ class SemidefiniteProblem(SemidefiniteSolver):
         # Near the end, a direction that the search misses would cost a failed certificate.
         effort = HEURISTICS.final_filter_effort if self._settling.has_begun else 1
         spectrum = GradientSpectrum.at(x, guess, self.rng, deadline, self._width, effort)
-        certificate = SemidefiniteCertificate(spectrum, self.rng)
+        certificate = SemidefiniteCertificate(spectrum, self.rng, self.control.deadline)
         estimate = certificate.gap_estimate
         self._search_cost = spectrum.ritz_pairs.work
         self._settling.observe(self.X, spectrum, estimate, self._region.products)

@@ -46,7 +46,7 @@ class SemidefiniteSolver(ABC):
         """That of the current point."""
         if self._certificate is None or self._certificate.spectrum.X is not self.X:
             spectrum = GradientSpectrum.at(self.X, self._last_directions(), self.rng, deadline)
-            self._certificate = SemidefiniteCertificate(spectrum, self.rng)
+            self._certificate = SemidefiniteCertificate(spectrum, self.rng, self.control.deadline)
         return self._certificate
 
     def estimate_gap(self) -> None:

@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+import time
 import tracemalloc
 
 import numpy as np
@@ -11,6 +12,7 @@ import scipy.sparse
 
 import bmglobal as bg
 from bmglobal._completion.arguments import CompletionArguments
+from bmglobal._completion.bm_phase import BmPhase
 from bmglobal._completion.fitting import fit_completion
 from bmglobal._core.control import RunControl
 from bmglobal._core.settings import checked_settings
@@ -48,6 +50,23 @@ def test_an_early_stop_warns_and_still_has_a_true_gap(limit, status, iterations)
     assert result.status == status
     assert iterations in (None, len(result.history))
     assert max(record.rank for record in result.history) <= limit.get("max_rank", 100)
+    dense.assert_truthful(result, TABLE)
+
+
+def test_an_iteration_that_would_end_far_past_max_time_is_not_begun(monkeypatch):
+    """Each iteration takes 40 s on this clock. A third would end at 120 s, over a fifth late."""
+    clock = [0.0]
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    improve = BmPhase.improve
+
+    def slowly(*arguments):
+        clock[0] += 40
+        return improve(*arguments)
+
+    monkeypatch.setattr(BmPhase, "improve", slowly)
+    with pytest.warns(bg.ConvergenceWarning):
+        result = bg.complete(TABLE, 5, max_time=95)
+    assert (result.status, result.seconds) == ("max_time", 80)
     dense.assert_truthful(result, TABLE)
 
 

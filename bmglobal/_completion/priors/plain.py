@@ -1,12 +1,13 @@
 """No priors: K = I on both axes, and Z is X. Every step that priors change is a method here."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bmglobal._completion.effects import Effects
 from bmglobal._completion.entries.residual import Gradient, Residual
 from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._completion.priors.banded import Preconditioner
-from bmglobal._core.deadline import Deadline
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._linalg.tall import TallSkinny
@@ -60,12 +61,13 @@ class Priors:
         lam: float,
         relaxations: tuple[float, ...],
         steps: int,
-        deadline: Deadline,
+        after_sweep: Callable[[], bool],
     ) -> tuple[Floats, Floats, Effects]:
         """Inexact alternating least squares, from the balanced factors. R is kept up to date.
 
         With H fixed, each row of W is a small ridge regression, which gets ``steps`` of conjugate
-        gradients. There is a sweep over both factors for each over-relaxation.
+        gradients. There is a sweep over both factors for each over-relaxation, for as long as
+        ``after_sweep`` returns true.
         """
         factors = R.sweep_buffers(Z, effects.width)
         for relaxation in relaxations:
@@ -73,7 +75,7 @@ class Priors:
                 factors.set_extra_columns(side, *effects.as_columns(side, lam))
                 R.half_sweep(side, factors, lam, relaxation, steps)
                 effects = effects.with_columns(side, factors.extra_columns(side), lam)
-            if deadline.passed():
+            if not after_sweep():
                 break
         return *factors.factors(), effects
 

@@ -1,5 +1,7 @@
 """A covariance on each axis."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bmglobal._completion.effects import Effects
@@ -11,7 +13,6 @@ from bmglobal._completion.priors.covariance import Covariance
 from bmglobal._completion.priors.gradient import LatentGradient
 from bmglobal._completion.priors.plain import Priors
 from bmglobal._completion.priors.sweeps import LatentFactor, half_sweep
-from bmglobal._core.deadline import Deadline
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._linalg.tall import TallSkinny
@@ -58,13 +59,13 @@ class StructuredPriors(Priors):
         lam: float,
         relaxations: tuple[float, ...],
         steps: int,
-        deadline: Deadline,
+        after_sweep: Callable[[], bool],
     ) -> tuple[Floats, Floats, Effects]:
         buffers, maps = R.sweep_buffers(Z, effects.width), self._maps(Z.rank)
         exact, extra = buffers.exact, slice(Z.rank, Z.rank + effects.width)
         expanded = [maps[side].expanded(buffers.rounded[side]) for side in (ROWS, COLUMNS)]
         # These sweeps cost more than plain ones, and the step on the core stands in for the first.
-        for relaxation in relaxations[1:]:
+        for relaxation in relaxations[len(relaxations) > 1 :]:
             relaxation = 1 + HEURISTICS.prior_relaxation_share * (relaxation - 1)
             for side in ROWS, COLUMNS:
                 size, opposite = self.axes[side].size, expanded[1 - side]
@@ -76,7 +77,7 @@ class StructuredPriors(Priors):
                 exact[side] += move
                 expanded[side] += expanded_move
                 effects = effects.with_columns(side, exact[side][:size, extra], lam)
-            if deadline.passed():
+            if not after_sweep():
                 break
         return *buffers.factors(), effects
 

@@ -1,0 +1,65 @@
+"""Sweeps on an augmented Lagrangian, for a λ so small that X almost interpolates the data.
+
+X can then move in many ways that no entry sees. Only λ acts on those, so plain sweeps cover about
+the share λ / s of the way along each. The augmented Lagrangian has the same optimum and a far
+larger λ. See entries/multipliers.py for its formulas.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bmglobal._completion.entries.multipliers import Multipliers
+from bmglobal._completion.entries.residual import Residual
+from bmglobal._completion.heuristics import HEURISTICS
+from bmglobal._completion.model import Model
+from bmglobal._core.deadline import Deadline
+from bmglobal._types import Reals
+
+
+class AugmentedLagrangian:
+    """It keeps its multipliers from one BM phase to the next, while λ stays the same."""
+
+    def __init__(self, is_allowed: bool, deadline: Deadline) -> None:
+        self._deadline, self._multipliers = deadline, dict[float, Reals]()
+        self._chances = HEURISTICS.lagrangian_patience if is_allowed else 0
+        self._lowest_error = math.inf
+
+    def share(self, model: Model, R: Residual, lam: float, is_slow: bool) -> float | None:
+        """The share of the loss's weight that it would take, or None if it would not help.
+
+        Until plain sweeps have proved slow, it waits for sparse entries that X could nearly fit.
+        """
+        rank, count, density = model.X.rank, R.entries.count, R.entries.count / math.prod(R.shape)
+        is_loose = count < HEURISTICS.few_entries * rank * sum(R.shape) and density < 0.5
+        if self._chances == 0 or rank == 0 or not (is_slow or is_loose):
+            return None
+        threshold = density * float(np.median(model.X.s))
+        share = lam / (HEURISTICS.lagrangian_factor * threshold)
+        least, most = HEURISTICS.lagrangian_shares
+        return max(share, least) if share <= most else None
+
+    def swept(self, model: Model, R: Residual, lam: float, share: float) -> Model:
+        """A model nearer the optimum, though its objective may be higher. R is kept up to date."""
+        if lam not in self._multipliers:
+            self._multipliers, self._lowest_error = {}, math.inf
+        multipliers = Multipliers(R.matrix, share, self._multipliers.pop(lam, None))
+
+        def after_sweep() -> bool:
+            multipliers.update()
+            return self._deadline.is_ahead()
+
+        stiffer = replace(model, effects=model.effects.with_penalty_times(1 / share))
+        relaxations = (1.0,) * HEURISTICS.lagrangian_sweeps
+        factors = stiffer.swept(R, lam / share, relaxations, HEURISTICS.row_steps[0], after_sweep)
+        self._multipliers[lam] = multipliers.remove()
+        R.is_reusable = False  # The shifts have left their rounding in it.
+        effects = model.effects.with_parts(*factors.effects.parts())
+        return replace(factors, effects=effects).as_model(R.entries.tall)
+
+    def observe(self, error: float) -> None:
+        """Take note of the stationarity error after an iteration that used it."""
+        has_gained = error < HEURISTICS.slow_ratio * self._lowest_error
+        self._chances = HEURISTICS.lagrangian_patience if has_gained else self._chances - 1
+        self._lowest_error = min(error, self._lowest_error)
