@@ -107,6 +107,14 @@ def release_settings(course: Course) -> dict[str, dict[str, float]]:
     }
 
 
+def require_fair(octave: Any, compiled: tuple[str, ...], folder: Path) -> None:
+    """Without its C parts, or on the reference BLAS, a peer would be slower than it can be."""
+    if any(octave.exist(name) != 3 for name in compiled):
+        raise FileNotFoundError(f"A fair race needs the C parts in {folder} compiled.")
+    if "openblas" not in (blas := octave.eval("version('-blas');", nout=1)).lower():
+        raise RuntimeError(f"A fair race needs Octave to run on OpenBLAS, and not on: {blas}")
+
+
 Release = Callable[[dict[str, float]], tuple[Log, Any, Any]]  # a run's log, W and H
 
 
@@ -119,8 +127,7 @@ def compiled_release(matrix: Any, threads: int) -> Iterator[Release | None]:
         yield None
         return
     with session.start(folder, threads) as octave:
-        if any(octave.exist(name) != 3 for name in ("partXY", "setSval", "pmf_train_matlab")):
-            raise FileNotFoundError(f"A fair race needs the C parts in {folder} compiled.")
+        require_fair(octave, ("partXY", "setSval", "pmf_train_matlab"), folder)
         octave.push("M", scipy.sparse.csc_matrix(matrix))
 
         def run(options: dict[str, float]) -> tuple[Log, Any, Any]:

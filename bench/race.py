@@ -1,8 +1,9 @@
 """Race to a relative objective error: python -m bench.race [PROBLEM ...]
 
-The peers are cmfrec and R's softImpute, if they are installed, and the authors' release, if
-BMGLOBAL_REFERENCE names it. Each gets the same cores, and a trial of each of its settings. Then the
-best settings run in turn, so that noise falls on all alike, and each one's best time counts.
+The peers are cmfrec and R's softImpute, if they are installed, and the authors' release,
+AIS-Impute and Active-ALT, if BMGLOBAL_REFERENCE, BMGLOBAL_AIS_IMPUTE and BMGLOBAL_ACTIVE_ALT name
+them. Each gets the same cores, and a trial of each of its settings. Then the best settings run in
+turn, so that noise falls on all alike, and each one's best time counts.
 """
 
 import argparse
@@ -13,7 +14,7 @@ from functools import cache, partial
 from typing import Any
 
 import bmglobal as bg
-from bench import peers
+from bench import peers, rivals
 from bench.course import Course, add_options, courses
 from bench.problems import MOVIELENS
 from bench.watch import watched
@@ -105,9 +106,12 @@ def heats(field: dict[str, dict[str, Timer]], error: float, repeats: int) -> Non
 
 def race(course: Course, repeats: int) -> None:
     field = {"bmglobal": {"defaults": own_timer(course)}}
-    for name, fits in peers.packages(course).items():
-        field[name] = {setting: counted_timer(course, fit) for setting, fit in fits.items()}
-    with peers.compiled_release(course.matrix, course.threads) as release:
+    with (
+        rivals.named(course) as under_octave,
+        peers.compiled_release(course.matrix, course.threads) as release,
+    ):
+        for name, fits in (peers.packages(course) | under_octave).items():
+            field[name] = {setting: counted_timer(course, fit) for setting, fit in fits.items()}
         if release:
             field["the release"] = {
                 setting: partial(release_time, course, release, options)

@@ -2,11 +2,13 @@
 
 import json
 import math
+import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from bench import cores, kernels, netflix, paper, race, sizes
+from bench import cores, earlier, kernels, netflix, paper, peers, race, rivals, sizes
 from bench.course import Course
 from tests import dense
 
@@ -16,7 +18,8 @@ TINY = ["long-tailed", "--shrink", "40", "--patience", "0.3", "--repeats", "1"]
 @pytest.fixture(autouse=True)
 def quickly(monkeypatch):
     monkeypatch.setattr(race, "_REST", 0)
-    monkeypatch.delenv("BMGLOBAL_REFERENCE", raising=False)
+    for variable in "BMGLOBAL_REFERENCE", *(rival.variable for rival in rivals.RIVALS):
+        monkeypatch.delenv(variable, raising=False)
 
 
 @pytest.mark.parametrize(
@@ -25,12 +28,25 @@ def quickly(monkeypatch):
         (race, TINY, " 1.0 x   defaults"),
         (cores, TINY, "with one core held"),
         (kernels, TINY, "of the cache's bandwidth"),
+        (earlier, [sys.executable, "tiny", "--repeats", "1"], "s (optimal, rank "),
         (sizes, ["0.0003", "--repeats", "1"], "status='optimal'"),
     ],
 )
 def test_a_command_runs(command, arguments, expected, capfd):
     command.main(arguments)
     assert expected in capfd.readouterr().out
+
+
+def test_a_rival_that_is_not_where_its_variable_says_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("BMGLOBAL_AIS_IMPUTE", str(tmp_path))
+    with pytest.raises(FileNotFoundError, match=r"has no SoftImpute.AccSoftImpute\.m"):
+        race.main(TINY)
+
+
+def test_octave_on_the_reference_blas_is_refused(tmp_path):
+    octave = SimpleNamespace(exist=lambda _: 3, eval=lambda *_, nout: "unknown or reference BLAS")
+    with pytest.raises(RuntimeError, match="OpenBLAS"):
+        peers.require_fair(octave, ("partXY",), tmp_path)
 
 
 def test_the_score_is_the_dense_formula():

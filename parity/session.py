@@ -45,6 +45,11 @@ def commit_of(folder: Path) -> str:
 
 def start(folder: Path, threads: int) -> Any:
     """Octave, on ``threads`` cores, with the release's completion code ready to call."""
+    return octave_with([folder / "MF" / "main", folder / "MF" / "cppcode"], threads)
+
+
+def octave_with(folders: list[Path], threads: int) -> Any:
+    """Octave, on ``threads`` cores, with these folders on its path."""
     counts = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
     with mock.patch.dict(os.environ, counts), warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -52,7 +57,7 @@ def start(folder: Path, threads: int) -> Any:
 
         octave = Oct2Py()
     octave.eval("warning('off', 'all');")
-    for path in folder / "MF" / "main", folder / "MF" / "cppcode", OCTAVE_FILES / "compat":
+    for path in *folders, OCTAVE_FILES / "compat":
         octave.addpath(str(path), nout=0)
     return octave
 

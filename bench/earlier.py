@@ -1,0 +1,123 @@
+"""This version against an earlier one: python -m bench.earlier PYTHON [PROBLEM ...]
+
+PYTHON is the interpreter of an environment in which the earlier version is installed. Both get the
+same input and run in turn, each in a fresh process, and each one's best time counts.
+"""
+
+import argparse
+import json
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+
+from bench import netflix, shapes
+from bench.problems import MOVIELENS
+from parity.cases import real_data
+
+Call = tuple[str, Any, dict[str, Any]]  # a function of bmglobal, its input and its keywords
+_PATIENCE = 20  # seconds, after which a run that is known to fail in some version is stopped
+
+# A quick call is repeated for a second, so that loading the kernels does not count.
+_TIMER = """
+import json, pickle, sys, time, warnings
+import bmglobal
+warnings.simplefilter("ignore")
+with open(sys.argv[1], "rb") as file:
+    function, data, keywords = pickle.load(file)
+times = []
+while sum(times) < 1:
+    began = time.perf_counter()
+    result = getattr(bmglobal, function)(data, **keywords)
+    times.append(time.perf_counter() - began)
+highest = max((record.rank for record in result.history), default=0)
+print(json.dumps([min(times), f"{result.status}, rank {result.rank}, at most {highest}"]))
+"""
+
+
+def _cells(matrix: Any) -> tuple[Any, Any, Any]:
+    listed = matrix.tocoo()
+    return listed.row, listed.col, listed.data
+
+
+def _movielens(name: str, **keywords: Any) -> Call:
+    return "complete", _cells(scipy.io.loadmat(real_data(f"ratings/{name}.mat"))["M"]), keywords
+
+
+def _exact_recovery(lam: float, size: int = 5000, rank: int = 10) -> Call:
+    rng = np.random.default_rng(0)
+    rows, cols = np.divmod(np.unique(rng.integers(size**2, size=12 * rank * size)), size)
+    W, H = rng.normal(size=(2, size, rank))
+    values = np.einsum("ij,ij->i", W[rows], H[cols])
+    return "complete", (rows, cols, values), {"lam": lam, "max_time": _PATIENCE}
+
+
+def _table(shape: tuple[int, int], rank: int, share: float, noise: float, lam: float) -> Call:
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(shape[0], rank)) @ rng.normal(size=(rank, shape[1]))
+    table += noise * rng.normal(size=shape)
+    return "complete", np.where(rng.random(shape) < share, table, np.nan), {"lam": lam}
+
+
+def _netflix(share: float) -> Call:
+    matrix, lam = netflix.ratings(share)
+    return "complete", _cells(matrix), {"lam": lam, "tol": 1e-2}
+
+
+def _kernel(points: int) -> Call:
+    pairs = shapes.kernel(points)
+    return "embed", (pairs.i, pairs.j, pairs.d), {"lam": points**0.5 / 10}
+
+
+PROBLEMS: dict[str, Callable[[], Call]] = {
+    "ml100k": lambda: _movielens("ml100k", lam=MOVIELENS["ml100k"][0]),
+    "ml1m": lambda: _movielens("ml1m", lam=MOVIELENS["ml1m"][0]),
+    "ml1m, default": lambda: _movielens("ml1m"),
+    "ml100k, high rank": lambda: _movielens("ml100k", lam=0.2),
+    "exact, 1": lambda: _exact_recovery(1),
+    "exact, 1e-2": lambda: _exact_recovery(1e-2),
+    "exact, 1e-4": lambda: _exact_recovery(1e-4),
+    "tiny": lambda: _table((39, 31), 3, 0.9, 0.5, 3),
+    "small": lambda: _table((100, 100), 3, 0.5, 0.1, 3),
+    "tall": lambda: _table((25_000, 100), 10, 0.7, 1, 150),
+    "a tenth of Netflix": lambda: _netflix(0.1),
+    "kernel": lambda: _kernel(4000),
+}
+
+
+def timed(python: str, call: Path) -> tuple[float, str]:
+    """Seconds, and how the run ended. It starts outside the clone, to import what is installed."""
+    command = [python, "-c", _TIMER, call.name]
+    done = subprocess.run(command, cwd=call.parent, check=True, stdout=subprocess.PIPE)
+    seconds, ending = json.loads(done.stdout)
+    return seconds, ending
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("python", type=Path)
+    parser.add_argument("problems", nargs="*", help=f"by default all of: {'; '.join(PROBLEMS)}")
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args(arguments)
+    if unknown := set(options.problems) - set(PROBLEMS):
+        parser.error(f"There is no problem {unknown.pop()!r}. --help lists them.")
+    pythons = str(options.python.absolute()), sys.executable
+    print("| problem | earlier | now | times as fast |\n|---|---|---|---|")
+    for name in options.problems or PROBLEMS:
+        with tempfile.TemporaryDirectory() as folder:
+            call = Path(folder, "call.pickle")
+            call.write_bytes(pickle.dumps(PROBLEMS[name]()))
+            rounds = [[timed(python, call) for python in pythons] for _ in range(options.repeats)]
+        earlier, now = (min(runs) for runs in zip(*rounds, strict=True))
+        cells = " | ".join(f"{seconds:.3g} s ({ending})" for seconds, ending in (earlier, now))
+        print(f"| {name} | {cells} | {earlier[0] / now[0]:.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
