@@ -24,7 +24,7 @@ from parity.cases import real_data
 Call = tuple[str, Any, dict[str, Any]]  # a function of bmglobal, its input and its keywords
 _PATIENCE = 20  # seconds, after which a run that is known to fail in some version is stopped
 
-# A quick call is repeated for a second, so that loading the kernels does not count.
+# A quick call is repeated, so that what a first call loads does not count.
 _TIMER = """
 import json, pickle, sys, time, warnings
 import bmglobal
@@ -32,7 +32,7 @@ warnings.simplefilter("ignore")
 with open(sys.argv[1], "rb") as file:
     function, data, keywords = pickle.load(file)
 times = []
-while sum(times) < 1:
+while sum(times) < 2 or (len(times) < 2 and times[0] < 8):
     began = time.perf_counter()
     result = getattr(bmglobal, function)(data, **keywords)
     times.append(time.perf_counter() - began)
