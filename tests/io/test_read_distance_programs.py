@@ -153,3 +153,13 @@ def test_a_files_weights_survive_added_bounds(tmp_path):
         tmp_path, listed("from,to,distance,weight", "{1},{2},{3},1").replace("B,D,5,1", "B,D,50,0")
     )
     assert bg.embed(found, bounds=(([0], [1], [2.5]), None)).stress < 1e-6
+
+
+@pytest.mark.parametrize("order", [(3, 2, 0, 1), (0, 3, 1, 2), (2, 3, 0, 1)])
+def test_a_named_weight_is_found_in_any_column(tmp_path, order):
+    lines = ["from,to,distance,weight", "a,b,3.5,1", "a,c,4.5,2", "b,c,5.5,7"]
+    path = tmp_path / "pairs.csv"
+    path.write_text("\n".join(",".join(line.split(",")[at] for at in order) for line in lines))
+    found = bg.read_distances(path)
+    assert found.labels == ("a", "b", "c")
+    assert (found.d.tolist(), found.weights.tolist()) == ([3.5, 4.5, 5.5], [1, 2, 7])

@@ -117,11 +117,16 @@ def _guessed(table: Table, weight: int | None) -> PairColumns:
 
 
 def _named(names: list[str], usable: list[int]) -> dict[str, int]:
-    """The roles that just one column is named for."""
+    """The roles that just one column is named for.
+
+    The first two columns usually hold ids, with names such as "u". Only whole words count there.
+    """
     found = {}
     for role, pattern in _NAMES.items():
         places = usable if role == "distance" else usable[2:]
-        if len(matches := [place for place in places if pattern.fullmatch(names[place])]) == 1:
+        matches = [place for place in places if pattern.fullmatch(names[place])]
+        matches = matches or [place for place in usable[:2] if names[place].startswith(role)]
+        if len(matches) == 1 and pattern.fullmatch(names[matches[0]]):
             found[role] = matches[0]
     return found
 
