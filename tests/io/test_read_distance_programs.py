@@ -11,6 +11,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import bmglobal as bg
 from bmglobal._cli import main
+from bmglobal._io.read.anchors import read_anchors
 
 PAIRS = "A B 3", "A C 5", "A D 4", "B C 4", "B D 5", "C D 3"
 SHAPES = {
@@ -163,3 +164,20 @@ def test_a_named_weight_is_found_in_any_column(tmp_path, order):
     found = bg.read_distances(path)
     assert found.labels == ("a", "b", "c")
     assert (found.d.tolist(), found.weights.tolist()) == ([3.5, 4.5, 5.5], [1, 2, 7])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "gate,0.5,2.5\ndoor,4,1",
+        "y,x,id\n2.5,0.5,gate\n1,4,door",
+        "id,X,Y,battery\ngate,0.5,2.5,80\ndoor,4,1,95",
+    ],
+)
+def test_anchors_coordinates_are_found_by_name_or_else_by_place(tmp_path, text):
+    (tmp_path / "known.csv").write_text(text)
+    found = read_anchors(str(tmp_path / "known.csv"))
+    assert {label: at.tolist() for label, at in found.items()} == {
+        "gate": [0.5, 2.5],
+        "door": [4, 1],
+    }

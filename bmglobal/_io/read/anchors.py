@@ -7,6 +7,7 @@ import numpy as np
 from bmglobal._errors import InputError
 from bmglobal._input.tables.hints import Hints
 from bmglobal._input.tables.labels import BLANK
+from bmglobal._input.tables.table import Table
 from bmglobal._io.read.tables import open_table
 from bmglobal._types import Floats
 
@@ -14,17 +15,13 @@ _CURE = "Give a line for each anchor, with its id and then its coordinates, as i
 
 
 def read_anchors(name: str) -> dict[Any, Floats]:
-    """Columns of text after the first are passed over."""
     table = open_table(name, Hints())
-    places = range(1, len(table.columns))
-    numeric = [at for at in places if not np.isnan(table.columns[at].numbers.values).all()]
-    if not numeric:
+    id_place, axes = _columns(table)
+    if not axes:
         raise InputError(f"{name} has no coordinates. {_CURE}")
-    table.require_fields([0, *numeric])
-    labels, positions = (
-        table.columns[0].ids(),
-        np.column_stack([table.values(at) for at in numeric]),
-    )
+    table.require_fields([id_place, *axes])
+    labels = table.columns[id_place].ids()
+    positions = np.column_stack([table.values(at) for at in axes])
     anchors: dict[Any, Floats] = {}
     for line, (label, position) in enumerate(zip(labels.by_line(), positions, strict=True)):
         if labels.codes[line] == BLANK or label in anchors or np.isnan(position).any():
@@ -32,3 +29,18 @@ def read_anchors(name: str) -> dict[Any, Floats]:
             raise InputError(f"{table.lines(line)} {fault}. {_CURE}")
         anchors[label] = position
     return anchors
+
+
+def _columns(table: Table) -> tuple[int, list[int]]:
+    """The places of the ids and of the coordinates.
+
+    Columns named x, y and z are the coordinates wherever they stand, and the ids are in the first
+    other one. Without such names, the ids come first, and later columns of text are passed over.
+    """
+    names = [column.name.lower() for column in table.columns]
+    axes = [names.index(axis) for axis in "xyz" if axis in names]
+    others = [place for place in range(len(names)) if place not in axes]
+    if len(axes) > 1 and others:
+        return others[0], axes
+    places = range(1, len(names))
+    return 0, [at for at in places if not np.isnan(table.columns[at].numbers.values).all()]
