@@ -11,7 +11,9 @@ def test_the_imputers_run(capsys):
     assert "| wine | 178 × 13 | 0." in capsys.readouterr().out
 
 
-def test_the_ratings_race_runs(capsys, tmp_path):
+def test_the_ratings_race_runs(capsys, tmp_path, monkeypatch):
+    # The peers are left out, because LIBMF can deadlock on so small a problem.
+    monkeypatch.setattr(ratings, "find_spec", lambda _: None)
     ratings.main(["long-tailed", "--shrink", "10", "--plot", str(tmp_path / "race.png")])
     assert "the default call" in capsys.readouterr().out
     assert (tmp_path / "race.png").exists()
