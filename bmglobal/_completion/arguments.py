@@ -61,6 +61,10 @@ class Specification:
     delta: float | None = None  # Huber's δ, on the model's scale
 
     @property
+    def has_priors(self) -> bool:
+        return not all(prior.is_plain for prior in self.priors)
+
+    @property
     def scale(self) -> tuple[bool, bool]:
         """Models that agree in this measure their errors in the same units."""
         return self.is_log, self.standardize
@@ -221,5 +225,5 @@ def _refuse_what_the_release_lacks(
         )
     if has_weights or loss_name != "squared":
         raise InputError("method='reference' has no weights or other losses. Leave it out.")
-    if not all(prior.is_plain for prior in specification.priors):
+    if specification.has_priors:
         raise InputError("method='reference' has no priors or features. Leave it out.")

@@ -31,7 +31,7 @@ class AugmentedLagrangian:
 
         Until plain sweeps have proved slow, it waits for sparse entries that X could nearly fit.
         """
-        rank, count, density = model.X.rank, R.entries.count, R.entries.count / math.prod(R.shape)
+        rank, count, density = model.X.rank, R.entries.count, R.entries.observed_share
         is_loose = count < HEURISTICS.few_entries * rank * sum(R.shape) and density < 0.5
         if self._chances == 0 or rank == 0 or not (is_slow or is_loose):
             return None

@@ -73,10 +73,10 @@ class Continuation:
             self._begin_stage(lam)
 
     def _is_separated(self, gradient: RestrictedGradient) -> bool:
-        """Whether X has all that λ lets in, and even its least component is far over the threshold.
+        """Whether no trial direction would enter X, and none of its components is nearly 0.
 
-        R may then be mostly what λ shrinks X by. It falls with λ, so its directions must not enter
-        before a BM phase has shown what is left of them.
+        R may then come only from the shrinkage of X, and so fall with λ. The next stage therefore
+        adds no component until a BM phase has shown how much of R is left.
         """
         X = gradient.X
         if X.rank == 0 or gradient.steepest_trial_slope > self.lam:

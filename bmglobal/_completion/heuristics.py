@@ -25,8 +25,9 @@ class CompletionHeuristics:
     solved_error: float = 1e-3
     #: The next λ is at least s (error / this)², where s is the median singular value of X.
     error_allowance: float = 4.0
-    #: If the least singular value is so many times the threshold, the next stage first holds the
-    #: rank. If that happens again, λ falls by this further factor.
+    #: If the least singular value is over this share of the threshold, which is λ over the share
+    #: of observed cells, the next stage begins with the rank fixed. If two stages in a row do so, λ
+    #: also falls by the second factor.
     separation: float = 0.2
     noiseless_ratio: float = 0.2
     #: The rank is held until a slope exceeds λ by so many times the error.

@@ -102,7 +102,8 @@ class PreparedData:
         """
         origin, unit, entries = self.preprocessing.origin, self.preprocessing.unit, self.entries
         model, loss = path.last, path.loss.exact()
-        if origin == 0 and path.constant == 0 and model.X.rank:
+        is_as_given = origin == 0 and path.constant == 0
+        if is_as_given and model.X.rank:
             return outcome
         mean, rows, cols = model.effects.parts()
         without_mean = Model(model.X, model.effects.with_parts(0.0, rows, cols), model.priors)
@@ -115,7 +116,7 @@ class PreparedData:
         if has_no_penalty and loss.scales_with_data and _is_rounding(x - m, m, values / unit):
             # The optimum is 0, to which no other objective has a small relative gap.
             return replace(outcome, objective=0.0, gap=0.0, status=Status.OPTIMAL)
-        if origin == 0 and path.constant == 0:
+        if is_as_given:
             return outcome
         total = entries.weighted_sum(loss.value(x, m))
         scale = self.objective_unit
@@ -133,7 +134,7 @@ class PreparedData:
         )
 
     def _priors(self, specification: Specification, entries: ObservedEntries) -> Priors:
-        if all(prior.is_plain for prior in specification.priors):
+        if not specification.has_priors:
             return Priors()
         oriented = self.preprocessing.oriented
         axes, strengths = oriented(self.axes), oriented(specification.priors)

@@ -1,6 +1,5 @@
 """Matrix completion as a problem for Algorithm 1: the fast method."""
 
-import math
 import time
 from dataclasses import dataclass, replace
 
@@ -51,10 +50,9 @@ class CompletionProblem:
         self._max_rank = settings.rank_limit(*entries.shape)
 
         self._residual = WorkingResidual(entries, path.loss)
-        observed_share = entries.count / math.prod(entries.shape)
-        self._continuation = Continuation(lam, observed_share)
+        self._continuation = Continuation(lam, entries.observed_share)
         self._directions = TrialDirections(entries, path.zero.X.U, self._max_rank, rng)
-        self._lifting = LiftingStep(observed_share, self._max_rank)
+        self._lifting = LiftingStep(entries.observed_share, self._max_rank)
         self._bm = BmPhase(path.loss, control.deadline)
         self._certificate = CompletionCertificate(entries, path.loss, lam, rng)
 

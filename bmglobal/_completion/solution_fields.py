@@ -41,7 +41,7 @@ def solution_fields(
     }
     if columns := prepared.scale.columns:
         fields |= {"col_centers": columns.centers, "col_scales": columns.scales}
-    if not all(prior.is_plain for prior in specification.priors):
+    if specification.has_priors:
         rows, cols = _fitted_priors(specification, prepared, model)
         fields |= {"_row_prior": rows.as_state(), "_col_prior": cols.as_state()}
     return fields

@@ -25,7 +25,7 @@ class Truncation:
 
     def better_than(self, model: Model, entries: ObservedEntries, lam: float) -> Model | None:
         """A model of lower rank with a lower objective, if one is found."""
-        threshold = lam * np.prod(entries.shape, dtype=float) / entries.count
+        threshold = lam / entries.observed_share
         rank = _rank_above_gap(model.X.s, threshold)
         if not (rank and self._loss.is_quadratic and self._is_due(rank)):
             return None

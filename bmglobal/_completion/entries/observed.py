@@ -7,7 +7,7 @@ import numpy as np
 
 from bmglobal._completion.entries.residual import Residual, SquaredResidual, WeightedResidual
 from bmglobal._completion.losses import Loss
-from bmglobal._linalg.sparse import ROWS, SparseMatrix, SparsityPattern
+from bmglobal._linalg.sparse import COLUMNS, ROWS, SparseMatrix, SparsityPattern
 from bmglobal._types import Floats, Indices, Mask, Precision, Reals
 
 
@@ -79,6 +79,11 @@ class ObservedEntries:
         steps[firsts] = 0
         totals[counts > 0] = np.add.reduceat(steps, firsts)
         return totals
+
+    @property
+    def observed_share(self) -> float:
+        """The share of the cells that have an entry."""
+        return self.count / (self.shape[ROWS] * self.shape[COLUMNS])
 
     @cached_property
     def cells(self) -> tuple[Indices, Indices]:

@@ -65,7 +65,7 @@ class StructuredPriors(Priors):
         exact, extra = buffers.exact, slice(Z.rank, Z.rank + effects.width)
         expanded = [maps[side].expanded(buffers.rounded[side]) for side in (ROWS, COLUMNS)]
         # These sweeps cost more than plain ones, and the step on the core stands in for the first.
-        for relaxation in relaxations[len(relaxations) > 1 :]:
+        for relaxation in relaxations[1:] or relaxations:
             relaxation = 1 + HEURISTICS.prior_relaxation_share * (relaxation - 1)
             for side in ROWS, COLUMNS:
                 size, opposite = self.axes[side].size, expanded[1 - side]

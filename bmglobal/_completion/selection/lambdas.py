@@ -100,9 +100,9 @@ class LambdaSearch:
 
 def first_lambda(problem: TrialProblem, seed: int | None) -> float:
     """Without priors, the λ that gives rank 0. Priors make that far too large to start from."""
-    path, priors = problem.paths[0], problem.specification.priors
+    path = problem.paths[0]
     entries, whole = path.entries, problem.data.prepared.entries
-    if all(prior.is_plain for prior in priors):
+    if not problem.specification.has_priors:
         return path.largest_lambda(seed) * math.sqrt(whole.count / entries.count)
     x = entries.model_values(*path.zero.factors())
     residuals = path.loss.derivative(x, entries.values)
