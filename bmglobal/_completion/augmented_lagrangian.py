@@ -14,6 +14,7 @@ from bmglobal._completion.entries.multipliers import Multipliers
 from bmglobal._completion.entries.residual import Residual
 from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._completion.model import Model
+from bmglobal._completion.sweep_schedule import SweepSchedule
 from bmglobal._core.deadline import Deadline
 from bmglobal._types import Reals
 
@@ -22,7 +23,8 @@ class AugmentedLagrangian:
     """It keeps its multipliers from one BM phase to the next, while λ stays the same."""
 
     def __init__(self, is_allowed: bool, deadline: Deadline) -> None:
-        self._deadline, self._multipliers = deadline, dict[float, Reals]()
+        self._deadline, self._lam = deadline, math.nan
+        self._multipliers: Reals | None = None
         self._chances = HEURISTICS.lagrangian_patience if is_allowed else 0
         self._lowest_error = math.inf
 
@@ -42,18 +44,18 @@ class AugmentedLagrangian:
 
     def swept(self, model: Model, R: Residual, lam: float, share: float) -> Model:
         """A model nearer the optimum, though its objective may be higher. R is kept up to date."""
-        if lam not in self._multipliers:
-            self._multipliers, self._lowest_error = {}, math.inf
-        multipliers = Multipliers(R.matrix, share, self._multipliers.pop(lam, None))
+        if lam != self._lam:
+            self._lam, self._multipliers, self._lowest_error = lam, None, math.inf
+        multipliers = Multipliers(R.matrix, share, self._multipliers)
 
         def after_sweep() -> bool:
             multipliers.update()
             return self._deadline.is_ahead()
 
         stiffer = replace(model, effects=model.effects.with_penalty_times(1 / share))
-        relaxations = (1.0,) * HEURISTICS.lagrangian_sweeps
-        factors = stiffer.swept(R, lam / share, relaxations, HEURISTICS.row_steps[0], after_sweep)
-        self._multipliers[lam] = multipliers.remove()
+        schedule = SweepSchedule.plain(HEURISTICS.lagrangian_sweeps, HEURISTICS.row_steps[0])
+        factors = stiffer.swept(R, lam / share, schedule, after_sweep)
+        self._multipliers = multipliers.remove()
         R.is_reusable = False  # The shifts have left their rounding in it.
         effects = model.effects.with_parts(*factors.effects.parts())
         return replace(factors, effects=effects).as_model(R.entries.tall)

@@ -15,6 +15,7 @@ from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.model import Model
 from bmglobal._completion.newton import NewtonStep
+from bmglobal._completion.sweep_schedule import SweepSchedule
 from bmglobal._completion.truncation import Truncation
 from bmglobal._core.deadline import Deadline
 
@@ -32,14 +33,15 @@ class BmPhase:
         """A model with a lower objective and no higher rank. R is the residual, and is used up."""
         if model.X.rank + model.effects.width == 0:
             return model
-        relaxations = HEURISTICS.first_relaxations if is_first_stage else HEURISTICS.relaxations
-        row_steps = HEURISTICS.row_steps[min(self.effort, len(HEURISTICS.row_steps) - 1)]
+        schedule = model.priors.schedule(model.X, R.entries, lam, self.effort)
+        if is_first_stage:
+            schedule = SweepSchedule.plain(HEURISTICS.first_sweeps, schedule.row_steps)
         share = self._lagrangian.share(model, R, lam, is_slow=self.effort > 0)
         self._used_lagrangian = share is not None
         if share is not None:
             model = self._lagrangian.swept(model, R, lam, share)
-            relaxations, row_steps = HEURISTICS.closing_relaxations, HEURISTICS.row_steps[1]
-        factors = model.swept(R, lam, relaxations, row_steps, self._deadline.is_ahead)
+            schedule = SweepSchedule.plain(HEURISTICS.closing_sweeps, HEURISTICS.row_steps[1])
+        factors = model.swept(R, lam, schedule, self._deadline.is_ahead)
         takes_newton_step = self.effort >= HEURISTICS.newton_effort and share is None
         if takes_newton_step:
             cg_steps = HEURISTICS.newton_cg_steps * 2 ** (self.effort - HEURISTICS.newton_effort)

@@ -17,6 +17,7 @@ import numpy as np
 
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.entries.residual import Gradient, LossTerms, Residual
+from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.model import Model
 from bmglobal._core.deadline import Deadline
@@ -24,10 +25,11 @@ from bmglobal._core.solver import GapBounds
 from bmglobal._linalg.blocks import column_dots
 from bmglobal._linalg.norm import norm_bounds
 from bmglobal._linalg.subspace_iteration import chebyshev_filtered, start_block
-from bmglobal._types import Floats
+from bmglobal._types import Floats, Precision
 
 _EPS = float(np.finfo(float).eps)
 _SINGLE_PRECISION_ERROR = 1e-5  # in a gap whose terms came from products in float32
+_ROUNDING_SHARE = 0.05  # So much of the tolerance may go to the rounding of float32.
 _GUESS_WIDTH, _GUESS_DEGREE = 16, 8  # for trial directions, where a method has none to offer
 
 
@@ -98,6 +100,7 @@ class CompletionCertificate:
     loss: Loss
     lam: float
     rng: np.random.Generator
+    tol: float = 0.0  # The looser this is, the more rounding the bounds may allow for.
 
     def gap_bounds(self, candidate: Candidate, rounds: int, deadline: Deadline) -> GapBounds:
         """See `Certifiable.gap_bounds`."""
@@ -106,16 +109,18 @@ class CompletionCertificate:
             # There is no time to pass over the entries, but ‖R‖₂ is at most the Frobenius norm.
             yield 0.0, candidate.terms.largest_gap(lam, 0.0, np.inf) + _SINGLE_PRECISION_ERROR
             return
-        R = self.entries.residual(self.loss, *candidate.model.factors())
+        precision, product_error = self._precision(candidate.model)
+        R = self.entries.residual(self.loss, *candidate.model.factors(), precision)
         model = candidate.model.with_free_parts_fitted(R)
         G = model.priors.gradient(R)
         terms = GapTerms.of(model, R, -column_dots(X.U, G.times(X.V)))
-        rounding = self._rounding_error(terms, R, model.priors.norm_bound)
+        rounding = product_error + self._rounding_error(terms, R, model.priors.norm_bound)
         directions = candidate.directions
         if directions.shape[1] == 0:
             directions = self.guess_directions(G, X.U, directions)
         basis = np.hstack([X.U, directions])
-        for lower, upper in norm_bounds(G, basis, self.rng, rounds, self.entries.tall):
+        tall, count = self.entries.tall, self.entries.count
+        for lower, upper in norm_bounds(G, basis, self.rng, rounds, tall, count):
             least = min(terms.gap(lam, lower), terms.gap(lam, upper))
             yield least + rounding, terms.largest_gap(lam, lower, upper) + rounding
 
@@ -133,6 +138,23 @@ class CompletionCertificate:
         block = start_block(earlier, _GUESS_WIDTH, U, self.rng, self.entries.tall)
         return chebyshev_filtered(R, block, U, _GUESS_DEGREE, self.entries.tall)
 
+    def _precision(self, model: Model) -> tuple[Precision, float]:
+        """That in which R is multiplied, and how far float32 may move the gap if it is used.
+
+        A sum of L terms has a relative error of about √L units of rounding. So have ‖R‖₂ and
+        ⟨R, X⟩, and the gap changes by no more than twice the relative error of each.
+        """
+        error = 4 * float(np.finfo(np.float32).eps) * self._root_lengths * model.priors.norm_bound
+        is_large = self.entries.count >= HEURISTICS.single_precision_certificate_entries
+        is_in_range = self.loss.is_quadratic and self.lam > HEURISTICS.single_precision_lambda
+        if is_large and is_in_range and error <= _ROUNDING_SHARE * self.tol:
+            return np.float32, error
+        return np.float64, 0.0
+
+    @property
+    def _root_lengths(self) -> float:
+        return float(np.sqrt(self.entries.longest_row_and_column()).sum())
+
     def _rounding_error(self, terms: GapTerms, R: Residual, magnification: float) -> float:
         """How far rounding, in the sums and in the entries of X, may move the gap.
 
@@ -140,7 +162,6 @@ class CompletionCertificate:
         """
         if terms.nuclear_norm == 0:
             return 0.0
-        lengths = float(np.sqrt(self.entries.longest_row_and_column()).sum())
-        norm_error = 2 * _EPS * lengths * R.rounding_scale() * magnification
+        norm_error = 2 * _EPS * self._root_lengths * R.rounding_scale() * magnification
         objective = max(abs(terms.objective(self.lam)), 1e-300)
         return 8 * _EPS + min(1.0, norm_error * terms.nuclear_norm / objective)

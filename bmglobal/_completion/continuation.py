@@ -25,6 +25,7 @@ class Continuation:
     def __init__(self, target: float, observed_share: float) -> None:
         self.target, self._observed_share = target, observed_share
         self._holds_rank = False
+        self._is_far_off = False  # Whether the last iteration ended with a large error.
         self._begin_stage(math.inf)
 
     @property
@@ -38,7 +39,7 @@ class Continuation:
     @property
     def allows_growth(self) -> bool:
         """Whether the trial directions say anything of the current λ."""
-        return not (self._holds_rank or HEURISTICS.no_growth_error < self.error < math.inf)
+        return not (self._holds_rank or self._is_far_off)
 
     def resume_from(self, gradient: RestrictedGradient, terms: GapTerms) -> None:
         """Begin at the λ for which a warm start looks optimal, or else at the target."""
@@ -57,6 +58,7 @@ class Continuation:
 
     def advance(self, gradient: RestrictedGradient, rank_is_capped: bool) -> None:
         """Begin the next stage, if this one is solved well enough or has lasted too long."""
+        self._is_far_off = HEURISTICS.no_growth_error < self.error < math.inf
         excess = gradient.steepest_trial_slope / self.lam - 1
         if self._holds_rank and excess > 0 and not self.stalled:
             if excess <= HEURISTICS.convincing_excess * self.error:
@@ -67,21 +69,29 @@ class Continuation:
         if is_hurried and self._iterations >= HEURISTICS.max_stage_iterations:
             lam = min(lam, max(self.target, HEURISTICS.stage_ratio * self.lam))
         if lam < self.lam:
-            was_held, self._holds_rank = self._holds_rank, self._is_separated(gradient)
+            was_held, self._holds_rank = self._holds_rank, self._is_separated(gradient, lam)
             if was_held and self._holds_rank:  # R has fallen with λ, as it does without noise.
                 lam = max(self.target, lam * HEURISTICS.noiseless_ratio)
-            self._begin_stage(lam)
+            is_needless = self._holds_rank and lam <= HEURISTICS.near_target * self.target
+            self._begin_stage(self.target if is_needless else lam)
 
-    def _is_separated(self, gradient: RestrictedGradient) -> bool:
+    def _is_separated(self, gradient: RestrictedGradient, next_lam: float) -> bool:
         """Whether no trial direction would enter X, and none of its components is nearly 0.
 
         R may then come only from the shrinkage of X, and so fall with λ. The next stage therefore
         adds no component until a BM phase has shown how much of R is left.
         """
-        X = gradient.X
-        if X.rank == 0 or gradient.steepest_trial_slope > self.lam:
+        X, slope, share = gradient.X, gradient.steepest_trial_slope, self._observed_share
+        if X.rank == 0 or slope > self.lam:
             return False
-        return bool(X.s.min() * self._observed_share > HEURISTICS.separation * self.lam)
+        # This is about the slope that the shrinkage alone would leave, if the holes were random.
+        from_holes = sum(
+            self.lam * math.sqrt((1 / share - 1) * X.rank / len(B)) for B in (X.U, X.V)
+        )
+        explained = max(HEURISTICS.hole_slope_factor * from_holes, from_holes + next_lam)
+        if share > HEURISTICS.mostly_observed and slope > explained:
+            return False
+        return bool(X.s.min() * share > HEURISTICS.separation * self.lam)
 
     def _next_lambda(self, gradient: RestrictedGradient, rank_is_capped: bool) -> float:
         steepest = 0.0 if rank_is_capped else gradient.steepest_trial_slope
@@ -92,7 +102,7 @@ class Continuation:
         if is_held or self.error <= HEURISTICS.solved_error:
             return lam
         # The smaller λ is, the narrower are the valleys in which the BM phase must start.
-        typical_s = float(np.median(gradient.X.s))
+        typical_s = float(gradient.X.s[gradient.X.rank // 2])
         lam = max(lam, typical_s * (self.error / HEURISTICS.error_allowance) ** 2)
         # Near the target, most of what a roughly solved stage lets in will be wanted anyway.
         is_near = self.lam <= HEURISTICS.near_target * self.target

@@ -20,6 +20,7 @@ class CompletionHeuristics:
     #: A stage goes on while its error is over this.
     unsolved_error: float = 0.7
     #: A stage whose λ is within this factor of the target goes on only while its error is over 1.
+    #: It is skipped if it would hold the rank.
     near_target: float = 2.5
     #: A stage whose error is under this is solved, and ``error_allowance`` does not apply.
     solved_error: float = 1e-3
@@ -30,6 +31,10 @@ class CompletionHeuristics:
     #: also falls by the second factor.
     separation: float = 0.2
     noiseless_ratio: float = 0.2
+    #: In a table that is mostly observed, it is not fixed if a slope is over so many times what
+    #: the holes would make of the shrinkage of X, and the rest of it is over the next λ.
+    mostly_observed: float = 0.5
+    hole_slope_factor: float = 2.0
     #: The rank is held until a slope exceeds λ by so many times the error.
     convincing_excess: float = 3.0
     #: The first stage leaves out the slopes that lie under a gap of this ratio.
@@ -49,8 +54,10 @@ class CompletionHeuristics:
     #: next value. The directions' images would otherwise take more memory than the data.
     many_columns: int = 10_000
     few_entries_per_column: int = 64
-    #: If all were accepted, the next number is this times the rank.
+    #: If all were accepted, the next number is this times the rank, and at least the second value
+    #: times the usual number.
     width_growth: float = 1.0
+    least_width_growth: int = 3
     #: While the error is over this, some are accepted wrongly, and it grows only half as fast.
     cautious_growth_error: float = 0.1
     #: While the error is over this, they reflect mostly that error, and none is added to X.
@@ -65,23 +72,35 @@ class CompletionHeuristics:
     #: Components over this share of the threshold α λ are left to the BM phase.
     large_component: float = 0.5
     #: At least this many of the smallest components take part in it.
-    least_free_components: int = 8
+    least_free_components: int = 16
     #: The step size may be this many times the inverse curvature. Under 2, the objective falls.
     step_overshoot: float = 1.9
 
-    # The BM phase (bm_phase.py and newton.py).
-    #: The over-relaxation of each sweep. It speeds up the slow modes and makes the quick ones
-    #: oscillate, so the last sweep has none.
-    relaxations: tuple[float, ...] = (1.7, 1.7, 1.0)
-    #: The same for the first stage, whose few large components converge at once.
-    first_relaxations: tuple[float, ...] = (1.0, 1.0)
+    # The sweeps of a BM phase (sweep_schedule.py).
+    #: Their usual number.
+    sweeps: int = 4
+    #: Their number in the first stage, whose few large components converge at once.
+    first_sweeps: int = 2
+    #: Conjugate-gradient steps for each row in a sweep, at each level of effort.
+    row_steps: tuple[int, ...] = (2, 4, 8)
+    #: If the components are coupled less than this, a row's Hessian is so nearly diagonal that one
+    #: step is enough.
+    weak_coupling: float = 0.04
+    #: Under so many entries × rank, sweeps cost little beside the rest, and there are so many.
+    cheap_work: float = 3e5
+    cheap_sweeps: int = 6
+    #: The greatest over-relaxation, and the factor on the holes' part in the estimate of the best.
+    relaxation: float = 1.7
+    hole_factor: float = 1.5
+    #: If the best is under this, the factors are balanced again after each sweep instead.
+    well_conditioned: float = 1.3
+
+    # The rest of the BM phase (bm_phase.py and newton.py).
     #: The effort rises, up to the limit, if an iteration leaves over this share of the error.
     slow_ratio: float = 0.8
     max_effort: int = 7
     #: An iteration that adds this many components is not expected to cut the error.
     fast_rank_growth: int = 8
-    #: Conjugate-gradient steps for each row in a sweep, at each level of effort.
-    row_steps: tuple[int, ...] = (2, 4, 8)
     #: From this effort a Newton step follows the sweeps. Each further level doubles its CG steps.
     newton_effort: int = 2
     newton_cg_steps: int = 10
@@ -93,7 +112,7 @@ class CompletionHeuristics:
     #: If the line search takes less of Newton's step than this, the whole step is tried too,
     #: followed by so many rounds of sweeps.
     short_newton_step: float = 0.8
-    correction_rounds: int = 4
+    correction_rounds: int = 3
     #: The augmented Lagrangian's λ is so many times the threshold that would cut the median
     #: singular value. It is used if the true λ is within this range of shares of that.
     lagrangian_factor: float = 4.0
@@ -102,7 +121,7 @@ class CompletionHeuristics:
     few_entries: float = 2.0
     #: Its sweeps in a BM phase, and the plain ones that follow them.
     lagrangian_sweeps: int = 10
-    closing_relaxations: tuple[float, ...] = (1.0,)
+    closing_sweeps: int = 1
     #: It is given up after so many iterations in a row that have not cut the error.
     lagrangian_patience: int = 3
     #: A gap of this ratio between two singular values is a place to try truncating X. The rest then
@@ -113,6 +132,8 @@ class CompletionHeuristics:
     rebalance_effects: bool = True
 
     # The BM phase under priors (priors/).
+    #: Its sweeps cost more than plain ones, so there are only so many.
+    prior_sweeps: int = 3
     #: The over-relaxation is this share as far from 1, since its steps are less exact.
     prior_relaxation_share: float = 0.6
     #: Conjugate-gradient steps on the core of Z, after the sweeps.
@@ -147,6 +168,8 @@ class CompletionHeuristics:
     #: ill-conditioned that float32 would keep it from converging, and λ itself may underflow.
     single_precision_lambda: float = 1e-4
     single_precision_effort: int = 5
+    #: From so many entries a certificate may use it too, if the tolerance is loose enough.
+    single_precision_certificate_entries: float = 1e5
     #: The residual that the steps have kept up to date is reused while the gap is over this.
     reuse_gap: float = 2e-3
     #: It is computed afresh in any case once ‖R‖² has fallen by this factor.
@@ -157,6 +180,9 @@ class CompletionHeuristics:
     settling_iterations: int = 6
     #: So many iterations without progress make a stall.
     patience: int = 12
+
+    def row_steps_at(self, effort: int) -> int:
+        return self.row_steps[min(effort, len(self.row_steps) - 1)]
 
 
 HEURISTICS = CompletionHeuristics()

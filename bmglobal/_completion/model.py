@@ -10,6 +10,7 @@ from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.entries.residual import Residual
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.priors.plain import Priors
+from bmglobal._completion.sweep_schedule import SweepSchedule
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._linalg.tall import TallSkinny
@@ -38,16 +39,16 @@ class Model:
         )
 
     def swept(
-        self,
-        R: Residual,
-        lam: float,
-        relaxations: tuple[float, ...],
-        steps: int,
-        after_sweep: Callable[[], bool],
+        self, R: Residual, lam: float, schedule: SweepSchedule, after_sweep: Callable[[], bool]
     ) -> "FactoredModel":
         """See `Priors.sweeps`."""
-        swept = self.priors.sweeps(self.X, self.effects, R, lam, relaxations, steps, after_sweep)
-        return FactoredModel(*swept, self.priors)
+        model = self
+        for done in range(1, schedule.rounds + 1):
+            swept = self.priors.sweeps(model.X, model.effects, R, lam, schedule, after_sweep)
+            factors = FactoredModel(*swept, self.priors)
+            if done < schedule.rounds:
+                model = factors.rebalanced(lam).as_model(R.entries.tall)
+        return factors
 
     def objective(self, entries: ObservedEntries, loss: Loss, lam: float) -> float:
         """F, computed afresh. It may be infinite."""

@@ -13,6 +13,7 @@ from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.model import FactoredModel
 from bmglobal._completion.priors.banded import Preconditioner
+from bmglobal._completion.sweep_schedule import SweepSchedule
 from bmglobal._core.deadline import Deadline
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats, Reals
@@ -74,8 +75,10 @@ class NewtonStep:
     def _corrected(self, factors: FactoredModel, R: Residual, lam: float) -> FactoredModel:
         model = factors.as_model(R.entries.tall)
         R = R.entries.residual(self._loss, *model.factors())
-        relaxations = HEURISTICS.relaxations * HEURISTICS.correction_rounds
-        return model.swept(R, lam, relaxations, HEURISTICS.row_steps[-1], self._deadline.is_ahead)
+        sweeps, row_steps = HEURISTICS.sweeps, HEURISTICS.row_steps[-1]
+        one = SweepSchedule.over_relaxed(sweeps, row_steps, HEURISTICS.relaxation)
+        schedule = SweepSchedule(one.relaxations * HEURISTICS.correction_rounds, row_steps)
+        return model.swept(R, lam, schedule, self._deadline.is_ahead)
 
     def _adapt_damping(self, agreement: float) -> None:
         """An ``agreement`` of 1 means that the step did all that its quadratic model promised."""

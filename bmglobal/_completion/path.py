@@ -29,7 +29,7 @@ class RegularizationPath:
         self, entries: ObservedEntries, loss: Loss, effects: Effects, priors: Priors
     ) -> None:
         self.entries, self.loss, self.effects, self.priors = entries, loss, effects, priors
-        constants = loss.constant(entries.values)
+        constants = None if loss.is_quadratic else loss.constant(entries.values)
         #: The part of the objective that the loss leaves out.
         self.constant = 0.0 if constants is None else entries.weighted_sum(constants)
         self.quadratic_model = QuadraticModel(loss)

@@ -54,7 +54,7 @@ class CompletionProblem:
         self._directions = TrialDirections(entries, path.zero.X.U, self._max_rank, rng)
         self._lifting = LiftingStep(entries.observed_share, self._max_rank)
         self._bm = BmPhase(path.loss, control.deadline)
-        self._certificate = CompletionCertificate(entries, path.loss, lam, rng)
+        self._certificate = CompletionCertificate(entries, path.loss, lam, rng, settings.tol)
 
         # A stage at a larger λ can raise the objective, so the best iterate may not be the last.
         self._best = path.zero_candidate()
@@ -82,9 +82,8 @@ class CompletionProblem:
 
     def lifting_step(self, iterate: CompletionIterate) -> Model:
         gradient, stages = iterate.gradient, self._continuation
-        may_grow = stages.allows_growth
         stages.advance(gradient, rank_is_capped=gradient.X.rank == self._max_rank)
-        may_grow = may_grow and stages.allows_growth
+        may_grow = stages.allows_growth
         if may_grow:
             self._directions.adapt_width(gradient, stages.lam, stages.error)
         G = self._path.priors.gradient(self._residual.current)

@@ -56,7 +56,8 @@ class TrialDirections:
             self._width = self._least_width if rank < usual else usual
             return
         growth = HEURISTICS.width_growth / (2 if error > HEURISTICS.cautious_growth_error else 1)
-        self._width = max(2 * self._least_width, padded_width(int(growth * rank)))
+        least = HEURISTICS.least_width_growth * self._least_width
+        self._width = max(least, padded_width(int(growth * rank)))
 
 
 def _exact_directions(R: Gradient, U: Floats, width: int) -> Floats:
@@ -66,7 +67,7 @@ def _exact_directions(R: Gradient, U: Floats, width: int) -> Floats:
     if width == 0:
         return U[:, :0]
     outside = np.linalg.qr(U, "complete")[0][:, rank:] if rank else np.eye(height)
-    image = R.negative_image(outside)
+    image = R.transposed_times(outside).astype(np.float64)
     gram = image.T @ image
     _, vectors, found, _, _ = lapack.dsyevr(gram, range="I", il=len(gram) - width + 1, iu=len(gram))
     # In a tight cluster, bisection may fail to single out the last eigenvalues.

@@ -12,6 +12,7 @@ from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.model import Model
+from bmglobal._completion.sweep_schedule import SweepSchedule
 from bmglobal._core.deadline import Deadline
 from bmglobal._types import Floats
 
@@ -31,11 +32,12 @@ class Truncation:
             return None
         head = replace(model, X=model.X.truncated(rank))
         R = entries.residual(self._loss, *head.factors())
-        relaxations, steps = (1.0,) * HEURISTICS.truncation_sweeps, HEURISTICS.row_steps[0]
-        head = head.swept(R, lam, relaxations, steps, self._deadline.is_ahead).as_model(
-            entries.tall
-        )
-        if head.objective(entries, self._loss, lam) < model.objective(entries, self._loss, lam):
+        to_beat = model.objective(entries, self._loss, lam)
+        if R.total_loss() + head.effects.penalty() + lam * head.X.nuclear_norm < to_beat:
+            return head
+        schedule = SweepSchedule.plain(HEURISTICS.truncation_sweeps, HEURISTICS.row_steps[0])
+        head = head.swept(R, lam, schedule, self._deadline.is_ahead).as_model(entries.tall)
+        if head.objective(entries, self._loss, lam) < to_beat:
             return head
         self._wait, self._failures = 2**self._failures, self._failures + 1
         return None

@@ -191,6 +191,9 @@ def _from_array(data: Any, name: str) -> Observations:
     table = arrays.numbers(data, name, _KINDS)
     if table.ndim != 2:
         raise InputError(f"{name} has the shape {table.shape}, and is no matrix. {_KINDS}")
-    seen = ~np.isnan(table)
-    rows, cols = (indices.astype(np.int32) for indices in np.nonzero(seen))
-    return Observations(rows, cols, table[seen], table.shape)
+    seen, width = ~np.isnan(table), table.shape[1]
+    cells = np.flatnonzero(seen)  # This is several times as quick as np.nonzero.
+    rows = np.repeat(np.arange(len(table), dtype=np.int32), np.count_nonzero(seen, axis=1))
+    values = table.take(cells)
+    cells -= rows * np.int64(width)
+    return Observations(rows, cells.astype(np.int32), values, table.shape)

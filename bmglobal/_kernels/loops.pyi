@@ -7,19 +7,11 @@ def residual(
     threads: int,
     cuts: Indices,
     indices: Indices,
-    values: Floats | None,
+    values: Reals,
     own: Reals,
     other: Reals,
     out: Reals,
     squares: Floats,
-) -> None: ...
-def reorder(
-    tasks: Pointers,
-    threads: int,
-    cuts: Indices,
-    places: Indices,
-    source: Reals,
-    out: Reals,
 ) -> None: ...
 def multiply(
     tasks: Pointers,

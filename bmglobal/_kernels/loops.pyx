@@ -33,6 +33,10 @@ ctypedef fused stored:
     float
     double
 
+ctypedef fused given:
+    float
+    double
+
 ctypedef Py_ssize_t size
 ctypedef const int32_t* ints
 ctypedef const float* floats
@@ -40,7 +44,6 @@ ctypedef const double* doubles
 
 cdef extern from "rows.h" nogil:
     int BM_VECTOR_BYTES
-    void BM_PREFETCH(const void*)
 
     ctypedef struct bm_pattern:
         ints indices
@@ -62,7 +65,6 @@ cdef extern from "rows.h" nogil:
 
 cdef enum:
     BATCH = 128  # The stack holds the products of so many entries. It must be a multiple of 8.
-    AHEAD = 48  # Memory is prefetched so many entries before it is used.
 
 VECTOR_BYTES = BM_VECTOR_BYTES
 
@@ -122,7 +124,7 @@ cdef inline void combine(
 
 
 cdef double residual_run(
-    Run row, size width, const real* own, const real* other, const double* values, stored* out
+    Run row, size width, const real* own, const real* other, const given* values, stored* out
 ) noexcept nogil:
     cdef real residuals[BATCH]
     cdef double total = 0
@@ -142,16 +144,16 @@ cdef double residual_run(
 
 def residual(
     const int64_t[::1] tasks, int threads, const int32_t[:, :] cuts, const int32_t[::1] indices,
-    const double[::1] values, const real[:, ::1] own, const real[:, ::1] other,
+    const given[::1] values, const real[:, ::1] own, const real[:, ::1] other,
     stored[::1] out, double[::1] squares
 ):
     """Set out = P_Ω(own otherᵀ) - values, and add each row's sum of out² to ``squares``.
 
-    If ``values`` is None, nothing is subtracted.
+    If ``values`` is empty, nothing is subtracted.
     """
     cdef size t, tile, i
-    cdef doubles targets = NULL
-    if values is not None:
+    cdef const given* targets = NULL
+    if values.shape[0]:
         targets = &values[0]
     for t in prange(tasks.shape[0] - 1, nogil=True, schedule="dynamic", num_threads=threads):
         for tile in range(cuts.shape[0] - 1):
@@ -159,34 +161,6 @@ def residual(
                 squares[i] += residual_run(
                     in_tile(cuts, &indices[0], tile, i), own.shape[1], &own[i, 0], &other[0, 0],
                     targets, &out[0])
-
-
-cdef inline void gather(
-    size first, size last, size end, const int32_t* places, const real* source, real* out
-) noexcept nogil:
-    cdef size e
-    for e in range(first, last):
-        BM_PREFETCH(source + places[min(e + AHEAD, end - 1)])
-        out[e] = source[places[e]]
-
-
-def reorder(
-    const int64_t[::1] tasks, int threads, const int32_t[:, :] cuts, const int32_t[::1] places,
-    const real[::1] source, real[::1] out
-):
-    """Set out = source[places], which turns row order into column order or back.
-
-    Neighbouring tasks read the same cache lines, so the static schedule gives them to one thread.
-    """
-    cdef size t, tile, i, end = places.shape[0]
-    for t in prange(tasks.shape[0] - 1, nogil=True, schedule="static", num_threads=threads):
-        if cuts.shape[0] == 2:  # With one tile, the task's entries are consecutive.
-            gather(
-                cuts[0, tasks[t]], cuts[1, tasks[t + 1] - 1], end, &places[0], &source[0], &out[0])
-            continue
-        for tile in range(cuts.shape[0] - 1):
-            for i in range(tasks[t], tasks[t + 1]):
-                gather(cuts[tile, i], cuts[tile + 1, i], end, &places[0], &source[0], &out[0])
 
 
 def multiply(

@@ -2,8 +2,8 @@
 
 A counting sort needs 4 bytes for each entry, where a general sort needs 16. The keys are cut into
 pieces, which the threads take in parallel. Piece p is ``keys[firsts[p]:lasts[p]]``, and has row p
-of ``counts`` or ``cursors`` to itself. The callers are _linalg/sorting.py and
-_linalg/compressed.py.
+of ``counts`` or ``cursors`` to itself. The callers are sorting.py, compressed.py and
+transposition.py in _linalg.
 """
 
 from cython.parallel cimport prange
@@ -14,6 +14,13 @@ ctypedef fused item:
     int64_t
 
 ctypedef Py_ssize_t size
+
+cdef extern from "rows.h" nogil:
+    void BM_PREFETCH(const void*)
+
+cdef enum:
+    AHEAD = 48  # Memory is prefetched so many entries before it is used.
+    ROWS_AHEAD = 8  # The same, in rows.
 
 
 def count(
@@ -46,9 +53,44 @@ def place(
 
 def scatter(int threads, const item[:] values, const int32_t[::1] places, item[::1] out):
     """out[places] = values, for places that all differ."""
-    cdef size e
+    cdef size e, last = places.shape[0] - 1
     for e in prange(places.shape[0], nogil=True, schedule="static", num_threads=threads):
+        BM_PREFETCH(&out[places[min(e + AHEAD, last)]])
         out[places[e]] = values[e]
+
+
+def gather(int threads, const item[:] values, const int32_t[::1] places, item[::1] out):
+    """out = values[places]."""
+    cdef size e, last = places.shape[0] - 1
+    for e in prange(places.shape[0], nogil=True, schedule="static", num_threads=threads):
+        BM_PREFETCH(&values[places[min(e + AHEAD, last)]])
+        out[e] = values[places[e]]
+
+
+def transpose(
+    int threads, const int32_t[:, ::1] cuts, const int32_t[::1] indices, int32_t[::1] cursors,
+    const item[::1] values, item[::1] out, bint to_columns
+):
+    """Move values from row order to column order, or back, with no array of places.
+
+    ``cuts`` is as `cut` gives it. Each column's cursor begins at the column's start. A thread takes
+    one tile of columns at a time, so that their cursors and places stay in its cache.
+    """
+    cdef size tile, i, e, later, rows = cuts.shape[1]
+    cdef int32_t at
+    cdef const item* by_row = &values[0] if to_columns else <const item*>&out[0]
+    for tile in prange(cuts.shape[0] - 1, nogil=True, schedule="dynamic", num_threads=threads):
+        for i in range(rows):
+            later = cuts[tile, min(i + ROWS_AHEAD, rows - 1)]
+            BM_PREFETCH(&indices[0] + later)
+            BM_PREFETCH(by_row + later)
+            for e in range(cuts[tile, i], cuts[tile + 1, i]):
+                at = cursors[indices[e]]
+                cursors[indices[e]] = at + 1
+                if to_columns:
+                    out[at] = values[e]
+                else:
+                    out[e] = values[at]
 
 
 def cut(

@@ -16,7 +16,6 @@ import numpy as np
 from bmglobal._kernels import order
 from bmglobal._kernels.contention import team
 from bmglobal._linalg.blocks import panel_count
-from bmglobal._linalg.sorting import bucket, row_numbers, scatter
 from bmglobal._types import Indices, Pointers
 
 # A task has about so many entries: few enough to balance the load, and enough to hide scheduling.
@@ -56,15 +55,13 @@ class Plan:
 class CompressedRows:
     """The entries in order of row (or of column).
 
-    Row i is ``starts[i]:starts[i + 1]``. ``indices`` holds each entry's column, and
-    ``transposed_places`` its place in the other side's order. In tile c of the columns, row i
-    begins at ``cuts[c, i]``. The tiles are cut by shape alone, so that no sum depends on the
-    machine.
+    Row i is ``starts[i]:starts[i + 1]``. ``indices`` holds each entry's column. In tile c of the
+    columns, row i begins at ``cuts[c, i]``. The tiles are cut by shape alone, so that no sum
+    depends on the machine.
     """
 
     starts: Pointers
     indices: Indices
-    transposed_places: Indices
     cuts: Indices
     columns: int
     tasks: Pointers
@@ -74,14 +71,7 @@ class CompressedRows:
     _plans: dict[tuple[int, int, int], Plan] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls,
-        starts: Pointers,
-        indices: Indices,
-        transposed_places: Indices,
-        columns: int,
-        threads: int,
-    ) -> "CompressedRows":
+    def of(cls, starts: Pointers, indices: Indices, columns: int, threads: int) -> "CompressedRows":
         lengths, total = np.diff(starts), len(indices)
         most_tiles = min(columns // _LEAST_TILE, int(total / _LEAST_RUN / len(lengths)))
         tiles = panel_count(most_tiles)
@@ -92,17 +82,7 @@ class CompressedRows:
             cost = min(_REUSE * columns, total // (_TASKS_PER_THREAD * threads), _MOST_TILED_COST)
             tiled = _tasks(starts, max(cost, _TASK_COST), _TILED_ROW_COST)
         typical_length = int(lengths @ lengths) / total
-        return cls(
-            starts,
-            indices,
-            transposed_places,
-            cuts,
-            columns,
-            tasks,
-            tiled,
-            int(lengths.max()),
-            typical_length,
-        )
+        return cls(starts, indices, cuts, columns, tasks, tiled, int(lengths.max()), typical_length)
 
     @property
     def size(self) -> int:
@@ -141,19 +121,6 @@ class CompressedRows:
         if len(plan.cuts) == 2:  # With one tile, the rows go one by one.
             return 1, self.longest
         return int(np.diff(plan.tasks).max()), int(np.diff(self.starts[plan.tasks]).max())
-
-
-def both_sides(
-    starts: Pointers, indices: Indices, width: int, threads: int
-) -> tuple[CompressedRows, CompressedRows]:
-    """The rows and the columns of a compressed-row pattern with ``width`` columns."""
-    column_starts, places = bucket(indices, width, threads)
-    column_indices = scatter(row_numbers(starts), places, threads)
-    row_places = scatter(np.arange(len(indices), dtype=np.int32), places, threads)
-    return (
-        CompressedRows.of(starts, indices, places, width, threads),
-        CompressedRows.of(column_starts, column_indices, row_places, len(starts) - 1, threads),
-    )
 
 
 def _tasks(starts: Pointers, cost: int, row_cost: int) -> Pointers:

@@ -22,6 +22,7 @@ from bmglobal._linalg.tall import SERIAL, TallSkinny
 from bmglobal._types import Floats
 
 _DENSE_LIMIT = 128  # Up to so many rows, a dense eigenvalue problem costs less than Lanczos runs.
+_DENSE_CELLS = 1 << 18  # That holds up to so many cells, and beyond if half of them are nonzero.
 _STARTS = LANES  # One pass over the entries serves this many Lanczos runs.
 # The starts' squared components along a fixed unit vector sum to a χ² variable with 8 degrees of
 # freedom. This is its 1e-12 quantile, rounded down.
@@ -34,13 +35,18 @@ _LANCZOS_STEPS = (4, 12, 18, 26, 40, 60, 90, 140, 220, 350, 550, 900, 1500, 2500
 
 
 def norm_bounds(
-    R: Operator, basis: Floats, rng: np.random.Generator, rounds: int, tall: TallSkinny = SERIAL
+    R: Operator,
+    basis: Floats,
+    rng: np.random.Generator,
+    rounds: int,
+    tall: TallSkinny = SERIAL,
+    nonzeros: int = 0,
 ) -> Iterator[tuple[float, float]]:
     """Ever tighter pairs (lower, upper) around ‖R‖₂, for as long as the caller wants more.
 
     ``basis`` is an orthonormal guess at the leading left singular vectors. The bounds hold for any
     guess, and a good one makes them tight at once. Each of the ``rounds`` after the first improves
-    it with a stronger filter.
+    it with a stronger filter. If R has few rows and many ``nonzeros``, its norm is simply computed.
     """
 
     def bases(basis: Floats) -> Iterator[Floats]:
@@ -52,10 +58,10 @@ def norm_bounds(
             yield basis
 
     def gram(block: Floats) -> Floats:
-        return R.times(R.transposed_times(block))
+        return R.times(R.transposed_times(block)).astype(np.float64, copy=False)
 
-    if len(basis) <= _DENSE_LIMIT and R.shape[1] <= _DENSE_LIMIT**2 // 8:
-        dense = R.transposed_times(np.eye(len(basis)))
+    if len(basis) <= _DENSE_LIMIT and math.prod(R.shape) <= max(_DENSE_CELLS, 2 * nonzeros):
+        dense = R.transposed_times(np.eye(len(basis))).astype(np.float64, copy=False)
         norm = math.sqrt(np.linalg.eigvalsh(tall.inner(dense, dense))[-1])
         yield norm, norm
         return

@@ -58,13 +58,17 @@ def scatter(values: np.ndarray, places: Indices, threads: int = 1) -> np.ndarray
     if len(values) != len(places):
         raise ValueError("each value needs a place")
     out = np.empty(len(places), values.dtype)
-    bits = f"i{values.itemsize}"  # The kernel only moves values, so it takes them as integers.
     values = np.require(values, requirements="A")
     threads = threads if len(out) >= _THREADED else 1
     for first in range(0, len(places), threads * _CHUNK):
         chunk = slice(first, first + threads * _CHUNK)
-        order.scatter(team(threads), values[chunk].view(bits), places[chunk], out.view(bits))
+        order.scatter(team(threads), as_bits(values[chunk]), places[chunk], as_bits(out))
     return out
+
+
+def as_bits(values: np.ndarray) -> np.ndarray:
+    """The kernels only move values, so they take them as integers."""
+    return values.view(np.int32 if values.itemsize == 4 else np.int64)
 
 
 def row_numbers(starts: Pointers) -> Indices:

@@ -12,13 +12,13 @@ import numpy as np
 
 from bmglobal import _kernels
 from bmglobal._linalg import blocks
-from bmglobal._linalg.compressed import CompressedRows, both_sides
+from bmglobal._linalg.compressed import CompressedRows
 from bmglobal._linalg.slices import Slices
 from bmglobal._linalg.tall import TallSkinny
+from bmglobal._linalg.transposition import Transposition
 from bmglobal._types import Floats, Indices, Pointers, Precision, Reals
 
 ROWS, COLUMNS = 0, 1
-_LINE = 64  # While the entries are reordered, each column occupies so many bytes of the cache.
 _RUN = 256  # So many squares may be summed in float32 before the sum goes on in float64.
 
 
@@ -31,10 +31,15 @@ def kernel_width(columns: int, precision: Precision) -> int:
 
 
 class SparsityPattern:
-    """The cells Ω of a compressed-row matrix with at least one entry. Its arrays are only read."""
+    """The cells Ω of a compressed-row matrix with at least one entry.
+
+    The columns in each row must be in order. The arrays are only read.
+    """
 
     def __init__(self, starts: Pointers, indices: Indices, width: int, threads: int) -> None:
-        self.sides = both_sides(starts, indices, width, threads)
+        rows = CompressedRows.of(starts, indices, width, threads)
+        self.transposition = Transposition(rows, threads)
+        self.sides = rows, self.transposition.columns
         self.shape, self.count = (len(starts) - 1, width), len(indices)
         self.threads, self.tall = threads, TallSkinny(threads)
         self._ones: dict[Precision, Reals] = {}
@@ -63,17 +68,17 @@ class SparsityPattern:
         return first if fits else self.tall.joined(parts, precision, width)
 
     def residual(
-        self, W: Floats, H: Floats, values: Floats, precision: Precision
+        self, W: Floats, H: Floats, values: Reals, precision: Precision
     ) -> "tuple[SparseMatrix, float]":
         """R = P_Ω(W Hᵀ) - ``values`` and ‖R‖², computed in float64. R is kept in ``precision``."""
         return self._sample(W, H, values, np.float64, precision)
 
     def sample(self, W: Floats, H: Floats, precision: Precision) -> "tuple[SparseMatrix, float]":
         """P_Ω(W Hᵀ), and its squared norm, computed in ``precision``."""
-        return self._sample(W, H, None, precision, precision)
+        return self._sample(W, H, np.zeros(0), precision, precision)
 
     def _sample(
-        self, W: Floats, H: Floats, values: Floats | None, working: Precision, precision: Precision
+        self, W: Floats, H: Floats, values: Reals, working: Precision, precision: Precision
     ) -> "tuple[SparseMatrix, float]":
         W, H = self.block([W], working), self.block([H], working)
         width = self.check(ROWS, [W], [H])
@@ -118,11 +123,8 @@ class SparseMatrix:
     def values(self, side: int = ROWS) -> Reals:
         """The values in one side's order, which is filled from the other's on demand."""
         if side not in self._values:
-            source, rows = self._values[1 - side], self.pattern.sides[side]
-            out = np.empty_like(source)
-            for call in rows.plan(blocks.LANES, self.pattern.threads, _LINE):
-                _kernels.loops.reorder(*call, rows.transposed_places, source, out)
-            self._values[side] = out
+            source = self._values[1 - side]
+            self._values[side] = self.pattern.transposition.moved(source, side == COLUMNS)
         return self._values[side]
 
     def squared_norm(self) -> float:

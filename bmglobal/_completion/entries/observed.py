@@ -10,6 +10,8 @@ from bmglobal._completion.losses import Loss
 from bmglobal._linalg.sparse import COLUMNS, ROWS, SparseMatrix, SparsityPattern
 from bmglobal._types import Floats, Indices, Mask, Precision, Reals
 
+_COMPACT_FROM = 1 << 23  # entries
+
 
 class ObservedEntries:
     """``values`` and ``weights`` follow the pattern's rows, and are only read.
@@ -20,8 +22,19 @@ class ObservedEntries:
     def __init__(
         self, pattern: SparsityPattern, values: Floats, weights: Floats | None = None
     ) -> None:
-        self.pattern, self.values, self.weights = pattern, values, weights
+        self.pattern, self._values, self.weights = pattern, _compact(values), weights
         self.shape, self.count, self.tall = pattern.shape, len(values), pattern.tall
+
+    @property
+    def values(self) -> Floats:
+        """The plain squared loss never asks for them, and so leaves them compact."""
+        self._values = values = self._values.astype(np.float64, copy=False)
+        return values
+
+    @cached_property
+    def largest_value(self) -> float:
+        """In magnitude."""
+        return self.largest_magnitude(self._values)
 
     def residual(
         self,
@@ -36,7 +49,7 @@ class ObservedEntries:
         ``damping`` belongs to the quadratic model of the loss: see quadratic_model.py.
         """
         if loss.is_quadratic and self.weights is None:
-            return SquaredResidual(self, *self.pattern.residual(W, H, self.values, precision))
+            return SquaredResidual(self, *self.pattern.residual(W, H, self._values, precision))
         return WeightedResidual(self, loss, self.model_values(W, H), precision, damping)
 
     def residual_for_totals(self, loss: Loss, W: Floats, H: Floats) -> Residual:
@@ -106,3 +119,12 @@ class ObservedEntries:
         pattern = SparsityPattern(starts, rows.indices[places], self.shape[1], self.pattern.threads)
         weights = None if self.weights is None else self.weights[places]
         return type(self)(pattern, self.values[places], weights)
+
+
+def _compact(values: Floats) -> Reals:
+    """Many values are held in float32 if that changes none of them, as with ratings or counts."""
+    if len(values) < _COMPACT_FROM:
+        return values
+    with np.errstate(over="ignore", under="ignore"):
+        rounded = values.astype(np.float32)
+    return rounded if np.array_equal(rounded, values) else values

@@ -104,6 +104,7 @@ class Residual(ABC):
         """-Rᵀ B in float64, where B is the parts side by side."""
         width = sum(part.shape[1] for part in parts)
         image = self.transposed_times(self.as_block(*parts))[:, :width]
+        self.matrix.free_transpose()  # A solve needs the most memory from here on.
         out = blocks.empty(len(image), width, np.float64)
         return self.entries.tall.copy(image, out, -np.ones(width))
 
@@ -235,7 +236,7 @@ class SquaredResidual(Residual):
         return rows, cols
 
     def rounding_scale(self) -> float:
-        return self.entries.largest_magnitude(self.entries.values)
+        return self.entries.largest_value
 
     def largest_curvature(self) -> float:
         return 1.0

@@ -5,9 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from bmglobal._completion.effects import Effects
+from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.entries.residual import Gradient, Residual
 from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._completion.priors.banded import Preconditioner
+from bmglobal._completion.sweep_schedule import SweepSchedule
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._linalg.tall import TallSkinny
@@ -53,27 +55,31 @@ class Priors:
         """The gradient of the loss in Z."""
         return R
 
+    def schedule(
+        self, Z: LowRank, entries: ObservedEntries, lam: float, effort: int
+    ) -> SweepSchedule:
+        """The sweeps of an ordinary BM phase."""
+        return SweepSchedule.suited_to(Z, entries, lam, effort)
+
     def sweeps(
         self,
         Z: LowRank,
         effects: Effects,
         R: Residual,
         lam: float,
-        relaxations: tuple[float, ...],
-        steps: int,
+        schedule: SweepSchedule,
         after_sweep: Callable[[], bool],
     ) -> tuple[Floats, Floats, Effects]:
         """Inexact alternating least squares, from the balanced factors. R is kept up to date.
 
-        With H fixed, each row of W is a small ridge regression, which gets ``steps`` of conjugate
-        gradients. There is a sweep over both factors for each over-relaxation, for as long as
-        ``after_sweep`` returns true.
+        With H fixed, each row of W is a small ridge regression, which gets a few steps of
+        conjugate gradients. The sweeps end early if ``after_sweep`` returns false.
         """
         factors = R.sweep_buffers(Z, effects.width)
-        for relaxation in relaxations:
+        for relaxation in schedule.relaxations:
             for side in ROWS, COLUMNS:
                 factors.set_extra_columns(side, *effects.as_columns(side, lam))
-                R.half_sweep(side, factors, lam, relaxation, steps)
+                R.half_sweep(side, factors, lam, relaxation, schedule.row_steps)
                 effects = effects.with_columns(side, factors.extra_columns(side), lam)
             if not after_sweep():
                 break

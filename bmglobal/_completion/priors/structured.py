@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bmglobal._completion.effects import Effects
+from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.entries.residual import Gradient, Residual
 from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._completion.priors.banded import Preconditioner
@@ -13,6 +14,7 @@ from bmglobal._completion.priors.covariance import Covariance
 from bmglobal._completion.priors.gradient import LatentGradient
 from bmglobal._completion.priors.plain import Priors
 from bmglobal._completion.priors.sweeps import LatentFactor, half_sweep
+from bmglobal._completion.sweep_schedule import SweepSchedule
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._linalg.tall import TallSkinny
@@ -51,26 +53,32 @@ class StructuredPriors(Priors):
     def latent_factor(self, side: int, factor: Floats) -> Floats:
         return self.axes[side].shortest(factor, HEURISTICS.start_steps if factor.shape[1] else 0)
 
+    def schedule(
+        self, Z: LowRank, entries: ObservedEntries, lam: float, effort: int
+    ) -> SweepSchedule:
+        """The singular values of Z say little of the curvature, so the sweeps ignore them."""
+        row_steps = HEURISTICS.row_steps_at(effort)
+        return SweepSchedule.over_relaxed(HEURISTICS.prior_sweeps, row_steps, HEURISTICS.relaxation)
+
     def sweeps(
         self,
         Z: LowRank,
         effects: Effects,
         R: Residual,
         lam: float,
-        relaxations: tuple[float, ...],
-        steps: int,
+        schedule: SweepSchedule,
         after_sweep: Callable[[], bool],
     ) -> tuple[Floats, Floats, Effects]:
         buffers, maps = R.sweep_buffers(Z, effects.width), self._maps(Z.rank)
         exact, extra = buffers.exact, slice(Z.rank, Z.rank + effects.width)
         expanded = [maps[side].expanded(buffers.rounded[side]) for side in (ROWS, COLUMNS)]
-        # These sweeps cost more than plain ones, and the step on the core stands in for the first.
-        for relaxation in relaxations[1:] or relaxations:
+        # The step on the core stands in for the first sweep.
+        for relaxation in schedule.relaxations[1:] or schedule.relaxations:
             relaxation = 1 + HEURISTICS.prior_relaxation_share * (relaxation - 1)
             for side in ROWS, COLUMNS:
                 size, opposite = self.axes[side].size, expanded[1 - side]
                 exact[side][:size, extra], opposite[:, extra] = effects.as_columns(side, lam)
-                solve, needed = maps[side].solver(R, opposite, lam, extra, steps)
+                solve, needed = maps[side].solver(R, opposite, lam, extra, schedule.row_steps)
                 move, expanded_move = half_sweep(
                     side, R.as_block(exact[side]), opposite, solve, R, lam, relaxation, needed
                 )
