@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 import scipy.io
+from scipy.spatial.distance import pdist
 
 from bench import netflix, shapes
 from bench.problems import MOVIELENS
@@ -72,7 +73,15 @@ def _netflix(share: float) -> Call:
 
 def _kernel(points: int) -> Call:
     pairs = shapes.kernel(points)
-    return "embed", (pairs.i, pairs.j, pairs.d), {"lam": points**0.5 / 10}
+    return "embed", (pairs.i, pairs.j, pairs.d), {"lam": pairs.d.max() ** 2 * points**0.5 / 10}
+
+
+def _near_pairs(points: int, reach: float, noise: float) -> Call:
+    """Points in the unit square. The distances are scaled to a largest of 1."""
+    rng = np.random.default_rng(0)
+    d = pdist(rng.random((points, 2)))
+    d = np.where(d < reach, d * rng.normal(1, noise, len(d)), np.nan)
+    return "embed", d / np.nanmax(d), {"lam": -1e-4}
 
 
 PROBLEMS: dict[str, Callable[[], Call]] = {
@@ -85,9 +94,11 @@ PROBLEMS: dict[str, Callable[[], Call]] = {
     "exact, 1e-4": lambda: _exact_recovery(1e-4),
     "tiny": lambda: _table((39, 31), 3, 0.9, 0.5, 3),
     "small": lambda: _table((100, 100), 3, 0.5, 0.1, 3),
+    "small, higher rank": lambda: _table((100, 100), 3, 0.3, 0.5, 3),
     "tall": lambda: _table((25_000, 100), 10, 0.7, 1, 150),
     "a tenth of Netflix": lambda: _netflix(0.1),
     "kernel": lambda: _kernel(4000),
+    "near pairs": lambda: _near_pairs(1000, 0.08, 0.05),
 }
 
 

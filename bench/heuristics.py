@@ -106,6 +106,7 @@ METHODS = {
             "direct steps": {"stretched_residual": NEVER},
             "convex model": {"convex_steps": 0},
             "float32": {"single_precision_weights": 0},
+            "outward direction in preconditioner": {"outward_share": 0},
             "own row in preconditioner": {"own_row_share": 0},
             "mean row in preconditioner": {"mean_row_share": 0},
             "limit on the mean row": {"mean_row_limit": 1e99},

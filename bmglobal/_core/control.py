@@ -63,6 +63,10 @@ class RunControl:
     def deadline(self) -> Deadline:
         return Deadline(self._started + (self.settings.max_time or math.inf))
 
+    def has_time_for(self, seconds: float) -> bool:
+        """Whether a step that takes so long, and cannot be cut short, may still begin."""
+        return self._overshot_by(_ITERATION_PART).leaves(seconds)
+
     def restart_clock(self) -> None:
         """Give the next run all of ``max_time``."""
         self._started = time.perf_counter()
@@ -141,7 +145,7 @@ class RunControl:
     def _limit_reached(self, last_iteration: float) -> Status | None:
         if len(self._history) + 1 == self.settings.max_iter:
             return Status.MAX_ITER
-        has_room = self._overshot_by(_ITERATION_PART).leaves(_ITERATION_GROWTH * last_iteration)
+        has_room = self.has_time_for(_ITERATION_GROWTH * last_iteration)
         return None if has_room and self.deadline.is_ahead() else Status.MAX_TIME
 
     def _overshot_by(self, part: float) -> Deadline:

@@ -6,6 +6,8 @@
 #ifndef BM_PAIRS_H
 #define BM_PAIRS_H
 
+#include <math.h>
+
 #include "rows.h"
 
 #define REAL double

@@ -20,14 +20,15 @@ def laplacian(
     beta: float,
     out: Floats,
 ) -> None: ...
-def squares(
+def moments(
     tasks: Pointers,
     threads: int,
     starts: Pointers,
     indices: Indices,
     weights: Reals,
     W: Reals,
-    out: Reals,
+    squares: Reals,
+    means: Reals,
 ) -> None: ...
 def hessian(
     tasks: Pointers, threads: int, terms: _Terms, block: Reals, out: Reals, sums: Reals

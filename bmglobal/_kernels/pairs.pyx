@@ -31,18 +31,20 @@ cdef extern from "pairs.h" nogil:
     void bm_inner_f64(size, ints, ints, size, doubles, doubles, double*, double*)
     void bm_laplacian_f64(
         size, size, offsets, ints, doubles, size, doubles, double, double, double, double*)
-    void bm_squares_f32(size, size, offsets, ints, floats, size, floats, float*)
-    void bm_squares_f64(size, size, offsets, ints, doubles, size, doubles, double*)
+    void bm_moments_f32(size, size, offsets, ints, floats, size, floats, float*, float*)
+    void bm_moments_f64(size, size, offsets, ints, doubles, size, doubles, double*, double*)
     double bm_hessian_f32(
         size, size, offsets, ints, floats, floats, size, floats, floats, float, float*)
     double bm_hessian_f64(
         size, size, offsets, ints, doubles, doubles, size, doubles, doubles, double, double*)
     void bm_advance_f32(
-        size, size, size, float, floats, floats, floats, floats, float*, float*, float*)
+        size, size, size, float, floats, floats, floats, floats, floats, float*, float*, float*,
+        float*)
     void bm_advance_f64(
-        size, size, size, double, doubles, doubles, doubles, doubles, double*, double*, double*)
-    void bm_new_direction_f32(size, size, size, float, floats, floats, floats, float*)
-    void bm_new_direction_f64(size, size, size, double, doubles, doubles, doubles, double*)
+        size, size, size, double, doubles, doubles, doubles, doubles, doubles, double*, double*,
+        double*, double*)
+    void bm_new_direction_f32(size, size, size, float, floats, floats, float*)
+    void bm_new_direction_f64(size, size, size, double, doubles, doubles, double*)
 
 cdef enum:
     RUN = 1024  # A thread takes so many pairs at once.
@@ -76,21 +78,21 @@ def laplacian(
             &block[0, 0], scale, shift, beta, &out[0, 0])
 
 
-def squares(
+def moments(
     const int64_t[::1] tasks, int threads, const int64_t[::1] starts, const int32_t[::1] indices,
-    const real[::1] weights, const real[:, ::1] W, real[:, ::1] out
+    const real[::1] weights, const real[:, ::1] W, real[:, ::1] squares, real[:, ::1] means
 ):
-    """out[i] = Σ weights[e] (W[i] - W[j])², column by column."""
+    """squares[i] = Σ w u² and means[i] = Σ w u / √Σ w, for u = W[i] - W[j], column by column."""
     cdef size t
     for t in prange(tasks.shape[0] - 1, nogil=True, schedule="static", num_threads=threads):
         if real is float:
-            bm_squares_f32(
+            bm_moments_f32(
                 tasks[t], tasks[t + 1], &starts[0], &indices[0], &weights[0], W.shape[1], &W[0, 0],
-                &out[0, 0])
+                &squares[0, 0], &means[0, 0])
         else:
-            bm_squares_f64(
+            bm_moments_f64(
                 tasks[t], tasks[t + 1], &starts[0], &indices[0], &weights[0], W.shape[1], &W[0, 0],
-                &out[0, 0])
+                &squares[0, 0], &means[0, 0])
 
 
 # A Hessian's terms. The arrays are float or double, as the blocks that it multiplies are.

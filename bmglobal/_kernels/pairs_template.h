@@ -64,17 +64,29 @@ static inline void NAME(laplacian)(ADJACENCY, const REAL *weights, ptrdiff_t wid
         }
 }
 
-/* out[i] = the sum of weights[e] (W[i] - W[j])^2, column by column. */
-static inline void NAME(squares)(ADJACENCY, const REAL *weights, ptrdiff_t width, const REAL *W,
-                                 REAL *restrict out) {
+/* With u = W[i] - W[j], column by column: squares[i] = the sum of weights[e] u^2, and
+ * means[i] = the sum of weights[e] u, over the root of the sum of the weights. */
+static inline void NAME(moments)(ADJACENCY, const REAL *weights, ptrdiff_t width, const REAL *W,
+                                 REAL *restrict squares, REAL *restrict means) {
     const ptrdiff_t vectors = width / LANES;
-    for (ptrdiff_t i = first; i < last; i++) EACH_VECTOR {
-        VECTOR own = ROW(W, i)[v], sums[2] = {0};
-        EACH_GROUP EACH_OF_FOUR {
-            VECTOR difference = own - ROW(W, indices[e + a])[v];
-            sums[a % 2] += weights[e + a] * difference * difference;
+    for (ptrdiff_t i = first; i < last; i++) {
+        const VECTOR *own = ROW(W, i);
+        double total = 0;
+        EACH_VECTOR ROW(squares, i)[v] = ROW(means, i)[v] = (VECTOR){0};
+        EACH_GROUP {
+            total += (weights[e] + weights[e + 1]) + (weights[e + 2] + weights[e + 3]);
+            EACH_VECTOR {
+                VECTOR second = ROW(squares, i)[v], mean = ROW(means, i)[v];
+                EACH_OF_FOUR {
+                    const VECTOR u = own[v] - ROW(W, indices[e + a])[v];
+                    mean += weights[e + a] * u;
+                    second += weights[e + a] * u * u;
+                }
+                ROW(squares, i)[v] = second;
+                ROW(means, i)[v] = mean;
+            }
         }
-        ROW(out, i)[v] = sums[0] + sums[1];
+        EACH_VECTOR ROW(means, i)[v] *= (REAL)(total > 0 ? 1 / sqrt(total) : 0);
     }
 }
 
@@ -124,36 +136,42 @@ static inline double NAME(hessian)(ADJACENCY, const REAL *slopes, const REAL *cu
 #undef CALL
 }
 
-/* One step of conjugate gradients: move += length direction, and residual += length image. With
- * z = scaling residual, sums gets z . residual, move . (gradient + residual), and, from its
- * place 8 on, z's column sums. */
+/* One step of conjugate gradients: move += length direction, and residual += length image. Then,
+ * row by row, z = scaling residual - (downdate . residual) downdate. sums gets
+ * z . residual, move . (gradient + residual), and, from its place 8 on, z's column sums. */
 static inline void NAME(advance)(ptrdiff_t first, ptrdiff_t last, ptrdiff_t width, REAL length,
                                  const REAL *direction, const REAL *image, const REAL *gradient,
-                                 const REAL *scaling, REAL *restrict move, REAL *restrict residual,
-                                 REAL *restrict sums) {
+                                 const REAL *scaling, const REAL *downdate, REAL *restrict move,
+                                 REAL *restrict residual, REAL *restrict z, REAL *restrict sums) {
     const ptrdiff_t vectors = width / LANES;
     VECTOR size = {0}, model = {0}, *restrict columns = (VECTOR *)(sums + 8);
     EACH_VECTOR columns[v] = (VECTOR){0};
-    for (ptrdiff_t i = first; i < last; i++) EACH_VECTOR {
-        const VECTOR x = ROW(move, i)[v] += length * ROW(direction, i)[v];
-        const VECTOR r = ROW(residual, i)[v] += length * ROW(image, i)[v];
-        const VECTOR z = ROW(scaling, i)[v] * r;
-        size += z * r;
-        model += x * (ROW(gradient, i)[v] + r);
-        columns[v] += z;
+    for (ptrdiff_t i = first; i < last; i++) {
+        VECTOR products = {0};
+        EACH_VECTOR {
+            const VECTOR x = ROW(move, i)[v] += length * ROW(direction, i)[v];
+            const VECTOR r = ROW(residual, i)[v] += length * ROW(image, i)[v];
+            model += x * (ROW(gradient, i)[v] + r);
+            products += ROW(downdate, i)[v] * r;
+        }
+        const REAL along = BASE(sum)(&products);
+        EACH_VECTOR {
+            const VECTOR r = ROW(residual, i)[v];
+            ROW(z, i)[v] = ROW(scaling, i)[v] * r - along * ROW(downdate, i)[v];
+            size += ROW(z, i)[v] * r;
+            columns[v] += ROW(z, i)[v];
+        }
     }
     sums[0] = BASE(sum)(&size);
     sums[1] = BASE(sum)(&model);
 }
 
-/* direction = beta direction - scaling residual + mean. */
+/* direction = beta direction - z + mean. */
 static inline void NAME(new_direction)(ptrdiff_t first, ptrdiff_t last, ptrdiff_t width, REAL beta,
-                                       const REAL *scaling, const REAL *residual, const REAL *mean,
-                                       REAL *restrict direction) {
+                                       const REAL *z, const REAL *mean, REAL *restrict direction) {
     const ptrdiff_t vectors = width / LANES;
     for (ptrdiff_t i = first; i < last; i++) EACH_VECTOR
-        ROW(direction, i)[v] = beta * ROW(direction, i)[v]
-                               + (ROW(mean, 0)[v] - ROW(scaling, i)[v] * ROW(residual, i)[v]);
+        ROW(direction, i)[v] = beta * ROW(direction, i)[v] + (ROW(mean, 0)[v] - ROW(z, i)[v]);
 }
 
 #undef BY_WIDTH

@@ -5,9 +5,10 @@
 # or the curvature is not positive. It stops inside if the residual reaches the target, or if
 # rounding keeps the model from falling.
 
-# The blocks of ``work``: x, g + H x, the direction d, H d, g, and the preconditioner's inverse.
+# The blocks of ``work``: x, g + H x, the direction d, H d, g, the two parts of the
+# preconditioner's inverse, and that inverse times g + H x.
 cdef enum:
-    MOVE, RESIDUAL, DIRECTION, IMAGE, GRADIENT, SCALING
+    MOVE, RESIDUAL, DIRECTION, IMAGE, GRADIENT, SCALING, DOWNDATE, PRECONDITIONED
 
 # How a call ends.
 cdef enum:
@@ -36,12 +37,14 @@ cdef void advance(
             bm_advance_f32(
                 tasks[t], tasks[t + 1], work.shape[2], <float>length, &work[DIRECTION, 0, 0],
                 &work[IMAGE, 0, 0], &work[GRADIENT, 0, 0], &work[SCALING, 0, 0],
-                &work[MOVE, 0, 0], &work[RESIDUAL, 0, 0], &sums[t, 0])
+                &work[DOWNDATE, 0, 0], &work[MOVE, 0, 0], &work[RESIDUAL, 0, 0],
+                &work[PRECONDITIONED, 0, 0], &sums[t, 0])
         else:
             bm_advance_f64(
                 tasks[t], tasks[t + 1], work.shape[2], length, &work[DIRECTION, 0, 0],
                 &work[IMAGE, 0, 0], &work[GRADIENT, 0, 0], &work[SCALING, 0, 0],
-                &work[MOVE, 0, 0], &work[RESIDUAL, 0, 0], &sums[t, 0])
+                &work[DOWNDATE, 0, 0], &work[MOVE, 0, 0], &work[RESIDUAL, 0, 0],
+                &work[PRECONDITIONED, 0, 0], &sums[t, 0])
 
 
 cdef void new_direction(
@@ -56,12 +59,12 @@ cdef void new_direction(
     for t in prange(tasks.shape[0] - 1, schedule="static", num_threads=threads):
         if real is float:
             bm_new_direction_f32(
-                tasks[t], tasks[t + 1], work.shape[2], <float>beta, &work[SCALING, 0, 0],
-                &work[RESIDUAL, 0, 0], mean, &work[DIRECTION, 0, 0])
+                tasks[t], tasks[t + 1], work.shape[2], <float>beta, &work[PRECONDITIONED, 0, 0],
+                mean, &work[DIRECTION, 0, 0])
         else:
             bm_new_direction_f64(
-                tasks[t], tasks[t + 1], work.shape[2], beta, &work[SCALING, 0, 0],
-                &work[RESIDUAL, 0, 0], mean, &work[DIRECTION, 0, 0])
+                tasks[t], tasks[t + 1], work.shape[2], beta, &work[PRECONDITIONED, 0, 0],
+                mean, &work[DIRECTION, 0, 0])
 
 
 cdef int step(

@@ -150,14 +150,14 @@ class Graph:
         terms = self.starts, self.indices, first_order, second_order, rounded, 2 * shift
         threads = self.threads(rounded.shape[1])
 
-        def diagonal() -> Reals:
-            out = blocks.empty(self.size, rounded.shape[1], precision)
+        def moments() -> tuple[Reals, Reals]:
+            squares, means = np.empty_like(rounded), np.empty_like(rounded)
             call = self.tasks, threads, self.starts, self.indices
-            _kernels.pairs.squares(*call, second_order, rounded, out)
-            return out
+            _kernels.pairs.moments(*call, second_order, rounded, squares, means)
+            return squares, means
 
         work = len(self.indices) * rounded.shape[1]
-        return Hessian(terms, rounded.shape, precision, self.tasks, threads, work, diagonal)
+        return Hessian(terms, rounded.shape, precision, self.tasks, threads, work, moments)
 
     def stress(
         self, lower: Floats, upper: Floats, weights: Floats

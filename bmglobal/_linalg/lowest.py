@@ -133,9 +133,14 @@ def least_eigenvalue_bounds(
 
     The bounds hold however poor the Ritz pairs are. Each of the ``rounds`` after the first improves
     those. If the eigenvalues near 0 are tightly clustered, relative to ‖S‖, then the bounds are
-    found for a shifted inverse of S and mapped back.
+    found for a shifted inverse of S and mapped back. If X has a high rank, S is simply formed.
     """
     rounding = _ROUNDING * (abs(pairs.ceiling) + abs(pairs.floor))
+    if pairs.S.is_small_beside(pairs.known.shape[1]) and pairs.S.dimension:
+        out_of_the_way = abs(pairs.ceiling) * pairs.S.excluded @ pairs.S.excluded.T
+        least = np.linalg.eigvalsh(pairs.S.dense() + out_of_the_way)[0]
+        yield least - rounding, float(least)
+        return
     largest_value = np.abs(pairs.values).max(initial=0)
     is_clustered = not pairs.is_exact and _SHIFT_INVERT_RATIO * largest_value < pairs.ceiling
     inverted = pairs.S.shift_inverted() if is_clustered else None

@@ -59,6 +59,13 @@ class LowRank:
         return self.U * root, self.V * root
 
 
+def left_singular_pairs(block: Floats) -> tuple[Floats, Floats]:
+    """U and s of a tall block's thin SVD."""
+    basis, transform, triangle = _factorise(block, SERIAL)
+    u, s, _ = np.linalg.svd(triangle, full_matrices=False)
+    return basis @ (transform @ u), s
+
+
 def _factorise(block: Floats, tall: TallSkinny) -> tuple[Floats, Floats, Floats]:
     """B, C and T such that ``block`` = (B C) T and B C is orthonormal.
 

@@ -36,7 +36,9 @@ class Hessian:
     tasks: Pointers
     threads: int
     work: int  # about the multiply-adds in one product
-    diagonal: Callable[[], Reals] | None = None  # of its Gauss-Newton part
+    #: The diagonal of its Gauss-Newton part, and for each row a vector a, such that a aᵀ is the
+    #: leading part of that row's own block.
+    moments: Callable[[], tuple[Reals, Reals]] | None = None
 
     @classmethod
     def of(cls, product: Callable[[Floats], Floats], shape: tuple[int, ...]) -> Self:
@@ -59,6 +61,26 @@ class Hessian:
 
 
 @dataclass(frozen=True)
+class RowPreconditioner:
+    """For each row of a block, diag(d) + a aᵀ. ``diagonal`` holds d, and ``vectors`` holds a."""
+
+    diagonal: Reals | float = 1.0
+    vectors: Reals | None = None
+
+    def norm(self, block: Floats) -> float:
+        along = np.zeros(0) if self.vectors is None else np.einsum("ij,ij->i", block, self.vectors)
+        return math.sqrt(np.vdot(block, block * self.diagonal) + along @ along)
+
+    def inverse(self) -> tuple[Reals | float, Reals | float]:
+        """The s and v for which it is diag(s) - v vᵀ, by the Sherman-Morrison formula."""
+        scaling = 1 / self.diagonal
+        if self.vectors is None:
+            return scaling, 0.0
+        scaled = self.vectors * scaling
+        return scaling, scaled / np.sqrt(1 + np.einsum("ij,ij->i", scaled, self.vectors))[:, None]
+
+
+@dataclass(frozen=True)
 class TrustRegionStep:
     """A step D, and what the model makes of it."""
 
@@ -72,7 +94,7 @@ class TrustRegionStep:
 def truncated_cg(
     hessian: Hessian,
     gradient: Floats,
-    scaling: Reals | float,
+    preconditioner: RowPreconditioner,
     *,
     radius: float,
     reduction: float,
@@ -82,19 +104,21 @@ def truncated_cg(
 ) -> TrustRegionStep:
     """Minimise ⟨gradient, D⟩ + ½⟨D, hessian D⟩ until the residual falls by ``reduction``.
 
-    ``scaling`` is the inverse of a diagonal preconditioner. If ``centered``, the gradient's columns
-    sum to zero, and D's will. ``max_steps`` limits the number of CG steps.
+    If ``centered``, the gradient's columns sum to zero, and D's will. ``max_steps`` limits the
+    number of CG steps.
     """
     height, width = hessian.shape
-    gradient_norm = math.sqrt(np.vdot(gradient, gradient * scaling))
+    scaling, downdate = preconditioner.inverse()
+    along = (gradient * downdate).sum(axis=1)
+    gradient_norm = math.sqrt(max(0.0, np.vdot(gradient, gradient * scaling) - along @ along))
     if gradient_norm == 0:
         return TrustRegionStep(np.zeros_like(gradient), 0.0, 0.0, False, 0)
-    work = blocks.empty(6 * height, width, hessian.precision).reshape(6, height, width)
-    move, residual, direction, image, unit_gradient, inverse_diagonal = work
+    work = blocks.empty(8 * height, width, hessian.precision).reshape(8, height, width)
+    move, residual, direction, image, unit_gradient, *inverse, _ = work
     # A gradient of norm 1 keeps float32 within its range.
     move[:] = direction[:] = image[:] = 0
     residual[:] = unit_gradient[:] = gradient / gradient_norm
-    inverse_diagonal[:] = scaling
+    inverse[0][:], inverse[1][:] = scaling, downdate
 
     def python_product() -> float:
         image[:] = hessian.times(direction)

@@ -55,6 +55,14 @@ class Symmetric(ABC):
         """An orthonormal basis for the directions that S does not act on."""
         return np.full((self.size, int(self.centered)), self.size**-0.5)
 
+    def is_small_beside(self, width: int) -> bool:
+        """Whether a dense eigenvalue problem costs less than iterating on so many vectors."""
+        return 3 * width >= self.dimension
+
+    def dense(self) -> Floats:
+        """S as an array. It is 0 on the directions that it does not act on."""
+        return self.project(self.times(self.project(np.eye(self.size))))
+
     def project(self, block: Floats) -> Floats:
         """Project a block, in place, onto the subspace that S acts on."""
         return center(block) if self.centered else block

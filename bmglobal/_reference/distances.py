@@ -17,7 +17,7 @@ from bmglobal._core.deadline import Deadline
 from bmglobal._core.history import Status
 from bmglobal._core.stall import StallDetector
 from bmglobal._errors import InputError
-from bmglobal._linalg.steihaug import truncated_cg
+from bmglobal._linalg.steihaug import RowPreconditioner, truncated_cg
 from bmglobal._reference.options import ReferenceOptions
 from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
 from bmglobal._semidefinite.projection import lipschitz, momenta, projected
@@ -148,7 +148,7 @@ def trust_region(X: PsdPoint, iterations: int, deadline: Deadline) -> PsdPoint:
         step = truncated_cg(
             qsdp.hessian(X, np.float64),
             X.factor_gradient,
-            1.0,
+            RowPreconditioner(),
             radius=radius,
             reduction=min(gradient_norm, _CG_REDUCTION),
             centered=True,

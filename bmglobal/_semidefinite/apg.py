@@ -1,10 +1,12 @@
 """The paper's baseline: accelerated proximal gradient (APG), with a full eigendecomposition."""
 
 import itertools
+import time
 
 import numpy as np
 
 from bmglobal._core.control import RunControl
+from bmglobal._core.history import Status
 from bmglobal._limits import require_memory
 from bmglobal._linalg.symmetric import center
 from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
@@ -15,6 +17,8 @@ from bmglobal._types import Floats
 
 _ROUNDING = 1e-13  # of an eigenvalue, relative to the largest
 _DENSE_ARRAYS = 8  # of n × n that are held at once, LAPACK's among them
+_CLOSING_STEPS = 2  # At a high rank, the last gap and η_opt take as long as so many steps.
+_TIMED_SIZE = 400  # An eigendecomposition of this size foretells the time of a larger one.
 _ESTIMATE_EVERY = 10  # iterations. On small problems, estimating the gap costs as much as several.
 
 
@@ -29,17 +33,28 @@ class ApgSolver(SemidefiniteSolver):
         super().__init__(qsdp, start, control)
 
     def run(self) -> None:
+        if not self._has_time_for_a_step(_expected_seconds(self.qsdp.size)):
+            self.control.should_stop(self)
+            return
         step_size = 1 / lipschitz(self.qsdp)
         Y, y = self.X.W @ self.X.W.T, self.X.y  # y is the weighted residual at Y.
         for iteration, momentum in zip(itertools.count(1), momenta()):
+            began = time.perf_counter()
             older, X = self.X, self._projected_step(Y, y, step_size)
             Y = (1 + momentum) * (X.W @ X.W.T) - momentum * (older.W @ older.W.T)
             y = (1 + momentum) * X.y - momentum * older.y
             self.X, self.ready_to_certify = X, False
-            if iteration % _ESTIMATE_EVERY == 0:
+            has_time = self._has_time_for_a_step(time.perf_counter() - began)
+            if has_time and iteration % _ESTIMATE_EVERY == 0:
                 self.estimate_gap()
             if self.control.should_stop(self):
                 return
+
+    def _has_time_for_a_step(self, seconds: float) -> bool:
+        """If there is none, the run is marked to stop."""
+        if not self.control.has_time_for((1 + _CLOSING_STEPS) * seconds):
+            self.stop_reason = Status.MAX_TIME
+        return self.stop_reason is None
 
     def _projected_step(self, Y: Floats, y: Floats, step_size: float) -> PsdPoint:
         qsdp, graph = self.qsdp, self.qsdp.graph
@@ -49,3 +64,13 @@ class ApgSolver(SemidefiniteSolver):
         positive = int((values > _ROUNDING * np.abs(values).max()).sum())
         kept = np.arange(-1, -1 - min(positive, self.max_rank), -1)
         return qsdp.point_from_eigenpairs(center(vectors[:, kept]), values[kept])
+
+
+def _expected_seconds(size: int) -> float:
+    """About what a step will take. For a small problem it is taken as 0."""
+    if size <= _TIMED_SIZE:
+        return 0.0
+    matrix = np.random.default_rng(0).standard_normal((_TIMED_SIZE, _TIMED_SIZE))
+    began = time.perf_counter()
+    np.linalg.eigh(matrix)
+    return (time.perf_counter() - began) * (size / _TIMED_SIZE) ** 3

@@ -8,11 +8,11 @@ import numpy as np
 
 from bmglobal._linalg import blocks
 from bmglobal._linalg.graph import Graph, Laplacian
-from bmglobal._linalg.steihaug import Hessian
+from bmglobal._linalg.steihaug import Hessian, RowPreconditioner
 from bmglobal._linalg.symmetric import center
 from bmglobal._semidefinite.heuristics import HEURISTICS
 from bmglobal._semidefinite.qsdp import PsdPoint, Qsdp, Units
-from bmglobal._types import Floats, Precision, Reals
+from bmglobal._types import Floats, Precision
 
 _EPS = float(np.finfo(float).eps)
 _LEAST_SHIFT = 1e-8  # of the preconditioner, relative to its mean. At an exact fit, S adds nothing.
@@ -64,20 +64,26 @@ class DistanceQsdp(Qsdp):
         slopes = np.abs(X.y) if convex else X.y
         return self.graph.hessian(X.block, slopes, self.curvatures(X), self.lam, precision)
 
-    def preconditioner(self, X: PsdPoint, hessian: Hessian) -> Reals:
-        """From the Gauss-Newton diagonal, with a shift at each point that stands for S.
+    def preconditioner(self, X: PsdPoint, hessian: Hessian) -> RowPreconditioner:
+        """From each point's own block of the Gauss-Newton matrix, with a shift that stands for S.
+
+        In many dimensions a point lies far from the middle of its neighbours, so moving straight
+        away from there changes all of its distances at once. That direction is kept whole, and the
+        rest of the block is taken as diagonal.
 
         The shift includes the mean over the points, or one whose pairs happen to fit would take
         wild steps. That mean is capped, since a few very stretched pairs can inflate it.
         """
-        assert hessian.diagonal
-        diagonal, row_norms = hessian.diagonal(), self._row_norms(X.y)
+        assert hessian.moments
+        (diagonal, outward), row_norms = hessian.moments(), self._row_norms(X.y)
+        outward *= math.sqrt(HEURISTICS.outward_share)
+        diagonal -= outward**2
         limit = HEURISTICS.mean_row_limit * self.target_size / self.size + abs(self.lam)
         shift = HEURISTICS.own_row_share * row_norms
         shift += HEURISTICS.mean_row_share * min(row_norms.mean(), limit)
         shift += _LEAST_SHIFT * float(diagonal.mean())
         diagonal += shift.astype(diagonal.dtype).clip(np.finfo(diagonal.dtype).tiny)[:, None]
-        return np.reciprocal(diagonal, out=diagonal)
+        return RowPreconditioner(diagonal, outward)
 
     def direct_step(self, X: PsdPoint) -> Floats | None:
         """A step for which a Laplacian that majorises the Hessian is solved by factorisation.

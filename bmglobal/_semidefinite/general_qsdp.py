@@ -13,11 +13,11 @@ import numpy as np
 from bmglobal._core.deadline import Deadline
 from bmglobal._errors import InputError
 from bmglobal._linalg.blocks import LANES, column_dots
-from bmglobal._linalg.steihaug import Hessian
+from bmglobal._linalg.steihaug import Hessian, RowPreconditioner
 from bmglobal._linalg.symmetric import Symmetric, SymmetricOperator, center
 from bmglobal._semidefinite.qsdp import PsdPoint, Qsdp, Units
 from bmglobal._semidefinite.trust_region import TrustRegion
-from bmglobal._types import Floats, Precision, Reals
+from bmglobal._types import Floats, Precision
 
 Times = Callable[[Floats], Floats]
 
@@ -87,12 +87,12 @@ class GeneralQsdp(Qsdp):
         floor = self._gradient_size(X) if convex else 0.0
         return Hessian.of(product, X.block.shape)
 
-    def preconditioner(self, X: PsdPoint, hessian: Hessian) -> Reals:
+    def preconditioner(self, X: PsdPoint, hessian: Hessian) -> RowPreconditioner:
         """A column's curvature is taken as a constant plus a multiple of its squared length."""
         D, s = self._random(X.block.shape[1]), column_dots(X.block, X.block)
         curvature = 4 * self.weighted_squares(self.forward(X.block, D)) / (s @ column_dots(D, D))
         diagonal = curvature * (s + 1e-8 * s.mean()) + self._gradient_size(X)
-        return np.broadcast_to(1 / diagonal.clip(1e-150), X.block.shape)
+        return RowPreconditioner(diagonal.clip(1e-150))
 
     def check_bounded(self, X: PsdPoint) -> None:
         """W moves only slowly towards a ray, so one is sought whenever the evidence has doubled."""

@@ -61,6 +61,8 @@ class SemidefiniteHeuristics:
     #: The preconditioner for distances adds these shares of a row's norm in S and of their mean.
     own_row_share: float = 0.15
     mean_row_share: float = 0.3
+    #: It keeps this share of each point's outward direction whole. Under 1, float32 can invert it.
+    outward_share: float = 0.99
     #: That mean counts for at most this share of the mean of w d² at a point.
     mean_row_limit: float = 0.1
 
@@ -81,7 +83,8 @@ class SemidefiniteHeuristics:
     settled_change: float = 0.1
     #: It also ends once the gap is under this share of the tolerance.
     ample_margin: float = 1e-3
-    #: It has a budget, which is this share of the products until the gap first passed.
+    #: It has a budget, which is this share of the products until the gap first passed. It
+    #: ends when an iteration like the last would pass that.
     settling_share: float = 0.25
     #: This many products are added to the budget, or fewer if they would take more than
     #: ``cheap_work``, counted as terms × width.

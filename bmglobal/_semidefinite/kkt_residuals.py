@@ -1,4 +1,4 @@
-"""The paper's two residuals of the optimality (KKT) conditions, computed with no n × n array."""
+"""The paper's two residuals of the optimality (KKT) conditions, at low rank with no n × n array."""
 
 import math
 
@@ -36,6 +36,11 @@ def eta_opt(X: PsdPoint, guess: Floats, rng: np.random.Generator, deadline: Dead
     size = 1 / qsdp.units.matrix + np.linalg.norm(s) + step * qsdp.gradient_norm(X.y)
     s, step = s / size, step / size
     Z = SymmetricOperator(S.size, S.centered, lambda B: (U * s) @ (U.T @ B) - step * S.times(B))
+    if Z.is_small_beside(len(s)):
+        dense = (U * s) @ U.T
+        values, V = np.linalg.eigh(dense - step * S.dense())
+        V = V[:, values > 0] * np.sqrt(values[values > 0])
+        return float(np.linalg.norm(dense - V @ V.T))
     V = np.hstack([U, start_block(guess, _EXTRA_PAIRS, np.hstack([S.excluded, U]), rng)])
     width, image, etas = V.shape[1], Z.times(V), [math.inf, math.inf]
     older = V[:, :0]

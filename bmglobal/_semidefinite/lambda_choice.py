@@ -45,7 +45,7 @@ class LambdaChoice:
         size, trace = float(qsdp.weights @ qsdp.targets**2), float(np.vdot(guess, guess))
         self._unit = size / (trace or qsdp.size)
         # Where several shapes fit, a positive λ would give the most folded one.
-        is_loose = not qsdp.is_quadratic or _has_a_flap(qsdp)
+        is_loose = not qsdp.is_quadratic or _has_a_loose_point(qsdp)
         self._stretches = is_loose or has_only_near_pairs(qsdp, guess)
         distortion = (
             -POSITIONS.unfolding_distortion if self._stretches else POSITIONS.distortion_range[1]
@@ -62,7 +62,7 @@ class LambdaChoice:
             self.lam = self._unit * float(np.clip(stress, *POSITIONS.distortion_range))
         elif _extent(qsdp, guess) > POSITIONS.chain_ratio:
             self.lam = -self._unit * POSITIONS.chain_distortion
-        elif (search.can_grow(dim or 2) or not qsdp.is_quadratic) and not is_small:
+        elif (search.can_build_up(dim or 2) or not qsdp.is_quadratic) and not is_small:
             self.lam = -self._unit * POSITIONS.quick_distortion
         if dim is None:
             return
@@ -85,7 +85,7 @@ class LambdaChoice:
                 self.lam, self.start, lowest = lam, W, stress
 
 
-def _has_a_flap(qsdp: DistanceQsdp) -> bool:
+def _has_a_loose_point(qsdp: DistanceQsdp) -> bool:
     """Whether, in a small problem, some point has so few neighbours that it could swing over."""
     least = qsdp.graph.degrees(np.ones(len(qsdp.weights))).min()
     return bool(len(qsdp.weights) <= POSITIONS.few_pairs and least < min(4, qsdp.size - 1))

@@ -10,9 +10,10 @@ from typing import Self
 import numpy as np
 
 from bmglobal._linalg import blocks
-from bmglobal._linalg.steihaug import Hessian
+from bmglobal._linalg.lowrank import left_singular_pairs
+from bmglobal._linalg.steihaug import Hessian, RowPreconditioner
 from bmglobal._linalg.symmetric import Symmetric, center
-from bmglobal._types import Floats, Precision, Reals
+from bmglobal._types import Floats, Precision
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,8 @@ class Qsdp(ABC):
         """That of the objective as a function of W, or a nearly ``convex`` substitute for it."""
 
     @abstractmethod
-    def preconditioner(self, X: "PsdPoint", hessian: Hessian) -> Reals:
-        """About the inverse of that Hessian's diagonal."""
+    def preconditioner(self, X: "PsdPoint", hessian: Hessian) -> RowPreconditioner:
+        """About the block of that Hessian for each row of W."""
 
     def direct_step(self, X: "PsdPoint") -> Floats | None:
         """A direction for W that conjugate gradients would be slow to find, if one is known."""
@@ -196,7 +197,7 @@ class PsdPoint:
     @cached_property
     def eigenpairs(self) -> tuple[Floats, Floats]:
         """U and s, falling, without those that are only rounding."""
-        U, roots, _ = np.linalg.svd(self.W, full_matrices=False)
+        U, roots = left_singular_pairs(self.W)
         kept = roots > 1e-9 * roots.max(initial=0)
         U = U[:, kept]
         return center(U) if self.qsdp.centered else U, roots[kept] ** 2

@@ -15,7 +15,7 @@ class RankSettling:
 
     def __init__(self, tol: float) -> None:
         self.is_done = False
-        self._tol = tol
+        self._tol, self._products = tol, 0
         self._products_at_first_pass: int | None = None
 
     @property
@@ -27,6 +27,7 @@ class RankSettling:
         self, before: PsdPoint, after: GradientSpectrum, gap_estimate: float, products: int
     ) -> None:
         """Take note of an iteration. ``products`` counts all of the run's work so far."""
+        last_cost, self._products = products - self._products, products
         if not gap_estimate <= self._tol:
             return
         X = after.X
@@ -38,7 +39,7 @@ class RankSettling:
         is_ample = gap_estimate <= HEURISTICS.ample_margin * self._tol
         # With λ = 0 the gap is only a residual, so the ample margin itself is wanted.
         is_clear = X.qsdp.lam != 0 and _is_clear(before, after)
-        self.is_done |= spent > budget or is_ample or is_clear
+        self.is_done |= spent + last_cost > budget or is_ample or is_clear
 
 
 def _is_losing_an_axis(before: PsdPoint, after: PsdPoint) -> bool:

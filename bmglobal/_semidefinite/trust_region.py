@@ -50,7 +50,7 @@ class TrustRegion:
     def _step_on(self, model: _LocalModel, X: PsdPoint, deadline: Deadline) -> PsdPoint:
         hessian = X.qsdp.hessian(X, self._precision, model.is_convex)
         preconditioner = X.qsdp.preconditioner(X, hessian)
-        radius = min(model.radius, math.sqrt(np.vdot(X.block, X.block / preconditioner)))
+        radius = min(model.radius, preconditioner.norm(X.block))
         step = truncated_cg(
             hessian,
             X.factor_gradient,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bmglobal._linalg import blocks, graph, steihaug
-from bmglobal._linalg.steihaug import Hessian, truncated_cg
+from bmglobal._linalg.steihaug import Hessian, RowPreconditioner, truncated_cg
 from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
 from bmglobal._semidefinite.line_search import LineSearch
 from bmglobal._semidefinite.qsdp import Units
@@ -41,7 +41,10 @@ def test_residuals_and_products(width):
     assert np.allclose(older, 2 * S @ D - 0.5 * D - X.block)
     diagonal = np.zeros_like(D)
     np.add.at(diagonal, np.r_[i, j], np.tile(4 * problem.weights[:, None] * apart**2, (2, 1)))
-    assert np.allclose(problem.hessian(X, np.float32).diagonal(), diagonal, rtol=1e-4)
+    L = dense_psd.laplacian(problem.size, i, j, 4 * problem.weights)
+    squares, means = problem.hessian(X, np.float32).moments()
+    assert np.allclose(squares, diagonal, rtol=1e-4)
+    assert np.allclose(means * np.sqrt(np.diag(L))[:, None], L @ X.block, atol=1e-3)
 
 
 @pytest.mark.parametrize("width", WIDTHS)
@@ -86,9 +89,9 @@ def model(precision, definite, called=False):
 )
 def test_conjugate_gradients_solve_the_centered_system(precision, called):
     hessian, matrix, gradient = model(precision, True, called)
-    scaling = np.random.default_rng(0).random(gradient.shape) + 0.5
+    rows = RowPreconditioner(*np.random.default_rng(0).random((2, *gradient.shape)) + 0.5)
     move = truncated_cg(
-        hessian, gradient, scaling, radius=1e9, reduction=1e-9, centered=True, max_steps=500
+        hessian, gradient, rows, radius=1e9, reduction=1e-9, centered=True, max_steps=500
     )
     expected = -np.linalg.solve(matrix, gradient.ravel())
     assert np.allclose(move.D.ravel(), expected, atol=0.1 if precision is np.float32 else 1e-6)
@@ -99,13 +102,26 @@ def test_conjugate_gradients_solve_the_centered_system(precision, called):
 @pytest.mark.parametrize(("definite", "radius"), [(True, 1.0), (False, 1e3)])
 def test_they_stop_at_the_radius(definite, radius):
     hessian, matrix, gradient = model(np.float64, definite)
+    a = np.random.default_rng(0).normal(size=gradient.shape)
+    rows = RowPreconditioner(0.25, a)
     move = truncated_cg(
-        hessian, gradient, 4.0, radius=radius, reduction=0, centered=True, max_steps=500
+        hessian, gradient, rows, radius=radius, reduction=0, centered=False, max_steps=500
     )
     D = move.D.ravel()
     assert move.hit_boundary
-    assert np.isclose(np.linalg.norm(D) / 2, radius)
+    assert np.isclose(D @ D / 4 + ((a * move.D).sum(axis=1) ** 2).sum(), radius**2)
+    assert np.isclose(rows.norm(move.D), radius)
     assert np.isclose(move.gain, -D @ gradient.ravel() - D @ matrix @ D / 2)
+
+
+def test_one_step_is_enough_if_the_preconditioner_is_the_hessian():
+    rng = np.random.default_rng(0)
+    d, a, gradient = rng.random((12, 8)) + 0.1, *rng.normal(size=(2, 12, 8))
+    hessian = Hessian.of(lambda D: d * D + a * (a * D).sum(axis=1, keepdims=True), d.shape)
+    keywords = {"radius": 1e9, "reduction": 1e-9, "centered": False, "max_steps": 50}
+    move = truncated_cg(hessian, gradient, RowPreconditioner(d, a), **keywords)
+    assert move.products == 1
+    assert np.allclose(hessian.times(move.D), -gradient)
 
 
 def test_short_calls_and_threads_give_the_same_bits(monkeypatch):
@@ -113,7 +129,13 @@ def test_short_calls_and_threads_give_the_same_bits(monkeypatch):
         X, _ = point(16, n=300, threads=threads)
         hessian = X.qsdp.hessian(X, np.float32, convex=True)
         return truncated_cg(
-            hessian, X.factor_gradient, 1.0, radius=1e9, reduction=0, centered=True, max_steps=9
+            hessian,
+            X.factor_gradient,
+            RowPreconditioner(),
+            radius=1e9,
+            reduction=0,
+            centered=True,
+            max_steps=9,
         )
 
     whole = move(1)

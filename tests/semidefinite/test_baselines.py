@@ -5,6 +5,7 @@ import pytest
 
 import bmglobal as bg
 from bmglobal._input.distances import listed
+from bmglobal._semidefinite import apg
 from bmglobal._semidefinite.fitting import distance_qsdp
 from bmglobal._semidefinite.projection import lipschitz
 from tests import dense_psd
@@ -72,3 +73,11 @@ def test_another_problems_setting_is_refused():
         bg.embed(PAIRS, method="reference", options=bg.ReferenceOptions(first_rank=3))
     with pytest.raises(bg.InputError, match=r"options\.warm_rank .* first_rank"):
         bg.complete(np.eye(3), 1, method="reference", options=bg.ReferenceOptions(warm_rank=3))
+
+
+def test_apg_begins_no_step_that_would_far_overshoot_max_time(monkeypatch):
+    monkeypatch.setattr(apg, "_expected_seconds", lambda size: 1e3)
+    with pytest.warns(bg.ConvergenceWarning, match="max_time"):
+        result = bg.embed(PAIRS, 3.0, method="apg", max_time=100)
+    assert (result.status, result.rank, len(result.history)) == ("max_time", 0, 1)
+    assert bg.embed(PAIRS, 3.0, method="apg", max_iter=None).converged

@@ -1,5 +1,7 @@
 """That the default call gives the true picture, and says how well it fits."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -192,3 +194,12 @@ def test_the_estimator_places_new_points(metric):
     assert scaling.stress_ < 1e-6
     np.testing.assert_allclose(pdist(both), pdist(points), atol=1e-5)
     np.testing.assert_array_equal(scaling.transform(old), scaling.embedding_)
+
+
+def test_out_of_time_the_picture_is_the_best_so_far_and_not_a_line():
+    points = np.random.default_rng(0).normal(size=(80, 6))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = bg.embed(pdist(points), max_time=1e-9)
+    assert result.positions.shape[1] >= 6
+    assert result.stress < 0.05

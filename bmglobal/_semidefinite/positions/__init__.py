@@ -4,7 +4,7 @@ The certificate covers none of this.
 
 ``stress``      the misfit of some positions, and a local search that lowers it
 ``search``      the starts of that search, of which the lowest stress wins
-``growth``      one of those starts, which is built up a point at a time
+``build_up``    one of those starts, which is built up a point at a time
 ``placement``   one point among fixed ones, for that and for new points
 ``dimension``   how many dimensions the distances need
 ``axes``        principal axes, and the rigid motion that matches two sets of points

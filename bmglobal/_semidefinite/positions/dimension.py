@@ -40,10 +40,13 @@ def fewest_dimensions(search: PositionSearch, W: Floats) -> int:
         lowest, dim = min(errors.values()), min(most, max(dim + 1, math.floor(_GROWTH * dim)))
         idle = 0 if error(dim) < lowest else idle + 1
 
+    if search.stress.deadline.passed():  # Pictures from before may be the best that there are.
+        for dim in search.dimensions_tried:
+            error(dim)
     allowed = POSITIONS.as_good * min(errors.values())
     enough = min(dim for dim in errors if errors[dim] <= allowed)
     too_few = max((dim for dim in errors if dim < enough), default=0)
-    while enough - too_few > 1:
+    while enough - too_few > 1 and not search.stress.deadline.passed():
         middle = (enough + too_few) // 2
         enough, too_few = (middle, too_few) if error(middle) <= allowed else (enough, middle)
     return enough

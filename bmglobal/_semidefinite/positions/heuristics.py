@@ -14,7 +14,7 @@ class PositionHeuristics:
     near_ratio: float = 2.0
     #: The distortion that unfolds near pairs. It is about that of the paper's λ for molecules.
     unfolding_distortion: float = 6e-3
-    #: Where growth or midpoints give the picture anyway, this one is far quicker to solve.
+    #: Where build-up or midpoints give the picture anyway, this one is far quicker to solve.
     quick_distortion: float = 0.1
     #: From this ratio the points form a long chain, which only a strong pull straightens in time.
     chain_ratio: float = 1000.0
@@ -61,20 +61,20 @@ class PositionHeuristics:
     averaged: int = 8
     slight: Effort = (1e-3, 100)
 
-    # Growth (growth.py).
+    # Build-up (build_up.py).
     #: It is tried from up to so many points, until two stresses agree to this share.
-    most_growths: int = 6
+    most_build_ups: int = 6
     agreement: float = 1e-3
     #: It is for graphs of at most so many pairs for each point, and so many dimensions.
-    most_grown_pairs: float = 100.0
-    most_grown_dimensions: int = 3
+    most_built_pairs: float = 100.0
+    most_built_dimensions: int = 3
     #: The weight on coming near points that are not neighbours, and a slight one that breaks ties.
-    crowding: float = 1.0
-    slight_crowding: float = 1e-4
+    repulsion: float = 1.0
+    slight_repulsion: float = 1e-4
     #: The placed points are refined at this number, and each time that it grows by this factor.
     first_refinement: float = 8.0
     refinement_ratio: float = 1.3
-    #: Gauss-Newton steps for a point while growing, and for a new point.
+    #: Gauss-Newton steps for a point in a build-up, and for a new point.
     placement_steps: int = 3
     new_point_steps: int = 30
 

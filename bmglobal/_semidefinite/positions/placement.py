@@ -35,7 +35,7 @@ def improved(
     places: Floats, fixed: Floats, bounds: tuple[Floats, Floats], weights: Floats, steps: int
 ) -> tuple[Floats, Floats]:
     """The places after some steps that lower their stress, and that stress."""
-    identity = np.eye(places.shape[1])
+    places, identity = places.copy(), np.eye(places.shape[1])
     damping = np.full(len(places), _DAMPING)
 
     def evaluated(places: Floats) -> tuple[Floats, Floats, Floats]:
@@ -49,12 +49,14 @@ def improved(
         weighted = (directions * weights[:, None]).swapaxes(1, 2)
         hessians = weighted @ directions + (damping * weights.sum())[:, None, None] * identity
         trials = places - np.linalg.solve(hessians, weighted @ errors[:, :, None])[:, :, 0]
-        is_better = evaluated(trials)[0] < stress
-        places = np.where(is_better[:, None], trials, places)
-        damping = np.where(is_better, damping / 10, np.maximum(30 * damping, 1e-2)).clip(
-            1e-12, 1e12
-        )
-        stress, errors, directions = evaluated(places)
+        at_trials = evaluated(trials)
+        is_better = at_trials[0] < stress
+        for old, new in zip(
+            (places, stress, errors, directions), (trials, *at_trials), strict=True
+        ):
+            old[is_better] = new[is_better]
+        damping = np.where(is_better, damping / 10, np.maximum(30 * damping, 1e-2))
+        damping = damping.clip(1e-12, 1e12)
     return places, stress
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bmglobal._semidefinite.positions.axes import aligned, leading_axes, on_principal_axes
-from bmglobal._semidefinite.positions.growth import Growth
+from bmglobal._semidefinite.positions.build_up import BuildUp
 from bmglobal._semidefinite.positions.heuristics import POSITIONS
 from bmglobal._semidefinite.positions.stress import Stress
 from bmglobal._types import Floats
@@ -25,7 +25,11 @@ class PositionSearch:
         #: Under bounds, the search itself aims at their midpoints.
         self.stress, self.true_stress = stress.toward_midpoints(), stress
         self._best: dict[int, tuple[float, Floats]] = {}
-        self._grown_stresses: dict[int, list[float]] = {}
+        self._built_stresses: dict[int, list[float]] = {}
+
+    @property
+    def dimensions_tried(self) -> list[int]:
+        return list(self._best)
 
     def best(self, dim: int) -> Floats | None:
         return self._best[dim][1] if dim in self._best else None
@@ -44,9 +48,9 @@ class PositionSearch:
         return self.true_stress(points) < POSITIONS.exact_stress
 
     def try_quickly(self, W: Floats, dim: int) -> float:
-        """One start from W, and one growth if there has been none. It gives the lowest stress."""
-        if not self._grown_stresses.get(dim) and self._is_near and self.can_grow(dim):
-            self._grow(dim)
+        """One start from W, and one build-up if there has been none. It gives the lowest stress."""
+        if not self._built_stresses.get(dim) and self._is_near and self.can_build_up(dim):
+            self._build_up(dim)
         if not self.is_exact(dim):
             self._offer(self.stress.minimized(self._jittered(W, dim), *POSITIONS.rough))
             # Only a search that has converged can tell an exact fit.
@@ -86,14 +90,14 @@ class PositionSearch:
     def _other_starts(self, W: Floats, dim: int, earlier: Floats | None) -> Iterator[Floats]:
         if earlier is not None:
             yield earlier
-        grown = self._grown_stresses.setdefault(dim, [])
+        built = self._built_stresses.setdefault(dim, [])
         while (
-            self.can_grow(dim)
-            and len(grown) < POSITIONS.most_growths
-            and not self._growths_agree(dim)
+            self.can_build_up(dim)
+            and len(built) < POSITIONS.most_build_ups
+            and not self._build_ups_agree(dim)
         ):
-            yield self._grow(dim)
-        if not self._growths_agree(dim):
+            yield self._build_up(dim)
+        if not self._build_ups_agree(dim):
             yield self._squeezed(W, dim)
             pairs = len(self.stress.qsdp.weights) * (10 if self._is_near else 1)
             for _ in range(min(POSITIONS.most_shakes, int(POSITIONS.shaken_pairs // pairs))):
@@ -130,25 +134,25 @@ class PositionSearch:
         size, pairs = self.stress.qsdp.size, len(self.stress.qsdp.weights)
         return pairs >= min(POSITIONS.ample_pairs * dim * size, size * (size - 1) / 4)
 
-    def can_grow(self, dim: int) -> bool:
+    def can_build_up(self, dim: int) -> bool:
         size, pairs = self.stress.qsdp.size, len(self.stress.qsdp.weights)
-        is_dense = pairs > min(POSITIONS.most_grown_pairs * size, 0.45 * size * (size - 1))
+        is_dense = pairs > min(POSITIONS.most_built_pairs * size, 0.45 * size * (size - 1))
         return (
-            dim <= POSITIONS.most_grown_dimensions and self._has_ample_pairs(dim) and not is_dense
+            dim <= POSITIONS.most_built_dimensions and self._has_ample_pairs(dim) and not is_dense
         )
 
-    def _growths_agree(self, dim: int) -> bool:
+    def _build_ups_agree(self, dim: int) -> bool:
         """Whether two have reached the lowest stress."""
-        stresses = np.array(self._grown_stresses.get(dim, []))
+        stresses = np.array(self._built_stresses.get(dim, []))
         agreeing = stresses <= (1 + POSITIONS.agreement) * self.lowest_stress(dim)
         return bool(agreeing.sum() > 1)
 
-    def _grow(self, dim: int) -> Floats:
-        stresses = self._grown_stresses.setdefault(dim, [])
-        # Not every near pair need be known, so every third try hardly minds the crowding.
-        minds_crowding = self._is_near and len(stresses) % 3 != 2
-        crowding = POSITIONS.crowding if minds_crowding else POSITIONS.slight_crowding
+    def _build_up(self, dim: int) -> Floats:
+        stresses = self._built_stresses.setdefault(dim, [])
+        # Not every near pair need be known, so every third try has hardly any repulsion.
+        repels = self._is_near and len(stresses) % 3 != 2
+        repulsion = POSITIONS.repulsion if repels else POSITIONS.slight_repulsion
         first = int(self._rng.integers(self.stress.qsdp.size))
-        points = self._polished(Growth(self.stress, dim, crowding).grown_from(first))
+        points = self._polished(BuildUp(self.stress, dim, repulsion).built_from(first))
         stresses.append(self._offer(points))
         return points

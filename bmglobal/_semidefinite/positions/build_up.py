@@ -15,10 +15,10 @@ from bmglobal._types import Floats, Mask
 _TRUST_IN_A_BOUND = 1e-3  # beside a distance, for saying where a point is
 
 
-class Growth:
-    """``crowding`` weighs the belief that two points with no known distance are not near."""
+class BuildUp:
+    """``repulsion`` weighs the belief that two points with no known distance are not near."""
 
-    def __init__(self, stress: Stress, dim: int, crowding: float) -> None:
+    def __init__(self, stress: Stress, dim: int, repulsion: float) -> None:
         qsdp = stress.qsdp
         self._stress, self._qsdp, self._graph = stress, qsdp, qsdp.graph
         self._points = np.zeros((qsdp.size, dim))
@@ -28,9 +28,9 @@ class Growth:
         self._reach = np.zeros(qsdp.size)  # each point's longest known distance
         for ends in self._graph.heads, self._graph.tails:
             np.maximum.at(self._reach, ends, np.where(np.isfinite(upper), lower, 0))
-        self._crowding = crowding * float(qsdp.weights.min())
+        self._repulsion = repulsion * float(qsdp.weights.min())
 
-    def grown_from(self, first: int) -> Floats:
+    def built_from(self, first: int) -> Floats:
         """The point with most placed neighbours comes next. Out of time, the rest stay at 0."""
         support, refine_at = np.zeros(len(self._points)), POSITIONS.first_refinement
         support[first] = 1
@@ -56,11 +56,11 @@ class Growth:
         weights, bounds = qsdp.weights[pairs], (qsdp.bounds[0][pairs], qsdp.bounds[1][pairs])
         places = likely_places(fixed, qsdp.distances[pairs], weights * self._trust[pairs])
         places, misfits = improved(places, fixed, bounds, weights, POSITIONS.placement_steps)
-        is_stranger = self._is_placed.copy()
-        is_stranger[neighbours] = False
-        gaps = np.sqrt(((places[:, None] - self._points[is_stranger]) ** 2).sum(axis=2))
-        overlaps = (np.minimum(self._reach[is_stranger], self._reach[point]) - gaps).clip(0)
-        return np.asarray(places[np.argmin(misfits + self._crowding * (overlaps**2).sum(axis=1))])
+        is_unrelated = self._is_placed.copy()
+        is_unrelated[neighbours] = False
+        gaps = np.sqrt(((places[:, None] - self._points[is_unrelated]) ** 2).sum(axis=2))
+        overlaps = (np.minimum(self._reach[is_unrelated], self._reach[point]) - gaps).clip(0)
+        return np.asarray(places[np.argmin(misfits + self._repulsion * (overlaps**2).sum(axis=1))])
 
     def _refine(self) -> None:
         placed = np.flatnonzero(self._is_placed)
