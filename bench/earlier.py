@@ -1,7 +1,8 @@
 """This version against an earlier one: python -m bench.earlier PYTHON [PROBLEM ...]
 
 PYTHON is the interpreter of an environment in which the earlier version is installed. Both get the
-same input and run in turn, each in a fresh process, and each one's best time counts.
+same input, each in a process of its own. They take turns, so that the machine's changing load falls
+on both, and each one's best time counts.
 """
 
 import argparse
@@ -10,9 +11,11 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.io
@@ -25,21 +28,35 @@ from parity.cases import real_data
 Call = tuple[str, Any, dict[str, Any]]  # a function of bmglobal, its input and its keywords
 _PATIENCE = 20  # seconds, after which a run that is known to fail in some version is stopped
 
-# A quick call is repeated, so that what a first call loads does not count.
-_TIMER = """
+_ERROR = 1e-6  # in the objective, relative to the lowest that either version reaches
+_REST = 0.02  # seconds between two turns, in which the idle threads of the last stop spinning
+
+# It makes the call once for each line that it reads.
+_WORKER = """
 import json, pickle, sys, time, warnings
 import bmglobal
 warnings.simplefilter("ignore")
 with open(sys.argv[1], "rb") as file:
     function, data, keywords = pickle.load(file)
-times = []
-while sum(times) < 2 or (len(times) < 2 and times[0] < 8):
+for line in sys.stdin:
     began = time.perf_counter()
     result = getattr(bmglobal, function)(data, **keywords)
-    times.append(time.perf_counter() - began)
-highest = max((record.rank for record in result.history), default=0)
-print(json.dumps([min(times), f"{result.status}, rank {result.rank}, at most {highest}"]))
+    seconds = time.perf_counter() - began
+    highest = max(record.rank for record in result.history)
+    ending = f"{result.status}, rank {result.rank}, at most {highest}"
+    course = [(record.seconds, record.objective) for record in result.history]
+    print(json.dumps([seconds, ending, course]), flush=True)
 """
+
+
+class Run(NamedTuple):
+    seconds: float
+    ending: str
+    course: list[tuple[float, float]]  # the time and the objective of each iteration
+
+    def time_to(self, optimum: float) -> float:
+        near = (at for at, value in self.course if value - optimum <= _ERROR * abs(optimum))
+        return next(near, np.inf)
 
 
 def _cells(matrix: Any) -> tuple[Any, Any, Any]:
@@ -97,37 +114,58 @@ PROBLEMS: dict[str, Callable[[], Call]] = {
     "small, higher rank": lambda: _table((100, 100), 3, 0.3, 0.5, 3),
     "tall": lambda: _table((25_000, 100), 10, 0.7, 1, 150),
     "a tenth of Netflix": lambda: _netflix(0.1),
+    "Netflix": lambda: _netflix(1),
     "kernel": lambda: _kernel(4000),
     "near pairs": lambda: _near_pairs(1000, 0.08, 0.05),
 }
 
 
-def timed(python: str, call: Path) -> tuple[float, str]:
-    """Seconds, and how the run ended. It starts outside the clone, to import what is installed."""
-    command = [python, "-c", _TIMER, call.name]
-    done = subprocess.run(command, cwd=call.parent, check=True, stdout=subprocess.PIPE)
-    seconds, ending = json.loads(done.stdout)
-    return seconds, ending
+def in_turn(pythons: list[str], call: Path, seconds: float) -> list[list[Run]]:
+    """The runs of each interpreter. They start outside the clone, to import what is installed."""
+    runs: list[list[Run]] = [[] for _ in pythons]
+    pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with ExitStack() as stack:
+        commands = ([python, "-c", _WORKER, call.name] for python in pythons)
+        workers = [
+            stack.enter_context(subprocess.Popen(command, cwd=call.parent, **pipes))
+            for command in commands
+        ]
+        end = time.perf_counter() + seconds
+        while not runs[0] or time.perf_counter() < end:
+            for worker, own in zip(workers, runs, strict=True):
+                print(file=worker.stdin, flush=True)
+                own.append(Run(*json.loads(worker.stdout.readline())))
+                time.sleep(_REST)
+    return runs
+
+
+def compared(name: str, earlier: list[Run], now: list[Run]) -> str:
+    """A row of the table. Under "auto" the two objectives belong to different models."""
+    best = min(earlier), min(now)
+    cells = [f"{run.seconds:.3g} s ({run.ending})" for run in best]
+    cells.append(f"{best[0].seconds / best[1].seconds:.2f}")
+    if "default" not in name:
+        optimum = min(run.course[-1][1] for run in best)
+        old, new = (min(run.time_to(optimum) for run in runs) for runs in (earlier, now))
+        cells.append(f"{old:.3g} s, {new:.3g} s: {old / new:.2f}")
+    return f"| {name} | {' | '.join(cells)} |"
 
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python", type=Path)
     parser.add_argument("problems", nargs="*", help=f"by default all of: {'; '.join(PROBLEMS)}")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--seconds", type=float, default=15, help="for the turns at a problem")
     options = parser.parse_args(arguments)
     if unknown := set(options.problems) - set(PROBLEMS):
         parser.error(f"There is no problem {unknown.pop()!r}. --help lists them.")
-    pythons = str(options.python.absolute()), sys.executable
-    print("| problem | earlier | now | times as fast |\n|---|---|---|---|")
+    pythons = [str(options.python.absolute()), sys.executable]
+    print("| problem | earlier | now | times as fast | to an error of 1e-6 |\n" + "|---" * 5 + "|")
     for name in options.problems or PROBLEMS:
         with tempfile.TemporaryDirectory() as folder:
             call = Path(folder, "call.pickle")
             call.write_bytes(pickle.dumps(PROBLEMS[name]()))
-            rounds = [[timed(python, call) for python in pythons] for _ in range(options.repeats)]
-        earlier, now = (min(runs) for runs in zip(*rounds, strict=True))
-        cells = " | ".join(f"{seconds:.3g} s ({ending})" for seconds, ending in (earlier, now))
-        print(f"| {name} | {cells} | {earlier[0] / now[0]:.2f} |", flush=True)
+            print(compared(name, *in_turn(pythons, call, options.seconds)), flush=True)
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ def quickly(monkeypatch):
         (race, TINY, " 1.0 x   defaults"),
         (cores, TINY, "with one core held"),
         (kernels, TINY, "of the cache's bandwidth"),
-        (earlier, [sys.executable, "tiny", "--repeats", "1"], "s (optimal, rank "),
+        (earlier, [sys.executable, "tiny", "--seconds", "0"], "s (optimal, rank "),
         (sizes, ["0.0003", "--repeats", "1"], "status='optimal'"),
     ],
 )

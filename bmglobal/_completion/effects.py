@@ -145,16 +145,16 @@ class RidgeOffsets(Offsets):
 
     def fitted_alone(self, entries: ObservedEntries, loss: Loss) -> Self:
         """By Newton steps on the rows and on the columns in turn."""
-        rounds = _MOST_ROUNDS if loss.is_quadratic else _MOST_COSTLY_ROUNDS
+        if loss.is_quadratic:
+            return self._least_squares(self._residual_alone(entries, loss))
         offsets = self
-        for turn in range(2 * rounds):
+        for turn in range(2 * _MOST_COSTLY_ROUNDS):
             side = (ROWS, COLUMNS)[turn % 2]
             R = offsets._residual_alone(entries, loss)
             offsets = offsets.with_free_parts_fitted(R)
             gradient = R.sums_along(side) + self.ridge * offsets._of(side)
             step = -gradient / (R.curvature_sums(side) + self.ridge)
-            if not loss.is_quadratic:
-                step = offsets._shortened(side, step, entries, loss, R.total_loss())
+            step = offsets._shortened(side, step, entries, loss, R.total_loss())
             offsets = offsets._with(side, offsets._of(side) + step)._centered()
             if turn > 1 and np.abs(step).max() < _NEGLIGIBLE_STEP:
                 break
@@ -184,6 +184,24 @@ class RidgeOffsets(Offsets):
         """With g the row and column sums of R, they are ⟨g, (a, b)⟩ and ‖g‖² / 2ρ."""
         sums = np.append(R.sums_along(ROWS), R.sums_along(COLUMNS))
         return float(sums @ np.append(self.rows, self.cols)), float(sums @ sums) / (2 * self.ridge)
+
+    def _least_squares(self, R: Residual) -> Self:
+        """The same steps under the squared loss, where only the sums of R have to be followed."""
+        sums = [R.sums_along(side) for side in (ROWS, COLUMNS)]
+        totals = [R.curvature_sums(side) for side in (ROWS, COLUMNS)]
+        offsets = self
+        for turn in range(2 * _MOST_ROUNDS):
+            side = (ROWS, COLUMNS)[turn % 2]
+            shift = -float(sums[side].sum() / totals[side].sum())
+            sums = [line + shift * total for line, total in zip(sums, totals, strict=True)]
+            step = -(sums[side] + self.ridge * offsets._of(side)) / (totals[side] + self.ridge)
+            sums[side] += totals[side] * step
+            sums[1 - side] += R.curvatures_times(1 - side, step[:, None])[:, 0]
+            moved = replace(offsets, mean=offsets.mean + shift)
+            offsets = moved._with(side, offsets._of(side) + step)._centered()
+            if turn > 1 and np.abs(step).max() < _NEGLIGIBLE_STEP:
+                break
+        return offsets
 
     def _shortened(
         self, side: int, step: Floats, entries: ObservedEntries, loss: Loss, total_loss: float

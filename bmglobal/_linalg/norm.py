@@ -14,7 +14,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg import lapack
 
 from bmglobal._linalg.blocks import LANES, column_dots
 from bmglobal._linalg.subspace_iteration import Operator, chebyshev_filtered, start_block
@@ -158,11 +158,8 @@ def _bracket(alphas: Floats, betas: Floats, start_norms_squared: Floats) -> tupl
     with eigenvalue t is at most ‖start‖² / Σ p_j(t)² (Christoffel's bound). That falls as t rises
     above the Ritz values. Once its sum over the runs is under ``_LEAST_OVERLAP``, t is ruled out.
     """
-    last = len(alphas) - 1
-    ritz = max(
-        eigvalsh_tridiagonal(alpha, beta[1:-1], select="i", select_range=(last, last))[0]
-        for alpha, beta in zip(alphas.T, betas.T, strict=True)
-    )
+    runs = zip(alphas.T, betas.T, strict=True)
+    ritz = max(lapack.dsterf(alpha, beta[1:-1])[0][-1] for alpha, beta in runs)
     candidates = ritz + _CANDIDATE_OFFSETS[:, None]
     previous, current = np.zeros(1), np.ones(1)
     total = np.ones((len(candidates), _STARTS))
