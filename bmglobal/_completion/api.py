@@ -95,9 +95,20 @@ def complete(
     settings = checked_settings(
         tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
     )
-    model = priors, scale, clip, row_features, col_features
     arguments = CompletionArguments(
-        method, weights, offsets, loss, standardize, options, start, test, *model
+        method=method,
+        weights=weights,
+        offsets=offsets,
+        loss=loss,
+        standardize=standardize,
+        options=options,
+        start=start,
+        test=test,
+        priors=priors,
+        scale=scale,
+        clip=clip,
+        row_features=row_features,
+        col_features=col_features,
     )
     result, _ = fit_completion(data, lam, arguments, RunControl(settings))
     warn_unless_converged(result)
@@ -167,9 +178,20 @@ def complete_path(
     )
     control = RunControl(settings)
     lams = None if lams is None else _checked_lambdas(lams)
-    model = priors, scale, clip, row_features, col_features
     arguments = CompletionArguments(
-        method, weights, offsets, loss, standardize, options, start, test, *model
+        method=method,
+        weights=weights,
+        offsets=offsets,
+        loss=loss,
+        standardize=standardize,
+        options=options,
+        start=start,
+        test=test,
+        priors=priors,
+        scale=scale,
+        clip=clip,
+        row_features=row_features,
+        col_features=col_features,
     )
     results: list[CompletionResult] = []
     with serial_blas():

@@ -19,12 +19,11 @@ from numpy.typing import NDArray
 from bmglobal._errors import InputError, warn
 from bmglobal._input import ids
 from bmglobal._input.observations import Observations, is_frame
-from bmglobal._input.order import Order
+from bmglobal._input.order import look_like_times
 from bmglobal._types import Floats
 
 _LARGEST_EXACT_INTEGER = 2**53  # Beyond this, float64 rounds whole numbers.
 _TEXT_SAMPLE = 1000  # So many values decide whether a column of text looks like numbers.
-_FIRST_LABELS = 20  # So many values decide whether a column holds times.
 _TO_NUMBERS = "Convert it to numbers, with NaN or null for what is missing"
 
 
@@ -146,8 +145,7 @@ class ImputerFrame:
         """Labels that may put the rows in order: a column of distinct times, or else the index."""
         for column in (self.columns[j] for j in passed):
             labels = tuple(column.observed())
-            first = labels[:_FIRST_LABELS]
-            if len(labels) == self._height and Order.of(first, len(first)).is_time:
+            if len(labels) == self._height and look_like_times(labels):
                 return labels
         index = self._native.index if isinstance(self._native, pd.DataFrame) else None
         return None if index is None or isinstance(index, pd.RangeIndex) else tuple(index)

@@ -24,6 +24,7 @@ _NUMBER = re.compile(r"(?:^-)?\d+(?:\.\d+)?")
 _DATE_OR_CLOCK = re.compile(
     rf".*(\d[-/:]\d|\d\.\d+\.\d|({'|'.join(_MONTHS)})\D*\d|\d\D*({'|'.join(_MONTHS)}))"
 )
+_FIRST_LABELS = 20
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,12 @@ class Order:
         positions = np.empty(size)
         positions[rising] = np.append(0, np.cumsum(steps.clip(*_STEP_RANGE)))
         return cls(positions, is_time, step)
+
+
+def look_like_times(labels: ids.Labels | None) -> bool:
+    """Judged by the first few, which is quick however many there are."""
+    first = (labels or ())[:_FIRST_LABELS]
+    return Order.of(first, len(first)).is_time
 
 
 def _places(labels: ids.Labels) -> tuple[Floats | None, bool]:

@@ -138,8 +138,8 @@ def least_eigenvalue_bounds(
     rounding = _ROUNDING * (abs(pairs.ceiling) + abs(pairs.floor))
     if pairs.S.is_small_beside(pairs.known.shape[1]) and pairs.S.dimension:
         out_of_the_way = abs(pairs.ceiling) * pairs.S.excluded @ pairs.S.excluded.T
-        least = np.linalg.eigvalsh(pairs.S.dense() + out_of_the_way)[0]
-        yield least - rounding, float(least)
+        least = float(np.linalg.eigvalsh(pairs.S.dense() + out_of_the_way)[0])
+        yield least - rounding, least
         return
     largest_value = np.abs(pairs.values).max(initial=0)
     is_clustered = not pairs.is_exact and _SHIFT_INVERT_RATIO * largest_value < pairs.ceiling

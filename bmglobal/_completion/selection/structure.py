@@ -10,13 +10,12 @@ from bmglobal._completion.clipping import is_rating_scale
 from bmglobal._completion.neighbours import Neighbours
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.standardize import ColumnScaling, units_differ
-from bmglobal._input.order import Order
+from bmglobal._input.order import look_like_times
 from bmglobal._linalg.sorting import count
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats, Indices
 
 _SAMPLE = 100_000  # entries whose roughness is measured
-_FIRST_LABELS = 20  # labels that show whether those of sparse data are times
 _SHORTEST_SERIES, _LEAST_STEPS = 4, 20  # Fewer say nothing of an order that labels do not give.
 
 
@@ -78,8 +77,7 @@ class OrderEvidence:
 def _order_evidence(request: CompletionRequest, side: int, is_table: bool) -> OrderEvidence | None:
     """None if the axis has no order."""
     axis = request.axes[side]
-    first_labels = axis.labels and axis.labels[:_FIRST_LABELS]
-    if axis.size < 3 or not (is_table or Order.of(first_labels, len(first_labels or ())).is_time):
+    if axis.size < 3 or not (is_table or look_like_times(axis.labels)):
         return None
     series, places, values = _sampled_series(request, side)
     roughness = _roughness(series, values)

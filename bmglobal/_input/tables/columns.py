@@ -68,6 +68,10 @@ class Column(ABC):
     def text(self, line: int) -> str:
         """One cell, as a message shows it."""
 
+    def has_numbers(self) -> bool:
+        """Whether any of its cells is a number."""
+        return not np.isnan(self.numbers.values).all()
+
     @abstractmethod
     def holds_times(self) -> bool:
         """Whether the cells are dates or times of day."""

@@ -43,4 +43,4 @@ def _columns(table: Table) -> tuple[int, list[int]]:
     if len(axes) > 1 and others:
         return others[0], axes
     places = range(1, len(names))
-    return 0, [at for at in places if not np.isnan(table.columns[at].numbers.values).all()]
+    return 0, [at for at in places if table.columns[at].has_numbers()]

@@ -94,10 +94,12 @@ def _guessed(table: Table, weight: int | None) -> PairColumns:
         ids = _id_columns(table, others)
         is_lone_bound = len(named.keys() - {"weight"}) == 1 and "distance" not in named
         # Beside another column of numbers, one named "max" may be anything.
-        if not (is_lone_bound and any(_has_numbers(table, at) for at in others if at not in ids)):
+        if not (
+            is_lone_bound and any(table.columns[at].has_numbers() for at in others if at not in ids)
+        ):
             return PairColumns(ids, **named)
 
-    numeric = [at for at in usable[2:] if _has_numbers(table, at)]
+    numeric = [at for at in usable[2:] if table.columns[at].has_numbers()]
     if len(numeric) == 2 and named.get("weight") in numeric:
         numeric.remove(weight := named["weight"])
     if not table.has_header and weight is None and (known := _of_a_program(table, numeric)):
@@ -129,10 +131,6 @@ def _named(names: list[str], usable: list[int]) -> dict[str, int]:
         if len(matches) == 1 and pattern.fullmatch(names[matches[0]]):
             found[role] = matches[0]
     return found
-
-
-def _has_numbers(table: Table, place: int) -> bool:
-    return not np.isnan(table.columns[place].numbers.values).all()
 
 
 def _id_columns(table: Table, places: list[int]) -> tuple[int, ...]:
