@@ -40,7 +40,7 @@ class BmPhase:
         self._used_lagrangian = share is not None
         if share is not None:
             model = self._lagrangian.swept(model, R, lam, share)
-            schedule = SweepSchedule.plain(HEURISTICS.closing_sweeps, HEURISTICS.row_steps[1])
+            schedule = SweepSchedule.plain(HEURISTICS.closing_sweeps, HEURISTICS.row_steps_at(1))
         factors = model.swept(R, lam, schedule, self._deadline.is_ahead)
         takes_newton_step = self.effort >= HEURISTICS.newton_effort and share is None
         if takes_newton_step:
