@@ -105,19 +105,22 @@ def semidefinite(shrink: int) -> Problems:
     for name in ("catcortex", "protein", "1ptq", "1ax8") if shrink == 1 else ():
         i, j, d = np.loadtxt(real_data(f"distances/{name}.csv"), delimiter=",", skiprows=1).T
         if name[0].isdigit():
-            yield name, _call(bg.conform, (i, j, d), refine=False)
+            yield name, _call(bg.conform, (i, j, d), "paper", refine=False)
             start = np.random.default_rng(0).normal(size=(int(max(i.max(), j.max())) + 1, 1))
-            yield f"{name}, poor start", _call(bg.conform, (i, j, d), refine=False, start=start)
+            yield (
+                f"{name}, poor start",
+                _call(bg.conform, (i, j, d), "paper", refine=False, start=start),
+            )
         else:
             yield name, _call(bg.embed, (i, j, d), np.sqrt(max(i.max(), j.max()) + 1) / 10)
-    yield "kernel", _call(bg.embed, shapes.kernel(max(80, 1000 // shrink)))
+    yield "kernel", _call(bg.embed, shapes.kernel(max(80, 1000 // shrink)), "paper")
     chain = shapes.chain(600 // shrink, confined=False)
-    yield "open chain", _call(bg.conform, chain, refine=False)
+    yield "open chain", _call(bg.conform, chain, "paper", refine=False)
 
-    yield "large kernel", _call(bg.embed, shapes.kernel(max(80, 2000 // shrink)))
+    yield "large kernel", _call(bg.embed, shapes.kernel(max(80, 2000 // shrink)), "paper")
     yield (
         "folded chain",
-        _call(bg.conform, shapes.chain(2000 // shrink, confined=True), refine=False),
+        _call(bg.conform, shapes.chain(2000 // shrink, confined=True), "paper", refine=False),
     )
 
     rng = np.random.default_rng(0)

@@ -1,10 +1,11 @@
 """The BM phase: steps on the factors, which lower loss(W Hᵀ + effects) + ½λ(‖W‖² + ‖H‖²).
 
 A few sweeps of inexact alternating least squares do most of the work: with H fixed, each row of W
-is a small ridge regression, and the other way round. Where sweeps converge slowly, the effort
-rises: first each row gets more steps, and then a Newton step follows the sweeps. Where they are
-slow because λ is tiny, sweeps on an augmented Lagrangian come first, and take that step's place.
-Last, X is tried without any components that lie under a wide gap in its spectrum.
+is a small ridge regression, and the other way round. sweep_schedule.py says how many there are.
+Where they converge slowly, the effort rises: first each row gets more steps, and then a Newton step
+follows the sweeps. Where they are slow because λ is tiny, sweeps on an augmented Lagrangian come
+first, and take that step's place. Last, X is tried without any components that lie under a wide gap
+in its spectrum.
 """
 
 from dataclasses import replace
