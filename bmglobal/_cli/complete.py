@@ -54,7 +54,7 @@ def run(options: argparse.Namespace) -> int:
 
     control = common.run_control(options)
     result, test = fit_completion(data, options.lam, arguments, control)
-    summary.warn_unless_baseline_is_beaten(result)
+    summary.warn_unless_baseline_is_beaten(result, control.was_short_of_time(result.status))
     if options.out:
         result.save(options.out)
     if options.filled:

@@ -106,9 +106,9 @@ def fit_and_report(
     options: argparse.Namespace, data: Distances, molecule: bool = False, truth: Truth | None = None
 ) -> int:
     """Place the points, write the files, print the summary, and give the exit code."""
-    arguments = _arguments(options, molecule)
-    result, pairs = fit_distances(data, arguments, common.run_control(options))
-    warn_if_it_fits_poorly(result, lam_is_given=options.lam is not None)
+    arguments, control = _arguments(options, molecule), common.run_control(options)
+    result, pairs = fit_distances(data, arguments, control)
+    warn_if_it_fits_poorly(result, options.lam is not None, control)
     lines = {"file": f"{options.file}: {data.description}", **_summary(data, pairs, result)}
     keys = ["rank", "lam", "shape", "observed", "eta_opt", "eta_prim", "stress", "max_error"]
     json_fields: dict[str, Any] = {key: getattr(result, key) for key in keys}

@@ -110,9 +110,10 @@ def complete(
         row_features=row_features,
         col_features=col_features,
     )
-    result, _ = fit_completion(data, lam, arguments, RunControl(settings))
+    control = RunControl(settings)
+    result, _ = fit_completion(data, lam, arguments, control)
     warn_unless_converged(result)
-    warn_unless_baseline_is_beaten(result)
+    warn_unless_baseline_is_beaten(result, control.was_short_of_time(result.status))
     return result
 
 

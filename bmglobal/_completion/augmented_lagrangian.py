@@ -28,8 +28,8 @@ class AugmentedLagrangian:
         self._chances = HEURISTICS.lagrangian_patience if is_allowed else 0
         self._lowest_error = math.inf
 
-    def share(self, model: Model, R: Residual, lam: float, is_slow: bool) -> float | None:
-        """The share of the loss's weight that it would take, or None if it would not help.
+    def penalty(self, model: Model, R: Residual, lam: float, is_slow: bool) -> float | None:
+        """Its penalty, as a share of the loss's weight, or None if it would not help.
 
         Until plain sweeps have proved slow, it waits for sparse entries that X could nearly fit.
         """
@@ -37,24 +37,24 @@ class AugmentedLagrangian:
         is_loose = count < HEURISTICS.few_entries * rank * sum(R.shape) and density < 0.5
         if self._chances == 0 or rank == 0 or not (is_slow or is_loose):
             return None
-        threshold = density * float(np.median(model.X.s))
-        share = lam / (HEURISTICS.lagrangian_factor * threshold)
+        lam_that_cuts_half = density * float(np.median(model.X.s))
+        penalty = lam / (HEURISTICS.lagrangian_factor * lam_that_cuts_half)
         least, most = HEURISTICS.lagrangian_shares
-        return max(share, least) if share <= most else None
+        return max(penalty, least) if penalty <= most else None
 
-    def swept(self, model: Model, R: Residual, lam: float, share: float) -> Model:
+    def swept(self, model: Model, R: Residual, lam: float, penalty: float) -> Model:
         """A model nearer the optimum, though its objective may be higher. R is kept up to date."""
         if lam != self._lam:
             self._lam, self._multipliers, self._lowest_error = lam, None, math.inf
-        multipliers = Multipliers(R.matrix, share, self._multipliers)
+        multipliers = Multipliers(R.matrix, penalty, self._multipliers)
 
         def after_sweep() -> bool:
             multipliers.update()
             return self._deadline.is_ahead()
 
-        stiffer = replace(model, effects=model.effects.with_penalty_times(1 / share))
+        stiffer = replace(model, effects=model.effects.with_penalty_times(1 / penalty))
         schedule = SweepSchedule.plain(HEURISTICS.lagrangian_sweeps, HEURISTICS.row_steps[0])
-        factors = stiffer.swept(R, lam / share, schedule, after_sweep)
+        factors = stiffer.swept(R, lam / penalty, schedule, after_sweep)
         self._multipliers = multipliers.remove()
         R.is_reusable = False  # The shifts have left their rounding in it.
         effects = model.effects.with_parts(*factors.effects.parts())

@@ -31,19 +31,19 @@ class BmPhase:
         self._truncation, self._used_lagrangian = Truncation(loss, deadline), False
 
     def improve(self, model: Model, R: Residual, lam: float, is_first_stage: bool) -> Model:
-        """A model with a lower objective and no higher rank. R is the residual, and is used up."""
+        """A model nearer the optimum, of no higher rank. R is the residual, and is used up."""
         if model.X.rank + model.effects.width == 0:
             return model
         schedule = model.priors.schedule(model.X, R.entries, lam, self.effort)
         if is_first_stage:
             schedule = SweepSchedule.plain(HEURISTICS.first_sweeps, schedule.row_steps)
-        share = self._lagrangian.share(model, R, lam, is_slow=self.effort > 0)
-        self._used_lagrangian = share is not None
-        if share is not None:
-            model = self._lagrangian.swept(model, R, lam, share)
+        penalty = self._lagrangian.penalty(model, R, lam, is_slow=self.effort > 0)
+        self._used_lagrangian = penalty is not None
+        if penalty is not None:
+            model = self._lagrangian.swept(model, R, lam, penalty)
             schedule = SweepSchedule.plain(HEURISTICS.closing_sweeps, HEURISTICS.row_steps_at(1))
         factors = model.swept(R, lam, schedule, self._deadline.is_ahead)
-        takes_newton_step = self.effort >= HEURISTICS.newton_effort and share is None
+        takes_newton_step = self.effort >= HEURISTICS.newton_effort and penalty is None
         if takes_newton_step:
             cg_steps = HEURISTICS.newton_cg_steps * 2 ** (self.effort - HEURISTICS.newton_effort)
             factors = self._newton.take(factors, R, lam, cg_steps)

@@ -1,8 +1,8 @@
 """The certificate: the duality gap of a model.
 
 With t = min(1, λ / ‖R‖₂), the matrix Z = t R is feasible for the dual problem, so its dual
-objective D is at most the optimum. For the plain squared loss, D = -½‖Z‖² - ⟨Z, M⟩. The gap is (F -
-D) / F.
+objective D is at most the optimum. For the plain squared loss, D = -½‖Z‖² - ⟨Z, M⟩. The gap is
+(F - D) / F.
 
 F - D is a sum of three terms that are never negative: one from the loss, one from the effects, and
 λ‖X‖_* + ⟨Z, X⟩. Computing it that way avoids subtracting two large numbers. The only part that
@@ -139,7 +139,7 @@ class CompletionCertificate:
         return chebyshev_filtered(R, block, U, _GUESS_DEGREE, self.entries.tall)
 
     def _precision(self, model: Model) -> tuple[Precision, float]:
-        """That in which R is multiplied, and how far float32 may move the gap if it is used.
+        """The precision for the products with R, and what the gap must allow for their rounding.
 
         A sum of L terms has a relative error of about √L units of rounding. So have ‖R‖₂ and
         ⟨R, X⟩, and the gap changes by no more than twice the relative error of each.

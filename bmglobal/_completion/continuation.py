@@ -69,11 +69,19 @@ class Continuation:
         if is_hurried and self._iterations >= HEURISTICS.max_stage_iterations:
             lam = min(lam, max(self.target, HEURISTICS.stage_ratio * self.lam))
         if lam < self.lam:
-            was_held, self._holds_rank = self._holds_rank, self._is_separated(gradient, lam)
-            if was_held and self._holds_rank:  # R has fallen with λ, as it does without noise.
-                lam = max(self.target, lam * HEURISTICS.noiseless_ratio)
-            is_needless = self._holds_rank and lam <= HEURISTICS.near_target * self.target
-            self._begin_stage(self.target if is_needless else lam)
+            self._lower_to(lam, gradient)
+
+    def _lower_to(self, lam: float, gradient: RestrictedGradient) -> None:
+        """Begin a stage at this λ, or at a lower one if it will hold the rank.
+
+        No wrong component can enter such a stage, so it may take a longer stride.
+        """
+        held_last_stage, self._holds_rank = self._holds_rank, self._is_separated(gradient, lam)
+        if self._holds_rank and held_last_stage:  # R has fallen with λ, as it does without noise.
+            lam = max(self.target, lam * HEURISTICS.noiseless_ratio)
+        if self._holds_rank and lam <= HEURISTICS.near_target * self.target:
+            lam = self.target
+        self._begin_stage(lam)
 
     def _is_separated(self, gradient: RestrictedGradient, next_lam: float) -> bool:
         """Whether no trial direction would enter X, and none of its components is nearly 0.
@@ -98,15 +106,17 @@ class Continuation:
         lam = max(self.target, HEURISTICS.stage_ratio * steepest)
         if gradient.X.rank == 0:
             return max(lam, _bulk_edge(gradient.trial_slopes))
-        is_held = self._holds_rank and self.error <= HEURISTICS.unsolved_error
-        if is_held or self.error <= HEURISTICS.solved_error:
+        allowed_error = HEURISTICS.unsolved_error if self._holds_rank else HEURISTICS.solved_error
+        if self.error <= allowed_error:
             return lam
         # The smaller λ is, the narrower are the valleys in which the BM phase must start.
         typical_s = float(gradient.X.s[gradient.X.rank // 2])
         lam = max(lam, typical_s * (self.error / HEURISTICS.error_allowance) ** 2)
         # Near the target, most of what a roughly solved stage lets in will be wanted anyway.
         is_near = self.lam <= HEURISTICS.near_target * self.target
-        is_unsolved = self.error > (1.0 if is_near else HEURISTICS.unsolved_error)
+        is_unsolved = self.error > (
+            HEURISTICS.no_growth_error if is_near else HEURISTICS.unsolved_error
+        )
         is_worth_a_stage = lam <= max(self.target, self.lam / 2)
         return lam if is_worth_a_stage and not is_unsolved else self.lam
 

@@ -18,7 +18,7 @@ from bmglobal._linalg.lowrank import LowRank
 class SweepSchedule:
     """There is one sweep for each over-relaxation. In it, each row gets so many CG steps.
 
-    All of them are done so many ``rounds``, between which the factors are balanced again.
+    That is one of the ``rounds``. Between two rounds, W and H are remade from the SVD of X.
     """
 
     relaxations: tuple[float, ...]
@@ -44,15 +44,17 @@ class SweepSchedule:
             row_steps = 1
         relaxation = _best_relaxation(X, entries, lam)
         if relaxation < HEURISTICS.well_conditioned:
-            # Only λ shares X out between W and H, and that is then all that converges slowly.
+            # All that is slow is then how X is shared out between W and H, and an SVD settles that.
+            # More sweeps would gain nothing, however cheap they were.
             return cls((1.0,), row_steps, rounds=HEURISTICS.sweeps)
         return cls.over_relaxed(sweeps, row_steps, relaxation)
 
 
 def _coupling(X: LowRank, entries: ObservedEntries, lam: float) -> float:
-    """About the sum of squares beside each entry of a row's Hessian's diagonal, scaled to 1.
+    """How far a row's Hessian is from diagonal, as the squared length of the rest of a column.
 
-    The holes couple two components, but only as far as the loss outweighs λ in both.
+    The diagonal is scaled to 1. The holes couple two components, but only as far as the loss
+    outweighs λ in both.
     """
     share = entries.observed_share
     from_loss = share * X.s / (lam + share * X.s)

@@ -21,6 +21,7 @@ from bmglobal._core.solver import Certifiable, Report, Solver
 _GRACE = 0.3  # seconds that a run which must end now may still spend on its last gap
 _OVERSHOOT_SHARE, _OVERSHOOT_SECONDS = 0.2, 1.0  # A call may overshoot max_time by their sum.
 _ITERATION_PART, _GAP_PART = 0.4, 0.6  # the parts of that within which the last ones must end
+_TRIALS_SHARE = 0.5  # of max_time, after which trial runs stop
 _ITERATION_GROWTH = 1.5  # An iteration is expected to take so many times as long as the last.
 
 
@@ -63,6 +64,11 @@ class RunControl:
     def deadline(self) -> Deadline:
         return Deadline(self._started + (self.settings.max_time or math.inf))
 
+    def was_short_of_time(self, status: Status) -> bool:
+        """Whether ``max_time`` may have cut a run short, or the trial runs before it."""
+        trials_limit = _TRIALS_SHARE * (self.settings.max_time or math.inf)
+        return status is Status.MAX_TIME or self.seconds >= trials_limit
+
     def has_time_for(self, seconds: float) -> bool:
         """Whether a step that takes so long, and cannot be cut short, may still begin."""
         return self._overshot_by(_ITERATION_PART).leaves(seconds)
@@ -71,9 +77,9 @@ class RunControl:
         """Give the next run all of ``max_time``."""
         self._started = time.perf_counter()
 
-    def for_trial_runs(self, tol: float, max_iter: int, share_of_time: float) -> "RunControl":
+    def for_trial_runs(self, tol: float, max_iter: int) -> "RunControl":
         """A control on the same clock, for runs that neither the user nor the callback sees."""
-        max_time = self.settings.max_time and share_of_time * self.settings.max_time
+        max_time = self.settings.max_time and _TRIALS_SHARE * self.settings.max_time
         settings = replace(self.settings, tol=tol, max_iter=max_iter, max_time=max_time)
         return _TrialControl(replace(settings, progress=False, callback=None), self._started)
 

@@ -29,7 +29,8 @@ class Result(PickledByFields):
         "float64: raise tol or lam. Under the squared or Huber loss, it also helps to subtract a "
         "large mean from the data.",
         Status.MAX_ITER: "it reached max_iter. Raise that, or go on from this result with start=.",
-        Status.MAX_TIME: "it reached max_time. Raise that, or go on from this result with start=.",
+        Status.MAX_TIME: "max_time left no time for another iteration. Raise that, or go on from "
+        "this result with start=.",
         Status.MAX_RANK: "the optimum needs a higher rank. Raise max_rank (or fixed_rank), or lam.",
         Status.CALLBACK: "the callback asked for it.",
     }

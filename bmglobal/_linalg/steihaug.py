@@ -21,6 +21,7 @@ _CALL_WORK = 100_000_000
 # These mirror steihaug.pxi: two ways for a call to end, and the first fields of its Progress.
 _UNFINISHED, _BOUNDARY = 0, 2
 _STEPS, _MODEL, _SQUARED_LENGTH = 0, 1, 2
+_WORK_BLOCKS, _PROGRESS_FIELDS = 8, 6  # The last block is the kernel's own.
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ def truncated_cg(
     gradient_norm = math.sqrt(max(0.0, np.vdot(gradient, gradient * scaling) - along @ along))
     if gradient_norm == 0:
         return TrustRegionStep(np.zeros_like(gradient), 0.0, 0.0, False, 0)
-    work = blocks.empty(8 * height, width, hessian.precision).reshape(8, height, width)
+    work = blocks.empty(_WORK_BLOCKS * height, width, hessian.precision).reshape(-1, height, width)
     move, residual, direction, image, unit_gradient, *inverse, _ = work
     # A gradient of norm 1 keeps float32 within its range.
     move[:] = direction[:] = image[:] = 0
@@ -126,7 +127,7 @@ def truncated_cg(
 
     product = python_product if callable(hessian.product) else hessian.product
     sums = hessian.sums()
-    progress = np.zeros(6)
+    progress = np.zeros(_PROGRESS_FIELDS)
     ending = _UNFINISHED
     while ending == _UNFINISHED and progress[_STEPS] < max_steps:
         steps = min(max(1, _CALL_WORK // hessian.work), max_steps - int(progress[_STEPS]))

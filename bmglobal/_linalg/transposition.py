@@ -23,7 +23,8 @@ class Transposition:
         starts, places = bucket(rows.indices, rows.columns, threads)
         indices = scatter(row_numbers(rows.starts), places, threads)
         self.columns = CompressedRows.of(starts, indices, rows.size, threads)
-        goes_by_tiles = len(places) >= _MANY_ENTRIES and len(rows.cuts) > threads
+        has_a_tile_for_each_thread = len(rows.cuts) - 1 >= threads
+        goes_by_tiles = len(places) >= _MANY_ENTRIES and has_a_tile_for_each_thread
         self._places = None if goes_by_tiles else places
 
     def moved(self, values: Reals, to_columns: bool) -> Reals:
@@ -40,7 +41,7 @@ class Transposition:
 
     def _move_by_tiles(self, values: np.ndarray, out: np.ndarray, to_columns: bool) -> None:
         rows, step = self._rows, _TILES_PER_CALL * self._threads
-        cursors = self.columns.starts.astype(np.int32)
+        cursors = np.array(self.columns.starts, np.int32)  # The kernel advances this copy.
         for first in range(0, len(rows.cuts) - 1, step):
             call = team(self._threads), rows.cuts[first : first + step + 1], rows.indices
             order.transpose(*call, cursors, values, out, to_columns)

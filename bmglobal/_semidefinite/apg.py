@@ -34,7 +34,7 @@ class ApgSolver(SemidefiniteSolver):
 
     def run(self) -> None:
         if not self._has_time_for_a_step(_expected_seconds(self.qsdp.size)):
-            self.control.should_stop(self)
+            self.control.should_stop(self)  # This records the start as the answer.
             return
         step_size = 1 / lipschitz(self.qsdp)
         Y, y = self.X.W @ self.X.W.T, self.X.y  # y is the weighted residual at Y.

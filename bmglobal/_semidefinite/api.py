@@ -175,5 +175,5 @@ def conform(
 def _fitted(distances: Any, arguments: DistanceArguments, control: RunControl) -> EmbeddingResult:
     result, _ = fit_distances(distances, arguments, control)
     warn_unless_converged(result)
-    warn_if_it_fits_poorly(result, lam_is_given=arguments.lam is not None)
+    warn_if_it_fits_poorly(result, arguments.lam is not None, control)
     return result

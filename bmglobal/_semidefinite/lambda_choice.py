@@ -56,7 +56,7 @@ class LambdaChoice:
         """What it finds on the way stays in the ``search``."""
         qsdp, guess = self._qsdp, self.start
         is_small = len(qsdp.weights) <= POSITIONS.few_pairs
-        trials = control.for_trial_runs(POSITIONS.trial_tol, POSITIONS.trial_iterations, 0.5)
+        trials = control.for_trial_runs(POSITIONS.trial_tol, POSITIONS.trial_iterations)
         if not self._stretches:  # Without a dim, every axis of the guess counts.
             stress = search.try_quickly(guess, dim or max(1, guess.shape[1]))
             self.lam = self._unit * float(np.clip(stress, *POSITIONS.distortion_range))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bmglobal._core.control import RunControl
+from bmglobal._core.history import Status
 from bmglobal._errors import warn
 from bmglobal._input.distances import Distances
 from bmglobal._semidefinite.positions.anchors import Anchors
@@ -81,11 +82,17 @@ def fits_poorly(result: EmbeddingResult) -> bool:
     return result.stress is not None and result.stress > POSITIONS.poor_stress
 
 
-def warn_if_it_fits_poorly(result: EmbeddingResult, lam_is_given: bool) -> None:
-    if fits_poorly(result):
-        cure = "Try more dimensions, and check the distances and any anchors for gross errors."
-        warn(
-            f"The picture fits the distances poorly: its stress is {result.stress:.2g}, and "
-            f"{result._worst_pair} are off by {result.max_error:.4g}. "
-            + ("Leave lam out, to have it chosen." if lam_is_given else cure)
-        )
+def warn_if_it_fits_poorly(
+    result: EmbeddingResult, lam_is_given: bool, control: RunControl
+) -> None:
+    if not fits_poorly(result):
+        return
+    cure = "Try more dimensions, and check the distances and any anchors for gross errors."
+    if result.status is Status.MAX_TIME or control.deadline.passed():
+        cure = "max_time cut the search for it short. Raise that."
+    elif lam_is_given:
+        cure = "Leave lam out, to have it chosen."
+    warn(
+        f"The picture fits the distances poorly: its stress is {result.stress:.2g}, and "
+        f"{result._worst_pair} are off by {result.max_error:.4g}. {cure}"
+    )

@@ -143,7 +143,8 @@ def test_columns_in_different_units():
 
 @early
 def test_auto_keeps_to_max_time():
-    result = bg.complete(dense.planted(300, 200), max_time=1e-6)
+    with pytest.warns(UserWarning, match="max_time may have left too little time"):
+        result = bg.complete(dense.planted(300, 200), max_time=1e-6)
     assert (len(result.validation), len(result.history)) == (1, 1)
 
 

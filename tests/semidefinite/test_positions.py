@@ -203,3 +203,9 @@ def test_out_of_time_the_picture_is_the_best_so_far_and_not_a_line():
         result = bg.embed(pdist(points), max_time=1e-9)
     assert result.positions.shape[1] >= 6
     assert result.stress < 0.05
+
+
+def test_a_picture_that_max_time_spoiled_does_not_blame_the_distances():
+    distances = pdist(np.random.default_rng(0).normal(size=(80, 6)))
+    with pytest.warns(bg.ConvergenceWarning), pytest.warns(UserWarning, match="max_time cut"):
+        bg.embed(distances, dim=2, max_time=1e-9)

@@ -144,7 +144,7 @@ class Trials:
         control: RunControl,
     ) -> None:
         self._request, self._threads = request, control.settings.threads
-        self.control = control.for_trial_runs(SELECTION.trial_tol, SELECTION.trial_iterations, 0.5)
+        self.control = control.for_trial_runs(SELECTION.trial_tol, SELECTION.trial_iterations)
         rows, cols = (
             side in structure.ordered or bool(request.axes[side].features) for side in (0, 1)
         )

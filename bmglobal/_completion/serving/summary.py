@@ -59,13 +59,15 @@ def loses_to_baseline(result: "CompletionResult") -> bool:
     )
 
 
-def warn_unless_baseline_is_beaten(result: "CompletionResult") -> None:
+def warn_unless_baseline_is_beaten(result: "CompletionResult", was_short_of_time: bool) -> None:
     """A handful of entries cannot tell, and is spared the warning."""
     if loses_to_baseline(result) and result.observed >= _LEAST_ENTRIES:
+        cause = "The rows and columns may have too little in common, or too few entries."
+        if was_short_of_time:
+            cause = "max_time may have left too little time to choose it. Raise that."
         warn(
             f"On held-out entries the model is no better than {result.baseline}: its error is "
-            f"{held_out_error(result):.4g}, against {result.baseline_error:.4g}. The rows and "
-            "columns may have too little in common, or too few entries."
+            f"{held_out_error(result):.4g}, against {result.baseline_error:.4g}. {cause}"
         )
 
 

@@ -77,6 +77,8 @@ class Stress:
 
         Axis k pays ``penalties[k]`` times its squares, in units of a point's total weight.
         """
+        if self.deadline.passed():
+            return points
         # Scaling each point by its total weight gives the Hessian a diagonal of about 1.
         scales, unit = self._scales.copy(), _ROUNDING**2 * self._size
         if fixed is not None:
