@@ -88,6 +88,10 @@ row_features, col_features : array, sparse matrix, DataFrame or dict, optional
     standardised, text is one-hot encoded, and ``lam="auto"`` chooses how much they count. A frame
     is matched to labelled data by its index or by a column of ids. Any further ids in it become
     rows or columns with no entries, which are predicted from their features.
+covariates : dict, optional
+    Other quantities that are known cell by cell, such as a price in each state and year. Each
+    name's values are laid out as ``data`` is, and enter the model with one coefficient that has no
+    penalty. Give them at the cells that you will predict too. They need the squared loss.
 {scale_parameters}
 options : ReferenceOptions, optional
     The settings of ``method="reference"``.

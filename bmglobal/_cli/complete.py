@@ -90,6 +90,7 @@ def json_fields(result: CompletionResult) -> dict[str, Any]:
     if bounds is not None:  # JSON has no infinity.
         bounds = np.where(np.isinf(bounds), np.array(None), bounds)
     return {key: getattr(result, key) for key in keys.split()} | {
+        "coefficients": result.coefficients,
         "standardize": result.col_scales is not None,
         "priors": [prior.strengths._asdict() for prior in result._predictor.priors],
         "clip": False if bounds is None else bounds.squeeze().tolist(),

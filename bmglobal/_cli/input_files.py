@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from bmglobal._cli.model_flags import number_or_word
+from bmglobal._errors import InputError
 from bmglobal._input import ids
 from bmglobal._input.features import FeatureTable
 from bmglobal._input.observations import ColumnNames, Observations
@@ -64,9 +65,11 @@ def read_all(options: argparse.Namespace) -> tuple[Observations, dict[str, Any]]
     flags = "layout columns value header index variable missing repeats decimal encoding lines"
     hints = Hints(**{flag: getattr(options, flag) for flag in flags.split()})
     data = read(options.file, hints, ("M",), keep_table=options.filled is not None)
-    like = ColumnNames(*data._column_names)
+    like, others = ColumnNames(*data._column_names), dict[str, Any]()
+    if options.covariates:
+        others["covariates"] = _covariates(options, hints, like)
     # The other files find their values by the name that was used, or by the usual rules.
-    hints, others = replace(hints, value=None, lines=None), dict[str, Any]()
+    hints = replace(hints, value=None, lines=None)
     if options.weights:
         others["weights"] = _weights(options, hints, like)
     if options.test is not None:
@@ -85,6 +88,22 @@ def _weights(options: argparse.Namespace, hints: Hints, like: ColumnNames) -> Ob
     else:
         hints = replace(hints, like=like._replace(value=""))
     return read(options.weights, hints, ("W", "M"))
+
+
+def _covariates(
+    options: argparse.Namespace, hints: Hints, like: ColumnNames
+) -> dict[str, Observations]:
+    """They are read from every line, so also where the value is blank and is to be predicted."""
+    if not (like.rows and like.cols and like.value):
+        raise InputError("--covariates needs a long table whose first line names its columns.")
+    id_columns = "+".join(like.rows), "+".join(like.cols)
+    found = {}
+    for name in map(str.strip, options.covariates.split(",")):
+        own = replace(hints, columns=(*id_columns, name), value=None, columns_flag="covariates")
+        found[name] = read(options.file, own, ("M",))
+        if ColumnNames(*found[name]._column_names).value == like.value:
+            raise InputError(f"--covariates names {name!r}, which holds the values. Leave it out.")
+    return found
 
 
 def _test(options: argparse.Namespace, hints: Hints, like: ColumnNames) -> Observations:

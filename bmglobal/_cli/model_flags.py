@@ -46,6 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "order and features, as in smooth=1000,order=2",
         )
         add(f"--{flag}-features", metavar="FILE", help=f"a table with the features of the {axis}")
+    add(
+        "--covariates",
+        metavar="C,C",
+        help="further columns of a long FILE, each of which enters the model with a coefficient",
+    )
     add("--clip", metavar="LOW,HIGH", help="hold predictions to this range; an end may be blank")
     add("--no-clip", dest="clip", action="store_const", const=False, help="do not")
     add(

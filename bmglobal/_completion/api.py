@@ -1,6 +1,6 @@
 """``bmglobal.complete`` and ``bmglobal.complete_path``."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -35,6 +35,7 @@ def complete(
     priors: tuple[Prior, Prior] | None = None,
     row_features: Any = None,
     col_features: Any = None,
+    covariates: Mapping[str, Any] | None = None,
     scale: Literal["linear", "log"] | None = None,
     clip: tuple[Any, Any] | Literal[False] | None = None,
     options: ReferenceOptions | None = None,
@@ -54,7 +55,8 @@ def complete(
     It finds the X that minimises ½ Σ (X_ij - M_ij)² + λ‖X‖_*. The sum is over the observed entries
     of M, and the nuclear norm ‖X‖_* is the sum of X's singular values. The rank of X is found on
     the way, and the run ends when a duality gap proves that the objective is within ``tol`` of its
-    minimum. Weights, offsets, other losses and priors extend that problem, and keep it convex.
+    minimum. Weights, offsets, covariates, other losses and priors extend that problem, and keep it
+    convex.
 
     Parameters
     ----------
@@ -109,6 +111,7 @@ def complete(
         clip=clip,
         row_features=row_features,
         col_features=col_features,
+        covariates=covariates,
     )
     control = RunControl(settings)
     result, _ = fit_completion(data, lam, arguments, control)
@@ -130,6 +133,7 @@ def complete_path(
     priors: tuple[Prior, Prior] | None = None,
     row_features: Any = None,
     col_features: Any = None,
+    covariates: Mapping[str, Any] | None = None,
     scale: Literal["linear", "log"] | None = None,
     clip: tuple[Any, Any] | Literal[False] | None = None,
     options: ReferenceOptions | None = None,
@@ -193,6 +197,7 @@ def complete_path(
         clip=clip,
         row_features=row_features,
         col_features=col_features,
+        covariates=covariates,
     )
     results: list[CompletionResult] = []
     with serial_blas():

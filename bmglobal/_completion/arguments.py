@@ -13,6 +13,7 @@ from bmglobal._completion.priors.prior import PLAIN, BothStrengths, Strengths, c
 from bmglobal._completion.value_scale import SCALES
 from bmglobal._errors import InputError
 from bmglobal._input import keywords
+from bmglobal._input.covariates import KnownCovariates
 from bmglobal._input.doubts import warn_of_doubtful_entries
 from bmglobal._input.features import FeatureTable
 from bmglobal._input.observations import Observations, observe
@@ -42,6 +43,7 @@ class CompletionArguments:
     clip: Any = None
     row_features: Any = None
     col_features: Any = None
+    covariates: Any = None
     #: Whether validation may undo ``standardize``, for columns that are the times of a panel.
     panels_keep_units: bool = False
     #: Labels that give the order of the rows and of the columns, if the data itself has none.
@@ -85,6 +87,7 @@ class CompletionRequest:
     arguments: CompletionArguments
     data: Observations  # as the loss takes it, with any ids that only the features have
     weights: Floats | None
+    covariates: KnownCovariates | None
     loss: Loss
     loss_fields: dict[str, Any]
     axes: tuple[MatrixAxis, MatrixAxis]
@@ -101,10 +104,12 @@ class CompletionRequest:
         is_log, standardize = _checked_scale(arguments, loss)
         data, weights = observe(given, "data"), None
         warn_of_doubtful_entries(data, auto)
+        covariates = _checked_covariates(arguments.covariates, data, loss, is_fast)
         if arguments.weights is not None:
             data, weights = weighted(data, arguments.weights, "data")
         if len(data.values) == 0:
             raise InputError("weights is 0 for every entry. Give at least one a positive weight.")
+        covariates = covariates and covariates.checked_against(data)
         loss_fields = loss.saved_fields(data.values)
         data = loss.encoded(data, "data")
         loss.check_fit(data.values, has_free_mean=ridge is not None)
@@ -125,14 +130,23 @@ class CompletionRequest:
             _refuse_what_the_release_lacks(specification, weights is not None, loss.name)
         is_open = {
             "priors": strengths is None,
-            "ridge": arguments.offsets is None,
-            "is_log": arguments.scale is None and loss.scales_with_data,
+            # Either of these two would change what the coefficients of covariates mean.
+            "ridge": arguments.offsets is None and not covariates,
+            "is_log": arguments.scale is None and loss.scales_with_data and not covariates,
             "standardize": standardize and arguments.panels_keep_units,
             "delta": isinstance(arguments.loss, str) and loss.name == HuberLoss.name,
         }
         choices = frozenset(name for name in is_open if is_open[name] and auto and is_fast)
         return cls(
-            arguments, data, weights, loss, loss_fields, (rows, cols), specification, choices
+            arguments,
+            data,
+            weights,
+            covariates,
+            loss,
+            loss_fields,
+            (rows, cols),
+            specification,
+            choices,
         )
 
     def without_entries(self) -> Self:
@@ -164,6 +178,17 @@ def _checked_ridge(offsets: Any, default: bool) -> float | None:
             f"{most:g}."
         )
     return float(offsets)
+
+
+def _checked_covariates(
+    given: Any, data: Observations, loss: Loss, is_fast: bool
+) -> KnownCovariates | None:
+    if given is None or (isinstance(given, dict) and not given):
+        return None
+    if not (is_fast and loss.is_quadratic):
+        other = f"the {loss.name} loss" if is_fast else "method='reference'"
+        raise InputError(f"covariates do not go with {other}. Leave out one of the two.")
+    return KnownCovariates.of(given, data)
 
 
 def _checked_scale(arguments: CompletionArguments, loss: Loss) -> tuple[bool, bool]:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
+from bmglobal._completion.entries.covariate_basis import CovariateBasis, Parts
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.entries.residual import Residual
 from bmglobal._completion.losses import Loss
@@ -21,13 +22,18 @@ _NEGLIGIBLE_STEP = 1e-8  # where the largest entry is about 1
 
 @dataclass(frozen=True)
 class Effects:
-    """No effects at all. Every other kind overrides these methods.
+    """No offsets. Every kind of them overrides these methods.
 
-    Effects take part in the BM phase as extra columns of the factors. On each side they have
+    Any kind may have ``coefficients`` for the entries' covariates. They have no penalty, and are
+    fitted exactly whenever the loss is evaluated.
+
+    Offsets take part in the BM phase as extra columns of the factors. On each side they have
     ``width`` variable columns, and the opposite factor has as many constant ones.
     """
 
     shape: tuple[int, int]
+    coefficients: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
+    basis: CovariateBasis | None = field(default=None, kw_only=True)
     width: ClassVar[int] = 0
 
     def penalty(self) -> float:
@@ -35,8 +41,34 @@ class Effects:
         return 0.0
 
     def augmented(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
-        """Factors whose product is W Hᵀ plus the effects."""
+        """Factors whose product is W Hᵀ plus the offsets."""
         return W, H
+
+    def added_to(self, W: Floats, H: Floats) -> tuple[Floats, Floats, Floats]:
+        """Those factors and the coefficients, from which the entries find the model's values."""
+        return *self.augmented(W, H), self.coefficients
+
+    def with_covariates_of(self, entries: ObservedEntries, loss: Loss) -> Self:
+        """Effects that are all 0, with the best coefficients for X = 0 if there are covariates."""
+        if entries.covariates is None:
+            return self
+
+        def free_fit(values: Floats) -> Parts:
+            as_data = ObservedEntries(entries.pattern, values.copy(), entries.weights)
+            return self.with_free_parts_fitted(self._residual_alone(as_data, loss)).parts()
+
+        zeros = np.zeros(entries.covariates.shape[1])
+        effects = replace(self, coefficients=zeros, basis=CovariateBasis(entries, free_fit))
+        return effects.with_free_parts_fitted(effects._residual_alone(entries, loss))
+
+    def moved_along_basis(self, lengths: Floats) -> Self:
+        """The effects after a step of these lengths along the directions of the covariates."""
+        if self.basis is None:
+            return self
+        coefficients, (mean, rows, cols) = self.basis.parameters(lengths)
+        old = self.parts()
+        moved = self.with_parts(old[0] + mean, old[1] + rows, old[2] + cols)
+        return replace(moved, coefficients=self.coefficients + coefficients)
 
     def parts(self) -> tuple[float, Floats, Floats]:
         """What they add to every cell, to each row, and to each column."""
@@ -85,11 +117,21 @@ class Effects:
 
         The dual objective is finite only if R is orthogonal to every such direction.
         """
-        return self
+        fitted = self._with_free_offsets_fitted(R)
+        if self.basis is None:
+            return fitted
+        return fitted.moved_along_basis(R.fit_along(self.basis.directions))
 
     def gap_coefficients(self, R: Residual) -> tuple[float, float]:
         """At the dual point t R, their part of the gap is the penalty plus these times t and t²."""
         return 0.0, 0.0
+
+    def _with_free_offsets_fitted(self, R: Residual) -> Self:
+        return self
+
+    def _residual_alone(self, entries: ObservedEntries, loss: Loss) -> Residual:
+        W, H = (np.zeros((size, 0)) for size in self.shape)
+        return entries.residual(loss, *self.added_to(W, H))
 
 
 @dataclass(frozen=True)
@@ -122,10 +164,6 @@ class Offsets(Effects):
         """The same predictions, with all that is common left to the mean, which costs nothing."""
         a, b = float(self.rows.mean()), float(self.cols.mean())
         return self.with_parts(self.mean + a + b, self.rows - a, self.cols - b)
-
-    def _residual_alone(self, entries: ObservedEntries, loss: Loss) -> Residual:
-        W, H = (np.zeros((size, 0)) for size in self.shape)
-        return entries.residual(loss, *self.augmented(W, H))
 
 
 @dataclass(frozen=True)
@@ -177,7 +215,7 @@ class RidgeOffsets(Offsets):
         h = np.linalg.solve(gram, ratio * ideal - centered.T @ self._of(side))
         return h, self._with(side, self._of(side) + factor @ h)._centered()
 
-    def with_free_parts_fitted(self, R: Residual) -> Self:
+    def _with_free_offsets_fitted(self, R: Residual) -> Self:
         return replace(self, mean=self.mean + R.fit_constant())
 
     def gap_coefficients(self, R: Residual) -> tuple[float, float]:

@@ -63,7 +63,9 @@ class CompletionFitter:
             self._bounds = clipping.natural_bounds(request.data, not arguments.standardize)
         self.held_out = None
         if arguments.test is not None:
-            self.held_out = HeldOutEntries(arguments.test, request.data, request.loss)
+            self.held_out = HeldOutEntries(
+                arguments.test, request.data, request.loss, request.covariates
+            )
         self._start = (
             None if arguments.start is None else start_factors(arguments.start, request.data)
         )
@@ -139,6 +141,7 @@ class CompletionFitter:
         self._specification, self.prepared = specification, prepared
         self._request = self._request.without_entries()
         self.path = prepared.path(specification, prepared.entries)
+        prepared.check_covariates(self.path.zero.effects)
         if self.held_out is not None:
             self.held_out.prepare(prepared, self._bounds, self._threads)
         if self._start is not None:

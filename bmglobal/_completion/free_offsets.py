@@ -39,7 +39,7 @@ class FreeOffsets(Offsets):
     def with_undecided_parts(self, fill: Callable[[int, Floats], Floats]) -> Self:
         return replace(self, rows=fill(ROWS, self.rows), cols=fill(COLUMNS, self.cols))._centered()
 
-    def with_free_parts_fitted(self, R: Residual) -> Self:
+    def _with_free_offsets_fitted(self, R: Residual) -> Self:
         rows, cols = R.fit_offsets()
         return replace(self, rows=self.rows + rows, cols=self.cols + cols)._centered()
 

@@ -14,6 +14,7 @@ from bmglobal._completion.prepared import PreparedData
 from bmglobal._completion.preprocessing import sort_entries
 from bmglobal._errors import InputError
 from bmglobal._input import ids
+from bmglobal._input.covariates import KnownCovariates
 from bmglobal._input.observations import ColumnNames, Observations, observe
 from bmglobal._limits import MOST_INDICES
 from bmglobal._linalg.sparse import SparsityPattern
@@ -31,6 +32,7 @@ class HeldOutEntries:
         test: Any,
         data: Observations,
         loss: Loss,
+        covariates: KnownCovariates | None,
     ) -> None:
         if isinstance(test, tuple) and len(test) == 3 and data.row_labels is not None:
             test = _labelled(*test)
@@ -38,6 +40,9 @@ class HeldOutEntries:
         self.values = loss.decoded(loss.encoded(held, "test").values)
         self.rows, self.cols = _align(held, data, 0), _align(held, data, 1)
         self.count, self._loss = len(self.values), loss
+        self._covariates = np.zeros((self.count, 0))
+        if covariates:
+            self._covariates = covariates.at(self.rows, self.cols)
 
     def prepare(self, prepared: PreparedData, bounds: Floats | None, threads: int) -> None:
         """Lay the entries out for the solver's models, whose predictions are held to ``bounds``."""
@@ -58,8 +63,9 @@ class HeldOutEntries:
         mean, rows, cols = model.effects.parts()
         effects = model.effects.with_parts(mean, np.append(rows, 0), np.append(cols, 0))
         W, H = (np.pad(factor, [(0, 1), (0, 0)]) for factor in model.matrix_factors())
-        x = self._entries.model_values(*effects.augmented(W, H))
-        return self._prepared.on_model_scale(x[self._places])
+        x = self._entries.model_values(*effects.added_to(W, H))[self._places]
+        of_covariates = self._covariates @ self._prepared.coefficients(effects)
+        return self._prepared.on_model_scale(x) + of_covariates
 
     def rmse(self, model: Model) -> float:
         """The root-mean-square error of the solver's model, in the user's units."""

@@ -28,12 +28,12 @@ class Model:
     effects: Effects
     priors: Priors
 
-    def factors(self) -> tuple[Floats, Floats]:
-        """Two factors whose product holds the model's values."""
-        return self.effects.augmented(*self.matrix_factors())
+    def factors(self) -> tuple[Floats, Floats, Floats]:
+        """Two factors that hold X and the offsets, and the coefficients of any covariates."""
+        return self.effects.added_to(*self.matrix_factors())
 
     def matrix_factors(self) -> tuple[Floats, Floats]:
-        """The same without the effects."""
+        """The factors of X alone."""
         return self.priors.expanded(ROWS, self.X.U * self.X.s), self.priors.expanded(
             COLUMNS, self.X.V
         )
@@ -80,7 +80,7 @@ class FactoredModel:
     def objective(self, entries: ObservedEntries, loss: Loss, lam: float) -> float:
         """F, with ½(‖W‖² + ‖H‖²) in the place of ‖X‖_*, which it is never under."""
         W, H = self.priors.expanded(ROWS, self.W), self.priors.expanded(COLUMNS, self.H)
-        R = entries.residual_for_totals(loss, *self.effects.augmented(W, H))
+        R = entries.residual_for_totals(loss, *self.effects.added_to(W, H))
         squares = float(np.vdot(self.W, self.W) + np.vdot(self.H, self.H))
         return R.total_loss() + self.effects.penalty() + lam * squares / 2
 

@@ -5,9 +5,11 @@ Newton's step moves along them. The valleys bend, so a multiple of λ is added t
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from bmglobal._completion.entries.covariate_basis import Elimination
 from bmglobal._completion.entries.residual import Residual
 from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._completion.losses import Loss
@@ -27,12 +29,19 @@ class NewtonStep:
 
     def take(self, start: FactoredModel, R: Residual, lam: float, cg_steps: int) -> FactoredModel:
         """One step with an exact line search. R, the residual at the start, is left outdated."""
-        direction, change = self._direction(start, R, lam, cg_steps)
+        if (basis := start.effects.basis) is not None:
+            start = replace(start, effects=start.effects.moved_along_basis(basis.step(R)))
+        direction, change, (linear, quadratic) = self._direction(start, R, lam, cg_steps)
+
+        def moved(t: float) -> FactoredModel:
+            x = _moved(start, t * direction, lam)
+            return replace(x, effects=x.effects.moved_along_basis(t * linear + t * t * quadratic))
+
         R.mark_outdated()
         length = _minimizer(change)
         if 0 < length < HEURISTICS.short_newton_step:
             # The whole step climbs the valley's wall, but sweeps may bring it down further along.
-            far = self._corrected(_moved(start, direction, lam), R, lam)
+            far = self._corrected(moved(1.0), R, lam)
             far_objective, objective = (
                 x.objective(R.entries, self._loss, lam) for x in (far, start)
             )
@@ -41,18 +50,22 @@ class NewtonStep:
                 self._adapt_damping((far_objective - objective) / predicted_change)
                 return far
         self._adapt_damping(length)
-        return _moved(start, length * direction, lam)
+        return moved(length)
 
     def _direction(
         self, start: FactoredModel, R: Residual, lam: float, cg_steps: int
-    ) -> tuple[Reals, Floats]:
-        """Newton's direction, and the objective's change along it: a quartic in the length."""
+    ) -> tuple[Reals, Floats, tuple[Floats, Floats]]:
+        """Newton's direction, and the objective's change along it: a quartic in the length.
+
+        The third value says how any covariates follow: see `Elimination.along_line`.
+        """
         stacked, is_constant = _stacked(start, lam)
         priors, rank, shift = start.priors, start.W.shape[1], lam * (1 + self._damping)
         factors = R.as_block(stacked)
         expanded = priors.expanded_stack(factors, rank)
         gradient, diagonal = R.factor_gradient(expanded)
         gradient = priors.pulled_back_stack(gradient, rank) + lam * factors
+        covariates = Elimination(start.effects.basis, R, expanded)
         inverse = priors.stack_preconditioner(
             R, expanded, diagonal, rank, start.effects.width, shift
         )
@@ -64,13 +77,18 @@ class NewtonStep:
             return block
 
         def hessian(block: Reals) -> Reals:
-            image = R.hessian_times(expanded, priors.expanded_stack(block, rank), 0.0)
+            move = priors.expanded_stack(block, rank)
+            image = R.hessian_times(expanded, move, 0.0) - covariates.hessian_times(move)
             return priors.pulled_back_stack(image, rank) + shift * block
 
         direction = _truncated_cg(hessian, gradient, precondition, cg_steps, self._deadline)
-        second, third, fourth = R.along_line(expanded, priors.expanded_stack(direction, rank))
+        move = priors.expanded_stack(direction, rank)
+        second, third, fourth = R.along_line(expanded, move)
         second += lam * _inner(direction, direction) / 2
-        return direction, np.array([fourth, third, second, _inner(gradient, direction), 0.0])
+        change = np.array([fourth, third, second, _inner(gradient, direction), 0.0])
+        linear, quadratic = covariates.along_line(move)
+        change[:3] -= quadratic @ quadratic / 2, linear @ quadratic, linear @ linear / 2
+        return direction, change, (linear, quadratic)
 
     def _corrected(self, factors: FactoredModel, R: Residual, lam: float) -> FactoredModel:
         model = factors.as_model(R.entries.tall)

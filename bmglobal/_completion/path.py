@@ -34,7 +34,8 @@ class RegularizationPath:
         self.constant = 0.0 if constants is None else entries.weighted_sum(constants)
         self.quadratic_model = QuadraticModel(loss)
         Z = LowRank.zero(priors.latent_shape(entries.shape))
-        self.zero = Model(Z, effects.fitted_alone(entries, loss), priors)
+        effects = effects.with_covariates_of(entries, loss).fitted_alone(entries, loss)
+        self.zero = Model(Z, effects, priors)
         self.last = self.zero
 
     def zero_candidate(self) -> Candidate:
@@ -50,6 +51,10 @@ class RegularizationPath:
             else self.zero.effects.with_parts(*parts)
         )
         self.last = Model(LowRank.from_factors(P, Q, self.entries.tall), effects, self.priors)
+        # A start never has coefficients of its own, and may have no offsets.
+        if effects.basis is not None or (parts is None and effects.width):
+            R = self.entries.residual(self.loss, *self.last.factors())
+            self.last = self.last.with_free_parts_fitted(R)
 
     def start_near(self, model: Model) -> None:
         """The same from a model of these rows and columns, whatever its priors and effects."""

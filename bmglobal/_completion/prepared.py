@@ -58,6 +58,14 @@ class PreparedData:
             data, origin, size, like_release=like_release, keep_empty=keep_empty
         )
         self.entries, self.mean_weight = self.preprocessing.entries(data, weights, threads)
+        self._covariate_names = request.covariates.names if request.covariates else ()
+        #: The solver's covariates are the user's over these, so that none is over 1.
+        self.covariate_units = np.zeros(0)
+        if request.covariates:
+            values = request.covariates.at(*self.user_cells(self.entries))
+            largest = np.abs(values).max(axis=0)
+            self.covariate_units = np.where(largest > 0, largest, 1.0)
+            self.entries.covariates = values / self.covariate_units
         #: The user's λ is this times the solver's.
         self.lambda_unit = self.preprocessing.unit * self.mean_weight
         #: The same for the objective.
@@ -73,6 +81,27 @@ class PreparedData:
         loss = _with_delta(self._loss, specification).in_units(self.preprocessing.unit)
         effects = _effects(entries.shape, specification.ridge, self.mean_weight)
         return RegularizationPath(entries, loss, effects, self._priors(specification, entries))
+
+    def coefficients(self, effects: Effects) -> Floats:
+        """Those of the user's covariates, on the model's scale."""
+        return effects.coefficients * self.preprocessing.unit / self.covariate_units
+
+    def check_covariates(self, effects: Effects) -> None:
+        """Refuse a covariate whose coefficient the data cannot determine."""
+        if effects.basis is None:
+            return
+        for place in effects.basis.absorbed:
+            how = "is 0 at every entry"
+            if effects.width:
+                how = "is the same at every entry"
+            if isinstance(effects, FreeOffsets):
+                how = "varies only by row and by column, so the free offsets absorb it"
+            raise InputError(f"the covariate {self._covariate_names[place]!r} {how}. Leave it out.")
+        for place in effects.basis.repeated:
+            raise InputError(
+                f"the covariate {self._covariate_names[place]!r} is a combination of those before "
+                f"it{' and of the offsets' * effects.width}. Leave it out."
+            )
 
     def on_model_scale(self, x: Floats) -> Floats:
         """The solver's values as those of the model, which are before any inverse link."""

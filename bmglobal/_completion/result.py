@@ -29,8 +29,9 @@ class CompletionResult(MatrixResult):
     """What `complete` returns: a fitted model, with its duality gap.
 
     The model's value at cell (i, j) is ``X[i, j] + mean + row_offsets[i] + col_offsets[j]``, where
-    X = U diag(s) Vᵀ. A prediction is that value, brought back to the data's units and held within
-    ``clip``. The result is a `MatrixResult`, and can be pickled, or stored with `save`.
+    X = U diag(s) Vᵀ, plus each covariate there times its coefficient. A prediction is that value,
+    brought back to the data's units and held within ``clip``. The result is a `MatrixResult`, and
+    can be pickled, or stored with `save`.
 
     To fit the same model again, pass ``lam``, ``priors``, ``offsets``, ``scale`` and ``clip`` back
     to `complete`, with ``standardize=True`` if there are ``col_scales``, and any Huber's ``delta``.
@@ -47,6 +48,8 @@ class CompletionResult(MatrixResult):
         ρ, the weight of the offsets' penalty. It is 0 for free offsets, and None without offsets.
     offsets : float, "free" or False
         The same, in the form that `complete` takes.
+    coefficients : dict or None
+        The coefficient of each covariate, by its name and on the model's scale.
     priors : tuple of Prior
         The prior of the rows, and that of the columns.
     scale : {"linear", "log"}
@@ -119,6 +122,9 @@ class CompletionResult(MatrixResult):
     _row_prior: dict[str, Any] | None = None
     _col_prior: dict[str, Any] | None = None
     _error_model: dict[str, Any] | None = None
+    # Format versions up to 5 have no covariates.
+    coefficients: dict[str, float] | None = None
+    _covariates: dict[str, Any] | None = None
 
     _KIND = "completion"
 
@@ -364,7 +370,7 @@ class CompletionResult(MatrixResult):
         ------
         InputError
             If the columns do not match the model's. Also if the model has a loss of your own and
-            came from `load`, since a model file does not hold that loss.
+            came from `load`, since a model file does not hold that loss, or if it has covariates.
 
         Examples
         --------
@@ -377,6 +383,11 @@ class CompletionResult(MatrixResult):
         if self.loss == "custom" and self._loss is None:
             raise InputError(
                 "a saved model does not hold your own loss. Fold rows in before saving."
+            )
+        if self.coefficients:
+            raise InputError(
+                "a model with covariates cannot fold rows in. Add them to the data, and fit again "
+                "with start= this model."
             )
         if features is not None and self._predictor.priors[0].features is None:
             raise InputError("features is given, but this model's rows have none. Leave it out.")
@@ -426,4 +437,4 @@ class CompletionResult(MatrixResult):
         if self.ridge is not None:
             out += self.mean + np.where(rows == ids.UNKNOWN, 0, self.row_offsets[rows])
             out += np.where(cols == ids.UNKNOWN, 0, self.col_offsets[cols])
-        return out
+        return out + self._predictor.of_covariates(rows, cols) if self.coefficients else out

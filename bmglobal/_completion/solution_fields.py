@@ -41,6 +41,10 @@ def solution_fields(
     }
     if columns := prepared.scale.columns:
         fields |= {"col_centers": columns.centers, "col_scales": columns.scales}
+    if known := request.covariates:
+        coefficients = prepared.coefficients(model.effects).tolist()
+        fields["coefficients"] = dict(zip(known.names, coefficients, strict=True))
+        fields["_covariates"] = {"keys": known.keys, "values": known.values, "means": known.means}
     if specification.has_priors:
         rows, cols = _fitted_priors(specification, prepared, model)
         fields |= {"_row_prior": rows.as_state(), "_col_prior": cols.as_state()}

@@ -13,7 +13,7 @@ from bmglobal._types import Floats
 
 __all__ = ["FORMAT_VERSION", "PathLike", "read", "replacing", "write"]
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _HEADER = "bmglobal.json"
 _CHECKSUMS = "checksums.json"  # the name and the CRC-32 of every other member
 # Versions 1 to 3 do not list their members. Each array below is a member, or null in the header.

@@ -64,6 +64,15 @@ def test_format_version_5_opens():
     assert model.predict_interval("b", 2002)[1] == pytest.approx(6, rel=0.05)
 
 
+def test_format_version_6_opens():
+    """The file holds 2 × price, with a free mean and offsets of 0, and one cell left out."""
+    model = bg.load(DATA / "completion-v6.bmg")
+    assert model.coefficients == pytest.approx({"price": 2})
+    np.testing.assert_allclose(
+        model.to_dense(), 2 * np.array([[1, 5, 2], [7, 3, 4], [0, 9, 6]]), atol=1e-9
+    )
+
+
 @each_file
 def test_a_flipped_bit_in_any_byte_is_reported_or_harmless(path, tmp_path):
     """In the zip's directory, which has no checksum, every bit is tried."""

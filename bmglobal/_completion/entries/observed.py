@@ -16,12 +16,19 @@ _COMPACT_FROM = 1 << 23  # entries
 class ObservedEntries:
     """``values`` and ``weights`` follow the pattern's rows, and are only read.
 
-    There is at least one entry. Any weights are positive, with a mean of about 1.
+    There is at least one entry. Any weights are positive, with a mean of about 1. Any
+    ``covariates`` have a row for each entry. Their product with the model's ``coefficients`` is
+    part of its values.
     """
 
     def __init__(
-        self, pattern: SparsityPattern, values: Floats, weights: Floats | None = None
+        self,
+        pattern: SparsityPattern,
+        values: Floats,
+        weights: Floats | None = None,
+        covariates: Floats | None = None,
     ) -> None:
+        self.covariates = covariates
         self.pattern, self._values, self.weights = pattern, _compact(values), weights
         self.shape, self.count, self.tall = pattern.shape, len(values), pattern.tall
 
@@ -41,6 +48,7 @@ class ObservedEntries:
         loss: Loss,
         W: Floats,
         H: Floats,
+        coefficients: Floats,
         precision: Precision = np.float64,
         damping: float = 1.0,
     ) -> Residual:
@@ -49,16 +57,24 @@ class ObservedEntries:
         ``damping`` belongs to the quadratic model of the loss: see quadratic_model.py.
         """
         if loss.is_quadratic and self.weights is None:
-            return SquaredResidual(self, *self.pattern.residual(W, H, self._values, precision))
-        return WeightedResidual(self, loss, self.model_values(W, H), precision, damping)
+            targets = self._values
+            if self.covariates is not None:
+                targets = targets - self.covariates @ coefficients
+            return SquaredResidual(self, *self.pattern.residual(W, H, targets, precision))
+        return WeightedResidual(
+            self, loss, self.model_values(W, H, coefficients), precision, damping
+        )
 
-    def residual_for_totals(self, loss: Loss, W: Floats, H: Floats) -> Residual:
+    def residual_for_totals(
+        self, loss: Loss, W: Floats, H: Floats, coefficients: Floats
+    ) -> Residual:
         """A residual whose sums are accurate to float64, but which takes only half the memory."""
-        return self.residual(loss, W, H, np.float32)
+        return self.residual(loss, W, H, coefficients, np.float32)
 
-    def model_values(self, W: Floats, H: Floats) -> Floats:
-        """W Hᵀ at each entry."""
-        return self.pattern.sample(W, H, np.float64)[0].values()
+    def model_values(self, W: Floats, H: Floats, coefficients: Floats) -> Floats:
+        """W Hᵀ at each entry, plus the covariates' part."""
+        values = self.pattern.sample(W, H, np.float64)[0].values()
+        return values if self.covariates is None else values + self.covariates @ coefficients
 
     def product(self, side: int, terms: Reals, block: Reals) -> Reals:
         """The matrix that has a term at each entry, or its transpose, times a block."""
@@ -118,7 +134,8 @@ class ObservedEntries:
         starts = np.searchsorted(places, rows.starts).astype(np.int64)
         pattern = SparsityPattern(starts, rows.indices[places], self.shape[1], self.pattern.threads)
         weights = None if self.weights is None else self.weights[places]
-        return type(self)(pattern, self.values[places], weights)
+        covariates = None if self.covariates is None else self.covariates[places]
+        return type(self)(pattern, self.values[places], weights, covariates)
 
 
 def _compact(values: Floats) -> Reals:

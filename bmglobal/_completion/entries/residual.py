@@ -85,6 +85,10 @@ class Residual(ABC):
         """The same with an offset for each row and each column. Each of those then sums to 0."""
 
     @abstractmethod
+    def fit_along(self, directions: Floats) -> Floats:
+        """The same with multiples of some orthonormal directions, under the squared loss."""
+
+    @abstractmethod
     def rounding_scale(self) -> float:
         """About the largest error in an entry of R, in units of float64's rounding."""
 
@@ -235,6 +239,13 @@ class SquaredResidual(Residual):
         values[:], self._squared_norm = exact, entries.sum(exact**2)
         return rows, cols
 
+    def fit_along(self, directions: Floats) -> Floats:
+        values = self.matrix.writable_values(ROWS)
+        lengths = -directions @ values
+        values += lengths @ directions
+        self._squared_norm = max(0.0, self._squared_norm - float(lengths @ lengths))
+        return np.asarray(lengths)
+
     def rounding_scale(self) -> float:
         return self.entries.largest_value
 
@@ -285,6 +296,12 @@ class WeightedResidual(Residual):
     def fit_offsets(self) -> tuple[Floats, Floats]:
         """So must this."""
         return best_offsets(self.entries, self._loss, self._x)
+
+    def fit_along(self, directions: Floats) -> Floats:
+        """And this."""
+        lengths = -directions @ self._weighted(self._x - self.entries.values)
+        self._x += lengths @ directions
+        return np.asarray(lengths)
 
     def rounding_scale(self) -> float:
         """An error in x reaches R times the curvature. An outlier in the data does not reach it."""

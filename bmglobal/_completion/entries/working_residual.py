@@ -29,11 +29,14 @@ class WorkingResidual:
         return self._current
 
     def update(
-        self, factors: Callable[[], tuple[Floats, Floats]], expected_gap: float, damping: float
+        self,
+        factors: Callable[[], tuple[Floats, Floats, Floats]],
+        expected_gap: float,
+        damping: float,
     ) -> Residual:
         """The residual after the last steps, precise enough to show a gap of ``expected_gap``.
 
-        ``factors`` gives the W and H that those steps led to. A gap of 0 asks for full precision.
+        ``factors`` gives the model that those steps led to. A gap of 0 asks for full precision.
         """
         precision: Precision = (
             np.float32 if expected_gap > HEURISTICS.single_precision_gap else np.float64

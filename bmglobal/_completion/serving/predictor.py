@@ -1,8 +1,8 @@
 """Predictions from a fitted model, for cells, rows and new rows that are given by position.
 
-The model's value at a cell is X plus the offsets. A prediction undoes the standardising and the
-logarithm, applies the loss's inverse link, and is clipped. The first two and the third never meet
-in one model.
+The model's value at a cell is X plus the offsets and the covariates' part. A prediction undoes the
+standardising and the logarithm, applies the loss's inverse link, and is clipped. The first two and
+the third never meet in one model.
 """
 
 from dataclasses import replace
@@ -24,6 +24,7 @@ from bmglobal._completion.standardize import ColumnScaling
 from bmglobal._completion.value_scale import ValueScale
 from bmglobal._errors import InputError, warn
 from bmglobal._input import ids
+from bmglobal._input.covariates import KnownCovariates
 from bmglobal._input.observations import Observations
 from bmglobal._limits import require_memory
 from bmglobal._linalg.sparse import COLUMNS, ROWS
@@ -50,6 +51,12 @@ class Predictor:
     def predictions(self, values: Floats, cols: Indices | None = None) -> Floats:
         """From the model's values, which are overwritten. Without ``cols``, they are whole rows."""
         return self._in_units(self.loss.inverse_link(values), cols)
+
+    def of_covariates(self, rows: Indices, cols: Indices) -> Floats:
+        """What they add to the model's values at these cells."""
+        coefficients, state = self._result.coefficients or {}, self._result._covariates or {}
+        known = KnownCovariates(tuple(coefficients), **state)
+        return np.asarray(known.at(rows, cols) @ np.array(list(coefficients.values())))
 
     def all_predictions(self) -> Floats:
         return self.predictions(self._whole_rows(np.arange(len(self._result.U), dtype=np.int32)))
@@ -196,6 +203,9 @@ class Predictor:
         if result.ridge is not None:
             out += result.row_offsets[rows, None] * is_known + result.mean
             out += result.col_offsets
+        if result.coefficients:
+            i, j = np.meshgrid(rows, np.arange(len(result.V), dtype=np.int32), indexing="ij")
+            out += self.of_covariates(i.ravel(), j.ravel()).reshape(out.shape)
         return np.asarray(out)
 
     @cached_property

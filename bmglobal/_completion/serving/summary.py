@@ -31,6 +31,9 @@ def lines(result: "CompletionResult") -> dict[str, str]:
     if (error := held_out_error(result)) is not None:
         found["lambda"] += ", chosen on held-out entries"
         found["held out"] = _comparison(result, error)
+    if result.coefficients:
+        terms = (f"{value:.6g} for {name}" for name, value in result.coefficients.items())
+        found["coefficients"] = ", ".join(terms)
     if result._bounds is not None:
         found["clipping"] = _clipping(result._bounds)
     if result._predictor.seen is not None and (unknown := "; ".join(_without_data(result))):
