@@ -19,6 +19,7 @@ __all__ = [
     "Record",
     "ReferenceOptions",
     "Status",
+    "TreatmentEffect",
     "complete",
     "complete_path",
     "conform",
@@ -28,6 +29,7 @@ __all__ = [
     "read_distances",
     "read_entries",
     "solve_qsdp",
+    "treatment_effect",
     "write_points",
 ]
 
@@ -53,6 +55,8 @@ if TYPE_CHECKING:
     from bmglobal._semidefinite.estimator import KernelEmbedding
     from bmglobal._semidefinite.result import EmbeddingResult
     from bmglobal._semidefinite.solve_qsdp import solve_qsdp
+    from bmglobal._treatment.api import treatment_effect
+    from bmglobal._treatment.result import TreatmentEffect
 
 # Each name is loaded on first use. scikit-learn alone takes a second, and the command cannot handle
 # Ctrl-C until this file has run.
@@ -77,6 +81,8 @@ _MODULES = {
     "embed": "_semidefinite.api",
     "minimize": "_general.api",
     "solve_qsdp": "_semidefinite.solve_qsdp",
+    "treatment_effect": "_treatment.api",
+    "TreatmentEffect": "_treatment.result",
     "load": "_io.load",
     "Distances": "_input.distances",
     "EmbeddingResult": "_semidefinite.result",

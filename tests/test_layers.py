@@ -8,6 +8,7 @@ PACKAGE = Path(__file__).parents[1] / "bmglobal"
 PROBLEMS = {"_completion", "_semidefinite", "_general"}
 LAYERS = [
     {"_cli"},
+    {"_treatment"},
     {"_io"},
     {"_reference"},
     PROBLEMS,

@@ -5,13 +5,14 @@ import re
 from typing import Any, NoReturn
 
 import bmglobal
-from bmglobal._cli import complete, conform, demo, embed, predict, recommend
+from bmglobal._cli import complete, conform, demo, effect, embed, predict, recommend
 from bmglobal._errors import InputError
 
 _COMMANDS = {
     "complete": complete,
     "predict": predict,
     "recommend": recommend,
+    "effect": effect,
     "embed": embed,
     "conform": conform,
     "demo": demo,

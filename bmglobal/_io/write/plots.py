@@ -76,7 +76,7 @@ def completion(path: PathLike, result: CompletionResult, estimates: list[float])
         rest[0].legend()
     for axes in gap, rank, *rest:
         axes.grid(alpha=0.3)
-    _save(path, figure)
+    save(path, figure)
 
 
 def embedding(
@@ -92,7 +92,7 @@ def embedding(
     _spectrum(
         panels["E"], result.eigenvalues, "eigenvalue", f"The convex solution: rank {result.rank}"
     )
-    _save(path, figure)
+    save(path, figure)
 
 
 def _points(axes: "Axes", result: EmbeddingResult, truth: Truth | None) -> None:
@@ -156,7 +156,7 @@ def _spectrum(axes: "Axes", values: Floats, name: str, title: str) -> None:
     axes.grid(alpha=0.3)
 
 
-def _save(path: PathLike, figure: "Figure") -> None:
+def save(path: PathLike, figure: "Figure") -> None:
     with replacing(path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script the font lacks
         figure.savefig(file, format=check(path), dpi=120)

@@ -1,0 +1,96 @@
+"""``bmglobal effect``."""
+
+import argparse
+import math
+from typing import TYPE_CHECKING, Any
+
+from bmglobal._cli import common
+from bmglobal._cli.model_flags import number_or_word
+from bmglobal._completion.arguments import checked_lambda
+from bmglobal._core.settings import DEFAULT_TOL, checked_settings
+from bmglobal._input.tables.hints import DECIMAL_MARKS, Hints
+from bmglobal._io.write import plots
+
+if TYPE_CHECKING:
+    from bmglobal._treatment.result import TreatmentEffect
+
+HELP = "Estimate the effect of a treatment from a panel, with an interval."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a long table, with a line for each unit and period")
+    roles = {
+        "unit": "the units",
+        "time": "the periods, as numbers or dates",
+        "outcome": "the outcome",
+        "treated": "1 in each period in which the unit is treated, and otherwise 0",
+    }
+    for role, content in roles.items():
+        add(f"--{role}", required=True, metavar="C", help=f"the column that holds {content}")
+    add("--covariates", default="", metavar="C,C", help="columns that each get a coefficient")
+    add("--lam", type=number_or_word, default="auto", metavar="L", help="lambda (default: chosen)")
+    add("--level", type=float, default=0.95, help="of the intervals (default %(default)g)")
+    add(
+        "--inference",
+        choices=("auto", "placebo", "jackknife", "bootstrap", "none"),
+        default="auto",
+        help="how standard errors are found (default: placebos for few treated units)",
+    )
+    add("--plot", metavar="FILE", help="draw the paths, and the effect by period")
+    add("--json", action="store_true", help="print one JSON object")
+    add("--tol", type=float, default=DEFAULT_TOL, help="relative gap (default %(default)g)")
+    add("--threads", type=int, metavar="N", help="threads (default: every core allowed)")
+    add("--seed", type=int, default=0, help="seed of the folds and the draws (default 0)")
+    add("--progress", action=argparse.BooleanOptionalAction, help="default: at a terminal")
+    add = parser.add_argument_group("reading (each is otherwise guessed)").add_argument
+    add("--variable", metavar="NAME", help="the sheet, or the file in a zip")
+    add("--missing", type=number_or_word, action="append", metavar="X", help="a mark of no value")
+    add("--decimal", choices=tuple(DECIMAL_MARKS), help="the decimal mark, if 1,234 is in doubt")
+    add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1251")
+    add("--lines", metavar="A-B", help="the only lines to read, with the header among them")
+
+
+def run(options: argparse.Namespace) -> int:
+    # These load pandas, which the other commands should not wait for.
+    from bmglobal._treatment.api import estimate_effect
+    from bmglobal._treatment.reading import PanelColumns, read_panel
+
+    checked_lambda(options.lam, "--lam")
+    settings = checked_settings(
+        options.tol, n_threads=options.threads, random_state=options.seed, progress=options.progress
+    )
+    common.check_outputs([options.plot], [options.file])
+    if options.plot:
+        plots.check(options.plot)
+    covariates = [name for name in options.covariates.split(",") if name.strip()]
+    columns = PanelColumns(options.unit, options.time, options.outcome, options.treated, covariates)
+    flags = "variable", "missing", "decimal", "encoding", "lines"
+    hints = Hints(**{flag: getattr(options, flag) for flag in flags})
+    panel = read_panel(options.file, columns, hints)
+    inference = None if options.inference == "none" else options.inference
+    result = estimate_effect(panel, options.lam, None, options.level, inference, settings)
+    lines = result._lines() | {"gap": common.describe_gap(result.fit)}
+    if options.plot:
+        result.plot(options.plot)
+        lines["plot"] = options.plot
+    return common.finish(options, result.fit, _json_fields(result), lines)
+
+
+def _json_fields(result: "TreatmentEffect") -> dict[str, Any]:
+    numbers = "att", "stderr", "level", "pre_treatment_effect", "pre_treatment_p_value"
+    periods = result.by_period.rename_axis("period").reset_index().to_dict("records")
+    return {key: _or_null(getattr(result, key)) for key in numbers} | {
+        "interval": [_or_null(end) for end in result.interval],
+        "inference": result.inference,
+        "by_period": [{key: _or_null(value) for key, value in row.items()} for row in periods],
+        "coefficients": result.coefficients,
+        "lam": result.fit.lam,
+        "rank": result.fit.rank,
+        "smooth": result.fit.priors[1].smooth,
+    }
+
+
+def _or_null(number: float) -> float | None:
+    """JSON has no NaN."""
+    return None if math.isnan(number) else number

@@ -1,0 +1,195 @@
+"""Standard errors, from the spread of the estimates on many variants of the panel."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from bmglobal._completion.result import CompletionResult
+from bmglobal._errors import InputError
+from bmglobal._input import keywords
+from bmglobal._treatment.estimator import Estimator, Refits, effects, factors_of
+from bmglobal._treatment.panel import Panel
+from bmglobal._types import Floats
+
+_ENOUGH_TREATED = 10  # units, from which their own spread is a fair guide
+_LEAST_CONTROLS = 3
+
+Variant = tuple[np.ndarray, Panel]  # the units that a variant has, and the variant
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Each estimate's error over its standard error is taken to follow Student's t.
+
+    The errors of single units have heavier tails than that. So if there is a sample of the
+    ``errors``, with a row for each draw, an interval also covers its share of those.
+    """
+
+    stderrs: Floats
+    degrees_of_freedom: int
+    errors: Floats | None = None
+
+    def margins(self, level: float) -> Floats:
+        margins = stdtrit(self.degrees_of_freedom, (1 + level) / 2) * self.stderrs
+        if self.errors is not None and (known := ~np.isnan(margins)).any():
+            of_sample = np.nanquantile(self.errors[:, known], level, axis=0, method="weibull")
+            margins[known] = np.maximum(margins[known], of_sample)
+        return np.asarray(margins)
+
+    def p_value(self, first_estimate: float) -> float:
+        """It is under 1 - level about when the estimate lies outside the margin at that level."""
+        size = abs(first_estimate)
+        if self.stderrs[0] == 0:
+            return float(size == 0)
+        p_value = float(2 * stdtr(self.degrees_of_freedom, -size / self.stderrs[0]))
+        if self.errors is None or not (larger := int(np.sum(self.errors[:, 0] >= size))):
+            return p_value
+        return max(p_value, (larger + 1) / (len(self.errors) + 1))
+
+
+class Resampling(ABC):
+    """``draws`` is the most variants that are fitted."""
+
+    name: ClassVar[str]
+    usual_draws: ClassVar[int]
+
+    def __init__(self, panel: Panel, share_of_draws: float = 1.0) -> None:
+        self.panel, self.draws = panel, round(share_of_draws * self.usual_draws)
+
+    def obstacle(self) -> str | None:
+        """Why the panel does not allow it."""
+        return None if len(self.panel.treated_units) > 1 else "needs at least two treated units"
+
+    def uncertainty(
+        self,
+        estimator: Estimator,
+        fit: CompletionResult,
+        event_times: Floats,
+        refits: Refits,
+        rng: np.random.Generator,
+    ) -> Uncertainty:
+        """That of each number which `effects` gives. Each refit starts from the main ``fit``."""
+        W, H = factors_of(fit)
+
+        def estimate(draw: np.ndarray) -> Floats | None:
+            units, variant = self._variant(draw)
+            refit = estimator.refit(variant, (W[units], H))
+            return None if refit is None else effects(variant, refit, event_times)
+
+        answers = refits.run(self.name, estimate, self._drawn(rng))
+        estimates = np.array([answer for answer in answers if answer is not None])
+        if len(estimates) < 2:
+            return Uncertainty(np.full(1 + len(event_times), np.nan), 1)
+        freedom = min(len(estimates), self._sample_size()) - 1
+        return Uncertainty(self._stderrs(estimates), freedom, self._sample_errors(estimates))
+
+    def _sample_errors(self, estimates: Floats) -> Floats | None:
+        return None
+
+    def _sample_size(self) -> int:
+        """The number of units whose spread decides the standard error."""
+        return len(self.panel.treated_units)
+
+    def _variant(self, draw: np.ndarray) -> Variant:
+        return draw, self.panel.among(draw)
+
+    def _others(self) -> np.ndarray:
+        return np.setdiff1d(np.arange(len(self.panel.units)), self.panel.treated_units)
+
+    @abstractmethod
+    def _drawn(self, rng: np.random.Generator) -> list[np.ndarray]:
+        """The units that make each variant."""
+
+    @abstractmethod
+    def _stderrs(self, estimates: Floats) -> Floats:
+        """From a row of estimates for each variant."""
+
+
+class Placebos(Resampling):
+    """Controls are treated in pretence, as the treated units were. Their true effect is 0."""
+
+    name, usual_draws = "placebo", 50
+
+    def obstacle(self) -> str | None:
+        needed = max(_LEAST_CONTROLS, len(self.panel.treated_units) + 1)
+        enough = len(self.panel.controls) >= needed
+        return None if enough else f"needs at least {needed} units that are never treated"
+
+    def _sample_size(self) -> int:
+        return len(self.panel.controls)
+
+    def _drawn(self, rng: np.random.Generator) -> list[np.ndarray]:
+        controls, count = self.panel.controls, len(self.panel.treated_units)
+        if count == 1:
+            return list(rng.permutation(controls)[: self.draws, None])
+        return [rng.choice(controls, count, replace=False) for _ in range(self.draws)]
+
+    def _variant(self, draw: np.ndarray) -> Variant:
+        return np.arange(len(self.panel.units)), self.panel.placebo(draw, self.panel.treated_units)
+
+    def _sample_errors(self, estimates: Floats) -> Floats | None:
+        return np.abs(estimates) if len(self.panel.treated_units) == 1 else None
+
+    def _stderrs(self, estimates: Floats) -> Floats:
+        return np.sqrt(_mean_where_known(estimates**2))
+
+
+class Jackknife(Resampling):
+    """Each unit is left out in turn, or each group of them if they are many."""
+
+    name, usual_draws = "jackknife", 60
+
+    def _drawn(self, rng: np.random.Generator) -> list[np.ndarray]:
+        parts = rng.permutation(self.panel.treated_units), rng.permutation(self._others())
+        units = np.concatenate(parts)
+        groups = min(self.draws, len(units))
+        return [np.setdiff1d(units, units[group::groups]) for group in range(groups)]
+
+    def _stderrs(self, estimates: Floats) -> Floats:
+        """It is NaN for an effect that rests on one unit."""
+        return np.asarray(np.sqrt(len(estimates) - 1) * estimates.std(axis=0))
+
+
+class Bootstrap(Resampling):
+    """The treated units are drawn with replacement, and so are the others."""
+
+    name, usual_draws = "bootstrap", 200
+
+    def _drawn(self, rng: np.random.Generator) -> list[np.ndarray]:
+        parts = [part for part in (self.panel.treated_units, self._others()) if len(part)]
+        return [
+            np.concatenate([rng.choice(part, len(part)) for part in parts])
+            for _ in range(self.draws)
+        ]
+
+    def _stderrs(self, estimates: Floats) -> Floats:
+        size, deviations = self._sample_size(), estimates - _mean_where_known(estimates)
+        return np.sqrt(_mean_where_known(deviations**2) * size / (size - 1))
+
+
+METHODS: dict[str, type[Resampling]] = {
+    kind.name: kind for kind in (Placebos, Jackknife, Bootstrap)
+}
+
+
+def chosen_resampling(inference: Any, panel: Panel) -> Resampling | None:
+    if inference is None:
+        return None
+    if keywords.choice(inference, "inference", ("auto", *METHODS)) == "auto":
+        has_few = len(panel.treated_units) < _ENOUGH_TREATED
+        suits_placebos = len(panel.treated_units) == 1 or not Placebos(panel).obstacle()
+        inference = Placebos.name if has_few and suits_placebos else Jackknife.name
+    resampling = METHODS[inference](panel)
+    if obstacle := resampling.obstacle():
+        raise InputError(
+            f"{inference} inference {obstacle}. Choose another kind, or none, for no interval."
+        )
+    return resampling
+
+
+def _mean_where_known(values: Floats) -> Floats:
+    counts = (~np.isnan(values)).sum(axis=0)
+    return np.where(counts > 1, np.nansum(values, axis=0) / counts.clip(1), np.nan)

@@ -1,0 +1,141 @@
+"""From a long table, with a line for each unit and period, to a panel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bmglobal._errors import InputError
+from bmglobal._input import ids
+from bmglobal._input.observations import is_frame
+from bmglobal._input.order import Order
+from bmglobal._input.tables import frames
+from bmglobal._input.tables.hints import Hints
+from bmglobal._input.tables.labels import BLANK
+from bmglobal._input.tables.table import Table
+from bmglobal._io.read import source, tables
+from bmglobal._limits import LARGEST_VALUE, require_memory
+from bmglobal._treatment.panel import Panel, event_times
+from bmglobal._types import Floats, Indices
+
+_TRUTH_VALUES = {"false": 0.0, "true": 1.0}
+_COPIES = 12  # of a table of units by periods that are held at once, beside the covariates
+
+
+@dataclass(frozen=True)
+class PanelColumns:
+    """Each by its name, or by its number counted from 1."""
+
+    unit: Any
+    time: Any
+    outcome: Any
+    treated: Any
+    covariates: Sequence[Any] = ()
+
+
+def read_panel(given: Any, columns: PanelColumns, hints: Hints) -> Panel:
+    """From a file or a frame. The panel has been checked."""
+    if is_frame(given):
+        table = frames.frame_table(given, "the frame", hints)
+    else:
+        table = tables.open_table(source.name_of(given), hints)
+    unit, time, outcome, treated, *covariates = _places(table, columns)
+    (units, rows), (periods, cols) = _ids(table, unit), _periods(table, time)
+    shape = len(units), len(periods)
+    size = 8 * (_COPIES + 3 * len(covariates)) * shape[0] * shape[1]
+    require_memory(size, f"a panel of {shape[0]:,} × {shape[1]:,}", "Check --unit and --time.")
+    _refuse_repeats(table, units, periods, rows, cols)
+
+    def spread(values: Floats) -> Floats:
+        out = np.full(shape, np.nan)
+        out[rows, cols] = values
+        return out
+
+    outcomes = _numbers(table, outcome)
+    needed = {place: _numbers(table, place) for place in covariates}
+    needed[treated] = _treatment(table, treated)
+    for place, values in needed.items():
+        for line in np.flatnonzero(np.isnan(values) & ~np.isnan(outcomes))[:1].tolist():
+            raise InputError(
+                f"{table.lines(line)}: unit {units[rows[line]]!r} has an outcome, but nothing in "
+                f"column {table.title(place)}. Fill that in, or leave the line out."
+            )
+    named = {table.remembered_name(place): spread(needed[place]) for place in covariates}
+    panel = Panel(units, periods, spread(outcomes), event_times(spread(needed[treated])), named)
+    panel.check()
+    return panel
+
+
+def _places(table: Table, columns: PanelColumns) -> list[int]:
+    roles = [(role, getattr(columns, role)) for role in ("unit", "time", "outcome", "treated")]
+    places: list[int] = []
+    for role, wanted in roles + [("covariates", name) for name in columns.covariates]:
+        found = table.find(wanted, role)
+        if len(found) != 1:
+            raise InputError(f"{role} names {wanted!r}, which is not one column. Name just one.")
+        if found[0] in places:
+            raise InputError(f"column {table.title(found[0])} is named twice. Give it one role.")
+        places += found
+    table.require_fields(places)
+    return places
+
+
+def _ids(table: Table, place: int) -> tuple[ids.Labels, Indices]:
+    coded = table.columns[place].ids()
+    for line in np.flatnonzero(coded.codes == BLANK)[:1].tolist():
+        raise InputError(
+            f"{table.lines(line)} has nothing in column {table.title(place)}. Fill that in, or "
+            "leave the line out."
+        )
+    return tuple(coded.labels), coded.codes
+
+
+def _periods(table: Table, place: int) -> tuple[ids.Labels, Indices]:
+    """In order of time, whatever the order of the lines."""
+    labels, codes = _ids(table, place)
+    order = Order.of(labels, len(labels))
+    if not order.step and len(labels) > 1:
+        raise InputError(
+            f"the periods in column {table.title(place)}, such as {labels[0]!r}, have no clear "
+            "order. Give numbers, or dates such as 2020-01-31."
+        )
+    rising = np.argsort(order.positions)
+    return tuple(labels[at] for at in rising), np.argsort(rising).astype(np.int32)[codes]
+
+
+def _refuse_repeats(
+    table: Table, units: ids.Labels, periods: ids.Labels, rows: Indices, cols: Indices
+) -> None:
+    cells = rows.astype(np.int64) * len(periods) + cols
+    order = np.argsort(cells, kind="stable")
+    for at in np.flatnonzero(np.diff(cells[order]) == 0)[:1].tolist():
+        first, second = order[at : at + 2].tolist()
+        raise InputError(
+            f"unit {units[rows[first]]!r} has period {periods[cols[first]]!r} twice "
+            f"({table.lines(first)}; {table.lines(second)}). Keep one line, or average them."
+        )
+
+
+def _numbers(table: Table, place: int) -> Floats:
+    values = table.values(place)
+    for line in np.flatnonzero(np.abs(values) > LARGEST_VALUE)[:1].tolist():
+        raise InputError(
+            f"{table.lines(line)}: column {table.title(place)} has {values[line]:g}. Give a finite "
+            "number, or leave it blank."
+        )
+    return values
+
+
+def _treatment(table: Table, place: int) -> Floats:
+    column = table.columns[place]
+    values, is_word = column.numbers.values.copy(), column.numbers.is_word
+    for line in np.flatnonzero(is_word).tolist():
+        values[line] = _TRUTH_VALUES.get(column.text(line).strip().lower(), np.inf)
+    for line in np.flatnonzero(~(np.isin(values, (0, 1)) | np.isnan(values)))[:1].tolist():
+        raise InputError(
+            f"{table.lines(line)}: the treatment in column {table.title(place)} is "
+            f"{column.text(line)[:40]!r}. Give 1 in a period in which the unit is treated, and "
+            "otherwise 0."
+        )
+    return values
