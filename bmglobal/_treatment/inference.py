@@ -29,7 +29,7 @@ class Uncertainty:
     """
 
     stderrs: Floats
-    degrees_of_freedom: int
+    degrees_of_freedom: float
     errors: Floats | None = None
 
     def margins(self, level: float) -> Floats:
@@ -58,6 +58,8 @@ class Resampling(ABC):
 
     def __init__(self, panel: Panel, share_of_draws: float = 1.0) -> None:
         self.panel, self.draws = panel, round(share_of_draws * self.usual_draws)
+        others = np.setdiff1d(np.arange(len(panel.units)), panel.treated_units)
+        self._strata = [units for units in (panel.treated_units, others) if len(units)]
 
     def obstacle(self) -> str | None:
         """Why the panel does not allow it."""
@@ -74,38 +76,24 @@ class Resampling(ABC):
         """That of each number which `effects` gives. Each refit starts from the main ``fit``."""
         W, H = factors_of(fit)
 
-        def estimate(draw: np.ndarray) -> Floats | None:
+        def estimate(draw: np.ndarray) -> Floats:
             units, variant = self._variant(draw)
-            refit = estimator.refit(variant, (W[units], H))
-            return None if refit is None else effects(variant, refit, event_times)
+            if (refit := estimator.refit(variant, (W[units], H))) is None:
+                return np.full(1 + len(event_times), np.nan)
+            return effects(variant, refit, event_times)
 
-        answers = refits.run(self.name, estimate, self._drawn(rng))
-        estimates = np.array([answer for answer in answers if answer is not None])
-        if len(estimates) < 2:
-            return Uncertainty(np.full(1 + len(event_times), np.nan), 1)
-        freedom = min(len(estimates), self._sample_size()) - 1
-        return Uncertainty(self._stderrs(estimates), freedom, self._sample_errors(estimates))
-
-    def _sample_errors(self, estimates: Floats) -> Floats | None:
-        return None
-
-    def _sample_size(self) -> int:
-        """The number of units whose spread decides the standard error."""
-        return len(self.panel.treated_units)
+        return self._summed_up(np.array(refits.run(self.name, estimate, self._drawn(rng))))
 
     def _variant(self, draw: np.ndarray) -> Variant:
         return draw, self.panel.among(draw)
-
-    def _others(self) -> np.ndarray:
-        return np.setdiff1d(np.arange(len(self.panel.units)), self.panel.treated_units)
 
     @abstractmethod
     def _drawn(self, rng: np.random.Generator) -> list[np.ndarray]:
         """The units that make each variant."""
 
     @abstractmethod
-    def _stderrs(self, estimates: Floats) -> Floats:
-        """From a row of estimates for each variant."""
+    def _summed_up(self, estimates: Floats) -> Uncertainty:
+        """From a row of estimates for each variant. It is all NaN for one that had no fit."""
 
 
 class Placebos(Resampling):
@@ -118,9 +106,6 @@ class Placebos(Resampling):
         enough = len(self.panel.controls) >= needed
         return None if enough else f"needs at least {needed} units that are never treated"
 
-    def _sample_size(self) -> int:
-        return len(self.panel.controls)
-
     def _drawn(self, rng: np.random.Generator) -> list[np.ndarray]:
         controls, count = self.panel.controls, len(self.panel.treated_units)
         if count == 1:
@@ -130,27 +115,43 @@ class Placebos(Resampling):
     def _variant(self, draw: np.ndarray) -> Variant:
         return np.arange(len(self.panel.units)), self.panel.placebo(draw, self.panel.treated_units)
 
-    def _sample_errors(self, estimates: Floats) -> Floats | None:
-        return np.abs(estimates) if len(self.panel.treated_units) == 1 else None
-
-    def _stderrs(self, estimates: Floats) -> Floats:
-        return np.sqrt(_mean_where_known(estimates**2))
+    def _summed_up(self, estimates: Floats) -> Uncertainty:
+        estimates = _fitted(estimates)
+        freedom = min(len(estimates), len(self.panel.controls)) - 1
+        errors = np.abs(estimates) if len(self.panel.treated_units) == 1 else None
+        return Uncertainty(np.sqrt(_mean_where_known(estimates**2)), freedom, errors)
 
 
 class Jackknife(Resampling):
-    """Each unit is left out in turn, or each group of them if they are many."""
+    """Each unit is left out in turn, or each group of them if they are many.
 
-    name, usual_draws = "jackknife", 60
+    The treated units and the others are two samples, whose variances add up.
+    """
+
+    name, usual_draws = "jackknife", 80
+
+    def _groups(self) -> list[int]:
+        return [min(len(units), self.draws // 2) for units in self._strata]
 
     def _drawn(self, rng: np.random.Generator) -> list[np.ndarray]:
-        parts = rng.permutation(self.panel.treated_units), rng.permutation(self._others())
-        units = np.concatenate(parts)
-        groups = min(self.draws, len(units))
-        return [np.setdiff1d(units, units[group::groups]) for group in range(groups)]
+        return [
+            np.setdiff1d(np.arange(len(self.panel.units)), group)
+            for units, groups in zip(self._strata, self._groups(), strict=True)
+            for group in np.array_split(rng.permutation(units), groups)
+        ]
 
-    def _stderrs(self, estimates: Floats) -> Floats:
-        """It is NaN for an effect that rests on one unit."""
-        return np.asarray(np.sqrt(len(estimates) - 1) * estimates.std(axis=0))
+    def _summed_up(self, estimates: Floats) -> Uncertainty:
+        """An effect that rests on one unit has no standard error."""
+        treated, *others = map(_fitted, np.split(estimates, np.cumsum(self._groups())[:-1]))
+        if len(treated) < 2:
+            return Uncertainty(np.full(estimates.shape[1], np.nan), 1)
+        samples = [treated, *(sample for sample in others if len(sample) > 1)]
+        sizes = np.array([len(sample) - 1 for sample in samples])
+        variances = sizes[:, None] * [sample.var(axis=0) for sample in samples]
+        total = variances.sum(axis=0)
+        # These are Welch's degrees of freedom.
+        freedom = 1 / np.sum((variances[:, 0] / total[0]) ** 2 / sizes) if total[0] else 1.0
+        return Uncertainty(np.sqrt(total), float(freedom))
 
 
 class Bootstrap(Resampling):
@@ -159,15 +160,14 @@ class Bootstrap(Resampling):
     name, usual_draws = "bootstrap", 200
 
     def _drawn(self, rng: np.random.Generator) -> list[np.ndarray]:
-        parts = [part for part in (self.panel.treated_units, self._others()) if len(part)]
         return [
-            np.concatenate([rng.choice(part, len(part)) for part in parts])
+            np.concatenate([rng.choice(units, len(units)) for units in self._strata])
             for _ in range(self.draws)
         ]
 
-    def _stderrs(self, estimates: Floats) -> Floats:
-        size, deviations = self._sample_size(), estimates - _mean_where_known(estimates)
-        return np.sqrt(_mean_where_known(deviations**2) * size / (size - 1))
+    def _summed_up(self, estimates: Floats) -> Uncertainty:
+        size, deviations = len(self.panel.treated_units), estimates - _mean_where_known(estimates)
+        return Uncertainty(np.sqrt(_mean_where_known(deviations**2) * size / (size - 1)), size - 1)
 
 
 METHODS: dict[str, type[Resampling]] = {
@@ -188,6 +188,10 @@ def chosen_resampling(inference: Any, panel: Panel) -> Resampling | None:
             f"{inference} inference {obstacle}. Choose another kind, or none, for no interval."
         )
     return resampling
+
+
+def _fitted(estimates: Floats) -> Floats:
+    return estimates[~np.isnan(estimates[:, 0])]
 
 
 def _mean_where_known(values: Floats) -> Floats:

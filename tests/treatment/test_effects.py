@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -46,17 +47,12 @@ def test_with_offsets_alone_it_is_difference_in_differences_with_its_jackknife_a
     table = simulated([8, 8, 8])
     Y = table.pivot(index="unit", columns="year", values="y").to_numpy()
     change = Y[:, 8:].mean(axis=1) - Y[:, :8].mean(axis=1)
-    left_out = [
-        np.delete(change, k)[: 3 - (k < 3)].mean() - np.delete(change, k)[3 - (k < 3) :].mean()
-        for k in range(14)
-    ]
     result = effect(table, lam=ONLY_OFFSETS, inference="jackknife", level=0.999)
     assert result.att == pytest.approx(change[:3].mean() - change[3:].mean())
-    assert result.stderr == pytest.approx(np.sqrt(13 * np.var(left_out)))
-    assert np.ptp(result.interval) == pytest.approx(2 * 31.599 * result.stderr, rel=1e-4)
-    two_samples = np.sqrt(change[:3].var(ddof=1) / 3 + change[3:].var(ddof=1) / 11)
+    welch = scipy.stats.ttest_ind(change[:3], change[3:], equal_var=False)
+    assert result.interval == pytest.approx(welch.confidence_interval(0.999))
     drawn = effect(table, lam=ONLY_OFFSETS, inference="bootstrap", level=0.999)
-    assert drawn.stderr == pytest.approx(two_samples, rel=0.25)
+    assert drawn.stderr == pytest.approx(result.stderr, rel=0.25)
 
     controls = change[3:]
     placebos = [own - np.delete(controls, k).mean() for k, own in enumerate(controls)]
