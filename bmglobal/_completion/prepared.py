@@ -91,10 +91,12 @@ class PreparedData:
         if effects.basis is None:
             return
         for place in effects.basis.absorbed:
-            how = "is 0 at every entry"
-            if effects.width:
-                how = "is the same at every entry"
-            if isinstance(effects, FreeOffsets):
+            assert self.entries.covariates is not None
+            if not (values := self.entries.covariates[:, place]).any():
+                how = "is 0 at every entry that is fitted"
+            elif values.min() == values.max() or not isinstance(effects, FreeOffsets):
+                how = "is the same at every entry that is fitted"
+            else:
                 how = "varies only by row and by column, so the free offsets absorb it"
             raise InputError(f"the covariate {self._covariate_names[place]!r} {how}. Leave it out.")
         for place in effects.basis.repeated:

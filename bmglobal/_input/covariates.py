@@ -73,8 +73,8 @@ class KnownCovariates:
 
 
 def _keys(rows: Indices, cols: Indices) -> np.ndarray:
-    """A number for each cell, which is negative if its row or its column is unknown."""
-    return np.asarray(rows.astype(np.int64) << 32 | cols)
+    """A number for each cell, which is negative if its row or its column is UNKNOWN, as that is."""
+    return np.asarray((rows.astype(np.int64) << 32) | cols)
 
 
 def _cells(given: Any, name: str, data: Observations) -> Observations:

@@ -74,9 +74,9 @@ def treatment_effect(
         The level of the intervals. The check before treatment warns if its p-value is under 1 less
         this.
     inference : {"auto", "jackknife", "bootstrap", "placebo"} or None, default "auto"
-        How the standard errors are found. "auto" uses placebos for under ten treated units if there
-        are more controls than that number of them, and otherwise the jackknife over units. None
-        gives the estimate alone, with no check.
+        How the standard errors are found. "auto" prefers placebos for under ten treated units, and
+        otherwise the jackknife over units. If the panel allows neither, it warns. None gives the
+        estimate alone, with no check.
     tol : float, default 1e-4
         The relative duality gap at which a fit stops.
     n_threads : int, optional
@@ -146,6 +146,7 @@ def estimate_effect(
         if resampling is not None:
             uncertainty = resampling.uncertainty(estimator, fit, times, refits, rng)
             check = pre_treatment_check(panel, estimator, fit, type(resampling), refits, rng)
+    uncertainty.warn_if_unsound()
     if check[1] < 1 - level:
         warn(
             f"Held-out periods before the treatment show an effect of {check[0]:.4g} (p = "

@@ -25,7 +25,7 @@ def draw(
         band = by_period.index, by_period.low, by_period.high
         right.fill_between(*band, alpha=0.25, label=f"{100 * level:g}% interval for each period")
     right.plot(by_period.effect, ".-", label="effect")
-    right.hlines(att, -0.5, by_period.index.max(), "C1", "--", label=f"average: {att:.4g}")
+    right.hlines(att, -0.5, by_period.index.max(), "C1", "--", label=f"average: {att:.5g}")
     right.axhline(0, color="0.5", linewidth=0.8)
     right.set(ylabel="observed less counterfactual", title="The effect")
     for axes in left, right:

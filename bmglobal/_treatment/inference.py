@@ -1,14 +1,14 @@
 """Standard errors, from the spread of the estimates on many variants of the panel."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from bmglobal._completion.result import CompletionResult
-from bmglobal._errors import InputError
+from bmglobal._errors import InputError, warn
 from bmglobal._input import keywords
 from bmglobal._treatment.estimator import Estimator, Refits, effects, factors_of
 from bmglobal._treatment.panel import Panel
@@ -16,6 +16,8 @@ from bmglobal._types import Floats
 
 _ENOUGH_TREATED = 10  # units, from which their own spread is a fair guide
 _LEAST_CONTROLS = 3
+_MOST_SINGLE_PLACEBOS = 100
+_TOLERATED_FAILURES = 0.1  # the share of the variants that may fail to be fitted without a warning
 
 Variant = tuple[np.ndarray, Panel]  # the units that a variant has, and the variant
 
@@ -31,6 +33,17 @@ class Uncertainty:
     stderrs: Floats
     degrees_of_freedom: float
     errors: Floats | None = None
+    failed_share: float = 0.0  # of the variants, which could not be fitted
+
+    def warn_if_unsound(self) -> None:
+        if self.failed_share > _TOLERATED_FAILURES:
+            outcome = (
+                "there is no interval" if np.isnan(self.stderrs[0]) else "the interval is rough"
+            )
+            warn(
+                f"In {self.failed_share:.0%} of the refits, the untreated cells said nothing of "
+                f"some treated one, so {outcome}. Leave out units and periods with few outcomes."
+            )
 
     def margins(self, level: float) -> Floats:
         margins = stdtrit(self.degrees_of_freedom, (1 + level) / 2) * self.stderrs
@@ -55,6 +68,7 @@ class Resampling(ABC):
 
     name: ClassVar[str]
     usual_draws: ClassVar[int]
+    least_cells: ClassVar[int] = 2  # An effect that rests on fewer has no standard error.
 
     def __init__(self, panel: Panel, share_of_draws: float = 1.0) -> None:
         self.panel, self.draws = panel, round(share_of_draws * self.usual_draws)
@@ -63,7 +77,13 @@ class Resampling(ABC):
 
     def obstacle(self) -> str | None:
         """Why the panel does not allow it."""
-        return None if len(self.panel.treated_units) > 1 else "needs at least two treated units"
+        panel = self.panel
+        if len(panel.treated_units) < 2:
+            return "needs at least two treated units"
+        is_thin = panel.treated_cells.any(axis=0) & (panel.untreated_cells.sum(axis=0) < 2)
+        for period in np.flatnonzero(is_thin)[:1]:
+            return f"needs a second untreated unit in period {panel.periods[period]!r}"
+        return None
 
     def uncertainty(
         self,
@@ -82,7 +102,12 @@ class Resampling(ABC):
                 return np.full(1 + len(event_times), np.nan)
             return effects(variant, refit, event_times)
 
-        return self._summed_up(np.array(refits.run(self.name, estimate, self._drawn(rng))))
+        estimates = np.array(refits.run(self.name, estimate, self._drawn(rng)))
+        found = self._summed_up(estimates)
+        has_outcome = ~np.isnan(self.panel.outcomes)
+        cells = [np.sum(has_outcome & (self.panel.event_times == t)) for t in event_times]
+        found.stderrs[1:][np.less(cells, self.least_cells)] = np.nan
+        return replace(found, failed_share=float(np.isnan(estimates[:, 0]).mean()))
 
     def _variant(self, draw: np.ndarray) -> Variant:
         return draw, self.panel.among(draw)
@@ -99,7 +124,7 @@ class Resampling(ABC):
 class Placebos(Resampling):
     """Controls are treated in pretence, as the treated units were. Their true effect is 0."""
 
-    name, usual_draws = "placebo", 50
+    name, usual_draws, least_cells = "placebo", 50, 1
 
     def obstacle(self) -> str | None:
         needed = max(_LEAST_CONTROLS, len(self.panel.treated_units) + 1)
@@ -108,8 +133,8 @@ class Placebos(Resampling):
 
     def _drawn(self, rng: np.random.Generator) -> list[np.ndarray]:
         controls, count = self.panel.controls, len(self.panel.treated_units)
-        if count == 1:
-            return list(rng.permutation(controls)[: self.draws, None])
+        if count == 1:  # The tails matter here, so all of the controls are used unless very many.
+            return list(np.sort(rng.permutation(controls)[:_MOST_SINGLE_PLACEBOS])[:, None])
         return [rng.choice(controls, count, replace=False) for _ in range(self.draws)]
 
     def _variant(self, draw: np.ndarray) -> Variant:
@@ -141,7 +166,6 @@ class Jackknife(Resampling):
         ]
 
     def _summed_up(self, estimates: Floats) -> Uncertainty:
-        """An effect that rests on one unit has no standard error."""
         treated, *others = map(_fitted, np.split(estimates, np.cumsum(self._groups())[:-1]))
         if len(treated) < 2:
             return Uncertainty(np.full(estimates.shape[1], np.nan), 1)
@@ -176,18 +200,22 @@ METHODS: dict[str, type[Resampling]] = {
 
 
 def chosen_resampling(inference: Any, panel: Panel) -> Resampling | None:
+    """If "auto" finds none that the panel allows, it warns. One that was asked for is an error."""
     if inference is None:
         return None
-    if keywords.choice(inference, "inference", ("auto", *METHODS)) == "auto":
-        has_few = len(panel.treated_units) < _ENOUGH_TREATED
-        suits_placebos = len(panel.treated_units) == 1 or not Placebos(panel).obstacle()
-        inference = Placebos.name if has_few and suits_placebos else Jackknife.name
-    resampling = METHODS[inference](panel)
-    if obstacle := resampling.obstacle():
-        raise InputError(
-            f"{inference} inference {obstacle}. Choose another kind, or none, for no interval."
-        )
-    return resampling
+    is_auto = keywords.choice(inference, "inference", ("auto", *METHODS)) == "auto"
+    preferred: list[type[Resampling]] = [Jackknife, Placebos]
+    if len(panel.treated_units) < _ENOUGH_TREATED:
+        preferred.reverse()
+    candidates = [kind(panel) for kind in (preferred if is_auto else [METHODS[inference]])]
+    for resampling in candidates:
+        if not resampling.obstacle():
+            return resampling
+    obstacles = ", and ".join(f"{own.name} inference {own.obstacle()}" for own in candidates)
+    if not is_auto:
+        raise InputError(f"{obstacles}. Leave inference out, to have it chosen.")
+    warn(f"There is no interval and no check: {obstacles}.")
+    return None
 
 
 def _fitted(estimates: Floats) -> Floats:

@@ -100,6 +100,7 @@ class Panel:
         times, is_before = self.event_times[units], (self.event_times < 0)[units]
         is_before &= self.untreated_cells[units]
         lengths = np.minimum(self.treated_cells[units].sum(axis=1), is_before.sum(axis=1) // 3)
+        # This is 1 in the last period before the treatment, 2 in the one before that, and so on.
         periods_left = is_before[:, ::-1].cumsum(axis=1)[:, ::-1]
         return self._pretending(units, np.where(times < 0, lengths[:, None] - periods_left, np.nan))
 

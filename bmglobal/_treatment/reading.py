@@ -1,5 +1,6 @@
 """From a long table, with a line for each unit and period, to a panel."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ from bmglobal._limits import LARGEST_VALUE, require_memory
 from bmglobal._treatment.panel import Panel, event_times
 from bmglobal._types import Floats, Indices
 
+_PLAIN_PERIOD = re.compile(r"-?\d+|\d{4}-\d\d-\d\d.*")  # Their order is beyond doubt.
 _TRUTH_VALUES = {"false": 0.0, "true": 1.0}
 _COPIES = 12  # of a table of units by periods that are held at once, beside the covariates
 
@@ -46,6 +48,7 @@ def read_panel(given: Any, columns: PanelColumns, hints: Hints) -> Panel:
     size = 8 * (_COPIES + 3 * len(covariates)) * shape[0] * shape[1]
     require_memory(size, f"a panel of {shape[0]:,} × {shape[1]:,}", "Check --unit and --time.")
     _refuse_repeats(table, units, periods, rows, cols)
+    _refuse_doubtful_order(table, periods, rows, cols)
 
     def spread(values: Floats) -> Floats:
         out = np.full(shape, np.nan)
@@ -114,6 +117,23 @@ def _refuse_repeats(
         raise InputError(
             f"unit {units[rows[first]]!r} has period {periods[cols[first]]!r} twice "
             f"({table.lines(first)}; {table.lines(second)}). Keep one line, or average them."
+        )
+
+
+def _refuse_doubtful_order(table: Table, periods: ids.Labels, rows: Indices, cols: Indices) -> None:
+    """Text such as FY99 and FY00 is misread. That shows if all units list them in another order."""
+    if all(not isinstance(label, str) or _PLAIN_PERIOD.fullmatch(label) for label in periods):
+        return
+    as_listed = np.argsort(np.unique(cols, return_index=True)[1])
+    by_unit = np.argsort(rows, kind="stable")
+    steps = np.diff(np.argsort(as_listed)[cols[by_unit]])[np.diff(rows[by_unit]) == 0]
+    listed, is_back = [periods[at] for at in as_listed], np.diff(as_listed) < 0
+    is_sorted = not is_back.any() or is_back.all() or listed == sorted(listed, key=str)
+    if (steps > 0).all() and not is_sorted:
+        first, second = listed[int(is_back.argmax()) :][:2]
+        raise InputError(
+            f"in {table.source}, period {second!r} follows {first!r}, but reads as earlier. "
+            "Give the periods as whole numbers, or as dates such as 2020-01-31."
         )
 
 

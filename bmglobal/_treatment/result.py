@@ -127,7 +127,7 @@ class TreatmentEffect(PickledByFields):
             f"in {cells:,} cells",
             "effect": f"{self.att:.5g} on average over the treated cells",
         }
-        if self.inference:
+        if not math.isnan(self.stderr):
             low, high = self.interval
             lines["interval"] = (
                 f"{low:.5g} to {high:.5g} at {100 * self.level:g}%, from a {self.inference} "
@@ -144,7 +144,7 @@ class TreatmentEffect(PickledByFields):
 
     def _check(self) -> str:
         if math.isnan(self.pre_treatment_p_value):
-            return "not made: there are too few periods before the treatment"
+            return "not made: there are too few periods before the treatment, or units to compare"
         verdict = "FAILED" if self.pre_treatment_p_value < 1 - self.level else "passed"
         return (
             f"{verdict}: held-out periods before the treatment show an effect of "

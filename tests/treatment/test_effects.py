@@ -124,6 +124,30 @@ def test_the_check_is_not_fooled_by_trends_that_all_units_have():
     assert np.median([result.pre_treatment_p_value for result in found]) > 0.2
 
 
+def test_one_control_gives_no_interval():
+    with pytest.warns(UserWarning, match="a second untreated unit in period 1998"):
+        result = effect(simulated([8] * 13), lam=ONLY_OFFSETS)
+    assert np.isnan(result.interval).all()
+    assert "nan" not in result.summary()
+
+
+def test_placebos_that_cannot_be_fitted_are_reported():
+    table = simulated([8], trend=0)
+    with pytest.warns(UserWarning, match="the interval is rough"):
+        effect(table[(table.unit < "u04") | (table.year < 1998)], lam=1, level=0.9999)
+
+
+def test_with_one_treated_unit_the_seed_changes_no_verdict():
+    first, second = (effect(simulated([8], units=30), lam=1, random_state=seed) for seed in (0, 1))
+    assert first.pre_treatment_p_value == pytest.approx(second.pre_treatment_p_value, rel=0.01)
+
+
+@pytest.mark.parametrize("inference", ["jackknife", "bootstrap"])
+def test_an_effect_that_rests_on_one_unit_has_no_band(inference):
+    after = effect(TABLE, lam=ONLY_OFFSETS, inference=inference, level=0.999).by_period.loc[0:]
+    assert after.stderr.isna().tolist() == (after.cells == 1).tolist() == [False] * 3 + [True]
+
+
 def test_threads_change_no_bit(monkeypatch):
     monkeypatch.setattr(estimator, "_PARALLEL_CELLS", 0)
     one, two = (effect(simulated([8, 9], units=8), n_threads=n, level=0.999) for n in (1, 2))
@@ -174,6 +198,12 @@ IS_FIRST = TABLE.index == 0
         (TABLE.assign(y=TABLE.y.mask(IS_FIRST, np.inf)), {}, "column 'y' has inf"),
         (TABLE.assign(year=TABLE.year.map(lambda year: chr(year - 1900))), {}, "no clear order"),
         (TABLE[(TABLE.year > 1997) | (TABLE.unit == "u00")], {}, "no chain of untreated cells"),
+        (
+            TABLE.assign(year=[f"FY{(y + 5) % 100:02}" for y in TABLE.year]),
+            {},
+            "'FY00' follows 'FY99'",
+        ),
+        (TABLE.assign(x=TABLE.x * TABLE.d), {"covariates": ["x"]}, "'x' is 0 at every entry"),
         (TABLE, {"outcome": "sales"}, "no column 'sales'"),
         (TABLE, {"covariates": ["d"]}, "'d' is named twice"),
         (TABLE[TABLE.unit < "u04"], {"inference": "placebo"}, "at least 3 units that are never"),

@@ -1,7 +1,7 @@
 """The directions in which covariates can move the model's values, under the squared loss.
 
 Their coefficients have no penalty, so the best ones for any X are those of a least-squares fit. In
-an orthonormal basis, that fit is one inner product with R for each direction.
+an orthonormal basis, that fit is one inner product with the residual R for each direction.
 """
 
 from collections.abc import Callable
@@ -83,7 +83,11 @@ class Elimination:
     """How Newton's model of the loss changes if the coefficients follow every move of the factors.
 
     A covariate is often nearly of low rank, so that X can take its place. Fitting the two in turn
-    would then crawl. ``factors`` is W stacked on H, and R is orthogonal to the basis.
+    would then crawl. ``factors`` is W stacked on H, for X = W Hᵀ. R is orthogonal to the basis.
+
+    A move changes the entries by t (dW Hᵀ + W dHᵀ) + t² dW dHᵀ. The coefficients take away that
+    change's part along each direction D, so the loss is lower by half of that part's square. Its
+    term in t is the inner product of the move with (D H, Dᵀ W).
     """
 
     def __init__(self, basis: CovariateBasis | None, R: "Residual", factors: Reals) -> None:
