@@ -160,7 +160,9 @@ def test_every_form_of_the_table_gives_the_same_effect(form, tmp_path):
     expected = effect(table, lam=1, inference=None).att
     forms = {
         "csv": lambda: table.assign(d=table.d.map({0: "FALSE", 1: "TRUE"})).to_csv(path),
-        "semicolons": lambda: table.to_csv(path, sep=";", decimal=",", index=False),
+        "semicolons": lambda: table.rename(columns=str.upper).to_csv(
+            path, sep=";", decimal=",", index=False
+        ),
         "parquet": lambda: table.assign(d=table.d == 1).to_parquet(path),
         "dta": lambda: table.to_stata(path),
         "xlsx": lambda: table.to_excel(path, index=False),

@@ -113,6 +113,11 @@ class Table:
             return tuple(number - 1 for number in numbers)
         if "+" in name:
             return self.find(name.split("+"), flag)
+        alike = {
+            at for own, at in self._places_by_name.items() if own.casefold() == name.casefold()
+        }
+        if len(alike) == 1:
+            return (alike.pop(),)
         names = f", or one of {self.titles(range(width))}" * self.has_header
         raise InputError(
             f"{self.source} has no column {name!r}. Give --{flag} a number from 1 to "
