@@ -21,6 +21,7 @@ MODEL_KEYS = {
     "clip",
     "delta",
     "held_out_error",
+    "coefficients",
     "baseline",
     "baseline_error",
 }

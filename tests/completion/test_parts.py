@@ -67,7 +67,7 @@ def test_the_residual_is_reused_only_while_that_is_accurate_enough():
 
     def zero():
         calls.append(1)
-        return np.zeros((200, 0)), np.zeros((150, 0))
+        return np.zeros((200, 0)), np.zeros((150, 0)), np.zeros(0)
 
     def update(accuracy):
         before, R = len(calls), working.update(zero, accuracy, damping=1.0)
