@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse
 
 from bmglobal._errors import InputError, warn
 from bmglobal._input import arrays, ids
-from bmglobal._input.observations import Observations, is_frame, observe
+from bmglobal._input.observations import Observations, observe
+from bmglobal._input.weights import cell_keys, names_its_cells
 from bmglobal._types import Floats, Indices
 
 _LAYOUT = "Lay each covariate out as the data is."
@@ -33,10 +33,10 @@ class KnownCovariates:
         if not (isinstance(given, Mapping) and all(isinstance(name, str) for name in given)):
             raise InputError(f"covariates must be a dict from a name to its values. {_LAYOUT}")
         listed = [_cells(values, f"covariates[{name!r}]", data) for name, values in given.items()]
-        keys = np.unique(np.concatenate([_keys(found.rows, found.cols) for found in listed]))
+        keys = np.unique(np.concatenate([cell_keys(found.rows, found.cols) for found in listed]))
         values = np.full((len(keys), len(listed)), np.nan)
         for name, found, column in zip(given, listed, values.T, strict=True):
-            places = np.searchsorted(keys, _keys(found.rows, found.cols))
+            places = np.searchsorted(keys, cell_keys(found.rows, found.cols))
             column[places] = found.values
             if (differs := column[places] != found.values).any():
                 raise InputError(
@@ -67,21 +67,14 @@ class KnownCovariates:
         return np.where(is_unknown, self.means, values)
 
     def _looked_up(self, rows: Indices, cols: Indices) -> Floats:
-        wanted = _keys(rows, cols)
+        wanted = cell_keys(rows, cols)
         places = np.searchsorted(self.keys, wanted).clip(max=len(self.keys) - 1)
         return np.where((self.keys[places] == wanted)[:, None], self.values[places], np.nan)
 
 
-def _keys(rows: Indices, cols: Indices) -> np.ndarray:
-    """A number for each cell, which is negative if its row or its column is UNKNOWN, as that is."""
-    return np.asarray((rows.astype(np.int64) << 32) | cols)
-
-
 def _cells(given: Any, name: str, data: Observations) -> Observations:
     """One covariate's known values, in the data's numbering."""
-    is_listed = isinstance(given, tuple) and len(given) == 3 and np.ndim(given[0]) == 1
-    is_whole = isinstance(given, Observations) or scipy.sparse.issparse(given) or is_frame(given)
-    if not (is_listed or is_whole):
+    if not names_its_cells(given):
         given = arrays.numbers(given, name, _LAYOUT)
         if given.shape == data.values.shape:
             known = ~np.isnan(given)

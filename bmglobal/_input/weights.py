@@ -39,14 +39,24 @@ def weighted(data: Observations, weights: Any, name: str) -> tuple[Observations,
     return observed, w[kept]
 
 
-def _aligned(data: Observations, weights: Any) -> Floats:
-    is_listed = isinstance(weights, tuple) and len(weights) == 3 and np.ndim(weights[0]) == 1
-    if not (
+def names_its_cells(given: Any) -> bool:
+    """Whether it says which cell each value is for, unlike a plain array or a number."""
+    is_listed = isinstance(given, tuple) and len(given) == 3 and np.ndim(given[0]) == 1
+    return (
         is_listed
-        or scipy.sparse.issparse(weights)
-        or isinstance(weights, Observations)
-        or is_frame(weights)
-    ):
+        or scipy.sparse.issparse(given)
+        or isinstance(given, Observations)
+        or is_frame(given)
+    )
+
+
+def cell_keys(rows: Indices, cols: Indices) -> np.ndarray:
+    """A number for each cell. UNKNOWN is negative, and so is the key of a cell that has it."""
+    return np.asarray((rows.astype(np.int64) << 32) | cols)
+
+
+def _aligned(data: Observations, weights: Any) -> Floats:
+    if not names_its_cells(weights):
         table = arrays.numbers(weights, "weights", _LAYOUT)
         if table.shape == data.shape or (table.ndim == 1 and (1, len(table)) == data.shape):
             return np.asarray(table.reshape(data.shape)[data.rows, data.cols])
@@ -69,7 +79,7 @@ def _aligned(data: Observations, weights: Any) -> Floats:
 
 def looked_up(i: Indices, j: Indices, values: Floats, rows: Indices, cols: Indices) -> Floats:
     """From a list of values at (i, j), those at (rows, cols), with NaN where there is none."""
-    keys, wanted = i.astype(np.int64) << 32 | j, rows.astype(np.int64) << 32 | cols
+    keys, wanted = cell_keys(i, j), cell_keys(rows, cols)
     if np.array_equal(keys, wanted):
         return values
     order = np.argsort(keys)

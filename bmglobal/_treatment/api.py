@@ -133,9 +133,9 @@ def estimate_effect(
     lam, level = checked_lambda(lam, "lam"), keywords.share(level, "level")
     checked_priors(priors)
     resampling, rng = chosen_resampling(inference, panel), np.random.default_rng(settings.seed)
-    has_outcome = ~np.isnan(panel.outcomes + panel.event_times)
-    times, counts = np.unique(panel.event_times[has_outcome], return_counts=True)
-    uncertainty, check = Uncertainty(np.full(1 + len(times), np.nan), 1), (math.nan, math.nan)
+    times, counts = np.unique(panel.event_times[panel.cells_with_event_time], return_counts=True)
+    uncertainty = Uncertainty(np.full(1 + len(times), np.nan), 1)
+    early_effect = p_value = math.nan
     with serial_blas(), RunControl(settings).status_line() as show:
         refits = Refits.of(panel, settings.threads, show)
         if lam is None:
@@ -145,12 +145,14 @@ def estimate_effect(
         fit = estimator.fit(panel)
         if resampling is not None:
             uncertainty = resampling.uncertainty(estimator, fit, times, refits, rng)
-            check = pre_treatment_check(panel, estimator, fit, type(resampling), refits, rng)
+            early_effect, p_value = pre_treatment_check(
+                panel, estimator, fit, type(resampling), refits, rng
+            )
     uncertainty.warn_if_unsound()
-    if check[1] < 1 - level:
+    if p_value < 1 - level:
         warn(
-            f"Held-out periods before the treatment show an effect of {check[0]:.4g} (p = "
-            f"{check[1]:.2g}), where there should be none. The treatment may have been "
+            f"Held-out periods before the treatment show an effect of {early_effect:.4g} (p = "
+            f"{p_value:.2g}), where there should be none. The treatment may have been "
             "anticipated, or the model may not suit the treated units, so the estimate may be off."
         )
 
@@ -159,7 +161,7 @@ def estimate_effect(
     columns |= {"low": estimates - margins, "high": estimates + margins}
     index = pd.Index(times.astype(int), name="periods since treatment")
     by_period = pd.DataFrame({name: values[1:] for name, values in columns.items()}, index)
-    observed = [panel.outcomes[has_outcome & (panel.event_times == t)].mean() for t in times]
+    observed = [panel.outcomes[panel.cells_at(t)].mean() for t in times]
     return TreatmentEffect(
         att=float(estimates[0]),
         stderr=float(uncertainty.stderrs[0]),
@@ -169,8 +171,8 @@ def estimate_effect(
         by_period=by_period.assign(cells=counts),
         counterfactual=_counterfactual(panel, fit),
         coefficients=fit.coefficients or {},
-        pre_treatment_effect=check[0],
-        pre_treatment_p_value=check[1],
+        pre_treatment_effect=early_effect,
+        pre_treatment_p_value=p_value,
         fit=fit,
         _paths=pd.DataFrame(
             {"observed": observed, "counterfactual": observed - estimates[1:]}, index

@@ -23,9 +23,8 @@ Answer = TypeVar("Answer")
 Factors = tuple[Floats, Floats]
 
 _MOST_REFIT_ITERATIONS = 200
-_PARALLEL_CELLS = (
-    20_000  # A smaller fit is mostly Python, so threads would only wait on each other.
-)
+# A smaller fit is mostly Python, so threads would only wait on each other.
+_PARALLEL_CELLS = 20_000
 
 
 @dataclass(frozen=True)
@@ -68,16 +67,13 @@ def predictions(fit: CompletionResult, is_wanted: Mask) -> Floats:
 
 def differences(panel: Panel, fit: CompletionResult) -> Floats:
     """The outcome less its prediction, in each cell that has an outcome and an event time."""
-    return panel.outcomes - predictions(fit, ~np.isnan(panel.outcomes + panel.event_times))
+    return panel.outcomes - predictions(fit, panel.cells_with_event_time)
 
 
 def effects(panel: Panel, fit: CompletionResult, event_times: Floats) -> Floats:
     """The mean over the treated cells, and then that at each of these times, or NaN."""
     found = differences(panel, fit)
-    groups = (
-        panel.treated_cells,
-        *((panel.event_times == t) & ~np.isnan(found) for t in event_times),
-    )
+    groups = panel.treated_cells, *map(panel.cells_at, event_times)
     return np.array([found[cells].mean() if cells.any() else np.nan for cells in groups])
 
 

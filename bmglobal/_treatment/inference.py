@@ -64,7 +64,10 @@ class Uncertainty:
 
 
 class Resampling(ABC):
-    """``draws`` is the most variants that are fitted."""
+    """A way to make variants of a panel, and to find standard errors from their estimates.
+
+    ``draws`` is about how many are fitted. Placebos for one treated unit use the controls in turn.
+    """
 
     name: ClassVar[str]
     usual_draws: ClassVar[int]
@@ -104,8 +107,7 @@ class Resampling(ABC):
 
         estimates = np.array(refits.run(self.name, estimate, self._drawn(rng)))
         found = self._summed_up(estimates)
-        has_outcome = ~np.isnan(self.panel.outcomes)
-        cells = [np.sum(has_outcome & (self.panel.event_times == t)) for t in event_times]
+        cells = [self.panel.cells_at(t).sum() for t in event_times]
         found.stderrs[1:][np.less(cells, self.least_cells)] = np.nan
         return replace(found, failed_share=float(np.isnan(estimates[:, 0]).mean()))
 

@@ -38,6 +38,14 @@ class Panel:
         return ~(self.event_times >= 0) & ~np.isnan(self.outcomes)
 
     @cached_property
+    def cells_with_event_time(self) -> Mask:
+        """Those that have an outcome too. Effects are averaged over them."""
+        return ~np.isnan(self.event_times) & ~np.isnan(self.outcomes)
+
+    def cells_at(self, event_time: float) -> Mask:
+        return self.cells_with_event_time & np.equal(self.event_times, event_time)
+
+    @cached_property
     def treated_units(self) -> np.ndarray:
         return np.flatnonzero(self.treated_cells.any(axis=1))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bmglobal._completion.result import CompletionResult
-from bmglobal._completion.serving.summary import as_text
+from bmglobal._completion.serving.summary import as_text, listed_coefficients
 from bmglobal._core.drafts import PathLike
 from bmglobal._input.pickling import PickledByFields
 from bmglobal._treatment import figure
@@ -135,8 +135,7 @@ class TreatmentEffect(PickledByFields):
             )
             lines["check"] = self._check()
         if self.coefficients:
-            terms = (f"{value:.6g} for {name}" for name, value in self.coefficients.items())
-            lines["coefficients"] = ", ".join(terms)
+            lines["coefficients"] = listed_coefficients(self.coefficients)
         smooth = f"smooth={self.fit.priors[1].smooth:g} over time"
         has_priors = self.fit._col_prior is not None
         model = f"lambda {self.fit.lam:.6g}, rank {self.fit.rank}"

@@ -32,8 +32,7 @@ def lines(result: "CompletionResult") -> dict[str, str]:
         found["lambda"] += ", chosen on held-out entries"
         found["held out"] = _comparison(result, error)
     if result.coefficients:
-        terms = (f"{value:.6g} for {name}" for name, value in result.coefficients.items())
-        found["coefficients"] = ", ".join(terms)
+        found["coefficients"] = listed_coefficients(result.coefficients)
     if result._bounds is not None:
         found["clipping"] = _clipping(result._bounds)
     if result._predictor.seen is not None and (unknown := "; ".join(_without_data(result))):
@@ -41,6 +40,10 @@ def lines(result: "CompletionResult") -> dict[str, str]:
     needs_advice = result.rank == 0 and result.validation is None and result.converged
     found["rank"] = f"{result.rank}" + " (X = 0: lower --lam)" * needs_advice
     return found | {"objective": f"{result.objective:.10g}"}
+
+
+def listed_coefficients(coefficients: dict[str, float]) -> str:
+    return ", ".join(f"{value:.6g} for {name}" for name, value in coefficients.items())
 
 
 def as_text(titled: dict[str, str]) -> str:
