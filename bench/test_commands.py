@@ -8,9 +8,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from bench import cores, earlier, kernels, netflix, paper, peers, race, rivals, sizes
+from bench import cores, earlier, kernels, mpi, netflix, paper, peers, race, rivals, sizes
 from bench.course import Course
 from tests import dense
+from tests.mpi.launch import needs_mpi
 
 TINY = ["long-tailed", "--shrink", "40", "--patience", "0.3", "--repeats", "1"]
 
@@ -30,6 +31,9 @@ def quickly(monkeypatch):
         (kernels, TINY, "of the cache's bandwidth"),
         (earlier, [sys.executable, "tiny", "--seconds", "0"], "s (optimal, rank "),
         (sizes, ["0.0003", "--repeats", "1"], "status='optimal'"),
+        pytest.param(
+            mpi, ["ratings", "--shrink", "20", "--repeats", "1"], "64 nodes", marks=needs_mpi
+        ),
     ],
 )
 def test_a_command_runs(command, arguments, expected, capfd):

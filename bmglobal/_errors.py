@@ -3,6 +3,8 @@
 import inspect
 import warnings
 
+TERMINATED = 143  # the shell's exit code for SIGTERM
+
 
 class InputError(ValueError):
     """Raised for invalid input. The message says where the fault is, and how to correct it.
@@ -40,6 +42,10 @@ class ConvergenceWarning(UserWarning):
     """
 
     __module__ = "bmglobal"
+
+
+class Terminated(SystemExit):
+    """Raised on SIGTERM in a run that has a checkpoint, with the code ``TERMINATED``."""
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -11,22 +11,37 @@ from numpydoc.docscrape import NumpyDocString
 
 import bmglobal as bg
 from bmglobal._docstrings import with_shared_text
+from tests.mpi import launch
+from tests.mpi.launch import needs_mpi
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MPI_PAGE = ROOT / "docs" / "mpi.md"
 
 
 def examples(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if examples(page) and page != MPI_PAGE],
+    ids=lambda page: page.name,
+)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for example in examples(page):
         assert "assert" in example, "an example must check something"
         exec(compile(example, page.name, "exec"), names)
+
+
+@needs_mpi
+def test_the_example_for_mpi(tmp_path):
+    (example,) = examples(MPI_PAGE)
+    done = launch.run(2, "-m", "mpi4py", "-c", example, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert bg.load(tmp_path / "model.bmg").observed == 20_000
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -15,7 +15,7 @@ LAYERS = [
     {"_core"},
     {"_input"},
     {"_linalg"},
-    {"_kernels"},
+    {"_kernels", "_processes"},
 ]
 # The files in which method="reference" is offered, and so the only ones that look upwards.
 CHOOSE_A_METHOD = {"api.py", "fitting.py"}

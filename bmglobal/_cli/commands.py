@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import bmglobal
 from bmglobal._cli import complete, conform, demo, effect, embed, predict, recommend
 from bmglobal._errors import InputError
+from bmglobal._processes.group import ProcessGroup
 
 _COMMANDS = {
     "complete": complete,
@@ -29,7 +30,7 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
 
-def run(arguments: list[str]) -> int:
+def run(arguments: list[str], processes: ProcessGroup) -> int:
     """Parse the arguments, run their command, and give its exit code."""
     parser = _Parser(prog="bmglobal", description=bmglobal.__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"bmglobal {bmglobal.__version__}")
@@ -39,7 +40,7 @@ def run(arguments: list[str]) -> int:
             name, help=module.HELP, description=module.HELP, allow_abbrev=False
         )
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(run=module.run, processes=processes)
     try:
         options = parser.parse_args(arguments)
     except SystemExit:  # argparse has printed the help or the version.

@@ -10,6 +10,7 @@ from typing import Any
 
 from bmglobal._completion.result import CompletionResult
 from bmglobal._completion.serving.summary import as_text
+from bmglobal._core import drafts
 from bmglobal._core.control import RunControl
 from bmglobal._core.history import Status
 from bmglobal._core.result import Result
@@ -26,27 +27,28 @@ _STOP_REASONS = {
 }
 
 
-def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
+def add_solver_arguments(parser: argparse.ArgumentParser, with_limits: bool = True) -> None:
     """The flags for the keywords that every solver takes."""
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     group = parser.add_argument_group("stopping and resources")
     add = group.add_argument
     add("--tol", type=float, default=DEFAULT_TOL, help="relative gap (default %(default)g)")
-    add(
-        "--max-iter",
-        type=int,
-        default=DEFAULT_MAX_ITER,
-        metavar="N",
-        help="most outer iterations (default %(default)d)",
-    )
-    add("--max-time", type=float, metavar="SECONDS", help="stop after about this long")
-    add("--max-rank", type=int, metavar="K", help="highest rank")
+    if with_limits:
+        add(
+            "--max-iter",
+            type=int,
+            default=DEFAULT_MAX_ITER,
+            metavar="N",
+            help="most outer iterations (default %(default)d)",
+        )
+        add("--max-time", type=float, metavar="SECONDS", help="stop after about this long")
+        add("--max-rank", type=int, metavar="K", help="highest rank")
     add("--threads", type=int, metavar="N", help="threads (default: every core allowed)")
-    add("--seed", type=int, default=0, help="seed of the random directions (default 0)")
+    add("--seed", type=int, default=0, help="seed of all that is random (default 0)")
     add(
         "--progress",
         action=argparse.BooleanOptionalAction,
-        help="draw a progress bar on standard error (default: at a terminal)",
+        help="show progress on standard error (default: at a terminal)",
     )
 
 
@@ -82,6 +84,7 @@ def run_control(options: argparse.Namespace) -> RunControl:
         n_threads=options.threads,
         random_state=options.seed,
         progress=options.progress,
+        processes=options.processes,
     )
     return RunControl(settings, survive_interrupt=True)
 
@@ -96,13 +99,8 @@ def check_outputs(paths: list[str | None], inputs: list[str | None]) -> None:
 
 
 def _check_output(path: str, inputs: list[str | None]) -> None:
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise InputError(f"cannot write {path}: it is not a regular file. Give another name.")
-    if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
-        raise InputError(
-            f"cannot write {path}: its folder is missing or read-only. Choose another."
-        )
+    drafts.check_writable(path)
+    target = Path(path)
     if target.exists() and any(os.path.exists(p) and target.samefile(p) for p in inputs if p):
         raise InputError(f"{path} is an input, and would be lost. Give another name.")
 
@@ -153,4 +151,8 @@ def finish(
         text = as_text(lines)
     with suppress(BrokenPipeError):  # The exit code still says how the run ended.
         print(text)
+    return exit_code(result)
+
+
+def exit_code(result: Result) -> int:
     return 0 if result.converged else _STOPPED_EARLY

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._cli import common, input_files, model_flags
+from bmglobal._cli import common, input_files, model_flags, mpi
 from bmglobal._completion.fitting import fit_completion
 from bmglobal._completion.held_out import HeldOutEntries
 from bmglobal._completion.result import CompletionResult
@@ -25,7 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         metavar="FILE",
         help="a line of (row, column, value) for each entry, or a table with holes: "
-        "text, xlsx, Parquet, Feather, Stata, JSON lines, Matrix Market, .npy, .npz or .mat",
+        "text, xlsx, Parquet, Feather, Stata, JSON lines, Matrix Market, .npy, .npz or .mat; "
+        "or a folder of CSV or Parquet files",
     )
     add("--weights", metavar="FILE", help="a weight for each entry, laid out as FILE is")
     add("--test", metavar="FILE", help="held-out entries, on which to report the RMSE")
@@ -35,6 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_intervals_argument(
         parser, "write their ends beside --filled, and say how many --test entries they cover"
     )
+    add("--checkpoint", metavar="FILE", help="save the work here as it goes, and resume from it")
+    add(mpi.FLAG, action="store_true", help="share the entries among the ranks that mpiexec starts")
     model_flags.add_arguments(parser)
     common.add_solver_arguments(parser)
     input_files.add_arguments(parser)
@@ -46,14 +49,19 @@ def run(options: argparse.Namespace) -> int:
     common.run_control(options)
     data, others = input_files.read_all(options)
     _check_data(options, data)
-    arguments = replace(arguments, **others)
+    arguments = replace(arguments, checkpoint=options.checkpoint, **others)
     if options.standardize is None:
         may_standardize = options.lam == "auto" and options.loss == "squared"
         standardize = may_standardize and units_differ(data)
         arguments = replace(arguments, standardize=standardize, panels_keep_units=True)
 
+    # Only the first process saves and sums up, but all find the intervals of their test entries.
+    options.processes.keeps_pattern = options.processes.is_first or bool(options.intervals)
     control = common.run_control(options)
     result, test = fit_completion(data, options.lam, arguments, control)
+    coverage = _coverage(result, test, options.intervals) if test and options.intervals else None
+    if not options.processes.is_first:
+        return common.exit_code(result)
     summary.warn_unless_baseline_is_beaten(result, control.was_short_of_time(result.status))
     if options.out:
         result.save(options.out)
@@ -67,12 +75,16 @@ def run(options: argparse.Namespace) -> int:
 
     lines = {"file": f"{options.file}: {data.description}", **summary_lines(result)}
     fields = json_fields(result)
+    if options.mpi:
+        threads = control.settings.threads
+        fields["mpi_ranks"] = size = options.processes.size
+        lines["MPI ranks"] = f"{size}, with {threads} thread{'s' * (threads > 1)} on rank 0"
     if test:
         common.warn_if_all_unseen(options.test, test.unseen, test.count)
         unseen = common.unseen_clause(test.unseen, result)
         lines["test RMSE"] = f"{result.test_rmse:.5g} on {test.count:,} entries{unseen}"
-    if test and options.intervals:
-        fields["coverage"] = coverage = _coverage(result, test, options.intervals)
+    if coverage is not None:
+        fields["coverage"] = coverage
         lines["intervals"] = common.coverage_clause(options.intervals, coverage)
     return common.finish(options, result, fields, lines | outputs)
 
@@ -105,16 +117,23 @@ def _checked_outputs(options: argparse.Namespace) -> dict[str, str]:
         raise InputError("--intervals needs held-out errors. Leave out --lam, or add --test.")
     if options.intervals and options.filled:
         outputs["low ends"], outputs["high ends"] = filled.interval_paths(options.filled)
-    common.check_outputs(list(outputs.values()), input_files.names(options))
+    for flag in ("filled", "covariates") if options.mpi else ():
+        if getattr(options, flag):
+            raise InputError(
+                f"--{flag} does not go with --mpi, as it needs all of the entries. Leave it out."
+            )
+    if options.processes.is_first:
+        common.check_outputs([*outputs.values(), options.checkpoint], input_files.names(options))
     if options.plot:
         plots.check(options.plot)
     return {title: path for title, path in outputs.items() if path}
 
 
 def _check_data(options: argparse.Namespace, data: Observations) -> None:
-    if options.lam == "auto" and data.values.min() == data.values.max():
+    low, high = data._processes.extremes(data.values)
+    if options.lam == "auto" and low == high:
         raise InputError(
-            f"every value in {options.file} is {data.values[0]:g}, so there are no values to learn "
+            f"every value in {options.file} is {low:g}, so there are no values to learn "
             "from. Add a column of ratings or counts. To fit the constant anyway, pass `--lam 1`."
         )
     if options.filled:
@@ -123,4 +142,4 @@ def _check_data(options: argparse.Namespace, data: Observations) -> None:
 
 def _coverage(result: CompletionResult, test: HeldOutEntries, level: float) -> float:
     low, high = result._predictor.interval(test.rows, test.cols, level)
-    return float(np.mean((low <= test.values) & (test.values <= high)))
+    return test.processes.mean(((low <= test.values) & (test.values <= high)).astype(float))

@@ -4,11 +4,11 @@ import argparse
 import math
 from typing import TYPE_CHECKING, Any
 
-from bmglobal._cli import common
+from bmglobal._cli import common, input_files
 from bmglobal._cli.model_flags import number_or_word
 from bmglobal._completion.arguments import checked_lambda
-from bmglobal._core.settings import DEFAULT_TOL, checked_settings
-from bmglobal._input.tables.hints import DECIMAL_MARKS, Hints
+from bmglobal._core.settings import checked_settings
+from bmglobal._input.tables.hints import Hints
 from bmglobal._io.write import plots
 
 if TYPE_CHECKING:
@@ -38,17 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how standard errors are found (default: placebos for few treated units)",
     )
     add("--plot", metavar="FILE", help="draw the paths, and the effect by period")
-    add("--json", action="store_true", help="print one JSON object")
-    add("--tol", type=float, default=DEFAULT_TOL, help="relative gap (default %(default)g)")
-    add("--threads", type=int, metavar="N", help="threads (default: every core allowed)")
-    add("--seed", type=int, default=0, help="seed of the folds and the draws (default 0)")
-    add("--progress", action=argparse.BooleanOptionalAction, help="default: at a terminal")
-    add = parser.add_argument_group("reading (each is otherwise guessed)").add_argument
-    add("--variable", metavar="NAME", help="the sheet, or the file in a zip")
-    add("--missing", type=number_or_word, action="append", metavar="X", help="a mark of no value")
-    add("--decimal", choices=tuple(DECIMAL_MARKS), help="the decimal mark, if 1,234 is in doubt")
-    add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1251")
-    add("--lines", metavar="A-B", help="the only lines to read, with the header among them")
+    common.add_solver_arguments(parser, with_limits=False)
+    reading = parser.add_argument_group("reading (each is otherwise guessed)")
+    input_files.add_table_arguments(reading.add_argument)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -65,8 +57,7 @@ def run(options: argparse.Namespace) -> int:
         plots.check(options.plot)
     covariates = [name for name in options.covariates.split(",") if name.strip()]
     columns = PanelColumns(options.unit, options.time, options.outcome, options.treated, covariates)
-    flags = "variable", "missing", "decimal", "encoding", "lines"
-    hints = Hints(**{flag: getattr(options, flag) for flag in flags})
+    hints = Hints(**{flag: getattr(options, flag) for flag in input_files.TABLE_FLAGS})
     panel = read_panel(options.file, columns, hints)
     inference = None if options.inference == "none" else options.inference
     result = estimate_effect(panel, options.lam, None, options.level, inference, settings)

@@ -4,13 +4,13 @@ import errno
 import os
 import sys
 import warnings
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from bmglobal import _memory
 from bmglobal._cli import libraries, streams
 from bmglobal._core.interrupts import INTERRUPTED
-from bmglobal._errors import InputError
+from bmglobal._errors import TERMINATED, InputError, Terminated
 
 _BAD_INPUT = 2
 _FAULT = 70  # EX_SOFTWARE in sysexits.h
@@ -23,20 +23,30 @@ _SIGNS_OF_NO_MEMORY = "failed to map segment", "cannot allocate memory", "bad_al
 
 def run_and_report(arguments: list[str]) -> int:
     """Run a command, and give its exit code."""
+    with ExitStack() as silence:
+        return _run_and_report(arguments, silence)
+
+
+def _run_and_report(arguments: list[str], silence: ExitStack) -> int:
     reserve = bytes(_RESERVE)
     try:
         libraries.load_within_ulimits()
-        from bmglobal._cli import commands  # This import is slow, and can itself fail.
+        from bmglobal._cli import commands, mpi  # This import is slow, and can itself fail.
 
+        processes = silence.enter_context(mpi.started(arguments))
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            code = commands.run(arguments)
+            with processes.together():
+                code = commands.run(arguments, processes)
         streams.flush_output()
     except BrokenPipeError:  # The reader, such as head, has closed the pipe.
         return 0
     except KeyboardInterrupt:
         _show("error", "interrupted before there was a result.")
         return INTERRUPTED
+    except Terminated:
+        _show("error", "stopped by SIGTERM. Run the same command to resume from the checkpoint.")
+        return TERMINATED
     except Exception as error:
         del reserve
         message, code = _explain(error)
@@ -44,7 +54,7 @@ def run_and_report(arguments: list[str]) -> int:
             raise
         with suppress(OSError):
             streams.flush_output()
-        _show("error", message)
+        _show("error", " ".join([message, *getattr(error, "__notes__", ())]))
     return code
 
 

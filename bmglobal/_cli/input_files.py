@@ -3,6 +3,7 @@
 import argparse
 import math
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +12,12 @@ from bmglobal._errors import InputError
 from bmglobal._input import ids
 from bmglobal._input.features import FeatureTable
 from bmglobal._input.observations import ColumnNames, Observations
+from bmglobal._input.shares import sent_by_cell
 from bmglobal._input.tables.hints import DECIMAL_MARKS, LAYOUTS, REPEAT_RULES, Hints
 from bmglobal._io.read.entries import read
+from bmglobal._io.read.shares import read_share
+
+TABLE_FLAGS = "variable", "missing", "decimal", "encoding", "lines"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,13 +40,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="whether its first column names the rows",
     )
+    add("--test-variable", metavar="NAME", help="--variable for --test (default: Mtest)")
+    add("--weight-columns", metavar="R,C,W", help="--columns for --weights, which may be FILE")
+    add("--repeats", choices=REPEAT_RULES, help="what to do with a cell that has several values")
+    add_table_arguments(add)
+
+
+def add_table_arguments(add: Callable[..., object]) -> None:
+    """The flags in ``TABLE_FLAGS``, which any table may need, whatever its columns mean."""
     add(
         "--variable",
         metavar="NAME",
-        help="the matrix in a .mat or .npz file, the sheet, or the file in a zip",
+        help="the sheet, the file in a zip, or the matrix in a .mat or .npz file",
     )
-    add("--test-variable", metavar="NAME", help="the same for --test (default: Mtest)")
-    add("--weight-columns", metavar="R,C,W", help="--columns for --weights, which may be FILE")
     add(
         "--missing",
         type=number_or_word,
@@ -49,7 +60,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="a value that means 'not observed'; it may be given several times",
     )
-    add("--repeats", choices=REPEAT_RULES, help="what to do with a cell that has several values")
     add("--decimal", choices=tuple(DECIMAL_MARKS), help="the decimal mark, if 1,234 is in doubt")
     add("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1251")
     add("--lines", metavar="A-B", help="the only lines of FILE to read, with its header among them")
@@ -62,16 +72,19 @@ def names(options: argparse.Namespace) -> list[str | None]:
 
 def read_all(options: argparse.Namespace) -> tuple[Observations, dict[str, Any]]:
     """The data, and what the other files hold under the names of their arguments."""
-    flags = "layout columns value header index variable missing repeats decimal encoding lines"
-    hints = Hints(**{flag: getattr(options, flag) for flag in flags.split()})
-    data = read(options.file, hints, ("M",), keep_table=options.filled is not None)
+    flags = "layout", "columns", "value", "header", "index", "repeats", *TABLE_FLAGS
+    hints = Hints(**{flag: getattr(options, flag) for flag in flags})
+    if options.filled:
+        data = read(options.file, hints, ("M",), keep_table=True)
+    else:
+        data = read_share(options.file, hints, ("M",), options.processes)
     like, others = ColumnNames(*data._column_names), dict[str, Any]()
     if options.covariates:
         others["covariates"] = _covariates(options, hints, like)
     # The other files find their values by the name that was used, or by the usual rules.
     hints = replace(hints, value=None, lines=None)
     if options.weights:
-        others["weights"] = _weights(options, hints, like)
+        data, others["weights"] = map(sent_by_cell, (data, _weights(options, hints, like)))
     if options.test is not None:
         others["test"] = _test(options, hints, like)
     if options.row_features:
@@ -87,7 +100,7 @@ def _weights(options: argparse.Namespace, hints: Hints, like: ColumnNames) -> Ob
         hints = replace(hints, columns=options.weight_columns or hints.columns)
     else:
         hints = replace(hints, like=like._replace(value=""))
-    return read(options.weights, hints, ("W", "M"))
+    return read_share(options.weights, hints, ("W", "M"), options.processes)
 
 
 def _covariates(
@@ -110,7 +123,8 @@ def _test(options: argparse.Namespace, hints: Hints, like: ColumnNames) -> Obser
     # In the training file itself, M must not pass for the test matrix.
     is_same_file = os.path.exists(options.test) and os.path.samefile(options.test, options.file)
     hints = replace(hints, variable=options.test_variable, repeats=None, like=like)
-    return read(options.test, hints, ("Mtest",) if is_same_file else ("Mtest", "M"))
+    usual = ("Mtest",) if is_same_file else ("Mtest", "M")
+    return read_share(options.test, hints, usual, options.processes)
 
 
 def _features(name: str, hints: Hints, labels: ids.Labels | None) -> FeatureTable:

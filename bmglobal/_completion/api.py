@@ -11,12 +11,14 @@ from bmglobal._completion.priors.prior import Prior
 from bmglobal._completion.result import CompletionResult
 from bmglobal._completion.serving.summary import warn_unless_baseline_is_beaten
 from bmglobal._core.control import RunControl
+from bmglobal._core.drafts import PathLike
 from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, checked_settings
 from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._input import keywords
 from bmglobal._kernels.threads import serial_blas
+from bmglobal._processes.start import group_of
 from bmglobal._reference.options import ReferenceOptions
 
 _DEFAULT_PATH = 0.7 ** np.arange(10)  # the default λs, as shares of the one that gives rank 0
@@ -49,6 +51,8 @@ def complete(
     random_state: keywords.Seed = 0,
     progress: bool | None = None,
     callback: Callback | None = None,
+    comm: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> CompletionResult:
     """Fill in a matrix from some of its entries.
 
@@ -70,6 +74,13 @@ def complete(
     {completion_parameters}
     {solver_parameters}
     {progress_parameters}
+    comm : mpi4py.MPI.Intracomm, optional
+        Solve on all the MPI ranks of this communicator. Each passes any share of ``data``, with its
+        ``weights``, and any share of ``test``, or None for an empty one. All other arguments must
+        be the same. All ranks get the result, or all raise.
+    checkpoint : str or path-like, optional
+        A file in which the work is saved as it goes, and from which the same call resumes, with any
+        ``comm`` or none. SIGTERM then saves it and raises SystemExit.
 
     Returns
     -------
@@ -94,9 +105,7 @@ def complete(
     >>> print(result.predict([1, 3], [2, 1]).round(1))
     [6. 8.]
     """
-    settings = checked_settings(
-        tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
-    )
+    limits, processes = (tol, max_iter, max_time, max_rank), group_of(comm)
     arguments = CompletionArguments(
         method=method,
         weights=weights,
@@ -112,11 +121,15 @@ def complete(
         row_features=row_features,
         col_features=col_features,
         covariates=covariates,
+        checkpoint=checkpoint,
     )
-    control = RunControl(settings)
-    result, _ = fit_completion(data, lam, arguments, control)
-    warn_unless_converged(result)
-    warn_unless_baseline_is_beaten(result, control.was_short_of_time(result.status))
+    with processes.together():
+        control = RunControl(
+            checked_settings(*limits, n_threads, random_state, progress, callback, processes)
+        )
+        result, _ = fit_completion(data, lam, arguments, control)
+        warn_unless_converged(result)
+        warn_unless_baseline_is_beaten(result, control.was_short_of_time(result.status))
     return result
 
 

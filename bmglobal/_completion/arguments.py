@@ -16,14 +16,17 @@ from bmglobal._input import keywords
 from bmglobal._input.covariates import KnownCovariates
 from bmglobal._input.doubts import warn_of_doubtful_entries
 from bmglobal._input.features import FeatureTable
-from bmglobal._input.observations import Observations, observe
+from bmglobal._input.observations import Observations
+from bmglobal._input.shares import observe_share
 from bmglobal._input.weights import weighted
+from bmglobal._processes.group import ProcessGroup
 from bmglobal._types import Floats
 
 METHODS = ("fast", "reference")
 DEFAULT_RIDGE = 3.0  # An offset is shrunk as if by this many more entries of 0.
 FREE = 0.0  # the ρ of offsets that have no penalty
 _RIDGE_RANGE = 1e-6, 1e12
+_SAMPLE = 2000  # values that a loss is shown, to check them
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class CompletionArguments:
     row_features: Any = None
     col_features: Any = None
     covariates: Any = None
+    checkpoint: Any = None
     #: Whether validation may undo ``standardize``, for columns that are the times of a panel.
     panels_keep_units: bool = False
     #: Labels that give the order of the rows and of the columns, if the data itself has none.
@@ -95,24 +99,30 @@ class CompletionRequest:
     open_choices: frozenset[str]
 
     @classmethod
-    def of(cls, given: Any, arguments: CompletionArguments, auto: bool) -> Self:
+    def of(
+        cls, given: Any, arguments: CompletionArguments, auto: bool, processes: ProcessGroup
+    ) -> Self:
         """``auto`` says that λ will be chosen by validation, which changes some defaults."""
         is_fast = keywords.choice(arguments.method, "method", METHODS) == "fast"
+        if not is_fast and arguments.checkpoint is not None:
+            raise InputError("method='reference' has no checkpoint. Leave out one of the two.")
         ridge = _checked_ridge(arguments.offsets, default=auto and is_fast)
         loss = checked_loss(arguments.loss)
         strengths, prior_features = checked_priors(arguments.priors)
         is_log, standardize = _checked_scale(arguments, loss)
-        data, weights = observe(given, "data"), None
+        if processes.is_distributed:
+            _refuse_what_needs_all_entries(arguments)
+        data, weights = observe_share(given, "data", processes), None
         warn_of_doubtful_entries(data, auto)
         covariates = _checked_covariates(arguments.covariates, data, loss, is_fast)
-        if arguments.weights is not None:
+        if processes.any(arguments.weights is not None):
             data, weights = weighted(data, arguments.weights, "data")
-        if len(data.values) == 0:
+        if data._total() == 0:
             raise InputError("weights is 0 for every entry. Give at least one a positive weight.")
         covariates = covariates and covariates.checked_against(data)
-        loss_fields = loss.saved_fields(data.values)
+        loss_fields = loss.saved_fields(_sample_with_extremes(data))
         data = loss.encoded(data, "data")
-        loss.check_fit(data.values, has_free_mean=ridge is not None)
+        loss.check_fit(_sample_with_extremes(data), has_free_mean=ridge is not None)
         if ridge == FREE:
             _refuse_infinite_offsets(data, loss)
 
@@ -202,11 +212,27 @@ def _checked_scale(arguments: CompletionArguments, loss: Loss) -> tuple[bool, bo
     return is_log, standardize
 
 
+def _sample_with_extremes(data: Observations) -> Floats:
+    processes = data._processes
+    return np.append(processes.sample(data.values, _SAMPLE - 2), processes.extremes(data.values))
+
+
+def _refuse_what_needs_all_entries(arguments: CompletionArguments) -> None:
+    if arguments.method != "fast":
+        raise InputError("method='reference' does not run over MPI. Leave out one of the two.")
+    if arguments.covariates is not None:
+        raise InputError(
+            "covariates do not go with MPI, since a model keeps their value at every entry. Leave "
+            "out one of the two."
+        )
+
+
 def _refuse_infinite_offsets(data: Observations, loss: Loss) -> None:
-    axes = ("row", data.rows, data.row_labels), ("column", data.cols, data.col_labels)
-    for (axis, lines, labels), value in itertools.product(axes, loss.extreme_values()):
-        has_no_other = np.bincount(lines, data.values != value) == 0
-        for line in np.flatnonzero(has_no_other & (np.bincount(lines) > 0))[:1].tolist():
+    axes = enumerate([("row", data.rows, data.row_labels), ("column", data.cols, data.col_labels)])
+    for (side, (axis, lines, labels)), value in itertools.product(axes, loss.extreme_values()):
+        others = np.bincount(lines[data.values != value], minlength=data.shape[side])
+        has_no_other = data._processes.sum(others) == 0
+        for line in np.flatnonzero(has_no_other & (data._counts(side) > 0))[:1].tolist():
             raise InputError(
                 f"{axis} {labels[line] if labels else line!r} has only one value, which under the "
                 f"{loss.name} loss needs an infinite offset. Give the offsets a penalty, with "

@@ -119,7 +119,8 @@ class CompletionCertificate:
         if directions.shape[1] == 0:
             directions = self.guess_directions(G, X.U, directions)
         basis = np.hstack([X.U, directions])
-        tall, count = self.entries.tall, self.entries.count
+        # The dense way holds all of R on every process, so it goes by the size of a share.
+        tall, count = self.entries.tall, self.entries.count // self.entries.processes.size
         for lower, upper in norm_bounds(G, basis, self.rng, rounds, tall, count):
             least = min(terms.gap(lam, lower), terms.gap(lam, upper))
             yield least + rounding, terms.largest_gap(lam, lower, upper) + rounding

@@ -35,25 +35,26 @@ def checked_clip(clip: Any, width: int) -> Floats | None:
 
 def natural_bounds(data: Observations, has_one_unit: bool) -> Floats | None:
     """A rating scale's ends, or else 0 for each column that is never negative."""
-    values, width = data.values, data.shape[1]
-    if has_one_unit and is_rating_scale(values):
-        return np.array([[values.min()], [values.max()]])
-    is_negative = values < 0
-    if not is_negative.any():
+    processes, width = data._processes, data.shape[1]
+    low, high = processes.extremes(data.values)
+    if has_one_unit and is_rating_scale(data):
+        return np.array([[low], [high]])
+    if low >= 0:
         return np.array([[0.0], [np.inf]])
-    counts = np.bincount(data.cols, minlength=width)
+    counts = data._counts(1)
     is_bounded = (counts >= _LEAST_ENTRIES) | (not has_one_unit and counts > 0)
-    is_bounded &= np.bincount(data.cols[is_negative], minlength=width) == 0
+    is_bounded &= processes.sum(np.bincount(data.cols[data.values < 0], minlength=width)) == 0
     lows = np.where(is_bounded, 0.0, -np.inf)
     return np.array([lows, np.full(width, np.inf)]) if is_bounded.any() else None
 
 
-def is_rating_scale(values: Floats) -> bool:
-    sample = values[:: 1 + len(values) // _SAMPLE]
-    if (sample * 2 % 1).any() or not 0 < np.ptp(values) < _MOST_LEVELS:
+def is_rating_scale(data: Observations) -> bool:
+    sample = data._processes.sample(data.values, _SAMPLE)
+    low, high = data._processes.extremes(data.values)
+    if (sample * 2 % 1).any() or not 0 < high - low < _MOST_LEVELS:
         return False
     levels, uses = np.unique(sample, return_counts=True)
-    top_uses = uses[-1] * (levels[-1] == values.max())
+    top_uses = uses[-1] * (levels[-1] == high)
     is_well_used = len(sample) >= _USES_OF_A_LEVEL * len(levels)
     return bool(
         is_well_used and top_uses >= max(_USES_OF_A_LEVEL / 2, _LEAST_TOP_SHARE * len(sample))

@@ -42,6 +42,8 @@ class CustomLoss(Loss):
 
     def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
         """ℓ'' is a finite difference. The safe curvature is at least a typical one."""
+        if len(x) == 0:
+            return x, x
         h = _DIFFERENCE_STEP * (1 + np.abs(x))
         local = np.maximum((self.derivative(x + h, m) - z) / h, 0)
         secant = np.abs(z).mean() / (1 + np.abs(x).mean() + np.abs(m).mean())
@@ -92,6 +94,8 @@ class CustomLoss(Loss):
         return cls(fields["_loss"])
 
     def _call(self, method: str, x: Floats, m: Floats, for_nan: float | None = None) -> Floats:
+        if len(x) == 0:  # A process may have no entries, which the user's code need not expect.
+            return np.zeros(0)
         # A trial step may overflow, and is then taken back.
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             answer = np.asarray(getattr(self._own, method)(x.copy(), m.copy()))

@@ -12,11 +12,13 @@ from bmglobal._completion.arguments import (
     Specification,
     checked_lambda,
 )
+from bmglobal._completion.checkpoint import Checkpoint, NoCheckpoint
 from bmglobal._completion.held_out import HeldOutEntries
 from bmglobal._completion.model import Model
 from bmglobal._completion.prepared import PreparedData
 from bmglobal._completion.problem import CompletionProblem
 from bmglobal._completion.result import CompletionResult
+from bmglobal._completion.same_arguments import require_same_arguments
 from bmglobal._completion.selection import evidence
 from bmglobal._completion.selection.search import ModelSearch
 from bmglobal._completion.selection.trials import Trial
@@ -34,6 +36,7 @@ from bmglobal._types import Floats
 # λ in units of the largest entry. No ‖P_Ω(M)‖₂ nears the upper end, so beyond it X = 0 all the
 # same. Under the lower end, R is smaller than the rounding in X, and nothing could be certified.
 _LAMBDA_RANGE = 1e-100, 1e15
+_MOST_ERRORS = 200_000  # on test entries, from which the intervals are fitted
 
 
 class CompletionSolver(Solver, Protocol):
@@ -51,10 +54,17 @@ class CompletionFitter:
     """
 
     def __init__(
-        self, data: Any, arguments: CompletionArguments, control: RunControl, auto: bool = False
+        self,
+        data: Any,
+        arguments: CompletionArguments,
+        control: RunControl,
+        auto: bool = False,
+        checkpoint: NoCheckpoint | None = None,
     ) -> None:
         self._control, self._threads = control, control.settings.threads
-        self._request = request = CompletionRequest.of(data, arguments, auto)
+        self._checkpoint, processes = checkpoint or NoCheckpoint(), control.settings.processes
+        self._request = request = CompletionRequest.of(data, arguments, auto, processes)
+        self._checkpoint.open(request)
         self._options = reference_options(arguments.options, arguments.method, COMPLETION_OPTIONS)
         self._bounds = None
         if arguments.clip is not None:
@@ -62,7 +72,7 @@ class CompletionFitter:
         elif auto and self._options is None and request.loss.scales_with_data:
             self._bounds = clipping.natural_bounds(request.data, not arguments.standardize)
         self.held_out = None
-        if arguments.test is not None:
+        if processes.any(arguments.test is not None):
             self.held_out = HeldOutEntries(
                 arguments.test, request.data, request.loss, request.covariates
             )
@@ -80,7 +90,12 @@ class CompletionFitter:
         """Solve for one λ, from the last solution. Intervals come from ``errors``, or the test."""
         solver, held_out, prepared = self.solver(lam), self.held_out, self.prepared
         test_rmse = None if held_out is None else lambda: held_out.rmse(solver.solution)
-        outcome = self._control.run(solver, prepared.objective_unit, test_rmse)
+        outcome = self._control.run(
+            solver,
+            prepared.objective_unit,
+            test_rmse,
+            lambda: self._checkpoint.note_iterate(lambda: solver.solution),
+        )
         self.path.last = solver.solution
         outcome = prepared.audited(outcome, self.path, _solver_lambda(lam, prepared.lambda_unit))
         return CompletionResult(
@@ -101,7 +116,7 @@ class CompletionFitter:
                 lam, error = trial.lam * prepared.lambda_unit, self._error(trial.loss, prepared)
                 show_line(f"choosing the model: lambda {lam:.3g} has an error of {error:.4g}")
 
-            search = ModelSearch(self._request, self._control, show)
+            search = ModelSearch(self._request, self._control, self._checkpoint, show)
             with self._control.interruptible():
                 search.run()
         if search.found is None:
@@ -114,7 +129,7 @@ class CompletionFitter:
         errors, prepared = evidence.validation_errors(best), best.problem.data.prepared
         self._warn_if_units_differ(best.problem.specification)
         self._pose(best.problem.specification, prepared)
-        if self._start is None:
+        if self.path.last is self.path.zero and best.models:  # There is no other start.
             self.path.start_near(best.models[0])
         del search, best  # Their copies of the entries are not needed for the last solve.
         return replace(
@@ -148,6 +163,7 @@ class CompletionFitter:
             self.path.start_from(
                 *prepared.preprocessing.factors_to_solver(*self._start), self._start_offsets()
             )
+        self._checkpoint.resume(specification, self.path)
 
     def _start_offsets(self) -> tuple[float, Floats, Floats] | None:
         start, data = self._request.arguments.start, self._request.data
@@ -171,9 +187,9 @@ class CompletionFitter:
             return []
         scale = self.prepared.scale
         kept = (test.values > 0) | (not scale.is_log)
-        rows, cols = test.rows[kept], test.cols[kept]
-        predictions = self._request.loss.inverse_link(test.model_values(self.path.last))[kept]
-        values = scale.from_data(test.values[kept], cols)
+        parts = test.rows, test.cols, test.model_values(self.path.last), test.values
+        rows, cols, x, given = (test.processes.sample(part[kept], _MOST_ERRORS) for part in parts)
+        predictions, values = self._request.loss.inverse_link(x), scale.from_data(given, cols)
         return [
             evidence.errors_at(
                 self.prepared,
@@ -211,8 +227,13 @@ def fit_completion(
 ) -> tuple[CompletionResult, HeldOutEntries | None]:
     """`complete` without its warnings, and with the test entries as they were understood."""
     lam = checked_lambda(lam, "lam")
-    with serial_blas():
-        fitter = CompletionFitter(data, arguments, control, auto=lam is None)
+    processes = control.settings.processes
+    require_same_arguments(lam, arguments, control.settings)
+    checkpoint = NoCheckpoint()
+    if arguments.checkpoint is not None:
+        checkpoint = Checkpoint(arguments.checkpoint, processes)
+    with serial_blas(), checkpoint.kept():
+        fitter = CompletionFitter(data, arguments, control, lam is None, checkpoint)
         return fitter.fit_best() if lam is None else fitter.fit(lam), fitter.held_out
 
 

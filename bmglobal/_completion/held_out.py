@@ -16,15 +16,18 @@ from bmglobal._errors import InputError
 from bmglobal._input import ids
 from bmglobal._input.covariates import KnownCovariates
 from bmglobal._input.observations import ColumnNames, Observations, observe
+from bmglobal._input.shares import is_empty_share, observe_share
 from bmglobal._limits import MOST_INDICES
 from bmglobal._linalg.sparse import SparsityPattern
+from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._types import Floats, Indices
 
 
 class HeldOutEntries:
     """Each listed entry counts, even twice.
 
-    ``unseen`` of them have a row or column with no data.
+    ``unseen`` of them have a row or column with no data. Those two counts are over all processes,
+    while the arrays are this one's share.
     """
 
     def __init__(
@@ -34,20 +37,23 @@ class HeldOutEntries:
         loss: Loss,
         covariates: KnownCovariates | None,
     ) -> None:
-        if isinstance(test, tuple) and len(test) == 3 and data.row_labels is not None:
+        self.processes = data._processes
+        is_triple = isinstance(test, tuple) and len(test) == 3
+        if is_triple and data.row_labels is not None and not is_empty_share(test, self.processes):
             test = _labelled(*test)
-        held = observe(test, "test", like=data._column_names)
+        held = observe_share(test, "test", self.processes, like=data._column_names)
         self.values = loss.decoded(loss.encoded(held, "test").values)
         self.rows, self.cols = _align(held, data, 0), _align(held, data, 1)
-        self.count, self._loss = len(self.values), loss
-        self._covariates = np.zeros((self.count, 0))
+        self.count, self._loss = held._total(), loss
+        self._covariates = np.zeros((len(self.values), 0))
         if covariates:
             self._covariates = covariates.at(self.rows, self.cols)
 
     def prepare(self, prepared: PreparedData, bounds: Floats | None, threads: int) -> None:
         """Lay the entries out for the solver's models, whose predictions are held to ``bounds``."""
         rows, cols = prepared.preprocessing.cells_to_solver(self.rows, self.cols)
-        self.unseen = int(np.count_nonzero((rows == ids.UNKNOWN) | (cols == ids.UNKNOWN)))
+        is_unseen = (rows == ids.UNKNOWN) | (cols == ids.UNKNOWN)
+        self.unseen = self.processes.sum(int(np.count_nonzero(is_unseen)))
         # One more row and column stand for all that have no data. X and its offsets are 0 there.
         m, n = prepared.preprocessing.solver_shape
         rows = np.where(rows == ids.UNKNOWN, np.int32(m), rows)
@@ -70,15 +76,14 @@ class HeldOutEntries:
     def rmse(self, model: Model) -> float:
         """The root-mean-square error of the solver's model, in the user's units."""
         x = self._prepared.scale.to_data(self.model_values(model), self.cols)
-        return root_mean_square(
-            clipped(self._loss.inverse_link(x), self._bounds, self.cols) - self.values
-        )
+        predictions = clipped(self._loss.inverse_link(x), self._bounds, self.cols)
+        return root_mean_square(predictions - self.values, self.processes)
 
 
-def root_mean_square(errors: Floats) -> float:
+def root_mean_square(errors: Floats, processes: ProcessGroup = ALONE) -> float:
     """The errors are scaled so that their squares neither overflow nor underflow."""
-    largest = float(np.abs(errors).max(initial=0)) or 1.0
-    return largest * math.sqrt(np.mean((errors / largest) ** 2))
+    largest = processes.max(float(np.abs(errors).max(initial=0))) or 1.0
+    return largest * math.sqrt(processes.mean((errors / largest) ** 2))
 
 
 def _labelled(rows: Any, cols: Any, values: Any) -> Observations:

@@ -67,19 +67,20 @@ class Loss(ABC):
         return self
 
     def origin_and_size(
-        self, m: Floats, weights: Floats | None, center: bool
+        self, data: Observations, weights: Floats | None, center: bool
     ) -> tuple[float, float]:
         """Where the values lie, if they are to be centred, and about how far from there.
 
         A value with a tiny weight must decide neither, or the others would be lost in rounding.
         """
-        low, high = float(m.min()), float(m.max())
+        m, processes = data.values, data._processes
+        low, high = processes.extremes(m)
         if weights is None:
-            origin = float(np.clip(m.mean(), low, high)) if center else 0.0
+            origin = float(np.clip(processes.mean(m), low, high)) if center else 0.0
             return origin, max(high - origin, origin - low)
-        shares = weights / weights.mean()
-        origin = float(np.clip((shares * m).mean(), low, high)) if center else 0.0
-        return origin, float((np.sqrt(shares.clip(max=1)) * np.abs(m - origin)).max())
+        shares = weights / processes.mean(weights)
+        origin = float(np.clip(processes.mean(shares * m), low, high)) if center else 0.0
+        return origin, processes.extremes(np.sqrt(shares.clip(max=1)) * np.abs(m - origin))[1]
 
     def inverse_link(self, x: Floats) -> Floats:
         """The prediction that a value of the model stands for."""
@@ -94,7 +95,7 @@ class Loss(ABC):
         return m
 
     def check_fit(self, m: Floats, has_free_mean: bool) -> None:  # noqa: B027
-        """Refuse values to which no model can be fitted under this loss."""
+        """Refuse values to which no model can be fitted. ``m`` is a sample, with the extremes."""
 
     def extreme_values(self) -> tuple[float, ...]:
         """The encoded values that only an infinite x fits best."""
@@ -105,7 +106,7 @@ class Loss(ABC):
         return self
 
     def saved_fields(self, given_values: Floats) -> dict[str, Any]:
-        """The fields of a result that describe the loss."""
+        """The fields of a result that describe the loss, from such a sample of the given values."""
         return {"loss": self.name}
 
     @classmethod
@@ -168,12 +169,13 @@ class HuberLoss(Loss):
         return z * (near - z / 2), self.delta * (error - near)
 
     def origin_and_size(
-        self, m: Floats, weights: Floats | None, center: bool
+        self, data: Observations, weights: Floats | None, center: bool
     ) -> tuple[float, float]:
-        origin = weighted_median(m, weights) if center else 0.0
-        distances = np.abs(m - origin)
-        reach = self._SPREADS * (weighted_median(distances, weights) + self.delta)
-        return origin, min(float(distances.max()), reach)
+        processes = data._processes
+        origin = processes.median(data.values, weights) if center else 0.0
+        distances = np.abs(data.values - origin)
+        reach = self._SPREADS * (processes.median(distances, weights) + self.delta)
+        return origin, min(processes.extremes(distances)[1], reach)
 
     def derivative(self, x: Floats, m: Floats) -> Floats:
         return np.clip(x - m, -self.delta, self.delta)
@@ -238,7 +240,8 @@ class LogisticLoss(Loss):
 
     def encoded(self, data: Observations, name: str) -> Observations:
         values = data.values
-        other_label = 0 if np.count_nonzero(values == 0) > np.count_nonzero(values == -1) else -1
+        zeros, negatives = (data._processes.sum(int(np.sum(values == low))) for low in (0, -1))
+        other_label = 0 if zeros > negatives else -1
         rule = "The logistic loss takes labels that are all 0 or 1, or all -1 or 1."
         _refuse_any((values != 1) & (values != other_label), data, name, rule)
         return replace(data, values=np.where(values == 1, 1.0, -1.0))
@@ -319,14 +322,6 @@ class PoissonLoss(Loss):
 NAMED_LOSSES: dict[str, type[Loss]] = {
     kind.name: kind for kind in (SquaredLoss, HuberLoss, LogisticLoss, PoissonLoss)
 }
-
-
-def weighted_median(values: Floats, weights: Floats | None) -> float:
-    if weights is None:
-        return float(np.median(values))
-    rising = np.argsort(values)
-    totals = np.cumsum(weights[rising])
-    return float(values[rising[np.searchsorted(totals, totals[-1] / 2)]])
 
 
 def _softplus(x: Floats) -> Floats:

@@ -101,4 +101,6 @@ class FactoredModel:
         return FactoredModel(factors[ROWS], factors[COLUMNS], effects, self.priors)
 
     def as_model(self, tall: TallSkinny) -> Model:
-        return Model(LowRank.from_factors(self.W, self.H, tall), self.effects, self.priors)
+        """The factors are used up."""
+        X = LowRank.from_factors(self.W, self.H, tall, overwrite=True)
+        return Model(X, self.effects, self.priors)

@@ -4,34 +4,44 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._types import Floats, Indices, Pointers
 
 
 class Neighbours:
-    """Entry e belongs to ``series[e]``, and lies at ``positions[places[e]]``."""
+    """Entry e belongs to ``series[e]``, and lies at ``positions[places[e]]``.
 
-    def __init__(self, series: Indices, places: Indices, positions: Floats) -> None:
+    The entries may be shared among ``processes``, which must then all ask about the same cells.
+    """
+
+    def __init__(
+        self, series: Indices, places: Indices, positions: Floats, processes: ProcessGroup = ALONE
+    ) -> None:
+        self._processes = processes
         self._positions, self._ranks = positions, np.argsort(np.argsort(positions))
         keys = self._keys(series, places)
         #: The entries by series, and in rising position within each.
         self.rising = np.argsort(keys, kind="stable")
-        self._sorted_keys, self._series = keys[self.rising], series[self.rising]
-        self._at = positions[places[self.rising]]
+        # One more entry, which is in no series, stands for whatever lies beyond either end.
+        self._sorted_keys, self._series = keys[self.rising], np.append(series[self.rising], -2)
+        self._at = np.append(positions[places[self.rising]], 0.0)
 
     def distances(self, series: Indices, places: Indices) -> Floats:
         """To the nearest entry of the series, or the length of the axis if it has none."""
-        _, to_both = self._around(series, places)
-        return np.asarray(np.minimum(to_both.min(axis=0), np.ptp(self._positions)))
+        nearest = self._processes.min(self._around(series, places)[1].min(axis=0))
+        return np.asarray(np.minimum(nearest, np.ptp(self._positions)))
 
     def interpolated(
         self, values: Floats, series: Indices, places: Indices, fallback: Floats
     ) -> Floats:
         """Linear interpolation, level beyond the ends. An empty series gets the ``fallback``."""
-        both, to_both = self._around(series, places)
+        both, to_own = self._around(series, places)
+        to_both = self._processes.min(to_own)
+        ends = self._processes.sum(np.append(values[self.rising], 0.0)[both] * (to_own == to_both))
         weights = 1 / to_both.clip(1e-300)
         totals = weights.sum(axis=0)
         shares = weights / totals.clip(1e-300)
-        return np.where(totals > 0, (shares * values[self.rising[both]]).sum(axis=0), fallback)
+        return np.where(totals > 0, (shares * ends).sum(axis=0), fallback)
 
     def _keys(self, series: Indices, places: Indices) -> Pointers:
         return np.asarray(series.astype(np.int64) * len(self._ranks) + self._ranks[places])
@@ -39,9 +49,8 @@ class Neighbours:
     def _around(self, series: Indices, places: Indices) -> tuple[np.ndarray, Floats]:
         """The entries before and after each cell, and the distances to them, infinite for none."""
         after = np.searchsorted(self._sorted_keys, self._keys(series, places))
-        wanted = np.array([after - 1, after])
-        both = wanted.clip(0, len(self._series) - 1)
-        exists = (both == wanted) & (self._series[both] == series)
+        both = np.array([after - 1, after])
+        exists = self._series[both] == series
         return both, np.where(exists, np.abs(self._at[both] - self._positions[places]), np.inf)
 
 
@@ -49,11 +58,14 @@ class DistanceToEntries:
     """How far cells lie from the nearest entry, along whichever of the two axes have positions."""
 
     def __init__(
-        self, cells: Callable[[], tuple[Indices, Indices]], positions: Sequence[Floats | None]
+        self,
+        cells: Callable[[], tuple[Indices, Indices]],
+        positions: Sequence[Floats | None],
+        processes: ProcessGroup = ALONE,
     ) -> None:
         """``cells`` gives the entries' rows and columns, if they are needed."""
         self._neighbours = {
-            side: Neighbours(cells()[1 - side], cells()[side], along)
+            side: Neighbours(cells()[1 - side], cells()[side], along, processes)
             for side, along in enumerate(positions)
             if along is not None
         }

@@ -21,6 +21,7 @@ from bmglobal._core.history import Status
 from bmglobal._errors import InputError
 from bmglobal._input.observations import Observations
 from bmglobal._linalg.sparse import COLUMNS, ROWS
+from bmglobal._processes.group import ProcessGroup
 from bmglobal._types import Floats, Indices
 
 _RELATIVE_RIDGE_RANGE = 1e-12, 1e18  # in units of the mean weight
@@ -50,9 +51,7 @@ class PreparedData:
         data = self.scale.applied(request.data, "data")
         origin, size = 0.0, 1.0
         if loss.scales_with_data:  # Only a model with a free mean may have its values centred.
-            origin, size = loss.origin_and_size(
-                data.values, weights, specification.ridge is not None
-            )
+            origin, size = loss.origin_and_size(data, weights, specification.ridge is not None)
         like_release = request.arguments.method == "reference"
         self.preprocessing = Preprocessing.of(
             data, origin, size, like_release=like_release, keep_empty=keep_empty
@@ -144,7 +143,8 @@ class PreparedData:
             values = self.preprocessing.sorted_values(self._uncentered, self._threads)
         m = (values - (origin + mean * unit)) / unit
         has_no_penalty = model.X.rank == 0 and model.effects.penalty() == 0
-        if has_no_penalty and loss.scales_with_data and _is_rounding(x - m, m, values / unit):
+        may_be_exact = has_no_penalty and loss.scales_with_data
+        if may_be_exact and _is_rounding(x - m, m, values / unit, entries.processes):
             # The optimum is 0, to which no other objective has a small relative gap.
             return replace(outcome, objective=0.0, gap=0.0, status=Status.OPTIMAL)
         if is_as_given:
@@ -181,13 +181,14 @@ def _least_values(data: Observations) -> Floats:
     """An empty column gets the least of all."""
     least = np.full(data.shape[COLUMNS], np.inf)
     np.minimum.at(least, data.cols, data.values)
+    least = data._processes.min(least)
     return np.where(np.isinf(least), least.min(), least)
 
 
-def _is_rounding(errors: Floats, centered: Floats, values: Floats) -> bool:
+def _is_rounding(errors: Floats, centered: Floats, values: Floats, processes: ProcessGroup) -> bool:
     """Whether each error is lost beside its value, or a usual one, both centred and as given."""
-    sizes = (np.abs(some) + np.median(np.abs(some)) for some in (centered, values))
-    return all((np.abs(errors) <= _ROUNDING * size).all() for size in sizes)
+    sizes = (np.abs(some) + processes.median(np.abs(some)) for some in (centered, values))
+    return all(processes.all((np.abs(errors) <= _ROUNDING * size).all()) for size in sizes)
 
 
 def _with_delta(loss: Loss, specification: Specification) -> Loss:

@@ -4,19 +4,20 @@ The solver sees no empty row or column, no more rows than columns, and values of
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
+from bmglobal._completion.entries.division import ColumnDivision, Undivided
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._errors import InputError
 from bmglobal._input.ids import UNKNOWN
 from bmglobal._input.observations import Observations
 from bmglobal._limits import require_memory
 from bmglobal._linalg.blocks import LANES
-from bmglobal._linalg.sorting import bucket, count, scatter
-from bmglobal._linalg.sparse import SparsityPattern
+from bmglobal._linalg.sorting import bucket, scatter
+from bmglobal._linalg.sparse import COLUMNS, ROWS, SparsityPattern
 from bmglobal._types import Floats, Indices, Pointers
 
 Part = TypeVar("Part")
@@ -61,12 +62,10 @@ class Preprocessing:
         if like_release and _RELEASE_RANGE[0] <= size <= _RELEASE_RANGE[1]:
             unit = 1.0
         rows, cols = (
-            np.arange(length, dtype=np.int32) if keep or like_release else _used(indices, length)
-            for indices, length, keep in zip(
-                (data.rows, data.cols), (m, n), keep_empty, strict=True
-            )
+            np.flatnonzero(np.ones(size) if keep or like_release else data._counts(side))
+            for side, (size, keep) in enumerate(zip(data.shape, keep_empty, strict=True))
         )
-        return cls(data.shape, rows, cols, unit, origin)
+        return cls(data.shape, rows.astype(np.int32), cols.astype(np.int32), unit, origin)
 
     @property
     def transposed(self) -> bool:
@@ -87,40 +86,55 @@ class Preprocessing:
         self, data: Observations, weights: Floats | None, threads: int
     ) -> tuple[ObservedEntries, float]:
         """The data as the solver takes it, and the mean by which any weights have been divided."""
-        starts, indices, values, weights = self._compressed(data, weights, threads)
+        division = self._division(data)
+        starts, indices, values, weights = self._compressed(data, weights, division, threads)
         values -= self.origin
         values /= self.unit
-        mean_weight = 1.0 if weights is None else float(weights.mean())
+        mean_weight = 1.0 if weights is None else data._processes.mean(weights)
         weights = None if weights is None else weights / mean_weight
-        pattern = SparsityPattern(starts, indices, self.solver_shape[1], threads)
-        return ObservedEntries(pattern, values, weights), mean_weight
-
-    def _compressed(
-        self, data: Observations, weights: Floats | None, threads: int
-    ) -> tuple[Pointers, Indices, Floats, Floats | None]:
-        """The entries as compressed rows.
-
-        A cell that is given twice must agree, and counts once.
-        """
-        starts, indices, places = sort_entries(
-            *self.cells_to_solver(data.rows, data.cols), self.solver_shape, threads
-        )
-        values, repeats = scatter(data.values, places, threads), _repeats(starts, indices)
-        if weights is not None:
-            sorted_weights = scatter(weights, places)
-            _check_agreement(
-                replace(data, values=weights), "weights", sorted_weights, places, repeats
-            )
-            weights = np.delete(sorted_weights, repeats)
-        if len(repeats):
-            _check_agreement(data, "data", values, places, repeats)
-            starts = starts - np.searchsorted(repeats, starts)
-            indices, values = np.delete(indices, repeats), np.delete(values, repeats)
-        return starts, indices, values, weights
+        pattern = SparsityPattern(starts, indices, division.own_width, threads)
+        return division.entries(pattern, values, weights), mean_weight
 
     def sorted_values(self, data: Observations, threads: int) -> Floats:
         """The values as the user gave them, in the order of the solver's entries."""
-        return self._compressed(data, None, threads)[2]
+        return self._compressed(data, None, self._division(data), threads)[2]
+
+    def _division(self, data: Observations) -> Undivided:
+        if not data._processes.is_distributed:
+            return Undivided(self.solver_shape[COLUMNS])
+        side, places = self.oriented(((ROWS, self.rows), (COLUMNS, self.cols)))[COLUMNS]
+        return ColumnDivision(data._counts(side)[places], data._processes)
+
+    def _compressed(
+        self, data: Observations, weights: Floats | None, division: Undivided, threads: int
+    ) -> tuple[Pointers, Indices, Floats, Floats | None]:
+        """This process's entries as compressed rows.
+
+        A cell that is given twice must agree, and counts once.
+        """
+        given = [data.values] if weights is None else [data.values, weights]
+        rows, cols, *given = division.to_owners(*self.cells_to_solver(data.rows, data.cols), *given)
+        shape = self.solver_shape[ROWS], division.own_width
+        starts, indices, places = sort_entries(rows, cols, shape, threads)
+        del rows, cols
+        repeats, found = _repeats(starts, indices), list[Floats]()
+        for name in ("data", "weights")[: len(given)]:
+            values = scatter(given.pop(0), places, threads)
+            for at in repeats[values[repeats] != values[repeats - 1]][:1].tolist():
+                row = np.searchsorted(starts, at, "right") - 1
+                cell = self.oriented((row, indices[at] + division.first_column))
+                raise _given_twice(
+                    data,
+                    name,
+                    self.rows[cell[ROWS]],
+                    self.cols[cell[COLUMNS]],
+                    values[at - 1 :],
+                    weights,
+                )
+            found.append(np.delete(values, repeats) if len(repeats) else values)
+        if len(repeats):
+            starts, indices = starts - np.searchsorted(repeats, starts), np.delete(indices, repeats)
+        return starts, indices, found[0], None if weights is None else found[1]
 
     def oriented(self, pair: tuple[Part, Part]) -> tuple[Part, Part]:
         """Something of the user's rows and columns as that of the solver's, or the reverse."""
@@ -158,12 +172,12 @@ class Preprocessing:
         all_rows[self.rows], all_cols[self.cols] = rows * self.unit, cols * self.unit
         return self.origin + mean * self.unit, all_rows, all_cols
 
-    def pattern_to_user(self, pattern: SparsityPattern) -> tuple[Pointers, Indices]:
+    def pattern_to_user(self, entries: ObservedEntries) -> tuple[Pointers, Indices | None]:
         """The observed cells as compressed rows, in the user's numbering."""
-        side, starts = pattern.sides[self.transposed], np.zeros(self.shape[0] + 1, np.int64)
-        starts[self.rows + 1] = np.diff(side.starts)
+        side, starts = int(self.transposed), np.zeros(self.shape[0] + 1, np.int64)
+        starts[self.rows + 1] = entries.pattern.counts(side)
         whole = len(self.cols) == self.shape[1]
-        return np.cumsum(starts), side.indices if whole else self.cols[side.indices]
+        return np.cumsum(starts), entries.listed_by(side, None if whole else self.cols)
 
 
 def sort_entries(
@@ -177,10 +191,6 @@ def sort_entries(
         places = bucket(scatter(rows, by_column, threads), shape[0], threads)[1][by_column]
         indices = scatter(cols, places, threads)
     return starts, indices, places
-
-
-def _used(indices: Indices, size: int) -> Indices:
-    return np.flatnonzero(count(indices, size)[0]).astype(np.int32)
 
 
 def _renumbered(indices: Indices, used: Indices, size: int) -> Indices:
@@ -204,14 +214,18 @@ def _within_rows(starts: Pointers, marks: np.ndarray) -> np.ndarray:
     return marks
 
 
-def _check_agreement(
-    data: Observations, name: str, values: Floats, places: Indices, repeats: Pointers
-) -> None:
-    clashes = repeats[values[repeats] != values[repeats - 1]]
-    if len(clashes):
-        first, second = (int(np.argmax(places == clashes[0] - back)) for back in (1, 0))
-        raise InputError(
-            f"{name} gives {data._cell(first)} twice, as {data.values[first]}{data._where(first)} "
-            f"and as {data.values[second]}{data._where(second)}. Keep one value for each cell"
-            + (", or pass --repeats mean, first, last or sum." if data.description else ".")
-        )
+def _given_twice(
+    data: Observations, name: str, row: int, col: int, clash: Floats, weights: Floats | None
+) -> InputError:
+    """``clash`` begins with the two values. Each one's place is named if this process has it."""
+    listed = np.flatnonzero((data.rows == row) & (data.cols == col))
+    given = (data.values if name == "data" or weights is None else weights)[listed]
+    first, second = (
+        f"{value}" + "".join(map(data._where, listed[given == value][:1].tolist()))
+        for value in clash[:2]
+    )
+    return InputError(
+        f"{name} gives {data._cell_at(row, col)} twice, as {first} and as {second}. Keep one value "
+        "for each cell"
+        + (", or pass --repeats mean, first, last or sum." if data.description else ".")
+    )

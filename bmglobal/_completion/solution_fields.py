@@ -18,9 +18,11 @@ def solution_fields(
 ) -> dict[str, Any]:
     preprocessing, entries, data = prepared.preprocessing, prepared.entries, request.data
     X = model.priors.matrix(model.X, entries.tall)
+    # Every process has a copy of X, and the gap is that of X only if they are the same.
+    entries.processes.require_agreement(X.U.sum(), X.s.sum(), X.V.sum())
     U, V = preprocessing.factors_to_user(X.U, X.V, 1.0)
     mean, row_offsets, col_offsets = preprocessing.offsets_to_user(*model.effects.parts())
-    seen_starts, seen = preprocessing.pattern_to_user(entries.pattern)
+    seen_starts, seen = preprocessing.pattern_to_user(entries)
     fields = request.loss_fields | {
         "U": U,
         "s": X.s * preprocessing.unit,

@@ -1,11 +1,12 @@
 """Standardising a table whose columns are in different units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from bmglobal._input.observations import Observations
+from bmglobal._input.shares import gathered
 from bmglobal._types import Floats, Indices, Mask
 
 _ROUNDING = 1e-12  # a column whose spread is under this share of its size has only rounding
@@ -28,11 +29,15 @@ class ColumnScaling:
         """If it ``is_robust``, gross outliers are left out, since one would flatten its column."""
         cols, values, n = data.cols, data.values, data.shape[1]
         if is_robust:
-            is_kept = ~_is_gross_outlier(cols, values, n)
+            is_kept = ~_is_gross_outlier(data)
             cols, values = cols[is_kept], values[is_kept]
-        counts = np.bincount(cols, minlength=n).clip(1)
-        centers = np.bincount(cols, values, n) / counts
-        scales = np.sqrt(np.bincount(cols, (values - centers[cols]) ** 2, n) / counts)
+
+        def sums(terms: Floats | None) -> Floats:
+            return data._processes.sum(np.bincount(cols, terms, n).astype(float))
+
+        counts = sums(None).clip(1)
+        centers = sums(values) / counts
+        scales = np.sqrt(sums((values - centers[cols]) ** 2) / counts)
         return cls(centers, scales * (scales > _ROUNDING * np.abs(centers)))
 
     def at(self, cols: Indices) -> tuple[Floats, Floats]:
@@ -45,28 +50,24 @@ class ColumnScaling:
         return np.divide(values - centers, scales, out=np.zeros(len(values)), where=scales > 0)
 
 
-def _is_gross_outlier(cols: Indices, values: Floats, width: int) -> Mask:
-    counts = np.bincount(cols, minlength=width)
-    starts, rising = np.cumsum(counts) - counts, values[np.lexsort((values, cols))]
+def _is_gross_outlier(data: Observations) -> Mask:
+    cols, values, counts = data.cols, data.values, data._counts(1)
     # These are the first and third quartiles, rounded inwards.
-    low, high = (
-        rising[(starts + rank)[cols]]
-        for rank in ((counts + 2) // 4, counts - 1 - (counts + 2) // 4)
-    )
-    return (high > low) & (np.abs(values - low) > _GROSS * (high - low))
+    places = np.array([(counts + 2) // 4, counts - 1 - (counts + 2) // 4])
+    low, high = data._processes.order_statistics(values, cols, places)[:, cols]
+    return np.asarray((high > low) & (np.abs(values - low) > _GROSS * (high - low)))
 
 
 def units_differ(data: Observations) -> bool:
     """Whether the data is a table in which the widest columns would drown the others."""
-    if len(data.values) < _TABLE_DENSITY * data.shape[0] * data.shape[1]:
+    if (count := data._total()) < _TABLE_DENSITY * data.shape[0] * data.shape[1]:
         return False
-    kept = data.rows % (1 + len(data.values) // _SAMPLE) == 0
-    cols, values = data.cols[kept], data.values[kept]
-    distinct = np.unique(cols + 1j * values).real.astype(np.int64)
+    sample = gathered(data, data.rows % (1 + count // _SAMPLE) == 0)
+    distinct = np.unique(sample.cols + 1j * sample.values).real.astype(np.int64)
     varied = np.bincount(distinct, minlength=data.shape[1]) >= _LEAST_DISTINCT
     if varied.sum() < 2:
         return False
-    found = ColumnScaling.of(replace(data, rows=data.rows[kept], cols=cols, values=values))
+    found = ColumnScaling.of(sample)
     scales, centers = found.scales[varied], found.centers[varied]
     return bool(
         scales.max() > _SPREAD_RATIO * scales.min()

@@ -42,7 +42,7 @@ class TrialDirections:
         else:
             P = start_block(self.guess, self._width, X.U, self._rng, tall)
             self.guess = P = chebyshev_filtered(R, P, X.U, degree, tall)
-        return RestrictedGradient.of(X, P, R.negative_image(X.U, P), tall)
+        return R.restricted(X, P)
 
     def adapt_width(self, gradient: RestrictedGradient, lam: float, error: float) -> None:
         """If every direction is accepted, the rank is still growing: try more next time.

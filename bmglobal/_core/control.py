@@ -1,7 +1,7 @@
 """Run control: the deadline, the limits, the callback, Ctrl-C, the history and the progress bar.
 
 Every run is ended here. A solver only reports on its iterate, and says if it has stalled or has
-reached the limit on the rank.
+reached the limit on the rank. If several processes share the run, they take each decision together.
 """
 
 import math
@@ -62,7 +62,7 @@ class RunControl:
 
     @property
     def deadline(self) -> Deadline:
-        return Deadline(self._started + (self.settings.max_time or math.inf))
+        return self._at(self._started + (self.settings.max_time or math.inf))
 
     def was_short_of_time(self, status: Status) -> bool:
         """Whether ``max_time`` may have cut a run short, or the trial runs before it."""
@@ -100,9 +100,11 @@ class RunControl:
         solver: Solver,
         objective_scale: float = 1.0,
         test_rmse: Callable[[], float] | None = None,
+        after_iteration: Callable[[], None] = lambda: None,
     ) -> Outcome:
         """Run a solver to its end. The user's objective is ``objective_scale`` times its own."""
         self._objective_scale, self._test_rmse = objective_scale, test_rmse
+        self._after_iteration = after_iteration
         self._history: list[Record] = []
         self._ending: tuple[float, Status] | None = None
         self._iteration_began = time.perf_counter()
@@ -125,7 +127,9 @@ class RunControl:
         """Record the iteration that has just ended, and say whether it was the last."""
         if interrupts.pending():
             raise KeyboardInterrupt
-        report, tol = solver.report(), self.settings.tol
+        report, tol, processes = solver.report(), self.settings.tol, self.settings.processes
+        processes.require_agreement(report.objective, report.gap_estimate)
+        self._after_iteration()
         # Even past max_time, a last gap is worth about as long as two iterations take.
         now = time.perf_counter()
         lasted = now - self._iteration_began
@@ -140,7 +144,7 @@ class RunControl:
 
         record = self._record(solver.report(), gap)  # A certificate may refine the objective.
         callback = self.settings.callback
-        self.stopped_by_callback = callback is not None and bool(callback(record))
+        self.stopped_by_callback = processes.any(callback is not None and callback(record))
         if gap is not None:
             self._ending = gap, status or Status.OPTIMAL
         elif self.stopped_by_callback or self.interrupted:
@@ -157,12 +161,15 @@ class RunControl:
     def _overshot_by(self, part: float) -> Deadline:
         """The moment at which this part of the allowed overshoot is used up."""
         allowed = _OVERSHOOT_SHARE * (self.settings.max_time or 0.0) + _OVERSHOOT_SECONDS
-        return Deadline(self.deadline.at + part * allowed)
+        return self._at(self.deadline.at + part * allowed)
 
     def _deadline_after(self, grace: float) -> Deadline:
         """The run's deadline, but no sooner than ``grace`` from now. After Ctrl-C it is then."""
         soonest = time.perf_counter() + grace
-        return Deadline(soonest if self.interrupted else max(self.deadline.at, soonest))
+        return self._at(soonest if self.interrupted else max(self.deadline.at, soonest))
+
+    def _at(self, moment: float) -> Deadline:
+        return Deadline(moment, self.settings.processes)
 
     def _note_interrupt(self) -> None:
         self._interrupted = True

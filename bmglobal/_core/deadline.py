@@ -4,12 +4,18 @@ import math
 import time
 from dataclasses import dataclass
 
+from bmglobal._processes.group import ALONE, ProcessGroup
+
 
 @dataclass(frozen=True)
 class Deadline:
-    """A moment on the clock of ``time.perf_counter``. Run control makes them, and solvers obey."""
+    """A moment on the clock of ``time.perf_counter``. Run control makes them, and solvers obey.
+
+    It has passed for all of the ``processes`` once it has for one.
+    """
 
     at: float = math.inf
+    processes: ProcessGroup = ALONE
 
     def passed(self) -> bool:
         return not self.leaves(0.0)
@@ -19,4 +25,4 @@ class Deadline:
 
     def leaves(self, seconds: float) -> bool:
         """Whether there is still time for work that takes this long."""
-        return time.perf_counter() + seconds < self.at
+        return math.isinf(self.at) or self.processes.all(time.perf_counter() + seconds < self.at)

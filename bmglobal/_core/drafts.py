@@ -13,12 +13,19 @@ PathLike = str | os.PathLike[str]
 _unfinished: set[Path] = set()
 
 
+def check_writable(path: PathLike) -> None:
+    """Refuse, before any work is done, a file that could not be written."""
+    target = _target(path)
+    if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
+        raise InputError(
+            f"cannot write {path}: its folder is missing or read-only. Choose another."
+        )
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     """A file that takes the place of ``path`` once it is whole, and otherwise leaves no trace."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise InputError(f"cannot write {path}: it is not a regular file. Give another name.")
+    target = _target(path)
     draft = target.with_name(f".bmglobal-{os.urandom(6).hex()}.part")
     try:
         _unfinished.add(draft)
@@ -39,6 +46,13 @@ def remove_all() -> None:
     """For a process that is about to end without unwinding."""
     for draft in list(_unfinished):
         _remove(draft)
+
+
+def _target(path: PathLike) -> Path:
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file. Give another name.")
+    return target
 
 
 def _remove(draft: Path) -> None:

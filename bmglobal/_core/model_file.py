@@ -11,9 +11,10 @@ from bmglobal._errors import InputError
 from bmglobal._limits import require_memory
 from bmglobal._types import Floats
 
-__all__ = ["FORMAT_VERSION", "PathLike", "read", "replacing", "write"]
+__all__ = ["CHECKPOINT", "FORMAT_VERSION", "PathLike", "read", "replacing", "write"]
 
 FORMAT_VERSION = 6
+CHECKPOINT = "checkpoint"  # the kind of a file that has this format, but holds no result
 _HEADER = "bmglobal.json"
 _CHECKSUMS = "checksums.json"  # the name and the CRC-32 of every other member
 # Versions 1 to 3 do not list their members. Each array below is a member, or null in the header.

@@ -39,6 +39,9 @@ class _Gradient:
     def transposed_times(self, block: Floats) -> Floats:
         return self.times(block) if self.psd else self._product(True, block)
 
+    def gram_times(self, block: Floats) -> Floats:
+        return self.times(self.transposed_times(block))
+
     def _product(self, transposed: bool, block: Floats) -> Floats:
         shape = self.shape[transposed], block.shape[1]
         if block.size == 0:

@@ -16,6 +16,7 @@ from bmglobal._types import Indices
 
 Labels = tuple[Any, ...]
 UNKNOWN = -1  # the position of a label that the data did not have
+JOINT = " / "  # stands between the parts of a label that comes from several columns
 _SEVERAL = -2  # that of a text which more than one label has
 
 

@@ -13,7 +13,9 @@ from bmglobal._errors import InputError
 from bmglobal._input import arrays, ids
 from bmglobal._input.pickling import PickledByFields
 from bmglobal._limits import LARGEST_VALUE, MOST_INDICES
-from bmglobal._types import Floats, Indices
+from bmglobal._linalg.sorting import count
+from bmglobal._processes.group import ALONE, ProcessGroup
+from bmglobal._types import Floats, Indices, Pointers
 
 _CATEGORIES = re.compile("categor|dictionary|enum", re.IGNORECASE)  # in the name of a type
 _KINDS = (
@@ -80,10 +82,23 @@ class Observations(PickledByFields):
     _column_names: tuple[Any, ...] = field(default=(), repr=False)  # a ColumnNames
     # The table and its columns' roles, so that it can be written back.
     _reading: Any = field(default=None, repr=False, metadata={"pickled": False})
+    # If these are several, the entries are this one's share, and all else describes the whole.
+    _processes: ProcessGroup = field(default=ALONE, repr=False, metadata={"pickled": False})
+
+    def _counts(self, axis: int) -> Pointers:
+        """The number of entries in each row or column, over all shares."""
+        own = count((self.rows, self.cols)[axis], self.shape[axis])[0]
+        return self._processes.sum(np.asarray(own, np.int64))
+
+    def _total(self) -> int:
+        """The number of entries, over all shares."""
+        return self._processes.sum(len(self.values))
 
     def _cell(self, entry: int) -> str:
         """An entry's cell, in the user's own ids."""
-        row, col = int(self.rows[entry]), int(self.cols[entry])
+        return self._cell_at(int(self.rows[entry]), int(self.cols[entry]))
+
+    def _cell_at(self, row: int, col: int) -> str:
         if self.row_labels is None or self.col_labels is None:
             return f"row {row}, column {col}"
         return f"row {self.row_labels[row]!r}, column {self.col_labels[col]!r}"

@@ -17,7 +17,7 @@ _LAYOUT = "Lay the weights out as the data is."
 
 def weighted(data: Observations, weights: Any, name: str) -> tuple[Observations, Floats]:
     """The entries whose weight is over 0, and those weights."""
-    w = _aligned(data, weights)
+    w = _aligned(data, weights) if len(data.values) else np.zeros(0)
     bad = ~((w >= 0) & (w <= LARGEST_WEIGHT))
     if bad.any():
         entry = int(bad.argmax())
@@ -56,6 +56,8 @@ def cell_keys(rows: Indices, cols: Indices) -> np.ndarray:
 
 
 def _aligned(data: Observations, weights: Any) -> Floats:
+    if weights is None:
+        raise InputError("weights is missing, though other MPI ranks have it. Give it on all.")
     if not names_its_cells(weights):
         table = arrays.numbers(weights, "weights", _LAYOUT)
         if table.shape == data.shape or (table.ndim == 1 and (1, len(table)) == data.shape):

@@ -43,6 +43,8 @@ def load(path: model_file.PathLike) -> Any:
         raise InputError(f"there is no file {path}. Check the path.")
     try:
         header, arrays = model_file.read(path)
+        if header["kind"] == model_file.CHECKPOINT:
+            raise InputError(f"{path} is a checkpoint. Resume its run, and save the result.")
         if header["kind"] not in _KINDS:
             raise ValueError(f"it holds a result of the unknown kind {header['kind']!r}")
         return _KINDS[header["kind"]]._restore(header, arrays)

@@ -73,7 +73,7 @@ class CompressedRows:
     @classmethod
     def of(cls, starts: Pointers, indices: Indices, columns: int, threads: int) -> "CompressedRows":
         lengths, total = np.diff(starts), len(indices)
-        most_tiles = min(columns // _LEAST_TILE, int(total / _LEAST_RUN / len(lengths)))
+        most_tiles = min(columns // _LEAST_TILE, int(total / _LEAST_RUN / max(1, len(lengths))))
         tiles = panel_count(most_tiles)
         cuts = np.empty((tiles + 1, len(lengths)), np.int32)
         order.cut(team(threads) if tiles > 1 else 1, starts, indices, columns, cuts)
@@ -81,8 +81,8 @@ class CompressedRows:
         if tiles > 1:
             cost = min(_REUSE * columns, total // (_TASKS_PER_THREAD * threads), _MOST_TILED_COST)
             tiled = _tasks(starts, max(cost, _TASK_COST), _TILED_ROW_COST)
-        typical_length = int(lengths @ lengths) / total
-        return cls(starts, indices, cuts, columns, tasks, tiled, int(lengths.max()), typical_length)
+        longest, typical = int(lengths.max(initial=0)), int(lengths @ lengths) / max(1, total)
+        return cls(starts, indices, cuts, columns, tasks, tiled, longest, typical)
 
     @property
     def size(self) -> int:
@@ -105,7 +105,7 @@ class CompressedRows:
         if min(wanted_tiles, most_tiles) >= _WORTH_TILING:
             tiles = min(panel_count(2 * wanted_tiles), most_tiles)
         tasks = self.tiled_tasks if tiles > 1 else self.tasks
-        total_work = len(self.indices) * work
+        total_work = max(1, len(self.indices) * work)
         threads = threads if total_work >= _THREADED_WORK else 1
         tasks_per_call = max(4 * threads, len(tasks) * _CALL_WORK // total_work)
         # Both counts are powers of 2, so a larger tile is a whole number of the smallest ones.

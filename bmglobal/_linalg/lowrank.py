@@ -26,16 +26,19 @@ class LowRank:
         return cls(np.zeros((shape[0], 0)), np.zeros(0), np.zeros((shape[1], 0)))
 
     @classmethod
-    def from_factors(cls, W: Floats, H: Floats, tall: TallSkinny = SERIAL) -> "LowRank":
-        """The thin SVD of W Hᵀ."""
+    def from_factors(
+        cls, W: Floats, H: Floats, tall: TallSkinny = SERIAL, overwrite: bool = False
+    ) -> "LowRank":
+        """The thin SVD of W Hᵀ. With ``overwrite``, it may take the place of W and H."""
         if W.shape[1] == 0:
             return cls.zero((len(W), len(H)))
         left, to_left, left_triangle = _factorise(W, tall)
         right, to_right, right_triangle = _factorise(H, tall)
         u, s, vt = np.linalg.svd(left_triangle @ right_triangle.T, full_matrices=False)
         rank = int(np.count_nonzero(s > _NOISE * s[0]))
-        U = tall.product(left, to_left @ u[:, :rank])
-        V = tall.product(right, to_right @ vt[:rank].T)
+        product = tall.product_over if overwrite else tall.product
+        U = product(left, to_left @ u[:, :rank])
+        V = product(right, to_right @ vt[:rank].T)
         return cls(U, s[:rank], V)
 
     @property

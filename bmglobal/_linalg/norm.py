@@ -58,7 +58,7 @@ def norm_bounds(
             yield basis
 
     def gram(block: Floats) -> Floats:
-        return R.times(R.transposed_times(block)).astype(np.float64, copy=False)
+        return R.gram_times(block).astype(np.float64, copy=False)
 
     if len(basis) <= _DENSE_LIMIT and math.prod(R.shape) <= max(_DENSE_CELLS, 2 * nonzeros):
         dense = R.transposed_times(np.eye(len(basis))).astype(np.float64, copy=False)

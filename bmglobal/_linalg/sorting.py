@@ -12,13 +12,13 @@ from bmglobal._kernels.contention import team
 from bmglobal._types import Indices, Pointers
 
 _CHUNK = 1 << 22  # A thread takes so many keys in a kernel call, so that Ctrl-C is noticed.
-_THREADED = 30_000  # Under so many keys, waking the threads does not pay.
+THREADED = 30_000  # Under so many keys, waking the threads does not pay.
 
 
 def count(keys: Indices, size: int, threads: int = 1) -> Indices:
     """How often each key in ``range(size)`` occurs, in each of a few pieces of the keys."""
     # Each piece has a count for every key, and those must not outweigh the keys.
-    pieces = max(1, min(threads, len(keys) // max(2 * size, _THREADED // 2)))
+    pieces = max(1, min(threads, len(keys) // max(2 * size, THREADED // 2)))
     counts = np.zeros((pieces, size), np.int32)
     for call in _calls(keys, pieces, threads):
         order.count(*call, counts)
@@ -59,7 +59,7 @@ def scatter(values: np.ndarray, places: Indices, threads: int = 1) -> np.ndarray
         raise ValueError("each value needs a place")
     out = np.empty(len(places), values.dtype)
     values = np.require(values, requirements="A")
-    threads = threads if len(out) >= _THREADED else 1
+    threads = threads if len(out) >= THREADED else 1
     for first in range(0, len(places), threads * _CHUNK):
         chunk = slice(first, first + threads * _CHUNK)
         order.scatter(team(threads), as_bits(values[chunk]), places[chunk], as_bits(out))

@@ -31,7 +31,7 @@ def kernel_width(columns: int, precision: Precision) -> int:
 
 
 class SparsityPattern:
-    """The cells Ω of a compressed-row matrix with at least one entry.
+    """The cells Ω of a compressed-row matrix.
 
     The columns in each row must be in order. The arrays are only read.
     """
@@ -52,6 +52,16 @@ class SparsityPattern:
         """The number of entries in each row or column."""
         return np.diff(self.sides[side].starts)
 
+    def matrix(self, by_row: Reals, weights: Reals | None = None) -> "SparseMatrix":
+        """The matrix that has these values on the cells."""
+        return SparseMatrix(self, by_row, weights)
+
+    def subset(self, places: Pointers) -> "SparsityPattern":
+        """Some of the cells, which are given by their rising places in order of row."""
+        rows = self.sides[ROWS]
+        starts = np.searchsorted(places, rows.starts).astype(np.int64)
+        return SparsityPattern(starts, rows.indices[places], self.shape[COLUMNS], self.threads)
+
     def ones(self, precision: Precision) -> "SparseMatrix":
         """The pattern as a matrix of 0 and 1. One array of ones serves both sides."""
         if precision not in self._ones:
@@ -71,15 +81,18 @@ class SparsityPattern:
         self, W: Floats, H: Floats, values: Reals, precision: Precision
     ) -> "tuple[SparseMatrix, float]":
         """R = P_Ω(W Hᵀ) - ``values`` and ‖R‖², computed in float64. R is kept in ``precision``."""
-        return self._sample(W, H, values, np.float64, precision)
+        R, squares = self.sample_by_row(W, H, values, np.float64, precision)
+        return R, float(squares.sum())
 
     def sample(self, W: Floats, H: Floats, precision: Precision) -> "tuple[SparseMatrix, float]":
         """P_Ω(W Hᵀ), and its squared norm, computed in ``precision``."""
-        return self._sample(W, H, np.zeros(0), precision, precision)
+        sampled, squares = self.sample_by_row(W, H, np.zeros(0), precision, precision)
+        return sampled, float(squares.sum())
 
-    def _sample(
-        self, W: Floats, H: Floats, values: Reals, working: Precision, precision: Precision
-    ) -> "tuple[SparseMatrix, float]":
+    def sample_by_row(
+        self, W: Reals, H: Reals, values: Reals, working: Precision, precision: Precision
+    ) -> "tuple[SparseMatrix, Floats]":
+        """P_Ω(W Hᵀ) less any ``values``, and the sum of the squares in each of its rows."""
         W, H = self.block([W], working), self.block([H], working)
         width = self.check(ROWS, [W], [H])
         rows = self.sides[ROWS]
@@ -87,7 +100,7 @@ class SparsityPattern:
         squares = np.zeros(rows.size)
         for call in rows.plan(width, self.threads, width * H.itemsize):
             _kernels.loops.residual(*call, rows.indices, values, W, H, out, squares)
-        return SparseMatrix(self, out), float(squares.sum())
+        return SparseMatrix(self, out), squares
 
     def check(self, side: int, own: list[Reals], other: list[Reals]) -> int:
         """Check the shapes of blocks on this side and on the other, and return their width."""
@@ -165,6 +178,10 @@ class SparseMatrix:
         """Rᵀ B."""
         return self._multiply(COLUMNS, block, squared=False)[0]
 
+    def gram_times(self, block: Reals) -> Reals:
+        """R Rᵀ B."""
+        return self.times(self.transposed_times(block))
+
     def times_on(self, side: int, block: Reals) -> Reals:
         """R B or Rᵀ B."""
         return self._multiply(side, block, squared=False)[0]
@@ -172,9 +189,8 @@ class SparseMatrix:
     def times_with_squares(self, side: int, block: Reals) -> tuple[Reals, Reals]:
         """R B, and Ω (B ∘ B) for the 0/1 pattern Ω: a gradient and its Hessian's diagonal."""
         product, squares = self._multiply(side, block, squared=True)
-        if self._weights:  # Each row's mean weight is accurate enough for a preconditioner.
-            counts = self.pattern.counts(side).clip(1)
-            squares *= (self.weight_sums(side) / counts)[:, None].astype(self.precision)
+        if self._weights:
+            squares *= self._mean_weights(side)
         return product, squares
 
     def sweep(
@@ -242,6 +258,11 @@ class SparseMatrix:
         for call in rows.plan(width, self.pattern.threads, width * block.itemsize):
             _kernels.loops.multiply(*call, rows.indices, values, block, out, squares)
         return [out[:, :columns]] if squares is None else [out[:, :columns], squares[:, :columns]]
+
+    def _mean_weights(self, side: int) -> Reals:
+        """Those of the rows, as a column. They are accurate enough for a preconditioner."""
+        counts = self.pattern.counts(side).clip(1)
+        return np.asarray(self.weight_sums(side) / counts, self.precision)[:, None]
 
     def writable_values(self, side: int) -> Reals:
         """One side's values, to be changed: the other side's copy is dropped."""

@@ -24,6 +24,8 @@ class Operator(Protocol):
 
     def times(self, block: Reals) -> Reals: ...
     def transposed_times(self, block: Reals) -> Reals: ...
+    def gram_times(self, block: Reals) -> Reals:
+        """R Rᵀ B."""
 
 
 def start_block(
@@ -53,7 +55,7 @@ def chebyshev_filtered(
     rounded = basis if basis.dtype == R.precision else tall.joined([basis], R.precision)
 
     def gram(columns: Reals) -> Reals:
-        return tall.project_out(R.times(R.transposed_times(columns)), rounded)
+        return tall.project_out(R.gram_times(columns), rounded)
 
     while degree > 0 and block.shape[1]:
         previous: Reals = tall.joined([block], R.precision)

@@ -20,6 +20,7 @@ _LEAST_COPY = 8_000  # The same holds for a copy of under so many elements.
 _PANEL_WORK = 200_000  # A panel needs so many multiply-adds to be worth waking a thread.
 _PANEL_ROWS = 200  # With fewer rows in a panel, adding up the panels' sums takes too long.
 _MOST_PANELS = 32
+_OVERWRITTEN = 1 << 18  # So many elements of a block are replaced at a time.
 # A pass of orthonormalisation that magnifies rounding by less than this need not be repeated.
 _SAFE_MAGNIFICATION = 10
 
@@ -34,6 +35,14 @@ class TallSkinny:
         """``tall @ small``."""
         out = blocks.empty(len(tall), small.shape[1], tall.dtype.type) if out is None else out
         return self.add_product(out, tall, small, keep=0.0)
+
+    def product_over(self, tall: Reals, small: Reals) -> Reals:
+        """The same, but a large block may be overwritten with it, to save memory."""
+        if tall.size <= _OVERWRITTEN or not tall.flags.c_contiguous or len(small) != small.shape[1]:
+            return self.product(tall, small)
+        for part in np.array_split(tall, -(-tall.size // _OVERWRITTEN)):
+            self.copy(self.product(part, small), part)
+        return tall
 
     def add_product(self, out: Reals, tall: Reals, small: Reals, keep: float = 1.0) -> Reals:
         """``out = tall @ small + keep * out``, in place. ``out`` must not overlap the others."""

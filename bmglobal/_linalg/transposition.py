@@ -5,13 +5,12 @@ import numpy as np
 from bmglobal._kernels import order
 from bmglobal._kernels.contention import team
 from bmglobal._linalg.compressed import CompressedRows
-from bmglobal._linalg.sorting import as_bits, bucket, row_numbers, scatter
+from bmglobal._linalg.sorting import THREADED, as_bits, bucket, row_numbers, scatter
 from bmglobal._types import Reals
 
 # From so many entries, their places are not kept, but found anew each time, one tile of columns
 # after another. That saves an array, and is nearly as quick once the values overflow the cache.
 _MANY_ENTRIES = 1 << 24
-_THREADED = 30_000  # Under so many entries, waking the threads does not pay.
 _TILES_PER_CALL = 16  # for each thread, so that Ctrl-C is noticed
 
 
@@ -19,7 +18,7 @@ class Transposition:
     """``columns`` has the same entries as ``rows``, whose columns must be in order."""
 
     def __init__(self, rows: CompressedRows, threads: int) -> None:
-        self._rows, self._threads = rows, threads if len(rows.indices) >= _THREADED else 1
+        self._rows, self._threads = rows, threads if len(rows.indices) >= THREADED else 1
         starts, places = bucket(rows.indices, rows.columns, threads)
         indices = scatter(row_numbers(rows.starts), places, threads)
         self.columns = CompressedRows.of(starts, indices, rows.size, threads)

@@ -76,7 +76,7 @@ def test_a_mat_file_with_its_test_matrix(run):
         ("complete a.csv --lam x", "or 'auto'"),
         ("complete a.csv --lam 1 --threads 0", "threads is 0"),
         ("complete b.csv --lam 1", "cannot read b.csv"),
-        ("complete . --lam 1", "a folder with no Parquet files"),
+        ("complete . --lam 1", "a folder with no Parquet or CSV files"),
         ("complete a.csv --lam 1 --test b.csv", "cannot read b.csv"),
         ("complete a.csv --lam 1 --columns 1,2,9", "no column '9'"),
         ("complete a.csv --lam 1 --out nowhere/model", "folder is missing"),

@@ -6,6 +6,7 @@ import shlex
 
 import bmglobal as bg
 from bmglobal._cli import complete, input_files
+from bmglobal._processes.group import ALONE
 
 
 def cells(found):
@@ -39,4 +40,5 @@ def follow(advice, source):
         return eval(advice, {"bg": bg, "frame": source, "nan": float("nan")})
     parser = argparse.ArgumentParser()
     complete.add_arguments(parser)
+    parser.set_defaults(processes=ALONE)
     return input_files.read_all(parser.parse_args([str(source), *shlex.split(advice)]))[0]

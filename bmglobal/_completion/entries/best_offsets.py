@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from bmglobal._completion.losses import Loss
-from bmglobal._linalg.sparse import ROWS
+from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats
 
 if TYPE_CHECKING:
@@ -25,13 +25,13 @@ def least_squares_offsets(
 
     b is eliminated. What is left is a graph's Laplacian, which conjugate gradients solve.
     """
-    rows = entries.pattern.sides[ROWS]
-    C = scipy.sparse.csr_array((curvatures, rows.indices, rows.starts), entries.shape)
+    starts, total = entries.pattern.sides[ROWS].starts, entries.processes.sum
+    C = scipy.sparse.csr_array((curvatures, entries.cells[COLUMNS], starts), entries.shape)
     Ct = C.T
     row_totals, col_totals = (totals.clip(1e-300) for totals in entries.sums_by_line(curvatures))
     row_slopes, col_slopes = entries.sums_by_line(gradient)
     allowed = _ROUNDING / 4 * entries.sums_by_line(np.abs(gradient))[ROWS].max()
-    a, remainder = np.zeros(len(row_totals)), C @ (col_slopes / col_totals) - row_slopes
+    a, remainder = np.zeros(len(row_totals)), total(C @ (col_slopes / col_totals)) - row_slopes
     direction, size = 0 * a, np.inf
     for _ in range(2 * len(a) + 10):
         if np.abs(remainder).max() <= allowed:
@@ -39,13 +39,13 @@ def least_squares_offsets(
         preconditioned = remainder / row_totals
         previous, size = size, remainder @ preconditioned
         direction = preconditioned + size / previous * direction
-        image = row_totals * direction - C @ (Ct @ direction / col_totals)
+        image = row_totals * direction - total(C @ (total(Ct @ direction) / col_totals))
         curvature = direction @ image
         if not curvature > _ROUNDING * (row_totals @ direction**2):
             break
         a += size / curvature * direction
         remainder -= size / curvature * image
-    return a, -(col_slopes + Ct @ a) / col_totals
+    return a, -(col_slopes + total(Ct @ a)) / col_totals
 
 
 def best_offsets(entries: "ObservedEntries", loss: Loss, x: Floats) -> tuple[Floats, Floats]:

@@ -6,9 +6,15 @@ from typing import Self
 import numpy as np
 
 from bmglobal._completion.entries.residual import Residual, SquaredResidual, WeightedResidual
+from bmglobal._completion.entries.sweep_buffers import SweepBuffers
 from bmglobal._completion.losses import Loss
+from bmglobal._core.subspace import RestrictedGradient
+from bmglobal._linalg import blocks
+from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS, SparseMatrix, SparsityPattern
-from bmglobal._types import Floats, Indices, Mask, Precision, Reals
+from bmglobal._linalg.tall import TallSkinny
+from bmglobal._processes.group import ALONE
+from bmglobal._types import Floats, Indices, Mask, Pointers, Precision, Reals
 
 _COMPACT_FROM = 1 << 23  # entries
 
@@ -19,7 +25,12 @@ class ObservedEntries:
     There is at least one entry. Any weights are positive, with a mean of about 1. Any
     ``covariates`` have a row for each entry. Their product with the model's ``coefficients`` is
     part of its values.
+
+    `DistributedEntries` is the other kind. Code that reduces a term for each entry by itself must
+    combine its answer over the ``processes``.
     """
+
+    processes = ALONE
 
     def __init__(
         self,
@@ -29,8 +40,11 @@ class ObservedEntries:
         covariates: Floats | None = None,
     ) -> None:
         self.covariates = covariates
-        self.pattern, self._values, self.weights = pattern, _compact(values), weights
-        self.shape, self.count, self.tall = pattern.shape, len(values), pattern.tall
+        self._values: Reals
+        self.pattern, self._values, self.weights = pattern, values, weights
+        if pattern.count >= _COMPACT_FROM:
+            self._values = _compact(values)
+        self.shape, self.count, self.tall = pattern.shape, pattern.count, pattern.tall
 
     @property
     def values(self) -> Floats:
@@ -78,20 +92,31 @@ class ObservedEntries:
 
     def product(self, side: int, terms: Reals, block: Reals) -> Reals:
         """The matrix that has a term at each entry, or its transpose, times a block."""
-        return SparseMatrix(self.pattern, terms).times_on(side, block)
+        return self.pattern.matrix(terms).times_on(side, block)
+
+    def restricted(self, R: SparseMatrix, X: LowRank, P: Floats) -> RestrictedGradient:
+        """See `Residual.restricted`."""
+        return restricted_gradient(R, X, P, self.tall)
+
+    def sweep_buffers(self, X: LowRank, extra_columns: int, precision: Precision) -> SweepBuffers:
+        """The balanced factors of X, ready for `Residual.half_sweep`."""
+        return SweepBuffers(X, extra_columns, self.pattern, precision)
 
     def sum(self, terms: np.ndarray) -> float:
         """The sum of a term for each entry."""
-        return float(terms.sum(dtype=np.float64))
+        return self.processes.sum(float(terms.sum(dtype=np.float64)))
 
     def weighted_sum(self, terms: Floats) -> float:
-        return self.sum(terms) if self.weights is None else float(self.weights @ terms)
+        if self.weights is None:
+            return self.sum(terms)
+        return self.processes.sum(float(self.weights @ terms))
 
     def sums_by_line(self, terms: np.ndarray) -> tuple[Floats, Floats]:
         """The sums of a term for each entry, in each row and in each column."""
         (m, n), (rows, cols) = self.shape, self.cells
         by_row, by_column = np.bincount(rows, terms, m), np.bincount(cols, terms, n)
-        return np.asarray(by_row, float), np.asarray(by_column, float)
+        total = self.processes.sum
+        return total(np.asarray(by_row, float)), total(np.asarray(by_column, float))
 
     def offsets_at_entries(self, row_offsets: Floats, col_offsets: Floats) -> Floats:
         rows, cols = self.cells
@@ -101,7 +126,7 @@ class ObservedEntries:
         """For each row or column, the sum of the distances between its successive values."""
         lines, values = (
             self.pattern.sides[side],
-            SparseMatrix(self.pattern, self.values).values(side),
+            self.pattern.matrix(self.values).values(side),
         )
         steps, counts = np.abs(np.diff(values, prepend=0)), self.pattern.counts(side)
         firsts, totals = lines.starts[:-1][counts > 0], np.zeros(len(counts))
@@ -121,27 +146,61 @@ class ObservedEntries:
         return rows, self.pattern.sides[ROWS].indices
 
     def largest_magnitude(self, terms: np.ndarray) -> float:
-        return float(max(terms.max(), -terms.min()))
+        return self.processes.max(float(max(terms.max(initial=0), -terms.min(initial=0))))
 
     def longest_row_and_column(self) -> tuple[int, int]:
         """The most entries in a row, and in a column."""
-        rows, columns = self.pattern.sides
-        return rows.longest, columns.longest
+        return int(self.pattern.counts(ROWS).max()), int(self.pattern.counts(COLUMNS).max())
+
+    def observed_in(self, side: int, line: int) -> Mask:
+        """Where one row or column has entries."""
+        lines, is_observed = self.pattern.sides[side], np.zeros(self.shape[1 - side], bool)
+        is_observed[lines.indices[slice(*lines.starts[line : line + 2])]] = True
+        return is_observed
+
+    def marked(self, places: Pointers) -> Mask:
+        """Which entries have one of these places, among all the entries in order of row."""
+        is_marked = np.zeros(len(self._values), bool)
+        is_marked[places] = True
+        return is_marked
 
     def subset(self, is_kept: Mask) -> Self:
         """Some of the entries, in a matrix of the same shape."""
-        rows, places = self.pattern.sides[ROWS], np.flatnonzero(is_kept)
-        starts = np.searchsorted(places, rows.starts).astype(np.int64)
-        pattern = SparsityPattern(starts, rows.indices[places], self.shape[1], self.pattern.threads)
+        places = np.flatnonzero(is_kept)
+        return self._on(self.pattern.subset(places), places)
+
+    def gathered(self) -> "ObservedEntries":
+        """All of the entries, held whole by every process. They should be few."""
+        return self
+
+    def listed_by(self, side: int, numbers: Indices | None) -> Indices | None:
+        """The other index of every entry, by row or by column, in any new ``numbers``."""
+        indices = self.pattern.sides[side].indices
+        return indices if numbers is None else numbers[indices]
+
+    def _on(self, pattern: SparsityPattern, places: Pointers) -> Self:
         weights = None if self.weights is None else self.weights[places]
         covariates = None if self.covariates is None else self.covariates[places]
         return type(self)(pattern, self.values[places], weights, covariates)
 
 
+def restricted_gradient(
+    R: SparseMatrix, X: LowRank, P: Floats, tall: TallSkinny
+) -> RestrictedGradient:
+    image = R.transposed_times(R.pattern.block((X.U, P), R.precision))
+    R.free_transpose()  # A solve needs the most memory from here on.
+    image = negated(image[:, : X.rank + P.shape[1]], tall)
+    return RestrictedGradient.of(X, P, image, tall)
+
+
+def negated(block: Reals, tall: TallSkinny) -> Floats:
+    """In float64."""
+    height, width = block.shape
+    return tall.copy(block, blocks.empty(height, width, np.float64), -np.ones(width))
+
+
 def _compact(values: Floats) -> Reals:
     """Many values are held in float32 if that changes none of them, as with ratings or counts."""
-    if len(values) < _COMPACT_FROM:
-        return values
     with np.errstate(over="ignore", under="ignore"):
         rounded = values.astype(np.float32)
     return rounded if np.array_equal(rounded, values) else values

@@ -17,6 +17,7 @@ from bmglobal._completion.entries.best_offsets import best_offsets, least_square
 from bmglobal._completion.entries.best_shift import best_shift
 from bmglobal._completion.entries.sweep_buffers import SweepBuffers
 from bmglobal._completion.losses import FenchelGap, Loss
+from bmglobal._core.subspace import RestrictedGradient
 from bmglobal._linalg import blocks
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS, SparseMatrix
@@ -47,7 +48,7 @@ class Gradient(Operator, Protocol):
 
     entries: "ObservedEntries"
 
-    def negative_image(self, *parts: Floats) -> Floats: ...
+    def restricted(self, X: LowRank, P: Floats) -> RestrictedGradient: ...
     def largest_curvature(self) -> float: ...
     def try_change(self, left: Floats, right: Floats, accept: Callable[[float], bool]) -> bool: ...
 
@@ -104,13 +105,13 @@ class Residual(ABC):
         """Rᵀ B."""
         return self.matrix.transposed_times(block)
 
-    def negative_image(self, *parts: Floats) -> Floats:
-        """-Rᵀ B in float64, where B is the parts side by side."""
-        width = sum(part.shape[1] for part in parts)
-        image = self.transposed_times(self.as_block(*parts))[:, :width]
-        self.matrix.free_transpose()  # A solve needs the most memory from here on.
-        out = blocks.empty(len(image), width, np.float64)
-        return self.entries.tall.copy(image, out, -np.ones(width))
+    def gram_times(self, block: Reals) -> Reals:
+        """R Rᵀ B."""
+        return self.matrix.gram_times(block)
+
+    def restricted(self, X: LowRank, P: Floats) -> RestrictedGradient:
+        """R on X and on the trial directions P."""
+        return self.entries.restricted(self.matrix, X, P)
 
     def as_block(self, *parts: Reals) -> Reals:
         """The parts side by side, in R's precision and padded with zeros for the kernels."""
@@ -144,7 +145,7 @@ class Residual(ABC):
     def _dense_curvatures(self) -> Floats:
         dense = np.zeros(self.shape)
         dense[self.entries.cells] = self.matrix.weight_matrix().values()
-        return dense
+        return self.entries.processes.sum(dense)
 
     def curvatures_times(self, side: int, block: Reals) -> Reals:
         """The matrix of the curvatures, or its transpose, times a block."""
@@ -164,15 +165,11 @@ class Residual(ABC):
         if (curvatures := self.matrix.weights()) is None:
             return sampled.values(), squares
         change = curvatures * sampled.values()
-        return change, float(np.dot(change, sampled.values()))
+        return change, self.entries.processes.sum(float(np.dot(change, sampled.values())))
 
     def apply(self, change: Reals, length: float) -> None:
         """Add to R a multiple of what `change_along` gave."""
         blocks.add_multiple(self.matrix.writable_values(ROWS), length, change)
-
-    def sweep_buffers(self, X: LowRank, extra_columns: int) -> SweepBuffers:
-        """The balanced factors of X, ready for `half_sweep`."""
-        return SweepBuffers(X, extra_columns, self.entries.pattern, self.precision)
 
     def half_sweep(
         self, side: int, factors: SweepBuffers, lam: float, relaxation: float, steps: int
@@ -234,7 +231,7 @@ class SquaredResidual(Residual):
 
     def fit_offsets(self) -> tuple[Floats, Floats]:
         values, entries = self.matrix.writable_values(ROWS), self.entries
-        rows, cols = least_squares_offsets(entries, np.ones(entries.count), values.astype(float))
+        rows, cols = least_squares_offsets(entries, np.ones(len(values)), values.astype(float))
         exact = values + entries.offsets_at_entries(rows, cols)
         values[:], self._squared_norm = exact, entries.sum(exact**2)
         return rows, cols
@@ -274,7 +271,7 @@ class WeightedResidual(Residual):
         curvatures = local + self._damping * (safe - local) + max(0.0, self._damping - 1) * local
         gradient = self._weighted(self._derivatives).astype(self.precision)
         curvatures = self._weighted(curvatures).astype(self.precision)
-        return SparseMatrix(self.entries.pattern, gradient, curvatures)
+        return self.entries.pattern.matrix(gradient, curvatures)
 
     def total_loss(self) -> float:
         return self.entries.weighted_sum(self._loss.value(self._x, self.entries.values))

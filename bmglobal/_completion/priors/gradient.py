@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
+from bmglobal._completion.entries.observed import negated
 from bmglobal._completion.entries.residual import Residual
 from bmglobal._completion.priors.covariance import Covariance
-from bmglobal._linalg import blocks
+from bmglobal._core.subspace import RestrictedGradient
+from bmglobal._linalg.lowrank import LowRank
 from bmglobal._types import Floats, Reals
 
 
@@ -24,11 +24,13 @@ class LatentGradient:
         image = self._rows.root_times(block.astype(self.precision, copy=False))
         return self._cols.root_transposed_times(self._R.transposed_times(image))
 
-    def negative_image(self, *parts: Floats) -> Floats:
-        width = sum(part.shape[1] for part in parts)
-        image = self.transposed_times(self._R.as_block(*parts))[:, :width]
-        out = blocks.empty(len(image), width, np.float64)
-        return self.entries.tall.copy(image, out, -np.ones(width))
+    def gram_times(self, block: Reals) -> Reals:
+        return self.times(self.transposed_times(block))
+
+    def restricted(self, X: LowRank, P: Floats) -> RestrictedGradient:
+        width, tall = X.rank + P.shape[1], self.entries.tall
+        image = negated(self.transposed_times(self._R.as_block(X.U, P))[:, :width], tall)
+        return RestrictedGradient.of(X, P, image, tall)
 
     def largest_curvature(self) -> float:
         return self._R.largest_curvature() * (self._rows.norm_bound * self._cols.norm_bound) ** 2

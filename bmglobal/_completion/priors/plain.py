@@ -75,7 +75,7 @@ class Priors:
         With H fixed, each row of W is a small ridge regression, which gets a few steps of
         conjugate gradients. The sweeps end early if ``after_sweep`` returns false.
         """
-        factors = R.sweep_buffers(Z, effects.width)
+        factors = R.entries.sweep_buffers(Z, effects.width, R.precision)
         for relaxation in schedule.relaxations:
             for side in ROWS, COLUMNS:
                 factors.set_extra_columns(side, *effects.as_columns(side, lam))

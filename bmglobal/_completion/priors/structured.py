@@ -7,6 +7,7 @@ import numpy as np
 from bmglobal._completion.effects import Effects
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.entries.residual import Gradient, Residual
+from bmglobal._completion.entries.sweep_buffers import SweepBuffers
 from bmglobal._completion.heuristics import HEURISTICS
 from bmglobal._completion.priors.banded import Preconditioner
 from bmglobal._completion.priors.core_step import core_step
@@ -69,7 +70,8 @@ class StructuredPriors(Priors):
         schedule: SweepSchedule,
         after_sweep: Callable[[], bool],
     ) -> tuple[Floats, Floats, Effects]:
-        buffers, maps = R.sweep_buffers(Z, effects.width), self._maps(Z.rank)
+        buffers = SweepBuffers(Z, effects.width, R.entries.pattern, R.precision)
+        maps = self._maps(Z.rank)
         exact, extra = buffers.exact, slice(Z.rank, Z.rank + effects.width)
         expanded = [maps[side].expanded(buffers.rounded[side]) for side in (ROWS, COLUMNS)]
         # The step on the core stands in for the first sweep.

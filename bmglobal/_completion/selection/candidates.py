@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from bmglobal._completion.arguments import DEFAULT_RIDGE, FREE, CompletionRequest, Specification
-from bmglobal._completion.losses import weighted_median
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.structure import DataStructure
 from bmglobal._completion.standardize import units_differ
 from bmglobal._completion.value_scale import ValueScale
 from bmglobal._linalg.sparse import COLUMNS, ROWS
+from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._types import Floats
 
 Move = Callable[[Specification], Specification]
@@ -86,9 +86,8 @@ class Candidates:
             values = (
                 ValueScale.of(data, new.is_log, new.standardize, True).applied(data, "data").values
             )
-            new = replace(
-                new, delta=huber_delta(values - weighted_median(values, weights), weights) or 1.0
-            )
+            deviations = values - data._processes.median(values, weights)
+            new = replace(new, delta=huber_delta(deviations, weights, data._processes) or 1.0)
         return new
 
     def _smoother(self, order: int, old: Specification) -> Specification:
@@ -108,12 +107,12 @@ class Candidates:
         return replace(new, standardize=standardize, ridge=ridge)
 
 
-def huber_delta(errors: Floats, weights: Floats | None) -> float:
+def huber_delta(errors: Floats, weights: Floats | None, processes: ProcessGroup = ALONE) -> float:
     """δ for noise like these errors. Those that are exactly 0 say nothing of its size."""
     is_off = errors != 0
-    if not is_off.any():
+    if not processes.any(is_off.any()):
         return 0.0
-    median = weighted_median(np.abs(errors[is_off]), None if weights is None else weights[is_off])
+    median = processes.median(np.abs(errors[is_off]), None if weights is None else weights[is_off])
     return SELECTION.huber_delta * _MEDIAN_TO_DEVIATION * median
 
 

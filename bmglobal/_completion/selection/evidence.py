@@ -45,7 +45,8 @@ def _interpolated(data: SplitData, axis: int, fallbacks: Floats) -> Floats:
     """At the held-out entries. Those of a series with no other entry get their ``fallbacks``."""
     (side, positions), parts = data.prepared.solver_positions(axis), []
     for training, held, fallback in data.by_split(fallbacks):
-        neighbours = Neighbours(training.cells[1 - side], training.cells[side], positions)
+        cells = training.cells[1 - side], training.cells[side]
+        neighbours = Neighbours(*cells, positions, training.processes)
         series, places = held.cells[1 - side], held.cells[side]
         parts.append(neighbours.interpolated(training.values, series, places, fallback))
     return np.concatenate(parts)
@@ -78,7 +79,8 @@ def errors_at(
         axis.order.positions if prior.smooth else None
         for axis, prior in zip(prepared.axes, specification.priors, strict=True)
     ]
-    distances = DistanceToEntries(lambda: prepared.user_cells(fitted), positions)(rows, cols)
+    to_entries = DistanceToEntries(lambda: prepared.user_cells(fitted), positions, fitted.processes)
+    distances = to_entries(rows, cols)
     return HeldOutErrors(
         user_line_covariates(prepared, fitted), rows, cols, distances, predictions, values
     )

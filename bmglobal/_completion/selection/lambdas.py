@@ -78,7 +78,7 @@ class LambdaSearch:
         """On large data: whether the gains that are left are not worth a higher rank."""
         losses = self.table()[-3:, 1]
         gains = -np.diff(losses) / (abs(losses[-1]) or 1.0)
-        rank, shape = self.best.models[0].X.rank, self._problem.paths[0].entries.shape
+        rank, shape = self.best.ranks[0], self._problem.paths[0].entries.shape
         if len(gains) and self._work * rank >= SELECTION.heavy_work:
             return bool(gains[-1] < SELECTION.heavy_gain)
         if self._work < SELECTION.large_work or len(gains) < 2 or 2 * rank > min(shape):
@@ -92,7 +92,7 @@ class LambdaSearch:
 
     def _try(self, lam: float, start: Trial) -> Trial:
         trial = self._problem.fit(lam, start)
-        self.curve[lam] = trial.loss
+        self.curve[trial.lam] = trial.loss
         self.best = trial if trial.loss < self.best.loss else self.best
         self._show(trial)
         return trial
@@ -135,9 +135,11 @@ def _least_lambda(problem: TrialProblem) -> float:
     least, entries = SELECTION.least_lambda, problem.data.prepared.entries
     if problem.specification.delta is not None:
         is_far = np.abs(entries.values) > _FARTHEST_ORDINARY_VALUE
-        weights = np.ones(entries.count) if entries.weights is None else entries.weights
+        weights = np.ones(len(is_far)) if entries.weights is None else entries.weights
         delta = problem.specification.delta / problem.data.prepared.preprocessing.unit
-        least = max(least, SELECTION.outlier_margin * delta * weights[is_far].max(initial=0))
+        least = max(
+            least, SELECTION.outlier_margin * delta * entries.largest_magnitude(weights[is_far])
+        )
     return float(least) * _prior_size(problem)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from bmglobal._completion.arguments import CompletionRequest, Specification
+from bmglobal._completion.checkpoint import NoCheckpoint
 from bmglobal._completion.selection.candidates import Candidates, huber_delta
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.lambdas import LambdaSearch, first_lambda, transferred_lambda
@@ -19,12 +20,16 @@ class ModelSearch:
     """
 
     def __init__(
-        self, request: CompletionRequest, control: RunControl, show: Callable[[Trial], None]
+        self,
+        request: CompletionRequest,
+        control: RunControl,
+        checkpoint: NoCheckpoint,
+        show: Callable[[Trial], None],
     ) -> None:
         self.structure = DataStructure.of(request)
         self._candidates = Candidates(request, self.structure)
         self.first = self._candidates.first()
-        self.trials = Trials(request, self.structure, self.first, control)
+        self.trials = Trials(request, self.structure, self.first, control, checkpoint)
         self.found: LambdaSearch | None = None
         self._request, self._show, self._seed = request, show, control.settings.seed
         self._deadline = self.trials.control.deadline

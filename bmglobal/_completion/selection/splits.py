@@ -13,10 +13,10 @@ import numpy as np
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._linalg.sparse import ROWS
-from bmglobal._types import Floats, Mask
+from bmglobal._types import Floats, Mask, Pointers
 
 _MOST_SERIES = 3000  # that holes are copied to, one by one
-_MOST_CELLS_PER_ENTRY = 20  # in the dense mask
+_MOST_CELLS_PER_ENTRY = 20  # Sparser data, with its empty lines, has no holes to speak of.
 _LEAST_KEPT = 2  # entries that a series keeps
 
 Run = tuple[int, int]  # its first place, and the one after its last
@@ -38,11 +38,11 @@ def held_out_masks(
     if not masks:
         number = min(math.ceil(SELECTION.enough_held_out / size), SELECTION.max_splits, count - 1)
         drawn = rng.choice(count, number * size, replace=False).reshape(number, size)
-        masks = [np.bincount(places, minlength=count) > 0 for places in drawn]
+        masks = list(map(entries.marked, drawn))
     for mask in masks:
         for side in with_features:
             mask |= _like_the_empty_lines(entries, side, size / count, rng)
-    return [mask for mask in masks if not mask.all()]
+    return [mask for mask in masks if not entries.processes.all(mask.all())]
 
 
 def _like_the_empty_lines(
@@ -54,62 +54,83 @@ def _like_the_empty_lines(
     return is_drawn[entries.cells[side]]
 
 
+class _Series:
+    """A table as series, with the times in order. Each series is fetched when it is needed."""
+
+    def __init__(self, entries: ObservedEntries, along: tuple[int, Floats] | None) -> None:
+        # Without an order, the series are the many short lines, which are the solver's columns.
+        side, positions = along or (ROWS, np.arange(entries.shape[ROWS]))
+        self._entries, self._side, self._rising = entries, side, np.argsort(positions)
+        #: The number of entries in each series, and at each time.
+        self.counts = entries.pattern.counts(1 - side)
+        self.by_time = entries.pattern.counts(side)[self._rising]
+        self._places = np.argsort(self._rising)[entries.cells[side]]
+
+    def seen(self, series: int) -> Mask:
+        return self._entries.observed_in(1 - self._side, series)[self._rising]
+
+    def mask(self, cells: dict[int, Mask], is_time_held: Mask) -> Mask:
+        """The entries that are among the ``cells`` of some series, or are at one of the times."""
+        mask, series = is_time_held[self._places], self._entries.cells[1 - self._side]
+        if cells:
+            lines = np.full(len(self.counts), -1, np.int32)
+            lines[list(cells)] = np.arange(len(cells))
+            own = np.flatnonzero(lines[series] >= 0)
+            mask[own] |= np.array(list(cells.values()))[lines[series[own]], self._places[own]]
+        return mask
+
+
 def _like_the_holes(
     entries: ObservedEntries, along: tuple[int, Floats] | None, size: int, rng: np.random.Generator
 ) -> list[Mask]:
     """There are none if the table has no holes that could be copied."""
-    # Without an order, the series are the many short lines, which are the solver's columns.
-    side, positions = along or (ROWS, np.arange(entries.shape[ROWS]))
-    series, places = entries.cells[1 - side], np.argsort(np.argsort(positions))[entries.cells[side]]
-    seen = np.zeros((entries.shape[1 - side], entries.shape[side]), bool)
-    seen[series, places] = True
-    has_entries, is_time_seen = seen.sum(axis=1) > 0, seen.sum(axis=0) > 0
-    holes = ~seen & is_time_seen & has_entries[:, None]
-    in_whole_times = np.count_nonzero(~is_time_seen) * has_entries.sum() * (along is not None)
-    in_runs = np.count_nonzero(holes)
+    table = _Series(entries, along)
+    filled_series, is_time_seen = int(np.count_nonzero(table.counts)), table.by_time > 0
+    in_whole_times = int(np.count_nonzero(~is_time_seen)) * filled_series * (along is not None)
+    in_runs = int(np.count_nonzero(is_time_seen)) * filled_series - entries.count
     if in_runs + in_whole_times == 0:
         return []
     size_of_times = size * in_whole_times / (in_runs + in_whole_times)
-    masks, turns = list[Mask](), np.zeros(len(seen), int)
+    masks, turns, total = list[Mask](), np.zeros(len(table.counts), int), 0.0
     for _ in range(SELECTION.max_splits):
-        held = _copied_runs(seen, holes, size - size_of_times, turns, rng)
-        held |= _copied_times(
-            is_time_seen, size_of_times / seen.sum(axis=0)[is_time_seen].mean(), rng
-        )
-        if (mask := held[series, places]).any():
+        cells = _copied_runs(table, size - size_of_times, turns, rng)
+        times = _copied_times(is_time_seen, size_of_times / table.by_time[is_time_seen].mean(), rng)
+        if held := entries.sum(mask := table.mask(cells, times)):
             masks.append(mask)
-        if sum(map(np.count_nonzero, masks)) >= SELECTION.enough_held_out:
+        if (total := total + held) >= SELECTION.enough_held_out:
             break
     return masks
 
 
 def _copied_runs(
-    seen: Mask, holes: Mask, size: float, turns: np.ndarray, rng: np.random.Generator
-) -> Mask:
-    """Each recipient gets only some of a donor's runs, since it has holes of its own already.
+    table: _Series, size: float, turns: Pointers, rng: np.random.Generator
+) -> dict[int, Mask]:
+    """Each recipient's cells. It gets only some of a donor's runs, as it has holes of its own.
 
     ``turns`` counts how often each series has been a recipient, and the least used come first.
     """
-    held, donors = np.zeros_like(seen), np.flatnonzero(holes.any(axis=1))
-    recipients = rng.permutation(np.flatnonzero(seen.sum(axis=1) > _LEAST_KEPT))
+    cells, by_time, is_time_seen = dict[int, Mask](), table.by_time, table.by_time > 0
+    donors = np.flatnonzero((table.counts > 0) & (table.counts < is_time_seen.sum()))
+    recipients = rng.permutation(np.flatnonzero(table.counts > _LEAST_KEPT))
     recipients = recipients[np.argsort(turns[recipients], kind="stable")][:_MOST_SERIES]
-    count, by_time, are_few = 0, seen.sum(axis=0), len(recipients) < SELECTION.few_series
+    count, are_few = 0, len(recipients) < SELECTION.few_series
     room = np.ceil(SELECTION.most_recipients * by_time) * (by_time > 1)
-    for recipient in recipients if len(donors) else ():
+    for recipient in recipients.tolist() if len(donors) else ():
         if count >= size:
             break
-        places, taken = np.flatnonzero(seen[recipient]), 0
-        for run in rng.permutation(_runs(holes[rng.choice(donors)])).tolist():
-            first, last = _moved(run, places, seen.shape[1], are_few, rng)
-            new = first + np.flatnonzero(seen[recipient, first:last] & ~held[recipient, first:last])
+        seen, holes = table.seen(recipient), is_time_seen & ~table.seen(int(rng.choice(donors)))
+        places, held, taken = np.flatnonzero(seen), np.zeros_like(seen), 0
+        for run in rng.permutation(_runs(holes)).tolist():
+            first, last = _moved(run, places, len(seen), are_few, rng)
+            new = first + np.flatnonzero(seen[first:last] & ~held[first:last])
             if taken + len(new) <= len(places) - _LEAST_KEPT and room[new].all():
-                held[recipient, new], taken = True, taken + len(new)
+                held[new], taken = True, taken + len(new)
                 room[new] -= 1
             if taken >= SELECTION.held_out_share * len(places):
                 break
-        count += taken
+        cells[recipient], count = held, count + taken
         turns[recipient] += taken > 0
-    return held
+    return cells
 
 
 def _moved(

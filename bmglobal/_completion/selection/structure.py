@@ -11,7 +11,7 @@ from bmglobal._completion.neighbours import Neighbours
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.standardize import ColumnScaling, units_differ
 from bmglobal._input.order import look_like_times
-from bmglobal._linalg.sorting import count
+from bmglobal._input.shares import gathered
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats, Indices
 
@@ -33,19 +33,15 @@ class DataStructure:
     @classmethod
     def of(cls, request: CompletionRequest) -> Self:
         data = request.data
-        counts = [
-            count(cells, size)[0]
-            for cells, size in zip((data.rows, data.cols), data.shape, strict=True)
-        ]
-        counts = [some[some > 0] for some in counts]
-        density = len(data.values) / len(counts[ROWS]) / len(counts[COLUMNS])
+        counts = [some[some > 0] for some in map(data._counts, (ROWS, COLUMNS))]
+        density = data._total() / len(counts[ROWS]) / len(counts[COLUMNS])
         is_table = density >= SELECTION.table_density
         is_uneven = any(
             some.var() > SELECTION.uneven_counts * some.mean() * max(0.01, 1 - density)
             for some in counts
         )
-        low, high = float(data.values.min()), float(data.values.max())
-        ratio = high / low if low > 0 and not is_rating_scale(data.values) else 0.0
+        low, high = data._processes.extremes(data.values)
+        ratio = high / low if low > 0 and not is_rating_scale(data) else 0.0
 
         if "priors" in request.open_choices:
             found = [_order_evidence(request, side, is_table) for side in (COLUMNS, ROWS)]
@@ -98,14 +94,14 @@ def _order_evidence(request: CompletionRequest, side: int, is_table: bool) -> Or
 def _sampled_series(request: CompletionRequest, side: int) -> tuple[Indices, Indices, Floats]:
     """The series, the place and the value of some entries: whole series, each in its order."""
     data, positions = request.data, request.axes[side].order.positions
-    places, series = (data.rows, data.cols) if side == ROWS else (data.cols, data.rows)
-    stride = 1 + len(series) // _SAMPLE
-    kept = np.flatnonzero(series % stride == series[0] % stride)
-    kept = kept[Neighbours(series[kept], places[kept], positions).rising]
-    values = data.values[kept]
+    stride, first = 1 + data._total() // _SAMPLE, int(data._counts(1 - side).argmax())
+    sample = gathered(data, (data.rows, data.cols)[1 - side] % stride == first % stride)
+    places, series = (sample.rows, sample.cols) if side == ROWS else (sample.cols, sample.rows)
+    rising = Neighbours(series, places, positions).rising
+    values = sample.values[rising]
     if side == COLUMNS and request.specification.standardize and units_differ(data):
-        values = ColumnScaling.of(data).standardized(values, places[kept])  # Units are no order.
-    return series[kept] // stride, places[kept], values
+        values = ColumnScaling.of(data).standardized(values, places[rising])  # Units are no order.
+    return series[rising] // stride, places[rising], values
 
 
 def _roughness(series: Indices, values: Floats) -> float:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bmglobal._completion.arguments import CompletionRequest, Specification
+from bmglobal._completion.checkpoint import NoCheckpoint
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.model import Model
@@ -22,12 +23,15 @@ from bmglobal._types import Floats, Indices, Mask
 
 
 class SplitData:
-    """The data on one scale, with the training and the held-out entries of each split."""
+    """The data on one scale, with the training and the held-out entries of each split.
+
+    The held-out ones are few, so every process has all of them.
+    """
 
     def __init__(self, prepared: PreparedData, masks: list[Mask]) -> None:
         entries, self.prepared = prepared.entries, prepared
         self.training = [entries.subset(~mask) for mask in masks]
-        self.held_out = [entries.subset(mask) for mask in masks]
+        self.held_out = [entries.subset(mask).gathered() for mask in masks]
         #: These are for all of the held-out entries, one split after another.
         self.values = np.concatenate([held.values for held in self.held_out])
         weights = [
@@ -48,30 +52,35 @@ class SplitData:
     def standard_error(self, terms: Floats) -> float:
         """That of the mean over the held-out entries. Those of one row or column may err alike."""
         deviations = terms - terms.mean()
-        clustered = [deviations, *(np.bincount(lines, deviations) for lines in self._user_cells)]
+        clustered = [deviations, *(np.bincount(lines, deviations) for lines in self.user_cells)]
         return max(float(np.linalg.norm(sums)) for sums in clustered) / len(terms)
 
     def converted(self, x: Floats, other: "SplitData") -> Floats:
         """The solver's values at the held-out entries, from the other's scale to this one's."""
         if other is self:
             return x
-        prepared, cols = self.prepared, self._user_cells[COLUMNS]
+        prepared, cols = self.prepared, self.user_cells[COLUMNS]
         values = other.prepared.scale.to_data(other.prepared.on_model_scale(x), cols)
         if prepared.least_values is not None:
             values = values.clip(prepared.least_values.min() / 2)
         return prepared.on_solver_scale(prepared.scale.from_data(values, cols))
 
     @cached_property
-    def _user_cells(self) -> Indices:
+    def user_cells(self) -> Indices:
+        """The user's rows of the held-out entries, on top of their columns."""
         return np.hstack([self.prepared.user_cells(held) for held in self.held_out])
 
 
 @dataclass(frozen=True)
 class Trial:
-    """``lam`` is the solver's λ for all of the entries. ``x`` has the held-out ones' values."""
+    """``lam`` is the solver's λ for all of the entries. ``x`` has the held-out ones' values.
+
+    There is a rank for each split. So there is a model, unless the trial is from a checkpoint.
+    """
 
     problem: "TrialProblem"
     lam: float
+    ranks: list[int]
     models: list[Model]
     x: Floats
     losses: Floats
@@ -83,7 +92,7 @@ class Trial:
     @property
     def is_zero(self) -> bool:
         """Whether X is 0 on every split."""
-        return not any(model.X.rank for model in self.models)
+        return not any(self.ranks)
 
     def is_clearly_under(self, other: "Trial", standard_errors: float) -> bool:
         """A paired test. Models on two scales are compared on both, by their relative gains."""
@@ -107,16 +116,26 @@ def _shares(old: Floats, new: Floats) -> Floats:
 class TrialProblem:
     """One model on every split, for any λ."""
 
-    def __init__(self, specification: Specification, data: SplitData, control: RunControl) -> None:
+    def __init__(
+        self,
+        specification: Specification,
+        data: SplitData,
+        control: RunControl,
+        checkpoint: NoCheckpoint,
+    ) -> None:
         self.specification, self.data, self._control = specification, data, control
         self.paths = [data.prepared.path(specification, training) for training in data.training]
-        self.loss = self.paths[0].loss
+        self.loss, self._checkpoint = self.paths[0].loss, checkpoint
 
     def fit(self, lam: float, start: Trial | None) -> Trial:
         """A ``start`` on another scale is of no use, and is passed over."""
+        if done := self._checkpoint.next_trial(self.specification, lam):
+            return Trial(
+                self, done.lam, done.ranks, [], done.x, self.data.losses(self.loss, done.x)
+            )
         models, count = [], self.data.prepared.entries.count
         for split, path in enumerate(self.paths):
-            if start is not None and start.problem.data is self.data:
+            if start is not None and start.models and start.problem.data is self.data:
                 path.start_near(start.models[split])
             # The noise in R, which λ must match, grows as the square root of the number of entries.
             problem = CompletionProblem(
@@ -124,8 +143,10 @@ class TrialProblem:
             )
             problem.run()
             models.append(problem.solution)
-        x = self.values_of(models)
-        return Trial(self, lam, models, x, self.data.losses(self.loss, x))
+        x, ranks = self.values_of(models), [model.X.rank for model in models]
+        if self._control.deadline.is_ahead():  # Otherwise it may have been cut short.
+            self._checkpoint.note_trial(self.specification, lam, ranks, x)
+        return Trial(self, lam, ranks, models, x, self.data.losses(self.loss, x))
 
     def values_of(self, models: list[Model]) -> Floats:
         """Those of a model for each split, at that split's held-out entries."""
@@ -142,7 +163,9 @@ class Trials:
         structure: DataStructure,
         first: Specification,
         control: RunControl,
+        checkpoint: NoCheckpoint,
     ) -> None:
+        self._checkpoint = checkpoint
         self._request, self._threads = request, control.settings.threads
         self.control = control.for_trial_runs(SELECTION.trial_tol, SELECTION.trial_iterations)
         rows, cols = (
@@ -163,9 +186,11 @@ class Trials:
         #: About what one trial costs, for each unit of rank.
         self.work = len(self.masks) * (prepared.entries.count + SELECTION.line_work * lines)
         self._data = {first.scale_key: SplitData(prepared, self.masks)} if self.masks else {}
+        for data in self._data.values():
+            checkpoint.expect_trials_on(data.user_cells)
 
     def problem(self, specification: Specification) -> TrialProblem:
         if (key := specification.scale_key) not in self._data:
             prepared = PreparedData(self._request, specification, self._keep_empty, self._threads)
             self._data[key] = SplitData(prepared, self.masks)
-        return TrialProblem(specification, self._data[key], self.control)
+        return TrialProblem(specification, self._data[key], self.control, self._checkpoint)

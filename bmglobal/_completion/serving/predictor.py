@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse
 
 from bmglobal._completion.clipping import clipped
 from bmglobal._completion.loss_argument import saved_loss
@@ -20,6 +19,7 @@ from bmglobal._completion.serving import new_priors, ranking
 from bmglobal._completion.serving.fold_in import NewRows, SmoothRows, fit_new_rows
 from bmglobal._completion.serving.intervals import LEAST_ERRORS, ErrorModel
 from bmglobal._completion.serving.new_rows import observe_rows
+from bmglobal._completion.serving.seen import SeenCells
 from bmglobal._completion.standardize import ColumnScaling
 from bmglobal._completion.value_scale import ValueScale
 from bmglobal._errors import InputError, warn
@@ -110,7 +110,7 @@ class Predictor:
             scores = self._scale.to_data(self._whole_rows(rows[block]))
             if seen is not None:
                 known = np.flatnonzero(rows[block] != ids.UNKNOWN)
-                i, j = seen[rows[block][known]].nonzero()
+                i, j = seen.in_rows(rows[block][known])
                 scores[known[i], j] = -np.inf
             return scores if among is None else scores[:, cols]
 
@@ -154,25 +154,17 @@ class Predictor:
         return self.predictions(base)[0] if is_single else self.predictions(base)
 
     @cached_property
-    def seen(self) -> scipy.sparse.csr_array | None:
+    def seen(self) -> SeenCells | None:
         """The observed cells, unless the model's file is too old to have them."""
         starts, indices = self._result._seen_starts, self._result._seen
         if starts is None or indices is None:
             return None
-        seen = scipy.sparse.csr_array(
-            (np.ones(len(indices), bool), indices, starts), self._result.shape
-        )
-        seen.check_format()
-        return seen
+        return SeenCells(starts, indices, len(self._result.V))
 
     def counts(self, side: int) -> np.ndarray:
         """The number of entries in each row or column."""
         assert self.seen is not None
-        return (
-            np.diff(self.seen.indptr)
-            if side == ROWS
-            else np.bincount(self.seen.indices, minlength=self.seen.shape[1])
-        )
+        return self.seen.counts[side]
 
     def informed(self, side: int) -> Mask:
         """The rows or columns of which the data says anything. An empty column has no unit."""
@@ -211,7 +203,7 @@ class Predictor:
     @cached_property
     def _distances(self) -> DistanceToEntries:
         assert self.seen is not None
-        return DistanceToEntries(self.seen.nonzero, [prior.positions for prior in self.priors])
+        return DistanceToEntries(self.seen.cells, [prior.positions for prior in self.priors])
 
     @cached_property
     def _column_directions(self) -> tuple[Floats, Mask]:

@@ -1,6 +1,6 @@
 """A fitted model in words."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -137,9 +137,7 @@ def _clipping(bounds: np.ndarray) -> str:
 
 
 def _without_data(result: "CompletionResult") -> list[str]:
-    from scipy.sparse import block_array, csgraph
-
-    predictor, found, empty = result._predictor, [], 0
+    predictor, found = result._predictor, []
     for side, (axis, prior) in enumerate(zip(_AXES, predictor.priors, strict=True)):
         is_empty, is_informed = predictor.counts(side) == 0, predictor.informed(side)
         source = "the features" if prior.positions is None else f"the neighbouring {axis}s"
@@ -150,10 +148,8 @@ def _without_data(result: "CompletionResult") -> list[str]:
             if places.any():
                 labels = result._ids(side, np.flatnonzero(places).astype(np.int32))
                 found.append(f"{_named(labels, axis)}: {outcome}")
-        empty += int(is_empty.sum())
-    seen: Any = predictor.seen
-    graph: Any = block_array([[None, seen], [seen.T, None]])
-    groups = csgraph.connected_components(graph, directed=False)[0] - empty
+    assert predictor.seen is not None
+    groups = predictor.seen.groups()
     if groups > 1 and not any(
         prior.strengths.smooth or prior.strengths.features for prior in predictor.priors
     ):

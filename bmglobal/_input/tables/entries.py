@@ -45,7 +45,8 @@ def observations(table: Table) -> Observations:
 
 def _require_entries(table: Table, count: int) -> None:
     """New rows for a model may well be empty, and their caller checks that."""
-    if count == 0 and not (table.is_frame and table.hints.like is not None and len(table)):
+    are_new_rows = table.is_frame and table.hints.like is not None and len(table)
+    if count == 0 and not (are_new_rows or table.hints.is_share):
         raise InputError(f"{table.source} has no observed entries. Give at least one.")
 
 
@@ -67,7 +68,7 @@ def long(
     """The entries of a long table's three columns. A line whose value is missing is left out."""
     i, j, lines = rows.codes, cols.codes, table.lines
     is_kept = values == values
-    if min(i.min(), j.min()) == BLANK:
+    if min(i.min(initial=0), j.min(initial=0)) == BLANK:
         is_faulty = ((i == BLANK) | (j == BLANK)) & is_kept
         require_ids(table, is_faulty, "an entry needs a row id, a column id and a value")
     names = ", ".join("+".join(map(table.title, axis)) for axis in (roles.rows, roles.cols))
@@ -99,7 +100,9 @@ def long(
 
 def _kept(numbers: NDArray[np.integer] | range, is_kept: Mask) -> NDArray[np.integer]:
     if isinstance(numbers, range):
-        return np.arange(numbers.start, numbers.stop, dtype=np.int32)[is_kept]
+        return np.arange(numbers.start, numbers.stop, dtype=np.min_scalar_type(numbers.stop))[
+            is_kept
+        ]
     return numbers[is_kept]
 
 

@@ -35,6 +35,8 @@ class Hints:
     like: ColumnNames | None = None
     #: The flag through which ``columns`` is given for this table.
     columns_flag: str = "columns"
+    #: Whether the table is one process's share of a larger one, and so may have no entries.
+    is_share: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in (

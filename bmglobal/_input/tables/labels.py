@@ -12,10 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bmglobal._input import ids
+from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._types import Indices
 
 BLANK = -1  # the code of a line that has no id
-JOINT = " / "  # stands between the parts of an id that comes from several columns
 
 _CHUNK = 1 << 15
 _INTEGER = re.compile(r"-?[0-9]{1,30}")
@@ -32,14 +32,17 @@ class CodedIds:
     respelled: int = 0
 
     @classmethod
-    def of_texts(cls, codes: Indices, texts: Sequence[str]) -> Self:
+    def of_texts(
+        cls, codes: Indices, texts: Sequence[str], processes: ProcessGroup = ALONE
+    ) -> Self:
         """From a file's distinct texts. They stay text, so 007 and NA are ids like any other."""
         plain = list(texts if "".join(texts).isascii() else map(ids.plain, texts))
         tidy = [text.strip() for text in plain]
         spellings = Counter(text.strip() for text in set(plain)) if plain != tidy else {}
         respelled = sum(count > 1 for text, count in spellings.items() if text)
         # A program that holds ids as floats writes 7 as 7.0, or as 7.000000000000000000e+00.
-        if all(_WHOLE_FLOAT.fullmatch(text) and float(text) % 1 == 0 for text in tidy if text):
+        are_whole = (_WHOLE_FLOAT.fullmatch(text) and float(text) % 1 == 0 for text in tidy if text)
+        if processes.all(all(are_whole)):
             tidy = [text and str(int(Decimal(text))) for text in tidy]
         labels = sorted(filter(None, dict.fromkeys(tidy)))
         if all(map(_INTEGER.fullmatch, labels)):
@@ -104,7 +107,7 @@ class CodedIds:
             np.array([*map(ids.as_text, part.labels), ""], object)[part.codes[lines]]
             for part in parts
         ]
-        labels = tuple(map(JOINT.join, zip(*texts, strict=True)))
+        labels = tuple(map(ids.JOINT.join, zip(*texts, strict=True)))
         return cls(codes, labels, sum(part.respelled for part in parts))
 
     def by_line(self) -> ids.Labels:

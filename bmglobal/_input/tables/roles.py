@@ -211,3 +211,15 @@ def _checked(profiles: Sequence[Profile], wide: WideRoles) -> WideRoles:
             f"it is, pass {table.advice(index=True)}. If not, {table.advice(index=False)} says so."
         )
     return wide
+
+
+def choose_long(excerpt: Table) -> LongRoles:
+    """The roles in a table that is read in parts, which only a long one can be."""
+    if len(excerpt) == 0:
+        raise InputError(f"{excerpt.source} has no observed entries. Give at least one.")
+    if not isinstance(roles := choose(excerpt), LongRoles):
+        raise InputError(
+            f"{excerpt.source} seems to be a wide table, which cannot be read in parts. Save it "
+            "with a line for each entry. If it has that already, name the three with --columns."
+        )
+    return roles

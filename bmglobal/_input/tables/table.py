@@ -1,7 +1,7 @@
 """A table of typed columns, whatever it came from."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -30,6 +30,16 @@ class LineNames:
 
     def __call__(self, at: int) -> str:
         return f"{self.source}, {self.unit} {self.numbers[at]}"
+
+
+@dataclass(frozen=True)
+class PartLines(LineNames):
+    """The same for a table that is in several files. ``locate`` names the place of a number."""
+
+    locate: Callable[[int], str] = str
+
+    def __call__(self, at: int) -> str:
+        return self.locate(int(self.numbers[at]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +129,9 @@ class Table:
         if len(alike) == 1:
             return (alike.pop(),)
         names = f", or one of {self.titles(range(width))}" * self.has_header
+        argument = flag if self.is_frame else f"--{flag}"
         raise InputError(
-            f"{self.source} has no column {name!r}. Give --{flag} a number from 1 to "
+            f"{self.source} has no column {name!r}. Give {argument} a number from 1 to "
             f"{width}{names}."
         )
 

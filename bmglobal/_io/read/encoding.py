@@ -19,7 +19,7 @@ _OTHER_SCRIPT = re.compile(rb"[\xc0-\xff]{5}|[\x80-\xff]{6}")
 
 def as_utf8(name: str, content: bytes, encoding: str | None = None) -> tuple[bytes, str]:
     """The text with no byte-order mark or carriage return, and the encoding that it was in."""
-    encoding = _marked_encoding(content) or encoding
+    encoding = marked_encoding(content) or encoding
     if encoding or not content.isascii():
         if encoding is None and b"\0" in content:
             _refuse_zero_bytes(name, content)
@@ -32,7 +32,7 @@ def as_utf8(name: str, content: bytes, encoding: str | None = None) -> tuple[byt
     return content, encoding or "UTF-8"
 
 
-def _marked_encoding(content: bytes) -> str | None:
+def marked_encoding(content: bytes) -> str | None:
     """The encoding that a byte-order mark proves, or a zero in every other byte."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):

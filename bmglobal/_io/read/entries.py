@@ -7,8 +7,9 @@ from typing import Any
 
 from bmglobal._input.observations import Observations, is_frame
 from bmglobal._input.tables.hints import Hints
+from bmglobal._io.read import folders, source
 from bmglobal._io.read import repeats as repeated
-from bmglobal._io.read import source
+from bmglobal._processes.group import ALONE
 
 _LINE_BYTES = 64  # that a solve takes for each row and column, at the least
 _TABLE_FLAGS = "layout", "columns", "value", "header", "index", "decimal", "lines"
@@ -39,9 +40,9 @@ def read_entries(
     Parameters
     ----------
     path : str, path-like or data frame
-        A text table, an .xlsx workbook, a Parquet file or folder, or a Feather, Stata, JSON lines,
-        Matrix Market, .npy, .npz or .mat file. It may be compressed, or be in a zip. A frame of
-        pandas, polars or Arrow may stand in its place.
+        A text table, an .xlsx workbook, a folder of CSV or Parquet files, or a Parquet, Feather,
+        Stata, JSON lines, Matrix Market, .npy, .npz or .mat file. A file may be compressed, or be
+        in a zip. A frame of pandas, polars or Arrow may stand in its place.
     layout : {"long", "wide"}, optional
         A long table has a line of row id, column id and value for each entry. A wide one has a
         line for each row of the matrix.
@@ -129,12 +130,14 @@ def _from_frame(frame: Any, hints: Hints) -> Observations:
 def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool) -> Observations:
     # These load pandas and scipy.io, which a program that reads no file should not wait for.
     from bmglobal._input.tables.entries import observations
-    from bmglobal._io.read import large, matlab, matrices, tables
+    from bmglobal._io.read import large, matlab, matrices, tables, text_share
 
-    if os.path.isdir(name):
+    if os.path.isdir(name) and folders.parquet_files(name):
         return observations(tables.open_table(name, hints))
+    if os.path.isdir(name):
+        return text_share.read(name, folders.text_files(name), hints, ALONE)
     opening = source.opening(name)
-    if matlab.recognises(opening[:128]) or name.lower().endswith(".mat"):
+    if _is_matlab(name, opening):
         hints.refuse(name, "a .mat file", *_TABLE_FLAGS)
         return matrices.observed(name, *matlab.read(name, hints.variable, usual), hints)
     if not (keep_table or _format_of(opening, hints)) and (found := large.read_file(name, hints)):
@@ -145,6 +148,19 @@ def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool
     if not keep_table and (found := large.read_unpacked(name, file, hints)):
         return found
     return observations(tables.table_of(name, file, hints))
+
+
+def may_be_a_text_table(name: str, opening: bytes, hints: Hints) -> bool:
+    """Whether a file's first bytes show no other format. It may be compressed."""
+    from bmglobal._io.read import tables
+
+    return tables.is_text(opening) and not (_is_matlab(name, opening) or _format_of(opening, hints))
+
+
+def _is_matlab(name: str, opening: bytes) -> bool:
+    from bmglobal._io.read import matlab
+
+    return matlab.recognises(opening[:128]) or name.lower().endswith(".mat")
 
 
 def _format_of(content: bytes, hints: Hints) -> str | None:

@@ -9,9 +9,9 @@ import numpy as np
 
 from bmglobal._errors import InputError
 from bmglobal._input import ids
+from bmglobal._input.ids import JOINT
 from bmglobal._input.tables import vocabulary
 from bmglobal._input.tables.columns import is_time
-from bmglobal._input.tables.labels import JOINT
 from bmglobal._input.tables.numbers import is_missing, is_number
 from bmglobal._input.tables.vocabulary import Meaning
 from bmglobal._io.read.body import Body

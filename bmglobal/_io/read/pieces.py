@@ -15,6 +15,7 @@ from bmglobal._input.tables.table import Table
 from bmglobal._io.read.fields import normalised
 from bmglobal._io.read.separators import split
 from bmglobal._kernels import scan
+from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._types import Floats
 
 PieceIds: TypeAlias = NDArray[np.integer] | pa.DictionaryArray
@@ -56,11 +57,18 @@ class PieceParser:
         for mark in b"#", b"%":
             if mark in text and (text.startswith(mark) or b"\n" + mark in text):
                 raise IrregularPiece
+        return self.without_comments(text)
+
+    def without_comments(self, text: bytes) -> Piece:
+        """For lines that are all known to be data, whatever they begin with."""
         text, parsing = normalised(text, self._separator)
         piece = self._scanned(text, parsing.delimiter) or self._parsed(text, parsing)
         if self._missing:
             piece.values = np.where(np.isin(piece.values, self._missing), np.nan, piece.values)
         return piece
+
+    def empty_piece(self) -> Piece:
+        return Piece([np.zeros(0, np.int32) for _ in self._ids], np.zeros(0), len(self._roles.rows))
 
     def _scanned(self, text: bytes, separator: str) -> Piece | None:
         """By the kernel, which takes only whole numbers as ids and short decimals as values."""
@@ -108,20 +116,22 @@ def _count_digits(numbers: NDArray[np.integer]) -> int:
     return len(numbers) + sum(int(np.count_nonzero(numbers >= power)) for power in powers)
 
 
-def joined(pieces: list[Piece]) -> tuple[CodedIds, CodedIds, Floats]:
+def joined(
+    pieces: list[Piece], processes: ProcessGroup = ALONE
+) -> tuple[CodedIds, CodedIds, Floats]:
     """The row ids, the column ids and the values. The pieces are emptied, to free their memory."""
     pa.default_memory_pool().release_unused()
     columns = []
     while pieces[0].ids:
-        columns.append(_coded([piece.ids.pop(0) for piece in pieces]))
+        columns.append(_coded([piece.ids.pop(0) for piece in pieces], processes))
     values, width = np.concatenate([piece.values for piece in pieces]), pieces[0].row_width
     pieces.clear()
     pa.default_memory_pool().release_unused()
     return CodedIds.joined(columns[:width]), CodedIds.joined(columns[width:]), values
 
 
-def _coded(parts: list[PieceIds]) -> CodedIds:
-    if all(isinstance(part, np.ndarray) for part in parts):
+def _coded(parts: list[PieceIds], processes: ProcessGroup) -> CodedIds:
+    if processes.all(all(isinstance(part, np.ndarray) for part in parts)):
         numbers: NDArray[np.integer] = np.concatenate(parts)
         parts.clear()
         return CodedIds.of_integers(numbers)
@@ -139,4 +149,4 @@ def _coded(parts: list[PieceIds]) -> CodedIds:
         labels = encoded.dictionary.cast(pa.string()).to_pylist()
     except pa.ArrowInvalid:  # The file is not UTF-8 after all.
         raise IrregularPiece from None
-    return CodedIds.of_texts(encoded.indices.to_numpy(), labels)
+    return CodedIds.of_texts(encoded.indices.to_numpy(), labels, processes)

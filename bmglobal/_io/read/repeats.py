@@ -13,13 +13,13 @@ def merged(found: Observations, rule: str) -> Observations:
     order = np.argsort(keys, kind="stable")
     starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
     counts = np.diff(starts, append=len(keys))
-    if len(starts) == len(keys):
+    if (repeated := found._processes.sum(int(np.sum(counts > 1)))) == 0:
         return found
     kept = order[starts + (counts - 1) * (rule == "last")]
     values = found.values[kept]
     if rule in ("mean", "sum"):
         values = np.add.reduceat(found.values[order], starts) / (counts if rule == "mean" else 1)
-    source, note = found._source, f"repeated cells: {(counts > 1).sum():,}, merged by {rule}"
+    source, note = found._source, f"repeated cells: {repeated:,}, merged by {rule}"
     return replace(
         found,
         rows=found.rows[kept],

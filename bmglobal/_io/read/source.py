@@ -96,22 +96,34 @@ def load(name: str, member: str | None = None) -> Source:
     with opened(name) as file:
         _require(os.fstat(file.fileno()).st_size, name)
         raw = file.read()
-    _refuse_other_formats(name, raw if raw.startswith(ZIP) else b"")
-    try:
+    refuse_other_formats(name, raw if raw.startswith(ZIP) else b"")
+    with unpacking(name):
         found = _from_zip(raw, name, member) if raw.startswith(ZIP) else Source(raw)
-        for signature, unpack in _STREAMS.items():
-            if re.match(signature, found.content):
-                content = _unpacked(unpack(io.BytesIO(found.content)), len(raw), name)
-                found = Source(content, found.member)
-                break
+        packed = io.BytesIO(found.content)
+        if (stream := unpacked_stream(packed)) is not packed:
+            found = Source(_unpacked(stream, len(raw), name), found.member)
+    refuse_other_formats(name, found.content)
+    return found
+
+
+def unpacked_stream(file: IO[bytes]) -> Any:
+    """The file itself, unless it is compressed."""
+    top = file.read(16)
+    file.seek(0)
+    return next((unpack(file) for mark, unpack in _STREAMS.items() if re.match(mark, top)), file)
+
+
+@contextmanager
+def unpacking(name: str) -> Iterator[None]:
+    """A block in which a failure is put down to damage."""
+    try:
+        yield
     except InputError:
         raise
     except _DAMAGE as error:
         raise InputError(
             f"{name} cannot be unpacked ({error}). Pack it again, or unpack it."
         ) from None
-    _refuse_other_formats(name, found.content)
-    return found
 
 
 @contextmanager
@@ -123,7 +135,7 @@ def opened(name: str) -> Iterator[IO[bytes]]:
         raise InputError(f"cannot read {name}: {error.strerror}. Check the path.") from None
 
 
-def _refuse_other_formats(name: str, content: bytes) -> None:
+def refuse_other_formats(name: str, content: bytes) -> None:
     for signature, problem in _OTHER_FORMATS.items():
         if re.match(signature, content[:512]):
             raise InputError(f"{name} is {problem}.")

@@ -2,10 +2,10 @@
 
 import io
 import json
-import os
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pandas as pd
@@ -15,14 +15,14 @@ from bmglobal._errors import InputError
 from bmglobal._input.tables.frames import pandas_frame, typed_table
 from bmglobal._input.tables.hints import Hints
 from bmglobal._input.tables.table import LineNames, Table
-from bmglobal._io.read import source
+from bmglobal._io.read import folders
 from bmglobal._io.read.encoding import as_utf8
 from bmglobal._kernels.threads import thread_count
 from bmglobal._limits import require_memory
 
 _CELL_BYTES = 24  # that a cell takes in Arrow, in pandas, and as an entry
 _SIGNATURES = {
-    "Parquet": rb"PAR1[^\t ,;|\w]",
+    "Parquet": folders.PARQUET,
     "Feather": rb"ARROW1\0|FEA1[^\t ,;|\w]|\xff\xff\xff\xff",
     "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
     "JSON": rb'(?:\xef\xbb\xbf)?\s*(?:\[\s*)?\{\s*"(?:[^"\\]|\\.)*"\s*:',
@@ -44,50 +44,55 @@ def read(name: str, content: bytes, kind: str, hints: Hints) -> Table:
         "Stata": lambda: _stata(content),
         "JSON": lambda: _json(name, content, hints.encoding),
     }
-    return _table(name, kind, readers[kind], hints)
+    return loaded_table(name, kind, readers[kind], hints)
 
 
 def read_folder(name: str, hints: Hints) -> Table:
-    """The Parquet files under a folder, as Spark and Dask write them."""
-    paths = []
-    for folder, inner, files in os.walk(name):
-        inner[:] = sorted(entry for entry in inner if not entry.startswith((".", "_")))
-        paths += [
-            os.path.join(folder, entry) for entry in files if not entry.startswith((".", "_"))
-        ]
-    paths = [
-        path
-        for path in sorted(paths, key=_natural_order)
-        if path.endswith(".parquet") or format_of(source.opening(path)) == "Parquet"
-    ]
-    if not paths:
+    """The Parquet files under a folder."""
+    if not (paths := folders.parquet_files(name)):
         raise InputError(f"{name} is a folder with no Parquet files in it. Give the file to read.")
-    return _table(name, "Parquet", lambda: _parquet(name, paths), hints)
+    return loaded_table(name, "Parquet", lambda: _parquet(name, paths), hints)
 
 
-def _natural_order(path: str) -> str:
-    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), path)
-
-
-def _table(
+def loaded_table(
     name: str, kind: str, load: Callable[[], pa.Table | pd.DataFrame], hints: Hints
 ) -> Table:
     hints.refuse(name, f"a {kind} file", "header", "variable", "lines")
-    try:
+    with reading(name, kind):
         loaded = load()
         frame = loaded if isinstance(loaded, pd.DataFrame) else pandas_frame(loaded)
+    table = typed_table(frame, name, hints, kind)
+    return replace(table, lines=LineNames(name, range(1, len(frame) + 1), "row"), origin=loaded)
+
+
+@contextmanager
+def reading(name: str, kind: str) -> Iterator[None]:
+    """A block in which any failure is put down to the file."""
+    try:
+        yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Each library reports damage in many ways.
         raise InputError(
             f"{name} begins as {kind} does, but cannot be read ({error}). Save it again."
         ) from error
-    table = typed_table(frame, name, hints, kind)
-    return replace(table, lines=LineNames(name, range(1, len(frame) + 1), "row"), origin=loaded)
+
+
+def with_partition(part: pa.Table, folder: str, path: str) -> pa.Table:
+    """With the columns that the names of the file's folders give."""
+    for key, value in folders.partition(folder, path).items():
+        if key not in part.column_names:
+            part = part.append_column(key, pa.repeat(pa.scalar(value, pa.string()), len(part)))
+    return part
+
+
+def concatenated(name: str, parts: list[pa.Table]) -> pa.Table:
+    if len({frozenset(part.column_names) for part in parts}) > 1:
+        raise InputError(f"the files in {name} have different columns. Give the one to read.")
+    return pa.concat_tables(parts, promote_options="permissive") if len(parts) > 1 else parts[0]
 
 
 def _parquet(name: str, files: list[str] | list[pa.BufferReader]) -> pa.Table:
-    """A folder such as year=2020 gives a column, which the files under it do not hold."""
     import pyarrow.parquet
 
     parts, cells = [], 0
@@ -96,21 +101,8 @@ def _parquet(name: str, files: list[str] | list[pa.BufferReader]) -> pa.Table:
             cells += parquet.metadata.num_rows * parquet.metadata.num_columns
             require_memory(_CELL_BYTES * cells, f"reading {name}", "Use a sample of it.")
             part = parquet.read(use_threads=thread_count(None) > 1)
-        for key, value in _partition(name, file) if isinstance(file, str) else []:
-            if key not in part.column_names:
-                part = part.append_column(key, pa.repeat(pa.scalar(value, pa.string()), len(part)))
-        parts.append(part)
-    if len({frozenset(part.column_names) for part in parts}) > 1:
-        raise InputError(f"the files in {name} have different columns. Give the one to read.")
-    return pa.concat_tables(parts, promote_options="permissive") if len(parts) > 1 else parts[0]
-
-
-def _partition(root: str, path: str) -> list[tuple[str, str | None]]:
-    from urllib.parse import unquote
-
-    folders = os.path.relpath(os.path.dirname(path), root).split(os.sep)
-    pairs = [tuple(map(unquote, folder.split("=", 1))) for folder in folders if "=" in folder]
-    return [(key, None if value == "__HIVE_DEFAULT_PARTITION__" else value) for key, value in pairs]
+        parts.append(with_partition(part, name, file) if isinstance(file, str) else part)
+    return concatenated(name, parts)
 
 
 def _feather(content: bytes) -> pa.Table:

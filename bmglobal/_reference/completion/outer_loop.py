@@ -161,7 +161,7 @@ class OuterLoop:
         """
 
         def gram_times(block: Floats) -> Floats:
-            return R.times(R.transposed_times(block))
+            return R.gram_times(block)
 
         rank = min(self._options.first_rank, self._max_rank)
         basis, _ = nystrom(gram_times, R.shape[0], rank, self._streams)

@@ -13,7 +13,6 @@ from bmglobal._core.deadline import Deadline
 from bmglobal._core.history import Status
 from bmglobal._core.solver import GapBounds, Report
 from bmglobal._core.stall import StallDetector
-from bmglobal._core.subspace import RestrictedGradient
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.random_streams import RandomStreams
 from bmglobal._reference.completion.fixed_rank import FixedRankLoop
@@ -87,7 +86,7 @@ class ReferenceCompletionSolver:
         R = SquaredResidual(entries, point.R, float(errors @ errors))
 
         def estimate_gap(P: Floats) -> tuple[GapTerms, float]:
-            gradient = RestrictedGradient.of(X, P, R.negative_image(X.U, P), entries.tall)
+            gradient = R.restricted(X, P)
             terms = GapTerms.of(model, R, gradient.own_slopes)
             return terms, terms.gap(self._lam, gradient.norm_estimate)
 

@@ -1,0 +1,21 @@
+"""The flag ``--mpi``, under which every process runs the command and only the first is heard."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+
+from bmglobal._processes.group import ALONE, ProcessGroup
+from bmglobal._processes.start import group_of, world
+
+FLAG = "--mpi"
+
+
+@contextmanager
+def started(arguments: list[str]) -> Iterator[ProcessGroup]:
+    """This comes before the arguments are parsed, so that an error in them is shown once too."""
+    processes = group_of(world()) if FLAG in arguments else ALONE
+    if processes.is_first:
+        yield processes
+        return
+    with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere), redirect_stderr(nowhere):
+        yield processes

@@ -1,0 +1,50 @@
+"""A folder whose files are the parts of one table, as Spark and Dask write them."""
+
+import os
+import re
+from urllib.parse import unquote
+
+from bmglobal._errors import InputError
+from bmglobal._io.read import source
+
+PARQUET = rb"PAR1[^\t ,;|\w]"  # how such a file begins
+_TEXT_NAME = re.compile(r"(?i)(part-[^.]*|.*\.(csv|tsv|txt|dat|part))(\.(gz|bz2|xz))?")
+
+
+def parquet_files(folder: str) -> list[str]:
+    return [
+        path
+        for path in _files(folder)
+        if path.endswith(".parquet") or re.match(PARQUET, source.opening(path))
+    ]
+
+
+def text_files(folder: str) -> list[str]:
+    """Those of a folder that has no Parquet files. There is at least one."""
+    names = {path: os.path.basename(path) for path in _files(folder)}
+    paths = [
+        path
+        for path, name in names.items()
+        if _TEXT_NAME.fullmatch(name) and not name.lower().startswith(("readme", "licen"))
+    ]
+    if not paths:
+        raise InputError(
+            f"{folder} is a folder with no Parquet or CSV files in it. Give the file to read."
+        )
+    return paths
+
+
+def partition(folder: str, path: str) -> dict[str, str | None]:
+    """An inner folder such as year=2020 gives a column, which the files under it do not hold."""
+    inner = os.path.relpath(path, folder).split(os.sep)[:-1]
+    pairs = [map(unquote, name.split("=", 1)) for name in inner if "=" in name]
+    return {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs}
+
+
+def _files(folder: str) -> list[str]:
+    """In their natural order, without such as _SUCCESS and .part-0.crc."""
+    paths = []
+    for parent, inner, files in os.walk(folder):
+        inner[:] = [name for name in inner if not name.startswith((".", "_"))]
+        paths += [os.path.join(parent, name) for name in files if not name.startswith((".", "_"))]
+    return sorted(paths, key=lambda path: re.sub(r"[0-9]+", lambda at: at[0].zfill(12), path))

@@ -1,0 +1,67 @@
+"""Entries from a folder or a file, of which each process reads only its own share."""
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+from bmglobal._errors import InputError
+from bmglobal._input.observations import Observations
+from bmglobal._input.shares import EMPTY_SHARE, agreed, sent_by_cell
+from bmglobal._input.tables.hints import Hints
+from bmglobal._io.read import entries, folders, repeats, source
+from bmglobal._processes.group import ProcessGroup
+
+_SMALL = 1 << 21  # Under so many bytes a file is read whole, in any format, by the first process.
+
+
+def read_share(
+    name: str, hints: Hints, usual_variables: tuple[str, ...], processes: ProcessGroup
+) -> Observations:
+    """The arguments are those of `entries.read`. The share is numbered as the whole is."""
+    if not processes.is_distributed:
+        return entries.read(name, hints, usual_variables)
+    is_small = not os.path.isdir(name) and _size(name) < _SMALL
+    is_parquet = False
+    with processes.pooling_warnings():
+        if not processes.broadcast(is_small):
+            paths, is_parquet = _parts(name, hints, processes)
+            own = _reader(is_parquet)(name, paths, hints, processes)
+        elif processes.is_first:
+            own = entries.read(name, replace(hints, repeats=None), usual_variables)
+        else:
+            own = EMPTY_SHARE
+    found = agreed(own, name, processes, is_from_text=not is_parquet)
+    if found._total() == 0:
+        raise InputError(f"{name} has no observed entries. Give at least one.")
+    return repeats.merged(sent_by_cell(found), hints.repeats) if hints.repeats else found
+
+
+def _size(name: str) -> int:
+    return os.path.getsize(name) if os.path.isfile(name) else 0
+
+
+def _reader(is_parquet: bool) -> Callable[[str, list[str], Hints, ProcessGroup], Observations]:
+    # These load pandas, which a command that reads no table should not wait for.
+    from bmglobal._io.read import parquet_share, text_share
+
+    return parquet_share.read if is_parquet else text_share.read
+
+
+def _parts(name: str, hints: Hints, processes: ProcessGroup) -> tuple[list[str], bool]:
+    """The files, and whether they are Parquet."""
+    if os.path.isdir(name):
+        paths = folders.parquet_files(name)
+        is_parquet, paths = bool(paths), paths or folders.text_files(name)
+    else:
+        opening, paths = source.opening(name), [name]
+        is_parquet = bool(re.match(folders.PARQUET, opening))
+        if not (is_parquet or entries.may_be_a_text_table(name, opening, hints)):
+            raise InputError(
+                f"{name} is in a format that MPI ranks cannot read in parts. Save it as Parquet or "
+                "CSV, with a line for each entry."
+            )
+    listing = [(os.path.relpath(path, name), os.path.getsize(path)) for path in paths]
+    if processes.broadcast(listing) != listing:
+        raise InputError(f"{name} is not what rank 0 sees. Put it where all machines share it.")
+    return paths, is_parquet

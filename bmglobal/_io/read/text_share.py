@@ -1,0 +1,142 @@
+"""One process's share of a long table in text files: an equal range of their bytes.
+
+The roles are chosen from an excerpt, by the same rules as for any table. Every line of the files
+must then be like the excerpt's, or be blank, a comment, or the header again.
+"""
+
+import bisect
+import csv
+import io
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bmglobal._errors import InputError
+from bmglobal._input.observations import Observations
+from bmglobal._input.tables import entries
+from bmglobal._input.tables.hints import Hints
+from bmglobal._input.tables.roles import choose_long
+from bmglobal._input.tables.table import PartLines, Table
+from bmglobal._io.read import folders, pieces, separators, source, tables
+from bmglobal._io.read.pieces import IrregularPiece, Piece, PieceParser
+from bmglobal._io.read.text_excerpt import Extract, decoded, excerpt, naming_lines, place_in
+from bmglobal._io.read.text_parts import Block, TextFile, spans
+from bmglobal._limits import require_memory
+from bmglobal._processes.group import ProcessGroup
+
+LineNumbers = range | NDArray[np.integer]  # within a block, and counted from 0
+
+_BLOCK = 1 << 21  # bytes that are parsed at a time
+_MEMORY_PER_BYTE = 1  # At least so much is needed for each byte of text.
+
+
+def read(name: str, paths: list[str], hints: Hints, processes: ProcessGroup) -> Observations:
+    """``name`` is the folder, or the only file. The labels are those of the share alone."""
+    hints.refuse(name, "read in parts", "variable", "lines")
+    files = [file for file in map(TextFile, paths) if file.size]
+    form, total = _Form(name, excerpt(files, hints.encoding), hints), sum(f.size for f in files)
+    low, high = (total * (processes.index + end) // processes.size for end in (0, 1))
+    require_memory(_MEMORY_PER_BYTE * (high - low), f"reading {name}", "Use a sample of it.")
+    parsed, starts, origins = [form.parser.empty_piece()], [0], []
+    for file, first, last in spans(files, low, high):
+        for block in file.blocks(first, last, _BLOCK):
+            piece, numbers = form.parsed(block)
+            parsed.append(piece)
+            starts.append(starts[-1] + len(numbers))
+            origins.append((replace(block, text=b""), numbers))
+
+    def locate(entry: int) -> str:
+        at = bisect.bisect_right(starts, entry) - 1
+        block, numbers = origins[at]
+        return block.place(int(numbers[entry - starts[at]]))
+
+    rows, cols, values = pieces.joined(parsed, processes)
+    notes = [f"{len(paths):,} files"] * (len(paths) > 1) + [form.table.notes[0]]
+    lines = PartLines(name, range(len(values)), locate=locate)
+    table = replace(form.table, lines=lines, notes=notes, hints=replace(hints, is_share=True))
+    return entries.long(table, form.roles, rows, cols, values)
+
+
+class _Form:
+    """What all of the files have in common: a separator, any header, and the columns' roles."""
+
+    def __init__(self, name: str, extracts: list[Extract], hints: Hints) -> None:
+        self._name, self._hints = name, hints
+        if not extracts:
+            raise InputError(f"{name} has no observed entries. Give at least one.")
+        with naming_lines(name, partial(place_in, extracts)):
+            lines = [line for extract in extracts for line in extract.lines]
+            self.table = self._table(lines)
+            self._separator: str = self.table.origin.separator
+            self._header = lines[: min(self.table.lines.numbers[:1], default=1) - 1]
+            if keys := folders.partition(name, extracts[0].block.path):
+                completed = [self._completed(e.block, line) for e in extracts for line in e.lines]
+                header = [self._with_fields(line, list(keys)) for line in self._header]
+                self.table = self._table(header + completed[len(header) :])
+            self.roles = choose_long(self.table)
+            self.parser = PieceParser(self.table, self.roles)
+
+    def parsed(self, block: Block) -> tuple[Piece, LineNumbers]:
+        """The block's entries, and the line that each is on."""
+        with suppress(InputError, IrregularPiece):
+            text, header = decoded(block, block.text, self._hints.encoding), b"".join(self._header)
+            skipped = len(self._header) if block.is_top and text.startswith(header) else 0
+            text = text[len(header) :] if skipped else text
+            if text[:1].strip() and b"\n\n" not in text:
+                piece = self.parser(self._completed(block, text))
+                return piece, range(skipped, skipped + len(piece.values))
+        return self._parsed_with_care(block)
+
+    def _parsed_with_care(self, block: Block) -> tuple[Piece, LineNumbers]:
+        """Lines that hold no data are left out, and the first that is still irregular is named."""
+        lines = block.text.replace(b"\r\r\n", b"\n").splitlines()
+        numbers = [at for at, line in enumerate(lines) if self._holds_data(line)]
+
+        def first(count: int) -> Piece | None:
+            text = b"\n".join(lines[at] for at in numbers[:count])
+            with suppress(InputError, IrregularPiece):
+                text = self._completed(block, decoded(block, text, self._hints.encoding))
+                return self.parser.without_comments(text)
+            return None
+
+        if piece := first(len(numbers)) if numbers else self.parser.empty_piece():
+            return piece, np.array(numbers, np.int32)
+        at = bisect.bisect(range(len(numbers)), False, key=lambda last: not first(last + 1))
+        raise InputError(
+            f"{block.place(numbers[at])}: {lines[numbers[at]].decode(errors='replace')[:80]!r} is "
+            f"unlike the other lines of {self._name}. Each must have the same fields, in one "
+            "encoding, with a number as its value and no line break in quotes. Correct it, or name "
+            "its word with --missing."
+        )
+
+    def _holds_data(self, line: bytes) -> bool:
+        text = line.decode(errors="replace").strip("\ufeff\x1a \t")
+        if not text.strip(self._separator) or separators.is_comment(text):
+            return False
+        if text[0] in "#%" and self._separator not in text:
+            return False
+        return _ascii(text) not in (_ascii(other.decode()) for other in self._header)
+
+    def _table(self, lines: list[bytes]) -> Table:
+        if not tables.is_text(text := b"".join(lines)):
+            raise InputError(f"{self._name} cannot be read in parts. Save it as Parquet or CSV.")
+        return tables.table_of(self._name, source.Source(text), replace(self._hints, encoding=None))
+
+    def _completed(self, block: Block, text: bytes) -> bytes:
+        """With the fields that the names of the file's folders give."""
+        values = folders.partition(self._name, block.path).values()
+        return self._with_fields(text, [value or "" for value in values]) if values else text
+
+    def _with_fields(self, text: bytes, fields: list[str]) -> bytes:
+        ending = io.StringIO()
+        writer = csv.writer(ending, delimiter=self._separator[0], lineterminator="\n")
+        writer.writerow(["", *fields])
+        return text.replace(b"\n", ending.getvalue().encode())
+
+
+def _ascii(line: str) -> bytes:
+    """What is the same of a line in any usual encoding."""
+    return line.encode("ascii", "ignore").strip()

@@ -1,0 +1,147 @@
+"""A group of processes, each of which holds a share of the entries."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any, TypeVar
+
+import numpy as np
+
+from bmglobal._errors import TERMINATED, Terminated
+from bmglobal._types import Floats, Indices, Pointers, Reals
+
+Item = TypeVar("Item")
+Summand = TypeVar("Summand")  # a number, or an array
+
+
+class ProcessGroup:
+    """One process alone. `MpiGroup` overrides these methods.
+
+    All processes must call the same methods in the same order, and each gets the same answer. So a
+    branch may depend on those answers, but never on a process's own share or its own clock. An
+    array of values is that process's share, which may be empty.
+    """
+
+    index, size = 0, 1
+    is_distributed = False
+    #: Whether this process's result must know which cells were observed.
+    keeps_pattern = True
+
+    @property
+    def is_first(self) -> bool:
+        """The first process is the one that prints and writes."""
+        return self.index == 0
+
+    def sum(self, own: Summand) -> Summand:
+        """Of a number, or of an array element by element. So are the next two."""
+        return own
+
+    def max(self, own: Summand) -> Summand:
+        return own
+
+    def min(self, own: Summand) -> Summand:
+        return own
+
+    def any(self, flag: Any) -> bool:
+        return bool(self.max(int(bool(flag))))
+
+    def all(self, flag: Any) -> bool:
+        return not self.any(not flag)
+
+    def sum_rows(self, block: Reals, bounds: Pointers) -> Reals:
+        """Of the sum of the blocks, process p gets only the rows ``bounds[p]:bounds[p + 1]``."""
+        return block
+
+    def sum_before(self, own: Pointers) -> Pointers:
+        """The sum over the processes that come before this one."""
+        return np.zeros_like(own)
+
+    def broadcast(self, item: Item, source: int = 0) -> Item:
+        """The ``source``'s item. What the others pass is ignored."""
+        return item
+
+    def each(self, item: Item) -> list[Item]:
+        """Every process's item, which should be small."""
+        return [item]
+
+    def joined(self, values: np.ndarray) -> Any:
+        """The shares end to end."""
+        return values
+
+    def fill_rows(self, block: np.ndarray, bounds: Pointers) -> None:
+        """Complete a block, of which process p has set the rows ``bounds[p]:bounds[p + 1]``."""
+
+    def exchanged(self, owners: np.ndarray, *arrays: np.ndarray) -> list[Any]:
+        """Send element e of each array to process ``owners[e]``. They keep their order."""
+        return list(arrays)
+
+    def extremes(self, values: np.ndarray) -> tuple[float, float]:
+        """The least value and the greatest. Both are NaN if a value is."""
+        ends = np.array(self.each((values.min(initial=np.inf), values.max(initial=-np.inf))))
+        return float(ends[:, 0].min()), float(ends[:, 1].max())
+
+    def mean(self, values: Floats) -> float:
+        return self.sum(float(values.sum())) / self.sum(len(values))
+
+    def sample(self, values: np.ndarray, size: int) -> Any:
+        """Evenly spaced values: all of them if they are under ``size``, and never more than it."""
+        stride, before = 1 + self.sum(len(values)) // size, self.sum_before(np.array([len(values)]))
+        return self.joined(values[-int(before[0]) % stride :: stride])
+
+    def median(self, values: Floats, weights: Floats | None = None) -> float:
+        if weights is None:
+            return float(np.median(values))
+        rising = np.argsort(values)
+        totals = np.cumsum(weights[rising])
+        return float(values[rising[np.searchsorted(totals, totals[-1] / 2)]])
+
+    def order_statistics(self, values: Floats, lines: Indices, places: Pointers) -> Floats:
+        """For each line k, the value at ``places[..., k]`` among any sorted values that it has."""
+        counts = np.bincount(lines, minlength=places.shape[-1])
+        rising = values[np.lexsort((values, lines))]
+        return np.asarray(rising.take(np.cumsum(counts) - counts + places, mode="clip"))
+
+    def require_agreement(self, *numbers: float) -> None:
+        """Stop unless all processes have computed exactly these numbers."""
+
+    def core_share(self) -> int | None:
+        """The number of cores that fall to this process, if it must share them with others."""
+        return None
+
+    def together(self) -> AbstractContextManager[None]:
+        """All other calls belong in this block. An exception on one process ends it on all."""
+        return nullcontext()
+
+    def pooling_warnings(self) -> AbstractContextManager[None]:
+        """A block whose warnings concern a process's own share. The first process issues them."""
+        return nullcontext()
+
+    @contextmanager
+    def stoppable_by_sigterm(self) -> Iterator[None]:
+        """A block in which SIGTERM raises `Terminated` on all processes, once."""
+
+        def handle() -> None:
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            raise Terminated(TERMINATED)
+
+        with handling(signal.SIGTERM, handle):
+            yield
+
+
+ALONE = ProcessGroup()
+
+
+@contextmanager
+def handling(number: int, handle: Callable[[], None]) -> Iterator[None]:
+    """Handle a signal within a block, unless it is ignored or this thread cannot get it."""
+    previous = signal.getsignal(number)
+    is_main = threading.current_thread() is threading.main_thread()
+    if previous in (signal.SIG_IGN, None) or not is_main:
+        yield
+        return
+    signal.signal(number, lambda *_: handle())
+    try:
+        yield
+    finally:
+        signal.signal(number, previous)

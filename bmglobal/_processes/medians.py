@@ -1,0 +1,28 @@
+"""Exact order statistics of values that are spread over processes, by bisection.
+
+Floats are ordered as the integers that have their bits are, once the negative ones are reversed. So
+64 halvings of that range find any value, and each needs only a count from every process.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bmglobal._types import Floats, Mask, Pointers
+
+_ALL_BUT_THE_SIGN = np.int64(2**63 - 1)
+
+
+def least_that_suffices(suffices: Callable[[Floats], Mask], size: int) -> Floats:
+    """For each of ``size`` searches, the least float for which a rising test holds, or infinity."""
+    low, high = (_reordered(np.full(size, end).view(np.int64)) for end in (-np.inf, np.inf))
+    while (low < high).any():
+        middle = (low & high) + ((low ^ high) >> 1)  # Their sum could overflow.
+        is_enough = suffices(_reordered(middle).view(np.float64)) | (low == high)
+        low, high = np.where(is_enough, low, middle + 1), np.where(is_enough, middle, high)
+    return _reordered(high).view(np.float64) + 0.0  # The search finds -0 before 0.
+
+
+def _reordered(bits: Pointers) -> Pointers:
+    """It is its own inverse."""
+    return np.where(bits < 0, bits ^ _ALL_BUT_THE_SIGN, bits)
