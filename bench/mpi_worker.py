@@ -90,7 +90,8 @@ def main() -> None:
     idle, data = resident("VmRSS"), share(options.folder, index, size)
     totals, marks = Counter[str](), []
     if comm and options.count:
-        totals = counted(1 + max(comm.allgather(int(max(data[0].max(), data[1].max())))))
+        used = (np.unique(np.concatenate(comm.allgather(np.unique(part)))) for part in data[:2])
+        totals = counted(max(map(len, used)))
 
     def mark(record: Any) -> None:
         marks.append(dict(totals, seconds=record.seconds))

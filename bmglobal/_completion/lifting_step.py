@@ -33,9 +33,10 @@ class LiftingStep:
         """
         X, tall = gradient.X, R.entries.tall
         n_large = self._count_large_components(X, lam)
-        P, Q = (gradient.P, gradient.Q) if may_grow else (gradient.P[:, :0], gradient.Q[:, :0])
-        left = tall.joined([X.U[:, n_large:], P], np.float64)
-        right = tall.joined([X.V[:, n_large:], Q], np.float64)
+        left, right = X.U[:, n_large:], X.V[:, n_large:]
+        if may_grow:
+            left = tall.joined([left, gradient.P], np.float64)
+            right = tall.joined([right, gradient.whole_Q()], np.float64)
         slopes = gradient.slopes[n_large:, n_large:][: left.shape[1], : right.shape[1]]
         noise = _ROUNDING * float(np.finfo(R.precision).eps)
         room = self._max_rank - n_large

@@ -66,6 +66,10 @@ class RestrictedGradient:
         """Those of the components of X."""
         return np.diag(self.slopes)[: self.X.rank]
 
+    def whole_Q(self) -> Floats:
+        """Q itself, unless a subclass holds only some of its rows."""
+        return self.Q
+
     def accepted_directions(self, lam: float) -> int:
         """How many trial directions a proximal step would add to X."""
         return int(np.count_nonzero(self.trial_slopes > lam))

@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -76,7 +77,7 @@ def test_a_mat_file_with_its_test_matrix(run):
         ("complete a.csv --lam x", "or 'auto'"),
         ("complete a.csv --lam 1 --threads 0", "threads is 0"),
         ("complete b.csv --lam 1", "cannot read b.csv"),
-        ("complete . --lam 1", "a folder with no Parquet or CSV files"),
+        ("complete empty --lam 1", "a folder with no Parquet or CSV files"),
         ("complete a.csv --lam 1 --test b.csv", "cannot read b.csv"),
         ("complete a.csv --lam 1 --columns 1,2,9", "no column '9'"),
         ("complete a.csv --lam 1 --out nowhere/model", "folder is missing"),
@@ -85,6 +86,7 @@ def test_a_mat_file_with_its_test_matrix(run):
     ],
 )
 def test_bad_input_exits_2_with_one_line(run, line, message):
+    Path("empty").mkdir()
     code, out, err = run(line)
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert message in err

@@ -18,7 +18,7 @@ def test_values_move_as_scipy_moves_them(by_tiles, height, width, threads, preci
     many = 1 if by_tiles else np.inf
     with (
         patch.multiple(compressed, _LEAST_TILE=2, _LEAST_RUN=0.1),
-        patch.multiple(transposition, _MANY_ENTRIES=many, _THREADED=2, _TILES_PER_CALL=1),
+        patch.multiple(transposition, _MANY_ENTRIES=many, THREADED=2, _TILES_PER_CALL=1),
     ):
         starts = by_row.indptr.astype(np.int64)
         rows = compressed.CompressedRows.of(starts, by_row.indices, width, threads)

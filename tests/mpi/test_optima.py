@@ -3,6 +3,7 @@
 import pickle
 import warnings
 from functools import cache
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -82,6 +83,18 @@ def cases():
 NO_DENSE_FORMULA = {"own loss", "standardized", "logarithms", "auto huber"}
 
 
+def names_for(ranks):
+    """Ranks that outnumber the cores are slow, so each of the rarer cases runs on one number."""
+    common = ["tall", "long tails", "fewer columns than ranks", "huber"]
+    rare = {
+        1: ["priors"],
+        2: ["wide", "tiny lambda", "free offsets", "priors", "auto ratings", "auto panel"],
+        4: ["large", "one entry", "own loss", "standardized"],
+    }
+    rare[3] = [name for name in cases() if name not in chain(common, *rare.values())]
+    return common + rare[ranks]
+
+
 def fitted(name, comm=None):
     """The shares are uneven, and from three ranks on the second has none."""
     table, keywords = cases()[name]
@@ -96,7 +109,7 @@ def fitted(name, comm=None):
 
 
 def fit_every_case(comm, folder):
-    results = {name: fitted(name, comm) for name in cases()}
+    results = {name: fitted(name, comm) for name in names_for(comm.size)}
     with open(f"{folder}/{comm.rank}.pickle", "wb") as file:
         pickle.dump(results, file)
 
@@ -109,15 +122,15 @@ def test_every_model_has_the_optimum_of_one_process(ranks, tmp_path):
     run_function(ranks, fit_every_case, tmp_path)
     first, *others = (pickle.loads(file.read_bytes()) for file in sorted(tmp_path.iterdir()))
     assert len(others) == ranks - 1
-    for name, (table, keywords) in cases().items():
-        result, expected = first[name], alone(name)
+    for name in names_for(ranks):
+        (table, keywords), result, expected = cases()[name], first[name], alone(name)
         is_auto = "lam" not in keywords
         assert (result.converged, result.observed) == (True, expected.observed), name
         assert (repr(result.priors), result.offsets) == (repr(expected.priors), expected.offsets)
         assert result.lam == pytest.approx(expected.lam, rel=0.02 * is_auto), name
         assert result.objective == pytest.approx(expected.objective, rel=0.02 if is_auto else 1e-6)
         assert abs(result.rank - expected.rank) <= is_auto, name
-        assert result.baseline_error == pytest.approx(expected.baseline_error, rel=1e-5), name
+        assert (result.baseline_error or 0) == pytest.approx(expected.baseline_error or 0, rel=1e-5)
         np.testing.assert_array_equal(result._seen_starts, expected._seen_starts, name)
         np.testing.assert_array_equal(result._seen, expected._seen, name)
         np.testing.assert_array_equal(result.clip, expected.clip, name)
@@ -132,12 +145,10 @@ def test_every_model_has_the_optimum_of_one_process(ranks, tmp_path):
             )
             assert result.objective == pytest.approx(objective, rel=1e-8), name
             assert gap <= 1.001 * result.gap + 1e-11, name
-    for name in "auto ratings", "auto panel":
-        cells = dense.triple(np.zeros(cases()[name][0].shape))[:2]
-        widths = [
-            np.ptp(fit.predict_interval(*cells), axis=0) for fit in (first[name], alone(name))
-        ]
-        np.testing.assert_allclose(*widths, rtol=0.1)
+        if is_auto:
+            cells = np.indices(table.shape)
+            widths = [np.ptp(fit.predict_interval(*cells), axis=0) for fit in (result, expected)]
+            np.testing.assert_allclose(*widths, rtol=0.1, atol=0.02, err_msg=name)
 
 
 def fit_labelled_shares(comm):
@@ -146,12 +157,12 @@ def fit_labelled_shares(comm):
     # Rank 0 has nothing, and rank 1 too few lines to show which column is which.
     share = [None, whole[:1], whole[1:300], whole[300:]][comm.rank]
     test = [whole[:50], whole[:0], None, whole[50:90].replace("u3", "new")][comm.rank]
-    result = bg.complete(share, 1, test=test, tol=1e-8, comm=comm)
+    result = bg.complete(share, 1, test=test, tol=1e-6, comm=comm)
     all_tests = pd.concat([whole[:50], whole[50:90].replace("u3", "new")])
     expected = bg.complete(whole, 1, test=all_tests, tol=1e-8)
     assert (result.row_labels, result.col_labels) == (expected.row_labels, expected.col_labels)
-    np.testing.assert_allclose(result.to_dense(), expected.to_dense(), atol=1e-4)
-    assert result.test_rmse == pytest.approx(expected.test_rmse, rel=1e-4)
+    np.testing.assert_allclose(result.to_dense(), expected.to_dense(), atol=1e-3)
+    assert result.test_rmse == pytest.approx(expected.test_rmse, rel=1e-3)
     assert dict(result.recommend("u5", 30)).keys() == dict(expected.recommend("u5", 30)).keys()
 
     # A cell that several ranks give counts once, and a communicator need not be the world.

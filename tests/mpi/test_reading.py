@@ -87,10 +87,18 @@ def assert_all_entries(listed):
     assert sorted(listed) == sorted(expected)
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", FOLDERS)
 def test_one_process_reads_a_folder(name, tmp_path):
     FOLDERS[name](tmp_path / "data")
     assert_all_entries(cells(bg.read_entries(tmp_path / "data")))
+
+
+def test_files_with_unlike_names_get_a_warning(tmp_path):
+    for name, rows in ("train", np.s_[:2000]), ("test", np.s_[2000:]):
+        as_csv()(ratings()[rows], tmp_path / f"{name}.csv")
+    with pytest.warns(UserWarning, match=r"names are unlike: test\.csv, train\.csv"):
+        assert_all_entries(cells(bg.read_entries(tmp_path)))
 
 
 def read_every_form(comm, folder):

@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Self
@@ -43,7 +43,7 @@ class DistributedEntries(ObservedEntries):
         assert isinstance(R, DistributedMatrix)
         tall = SummingTall(self.pattern.threads, self.processes)
         own = restricted_gradient(R.own, _own_part(X, self.pattern), P, tall)
-        return replace(own, X=X, Q=self.pattern.all_columns(own.Q))
+        return _DistributedGradient(**vars(own) | {"X": X}, pattern=self.pattern)
 
     def sweep_buffers(self, X: LowRank, extra_columns: int, precision: Precision) -> SweepBuffers:
         return _DistributedBuffers(X, extra_columns, self.pattern, precision)
@@ -130,6 +130,16 @@ class DistributedEntries(ObservedEntries):
         rows = self.processes.joined(row_numbers(starts))
         cols = self.processes.joined(lines.indices[starts[0] : starts[-1]] + np.int32(offset))
         return np.asarray(cols[np.argsort(rows, kind="stable")])
+
+
+@dataclass(frozen=True)
+class _DistributedGradient(RestrictedGradient):
+    """``Q`` has only the rows that go with this process's columns."""
+
+    pattern: DistributedPattern
+
+    def whole_Q(self) -> Floats:
+        return self.pattern.all_columns(self.Q)
 
 
 class _DistributedBuffers(SweepBuffers):

@@ -4,10 +4,11 @@ import os
 import re
 from urllib.parse import unquote
 
-from bmglobal._errors import InputError
+from bmglobal._errors import InputError, warn
 from bmglobal._io.read import source
 
 PARQUET = rb"PAR1[^\t ,;|\w]"  # how such a file begins
+_NUMBER = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9]+")  # Spark adds a UUID.
 _TEXT_NAME = re.compile(r"(?i)(part-[^.]*|.*\.(csv|tsv|txt|dat|part))(\.(gz|bz2|xz))?")
 
 
@@ -30,6 +31,12 @@ def text_files(folder: str) -> list[str]:
     if not paths:
         raise InputError(
             f"{folder} is a folder with no Parquet or CSV files in it. Give the file to read."
+        )
+    kinds = {_NUMBER.sub("", names[path]): names[path] for path in paths}
+    if len(kinds) > 1:
+        warn(
+            f"The files in {folder} are read as one table, though their names are unlike: "
+            f"{', '.join(list(kinds.values())[:6])}. Move out any that are no part of it."
         )
     return paths
 
