@@ -11,7 +11,7 @@ _ENTRIES, _NODES, _GIGABITS = (1e9, 1e10), (8, 64), (10, 100)
 _CORES, _THREAD_EFFICIENCY = 32, 0.5  # of a node, in the passes over the entries
 _DENSE_SPEEDUP = 4  # from a node's threads, in the work on the factors, which is bound by memory
 _LINK_EFFICIENCY = 0.7
-_LATENCY = 2e-4  # seconds for a meeting and its message, across the whole cluster
+_LATENCY = 2e-4  # seconds for a handshake and its message, across the whole cluster
 
 
 def print_prediction(two: dict[str, Any], four: dict[str, Any]) -> None:

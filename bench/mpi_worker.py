@@ -65,7 +65,7 @@ def counted(length: int) -> Counter[str]:
 
     for name, count in ("reduce", 2), ("fill", 1), ("scatter_sum", 1):
         watch(Channel, name, "waiting", passes(count))
-    for name in "meet", "exchange", "broadcast":
+    for name in "handshake", "exchange", "broadcast":
         watch(Channel, name, "waiting")
     for name in "sweep", "_multiply":
         watch(SparseMatrix, name, "entry seconds")

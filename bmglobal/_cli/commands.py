@@ -5,7 +5,7 @@ import re
 from typing import Any, NoReturn
 
 import bmglobal
-from bmglobal._cli import complete, conform, demo, effect, embed, predict, recommend
+from bmglobal._cli import complete, conform, demo, effect, embed, mpi, predict, recommend
 from bmglobal._errors import InputError
 from bmglobal._processes.group import ProcessGroup
 
@@ -32,6 +32,7 @@ class _Parser(argparse.ArgumentParser):
 
 def run(arguments: list[str], processes: ProcessGroup) -> int:
     """Parse the arguments, run their command, and give its exit code."""
+    mpi.require_same_command(arguments, processes)
     parser = _Parser(prog="bmglobal", description=bmglobal.__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"bmglobal {bmglobal.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

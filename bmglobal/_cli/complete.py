@@ -1,6 +1,7 @@
 """``bmglobal complete``."""
 
 import argparse
+import os
 from dataclasses import replace
 from typing import Any
 
@@ -49,14 +50,15 @@ def run(options: argparse.Namespace) -> int:
     common.run_control(options)
     data, others = input_files.read_all(options)
     _check_data(options, data)
-    arguments = replace(arguments, checkpoint=options.checkpoint, **others)
+    arguments = replace(
+        arguments, checkpoint=options.checkpoint, lists_cells=options.processes.is_first, **others
+    )
     if options.standardize is None:
         may_standardize = options.lam == "auto" and options.loss == "squared"
         standardize = may_standardize and units_differ(data)
         arguments = replace(arguments, standardize=standardize, panels_keep_units=True)
 
-    # Only the first process saves and sums up, but all find the intervals of their test entries.
-    options.processes.keeps_pattern = options.processes.is_first or bool(options.intervals)
+    resumes = options.checkpoint is not None and os.path.exists(options.checkpoint)
     control = common.run_control(options)
     result, test = fit_completion(data, options.lam, arguments, control)
     coverage = _coverage(result, test, options.intervals) if test and options.intervals else None
@@ -75,6 +77,8 @@ def run(options: argparse.Namespace) -> int:
 
     lines = {"file": f"{options.file}: {data.description}", **summary_lines(result)}
     fields = json_fields(result)
+    if options.checkpoint:
+        lines["checkpoint"] = options.checkpoint + ", from which this run resumed" * resumes
     if options.mpi:
         threads = control.settings.threads
         fields["mpi_ranks"] = size = options.processes.size
@@ -141,5 +145,6 @@ def _check_data(options: argparse.Namespace, data: Observations) -> None:
 
 
 def _coverage(result: CompletionResult, test: HeldOutEntries, level: float) -> float:
-    low, high = result._predictor.interval(test.rows, test.cols, level)
+    distances = test.distances([prior.positions for prior in result._predictor.priors])
+    low, high = result._predictor.interval(test.rows, test.cols, level, distances)
     return test.processes.mean(((low <= test.values) & (test.values <= high)).astype(float))

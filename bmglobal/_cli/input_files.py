@@ -84,7 +84,7 @@ def read_all(options: argparse.Namespace) -> tuple[Observations, dict[str, Any]]
     # The other files find their values by the name that was used, or by the usual rules.
     hints = replace(hints, value=None, lines=None)
     if options.weights:
-        data, others["weights"] = map(sent_by_cell, (data, _weights(options, hints, like)))
+        data, others["weights"] = sent_by_cell(data, _weights(options, hints, like))
     if options.test is not None:
         others["test"] = _test(options, hints, like)
     if options.row_features:

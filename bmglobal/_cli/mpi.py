@@ -1,9 +1,11 @@
 """The flag ``--mpi``, under which every process runs the command and only the first is heard."""
 
 import os
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 
+from bmglobal._errors import InputError
 from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._processes.start import group_of, world
 
@@ -19,3 +21,12 @@ def started(arguments: list[str]) -> Iterator[ProcessGroup]:
         return
     with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere), redirect_stderr(nowhere):
         yield processes
+
+
+def require_same_command(arguments: list[str], processes: ProcessGroup) -> None:
+    for index, other in enumerate(commands := processes.allgather(arguments)):
+        if other != commands[0]:
+            raise InputError(
+                f"MPI rank 0 was given `{shlex.join(commands[0])}`, and rank {index} "
+                f"`{shlex.join(other)}`. Give all the same command. Each finds its own share."
+            )

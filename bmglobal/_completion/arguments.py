@@ -31,7 +31,7 @@ _SAMPLE = 2000  # values that a loss is shown, to check them
 
 @dataclass(frozen=True)
 class CompletionArguments:
-    """The arguments as the user gave them. The last three are for the commands and the imputer."""
+    """The arguments as the user gave them. The last four are for the commands and the imputer."""
 
     method: Any = "fast"
     weights: Any = None
@@ -54,6 +54,8 @@ class CompletionArguments:
     order_labels: tuple[Any, Any] = (None, None)
     #: Whether the rows are samples that may come again in any order, unless they are clearly times.
     rows_are_samples: bool = False
+    #: Whether the result lists the observed cells. Only a command's first process needs them.
+    lists_cells: bool = True
 
 
 @dataclass(frozen=True)

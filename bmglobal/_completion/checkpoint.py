@@ -19,7 +19,7 @@ from bmglobal._completion.arguments import CompletionRequest, Specification
 from bmglobal._completion.model import Model
 from bmglobal._completion.path import RegularizationPath
 from bmglobal._core import drafts, model_file
-from bmglobal._errors import InputError
+from bmglobal._errors import InputError, warn
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._processes.group import ProcessGroup
 from bmglobal._types import Floats
@@ -39,14 +39,14 @@ class FinishedTrial:
     x: Floats
 
 
-class NoCheckpoint:
-    """The seam: what a fit tells a checkpoint, and asks of it. This one keeps nothing."""
+class Checkpoint:
+    """What a fit tells a checkpoint, and asks of it. Only `FileCheckpoint` keeps anything."""
 
     def open(self, request: CompletionRequest) -> None:
         """Read any earlier checkpoint, and refuse one of other data or of another model."""
 
-    def expect_trials_on(self, held_out_cells: np.ndarray) -> None:
-        """Forget the trials that held out other entries."""
+    def expect_trials_on(self, held_out_cells: np.ndarray, max_rank: int | None) -> None:
+        """Forget the trials that held out other entries, or had another limit on the rank."""
 
     def next_trial(self, specification: Specification, lam: float) -> FinishedTrial | None:
         """The earlier run's trial at this point of the search, if it was the same one."""
@@ -64,13 +64,13 @@ class NoCheckpoint:
         """Take note of the answer so far, for the model that `resume` was given."""
 
     @contextmanager
-    def kept(self) -> Iterator[None]:
+    def saved_at_exit(self) -> Iterator[None]:
         """A block at whose end the checkpoint is up to date, however it ends."""
         yield
 
 
-class Checkpoint(NoCheckpoint):
-    """See `NoCheckpoint` for what each method does."""
+class FileCheckpoint(Checkpoint):
+    """See `Checkpoint` for what each method does."""
 
     def __init__(self, path: Any, processes: ProcessGroup) -> None:
         if not isinstance(path, str | os.PathLike):
@@ -82,6 +82,7 @@ class Checkpoint(NoCheckpoint):
         self._trials: list[FinishedTrial] = []
         self._next_trial = 0
         self._iterate: dict[str, Any] = {}  # the model's description and its arrays, set together
+        self._model = ""  # the description of the one that is being solved
         self._is_saved, self._next_write = True, 0.0
 
     def open(self, request: CompletionRequest) -> None:
@@ -91,7 +92,12 @@ class Checkpoint(NoCheckpoint):
         if found is None:
             return
         header, arrays = found
-        for key, other in ("data", "other data"), ("request", "another model of this data"):
+        others = {
+            "data": "other data, or other weights",
+            "request": "another model of this data: the loss, offsets, priors or scale differ, or "
+            "just one of the two has lam='auto'",
+        }
+        for key, other in others.items():
             if header[key] != self._header[key]:
                 raise InputError(
                     f"{self._path} is a checkpoint of {other}. Run what made it, or give another "
@@ -105,8 +111,8 @@ class Checkpoint(NoCheckpoint):
         if header["model"]:
             self._iterate = {"model": header["model"]} | {name: arrays[name] for name in _PARTS}
 
-    def expect_trials_on(self, held_out_cells: np.ndarray) -> None:
-        digest = fingerprints.of_arrays(held_out_cells)
+    def expect_trials_on(self, held_out_cells: np.ndarray, max_rank: int | None) -> None:
+        digest = fingerprints.of_arrays(held_out_cells, np.array(max_rank or 0))
         if self._header.get("held_out") != digest:
             self._trials, self._header["held_out"] = [], digest
 
@@ -141,7 +147,7 @@ class Checkpoint(NoCheckpoint):
         self._write_if_due()
 
     @contextmanager
-    def kept(self) -> Iterator[None]:
+    def saved_at_exit(self) -> Iterator[None]:
         with self._processes.stoppable_by_sigterm():
             try:
                 yield
@@ -161,7 +167,10 @@ class Checkpoint(NoCheckpoint):
         trials = [(trial.model, trial.lam, trial.ranks) for trial in self._trials]
         header = self._header | {"trials": trials, "model": iterate.pop("model", None)}
         arrays = iterate | {f"x{at}": trial.x for at, trial in enumerate(self._trials)}
-        model_file.write(self._path, header, arrays)
+        try:
+            model_file.write(self._path, header, arrays)
+        except OSError as error:  # The solve may still succeed, and any earlier file is intact.
+            warn(f"The checkpoint {self._path} cannot be written: {error.strerror}. Make room.")
         self._is_saved = True
         self._next_write = began + (time.perf_counter() - began) / _WRITING_SHARE
 

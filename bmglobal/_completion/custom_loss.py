@@ -41,7 +41,10 @@ class CustomLoss(Loss):
         return self._call("derivative", x, m)
 
     def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """ℓ'' is a finite difference. The safe curvature is at least a typical one."""
+        """ℓ'' is a finite difference. The safe curvature is at least a typical one.
+
+        Curvatures only guide the steps, so each process may judge that by its own entries.
+        """
         if len(x) == 0:
             return x, x
         h = _DIFFERENCE_STEP * (1 + np.abs(x))

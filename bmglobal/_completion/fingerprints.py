@@ -8,6 +8,7 @@ import numpy as np
 from bmglobal._completion.arguments import CompletionRequest
 from bmglobal._input import ids
 
+_PROBES = np.array([-1.7, 0.3, 2.9])
 _CHUNK = 1 << 16  # entries
 # These are the constants of the SplitMix64 generator's mixing function.
 _MIXING = (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)
@@ -19,7 +20,7 @@ def of_data(request: CompletionRequest) -> str:
     parts: list[np.ndarray] = [data.rows, data.cols, data.values]
     if weights is not None:
         parts.append(weights)
-    hashes = data._processes.each(_sum_of_hashes(parts))
+    hashes = data._processes.allgather(_sum_of_hashes(parts))
     total = sum(hashes) % 2**64
     labels = [list(map(ids.as_text, some or ())) for some in (data.row_labels, data.col_labels)]
     arrays: list[Any] = [np.frombuffer(ascii((total, data.shape, labels)).encode(), np.uint8)]
@@ -31,8 +32,10 @@ def of_data(request: CompletionRequest) -> str:
 
 
 def of_request(request: CompletionRequest) -> str:
-    """The model that was asked for, apart from λ."""
-    return repr((request.loss.name, request.specification, sorted(request.open_choices)))
+    """The model that was asked for, apart from λ. A user's own loss is known by a few values."""
+    m = np.repeat(request.data._processes.extremes(request.data.values), len(_PROBES))
+    losses = [f"{value:.6g}" for value in request.loss.value(np.tile(_PROBES, 2), m)]
+    return repr((request.loss.name, losses, request.specification, sorted(request.open_choices)))
 
 
 def of_arrays(*arrays: np.ndarray) -> str:

@@ -12,7 +12,8 @@ from bmglobal._completion.arguments import (
     Specification,
     checked_lambda,
 )
-from bmglobal._completion.checkpoint import Checkpoint, NoCheckpoint
+from bmglobal._completion.checkpoint import Checkpoint, FileCheckpoint
+from bmglobal._completion.entries.distributed import require_room_to_list
 from bmglobal._completion.held_out import HeldOutEntries
 from bmglobal._completion.model import Model
 from bmglobal._completion.prepared import PreparedData
@@ -59,12 +60,14 @@ class CompletionFitter:
         arguments: CompletionArguments,
         control: RunControl,
         auto: bool = False,
-        checkpoint: NoCheckpoint | None = None,
+        checkpoint: Checkpoint | None = None,
     ) -> None:
         self._control, self._threads = control, control.settings.threads
-        self._checkpoint, processes = checkpoint or NoCheckpoint(), control.settings.processes
+        self._checkpoint, processes = checkpoint or Checkpoint(), control.settings.processes
         self._request = request = CompletionRequest.of(data, arguments, auto, processes)
         self._checkpoint.open(request)
+        if processes.is_distributed:
+            require_room_to_list(request.data._total() * arguments.lists_cells)
         self._options = reference_options(arguments.options, arguments.method, COMPLETION_OPTIONS)
         self._bounds = None
         if arguments.clip is not None:
@@ -229,10 +232,10 @@ def fit_completion(
     lam = checked_lambda(lam, "lam")
     processes = control.settings.processes
     require_same_arguments(lam, arguments, control.settings)
-    checkpoint = NoCheckpoint()
+    checkpoint = Checkpoint()
     if arguments.checkpoint is not None:
-        checkpoint = Checkpoint(arguments.checkpoint, processes)
-    with serial_blas(), checkpoint.kept():
+        checkpoint = FileCheckpoint(arguments.checkpoint, processes)
+    with serial_blas(), checkpoint.saved_at_exit():
         fitter = CompletionFitter(data, arguments, control, lam is None, checkpoint)
         return fitter.fit_best() if lam is None else fitter.fit(lam), fitter.held_out
 

@@ -10,6 +10,7 @@ from bmglobal._completion.clipping import clipped
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.model import Model
+from bmglobal._completion.neighbours import DistanceToEntries
 from bmglobal._completion.prepared import PreparedData
 from bmglobal._completion.preprocessing import sort_entries
 from bmglobal._errors import InputError
@@ -72,6 +73,19 @@ class HeldOutEntries:
         x = self._entries.model_values(*effects.added_to(W, H))[self._places]
         of_covariates = self._covariates @ self._prepared.coefficients(effects)
         return self._prepared.on_model_scale(x) + of_covariates
+
+    def distances(self, positions: list[Floats | None]) -> Floats:
+        """See `DistanceToEntries`. Any process may have the nearest entry, so they take turns."""
+        prepared, processes, own = self._prepared, self.processes, np.ones(len(self.values))
+        if all(along is None for along in positions):
+            return own
+        to_entries = DistanceToEntries(
+            lambda: prepared.user_cells(prepared.entries), positions, processes
+        )
+        for source in range(processes.size):
+            found = to_entries(*processes.broadcast((self.rows, self.cols), source))
+            own = found if source == processes.index else own
+        return own
 
     def rmse(self, model: Model) -> float:
         """The root-mean-square error of the solver's model, in the user's units."""

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from bmglobal._completion.entries.division import ColumnDivision, Undivided
+from bmglobal._completion.entries.division import ColumnDivision, Division
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._errors import InputError
 from bmglobal._input.ids import UNKNOWN
@@ -62,7 +62,7 @@ class Preprocessing:
         if like_release and _RELEASE_RANGE[0] <= size <= _RELEASE_RANGE[1]:
             unit = 1.0
         rows, cols = (
-            np.flatnonzero(np.ones(size) if keep or like_release else data._counts(side))
+            np.arange(size) if keep or like_release else np.flatnonzero(data._counts(side))
             for side, (size, keep) in enumerate(zip(data.shape, keep_empty, strict=True))
         )
         return cls(data.shape, rows.astype(np.int32), cols.astype(np.int32), unit, origin)
@@ -99,14 +99,14 @@ class Preprocessing:
         """The values as the user gave them, in the order of the solver's entries."""
         return self._compressed(data, None, self._division(data), threads)[2]
 
-    def _division(self, data: Observations) -> Undivided:
+    def _division(self, data: Observations) -> Division:
         if not data._processes.is_distributed:
-            return Undivided(self.solver_shape[COLUMNS])
+            return Division(self.solver_shape[COLUMNS])
         side, places = self.oriented(((ROWS, self.rows), (COLUMNS, self.cols)))[COLUMNS]
         return ColumnDivision(data._counts(side)[places], data._processes)
 
     def _compressed(
-        self, data: Observations, weights: Floats | None, division: Undivided, threads: int
+        self, data: Observations, weights: Floats | None, division: Division, threads: int
     ) -> tuple[Pointers, Indices, Floats, Floats | None]:
         """This process's entries as compressed rows.
 
@@ -172,12 +172,14 @@ class Preprocessing:
         all_rows[self.rows], all_cols[self.cols] = rows * self.unit, cols * self.unit
         return self.origin + mean * self.unit, all_rows, all_cols
 
-    def pattern_to_user(self, entries: ObservedEntries) -> tuple[Pointers, Indices | None]:
+    def pattern_to_user(
+        self, entries: ObservedEntries, is_wanted: bool
+    ) -> tuple[Pointers, Indices | None]:
         """The observed cells as compressed rows, in the user's numbering."""
         side, starts = int(self.transposed), np.zeros(self.shape[0] + 1, np.int64)
         starts[self.rows + 1] = entries.pattern.counts(side)
         whole = len(self.cols) == self.shape[1]
-        return np.cumsum(starts), entries.listed_by(side, None if whole else self.cols)
+        return np.cumsum(starts), entries.listed_by(side, None if whole else self.cols, is_wanted)
 
 
 def sort_entries(

@@ -25,7 +25,7 @@ def require_same_arguments(
     own |= {name: getattr(settings, name) for name in _SETTINGS}
     own |= {name: getattr(arguments, name) for name in _WORDS_AND_NUMBERS}
     own |= {name: None if getattr(arguments, name) is None else "given" for name in _OBJECTS}
-    first, *others = settings.processes.each({name: str(value) for name, value in own.items()})
+    first, *others = settings.processes.allgather({name: str(value) for name, value in own.items()})
     for index, other in enumerate(others, 1):
         for name in (name for name in first if other[name] != first[name]):
             raise InputError(

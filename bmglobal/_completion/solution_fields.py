@@ -22,7 +22,7 @@ def solution_fields(
     entries.processes.require_agreement(X.U.sum(), X.s.sum(), X.V.sum())
     U, V = preprocessing.factors_to_user(X.U, X.V, 1.0)
     mean, row_offsets, col_offsets = preprocessing.offsets_to_user(*model.effects.parts())
-    seen_starts, seen = preprocessing.pattern_to_user(entries)
+    seen_starts, seen = preprocessing.pattern_to_user(entries, request.arguments.lists_cells)
     fields = request.loss_fields | {
         "U": U,
         "s": X.s * preprocessing.unit,

@@ -198,6 +198,7 @@ class _TrialControl(RunControl):
         if interrupts.pending():
             raise KeyboardInterrupt
         report, iterations = solver.report(), self._iterations + 1
+        self.settings.processes.require_agreement(report.objective, report.gap_estimate)
         is_done = report.gap_estimate <= self.settings.tol or report.stop_reason is not None
         must_stop = is_done or iterations == self.settings.max_iter or self.deadline.passed()
         self._iterations = 0 if must_stop else iterations

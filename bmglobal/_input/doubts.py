@@ -29,4 +29,4 @@ def _count_used(data: Observations, side: int) -> int:
     if data.shape[side] <= 2 * data._total():
         return int(np.count_nonzero(data._counts(side)))
     own = np.unique((data.rows, data.cols)[side])
-    return len(np.unique(data._processes.joined(own)))
+    return len(np.unique(data._processes.concatenated(own)))

@@ -1,6 +1,7 @@
 """How users name rows and columns: by position for arrays, and by label otherwise."""
 
 import datetime
+import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property
@@ -17,6 +18,7 @@ from bmglobal._types import Indices
 Labels = tuple[Any, ...]
 UNKNOWN = -1  # the position of a label that the data did not have
 JOINT = " / "  # stands between the parts of a label that comes from several columns
+_INTEGER = re.compile(r"-?[0-9]{1,30}")
 _SEVERAL = -2  # that of a text which more than one label has
 
 
@@ -124,6 +126,30 @@ def as_text(label: Any) -> str:
 def plain(text: str) -> str:
     """One spelling for texts that look the same: accents composed, and ordinary spaces."""
     return unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def sorted_labels(labels: Labels) -> list[Any]:
+    """In the order of a frame's ids."""
+    try:
+        return sorted(labels)
+    except TypeError:
+        return sorted(labels, key=str)
+
+
+def sorted_texts(labels: Labels, may_be_joined: bool = True) -> list[Any]:
+    """In the order of a file's ids: whole numbers by their value, and joined ones part by part."""
+    order = sorted_labels(labels)
+    if not all(isinstance(label, str) for label in labels):
+        return order
+    if all(map(_INTEGER.fullmatch, labels)):
+        return sorted(order, key=int)
+    if may_be_joined and all(JOINT in label for label in labels):
+        for part in zip(*(label.split(JOINT)[::-1] for label in labels), strict=False):
+            places = {text: at for at, text in enumerate(sorted_texts(tuple(set(part))))}
+            order.sort(
+                key=dict(zip(labels, map(places.__getitem__, part), strict=True)).__getitem__
+            )
+    return order
 
 
 def whole_positions(labels: Iterable[Any], size: int, name: str) -> Indices:

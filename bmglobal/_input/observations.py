@@ -15,7 +15,7 @@ from bmglobal._input.pickling import PickledByFields
 from bmglobal._limits import LARGEST_VALUE, MOST_INDICES
 from bmglobal._linalg.sorting import count
 from bmglobal._processes.group import ALONE, ProcessGroup
-from bmglobal._types import Floats, Indices, Pointers
+from bmglobal._types import Floats, Indices
 
 _CATEGORIES = re.compile("categor|dictionary|enum", re.IGNORECASE)  # in the name of a type
 _KINDS = (
@@ -85,10 +85,10 @@ class Observations(PickledByFields):
     # If these are several, the entries are this one's share, and all else describes the whole.
     _processes: ProcessGroup = field(default=ALONE, repr=False, metadata={"pickled": False})
 
-    def _counts(self, axis: int) -> Pointers:
+    def _counts(self, axis: int) -> np.ndarray:
         """The number of entries in each row or column, over all shares."""
-        own = count((self.rows, self.cols)[axis], self.shape[axis])[0]
-        return self._processes.sum(np.asarray(own, np.int64))
+        own: np.ndarray = count((self.rows, self.cols)[axis], self.shape[axis])[0]
+        return self._processes.sum(own)
 
     def _total(self) -> int:
         """The number of entries, over all shares."""

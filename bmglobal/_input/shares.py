@@ -1,8 +1,7 @@
 """Entries of which each process has a share, brought to one shape and one set of labels."""
 
-import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -19,8 +18,6 @@ Sorter = Callable[[ids.Labels], list[Any]]
 _NO_INDICES = np.zeros(0, np.int32)
 EMPTY_SHARE = Observations(_NO_INDICES, _NO_INDICES, np.zeros(0), (0, 0), _open=True)
 
-_INTEGER = re.compile(r"-?[0-9]{1,30}")
-
 
 def observe_share(
     given: Any, name: str, processes: ProcessGroup, like: tuple[Any, ...] | None = None
@@ -31,15 +28,16 @@ def observe_share(
     if isinstance(given, Observations) and given._processes is processes:
         return _required(observe(given, name, may_be_empty=True), name)
     length = _length(given)
-    leader, own = int(np.argmax(processes.each(length))), EMPTY_SHARE
-    is_from_text = processes.any(isinstance(given, Observations))
+    leader, own = int(np.argmax(processes.allgather(length))), EMPTY_SHARE
+    is_read = processes.any(isinstance(given, Observations))
+    sort = ids.sorted_texts if is_read else ids.sorted_labels
     with processes.pooling_warnings():
         if length and processes.index == leader:
             own = observe(given, name, may_be_empty=True, like=like)
         names = processes.broadcast(own._column_names, leader)
         if length and processes.index != leader:
             own = observe(given, name, may_be_empty=True, like=names or like)
-    return _required(agreed(own, name, processes, is_from_text), name)
+    return _required(agreed(own, name, processes, sort), name)
 
 
 def is_empty_share(given: Any, processes: ProcessGroup) -> bool:
@@ -47,10 +45,12 @@ def is_empty_share(given: Any, processes: ProcessGroup) -> bool:
 
 
 def agreed(
-    own: Observations, name: str, processes: ProcessGroup, is_from_text: bool
+    own: Observations, name: str, processes: ProcessGroup, likeliest_sort: Sorter
 ) -> Observations:
-    """The share, numbered as the whole is. A text file sorts its labels unlike a frame."""
-    kinds = processes.each((own.shape, own._open, own.row_labels is not None, own._column_names))
+    """The share, numbered as the whole is. Files and frames sort their labels differently."""
+    kinds = processes.allgather(
+        (own.shape, own._open, own.row_labels is not None, own._column_names)
+    )
     filled = [index for index, (shape, *_) in enumerate(kinds) if any(shape)] or [0]
     shapes, are_open, are_labelled, names = zip(*(kinds[at] for at in filled), strict=True)
     if len(set(are_labelled)) > 1:
@@ -63,11 +63,12 @@ def agreed(
     description = processes.broadcast(own.description, filled[0])
     own = replace(own, description=description, _column_names=names[0], _processes=processes)
     if are_labelled[0]:
-        orders: list[Sorter] = (
-            [_sorted_as_text, _sorted] if is_from_text else [_sorted, _sorted_as_text]
+        rows, row_labels = _renumbered(
+            own.rows, own.row_labels or (), likeliest_sort, name, processes
         )
-        rows, row_labels = _renumbered(own.rows, own.row_labels or (), orders, name, processes)
-        cols, col_labels = _renumbered(own.cols, own.col_labels or (), orders, name, processes)
+        cols, col_labels = _renumbered(
+            own.cols, own.col_labels or (), likeliest_sort, name, processes
+        )
         labelled = replace(own, row_labels=row_labels, col_labels=col_labels, _open=False)
         return replace(labelled, rows=rows, cols=cols, shape=(len(row_labels), len(col_labels)))
     height, width = np.max(shapes, axis=0).tolist()
@@ -83,23 +84,33 @@ def agreed(
 def gathered(data: Observations, is_kept: Mask) -> Observations:
     """Some of the entries, on every process. They should be few."""
     rows, cols, values = (
-        data._processes.joined(part[is_kept]) for part in (data.rows, data.cols, data.values)
+        data._processes.concatenated(part[is_kept]) for part in (data.rows, data.cols, data.values)
     )
     return replace(data, rows=rows, cols=cols, values=values, _source=None, _processes=ALONE)
 
 
-def sent_by_cell(data: Observations) -> Observations:
-    """Shared out anew, so that a cell's ids alone decide which process has it."""
-    processes = data._processes
+def sent_by_cell(*tables: Observations) -> list[Observations]:
+    """Shared out anew, so that one process has all that these tables say of a cell.
+
+    Cells are matched by label if all of the tables have labels, and otherwise by position.
+    """
+    processes, sent = tables[0]._processes, []
     if processes.size == 1:
-        return data
-    row_keys, col_keys = (
-        np.array([zlib.crc32(ids.as_text(id).encode()) for id in labels or range(size)], np.uint32)
-        for labels, size in zip((data.row_labels, data.col_labels), data.shape, strict=True)
-    )
-    owners = (row_keys[data.rows] + col_keys[data.cols]) % processes.size
-    rows, cols, values = processes.exchanged(owners, data.rows, data.cols, data.values)
-    return replace(data, rows=rows, cols=cols, values=values, _source=None)
+        return list(tables)
+    by_label = all(table.row_labels is not None for table in tables)
+    for table in tables:
+        row_keys, col_keys = (
+            _hashes(labels if labels and by_label else range(size))
+            for labels, size in zip((table.row_labels, table.col_labels), table.shape, strict=True)
+        )
+        owners = (row_keys[table.rows] + col_keys[table.cols]) % processes.size
+        rows, cols, values = processes.exchanged(owners, table.rows, table.cols, table.values)
+        sent.append(replace(table, rows=rows, cols=cols, values=values, _source=None))
+    return sent
+
+
+def _hashes(labels: Iterable[Any]) -> np.ndarray:
+    return np.array([zlib.crc32(ids.as_text(label).encode()) for label in labels], np.uint32)
 
 
 def _length(given: Any) -> int:
@@ -118,11 +129,11 @@ def _required(data: Observations, name: str) -> Observations:
 
 
 def _renumbered(
-    codes: Indices, labels: ids.Labels, orders: list[Sorter], name: str, processes: ProcessGroup
+    codes: Indices, labels: ids.Labels, likeliest_sort: Sorter, name: str, processes: ProcessGroup
 ) -> tuple[Indices, ids.Labels]:
     """The labels of all shares. Each process in turn adds those that are new."""
     have_text = {any(isinstance(label, str) for label in labels)} if labels else set()
-    if len(set().union(*processes.each(have_text))) > 1:
+    if len(set().union(*processes.allgather(have_text))) > 1:
         raise InputError(
             f"the ids of {name} are text on some MPI ranks, and not on others. Give them one type."
         )
@@ -131,30 +142,13 @@ def _renumbered(
         own = [label for label in labels if label not in union] if source == processes.index else []
         union |= dict.fromkeys(processes.broadcast(own, source))
     # The lines of a long table have sorted labels, and the whole must too, however it was divided.
-    in_order = next((sort for sort in orders if processes.all(sort(labels) == list(labels))), list)
-    whole = tuple(in_order(tuple(union)))
+    whole = tuple(union)
+    for sort in likeliest_sort, ids.sorted_texts, ids.sorted_labels:
+        if processes.all(sort(labels) == list(labels)):
+            whole = tuple(sort(whole))
+            break
     places = {label: place for place, label in enumerate(whole)}
     return np.array([places[label] for label in labels], np.int32)[codes], whole
-
-
-def _sorted(labels: ids.Labels) -> list[Any]:
-    try:
-        return sorted(labels)
-    except TypeError:
-        return sorted(labels, key=str)
-
-
-def _sorted_as_text(labels: ids.Labels) -> list[Any]:
-    """Whole numbers go by their value, and labels from several columns go part by part."""
-    if not all(isinstance(label, str) for label in labels):
-        return _sorted(labels)
-    order = sorted(labels)
-    for part in reversed(range(min((label.count(ids.JOINT) + 1 for label in labels), default=0))):
-        texts = {label: label.split(ids.JOINT)[part] for label in labels}
-        order.sort(key=texts.__getitem__)
-        if all(map(_INTEGER.fullmatch, texts.values())):
-            order.sort(key=lambda label: int(texts[label]))
-    return order
 
 
 def _listed(items: set[Any]) -> str:

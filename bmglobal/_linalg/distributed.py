@@ -160,19 +160,19 @@ class DistributedMatrix(SparseMatrix):
     def _row_moves(self, W: Reals, H: Reals, lam: float, relaxation: float, steps: int) -> Reals:
         """The conjugate gradients of sweep_template.h, for all rows at once. R is updated.
 
-        Each process steers some of the rows, and tells the others of their directions.
+        Each process finds the directions of some of the rows, and sends them to the others.
         """
         processes, counts = self.pattern.processes, self.pattern.own.counts(ROWS)
-        bounds, steered = _even_bounds(len(W), processes)
+        bounds, own_rows = _even_bounds(len(W), processes)
         gradient, diagonal = (
             processes.sum_rows(part, bounds) for part in self.own._multiply(ROWS, H, squared=True)
         )
-        blocks.add_multiple(gradient, lam, W[steered])
+        blocks.add_multiple(gradient, lam, W[own_rows])
         if self._weights:
-            diagonal *= self._mean_weights(ROWS)[steered]
+            diagonal *= self._mean_weights(ROWS)[own_rows]
         diagonal += lam
         move, direction = np.zeros_like(gradient), np.empty_like(W)
-        own_direction, lengths = direction[steered], np.zeros(len(W), self.precision)
+        own_direction, lengths = direction[own_rows], np.zeros(len(W), self.precision)
         own_direction[:], slopes = 0, np.zeros(len(gradient), self.precision)
         for step in range(steps):
             preconditioned = gradient / diagonal
@@ -181,17 +181,17 @@ class DistributedMatrix(SparseMatrix):
             own_direction -= preconditioned
             processes.fill_rows(direction, bounds)
             change, squares = self._change_along(direction, H)
-            curvatures = squares[steered] + lam * _row_dots(own_direction, own_direction)
-            lengths[steered] = _ratios(slopes, curvatures)
+            curvatures = squares[own_rows] + lam * _row_dots(own_direction, own_direction)
+            lengths[own_rows] = _ratios(slopes, curvatures)
             processes.fill_rows(lengths, bounds)
-            move += own_direction * (relaxation * lengths[steered, None])
+            move += own_direction * (relaxation * lengths[own_rows, None])
             if step < steps - 1:
                 image = processes.sum_rows(change.times(H), bounds)
                 blocks.add_multiple(image, lam, own_direction)
-                gradient += image * lengths[steered, None]
+                gradient += image * lengths[own_rows, None]
             _add_row_multiples(self.writable_values(ROWS), relaxation * lengths, counts, change)
             del change
-        direction[steered] = move
+        direction[own_rows] = move
         processes.fill_rows(direction, bounds)
         return direction
 

@@ -1,6 +1,6 @@
 """The processes that share one completion, and what they compute together.
 
-``group``      the seam: sums, medians and so on over all shares, as they are for one process alone
+``group``      sums, medians and so on over all shares, as they are for one process alone
 ``mpi``        the same over an MPI communicator
 ``start``      the choice between those two
 ``channel``    the messages, and how a failure or a signal on one process reaches the others

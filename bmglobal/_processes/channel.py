@@ -1,14 +1,15 @@
 """Collective messages that cannot hang.
 
-Before each message the processes meet, in one small reduction. There each says what it is about to
-send, whether it has had a signal, and whether it has failed. A process that fails goes to one last
-meeting, which matches whichever the others reach next. So all learn of it at the same point.
+Before each message comes a handshake, which is one small reduction. In it each process says what it
+is about to send, whether it has had a signal, and whether it has failed. One that fails makes a
+last handshake, which matches whichever the others reach next. So all learn of it at one point.
 
-Nothing that can fail may come between a meeting and its message, so buffers are made beforehand.
+Nothing that can fail may come between a handshake and its message, so buffers are made beforehand.
 """
 
 import os
 import pickle
+import sys
 import time
 import zlib
 from collections.abc import Iterator
@@ -27,7 +28,7 @@ OUT_OF_STEP = (
     "from their shares, and run them on processors of one kind with the same installation."
 )
 
-_RESTLESS, _NAP = 2e-3, 1e-5  # seconds
+_POLLING, _SLEEP = 2e-3, 1e-5  # seconds
 _BYTES_PER_SECOND = 1e8  # of a slow network
 _yield_core = getattr(os, "sched_yield", lambda: None)
 
@@ -37,34 +38,34 @@ class Channel:
 
     def __init__(self, comm: MPI.Intracomm) -> None:
         self._comm, self.index, self.size = comm, comm.Get_rank(), comm.Get_size()
-        #: This process's numbers of Ctrl-C and of SIGTERM. The next meeting raises them on all.
+        #: This process's numbers of Ctrl-C and of SIGTERM. The next handshake raises them on all.
         self.interrupts = self.terminations = 0
         self._answered_interrupts, self._is_terminated = 0, False
         self._failure: BaseException | None = None
 
     def reduce(self, array: np.ndarray, operation: MPI.Op, is_prefix: bool = False) -> None:
         """In place. A prefix reduction takes in only the processes up to this one."""
-        self.meet("reduce", array.shape, array.dtype.str)
+        self.handshake("reduce", array.shape, array.dtype.str)
         start = self._comm.Iscan if is_prefix else self._comm.Iallreduce
         for piece in _pieces(array):
             _wait(start(MPI.IN_PLACE, piece, operation), piece.nbytes)
 
     def broadcast(self, array: np.ndarray, source: int) -> None:
         """In place."""
-        self.meet("broadcast", array.shape, source)
+        self.handshake("broadcast", array.shape, source)
         for piece in _pieces(array):
             _wait(self._comm.Ibcast(piece, source), piece.nbytes)
 
     def fill(self, array: np.ndarray, bounds: Pointers) -> None:
         """Complete a flat array, of which process p has set ``bounds[p]:bounds[p + 1]``."""
-        self.meet("fill", array.shape, array.dtype.str)
+        self.handshake("fill", array.shape, array.dtype.str)
         for piece, within in _divided_pieces(array, bounds):
             parts = [piece, (np.diff(within), within[:-1])]
             _wait(self._comm.Iallgatherv(MPI.IN_PLACE, parts), piece.nbytes)
 
     def scatter_sum(self, array: np.ndarray, bounds: Pointers, out: np.ndarray) -> None:
         """Give each process p the elements ``bounds[p]:bounds[p + 1]`` of the arrays' sum."""
-        self.meet("scatter", array.shape, array.dtype.str)
+        self.handshake("scatter", array.shape, array.dtype.str)
         rest = out.reshape(-1)
         for piece, within in _divided_pieces(array, bounds):
             counts = np.diff(within)
@@ -78,15 +79,15 @@ class Channel:
 
         No process may send or get more than one message holds.
         """
-        self.meet("exchange", sent.dtype.str)
+        self.handshake("exchange", sent.dtype.str)
         starts = np.cumsum(counts) - counts
         _wait(self._comm.Ialltoallv([sent, (counts, starts)], [out, (due, places)]), sent.nbytes)
 
-    def meet(self, *purpose: Any) -> None:
+    def handshake(self, *purpose: Any) -> None:
         """Wait for the others, and raise whatever has stopped any of them."""
         if self._failure is not None:  # Some handler has swallowed it.
             raise self._failure
-        has_failed, interrupts, terminations, is_in_step = self._meeting(False, purpose)
+        has_failed, interrupts, terminations, is_in_step = self._exchange_flags(False, purpose)
         if has_failed:
             raise self._first_failure(None)
         if terminations and not self._is_terminated:
@@ -98,16 +99,23 @@ class Channel:
         if not is_in_step:
             raise InputError(OUT_OF_STEP)
 
+    def finish(self) -> None:
+        """The last handshake. A signal now comes too late, since the work is done."""
+        self._is_terminated, self._answered_interrupts = True, sys.maxsize
+        self.handshake("finish")
+
     def fail(self, error: BaseException) -> BaseException:
         """Stop the others, and give the exception that all are to raise, once all have unwound."""
         if self._failure is None:
-            self._meeting(True, ())
+            self._exchange_flags(True, ())
             self._first_failure(error)
         _wait(self._comm.Ibarrier())
         assert self._failure is not None
         return self._failure
 
-    def _meeting(self, has_failed: bool, purpose: tuple[Any, ...]) -> tuple[int, int, int, bool]:
+    def _exchange_flags(
+        self, has_failed: bool, purpose: tuple[Any, ...]
+    ) -> tuple[int, int, int, bool]:
         mark = zlib.crc32(repr(purpose).encode())
         news = np.array([has_failed, self.interrupts, self.terminations, mark, -mark], np.int64)
         _wait(self._comm.Iallreduce(MPI.IN_PLACE, news, MPI.MAX))
@@ -145,16 +153,16 @@ def _divided_pieces(array: np.ndarray, bounds: Pointers) -> Iterator[tuple[np.nd
 
 
 def _wait(request: MPI.Request, size: int = 0) -> None:
-    """Poll while a message of this size may be moving, and after that between naps.
+    """Poll while a message of this size may be moving, and after that between sleeps.
 
     MPI's own wait never rests, and so keeps the core from any process that shares it.
     """
-    restless_until = time.perf_counter() + _RESTLESS + size / _BYTES_PER_SECOND
+    poll_until = time.perf_counter() + _POLLING + size / _BYTES_PER_SECOND
     while not request.Test():
-        if time.perf_counter() < restless_until:
+        if time.perf_counter() < poll_until:
             _yield_core()
         else:
-            time.sleep(_NAP)
+            time.sleep(_SLEEP)
 
 
 def _pickled(error: BaseException) -> bytes:

@@ -25,13 +25,15 @@ class ProcessGroup:
 
     index, size = 0, 1
     is_distributed = False
-    #: Whether this process's result must know which cells were observed.
-    keeps_pattern = True
 
     @property
     def is_first(self) -> bool:
         """The first process is the one that prints and writes."""
         return self.index == 0
+
+    def own_range(self, total: int) -> tuple[int, int]:
+        """The first of so many things that falls to this process, and the one after its last."""
+        return total * self.index // self.size, total * (self.index + 1) // self.size
 
     def sum(self, own: Summand) -> Summand:
         """Of a number, or of an array element by element. So are the next two."""
@@ -53,7 +55,7 @@ class ProcessGroup:
         """Of the sum of the blocks, process p gets only the rows ``bounds[p]:bounds[p + 1]``."""
         return block
 
-    def sum_before(self, own: Pointers) -> Pointers:
+    def prefix_sum(self, own: Pointers) -> Pointers:
         """The sum over the processes that come before this one."""
         return np.zeros_like(own)
 
@@ -61,11 +63,11 @@ class ProcessGroup:
         """The ``source``'s item. What the others pass is ignored."""
         return item
 
-    def each(self, item: Item) -> list[Item]:
+    def allgather(self, item: Item) -> list[Item]:
         """Every process's item, which should be small."""
         return [item]
 
-    def joined(self, values: np.ndarray) -> Any:
+    def concatenated(self, values: np.ndarray) -> Any:
         """The shares end to end."""
         return values
 
@@ -78,7 +80,7 @@ class ProcessGroup:
 
     def extremes(self, values: np.ndarray) -> tuple[float, float]:
         """The least value and the greatest. Both are NaN if a value is."""
-        ends = np.array(self.each((values.min(initial=np.inf), values.max(initial=-np.inf))))
+        ends = np.array(self.allgather((values.min(initial=np.inf), values.max(initial=-np.inf))))
         return float(ends[:, 0].min()), float(ends[:, 1].max())
 
     def mean(self, values: Floats) -> float:
@@ -86,8 +88,8 @@ class ProcessGroup:
 
     def sample(self, values: np.ndarray, size: int) -> Any:
         """Evenly spaced values: all of them if they are under ``size``, and never more than it."""
-        stride, before = 1 + self.sum(len(values)) // size, self.sum_before(np.array([len(values)]))
-        return self.joined(values[-int(before[0]) % stride :: stride])
+        stride, before = 1 + self.sum(len(values)) // size, self.prefix_sum(np.array([len(values)]))
+        return self.concatenated(values[-int(before[0]) % stride :: stride])
 
     def median(self, values: Floats, weights: Floats | None = None) -> float:
         if weights is None:

@@ -13,7 +13,7 @@ from bmglobal._types import Floats, Mask, Pointers
 _ALL_BUT_THE_SIGN = np.int64(2**63 - 1)
 
 
-def least_that_suffices(suffices: Callable[[Floats], Mask], size: int) -> Floats:
+def bisected(suffices: Callable[[Floats], Mask], size: int) -> Floats:
     """For each of ``size`` searches, the least float for which a rising test holds, or infinity."""
     low, high = (_reordered(np.full(size, end).view(np.int64)) for end in (-np.inf, np.inf))
     while (low < high).any():

@@ -15,7 +15,7 @@ from mpi4py import MPI
 from bmglobal._errors import InputError, warn
 from bmglobal._processes import channel
 from bmglobal._processes.group import Item, ProcessGroup, Summand, handling
-from bmglobal._processes.medians import least_that_suffices
+from bmglobal._processes.medians import bisected
 from bmglobal._types import Floats, Indices, Pointers, Reals
 
 _EXCHANGED_AT_ONCE = 1 << 18  # elements from each process. Sorting them takes memory.
@@ -48,7 +48,7 @@ class MpiGroup(ProcessGroup):
         self._channel.scatter_sum(np.ascontiguousarray(block), bounds * block.shape[1], out)
         return out
 
-    def sum_before(self, own: Pointers) -> Pointers:
+    def prefix_sum(self, own: Pointers) -> Pointers:
         totals = np.array(own, np.int64)
         self._channel.reduce(totals, MPI.SUM, is_prefix=True)
         return totals - own
@@ -61,12 +61,12 @@ class MpiGroup(ProcessGroup):
         self._channel.broadcast(np.frombuffer(content, np.uint8), source)
         return item if is_source else pickle.loads(content)
 
-    def each(self, item: Item) -> list[Item]:
-        content, bounds = self._joined(np.frombuffer(pickle.dumps(item), np.uint8))
+    def allgather(self, item: Item) -> list[Item]:
+        content, bounds = self._concatenated(np.frombuffer(pickle.dumps(item), np.uint8))
         return [pickle.loads(part.data) for part in np.split(content, bounds[1:-1])]
 
-    def joined(self, values: np.ndarray) -> Any:
-        return self._joined(values)[0]
+    def concatenated(self, values: np.ndarray) -> Any:
+        return self._concatenated(values)[0]
 
     def fill_rows(self, block: np.ndarray, bounds: Pointers) -> None:
         assert block.flags.c_contiguous
@@ -101,7 +101,7 @@ class MpiGroup(ProcessGroup):
             order = np.argsort(values)
             rising, totals = values[order], np.append(0, np.cumsum(weights[order]))
             wanted = self.sum(totals[-1:]) / 2
-        found = least_that_suffices(
+        found = bisected(
             lambda x: self.sum(totals[np.searchsorted(rising, x, "right")]) >= wanted, len(wanted)
         )
         return float(found.mean())
@@ -110,7 +110,7 @@ class MpiGroup(ProcessGroup):
         size = places.shape[-1]
 
         def at(wanted: Pointers) -> Floats:
-            return least_that_suffices(
+            return bisected(
                 lambda x: self.sum(np.bincount(lines[values <= x[lines]], minlength=size)) > wanted,
                 size,
             )
@@ -118,18 +118,20 @@ class MpiGroup(ProcessGroup):
         return np.array(list(map(at, places.reshape(-1, size)))).reshape(places.shape)
 
     def require_agreement(self, *numbers: float) -> None:
-        self._channel.meet("agree", *numbers)
+        self._channel.handshake("agree", *numbers)
 
     def core_share(self) -> int:
         """Processes share the cores of a machine, unless the launcher has given each its own."""
         allowed = getattr(os, "sched_getaffinity", lambda _: range(os.cpu_count() or 1))
         host, cores = MPI.Get_processor_name(), set(allowed(0))
-        sharers = [own for other, own in self.each((host, cores)) if other == host and own & cores]
+        sharers = [
+            own for other, own in self.allgather((host, cores)) if other == host and own & cores
+        ]
         return max(1, len(cores) // len(sharers))
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """Ctrl-C waits for the next meeting too, since it could otherwise strike in a message."""
+        """Ctrl-C waits for the next handshake too, since it could otherwise strike in a message."""
 
         def note_interrupt() -> None:
             self._channel.interrupts += 1
@@ -139,7 +141,7 @@ class MpiGroup(ProcessGroup):
                 warnings.simplefilter("ignore")
             try:
                 yield
-                self._channel.meet("end")
+                self._channel.finish()
             except BaseException as error:
                 if (shared := self._channel.fail(error)) is error:
                     raise
@@ -152,7 +154,7 @@ class MpiGroup(ProcessGroup):
             yield
         distinct: dict[str, str] = {}
         own = [str(found.message) for found in caught if found.category is UserWarning]
-        for index, messages in enumerate(self.each(own)):
+        for index, messages in enumerate(self.allgather(own)):
             for message in messages:
                 kind = re.sub(r"[\d,]+", "", message)
                 distinct.setdefault(kind, f"In the share of MPI rank {index}: {message}")
@@ -175,7 +177,7 @@ class MpiGroup(ProcessGroup):
         total: Any = array if isinstance(own, np.ndarray) else array.item()
         return total  # type: ignore[no-any-return]
 
-    def _joined(self, values: np.ndarray) -> tuple[np.ndarray, Pointers]:
+    def _concatenated(self, values: np.ndarray) -> tuple[np.ndarray, Pointers]:
         lengths = np.zeros(self.size + 1, np.int64)
         lengths[self.index + 1] = len(values)
         bounds = np.cumsum(self.sum(lengths))

@@ -1,7 +1,10 @@
 """A checkpoint in one process. tests/mpi has those that pass between numbers of ranks."""
 
+import errno
 import os
 import signal
+import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -84,6 +87,34 @@ def test_finished_trials_are_not_run_again(path, monkeypatch):
     runs.clear()  # Another seed holds out other entries, of which those trials say nothing.
     bg.complete(TABLE, checkpoint=path, random_state=1)
     assert len(runs) > needed / 2
+
+
+def test_trials_under_a_limit_on_the_rank_are_not_reused(path):
+    with warnings.catch_warnings(action="ignore"):
+        bg.complete(TABLE, max_rank=1, checkpoint=path)
+    assert bg.complete(TABLE, checkpoint=path).lam == bg.complete(TABLE).lam
+
+
+def test_a_full_disk_does_not_end_the_solve(path, monkeypatch):
+    def refuse(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", refuse)
+    with pytest.warns(UserWarning, match="cannot be written: No space left"):
+        dense.assert_optimal(bg.complete(TABLE, 2, checkpoint=path), TABLE)
+    assert list(path.parent.iterdir()) == []
+
+
+def test_another_loss_of_the_user_s_own_is_refused(path):
+    def squares(weight):
+        return SimpleNamespace(
+            value=lambda x, m: weight * (x - m) ** 2, derivative=lambda x, m: 2 * weight * (x - m)
+        )
+
+    for _ in range(2):
+        bg.complete(TABLE, 2, loss=squares(1), checkpoint=path)
+    with pytest.raises(bg.InputError, match="another model"):
+        bg.complete(TABLE, 2, loss=squares(2), checkpoint=path)
 
 
 def test_the_order_of_the_entries_and_lambda_may_change(path):

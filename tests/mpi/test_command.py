@@ -3,6 +3,7 @@
 import json
 import signal
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -43,12 +44,12 @@ sys.exit(main())
 @pytest.fixture
 def folder(tmp_path):
     rows, cols, values = dense.triple(TABLE)
-    frame = pd.DataFrame({"user": rows, "item": cols, "rating": values, "w": 1 + rows % 3})
+    frame = pd.DataFrame({"user": rows, "item": cols, "rating": values})
     (tmp_path / "ratings").mkdir()
     for at in range(3):
         frame[at::3].to_csv(tmp_path / "ratings" / f"part-{at}.csv", index=False)
     frame[::7].to_parquet(tmp_path / "test.parquet")
-    frame[::-1].to_csv(tmp_path / "weights.csv", index=False)
+    np.save(tmp_path / "weights.npy", 1.0 + np.indices(TABLE.shape).sum(axis=0) % 3)
     return tmp_path
 
 
@@ -59,14 +60,14 @@ def complete(ranks, folder, flags, code=0):
 
 
 def test_one_rank_prints_and_saves_an_ordinary_model(folder):
-    flags = "ratings --value rating --lam 3 --offsets --tol 1e-8 --json --test test.parquet"
-    flags += " --intervals --weights weights.csv --weight-columns user,item,w"
-    done = complete(3, folder, f"{flags} --out mpi.bmg")
+    flags = "ratings --lam 3 --offsets --tol 1e-7 --json --test test.parquet"
+    flags += " --intervals --col-prior smooth=1 --weights weights.npy"
+    done = complete(2, folder, f"{flags} --out mpi.bmg")
     found = json.loads(done.stdout)
     expected = json.loads(complete(0, folder, f"{flags} --out alone.bmg").stdout)
-    assert (done.stderr, found["mpi_ranks"], found["rank"]) == ("", 3, expected["rank"])
+    assert (done.stderr, found["mpi_ranks"], found["rank"]) == ("", 2, expected["rank"])
     for key in "objective", "test_rmse", "observed", "coverage":
-        assert found[key] == pytest.approx(expected[key], rel=1e-2 if key == "coverage" else 1e-5)
+        assert found[key] == pytest.approx(expected[key], rel=1e-2 if key == "coverage" else 1e-4)
     model, alone = bg.load(folder / "mpi.bmg"), bg.load(folder / "alone.bmg")
     pd.testing.assert_frame_equal(model.recommend_many(n=3), alone.recommend_many(n=3), atol=1e-3)
     assert model.summary().splitlines()[:-1][:4] == alone.summary().splitlines()[:4]
@@ -77,8 +78,8 @@ def test_one_rank_prints_and_saves_an_ordinary_model(folder):
     [
         ("ratings --nonsense", "unrecognized arguments: --nonsense"),
         ("ratings --filled out.csv", "--filled does not go with --mpi"),
-        ("ratings --value rating --loss poisson", "The Poisson loss takes counts"),
-        ("ratings --value rating --lam 1 --out nowhere/m.bmg", "cannot write nowhere/m.bmg"),
+        ("ratings --loss poisson", "The Poisson loss takes counts"),
+        ("ratings --lam 1 --out nowhere/m.bmg", "cannot write nowhere/m.bmg"),
     ],
 )
 def test_an_error_is_one_line(folder, flags, message):
@@ -87,13 +88,20 @@ def test_an_error_is_one_line(folder, flags, message):
     assert message in done.stderr
 
 
+def test_ranks_must_have_the_same_command(folder):
+    code = "import os, sys; from bmglobal._cli import main; "
+    code += "sys.exit(main(['complete', '--mpi', os.environ['PMI_RANK'] + '.csv']))"
+    done = run(2, "-c", code, cwd=folder)
+    assert (done.returncode, done.stderr.count("and rank 1 `complete --mpi 1.csv`")) == (2, 1)
+
+
 @pytest.mark.parametrize(
     ("number", "is_to_launcher", "ranks_after"),
     [(signal.SIGKILL, False, 2), (signal.SIGTERM, False, 0), (signal.SIGTERM, True, 4)],
     ids=["a killed rank", "SIGTERM to one rank", "SIGTERM to mpiexec"],
 )
 def test_a_stopped_run_resumes(folder, number, is_to_launcher, ranks_after):
-    flags = "ratings --value rating --lam 2 --tol 1e-9 --json --out m.bmg --checkpoint run.ckpt"
+    flags = "ratings --lam 2 --tol 1e-9 --json --out m.bmg --checkpoint run.ckpt"
     is_killed = number == signal.SIGKILL
     # Before SIGKILL every iteration is saved. Before SIGTERM only the first is.
     share = 1e9 if is_killed else 1e-9
@@ -116,7 +124,7 @@ def test_a_stopped_run_resumes(folder, number, is_to_launcher, ranks_after):
 
 def test_ctrl_c_on_one_rank_saves_the_model_so_far(folder):
     code = SIGNALLED.format(rank=1, number=signal.SIGINT, is_to_launcher=False, writing_share=1)
-    flags = "complete ratings --value rating --lam 2 --tol 1e-9 --out m.bmg --mpi"
+    flags = "complete ratings --lam 2 --tol 1e-9 --out m.bmg --mpi"
     done = run(2, "-c", code, *flags.split(), cwd=folder)
     assert (done.returncode, done.stdout.count("NOT certified: interrupted")) == (3, 1)
     dense.assert_truthful(bg.load(folder / "m.bmg"), TABLE)

@@ -31,7 +31,7 @@ def compare_with_numpy(comm):
         weights, lines = rng.integers(1, 9, count) / 4, rng.integers(0, 3, count).astype(np.int32)
         bounds = np.sort([0, *rng.choice([0, count // 2, count // 3, count], 2), count])
         own = slice(*bounds[comm.rank : comm.rank + 2])
-        np.testing.assert_array_equal(group.joined(values[own]), values)
+        np.testing.assert_array_equal(group.concatenated(values[own]), values)
         np.testing.assert_array_equal(group.sample(values[own], 50), values[:: 1 + count // 50])
         np.testing.assert_array_equal(group.sum(weights * comm.rank), 3 * weights)
         block = np.outer(weights, [1, 2.0])

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import warnings
 from itertools import chain
 from pathlib import Path
 
@@ -101,6 +102,41 @@ def test_files_with_unlike_names_get_a_warning(tmp_path):
         assert_all_entries(cells(bg.read_entries(tmp_path)))
 
 
+def test_no_part_is_passed_over(tmp_path):
+    for name, ending in ("spark csv", "csv.zst"), ("parquet", "orc"):
+        FOLDERS[name](tmp_path / name)
+        (tmp_path / name / f"part-9.{ending}").write_bytes(b"\x28\xb5\x2f\xfd" + bytes(50))
+        with warnings.catch_warnings(action="ignore"), pytest.raises(bg.InputError):
+            bg.read_entries(tmp_path / name)
+
+
+def test_a_part_may_write_its_ids_as_floats(tmp_path):
+    as_csv()(ratings()[:1000], tmp_path / "0.csv")
+    as_csv()(ratings()[1000:].astype({"user": float}), tmp_path / "1.csv")
+    assert_all_entries(cells(bg.read_entries(tmp_path)))
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [(ratings().assign(day=1), "columns, such as 'day'"), (ratings().astype(str), "types")],
+    ids=["columns", "types"],
+)
+def test_a_part_that_is_unlike_the_first_is_named(tmp_path, other, message):
+    for at, frame in enumerate([ratings(), ratings(), other]):
+        frame.to_parquet(tmp_path / f"{at}.parquet")
+    with pytest.raises(
+        bg.InputError, match=rf"2\.parquet and .*0\.parquet have different {message}"
+    ):
+        bg.read_entries(tmp_path)
+
+
+def test_an_entry_may_look_like_a_header_of_numbers(tmp_path):
+    lines = [f"{row},{col},{row + 2 * col}" for row in range(6) for col in range(5)]
+    for at, some in enumerate([lines[15:], lines[:15]]):
+        (tmp_path / f"{at}.csv").write_text("\n".join(["0,1,2", *some, "", ""]))
+    assert len(bg.read_entries(tmp_path, header=True, columns=[1, 2, 3]).values) == 30
+
+
 def read_every_form(comm, folder):
     shares._SMALL, text_share._BLOCK = 0, 5000
     group = group_of(comm)
@@ -108,6 +144,7 @@ def read_every_form(comm, folder):
         own, whole = shares.read_share(str(path), Hints(), ("M",), group), bg.read_entries(path)
         assert (own.row_labels, own.col_labels) == (whole.row_labels, whole.col_labels), path
         assert_all_entries([cell for some in comm.allgather(cells(own)) for cell in some])
+        assert own.description.split("; ")[2:] == whole.description.split("; ")[2:], path
         is_compressed = path.name in ("compressed", "gzip")
         assert is_compressed or len(own.values) < 0.6 * len(whole.values), path
 

@@ -43,7 +43,7 @@ class DistributedEntries(ObservedEntries):
         assert isinstance(R, DistributedMatrix)
         tall = SummingTall(self.pattern.threads, self.processes)
         own = restricted_gradient(R.own, _own_part(X, self.pattern), P, tall)
-        return _DistributedGradient(**vars(own) | {"X": X}, pattern=self.pattern)
+        return _DistributedGradient(**vars(replace(own, X=X)), pattern=self.pattern)
 
     def sweep_buffers(self, X: LowRank, extra_columns: int, precision: Precision) -> SweepBuffers:
         return _DistributedBuffers(X, extra_columns, self.pattern, precision)
@@ -74,46 +74,39 @@ class DistributedEntries(ObservedEntries):
         lines, at = own.sides[side], line - first * (side == COLUMNS)
         held = lines.indices[slice(*lines.starts[at : at + 2])] if 0 <= at < lines.size else ()
         is_observed = np.zeros(self.shape[1 - side], bool)
-        is_observed[self.processes.joined(np.array(held, int) + first * (side == ROWS))] = True
+        is_observed[self.processes.concatenated(np.array(held, int) + first * (side == ROWS))] = (
+            True
+        )
         return is_observed
 
     def marked(self, places: Pointers) -> Mask:
         own, ends = self.pattern.own, np.cumsum(self.pattern.counts(ROWS))
-        firsts = ends - self.pattern.counts(ROWS) + self.processes.sum_before(own.counts(ROWS))
+        firsts = ends - self.pattern.counts(ROWS) + self.processes.prefix_sum(own.counts(ROWS))
         rows = np.searchsorted(ends, places, "right")
         within = places - firsts[rows]
         is_own = (within >= 0) & (within < own.counts(ROWS)[rows])
         return super().marked((own.sides[ROWS].starts[rows] + within)[is_own])
 
     def gathered(self) -> ObservedEntries:
-        rows, cols = map(self.processes.joined, self.cells)
-        values = self.processes.joined(self.values)
+        rows, cols = map(self.processes.concatenated, self.cells)
+        values = self.processes.concatenated(self.values)
         order = np.argsort(rows, kind="stable")
         starts = np.searchsorted(rows[order], np.arange(self.shape[ROWS] + 1)).astype(np.int64)
         pattern = SparsityPattern(starts, cols[order], self.shape[COLUMNS], self.pattern.threads)
-        weights = None if self.weights is None else self.processes.joined(self.weights)[order]
+        weights = None if self.weights is None else self.processes.concatenated(self.weights)[order]
         return ObservedEntries(pattern, values[order], weights)
 
-    def listed_by(self, side: int, numbers: Indices | None) -> Indices | None:
+    def listed_by(self, side: int, numbers: Indices | None, is_wanted: bool) -> Indices | None:
         """They pass through a little at a time, into a temporary file that is mapped to memory."""
-        is_kept, ends = self.processes.keeps_pattern, np.cumsum(self.pattern.counts(side))
+        ends = np.cumsum(self.pattern.counts(side))
         cuts = np.searchsorted(ends, np.arange(0, self.count, _LISTED_AT_ONCE)).tolist()
         with tempfile.TemporaryFile() as file:
             for first, last in pairwise([*cuts, len(ends)]):
                 indices = self._listed(side, first, last)
-                if is_kept:
+                if is_wanted:
                     file.write((indices if numbers is None else numbers[indices]).data)
             file.flush()
-            return np.asarray(np.memmap(file, np.int32, "r")) if is_kept else None
-
-    def require_room_for_pattern(self) -> None:
-        """Refuse now what `listed_by` would otherwise fail at, after the solve."""
-        folder, size = tempfile.gettempdir(), 4 * self.count * self.processes.keeps_pattern
-        if size > shutil.disk_usage(folder).free:
-            raise InputError(
-                f"the list of the observed cells would need {_memory.amount(size)} in {folder}, "
-                "which has less room. Set TMPDIR to another folder."
-            )
+            return np.asarray(np.memmap(file, np.int32, "r")) if is_wanted else None
 
     def _on(self, pattern: SparsityPattern, places: Pointers) -> Self:
         assert isinstance(pattern, DistributedPattern)
@@ -125,10 +118,10 @@ class DistributedEntries(ObservedEntries):
         lines, offset = self.pattern.sides[side], self.pattern.own_columns.start
         if side == COLUMNS:
             low, high = lines.starts[np.clip([first - offset, last - offset], 0, lines.size)]
-            return np.asarray(self.processes.joined(lines.indices[low:high]))
+            return np.asarray(self.processes.concatenated(lines.indices[low:high]))
         starts = lines.starts[first : last + 1]
-        rows = self.processes.joined(row_numbers(starts))
-        cols = self.processes.joined(lines.indices[starts[0] : starts[-1]] + np.int32(offset))
+        rows = self.processes.concatenated(row_numbers(starts))
+        cols = self.processes.concatenated(lines.indices[starts[0] : starts[-1]] + np.int32(offset))
         return np.asarray(cols[np.argsort(rows, kind="stable")])
 
 
@@ -163,6 +156,15 @@ class _DistributedBuffers(SweepBuffers):
     def set_extra_columns(self, side: int, variable: Floats, constant: Floats) -> None:
         own = variable if side == ROWS else variable[self._pattern.own_columns]
         super().set_extra_columns(side, own, constant)
+
+
+def require_room_to_list(count: int) -> None:
+    """Refuse at once what `DistributedEntries.listed_by` would fail at after the solve."""
+    if 4 * count > shutil.disk_usage(folder := tempfile.gettempdir()).free:
+        raise InputError(
+            f"the list of the observed cells would need {_memory.amount(4 * count)} in {folder}, "
+            "which has less room. Set TMPDIR to another folder."
+        )
 
 
 def _own_part(X: LowRank, pattern: DistributedPattern) -> LowRank:

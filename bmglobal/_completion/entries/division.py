@@ -16,7 +16,7 @@ from bmglobal._types import Floats, Indices, Pointers
 _ENTRY_BYTES = 28  # that an entry takes when it has arrived and is being sorted
 
 
-class Undivided:
+class Division:
     """One process has all of the solver's columns. `ColumnDivision` overrides these methods."""
 
     def __init__(self, width: int) -> None:
@@ -34,7 +34,7 @@ class Undivided:
         return ObservedEntries(own, values, weights)
 
 
-class ColumnDivision(Undivided):
+class ColumnDivision(Division):
     """Each process has a range of columns, with about as many entries as any other."""
 
     def __init__(self, counts: Pointers, processes: ProcessGroup) -> None:
@@ -58,6 +58,4 @@ class ColumnDivision(Undivided):
         self, own: SparsityPattern, values: Floats, weights: Floats | None
     ) -> ObservedEntries:
         pattern = DistributedPattern(own, self._bounds, self._processes)
-        entries = DistributedEntries(pattern, values, weights)
-        entries.require_room_for_pattern()
-        return entries
+        return DistributedEntries(pattern, values, weights)

@@ -173,8 +173,11 @@ class ObservedEntries:
         """All of the entries, held whole by every process. They should be few."""
         return self
 
-    def listed_by(self, side: int, numbers: Indices | None) -> Indices | None:
-        """The other index of every entry, by row or by column, in any new ``numbers``."""
+    def listed_by(self, side: int, numbers: Indices | None, is_wanted: bool) -> Indices | None:
+        """The other index of every entry, by row or by column, in any new ``numbers``.
+
+        All processes must ask, but one by which it is not wanted may get None.
+        """
         indices = self.pattern.sides[side].indices
         return indices if numbers is None else numbers[indices]
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from bmglobal._completion.arguments import CompletionRequest, Specification
-from bmglobal._completion.checkpoint import NoCheckpoint
+from bmglobal._completion.checkpoint import Checkpoint
 from bmglobal._completion.selection.candidates import Candidates, huber_delta
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.lambdas import LambdaSearch, first_lambda, transferred_lambda
@@ -23,7 +23,7 @@ class ModelSearch:
         self,
         request: CompletionRequest,
         control: RunControl,
-        checkpoint: NoCheckpoint,
+        checkpoint: Checkpoint,
         show: Callable[[Trial], None],
     ) -> None:
         self.structure = DataStructure.of(request)

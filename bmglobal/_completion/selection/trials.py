@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bmglobal._completion.arguments import CompletionRequest, Specification
-from bmglobal._completion.checkpoint import NoCheckpoint
+from bmglobal._completion.checkpoint import Checkpoint
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.losses import Loss
 from bmglobal._completion.model import Model
@@ -121,7 +121,7 @@ class TrialProblem:
         specification: Specification,
         data: SplitData,
         control: RunControl,
-        checkpoint: NoCheckpoint,
+        checkpoint: Checkpoint,
     ) -> None:
         self.specification, self.data, self._control = specification, data, control
         self.paths = [data.prepared.path(specification, training) for training in data.training]
@@ -163,7 +163,7 @@ class Trials:
         structure: DataStructure,
         first: Specification,
         control: RunControl,
-        checkpoint: NoCheckpoint,
+        checkpoint: Checkpoint,
     ) -> None:
         self._checkpoint = checkpoint
         self._request, self._threads = request, control.settings.threads
@@ -187,7 +187,7 @@ class Trials:
         self.work = len(self.masks) * (prepared.entries.count + SELECTION.line_work * lines)
         self._data = {first.scale_key: SplitData(prepared, self.masks)} if self.masks else {}
         for data in self._data.values():
-            checkpoint.expect_trials_on(data.user_cells)
+            checkpoint.expect_trials_on(data.user_cells, control.settings.max_rank)
 
     def problem(self, specification: Specification) -> TrialProblem:
         if (key := specification.scale_key) not in self._data:

@@ -77,7 +77,10 @@ class Predictor:
             ends[:, first : first + _BATCH] = self.interval(*cells, level)
         return ends.reshape(2, m, n)
 
-    def interval(self, rows: Indices, cols: Indices, level: float) -> tuple[Floats, Floats]:
+    def interval(
+        self, rows: Indices, cols: Indices, level: float, distances: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """``distances`` are those from the cells to the nearest entries, if they are known."""
         if self._result._error_model is None:
             raise InputError(
                 f"intervals need the errors on at least {LEAST_ERRORS} held-out entries, which the "
@@ -90,7 +93,8 @@ class Predictor:
             moved = (held != unclipped) & ((held > 0) | (not self._scale.is_log))
             centers[moved] = self._scale.from_data(held[moved], cols[moved])
         error_model = ErrorModel(**self._result._error_model)
-        ends = error_model.interval(rows, cols, self._distances(rows, cols), centers, level)
+        distances = self._distances(rows, cols) if distances is None else distances
+        ends = error_model.interval(rows, cols, distances, centers, level)
         low, high = (self._in_units(end.clip(*self.loss.prediction_range), cols) for end in ends)
         return low, high
 

@@ -46,7 +46,7 @@ def observations(table: Table) -> Observations:
 def _require_entries(table: Table, count: int) -> None:
     """New rows for a model may well be empty, and their caller checks that."""
     are_new_rows = table.is_frame and table.hints.like is not None and len(table)
-    if count == 0 and not (are_new_rows or table.hints.is_share):
+    if table.hints.processes.sum(count) == 0 and not are_new_rows:
         raise InputError(f"{table.source} has no observed entries. Give at least one.")
 
 
@@ -76,7 +76,7 @@ def long(
         ", ".join(table.notes),
         f"row, column and value from columns {names}, {table.title(roles.value)}",
     ]
-    if left_out := len(values) - np.count_nonzero(is_kept):
+    if left_out := table.hints.processes.sum(len(values) - int(np.count_nonzero(is_kept))):
         notes.append(f"lines with a missing value: {left_out:,}")
         i, j, values = i[is_kept], j[is_kept], values[is_kept]
         lines = replace(lines, numbers=_kept(lines.numbers, is_kept))

@@ -9,6 +9,7 @@ from typing import Any
 from bmglobal._errors import InputError
 from bmglobal._input import keywords
 from bmglobal._input.observations import ColumnNames
+from bmglobal._processes.group import ALONE, ProcessGroup
 
 LAYOUTS = ("long", "wide")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -35,8 +36,8 @@ class Hints:
     like: ColumnNames | None = None
     #: The flag through which ``columns`` is given for this table.
     columns_flag: str = "columns"
-    #: Whether the table is one process's share of a larger one, and so may have no entries.
-    is_share: bool = False
+    #: If these are several, the table is this one's share of a larger one.
+    processes: ProcessGroup = ALONE
 
     def __post_init__(self) -> None:
         for name, choices in (

@@ -18,8 +18,7 @@ from bmglobal._types import Indices
 BLANK = -1  # the code of a line that has no id
 
 _CHUNK = 1 << 15
-_INTEGER = re.compile(r"-?[0-9]{1,30}")
-_WHOLE_FLOAT = re.compile(r"-?[0-9]+\.0+|-?[0-9]\.[0-9]{15,}e\+[0-9]{2}")
+_WHOLE = re.compile(r"-?[0-9]{1,30}|-?[0-9]+\.0+|-?[0-9]\.[0-9]{15,}e\+[0-9]{2}")
 
 
 @dataclass(frozen=True)
@@ -41,12 +40,11 @@ class CodedIds:
         spellings = Counter(text.strip() for text in set(plain)) if plain != tidy else {}
         respelled = sum(count > 1 for text, count in spellings.items() if text)
         # A program that holds ids as floats writes 7 as 7.0, or as 7.000000000000000000e+00.
-        are_whole = (_WHOLE_FLOAT.fullmatch(text) and float(text) % 1 == 0 for text in tidy if text)
-        if processes.all(all(are_whole)):
-            tidy = [text and str(int(Decimal(text))) for text in tidy]
-        labels = sorted(filter(None, dict.fromkeys(tidy)))
-        if all(map(_INTEGER.fullmatch, labels)):
-            labels.sort(key=int)
+        # It may do so in only some of the parts of a table.
+        are_whole = all(_WHOLE.fullmatch(text) and float(text) % 1 == 0 for text in tidy if text)
+        if processes.all(are_whole):
+            tidy = [str(int(Decimal(text))) if "." in text else text for text in tidy]
+        labels = ids.sorted_texts(tuple(filter(None, dict.fromkeys(tidy))), may_be_joined=False)
         place = {label: at for at, label in enumerate(labels)}
         renumbered = np.array([*(place.get(text, BLANK) for text in tidy), BLANK], np.int32)
         return cls(renumbered[codes], tuple(labels), respelled)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from bmglobal._errors import InputError
 from bmglobal._input.observations import Observations, is_frame
 from bmglobal._input.tables.hints import Hints
 from bmglobal._io.read import folders, source
@@ -134,6 +135,10 @@ def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool
 
     if os.path.isdir(name) and folders.parquet_files(name):
         return observations(tables.open_table(name, hints))
+    if os.path.isdir(name) and keep_table:
+        raise InputError(
+            f"{name} is a folder of text files, which --filled cannot write back. Join them."
+        )
     if os.path.isdir(name):
         return text_share.read(name, folders.text_files(name), hints, ALONE)
     opening = source.opening(name)

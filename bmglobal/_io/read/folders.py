@@ -9,15 +9,22 @@ from bmglobal._io.read import source
 
 PARQUET = rb"PAR1[^\t ,;|\w]"  # how such a file begins
 _NUMBER = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9]+")  # Spark adds a UUID.
-_TEXT_NAME = re.compile(r"(?i)(part-[^.]*|.*\.(csv|tsv|txt|dat|part))(\.(gz|bz2|xz))?")
+_PART_NAME = re.compile(r"part[-.][0-9].*")
+# A part that is packed in a way that is not read must be refused, and not passed over.
+_TEXT_NAME = re.compile(
+    r"(?i).*\.(csv|tsv|txt|dat|part)(\.(gz|bz2|xz|zst|snappy|lz4|deflate|zip))?"
+)
 
 
 def parquet_files(folder: str) -> list[str]:
-    return [
+    """Beside any Parquet files, other parts are taken for damaged ones."""
+    files = _files(folder)
+    found = {
         path
-        for path in _files(folder)
+        for path in files
         if path.endswith(".parquet") or re.match(PARQUET, source.opening(path))
-    ]
+    }
+    return [path for path in files if path in found or (found and _is_a_part(path))]
 
 
 def text_files(folder: str) -> list[str]:
@@ -26,7 +33,8 @@ def text_files(folder: str) -> list[str]:
     paths = [
         path
         for path, name in names.items()
-        if _TEXT_NAME.fullmatch(name) and not name.lower().startswith(("readme", "licen"))
+        if (_is_a_part(path) or _TEXT_NAME.fullmatch(name))
+        and not name.lower().startswith(("readme", "licen"))
     ]
     if not paths:
         raise InputError(
@@ -48,10 +56,14 @@ def partition(folder: str, path: str) -> dict[str, str | None]:
     return {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs}
 
 
+def _is_a_part(path: str) -> bool:
+    return bool(_PART_NAME.fullmatch(os.path.basename(path))) and os.path.getsize(path) > 0
+
+
 def _files(folder: str) -> list[str]:
     """In their natural order, without such as _SUCCESS and .part-0.crc."""
     paths = []
-    for parent, inner, files in os.walk(folder):
+    for parent, inner, files in os.walk(folder, followlinks=True):
         inner[:] = [name for name in inner if not name.startswith((".", "_"))]
         paths += [os.path.join(parent, name) for name in files if not name.startswith((".", "_"))]
     return sorted(paths, key=lambda path: re.sub(r"[0-9]+", lambda at: at[0].zfill(12), path))

@@ -29,7 +29,7 @@ def read(name: str, paths: list[str], hints: Hints, processes: ProcessGroup) -> 
     files = _Files(name, paths, processes)
     excerpt = typed_files.loaded_table(name, "Parquet", files.excerpt, hints)
     roles = choose_long(excerpt)
-    low, high = (files.count * (processes.index + end) // processes.size for end in (0, 1))
+    low, high = processes.own_range(files.count)
     require_memory(_ROW_BYTES * (high - low), f"reading {name}", "Use more MPI ranks.")
     used = sorted({*roles.rows, *roles.cols, roles.value})
     names = [excerpt.columns[at].name for at in used if at >= excerpt.index_width]
@@ -37,7 +37,7 @@ def read(name: str, paths: list[str], hints: Hints, processes: ProcessGroup) -> 
     own = _in_the_places_of(excerpt, own, used)
     lines = PartLines(name, range(low, high), locate=files.place_of)
     notes = [f"{len(paths):,} files"] * (len(paths) > 1) + [*excerpt.notes]
-    table = replace(own, lines=lines, notes=notes, hints=replace(hints, is_share=True))
+    table = replace(own, lines=lines, notes=notes, hints=replace(hints, processes=processes))
     found = entries.ids_of(table, roles.rows), entries.ids_of(table, roles.cols)
     return entries.long(table, roles, *found, table.values(roles.value))
 
@@ -54,12 +54,14 @@ class _Files:
     """Their rows, end to end. Each process reads the lengths of some of them."""
 
     def __init__(self, name: str, paths: list[str], processes: ProcessGroup) -> None:
-        self._name, self._paths, own = name, paths, {}
+        self._name, own = name, {}
+        self._empty = self._without_rows(paths[0])
         for path in paths[processes.index :: processes.size]:
-            with typed_files.reading(path, "Parquet"):
-                metadata = pyarrow.parquet.read_metadata(path)
+            schema = self._without_rows(path).schema
+            typed_files.require_alike(path, schema, paths[0], self._empty.schema)
+            metadata = pyarrow.parquet.read_metadata(path)
             own[path] = [metadata.row_group(at).num_rows for at in range(metadata.num_row_groups)]
-        lengths = {path: some for part in processes.each(own) for path, some in part.items()}
+        lengths = {path: some for part in processes.allgather(own) for path, some in part.items()}
         self._groups = [(path, at) for path in paths for at in range(len(lengths[path]))]
         self._starts = [0, *accumulate(lengths[path][at] for path, at in self._groups)]
         self.count = self._starts[-1]
@@ -74,7 +76,7 @@ class _Files:
             self.rows(top, min(top + length, end), None)
             for top, end in zip(tops, ends, strict=True)
         ]
-        return typed_files.concatenated(self._name, runs)
+        return typed_files.concatenated(runs)
 
     def rows(self, low: int, high: int, columns: list[str] | None) -> pa.Table:
         """These columns, with any that hold a frame's index."""
@@ -82,10 +84,7 @@ class _Files:
         for group in range(self._group_of(low), bisect.bisect_left(self._starts, high)):
             if low < high and self._starts[group] < self._starts[group + 1]:
                 parts += self._in_group(group, low, high, columns)
-        if not parts:
-            empty = pyarrow.parquet.read_schema(self._paths[0]).empty_table()
-            parts = [typed_files.with_partition(empty, self._name, self._paths[0])]
-        return typed_files.concatenated(self._name, parts)
+        return typed_files.concatenated(parts or [self._empty])
 
     def place_of(self, row: int) -> str:
         path, at = self._groups[group := self._group_of(row)]
@@ -108,6 +107,11 @@ class _Files:
                 if (first := first + len(batch)) >= high:
                     break
         return parts
+
+    def _without_rows(self, path: str) -> pa.Table:
+        with typed_files.reading(path, "Parquet"):
+            empty = pyarrow.parquet.read_schema(path).empty_table()
+        return typed_files.with_partition(empty, self._name, path)
 
     def _group_of(self, row: int) -> int:
         return bisect.bisect_right(self._starts, row) - 1

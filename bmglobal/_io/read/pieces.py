@@ -12,6 +12,7 @@ from bmglobal._input.tables.labels import CodedIds
 from bmglobal._input.tables.long_roles import LongRoles
 from bmglobal._input.tables.numbers import MISSING_WORDS, is_number
 from bmglobal._input.tables.table import Table
+from bmglobal._io.read.encoding import as_utf8
 from bmglobal._io.read.fields import normalised
 from bmglobal._io.read.separators import split
 from bmglobal._kernels import scan
@@ -39,8 +40,9 @@ class PieceParser:
 
     def __init__(self, table: Table, roles: LongRoles) -> None:
         self._separator, self._roles = table.origin.separator, roles
-        last_line = table.origin.content.rstrip(b"\r\n").rsplit(b"\n", 1)[-1]
-        self._width = len(split(last_line.decode(), self._separator))
+        lines = as_utf8(table.source, table.origin.content)[0].split(b"\n")
+        fields = split(lines[table.lines.numbers[-1] - 1].decode(), self._separator)
+        self._width = max(len(fields), 1 + max(*roles.rows, *roles.cols, roles.value))
         self._missing = table.hints.missing_numbers
         self._ids, self._value = [str(at) for at in roles.rows + roles.cols], str(roles.value)
         mark, words = table.decimal_mark(roles.value), table.hints.missing_words

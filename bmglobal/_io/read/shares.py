@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from bmglobal._errors import InputError
+from bmglobal._input import ids
 from bmglobal._input.observations import Observations
 from bmglobal._input.shares import EMPTY_SHARE, agreed, sent_by_cell
 from bmglobal._input.tables.hints import Hints
@@ -31,10 +32,8 @@ def read_share(
             own = entries.read(name, replace(hints, repeats=None), usual_variables)
         else:
             own = EMPTY_SHARE
-    found = agreed(own, name, processes, is_from_text=not is_parquet)
-    if found._total() == 0:
-        raise InputError(f"{name} has no observed entries. Give at least one.")
-    return repeats.merged(sent_by_cell(found), hints.repeats) if hints.repeats else found
+    found = agreed(own, name, processes, ids.sorted_labels if is_parquet else ids.sorted_texts)
+    return repeats.merged(sent_by_cell(found)[0], hints.repeats) if hints.repeats else found
 
 
 def _size(name: str) -> int:

@@ -29,8 +29,10 @@ def excerpt(files: list[TextFile], encoding: str | None) -> list[Extract]:
             lines = decoded(block, block.text, encoding).splitlines(keepends=True)
         skipped = 0
         if block.is_top and extracts:
-            pairs = zip(lines, extracts[0].lines, strict=False)
-            skipped = [*(line == other for line, other in pairs), False].index(False)
+            for line, other in zip(lines, extracts[0].lines, strict=False):
+                if line != other:
+                    break
+                skipped += 1
         if any(map(bytes.strip, lines[skipped:])):
             extracts.append(Extract(block, skipped, lines[skipped:]))
     return extracts

@@ -37,9 +37,11 @@ def read(name: str, paths: list[str], hints: Hints, processes: ProcessGroup) -> 
     """``name`` is the folder, or the only file. The labels are those of the share alone."""
     hints.refuse(name, "read in parts", "variable", "lines")
     files = [file for file in map(TextFile, paths) if file.size]
-    form, total = _Form(name, excerpt(files, hints.encoding), hints), sum(f.size for f in files)
-    low, high = (total * (processes.index + end) // processes.size for end in (0, 1))
-    require_memory(_MEMORY_PER_BYTE * (high - low), f"reading {name}", "Use a sample of it.")
+    form = _Form(name, excerpt(files, hints.encoding), hints)
+    low, high = processes.own_range(sum(file.size for file in files))
+    require_memory(
+        _MEMORY_PER_BYTE * (high - low), f"reading {name}", "Use more machines, with MPI."
+    )
     parsed, starts, origins = [form.parser.empty_piece()], [0], []
     for file, first, last in spans(files, low, high):
         for block in file.blocks(first, last, _BLOCK):
@@ -56,7 +58,7 @@ def read(name: str, paths: list[str], hints: Hints, processes: ProcessGroup) -> 
     rows, cols, values = pieces.joined(parsed, processes)
     notes = [f"{len(paths):,} files"] * (len(paths) > 1) + [form.table.notes[0]]
     lines = PartLines(name, range(len(values)), locate=locate)
-    table = replace(form.table, lines=lines, notes=notes, hints=replace(hints, is_share=True))
+    table = replace(form.table, lines=lines, notes=notes, hints=replace(hints, processes=processes))
     return entries.long(table, form.roles, rows, cols, values)
 
 
@@ -71,7 +73,8 @@ class _Form:
             lines = [line for extract in extracts for line in extract.lines]
             self.table = self._table(lines)
             self._separator: str = self.table.origin.separator
-            self._header = lines[: min(self.table.lines.numbers[:1], default=1) - 1]
+            first_line = self.table.lines.numbers[0] if len(self.table) else 1
+            self._header = lines[: first_line - 1]
             if keys := folders.partition(name, extracts[0].block.path):
                 completed = [self._completed(e.block, line) for e in extracts for line in e.lines]
                 header = [self._with_fields(line, list(keys)) for line in self._header]
@@ -93,7 +96,8 @@ class _Form:
     def _parsed_with_care(self, block: Block) -> tuple[Piece, LineNumbers]:
         """Lines that hold no data are left out, and the first that is still irregular is named."""
         lines = block.text.replace(b"\r\r\n", b"\n").splitlines()
-        numbers = [at for at, line in enumerate(lines) if self._holds_data(line)]
+        top = len(self._header) * block.is_top
+        numbers = [at for at, line in enumerate(lines) if self._holds_data(line, at < top)]
 
         def first(count: int) -> Piece | None:
             text = b"\n".join(lines[at] for at in numbers[:count])
@@ -102,23 +106,32 @@ class _Form:
                 return self.parser.without_comments(text)
             return None
 
-        if piece := first(len(numbers)) if numbers else self.parser.empty_piece():
+        if not numbers:
+            return self.parser.empty_piece(), range(0)
+        if piece := first(len(numbers)):
             return piece, np.array(numbers, np.int32)
-        at = bisect.bisect(range(len(numbers)), False, key=lambda last: not first(last + 1))
+        # The fault is in the last line of the shortest beginning that cannot be parsed.
+        at = bisect.bisect_left(range(len(numbers)), True, key=lambda last: not first(last + 1))
+        rule = (
+            "Each must have the same fields, in one encoding, and no line break in quotes. Its "
+            "value must be a number, or a word that --missing names"
+        )
+        if numbers[at] < top:
+            rule = f"Any header must be {self._header[-1].decode().strip()[:80]!r}"
         raise InputError(
             f"{block.place(numbers[at])}: {lines[numbers[at]].decode(errors='replace')[:80]!r} is "
-            f"unlike the other lines of {self._name}. Each must have the same fields, in one "
-            "encoding, with a number as its value and no line break in quotes. Correct it, or name "
-            "its word with --missing."
+            f"unlike the other lines of {self._name}. {rule}. Correct it."
         )
 
-    def _holds_data(self, line: bytes) -> bool:
+    def _holds_data(self, line: bytes, is_at_the_top: bool) -> bool:
+        """Further down, a header that is all numbers cannot be told from an entry."""
         text = line.decode(errors="replace").strip("\ufeff\x1a \t")
         if not text.strip(self._separator) or separators.is_comment(text):
             return False
         if text[0] in "#%" and self._separator not in text:
             return False
-        return _ascii(text) not in (_ascii(other.decode()) for other in self._header)
+        is_like_header = _ascii(text) in (_ascii(other.decode()) for other in self._header)
+        return not (is_like_header and (is_at_the_top or any(map(str.isalpha, text))))
 
     def _table(self, lines: list[bytes]) -> Table:
         if not tables.is_text(text := b"".join(lines)):

@@ -86,9 +86,22 @@ def with_partition(part: pa.Table, folder: str, path: str) -> pa.Table:
     return part
 
 
-def concatenated(name: str, parts: list[pa.Table]) -> pa.Table:
-    if len({frozenset(part.column_names) for part in parts}) > 1:
-        raise InputError(f"the files in {name} have different columns. Give the one to read.")
+def require_alike(path: str, schema: pa.Schema, first_path: str, first: pa.Schema) -> None:
+    """Refuse a part of a table that cannot be joined to the first one."""
+    cure = "Write all the parts alike, or give the one to read."
+    if unshared := sorted(set(schema.names) ^ set(first.names)):
+        raise InputError(
+            f"{path} and {first_path} have different columns, such as {unshared[0]!r}. {cure}"
+        )
+    try:
+        pa.unify_schemas([first, schema], promote_options="permissive")
+    except pa.ArrowException as error:
+        raise InputError(
+            f"{path} and {first_path} have different types ({error}). {cure}"
+        ) from None
+
+
+def concatenated(parts: list[pa.Table]) -> pa.Table:
     return pa.concat_tables(parts, promote_options="permissive") if len(parts) > 1 else parts[0]
 
 
@@ -97,12 +110,13 @@ def _parquet(name: str, files: list[str] | list[pa.BufferReader]) -> pa.Table:
 
     parts, cells = [], 0
     for file in files:
-        with pyarrow.parquet.ParquetFile(file, pre_buffer=False) as parquet:
-            cells += parquet.metadata.num_rows * parquet.metadata.num_columns
+        path = file if isinstance(file, str) else name
+        with reading(path, "Parquet"), pyarrow.parquet.ParquetFile(file, pre_buffer=False) as own:
+            cells += own.metadata.num_rows * own.metadata.num_columns
             require_memory(_CELL_BYTES * cells, f"reading {name}", "Use a sample of it.")
-            part = parquet.read(use_threads=thread_count(None) > 1)
-        parts.append(with_partition(part, name, file) if isinstance(file, str) else part)
-    return concatenated(name, parts)
+            parts.append(with_partition(own.read(use_threads=thread_count(None) > 1), name, path))
+        require_alike(path, parts[-1].schema, str(files[0]), parts[0].schema)
+    return concatenated(parts)
 
 
 def _feather(content: bytes) -> pa.Table:
