@@ -133,7 +133,10 @@ class FileCheckpoint(Checkpoint):
 
     def resume(self, specification: Specification, path: RegularizationPath) -> None:
         self._model, saved = _described(specification), self._iterate
-        if saved.get("model") == self._model:
+        if saved.get("model") != self._model:
+            return
+        # With and without validation, the solver may differ in which empty lines it keeps.
+        if (len(saved["U"]), len(saved["V"])) == path.priors.latent_shape(path.entries.shape):
             offsets = float(saved["mean"]), saved["row_offsets"], saved["col_offsets"]
             effects = path.zero.effects.with_parts(*offsets)
             effects = replace(effects, coefficients=saved["coefficients"])

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Callable
 from dataclasses import replace
 
 from bmglobal._errors import InputError
@@ -27,7 +26,7 @@ def read_share(
     with processes.pooling_warnings():
         if not processes.broadcast(is_small):
             paths, is_parquet = _parts(name, hints, processes)
-            own = _reader(is_parquet)(name, paths, hints, processes)
+            own = _own_part(name, paths, is_parquet, hints, processes)
         elif processes.is_first:
             own = entries.read(name, replace(hints, repeats=None), usual_variables)
         else:
@@ -40,11 +39,18 @@ def _size(name: str) -> int:
     return os.path.getsize(name) if os.path.isfile(name) else 0
 
 
-def _reader(is_parquet: bool) -> Callable[[str, list[str], Hints, ProcessGroup], Observations]:
-    # These load pandas, which a command that reads no table should not wait for.
+def _own_part(
+    name: str, paths: list[str], is_parquet: bool, hints: Hints, processes: ProcessGroup
+) -> Observations:
+    # A command that reads no table should not wait for these.
+    import pyarrow
+
     from bmglobal._io.read import parquet_share, text_share
 
-    return parquet_share.read if is_parquet else text_share.read
+    read = parquet_share.read if is_parquet else text_share.read
+    own = read(name, paths, hints, processes)
+    pyarrow.default_memory_pool().release_unused()
+    return own
 
 
 def _parts(name: str, hints: Hints, processes: ProcessGroup) -> tuple[list[str], bool]:
