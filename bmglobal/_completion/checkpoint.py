@@ -24,7 +24,7 @@ from bmglobal._linalg.lowrank import LowRank
 from bmglobal._processes.group import ProcessGroup
 from bmglobal._types import Floats
 
-_WRITING_SHARE = 0.05  # of the time, at most, goes to writing checkpoints.
+_WRITING_SHARE = 0.05  # At most this share of the time goes to writing checkpoints.
 _SAME_LAMBDA = 1e-2  # Estimates of ‖R‖₂, and so the λ of a trial, may differ by this between runs.
 _PARTS = "U", "s", "V", "mean", "row_offsets", "col_offsets", "coefficients"
 
@@ -117,7 +117,8 @@ class FileCheckpoint(Checkpoint):
             self._trials, self._header["held_out"] = [], digest
 
     def next_trial(self, specification: Specification, lam: float) -> FinishedTrial | None:
-        for trial in self._trials[self._next_trial :][:1]:
+        if self._next_trial < len(self._trials):
+            trial = self._trials[self._next_trial]
             if trial.model == _described(specification) and abs(trial.lam / lam - 1) < _SAME_LAMBDA:
                 self._next_trial += 1
                 return trial

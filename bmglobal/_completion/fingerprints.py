@@ -8,7 +8,7 @@ import numpy as np
 from bmglobal._completion.arguments import CompletionRequest
 from bmglobal._input import ids
 
-_PROBES = np.array([-1.7, 0.3, 2.9])
+_PROBES = np.array([-1.7, 0.3, 2.9])  # the model's values at which two losses are compared
 _CHUNK = 1 << 16  # entries
 # These are the constants of the SplitMix64 generator's mixing function.
 _MIXING = (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)

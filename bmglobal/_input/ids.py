@@ -144,11 +144,11 @@ def sorted_texts(labels: Labels, may_be_joined: bool = True) -> list[Any]:
     if all(map(_INTEGER.fullmatch, labels)):
         return sorted(order, key=int)
     if may_be_joined and all(JOINT in label for label in labels):
+        # The sort is stable, so the part that counts most is taken last.
         for part in zip(*(label.split(JOINT)[::-1] for label in labels), strict=False):
             places = {text: at for at, text in enumerate(sorted_texts(tuple(set(part))))}
-            order.sort(
-                key=dict(zip(labels, map(places.__getitem__, part), strict=True)).__getitem__
-            )
+            keys = {label: places[text] for label, text in zip(labels, part, strict=True)}
+            order.sort(key=keys.__getitem__)
     return order
 
 

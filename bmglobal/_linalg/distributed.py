@@ -11,11 +11,11 @@ No entry and no residual is ever sent. See `SparsityPattern` and `SparseMatrix` 
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from bmglobal._linalg import blocks
+from bmglobal._linalg.sorting import row_ranges
 from bmglobal._linalg.sparse import COLUMNS, ROWS, SparseMatrix, SparsityPattern
 from bmglobal._linalg.tall import TallSkinny
 from bmglobal._processes.group import ProcessGroup
@@ -50,7 +50,7 @@ class ReplicatedTall(SummingTall):
     def inner(self, left: Reals, right: Reals) -> Reals:
         if left.size * right.shape[1] < _DIVIDED_WORK:
             return TallSkinny.inner(self, left, right)
-        own = _even_bounds(len(left), self.processes)[1]
+        own = slice(*self.processes.own_range(len(left)))
         return super().inner(left[own], right[own])
 
 
@@ -162,8 +162,8 @@ class DistributedMatrix(SparseMatrix):
 
         Each process finds the directions of some of the rows, and sends them to the others.
         """
-        processes, counts = self.pattern.processes, self.pattern.own.counts(ROWS)
-        bounds, own_rows = _even_bounds(len(W), processes)
+        processes = self.pattern.processes
+        bounds, own_rows = processes.even_bounds(len(W)), slice(*processes.own_range(len(W)))
         gradient, diagonal = (
             processes.sum_rows(part, bounds) for part in self.own._multiply(ROWS, H, squared=True)
         )
@@ -189,7 +189,7 @@ class DistributedMatrix(SparseMatrix):
                 image = processes.sum_rows(change.times(H), bounds)
                 blocks.add_multiple(image, lam, own_direction)
                 gradient += image * lengths[own_rows, None]
-            _add_row_multiples(self.writable_values(ROWS), relaxation * lengths, counts, change)
+            _add_row_multiples(self.writable_values(ROWS), relaxation * lengths, change)
             del change
         direction[own_rows] = move
         processes.fill_rows(direction, bounds)
@@ -205,23 +205,14 @@ class DistributedMatrix(SparseMatrix):
         return change, self._sum(squares).astype(precision)
 
 
-def _even_bounds(height: int, processes: ProcessGroup) -> tuple[Pointers, slice]:
-    """Equal ranges of rows, and this process's."""
-    bounds = height * np.arange(processes.size + 1, dtype=np.int64) // processes.size
-    return bounds, slice(*bounds[processes.index : processes.index + 2].tolist())
-
-
-def _add_row_multiples(out: Reals, multiples: Reals, counts: Pointers, terms: SparseMatrix) -> None:
+def _add_row_multiples(out: Reals, multiples: Reals, terms: SparseMatrix) -> None:
     """Add each row of a matrix, times its own multiple, to values in order of row."""
     starts, values = terms.pattern.sides[ROWS].starts, terms.values()
-    cuts = np.searchsorted(starts, np.arange(0, len(values), _IN_CACHE)).tolist()
-    for first, last in pairwise([*cuts, len(counts)]):
-        scaled, part = (
-            np.repeat(multiples[first:last], counts[first:last]),
-            np.s_[starts[first] : starts[last]],
-        )
-        scaled *= values[part]
-        out[part] += scaled
+    for first, last in row_ranges(starts, _IN_CACHE):
+        entries = slice(starts[first], starts[last])
+        scaled = np.repeat(multiples[first:last], np.diff(starts[first : last + 1]))
+        scaled *= values[entries]
+        out[entries] += scaled
 
 
 def _row_dots(a: Reals, b: Reals) -> Reals:

@@ -4,6 +4,7 @@ A key is an entry's row or column, and its place is its position in the sorted o
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -69,6 +70,12 @@ def scatter(values: np.ndarray, places: Indices, threads: int = 1) -> np.ndarray
 def as_bits(values: np.ndarray) -> np.ndarray:
     """The kernels only move values, so they take them as integers."""
     return values.view(np.int32 if values.itemsize == 4 else np.int64)
+
+
+def row_ranges(starts: Pointers, size: int) -> Iterator[tuple[int, int]]:
+    """Cut compressed rows into ranges of whole rows, each with about ``size`` entries."""
+    cuts = np.searchsorted(starts, np.arange(0, starts[-1], size)).tolist()
+    return pairwise([*cuts, len(starts) - 1])
 
 
 def row_numbers(starts: Pointers) -> Indices:

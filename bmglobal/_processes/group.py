@@ -31,12 +31,17 @@ class ProcessGroup:
         """The first process is the one that prints and writes."""
         return self.index == 0
 
+    def even_bounds(self, total: int) -> Pointers:
+        """Cut ``range(total)`` evenly, so that process p gets ``bounds[p]:bounds[p + 1]``."""
+        return total * np.arange(self.size + 1, dtype=np.int64) // self.size
+
     def own_range(self, total: int) -> tuple[int, int]:
-        """The first of so many things that falls to this process, and the one after its last."""
-        return total * self.index // self.size, total * (self.index + 1) // self.size
+        """The start and the end of this process's part of that."""
+        bounds = self.even_bounds(total)
+        return int(bounds[self.index]), int(bounds[self.index + 1])
 
     def sum(self, own: Summand) -> Summand:
-        """Of a number, or of an array element by element. So are the next two."""
+        """The sum over the processes. Like `max` and `min`, it takes arrays element by element."""
         return own
 
     def max(self, own: Summand) -> Summand:
@@ -87,7 +92,7 @@ class ProcessGroup:
         return self.sum(float(values.sum())) / self.sum(len(values))
 
     def sample(self, values: np.ndarray, size: int) -> Any:
-        """Evenly spaced values: all of them if they are under ``size``, and never more than it."""
+        """At most ``size`` evenly spaced values from all shares. Fewer than that are all taken."""
         stride, before = 1 + self.sum(len(values)) // size, self.prefix_sum(np.array([len(values)]))
         return self.concatenated(values[-int(before[0]) % stride :: stride])
 
@@ -99,7 +104,10 @@ class ProcessGroup:
         return float(values[rising[np.searchsorted(totals, totals[-1] / 2)]])
 
     def order_statistics(self, values: Floats, lines: Indices, places: Pointers) -> Floats:
-        """For each line k, the value at ``places[..., k]`` among any sorted values that it has."""
+        """For each row or column k, the value at ``places[..., k]`` once its values are sorted.
+
+        ``lines`` gives the k of each value. The answer for a k with no values means nothing.
+        """
         counts = np.bincount(lines, minlength=places.shape[-1])
         rising = values[np.lexsort((values, lines))]
         return np.asarray(rising.take(np.cumsum(counts) - counts + places, mode="clip"))

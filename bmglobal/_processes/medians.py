@@ -1,7 +1,8 @@
 """Exact order statistics of values that are spread over processes, by bisection.
 
-Floats are ordered as the integers that have their bits are, once the negative ones are reversed. So
-64 halvings of that range find any value, and each needs only a count from every process.
+The bits of a float, read as an integer, rise with the float if it is positive, and fall if it is
+negative. With the negative ones reversed, a bisection over those integers finds any float in 64
+steps. Each step needs only a count from every process.
 """
 
 from collections.abc import Callable
@@ -14,7 +15,10 @@ _ALL_BUT_THE_SIGN = np.int64(2**63 - 1)
 
 
 def bisected(suffices: Callable[[Floats], Mask], size: int) -> Floats:
-    """For each of ``size`` searches, the least float for which a rising test holds, or infinity."""
+    """For each of ``size`` searches, the least float that passes a test, or else infinity.
+
+    If a float passes the test, every larger one must pass it too.
+    """
     low, high = (_reordered(np.full(size, end).view(np.int64)) for end in (-np.inf, np.inf))
     while (low < high).any():
         middle = (low & high) + ((low ^ high) >> 1)  # Their sum could overflow.

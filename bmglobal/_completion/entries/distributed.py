@@ -4,8 +4,7 @@ import shutil
 import tempfile
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
-from typing import Self
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from bmglobal._core.subspace import RestrictedGradient
 from bmglobal._errors import InputError
 from bmglobal._linalg.distributed import DistributedMatrix, DistributedPattern, SummingTall
 from bmglobal._linalg.lowrank import LowRank
-from bmglobal._linalg.sorting import row_numbers
+from bmglobal._linalg.sorting import row_numbers, row_ranges
 from bmglobal._linalg.sparse import COLUMNS, ROWS, SparseMatrix, SparsityPattern
 from bmglobal._types import Floats, Indices, Mask, Pointers, Precision
 
@@ -32,10 +31,8 @@ class DistributedEntries(ObservedEntries):
 
     pattern: DistributedPattern
 
-    def __init__(
-        self, pattern: DistributedPattern, values: Floats, weights: Floats | None = None
-    ) -> None:
-        super().__init__(pattern, values, weights)
+    def __init__(self, pattern: DistributedPattern, *arrays: Any) -> None:
+        super().__init__(pattern, *arrays)
         self.processes = pattern.processes
 
     def restricted(self, R: SparseMatrix, X: LowRank, P: Floats) -> RestrictedGradient:
@@ -70,13 +67,8 @@ class DistributedEntries(ObservedEntries):
         return row_numbers(rows.starts), rows.indices + np.int32(self.pattern.own_columns.start)
 
     def observed_in(self, side: int, line: int) -> Mask:
-        own, first = self.pattern.own, self.pattern.own_columns.start
-        lines, at = own.sides[side], line - first * (side == COLUMNS)
-        held = lines.indices[slice(*lines.starts[at : at + 2])] if 0 <= at < lines.size else ()
         is_observed = np.zeros(self.shape[1 - side], bool)
-        is_observed[self.processes.concatenated(np.array(held, int) + first * (side == ROWS))] = (
-            True
-        )
+        is_observed[self._listed(side, line, line + 1)] = True
         return is_observed
 
     def marked(self, places: Pointers) -> Mask:
@@ -98,20 +90,14 @@ class DistributedEntries(ObservedEntries):
 
     def listed_by(self, side: int, numbers: Indices | None, is_wanted: bool) -> Indices | None:
         """They pass through a little at a time, into a temporary file that is mapped to memory."""
-        ends = np.cumsum(self.pattern.counts(side))
-        cuts = np.searchsorted(ends, np.arange(0, self.count, _LISTED_AT_ONCE)).tolist()
+        starts = np.append(0, np.cumsum(self.pattern.counts(side)))
         with tempfile.TemporaryFile() as file:
-            for first, last in pairwise([*cuts, len(ends)]):
+            for first, last in row_ranges(starts, _LISTED_AT_ONCE):
                 indices = self._listed(side, first, last)
                 if is_wanted:
                     file.write((indices if numbers is None else numbers[indices]).data)
             file.flush()
             return np.asarray(np.memmap(file, np.int32, "r")) if is_wanted else None
-
-    def _on(self, pattern: SparsityPattern, places: Pointers) -> Self:
-        assert isinstance(pattern, DistributedPattern)
-        weights = None if self.weights is None else self.weights[places]
-        return type(self)(pattern, self.values[places], weights)
 
     def _listed(self, side: int, first: int, last: int) -> Indices:
         """The other index of each entry in some rows, or in some columns."""

@@ -11,6 +11,7 @@ from bmglobal._completion.losses import Loss
 from bmglobal._core.subspace import RestrictedGradient
 from bmglobal._linalg import blocks
 from bmglobal._linalg.lowrank import LowRank
+from bmglobal._linalg.sorting import row_numbers
 from bmglobal._linalg.sparse import COLUMNS, ROWS, SparseMatrix, SparsityPattern
 from bmglobal._linalg.tall import TallSkinny
 from bmglobal._processes.group import ALONE
@@ -142,8 +143,8 @@ class ObservedEntries:
     @cached_property
     def cells(self) -> tuple[Indices, Indices]:
         """Each entry's row and column."""
-        rows = np.repeat(np.arange(self.shape[ROWS], dtype=np.int32), self.pattern.counts(ROWS))
-        return rows, self.pattern.sides[ROWS].indices
+        rows = self.pattern.sides[ROWS]
+        return row_numbers(rows.starts), rows.indices
 
     def largest_magnitude(self, terms: np.ndarray) -> float:
         return self.processes.max(float(max(terms.max(initial=0), -terms.min(initial=0))))
@@ -167,24 +168,22 @@ class ObservedEntries:
     def subset(self, is_kept: Mask) -> Self:
         """Some of the entries, in a matrix of the same shape."""
         places = np.flatnonzero(is_kept)
-        return self._on(self.pattern.subset(places), places)
+        weights = None if self.weights is None else self.weights[places]
+        covariates = None if self.covariates is None else self.covariates[places]
+        return type(self)(self.pattern.subset(places), self.values[places], weights, covariates)
 
     def gathered(self) -> "ObservedEntries":
         """All of the entries, held whole by every process. They should be few."""
         return self
 
     def listed_by(self, side: int, numbers: Indices | None, is_wanted: bool) -> Indices | None:
-        """The other index of every entry, by row or by column, in any new ``numbers``.
+        """The columns of all entries in order of row, or their rows in order of column.
 
-        All processes must ask, but one by which it is not wanted may get None.
+        Any ``numbers`` renumber them. Every process must call this, but one that does not want the
+        list may get None.
         """
         indices = self.pattern.sides[side].indices
         return indices if numbers is None else numbers[indices]
-
-    def _on(self, pattern: SparsityPattern, places: Pointers) -> Self:
-        weights = None if self.weights is None else self.weights[places]
-        covariates = None if self.covariates is None else self.covariates[places]
-        return type(self)(pattern, self.values[places], weights, covariates)
 
 
 def restricted_gradient(

@@ -6,12 +6,11 @@ Their list may be far larger than the memory, and mapped from a file. So it is r
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import scipy.sparse
 
-from bmglobal._linalg.sorting import row_numbers
+from bmglobal._linalg.sorting import row_numbers, row_ranges
 from bmglobal._types import Indices, Pointers
 
 _PART = 1 << 18  # entries
@@ -60,7 +59,6 @@ class SeenCells:
 
     def _parts(self) -> Iterator[tuple[Pointers, Indices]]:
         """Ranges of whole rows, each in compressed form."""
-        firsts = np.arange(0, len(self.indices), max(_PART, self.width))
-        for first, last in pairwise([*np.searchsorted(self.starts, firsts), len(self.starts) - 1]):
+        for first, last in row_ranges(self.starts, max(_PART, self.width)):
             starts = self.starts[first : last + 1]
             yield starts - starts[0], self.indices[starts[0] : starts[-1]]

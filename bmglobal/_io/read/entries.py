@@ -131,16 +131,10 @@ def _from_frame(frame: Any, hints: Hints) -> Observations:
 def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool) -> Observations:
     # These load pandas and scipy.io, which a program that reads no file should not wait for.
     from bmglobal._input.tables.entries import observations
-    from bmglobal._io.read import large, matlab, matrices, tables, text_share
+    from bmglobal._io.read import large, matlab, matrices, tables
 
-    if os.path.isdir(name) and folders.parquet_files(name):
-        return observations(tables.open_table(name, hints))
-    if os.path.isdir(name) and keep_table:
-        raise InputError(
-            f"{name} is a folder of text files, which --filled cannot write back. Join them."
-        )
     if os.path.isdir(name):
-        return text_share.read(name, folders.text_files(name), hints, ALONE)
+        return _from_folder(name, hints, keep_table)
     opening = source.opening(name)
     if _is_matlab(name, opening):
         hints.refuse(name, "a .mat file", *_TABLE_FLAGS)
@@ -153,6 +147,19 @@ def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool
     if not keep_table and (found := large.read_unpacked(name, file, hints)):
         return found
     return observations(tables.table_of(name, file, hints))
+
+
+def _from_folder(name: str, hints: Hints, keep_table: bool) -> Observations:
+    from bmglobal._input.tables.entries import observations
+    from bmglobal._io.read import text_share, typed_files
+
+    if paths := folders.parquet_files(name):
+        return observations(typed_files.read_parquet_files(name, paths, hints))
+    if keep_table:
+        raise InputError(
+            f"{name} is a folder of text files, which --filled cannot write back. Join them."
+        )
+    return text_share.read(name, folders.text_files(name), hints, ALONE)
 
 
 def may_be_a_text_table(name: str, opening: bytes, hints: Hints) -> bool:

@@ -17,7 +17,7 @@ _TEXT_NAME = re.compile(
 
 
 def parquet_files(folder: str) -> list[str]:
-    """Beside any Parquet files, other parts are taken for damaged ones."""
+    """If there are any, other files named part-N are listed too, so that reading refuses them."""
     files = _files(folder)
     found = {
         path

@@ -47,11 +47,8 @@ class TextFile:
     @cached_property
     def is_seekable(self) -> bool:
         ends_lines_plainly = b"\n" in self._top or b"\r" not in self._top
-        return ends_lines_plainly and not marked_encoding(self._top) and self._is_plain
-
-    @cached_property
-    def _is_plain(self) -> bool:
-        return source.plain_size(self.path) > 0
+        is_utf16_or_32 = marked_encoding(self._top) is not None
+        return ends_lines_plainly and not is_utf16_or_32 and source.plain_size(self.path) > 0
 
     @cached_property
     def _top(self) -> bytes:

@@ -30,7 +30,6 @@ from bmglobal._processes.group import ProcessGroup
 LineNumbers = range | NDArray[np.integer]  # within a block, and counted from 0
 
 _BLOCK = 1 << 21  # bytes that are parsed at a time
-_MEMORY_PER_BYTE = 1  # At least so much is needed for each byte of text.
 
 
 def read(name: str, paths: list[str], hints: Hints, processes: ProcessGroup) -> Observations:
@@ -39,9 +38,7 @@ def read(name: str, paths: list[str], hints: Hints, processes: ProcessGroup) -> 
     files = [file for file in map(TextFile, paths) if file.size]
     form = _Form(name, excerpt(files, hints.encoding), hints)
     low, high = processes.own_range(sum(file.size for file in files))
-    require_memory(
-        _MEMORY_PER_BYTE * (high - low), f"reading {name}", "Use more machines, with MPI."
-    )
+    require_memory(high - low, f"reading {name}", "Use more machines, with MPI.")
     parsed, starts, origins = [form.parser.empty_piece()], [0], []
     for file, first, last in spans(files, low, high):
         for block in file.blocks(first, last, _BLOCK):

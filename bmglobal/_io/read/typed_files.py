@@ -51,6 +51,11 @@ def read_folder(name: str, hints: Hints) -> Table:
     """The Parquet files under a folder."""
     if not (paths := folders.parquet_files(name)):
         raise InputError(f"{name} is a folder with no Parquet files in it. Give the file to read.")
+    return read_parquet_files(name, paths, hints)
+
+
+def read_parquet_files(name: str, paths: list[str], hints: Hints) -> Table:
+    """The same, for a folder whose files have been listed already."""
     return loaded_table(name, "Parquet", lambda: _parquet(name, paths), hints)
 
 
