@@ -21,8 +21,8 @@ import numpy as np
 import bmglobal as bg
 from bench import heuristic_problems
 from bench.heuristic_problems import Solve
-from bmglobal._completion import heuristics as completion
 from bmglobal._completion.selection.heuristics import SELECTION
+from bmglobal._completion.solver import heuristics as completion
 from bmglobal._general import heuristics as general
 from bmglobal._semidefinite import heuristics as semidefinite
 

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bench.course import add_options, courses
-from bmglobal._completion.preprocessing import Preprocessing
-from bmglobal._input.observations import observe
+from bmglobal._completion.prepare.preprocessing import Preprocessing
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._linalg import blocks
 from bmglobal._linalg.sparse import COLUMNS, ROWS
+from bmglobal._validation.observations import observe
 
 RANK = 64
 _CACHED, _UNCACHED = 400_000, 400_000_000  # bytes: what a tile takes, and more than any cache

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bmglobal._input.distances import Atom, Distances, listed
 from bmglobal._io.read.nmr import simulate
 from bmglobal._io.read.structure import Structure
+from bmglobal._validation.distances import Atom, Distances, listed
 
 _BOND, _CLEARANCE = 1.5, 2.3  # Å, to the next atom of the chain, and to any other
 _VOLUME = 20.0  # Å³ for each heavy atom of a protein

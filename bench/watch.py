@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import bmglobal as bg
 from bench.course import Course, Curve
-from bmglobal._completion.arguments import CompletionArguments
 from bmglobal._completion.fitting import CompletionFitter
+from bmglobal._completion.prepare.arguments import CompletionArguments
 from bmglobal._core.control import RunControl
 from bmglobal._core.settings import checked_settings
 from bmglobal._kernels.threads import serial_blas

@@ -36,16 +36,14 @@ __all__ = [
 TYPE_CHECKING = False  # Type checkers take this for typing's, which is slow to import.
 if TYPE_CHECKING:
     from bmglobal._completion.api import complete, complete_path
-    from bmglobal._completion.imputer import NuclearImputer
-    from bmglobal._completion.loss_argument import Huber
-    from bmglobal._completion.priors.prior import Prior
+    from bmglobal._completion.imputer.transformer import NuclearImputer
+    from bmglobal._completion.model.loss_argument import Huber
+    from bmglobal._completion.model.priors.prior import Prior
     from bmglobal._completion.result import CompletionResult
     from bmglobal._core.history import Record, Status
     from bmglobal._core.matrix_result import MatrixResult
     from bmglobal._errors import ConvergenceWarning, InputError
     from bmglobal._general.api import minimize
-    from bmglobal._input.distances import Distances
-    from bmglobal._input.observations import Observations
     from bmglobal._io.load import load
     from bmglobal._io.read.distances import read_distances
     from bmglobal._io.read.entries import read_entries
@@ -57,23 +55,25 @@ if TYPE_CHECKING:
     from bmglobal._semidefinite.solve_qsdp import solve_qsdp
     from bmglobal._treatment.api import treatment_effect
     from bmglobal._treatment.result import TreatmentEffect
+    from bmglobal._validation.distances import Distances
+    from bmglobal._validation.observations import Observations
 
 # Each name is loaded on first use. scikit-learn alone takes a second, and the command cannot handle
 # Ctrl-C until this file has run.
 _MODULES = {
     "complete": "_completion.api",
     "complete_path": "_completion.api",
-    "Huber": "_completion.loss_argument",
-    "Prior": "_completion.priors.prior",
+    "Huber": "_completion.model.loss_argument",
+    "Prior": "_completion.model.priors.prior",
     "CompletionResult": "_completion.result",
     "Record": "_core.history",
     "Status": "_core.history",
     "ConvergenceWarning": "_errors",
     "InputError": "_errors",
-    "Observations": "_input.observations",
+    "Observations": "_validation.observations",
     "ReferenceOptions": "_reference.options",
     "KernelEmbedding": "_semidefinite.estimator",
-    "NuclearImputer": "_completion.imputer",
+    "NuclearImputer": "_completion.imputer.transformer",
     "read_distances": "_io.read.distances",
     "read_entries": "_io.read.entries",
     "write_points": "_io.write.points",
@@ -84,7 +84,7 @@ _MODULES = {
     "treatment_effect": "_treatment.api",
     "TreatmentEffect": "_treatment.result",
     "load": "_io.load",
-    "Distances": "_input.distances",
+    "Distances": "_validation.distances",
     "EmbeddingResult": "_semidefinite.result",
     "MatrixResult": "_core.matrix_result",
 }

@@ -15,10 +15,10 @@ from bmglobal import ReferenceOptions
 from bmglobal._core.control import RunControl
 from bmglobal._core.history import Status
 from bmglobal._core.settings import checked_settings
-from bmglobal._input.distances import listed
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._reference.distances import ReferenceDistanceSolver
 from bmglobal._semidefinite.conversion import distance_qsdp
+from bmglobal._validation.distances import listed
 from parity import session
 from parity.traces import Trace
 

@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 
 from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._completion.preprocessing import Preprocessing
-from bmglobal._input.observations import observe
+from bmglobal._completion.prepare.preprocessing import Preprocessing
 from bmglobal._kernels.threads import serial_blas, thread_count
-from bmglobal._linalg.lmsvd import lmsvd
 from bmglobal._linalg.lowrank import LowRank
-from bmglobal._linalg.nystrom import nystrom
-from bmglobal._linalg.random_streams import RandomStreams
 from bmglobal._linalg.sparse import COLUMNS
 from bmglobal._linalg.tall import TallSkinny
 from bmglobal._reference.completion.basis import filtered_basis
 from bmglobal._reference.completion.lifting_step import FactoredPoint, GradientStepMatrix
 from bmglobal._reference.completion.outer_loop import OuterLoop
 from bmglobal._reference.completion.polymf import PolyMF
+from bmglobal._reference.lmsvd import lmsvd
+from bmglobal._reference.nystrom import nystrom
+from bmglobal._reference.random_streams import RandomStreams
+from bmglobal._validation.observations import observe
 from parity.cases import SEED, CompletionCase, component_inputs
 from parity.traces import Trace, of_eigenpairs
 

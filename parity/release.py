@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bmglobal import ReferenceOptions
-from bmglobal._linalg.random_streams import RandomStreams
+from bmglobal._reference.random_streams import RandomStreams
 from parity import session
 from parity.cases import SEED, CompletionCase, component_inputs
 from parity.traces import Trace, of_eigenpairs

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import bmglobal as bg
-from bmglobal._linalg import lmsvd
+from bmglobal._reference import lmsvd
 from bmglobal._reference.completion import basis, lifting_step, outer_loop, polymf, subspace_search
 from parity import cases, mirror, traces
 

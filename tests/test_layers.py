@@ -13,9 +13,10 @@ LAYERS = [
     {"_reference"},
     PROBLEMS,
     {"_core"},
-    {"_input"},
+    {"_validation"},
     {"_linalg"},
     {"_kernels", "_processes"},
+    {"_resources"},
 ]
 # The files in which method="reference" is offered, and so the only ones that look upwards.
 CHOOSE_A_METHOD = {"api.py", "fitting.py"}

@@ -8,9 +8,9 @@ import threading
 import pytest
 
 import bmglobal as bg
-from bmglobal import _control_groups, _memory, _thread_limits
 from bmglobal._kernels import machine, threads
-from bmglobal._limits import require_memory
+from bmglobal._resources import control_groups, memory, thread_limits
+from bmglobal._resources.limits import require_memory
 from tests import dense
 
 GB = 10**9
@@ -98,10 +98,10 @@ def pretend(tmp_path, monkeypatch):
 
     if sys.platform == "win32":
         pytest.skip("needs POSIX paths and the resource module")
-    monkeypatch.setattr(_control_groups, "ROOT", tmp_path)
-    monkeypatch.setattr(_memory, "_physical", lambda: 64 * GB)
-    monkeypatch.setattr(threads, "_quota", _control_groups.cores)
-    monkeypatch.setattr(_thread_limits, "_trials", _thread_limits._Trials())
+    monkeypatch.setattr(control_groups, "ROOT", tmp_path)
+    monkeypatch.setattr(memory, "_physical", lambda: 64 * GB)
+    monkeypatch.setattr(threads, "_quota", control_groups.cores)
+    monkeypatch.setattr(thread_limits, "_trials", thread_limits._Trials())
     monkeypatch.setattr(os, "cpu_count", lambda: 32)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(32)), raising=False)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
@@ -120,13 +120,13 @@ def set_ulimits(monkeypatch, **sizes):
 
 @pytest.mark.parametrize("name", MACHINES)
 def test_the_tightest_control_group_counts(name, pretend):
-    memory, cores = pretend(name)
-    assert (_control_groups.memory(), _control_groups.cores()) == (memory, cores)
+    allowed, cores = pretend(name)
+    assert (control_groups.memory(), control_groups.cores()) == (allowed, cores)
     assert threads.thread_count(None) == (math.ceil(min(cores, 32)) if machine.has_openmp() else 1)
 
 
 def test_without_proc_only_the_machine_counts(pretend):
-    assert str(_memory.tightest_limit()) == "this machine has 64.0 GB"
+    assert str(memory.tightest_limit()) == "this machine has 64.0 GB"
 
 
 @pytest.mark.parametrize(

@@ -9,13 +9,13 @@ import numpy as np
 
 from bmglobal._cli import common, input_files, model_flags, mpi
 from bmglobal._completion.fitting import fit_completion
-from bmglobal._completion.held_out import HeldOutEntries
+from bmglobal._completion.prepare.scoring import HeldOutEntries
+from bmglobal._completion.prepare.standardize import units_differ
 from bmglobal._completion.result import CompletionResult
 from bmglobal._completion.serving import summary
-from bmglobal._completion.standardize import units_differ
 from bmglobal._errors import InputError
-from bmglobal._input.observations import Observations
 from bmglobal._io.write import filled, plots
+from bmglobal._validation.observations import Observations
 
 HELP = "Fill in a matrix from the entries in a file, and certify the optimum."
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from bmglobal._cli import common
 from bmglobal._cli.complete import json_fields, summary_lines
-from bmglobal._completion.arguments import CompletionArguments
 from bmglobal._completion.fitting import fit_completion
+from bmglobal._completion.prepare.arguments import CompletionArguments
 
 HELP = "Hide half of scikit-learn's digits, and fill them in. Needs no download."
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from bmglobal._cli import common, input_files
 from bmglobal._cli.model_flags import number_or_word
-from bmglobal._completion.arguments import checked_lambda
+from bmglobal._completion.prepare.arguments import checked_lambda
 from bmglobal._core.settings import checked_settings
-from bmglobal._input.tables.hints import Hints
 from bmglobal._io.write import plots
+from bmglobal._validation.tables.hints import Hints
 
 if TYPE_CHECKING:
     from bmglobal._treatment.result import TreatmentEffect

@@ -9,7 +9,6 @@ import numpy as np
 
 from bmglobal._cli import common
 from bmglobal._cli.model_flags import number_or_word
-from bmglobal._input.distances import Distances
 from bmglobal._io import extras
 from bmglobal._io.read.distances import LAYOUTS, read_distances
 from bmglobal._io.read.truth import Truth
@@ -18,6 +17,7 @@ from bmglobal._semidefinite.fitting import METHODS, DistanceArguments, checked_l
 from bmglobal._semidefinite.picture import fits_poorly, warn_if_it_fits_poorly
 from bmglobal._semidefinite.positions.axes import aligned
 from bmglobal._semidefinite.result import EmbeddingResult
+from bmglobal._validation.distances import Distances
 
 HELP = "Place points to fit the distances in a file."
 

@@ -7,10 +7,10 @@ import warnings
 from contextlib import ExitStack, suppress
 from typing import Any
 
-from bmglobal import _memory
 from bmglobal._cli import libraries, streams
 from bmglobal._core.interrupts import INTERRUPTED
 from bmglobal._errors import TERMINATED, InputError, Terminated
+from bmglobal._resources import memory
 
 _BAD_INPUT = 2
 _FAULT = 70  # EX_SOFTWARE in sysexits.h
@@ -67,7 +67,7 @@ def _explain(error: Exception) -> tuple[str, int]:
         return str(error), _BAD_INPUT
     if _is_lack_of_memory(error):
         cure = "Allow more, or use less data. For a solve, raise --lam or set --max-rank."
-        return f"out of memory: {_memory.tightest_limit()}. {cure}", _BAD_INPUT
+        return f"out of memory: {memory.tightest_limit()}. {cure}", _BAD_INPUT
     if isinstance(error, OSError):
         return f"{error.filename or 'output'}: {error.strerror or error}.", _BAD_INPUT
     if isinstance(error, RuntimeError) and "can't start new thread" in str(error):
@@ -83,7 +83,7 @@ def _is_lack_of_memory(error: Exception) -> bool:
     return (
         isinstance(error, MemoryError)
         or any(sign in str(error).lower() for sign in _SIGNS_OF_NO_MEMORY)
-        or any(limit.left < _NEARLY_NOTHING for limit in _memory.ulimits())
+        or any(limit.left < _NEARLY_NOTHING for limit in memory.ulimits())
     )
 
 

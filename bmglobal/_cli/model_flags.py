@@ -2,11 +2,11 @@
 
 import argparse
 
-from bmglobal._completion.arguments import METHODS, CompletionArguments, checked_lambda
-from bmglobal._completion.loss_argument import Huber
-from bmglobal._completion.losses import NAMED_LOSSES
-from bmglobal._completion.priors.prior import Strengths
-from bmglobal._completion.value_scale import SCALES
+from bmglobal._completion.model.loss_argument import Huber
+from bmglobal._completion.model.losses import NAMED_LOSSES
+from bmglobal._completion.model.priors.prior import Strengths
+from bmglobal._completion.prepare.arguments import METHODS, CompletionArguments, checked_lambda
+from bmglobal._completion.prepare.value_scale import SCALES
 from bmglobal._errors import InputError
 
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from bmglobal._cli import common
-from bmglobal._completion.held_out import root_mean_square
+from bmglobal._completion.prepare.scoring import root_mean_square
 from bmglobal._completion.result import CompletionResult
 from bmglobal._errors import InputError
-from bmglobal._input import ids
-from bmglobal._input.observations import ColumnNames
-from bmglobal._input.tables.hints import Hints
 from bmglobal._io.load import load
 from bmglobal._io.write.cells import print_rows, write_rows
 from bmglobal._types import Floats, Indices
+from bmglobal._validation import ids
+from bmglobal._validation.observations import ColumnNames
+from bmglobal._validation.tables.hints import Hints
 
 HELP = "Predict the cells that a file lists, from a saved model."
 

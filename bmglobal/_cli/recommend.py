@@ -6,8 +6,8 @@ import numpy as np
 
 from bmglobal._cli import common, predict
 from bmglobal._errors import InputError
-from bmglobal._input import ids, keywords
 from bmglobal._kernels.threads import thread_count
+from bmglobal._validation import ids, keywords
 
 HELP = "List the columns that a saved model rates highest for a row, without those it has seen."
 

@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bmglobal._completion.arguments import CompletionArguments
 from bmglobal._completion.fitting import CompletionFitter, fit_completion
-from bmglobal._completion.priors.prior import Prior
+from bmglobal._completion.model.priors.prior import Prior
+from bmglobal._completion.prepare.arguments import CompletionArguments
 from bmglobal._completion.result import CompletionResult
 from bmglobal._completion.serving.summary import warn_unless_baseline_is_beaten
 from bmglobal._core.control import RunControl
@@ -16,10 +16,10 @@ from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, checked_settings
 from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
-from bmglobal._input import keywords
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._processes.start import group_of
 from bmglobal._reference.options import ReferenceOptions
+from bmglobal._validation import keywords
 
 _DEFAULT_PATH = 0.7 ** np.arange(10)  # the default λs, as shares of the one that gives rank 0
 

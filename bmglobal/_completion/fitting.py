@@ -5,27 +5,27 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bmglobal._completion import clipping
-from bmglobal._completion.arguments import (
+from bmglobal._completion.entries.distributed import require_room_to_list
+from bmglobal._completion.model.estimate import Model
+from bmglobal._completion.prepare import clipping
+from bmglobal._completion.prepare.arguments import (
     CompletionArguments,
     CompletionRequest,
     Specification,
     checked_lambda,
 )
-from bmglobal._completion.checkpoint import Checkpoint, FileCheckpoint
-from bmglobal._completion.entries.distributed import require_room_to_list
-from bmglobal._completion.held_out import HeldOutEntries
-from bmglobal._completion.model import Model
-from bmglobal._completion.prepared import PreparedData
-from bmglobal._completion.problem import CompletionProblem
+from bmglobal._completion.prepare.checkpoint import Checkpoint, FileCheckpoint
+from bmglobal._completion.prepare.prepared import PreparedData
+from bmglobal._completion.prepare.processes import require_same_arguments
+from bmglobal._completion.prepare.scoring import HeldOutEntries
+from bmglobal._completion.prepare.standardize import units_differ
 from bmglobal._completion.result import CompletionResult
-from bmglobal._completion.same_arguments import require_same_arguments
 from bmglobal._completion.selection import evidence
 from bmglobal._completion.selection.search import ModelSearch
 from bmglobal._completion.selection.trials import Trial
+from bmglobal._completion.serving.fields import solution_fields
 from bmglobal._completion.serving.intervals import LEAST_ERRORS, ErrorModel, HeldOutErrors
-from bmglobal._completion.solution_fields import solution_fields
-from bmglobal._completion.standardize import units_differ
+from bmglobal._completion.solver.bm_global import CompletionProblem
 from bmglobal._core.control import RunControl
 from bmglobal._core.solver import Solver
 from bmglobal._core.warm_start import matched_by_label, start_factors

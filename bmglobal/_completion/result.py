@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bmglobal._completion.priors.prior import Prior
+from bmglobal._completion.model.priors.prior import Prior
 from bmglobal._completion.serving import summary
 from bmglobal._completion.serving.predictor import Predictor
 from bmglobal._core.matrix_result import MatrixResult
 from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
-from bmglobal._input import ids, keywords
 from bmglobal._kernels.threads import thread_count
 from bmglobal._released_names import unwrapped
 from bmglobal._types import Floats, Indices, Pointers
+from bmglobal._validation import ids, keywords
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -111,7 +111,7 @@ class RunControl:
         self._failures = 0  # certificates that were tried, and did not pass
         self.gap_estimates = []
         with self._progress_bar.open(with_bar=True), self.interruptible():
-            solver.run()
+            solver.iterate()
         tol = self.settings.tol
         if self._ending is None:  # Ctrl-C struck.
             self._ending = math.inf, Status.CALLBACK  # This stands if it strikes again.

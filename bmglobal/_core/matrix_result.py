@@ -8,9 +8,9 @@ import numpy as np
 from bmglobal._core.result import Result
 from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
-from bmglobal._input import ids
-from bmglobal._limits import require_memory
+from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats, Indices
+from bmglobal._validation import ids
 
 _CHUNK = 1 << 16  # factor values that predict gathers at once: they stay in the cache
 

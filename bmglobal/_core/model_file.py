@@ -8,7 +8,7 @@ import numpy as np
 
 from bmglobal._core.drafts import PathLike, replacing
 from bmglobal._errors import InputError
-from bmglobal._limits import require_memory
+from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats
 
 __all__ = ["CHECKPOINT", "FORMAT_VERSION", "PathLike", "read", "replacing", "write"]

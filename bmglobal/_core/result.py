@@ -8,7 +8,7 @@ import numpy as np
 from bmglobal._core import model_file, saved_labels
 from bmglobal._core.history import Record, Status
 from bmglobal._errors import ConvergenceWarning, warn
-from bmglobal._input.pickling import PickledByFields
+from bmglobal._validation.pickling import PickledByFields
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

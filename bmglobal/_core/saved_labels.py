@@ -16,7 +16,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._input.label_matching import key, missing_kind, native
+from bmglobal._validation.label_matching import key, missing_kind, native
 
 _LONGEST_INTEGER = 1024  # bits. Python refuses to parse thousands of decimal digits.
 # pandas 2.1 gives the first of each pair and takes either. pandas 3 takes only the second.

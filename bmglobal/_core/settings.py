@@ -7,9 +7,9 @@ import numpy as np
 
 from bmglobal._core.history import Record
 from bmglobal._errors import InputError
-from bmglobal._input.keywords import Seed, positive_number, seed, whole_number
 from bmglobal._kernels.threads import thread_count
 from bmglobal._processes.group import ALONE, ProcessGroup
+from bmglobal._validation.keywords import Seed, positive_number, seed, whole_number
 
 Callback = Callable[[Record], object]
 

@@ -44,5 +44,5 @@ class Certifiable(Protocol):
 class Solver(Certifiable, Protocol):
     """A method at work on one problem."""
 
-    def run(self) -> None:
+    def iterate(self) -> None:
         """Iterate until run control says to stop."""

@@ -6,10 +6,10 @@ import numpy as np
 
 from bmglobal._core.matrix_result import MatrixResult
 from bmglobal._errors import InputError
-from bmglobal._input import ids
-from bmglobal._input.observations import Observations
-from bmglobal._limits import LARGEST_VALUE
+from bmglobal._resources.limits import LARGEST_VALUE
 from bmglobal._types import Floats
+from bmglobal._validation import ids
+from bmglobal._validation.observations import Observations
 
 _KINDS = "Pass an earlier result, or a pair (W, H) of arrays with X = W @ H.T."
 

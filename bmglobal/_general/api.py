@@ -13,13 +13,13 @@ from bmglobal._core.warm_start import start_factors
 from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._general.function import UserFunction
-from bmglobal._general.problem import GeneralProblem
-from bmglobal._input import keywords
-from bmglobal._input.observations import Observations
+from bmglobal._general.solver import GeneralBmGlobal
 from bmglobal._kernels.threads import serial_blas
-from bmglobal._limits import POINT_BYTES, require_memory
 from bmglobal._linalg.lowrank import LowRank
+from bmglobal._resources.limits import POINT_BYTES, require_memory
 from bmglobal._types import Floats
+from bmglobal._validation import keywords
+from bmglobal._validation.observations import Observations
 
 
 @with_shared_text
@@ -98,7 +98,7 @@ def minimize(
         raise InputError(f"fun is a {type(fun).__name__}. Give a function of W and H.")
     f = UserFunction(fun, shape, psd, floor, np.random.default_rng(settings.seed))
     with serial_blas():
-        problem = GeneralProblem(f, lam, _start(start, shape, psd), control)
+        problem = GeneralBmGlobal(f, lam, _start(start, shape, psd), control)
         outcome = control.run(problem)
     X = problem.solution
     result = MatrixResult(U=X.U, s=X.s, V=X.V, lam=lam, **vars(outcome))

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse
 
 from bmglobal._errors import InputError
-from bmglobal._input import arrays
 from bmglobal._types import Floats, Precision
+from bmglobal._validation import arrays
 
 _FORM = (
     "fun(W, H) must return f(W @ H.T) and its gradient in X there: an array, a sparse matrix or a "

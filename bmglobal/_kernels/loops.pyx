@@ -18,7 +18,7 @@ preconditioner and the CG step lengths, and stops early if the gradient or the c
 The caller chooses λ, the over-relaxation and the largest number of steps.
 
 Dense blocks are row-major, with a width that rows.h allows. Nothing is checked here. The callers,
-_linalg/sparse.py and _linalg/rank_one.py, are responsible for the shapes.
+_linalg/sparse.py and _reference/rank_one.py, are responsible for the shapes.
 """
 
 from cython.parallel cimport prange, threadid

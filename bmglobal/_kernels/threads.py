@@ -11,8 +11,8 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from bmglobal import _control_groups, _thread_limits
 from bmglobal._kernels import contention, machine
+from bmglobal._resources import control_groups, thread_limits
 
 
 @dataclass
@@ -37,7 +37,7 @@ def thread_count(requested: int | None) -> int:
     if not (machine.has_openmp() and _process.threads_work):
         return 1
     wanted = _allowed_cores() if requested is None else requested
-    return _thread_limits.startable(min(wanted, os.cpu_count() or 1))
+    return thread_limits.startable(min(wanted, os.cpu_count() or 1))
 
 
 def _allowed_cores() -> int:
@@ -51,7 +51,7 @@ def _allowed_cores() -> int:
 @cache
 def _quota() -> float:
     """Reading it takes as long as a tiny solve, so it is read once."""
-    return _control_groups.cores()
+    return control_groups.cores()
 
 
 @contextmanager

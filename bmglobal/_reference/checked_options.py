@@ -3,8 +3,8 @@
 from typing import Any, Literal
 
 from bmglobal._errors import InputError
-from bmglobal._input.keywords import choice, positive_number, switch, whole_number
 from bmglobal._reference.options import ReferenceOptions
+from bmglobal._validation.keywords import choice, positive_number, switch, whole_number
 
 _MAX_STEP = 1e12  # Backtracking pays for an SVD each time that it halves the step.
 COMPLETION_OPTIONS = ("step", "bm_epochs", "lifts", "svd_iterations", "first_rank", "fixed_rank")

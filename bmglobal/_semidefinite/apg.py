@@ -7,12 +7,12 @@ import numpy as np
 
 from bmglobal._core.control import RunControl
 from bmglobal._core.history import Status
-from bmglobal._limits import require_memory
 from bmglobal._linalg.symmetric import center
+from bmglobal._resources.limits import require_memory
+from bmglobal._semidefinite.base_solver import SemidefiniteSolver
 from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
 from bmglobal._semidefinite.projection import lipschitz, momenta
 from bmglobal._semidefinite.qsdp import PsdPoint
-from bmglobal._semidefinite.solver import SemidefiniteSolver
 from bmglobal._types import Floats
 
 _ROUNDING = 1e-13  # of an eigenvalue, relative to the largest
@@ -32,7 +32,7 @@ class ApgSolver(SemidefiniteSolver):
         require_memory(size, f"method='apg' on {qsdp.size:,} points", "Use method='fast'.")
         super().__init__(qsdp, start, control)
 
-    def run(self) -> None:
+    def iterate(self) -> None:
         if not self._has_time_for_a_step(_expected_seconds(self.qsdp.size)):
             self.control.should_stop(self)  # This records the start as the answer.
             return

@@ -6,11 +6,11 @@ from bmglobal._core.control import RunControl
 from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, checked_settings
 from bmglobal._docstrings import with_shared_text
-from bmglobal._input import keywords
 from bmglobal._reference.options import ReferenceOptions
 from bmglobal._semidefinite.fitting import DistanceArguments, fit_distances
 from bmglobal._semidefinite.picture import warn_if_it_fits_poorly
 from bmglobal._semidefinite.result import EmbeddingResult
+from bmglobal._validation import keywords
 
 
 @with_shared_text

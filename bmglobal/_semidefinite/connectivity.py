@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse
 
 from bmglobal._errors import InputError, warn
-from bmglobal._input.distances import Distances
 from bmglobal._types import Floats, Indices
+from bmglobal._validation.distances import Distances
 
 _POINTS_NAMED = 8  # unconnected points that a message lists
 

@@ -10,12 +10,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL
 from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
-from bmglobal._input import keywords
-from bmglobal._input.distances import listed
-from bmglobal._limits import LARGEST_DISTANCE
+from bmglobal._resources.limits import LARGEST_DISTANCE
 from bmglobal._semidefinite.api import embed
 from bmglobal._semidefinite.positions.placement import new_point
 from bmglobal._types import Floats
+from bmglobal._validation import keywords
+from bmglobal._validation.distances import listed
 
 _CHECKS = {"accept_sparse": ["csr", "csc", "coo"], "dtype": np.float64, "ensure_all_finite": False}
 

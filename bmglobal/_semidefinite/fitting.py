@@ -7,16 +7,14 @@ import numpy as np
 
 from bmglobal._core.control import RunControl
 from bmglobal._errors import InputError
-from bmglobal._input import keywords
-from bmglobal._input.bounds import listed_with_bounds
-from bmglobal._input.distances import Distances
 from bmglobal._kernels.threads import serial_blas
-from bmglobal._limits import LARGEST_WEIGHT, require_memory
 from bmglobal._reference.checked_options import DISTANCE_OPTIONS, reference_options
 from bmglobal._reference.distances import ReferenceDistanceSolver
 from bmglobal._reference.options import ReferenceOptions
+from bmglobal._resources.limits import LARGEST_WEIGHT, require_memory
 from bmglobal._semidefinite import connectivity, picture
 from bmglobal._semidefinite.apg import ApgSolver
+from bmglobal._semidefinite.base_solver import SemidefiniteSolver
 from bmglobal._semidefinite.conversion import distance_qsdp, run_to_result, start_factor
 from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
 from bmglobal._semidefinite.initial_guess import initial_guess
@@ -26,10 +24,12 @@ from bmglobal._semidefinite.positions.anchors import Anchors
 from bmglobal._semidefinite.positions.axes import leading_axes
 from bmglobal._semidefinite.positions.search import PositionSearch
 from bmglobal._semidefinite.positions.stress import Stress
-from bmglobal._semidefinite.problem import SemidefiniteProblem
 from bmglobal._semidefinite.result import EmbeddingResult
-from bmglobal._semidefinite.solver import SemidefiniteSolver
+from bmglobal._semidefinite.solver import SemidefiniteBmGlobal
 from bmglobal._types import Floats
+from bmglobal._validation import keywords
+from bmglobal._validation.bounds import listed_with_bounds
+from bmglobal._validation.distances import Distances
 
 METHODS = ("fast", "reference", "apg")
 _COPIES = 24  # of the positions, that L-BFGS and the search hold
@@ -177,7 +177,7 @@ def _solver(
     options: ReferenceOptions | None,
 ) -> SemidefiniteSolver:
     if method == "fast":
-        return SemidefiniteProblem(qsdp, start, control, qsdp.precision)
+        return SemidefiniteBmGlobal(qsdp, start, control, qsdp.precision)
     if options is None:
         return ApgSolver(qsdp, start, control)
     return ReferenceDistanceSolver(qsdp, start, control, options)

@@ -11,12 +11,12 @@ import math
 import numpy as np
 
 from bmglobal._core.control import RunControl
-from bmglobal._input.distances import Distances
 from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
 from bmglobal._semidefinite.positions.heuristics import POSITIONS
 from bmglobal._semidefinite.positions.search import PositionSearch
-from bmglobal._semidefinite.problem import SemidefiniteProblem
+from bmglobal._semidefinite.solver import SemidefiniteBmGlobal
 from bmglobal._types import Floats
+from bmglobal._validation.distances import Distances
 
 
 def papers_lambda(pairs: Distances, molecule: bool) -> float:
@@ -92,6 +92,6 @@ def _has_a_loose_point(qsdp: DistanceQsdp) -> bool:
 
 
 def _roughly_solved(qsdp: DistanceQsdp, lam: float, guess: Floats, trials: RunControl) -> Floats:
-    problem = SemidefiniteProblem(qsdp.with_lambda(lam), guess, trials, qsdp.precision)
-    problem.run()
-    return problem.X.W
+    solver = SemidefiniteBmGlobal(qsdp.with_lambda(lam), guess, trials, qsdp.precision)
+    solver.iterate()
+    return solver.X.W

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse
 
 from bmglobal._errors import InputError
-from bmglobal._input import arrays
 from bmglobal._linalg.sparse import SparseMatrix, SparsityPattern
 from bmglobal._semidefinite.general_qsdp import LinearMap, Times
 from bmglobal._types import Floats, Indices
+from bmglobal._validation import arrays
 
 LARGEST = 1e30  # of any number in the data: the solver takes up to eighth powers of their ratios
 _MATRIX = "Give a symmetric array or sparse matrix."

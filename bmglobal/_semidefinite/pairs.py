@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse
 
 from bmglobal._errors import InputError, warn
-from bmglobal._input import arrays, ids
-from bmglobal._input.distances import Distances, selected
-from bmglobal._input.weights import looked_up
-from bmglobal._limits import LARGEST_WEIGHT
+from bmglobal._resources.limits import LARGEST_WEIGHT
 from bmglobal._types import Floats, Indices
+from bmglobal._validation import arrays, ids
+from bmglobal._validation.distances import Distances, selected
+from bmglobal._validation.weights import looked_up
 
 _LAYOUT = "Lay the weights out as the distances are."
 _ROUNDING = 1e-6  # two listings of a pair that differ by less, relatively, pass in silence

@@ -8,7 +8,6 @@ import numpy as np
 from bmglobal._core.control import RunControl
 from bmglobal._core.history import Status
 from bmglobal._errors import warn
-from bmglobal._input.distances import Distances
 from bmglobal._semidefinite.positions.anchors import Anchors
 from bmglobal._semidefinite.positions.axes import aligned, leading_axes, on_principal_axes, oriented
 from bmglobal._semidefinite.positions.dimension import fewest_dimensions
@@ -17,6 +16,7 @@ from bmglobal._semidefinite.positions.heuristics import POSITIONS
 from bmglobal._semidefinite.positions.search import PositionSearch
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats
+from bmglobal._validation.distances import Distances
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from bmglobal._core.history import Status
 from bmglobal._core.result import Result
 from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
-from bmglobal._input import ids
 from bmglobal._semidefinite.positions.axes import aligned
 from bmglobal._types import Floats
+from bmglobal._validation import ids
 
 
 @with_shared_text

@@ -10,15 +10,15 @@ from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, checked_settings
 from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
-from bmglobal._input import arrays, keywords
 from bmglobal._kernels.threads import serial_blas
-from bmglobal._limits import POINT_BYTES, require_memory
+from bmglobal._resources.limits import POINT_BYTES, require_memory
 from bmglobal._semidefinite.conversion import run_to_result, start_factor
 from bmglobal._semidefinite.general_qsdp import GeneralQsdp, Times
 from bmglobal._semidefinite.linear_maps import LARGEST, linear_map, symmetric_entries
-from bmglobal._semidefinite.problem import SemidefiniteProblem
 from bmglobal._semidefinite.result import EmbeddingResult
+from bmglobal._semidefinite.solver import SemidefiniteBmGlobal
 from bmglobal._types import Floats
+from bmglobal._validation import arrays, keywords
 
 _DENSE = 0.2  # the share of nonzero entries from which C is multiplied as a dense array
 
@@ -96,7 +96,7 @@ def solve_qsdp(
         rng = np.random.default_rng(settings.seed)
         qsdp = GeneralQsdp(mapping, targets, cost, size, centered, rng)
         W = np.zeros((size, 0)) if start is None else start_factor(start, qsdp, None)
-        solver = SemidefiniteProblem(qsdp, W, control, np.float64)
+        solver = SemidefiniteBmGlobal(qsdp, W, control, np.float64)
         result = run_to_result(solver, lam=None, labels=None)
     warn_unless_converged(result)
     return result

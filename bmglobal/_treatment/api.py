@@ -7,15 +7,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bmglobal._completion.arguments import checked_lambda
-from bmglobal._completion.priors.prior import Prior, checked_priors
+from bmglobal._completion.model.priors.prior import Prior, checked_priors
+from bmglobal._completion.prepare.arguments import checked_lambda
 from bmglobal._completion.result import CompletionResult
 from bmglobal._core.control import RunControl
 from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_TOL, Settings, checked_settings
 from bmglobal._errors import warn
-from bmglobal._input import ids, keywords
-from bmglobal._input.tables.hints import Hints
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._treatment.estimator import Estimator, Refits, effects, predictions
 from bmglobal._treatment.inference import Uncertainty, chosen_resampling
@@ -24,6 +22,8 @@ from bmglobal._treatment.pre_treatment import pre_treatment_check
 from bmglobal._treatment.reading import PanelColumns, read_panel
 from bmglobal._treatment.result import TreatmentEffect
 from bmglobal._treatment.selection import chosen_estimator
+from bmglobal._validation import ids, keywords
+from bmglobal._validation.tables.hints import Hints
 
 
 def treatment_effect(

@@ -8,15 +8,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bmglobal._completion.arguments import CompletionArguments
 from bmglobal._completion.fitting import fit_completion
+from bmglobal._completion.prepare.arguments import CompletionArguments
 from bmglobal._completion.result import CompletionResult
 from bmglobal._core.control import RunControl
 from bmglobal._core.settings import Settings
 from bmglobal._errors import InputError
-from bmglobal._input.observations import Observations
 from bmglobal._treatment.panel import Panel
 from bmglobal._types import Floats, Mask
+from bmglobal._validation.observations import Observations
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")

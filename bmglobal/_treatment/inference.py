@@ -9,10 +9,10 @@ from scipy.special import stdtr, stdtrit
 
 from bmglobal._completion.result import CompletionResult
 from bmglobal._errors import InputError, warn
-from bmglobal._input import keywords
 from bmglobal._treatment.estimator import Estimator, Refits, effects, factors_of
 from bmglobal._treatment.panel import Panel
 from bmglobal._types import Floats
+from bmglobal._validation import keywords
 
 _ENOUGH_TREATED = 10  # units, from which their own spread is a fair guide
 _LEAST_CONTROLS = 3

@@ -9,8 +9,8 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from bmglobal._errors import InputError
-from bmglobal._input import ids
 from bmglobal._types import Floats, Mask
+from bmglobal._validation import ids
 
 
 @dataclass(frozen=True)

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._input import ids
-from bmglobal._input.observations import is_frame
-from bmglobal._input.order import Order
-from bmglobal._input.tables import frames
-from bmglobal._input.tables.hints import Hints
-from bmglobal._input.tables.labels import BLANK
-from bmglobal._input.tables.table import Table
 from bmglobal._io.read import source, tables
-from bmglobal._limits import LARGEST_VALUE, require_memory
+from bmglobal._resources.limits import LARGEST_VALUE, require_memory
 from bmglobal._treatment.panel import Panel, event_times
 from bmglobal._types import Floats, Indices
+from bmglobal._validation import ids
+from bmglobal._validation.observations import is_frame
+from bmglobal._validation.order import Order
+from bmglobal._validation.tables import frames
+from bmglobal._validation.tables.hints import Hints
+from bmglobal._validation.tables.labels import BLANK
+from bmglobal._validation.tables.table import Table
 
 _PLAIN_PERIOD = re.compile(r"-?\d+|\d{4}-\d\d-\d\d.*")  # Their order is beyond doubt.
 _TRUTH_VALUES = {"false": 0.0, "true": 1.0}

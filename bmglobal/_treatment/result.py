@@ -8,8 +8,8 @@ import pandas as pd
 from bmglobal._completion.result import CompletionResult
 from bmglobal._completion.serving.summary import as_text, listed_coefficients
 from bmglobal._core.drafts import PathLike
-from bmglobal._input.pickling import PickledByFields
 from bmglobal._treatment import figure
+from bmglobal._validation.pickling import PickledByFields
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

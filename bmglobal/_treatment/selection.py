@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._completion.priors.prior import Prior
+from bmglobal._completion.model.priors.prior import Prior
 from bmglobal._completion.result import CompletionResult
 from bmglobal._core.settings import Settings
 from bmglobal._errors import InputError

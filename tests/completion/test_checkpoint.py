@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import bmglobal as bg
-from bmglobal._completion.problem import CompletionProblem
+from bmglobal._completion.solver.bm_global import CompletionProblem
 from tests import dense
 
 TABLE = dense.planted(60, 50, noise=0.3)

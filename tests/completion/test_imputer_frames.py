@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
 import bmglobal as bg
-from bmglobal._completion import imputer
+from bmglobal._completion.imputer import transformer as imputer
 from tests.released.test_promises import assert_public
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import bmglobal as bg
 from bmglobal._core import saved_labels
-from bmglobal._input import ids
+from bmglobal._validation import ids
 
 PARIS = ZoneInfo("Europe/Paris")
 MONTHS = pd.period_range("2020", periods=3, freq="M")

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import bmglobal as bg
-from bmglobal._completion.certificate import CompletionCertificate
 from bmglobal._completion.entries import observed
-from bmglobal._completion.heuristics import HEURISTICS
+from bmglobal._completion.solver.certificate import CompletionCertificate
+from bmglobal._completion.solver.heuristics import HEURISTICS
 from bmglobal._linalg import compressed, transposition
 from tests import dense
 

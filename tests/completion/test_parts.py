@@ -6,13 +6,13 @@ import scipy.optimize
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bmglobal._completion.effects import RidgeOffsets
 from bmglobal._completion.entries.working_residual import WorkingResidual
-from bmglobal._completion.losses import NAMED_LOSSES, SquaredLoss
-from bmglobal._completion.model import FactoredModel
-from bmglobal._completion.priors.plain import Priors
-from bmglobal._input.observations import observe
+from bmglobal._completion.model.effects import RidgeOffsets
+from bmglobal._completion.model.estimate import FactoredModel
+from bmglobal._completion.model.losses import NAMED_LOSSES, SquaredLoss
+from bmglobal._completion.model.priors.both_axes import Priors
 from bmglobal._linalg.sparse import COLUMNS, ROWS
+from bmglobal._validation.observations import observe
 from tests import dense
 
 

@@ -8,7 +8,7 @@ from sklearn.impute import KNNImputer
 
 import bmglobal as bg
 from bmglobal._completion.selection.splits import held_out_masks
-from bmglobal._input.order import Order
+from bmglobal._validation.order import Order
 from tests import dense
 
 YEARS = np.arange(1990, 2020)

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bmglobal as bg
-from bmglobal._completion.augmented_lagrangian import AugmentedLagrangian
-from bmglobal._completion.heuristics import HEURISTICS
+from bmglobal._completion.solver.augmented_lagrangian import AugmentedLagrangian
+from bmglobal._completion.solver.heuristics import HEURISTICS
 from tests import dense
 
 

@@ -11,9 +11,9 @@ import pytest
 import scipy.sparse
 
 import bmglobal as bg
-from bmglobal._completion.arguments import CompletionArguments
-from bmglobal._completion.bm_phase import BmPhase
 from bmglobal._completion.fitting import fit_completion
+from bmglobal._completion.prepare.arguments import CompletionArguments
+from bmglobal._completion.solver.bm_phase import BmPhase
 from bmglobal._core.control import RunControl
 from bmglobal._core.settings import checked_settings
 from bmglobal._linalg.sparse import SparseMatrix

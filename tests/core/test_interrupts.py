@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from bmglobal._completion.arguments import CompletionArguments
 from bmglobal._completion.fitting import fit_completion
+from bmglobal._completion.prepare.arguments import CompletionArguments
 from bmglobal._core import control as run_control
 from bmglobal._core import interrupts
 from bmglobal._core.control import RunControl

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from bmglobal._linalg.rank_one import RankOneResidual
 from bmglobal._linalg.tall import TallSkinny
+from bmglobal._reference.rank_one import RankOneResidual
 from tests import dense
 
 

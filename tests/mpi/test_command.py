@@ -20,7 +20,8 @@ SIGNALLED = """
 import os, sys, time
 from mpi4py import MPI
 from bmglobal._cli import main
-from bmglobal._completion import bm_phase, checkpoint
+from bmglobal._completion.solver import bm_phase
+from bmglobal._completion.prepare import checkpoint
 
 rank, number, is_to_launcher = {rank}, {number}, {is_to_launcher}
 improve, calls = bm_phase.BmPhase.improve, []

@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse
 
 import bmglobal as bg
-from bmglobal._completion import preprocessing
+from bmglobal._completion.prepare import preprocessing
 from bmglobal._processes.group import ALONE
 from bmglobal._processes.start import group_of
 from tests import dense

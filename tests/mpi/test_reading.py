@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 import bmglobal as bg
-from bmglobal._input.tables.hints import Hints
 from bmglobal._io.read import shares, text_excerpt, text_share
 from bmglobal._processes.start import group_of
+from bmglobal._validation.tables.hints import Hints
 from tests.mpi.launch import needs_mpi, run_function
 
 

@@ -7,8 +7,8 @@ import scipy.io
 import bmglobal as bg
 from bmglobal import ReferenceOptions as Options
 from bmglobal._linalg.lowrank import LowRank
-from bmglobal._linalg.random_streams import RandomStreams
 from bmglobal._reference.completion.outer_loop import OuterLoop
+from bmglobal._reference.random_streams import RandomStreams
 from tests import dense
 
 TABLE = dense.planted(60, 45, rank=6, noise=1)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import bmglobal as bg
-from bmglobal._input.distances import listed
 from bmglobal._semidefinite import apg
 from bmglobal._semidefinite.fitting import distance_qsdp
 from bmglobal._semidefinite.projection import lipschitz
+from bmglobal._validation.distances import listed
 from tests import dense_psd
 
 PAIRS = dense_psd.sample(40, 0.3, dimension=5)

@@ -13,9 +13,9 @@ from sklearn.manifold import smacof
 from sklearn.preprocessing import scale
 
 import bmglobal as bg
-from bmglobal._input.distances import Atom
 from bmglobal._linalg.graph import Graph
 from bmglobal._semidefinite.positions.handedness import in_natural_hand
+from bmglobal._validation.distances import Atom
 from tests import dense_psd
 
 RECTANGLE = np.array([3.0, 5, 4, 4, 5, 3])

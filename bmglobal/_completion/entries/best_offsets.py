@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse
 
-from bmglobal._completion.losses import Loss
+from bmglobal._completion.model.losses import Loss
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bmglobal._completion.losses import Loss
+from bmglobal._completion.model.losses import Loss
 from bmglobal._errors import InputError
 from bmglobal._types import Floats
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal import _memory
 from bmglobal._completion.entries.observed import ObservedEntries, restricted_gradient
 from bmglobal._completion.entries.sweep_buffers import SweepBuffers
 from bmglobal._core.subspace import RestrictedGradient
@@ -17,6 +16,7 @@ from bmglobal._linalg.distributed import DistributedMatrix, DistributedPattern, 
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sorting import row_numbers, row_ranges
 from bmglobal._linalg.sparse import COLUMNS, ROWS, SparseMatrix, SparsityPattern
+from bmglobal._resources import memory
 from bmglobal._types import Floats, Indices, Mask, Pointers, Precision
 
 _LISTED_AT_ONCE = 1 << 18  # entries
@@ -148,7 +148,7 @@ def require_room_to_list(count: int) -> None:
     """Refuse at once what `DistributedEntries.listed_by` would fail at after the solve."""
     if 4 * count > shutil.disk_usage(folder := tempfile.gettempdir()).free:
         raise InputError(
-            f"the list of the observed cells would need {_memory.amount(4 * count)} in {folder}, "
+            f"the list of the observed cells would need {memory.amount(4 * count)} in {folder}, "
             "which has less room. Set TMPDIR to another folder."
         )
 

@@ -7,10 +7,10 @@ import numpy as np
 from bmglobal._completion.entries.distributed import DistributedEntries
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._errors import InputError
-from bmglobal._limits import MOST_INDICES, require_memory
 from bmglobal._linalg.distributed import DistributedPattern, column_bounds
 from bmglobal._linalg.sparse import SparsityPattern
 from bmglobal._processes.group import ProcessGroup
+from bmglobal._resources.limits import MOST_INDICES, require_memory
 from bmglobal._types import Floats, Indices, Pointers
 
 _ENTRY_BYTES = 28  # that an entry takes when it has arrived and is being sorted

@@ -7,7 +7,7 @@ import numpy as np
 
 from bmglobal._completion.entries.residual import Residual, SquaredResidual, WeightedResidual
 from bmglobal._completion.entries.sweep_buffers import SweepBuffers
-from bmglobal._completion.losses import Loss
+from bmglobal._completion.model.losses import Loss
 from bmglobal._core.subspace import RestrictedGradient
 from bmglobal._linalg import blocks
 from bmglobal._linalg.lowrank import LowRank

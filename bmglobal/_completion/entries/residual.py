@@ -16,7 +16,7 @@ import numpy as np
 from bmglobal._completion.entries.best_offsets import best_offsets, least_squares_offsets
 from bmglobal._completion.entries.best_shift import best_shift
 from bmglobal._completion.entries.sweep_buffers import SweepBuffers
-from bmglobal._completion.losses import FenchelGap, Loss
+from bmglobal._completion.model.losses import FenchelGap, Loss
 from bmglobal._core.subspace import RestrictedGradient
 from bmglobal._linalg import blocks
 from bmglobal._linalg.lowrank import LowRank

@@ -6,8 +6,8 @@ import numpy as np
 
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.entries.residual import Residual, SquaredResidual
-from bmglobal._completion.heuristics import HEURISTICS
-from bmglobal._completion.losses import Loss
+from bmglobal._completion.model.losses import Loss
+from bmglobal._completion.solver.heuristics import HEURISTICS
 from bmglobal._types import Floats, Precision
 
 

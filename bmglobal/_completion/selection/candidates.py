@@ -10,11 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._completion.arguments import DEFAULT_RIDGE, FREE, CompletionRequest, Specification
+from bmglobal._completion.prepare.arguments import (
+    DEFAULT_RIDGE,
+    FREE,
+    CompletionRequest,
+    Specification,
+)
+from bmglobal._completion.prepare.standardize import units_differ
+from bmglobal._completion.prepare.value_scale import ValueScale
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.structure import DataStructure
-from bmglobal._completion.standardize import units_differ
-from bmglobal._completion.value_scale import ValueScale
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._types import Floats

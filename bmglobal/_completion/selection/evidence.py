@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmglobal._completion.arguments import DEFAULT_RIDGE, Specification
 from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._completion.neighbours import DistanceToEntries, Neighbours
-from bmglobal._completion.prepared import PreparedData
-from bmglobal._completion.priors.prior import PLAIN
+from bmglobal._completion.model.priors.prior import PLAIN
+from bmglobal._completion.prepare.arguments import DEFAULT_RIDGE, Specification
+from bmglobal._completion.prepare.neighbours import DistanceToEntries, Neighbours
+from bmglobal._completion.prepare.prepared import PreparedData
 from bmglobal._completion.selection.trials import SplitData, Trial, Trials
 from bmglobal._completion.serving.intervals import HeldOutErrors, line_covariates
 from bmglobal._linalg.sparse import COLUMNS, ROWS

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bmglobal._completion.priors.prior import Strengths
+from bmglobal._completion.model.priors.prior import Strengths
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.trials import Trial, TrialProblem
 from bmglobal._core.deadline import Deadline

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from bmglobal._completion.arguments import CompletionRequest, Specification
-from bmglobal._completion.checkpoint import Checkpoint
+from bmglobal._completion.prepare.arguments import CompletionRequest, Specification
+from bmglobal._completion.prepare.checkpoint import Checkpoint
 from bmglobal._completion.selection.candidates import Candidates, huber_delta
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.lambdas import LambdaSearch, first_lambda, transferred_lambda

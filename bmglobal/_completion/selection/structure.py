@@ -5,15 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from bmglobal._completion.arguments import CompletionRequest
-from bmglobal._completion.clipping import is_rating_scale
-from bmglobal._completion.neighbours import Neighbours
+from bmglobal._completion.prepare.arguments import CompletionRequest
+from bmglobal._completion.prepare.clipping import is_rating_scale
+from bmglobal._completion.prepare.neighbours import Neighbours
+from bmglobal._completion.prepare.standardize import ColumnScaling, units_differ
 from bmglobal._completion.selection.heuristics import SELECTION
-from bmglobal._completion.standardize import ColumnScaling, units_differ
-from bmglobal._input.order import look_like_times
-from bmglobal._input.shares import gathered
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats, Indices
+from bmglobal._validation.order import look_like_times
+from bmglobal._validation.shares import gathered
 
 _SAMPLE = 100_000  # entries whose roughness is measured
 _SHORTEST_SERIES, _LEAST_STEPS = 4, 20  # Fewer say nothing of an order that labels do not give.

@@ -7,16 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from bmglobal._completion.arguments import CompletionRequest, Specification
-from bmglobal._completion.checkpoint import Checkpoint
 from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._completion.losses import Loss
-from bmglobal._completion.model import Model
-from bmglobal._completion.prepared import PreparedData
-from bmglobal._completion.problem import CompletionProblem
+from bmglobal._completion.model.estimate import Model
+from bmglobal._completion.model.losses import Loss
+from bmglobal._completion.prepare.arguments import CompletionRequest, Specification
+from bmglobal._completion.prepare.checkpoint import Checkpoint
+from bmglobal._completion.prepare.prepared import PreparedData
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.splits import held_out_masks
 from bmglobal._completion.selection.structure import DataStructure
+from bmglobal._completion.solver.bm_global import CompletionProblem
 from bmglobal._core.control import RunControl
 from bmglobal._linalg.sparse import COLUMNS
 from bmglobal._types import Floats, Indices, Mask
@@ -141,7 +141,7 @@ class TrialProblem:
             problem = CompletionProblem(
                 path, lam * math.sqrt(path.entries.count / count), self._control
             )
-            problem.run()
+            problem.iterate()
             models.append(problem.solution)
         x, ranks = self.values_of(models), [model.X.rank for model in models]
         if self._control.deadline.is_ahead():  # Otherwise it may have been cut short.

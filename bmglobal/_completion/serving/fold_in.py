@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from bmglobal._completion.losses import Loss
-from bmglobal._completion.priors.banded import BandedPrecision, DiagonalPrecision
-from bmglobal._limits import require_memory
+from bmglobal._completion.model.losses import Loss
+from bmglobal._completion.model.priors.banded import BandedPrecision, DiagonalPrecision
 from bmglobal._linalg.ridge import CoupledRidge, gram_bands, ridge_rows
+from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats, Indices, Mask
 
 _DAMPING = 0.05  # the share of the loss's safe curvature in Newton's

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse
 
-from bmglobal._completion.priors.banded import BandedPrecision, DiagonalPrecision
-from bmglobal._completion.priors.fitted import FittedPrior
-from bmglobal._completion.priors.prior import Strengths
+from bmglobal._completion.model.priors.banded import BandedPrecision, DiagonalPrecision
+from bmglobal._completion.model.priors.fitted import FittedPrior
+from bmglobal._completion.model.priors.prior import Strengths
 from bmglobal._completion.serving.fold_in import IndependentRows, SmoothRows
 from bmglobal._completion.serving.summary import held_out_error
-from bmglobal._input import ids
-from bmglobal._input.features import FeatureTable
-from bmglobal._input.observations import Observations
-from bmglobal._input.order import Order
 from bmglobal._types import Floats
+from bmglobal._validation import ids
+from bmglobal._validation.features import FeatureTable
+from bmglobal._validation.observations import Observations
+from bmglobal._validation.order import Order
 
 if TYPE_CHECKING:
     from bmglobal._completion.result import CompletionResult

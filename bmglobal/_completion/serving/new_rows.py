@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._input import arrays, ids
-from bmglobal._input.observations import ColumnNames, Observations, observe
-from bmglobal._input.weights import weighted
 from bmglobal._types import Floats
+from bmglobal._validation import arrays, ids
+from bmglobal._validation.observations import ColumnNames, Observations, observe
+from bmglobal._validation.weights import weighted
 
 _CURE = "Give rows with the model's columns, and NaN for missing."
 

@@ -11,24 +11,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bmglobal._completion.clipping import clipped
-from bmglobal._completion.loss_argument import saved_loss
-from bmglobal._completion.neighbours import DistanceToEntries
-from bmglobal._completion.priors.fitted import FittedPrior
+from bmglobal._completion.model.loss_argument import saved_loss
+from bmglobal._completion.model.priors.fitted import FittedPrior
+from bmglobal._completion.prepare.clipping import clipped
+from bmglobal._completion.prepare.neighbours import DistanceToEntries
+from bmglobal._completion.prepare.standardize import ColumnScaling
+from bmglobal._completion.prepare.value_scale import ValueScale
 from bmglobal._completion.serving import new_priors, ranking
 from bmglobal._completion.serving.fold_in import NewRows, SmoothRows, fit_new_rows
 from bmglobal._completion.serving.intervals import LEAST_ERRORS, ErrorModel
 from bmglobal._completion.serving.new_rows import observe_rows
 from bmglobal._completion.serving.seen import SeenCells
-from bmglobal._completion.standardize import ColumnScaling
-from bmglobal._completion.value_scale import ValueScale
 from bmglobal._errors import InputError, warn
-from bmglobal._input import ids
-from bmglobal._input.covariates import KnownCovariates
-from bmglobal._input.observations import Observations
-from bmglobal._limits import require_memory
 from bmglobal._linalg.sparse import COLUMNS, ROWS
+from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats, Indices, Mask
+from bmglobal._validation import ids
+from bmglobal._validation.covariates import KnownCovariates
+from bmglobal._validation.observations import Observations
 
 if TYPE_CHECKING:
     from bmglobal._completion.result import CompletionResult

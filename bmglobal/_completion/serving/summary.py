@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bmglobal._completion.priors.prior import Strengths
+from bmglobal._completion.model.priors.prior import Strengths
 from bmglobal._errors import warn
-from bmglobal._input import ids
+from bmglobal._validation import ids
 
 if TYPE_CHECKING:
     from bmglobal._completion.result import CompletionResult

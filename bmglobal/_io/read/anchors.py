@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._input.tables.hints import Hints
-from bmglobal._input.tables.labels import BLANK
-from bmglobal._input.tables.table import Table
 from bmglobal._io.read.tables import open_table
 from bmglobal._types import Floats
+from bmglobal._validation.tables.hints import Hints
+from bmglobal._validation.tables.labels import BLANK
+from bmglobal._validation.tables.table import Table
 
 _CURE = "Give a line for each anchor, with its id and then its coordinates, as in 'gate,0,2.5'."
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from bmglobal._input.tables import numbers
-from bmglobal._input.tables.hints import Hints
 from bmglobal._io.read import separators
+from bmglobal._validation.tables import numbers
+from bmglobal._validation.tables.hints import Hints
 
 
 @dataclass(frozen=True)

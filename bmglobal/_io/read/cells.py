@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._input import ids
-from bmglobal._input.tables import long_roles, vocabulary
-from bmglobal._input.tables.entries import ids_of, require_ids
-from bmglobal._input.tables.hints import Hints
-from bmglobal._input.tables.keys import Key
-from bmglobal._input.tables.labels import BLANK, CodedIds
-from bmglobal._input.tables.numbers import is_number
-from bmglobal._input.tables.profiles import Profile, places
-from bmglobal._input.tables.table import Table
-from bmglobal._input.tables.vocabulary import Meaning
 from bmglobal._io.read.tables import open_table
 from bmglobal._types import Floats
+from bmglobal._validation import ids
+from bmglobal._validation.tables import long_roles, vocabulary
+from bmglobal._validation.tables.entries import ids_of, require_ids
+from bmglobal._validation.tables.hints import Hints
+from bmglobal._validation.tables.keys import Key
+from bmglobal._validation.tables.labels import BLANK, CodedIds
+from bmglobal._validation.tables.numbers import is_number
+from bmglobal._validation.tables.profiles import Profile, places
+from bmglobal._validation.tables.table import Table
+from bmglobal._validation.tables.vocabulary import Meaning
 
 Lookups = tuple[ids.Lookup | None, ...]  # for the model's rows and columns, if it has labels
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from bmglobal._core.model_file import PathLike
 from bmglobal._errors import InputError
-from bmglobal._input import keywords
-from bmglobal._input.distances import Distances, listed, selected
-from bmglobal._input.tables.hints import Hints
 from bmglobal._io.read import source
 from bmglobal._io.read.encoding import as_utf8
+from bmglobal._validation import keywords
+from bmglobal._validation.distances import Distances, listed, selected
+from bmglobal._validation.tables.hints import Hints
 
 LAYOUTS = ("pairs", "table")
 

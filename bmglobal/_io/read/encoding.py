@@ -4,7 +4,7 @@ import codecs
 import re
 
 from bmglobal._errors import InputError
-from bmglobal._input.tables.hints import as_flags
+from bmglobal._validation.tables.hints import as_flags
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32-LE"),

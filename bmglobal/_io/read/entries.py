@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from bmglobal._errors import InputError
-from bmglobal._input.observations import Observations, is_frame
-from bmglobal._input.tables.hints import Hints
 from bmglobal._io.read import folders, source
 from bmglobal._io.read import repeats as repeated
 from bmglobal._processes.group import ALONE
+from bmglobal._validation.observations import Observations, is_frame
+from bmglobal._validation.tables.hints import Hints
 
 _LINE_BYTES = 64  # that a solve takes for each row and column, at the least
 _TABLE_FLAGS = "layout", "columns", "value", "header", "index", "decimal", "lines"
@@ -122,7 +122,7 @@ def read(
 
 
 def _from_frame(frame: Any, hints: Hints) -> Observations:
-    from bmglobal._input.tables import entries, frames
+    from bmglobal._validation.tables import entries, frames
 
     hints.refuse("the table", "a data frame", "header", "variable", "encoding", "lines")
     return entries.observations(frames.frame_table(frame, "the frame", hints))
@@ -130,8 +130,8 @@ def _from_frame(frame: Any, hints: Hints) -> Observations:
 
 def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool) -> Observations:
     # These load pandas and scipy.io, which a program that reads no file should not wait for.
-    from bmglobal._input.tables.entries import observations
     from bmglobal._io.read import large, matlab, matrices, tables
+    from bmglobal._validation.tables.entries import observations
 
     if os.path.isdir(name):
         return _from_folder(name, hints, keep_table)
@@ -150,8 +150,8 @@ def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool
 
 
 def _from_folder(name: str, hints: Hints, keep_table: bool) -> Observations:
-    from bmglobal._input.tables.entries import observations
     from bmglobal._io.read import text_share, typed_files
+    from bmglobal._validation.tables.entries import observations
 
     if paths := folders.parquet_files(name):
         return observations(typed_files.read_parquet_files(name, paths, hints))

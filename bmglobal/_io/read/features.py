@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from bmglobal._input import ids
-from bmglobal._input.features import FeatureTable
-from bmglobal._input.tables.features import features_of_file
-from bmglobal._input.tables.hints import Hints
-from bmglobal._input.tables.table import Table
 from bmglobal._io.read.tables import open_table
+from bmglobal._validation import ids
+from bmglobal._validation.features import FeatureTable
+from bmglobal._validation.tables.features import features_of_file
+from bmglobal._validation.tables.hints import Hints
+from bmglobal._validation.tables.table import Table
 
 
 def read_features(name: str, hints: Hints, known: ids.Labels | None) -> FeatureTable:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bmglobal._input.tables.numbers import MISSING_WORDS
 from bmglobal._io.read.separators import record_texts, separator_of, split
 from bmglobal._types import Floats
+from bmglobal._validation.tables.numbers import MISSING_WORDS
 
 _AS_NAN = dict.fromkeys(MISSING_WORDS, "nan")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")

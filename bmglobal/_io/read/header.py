@@ -8,15 +8,15 @@ from itertools import accumulate
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._input import ids
-from bmglobal._input.ids import JOINT
-from bmglobal._input.tables import vocabulary
-from bmglobal._input.tables.columns import is_time
-from bmglobal._input.tables.numbers import is_missing, is_number
-from bmglobal._input.tables.vocabulary import Meaning
 from bmglobal._io.read.body import Body
 from bmglobal._io.read.separators import TextRecord
 from bmglobal._types import Floats
+from bmglobal._validation import ids
+from bmglobal._validation.ids import JOINT
+from bmglobal._validation.tables import vocabulary
+from bmglobal._validation.tables.columns import is_time
+from bmglobal._validation.tables.numbers import is_missing, is_number
+from bmglobal._validation.tables.vocabulary import Meaning
 
 _PLAIN = re.compile(r"-?\d+([.,]\d+)?")
 _SHORT_WORD = re.compile(r"[^\W\d]{1,12}")

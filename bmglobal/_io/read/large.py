@@ -15,17 +15,17 @@ from typing import IO
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._input.observations import Observations
-from bmglobal._input.tables import entries, long_roles
-from bmglobal._input.tables.hints import Hints
-from bmglobal._input.tables.labels import BLANK
-from bmglobal._input.tables.long_roles import LongRoles
-from bmglobal._input.tables.roles import choose
-from bmglobal._input.tables.table import LineNames, Table
 from bmglobal._io.read import pieces, source, tables
 from bmglobal._io.read.pieces import IrregularPiece, Piece, PieceParser
 from bmglobal._kernels.threads import thread_count
-from bmglobal._limits import require_memory
+from bmglobal._resources.limits import require_memory
+from bmglobal._validation.observations import Observations
+from bmglobal._validation.tables import entries, long_roles
+from bmglobal._validation.tables.hints import Hints
+from bmglobal._validation.tables.labels import BLANK
+from bmglobal._validation.tables.long_roles import LongRoles
+from bmglobal._validation.tables.roles import choose
+from bmglobal._validation.tables.table import LineNames, Table
 
 Opener = Callable[[], IO[bytes]]
 

@@ -8,9 +8,9 @@ import scipy.io
 from threadpoolctl import threadpool_limits
 
 from bmglobal._errors import InputError
-from bmglobal._input.distances import Distances, from_table
 from bmglobal._kernels.threads import thread_count
-from bmglobal._limits import MOST_INDICES, POINT_BYTES, require_memory
+from bmglobal._resources.limits import MOST_INDICES, POINT_BYTES, require_memory
+from bmglobal._validation.distances import Distances, from_table
 
 _CURE = "Correct it, or write it again with scipy.io.mmwrite."
 

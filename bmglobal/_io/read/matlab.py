@@ -12,7 +12,7 @@ import scipy.sparse
 from bmglobal._errors import InputError
 from bmglobal._io import extras
 from bmglobal._io.read.matrices import choose
-from bmglobal._limits import require_memory
+from bmglobal._resources.limits import require_memory
 
 _NUMERIC = {"double", "single", "sparse"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse
 
 from bmglobal._errors import InputError
-from bmglobal._input.observations import Observations, observe
-from bmglobal._input.tables.hints import Hints
+from bmglobal._validation.observations import Observations, observe
+from bmglobal._validation.tables.hints import Hints
 
 
 def observed(name: str, matrix: Any, notes: str, hints: Hints) -> Observations:

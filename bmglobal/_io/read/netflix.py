@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bmglobal._errors import InputError
-from bmglobal._input.observations import Observations
-from bmglobal._input.tables.labels import CodedIds
-from bmglobal._input.tables.table import LineNames
+from bmglobal._validation.observations import Observations
+from bmglobal._validation.tables.labels import CodedIds
+from bmglobal._validation.tables.table import LineNames
 
 _OPENING = re.compile(rb"\s*\d+: *\n\d+,\d")
 _FAULTY = re.compile(rb"^(?! *$|\d{1,15}: *$|\d{1,15},\d+(\.\d+)? *(,.*)?$).*", re.MULTILINE)

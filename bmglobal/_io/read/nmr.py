@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial import KDTree
 
 from bmglobal._errors import InputError
-from bmglobal._input.distances import Distances
 from bmglobal._io.read.structure import Structure
 from bmglobal._types import Floats
+from bmglobal._validation.distances import Distances
 
 # The paper's.
 _REACH = 6.0  # Å, under which a distance can be measured

@@ -11,7 +11,7 @@ import scipy.sparse
 from bmglobal._errors import InputError
 from bmglobal._io.read import source
 from bmglobal._io.read.matrices import choose
-from bmglobal._limits import require_memory
+from bmglobal._resources.limits import require_memory
 
 
 def recognises(content: bytes) -> bool:

@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._input.tables.long_roles import given_columns
-from bmglobal._input.tables.table import Table
+from bmglobal._validation.tables.long_roles import given_columns
+from bmglobal._validation.tables.table import Table
 
 CURE = (
     "Name the columns, as in --columns ID,ID,DISTANCE or --columns ID,ID,LOWER,UPPER, and any "

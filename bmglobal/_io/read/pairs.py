@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._input.distances import Atom, Distances
-from bmglobal._input.tables.entries import require_ids
-from bmglobal._input.tables.labels import BLANK, CodedIds
-from bmglobal._input.tables.table import Table
 from bmglobal._io.read.pair_columns import CURE, PairColumns, pair_columns
 from bmglobal._types import Floats, Indices
+from bmglobal._validation.distances import Atom, Distances
+from bmglobal._validation.tables.entries import require_ids
+from bmglobal._validation.tables.labels import BLANK, CodedIds
+from bmglobal._validation.tables.table import Table
 
 
 def read(table: Table, missing: float | None, weight_column: str | int | None) -> Distances:

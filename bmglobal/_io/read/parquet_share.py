@@ -10,14 +10,14 @@ from itertools import accumulate
 import pyarrow as pa
 import pyarrow.parquet
 
-from bmglobal._input.observations import Observations
-from bmglobal._input.tables import entries
-from bmglobal._input.tables.hints import Hints
-from bmglobal._input.tables.roles import choose_long
-from bmglobal._input.tables.table import PartLines, Table
 from bmglobal._io.read import typed_files
-from bmglobal._limits import require_memory
 from bmglobal._processes.group import ProcessGroup
+from bmglobal._resources.limits import require_memory
+from bmglobal._validation.observations import Observations
+from bmglobal._validation.tables import entries
+from bmglobal._validation.tables.hints import Hints
+from bmglobal._validation.tables.roles import choose_long
+from bmglobal._validation.tables.table import PartLines, Table
 
 _RUNS, _RUN = 16, 4096  # An excerpt has this many runs of rows, each of this many.
 _BATCH = 1 << 16  # rows that are decoded at a time

@@ -13,10 +13,10 @@ from dataclasses import replace
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._input.distances import Distances, from_table
-from bmglobal._input.tables.table import LineNames
-from bmglobal._limits import require_memory
+from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats
+from bmglobal._validation.distances import Distances, from_table
+from bmglobal._validation.tables.table import LineNames
 
 _COUNT = re.compile(rb"\s*(\d{1,9})[ \t]*[\r\n]")
 _NAME_COLUMNS = 10

@@ -8,16 +8,16 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from bmglobal._input.tables.labels import CodedIds
-from bmglobal._input.tables.long_roles import LongRoles
-from bmglobal._input.tables.numbers import MISSING_WORDS, is_number
-from bmglobal._input.tables.table import Table
 from bmglobal._io.read.encoding import as_utf8
 from bmglobal._io.read.fields import normalised
 from bmglobal._io.read.separators import split
 from bmglobal._kernels import scan
 from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._types import Floats
+from bmglobal._validation.tables.labels import CodedIds
+from bmglobal._validation.tables.long_roles import LongRoles
+from bmglobal._validation.tables.numbers import MISSING_WORDS, is_number
+from bmglobal._validation.tables.table import Table
 
 PieceIds: TypeAlias = NDArray[np.integer] | pa.DictionaryArray
 

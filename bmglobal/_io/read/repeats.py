@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmglobal._input.observations import Observations
+from bmglobal._validation.observations import Observations
 
 
 def merged(found: Observations, rule: str) -> Observations:

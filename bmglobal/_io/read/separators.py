@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from bmglobal._input.tables.numbers import is_number
+from bmglobal._validation.tables.numbers import is_number
 
 # In order of preference: a comma or a space may also stand inside a number or a name.
 SEPARATORS = {

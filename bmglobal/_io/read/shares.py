@@ -5,12 +5,12 @@ import re
 from dataclasses import replace
 
 from bmglobal._errors import InputError
-from bmglobal._input import ids
-from bmglobal._input.observations import Observations
-from bmglobal._input.shares import EMPTY_SHARE, agreed, sent_by_cell
-from bmglobal._input.tables.hints import Hints
 from bmglobal._io.read import entries, folders, repeats, source
 from bmglobal._processes.group import ProcessGroup
+from bmglobal._validation import ids
+from bmglobal._validation.observations import Observations
+from bmglobal._validation.shares import EMPTY_SHARE, agreed, sent_by_cell
+from bmglobal._validation.tables.hints import Hints
 
 _SMALL = 1 << 21  # Under so many bytes a file is read whole, in any format, by the first process.
 

@@ -15,8 +15,8 @@ from pathlib import PurePosixPath
 from typing import IO, Any
 
 from bmglobal._errors import InputError
-from bmglobal._input.tables.hints import as_flags
-from bmglobal._limits import require_memory
+from bmglobal._resources.limits import require_memory
+from bmglobal._validation.tables.hints import as_flags
 
 _TEXT_OVERHEAD = 4  # bytes of memory that parsing takes, for each byte of the file
 _CHUNK = 1 << 22

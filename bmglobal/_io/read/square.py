@@ -12,14 +12,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._input import ids
-from bmglobal._input.distances import Distances, from_table
-from bmglobal._input.tables.table import LineNames
 from bmglobal._io.read import grid
 from bmglobal._io.read.grid import Row
 from bmglobal._io.read.separators import SEPARATORS
-from bmglobal._limits import require_memory
+from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats
+from bmglobal._validation import ids
+from bmglobal._validation.distances import Distances, from_table
+from bmglobal._validation.tables.table import LineNames
 
 _TITLES = 10  # lines that may stand above a table
 _WIDEST_LIST = 4  # a file up to this wide is more likely a list of pairs, if it is no clean table

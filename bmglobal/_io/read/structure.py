@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._input.distances import Atom
 from bmglobal._io import extras
 from bmglobal._types import Floats
+from bmglobal._validation.distances import Atom
 
 _SUFFIX = re.compile(r"\.(pdb\d*|ent|cif|mmcif)(\.gz|\.zip)?$", re.IGNORECASE)
 _CIF = re.compile(rb"^_atom_site\.", re.MULTILINE)

@@ -3,11 +3,11 @@
 import os
 from dataclasses import dataclass, replace
 
-from bmglobal._input.tables.hints import Hints
-from bmglobal._input.tables.table import Table
 from bmglobal._io.read import source, text_table, typed_files, workbook
 from bmglobal._io.read.encoding import as_utf8
 from bmglobal._io.read.separators import SEPARATORS, separator_of
+from bmglobal._validation.tables.hints import Hints
+from bmglobal._validation.tables.table import Table
 
 
 @dataclass(frozen=True)

@@ -15,17 +15,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bmglobal._errors import InputError
-from bmglobal._input.observations import Observations
-from bmglobal._input.tables import entries
-from bmglobal._input.tables.hints import Hints
-from bmglobal._input.tables.roles import choose_long
-from bmglobal._input.tables.table import PartLines, Table
 from bmglobal._io.read import folders, pieces, separators, source, tables
 from bmglobal._io.read.pieces import IrregularPiece, Piece, PieceParser
 from bmglobal._io.read.text_excerpt import Extract, decoded, excerpt, naming_lines, place_in
 from bmglobal._io.read.text_parts import Block, TextFile, spans
-from bmglobal._limits import require_memory
 from bmglobal._processes.group import ProcessGroup
+from bmglobal._resources.limits import require_memory
+from bmglobal._validation.observations import Observations
+from bmglobal._validation.tables import entries
+from bmglobal._validation.tables.hints import Hints
+from bmglobal._validation.tables.roles import choose_long
+from bmglobal._validation.tables.table import PartLines, Table
 
 LineNumbers = range | NDArray[np.integer]  # within a block, and counted from 0
 

@@ -7,18 +7,18 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bmglobal._errors import InputError
-from bmglobal._input.tables import vocabulary
-from bmglobal._input.tables.columns import TextColumn
-from bmglobal._input.tables.hints import Hints, as_flags, numbers_in
-from bmglobal._input.tables.numbers import is_missing, is_number
-from bmglobal._input.tables.table import LineNames, Table
-from bmglobal._input.tables.vocabulary import Meaning
 from bmglobal._io.read import footer, separators
 from bmglobal._io.read.body import Body
 from bmglobal._io.read.fields import Fields, parse
 from bmglobal._io.read.header import column_names, find_header
-from bmglobal._limits import require_memory
+from bmglobal._resources.limits import require_memory
 from bmglobal._types import Mask
+from bmglobal._validation.tables import vocabulary
+from bmglobal._validation.tables.columns import TextColumn
+from bmglobal._validation.tables.hints import Hints, as_flags, numbers_in
+from bmglobal._validation.tables.numbers import is_missing, is_number
+from bmglobal._validation.tables.table import LineNames, Table
+from bmglobal._validation.tables.vocabulary import Meaning
 
 _FIELD_BYTES = 30  # that a field takes, as text and as a number, beyond its characters
 

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._input.distances import Atom, Distances
 from bmglobal._types import Floats
+from bmglobal._validation.distances import Atom, Distances
 
 _LEAST_SHARE = 0.5  # of the heavy atoms, that must be found by name
 

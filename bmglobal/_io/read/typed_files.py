@@ -12,13 +12,13 @@ import pandas as pd
 import pyarrow as pa
 
 from bmglobal._errors import InputError
-from bmglobal._input.tables.frames import pandas_frame, typed_table
-from bmglobal._input.tables.hints import Hints
-from bmglobal._input.tables.table import LineNames, Table
 from bmglobal._io.read import folders
 from bmglobal._io.read.encoding import as_utf8
 from bmglobal._kernels.threads import thread_count
-from bmglobal._limits import require_memory
+from bmglobal._resources.limits import require_memory
+from bmglobal._validation.tables.frames import pandas_frame, typed_table
+from bmglobal._validation.tables.hints import Hints
+from bmglobal._validation.tables.table import LineNames, Table
 
 _CELL_BYTES = 24  # that a cell takes in Arrow, in pandas, and as an entry
 _SIGNATURES = {

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from bmglobal._errors import InputError
-from bmglobal._input.tables.hints import as_flags
-from bmglobal._input.tables.numbers import is_number
 from bmglobal._io import extras
 from bmglobal._io.read import source
-from bmglobal._limits import require_memory
+from bmglobal._resources.limits import require_memory
+from bmglobal._validation.tables.hints import as_flags
+from bmglobal._validation.tables.numbers import is_number
 
 _NOTES = re.compile(
     r"read ?me|meta ?data|\b(notes?|about|contents|summary|cover|info|sources?|definitions)\b"

@@ -10,12 +10,12 @@ import numpy as np
 from bmglobal._completion.result import CompletionResult
 from bmglobal._core.model_file import replacing
 from bmglobal._errors import InputError
-from bmglobal._input.observations import ColumnNames, Observations
 from bmglobal._io import extras
 from bmglobal._io.write.cells import ARROW_ENDINGS, Tinted, write_arrow, write_rows, write_workbook
-from bmglobal._limits import require_memory
 from bmglobal._linalg.sparse import COLUMNS, ROWS
+from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats
+from bmglobal._validation.observations import ColumnNames, Observations
 
 _MOST_CELLS = 10**9  # some 20 GB of text
 _SHEET_SHAPE = 1_048_576, 16_384  # Excel's

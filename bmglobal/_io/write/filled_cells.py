@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bmglobal._input.tables.columns import SeriesColumn, TextColumn
-from bmglobal._input.tables.table import Table
 from bmglobal._io.read import separators
 from bmglobal._io.read.encoding import as_utf8
 from bmglobal._io.read.tables import TextOrigin
 from bmglobal._io.read.workbook import Sheet
 from bmglobal._io.write.cells import Tinted
 from bmglobal._io.write.holes import Holes
+from bmglobal._validation.tables.columns import SeriesColumn, TextColumn
+from bmglobal._validation.tables.table import Table
 
 
 def rows(holes: Holes, as_numbers: bool) -> Iterator[list[Any]]:

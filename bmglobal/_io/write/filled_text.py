@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 
 from bmglobal._core.model_file import PathLike, replacing
-from bmglobal._input.tables.table import Table
 from bmglobal._io.read.tables import TextOrigin
 from bmglobal._io.write.holes import Holes
+from bmglobal._validation.tables.table import Table
 
 _LINE_END = re.compile(r"(\r\r\n|\r\n|\r|\n)")
 # These are calls and sums. A label such as "-15 years" or "@ann" computes nothing.

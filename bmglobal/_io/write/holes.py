@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from bmglobal._input.tables.entries import TableReading, ids_of
-from bmglobal._input.tables.labels import BLANK, count_distinct
-from bmglobal._input.tables.long_roles import LongRoles
-from bmglobal._input.tables.table import Table
 from bmglobal._types import Floats, Indices, Mask
+from bmglobal._validation.tables.entries import TableReading, ids_of
+from bmglobal._validation.tables.labels import BLANK, count_distinct
+from bmglobal._validation.tables.long_roles import LongRoles
+from bmglobal._validation.tables.table import Table
 
 Lines = NDArray[np.intp]  # places among the table's lines of data
 _BATCH = 1 << 20  # cells of the matrix that are looked through at a time

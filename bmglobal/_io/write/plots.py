@@ -9,12 +9,12 @@ import numpy as np
 from bmglobal._completion.result import CompletionResult
 from bmglobal._core.model_file import PathLike, replacing
 from bmglobal._errors import InputError
-from bmglobal._input.distances import Distances
 from bmglobal._io import extras
 from bmglobal._io.read.truth import Truth
 from bmglobal._semidefinite.positions.axes import aligned, leading_axes, on_principal_axes
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats
+from bmglobal._validation.distances import Distances
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

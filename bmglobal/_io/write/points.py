@@ -10,12 +10,12 @@ import numpy as np
 
 from bmglobal._core.model_file import PathLike, replacing
 from bmglobal._errors import InputError
-from bmglobal._input.distances import Atom
 from bmglobal._io import extras
 from bmglobal._io.write.cells import write_rows
 from bmglobal._semidefinite.positions.axes import leading_axes
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats
+from bmglobal._validation.distances import Atom
 
 TABLES, STRUCTURES = (".csv", ".tsv", ".txt"), (".pdb", ".ent", ".cif")
 _PDB_RANGE = -999.999, 9999.999  # what eight columns hold

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmglobal._linalg.blocks import column_dots
-from bmglobal._linalg.random_streams import RandomStreams
 from bmglobal._linalg.tall import TallSkinny
+from bmglobal._reference.random_streams import RandomStreams
 from bmglobal._types import Floats
 
 _FIRST_NOISE_DIVISOR = 10.0  # The paper's noise level ψ is the inverse of this divisor.

@@ -4,11 +4,11 @@ import numpy as np
 
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._linalg.lowrank import LowRank
-from bmglobal._linalg.random_streams import RandomStreams
 from bmglobal._reference.completion.lifting_step import FactoredPoint
 from bmglobal._reference.completion.outer_loop import OuterIteration
 from bmglobal._reference.completion.polymf import PolyMF
 from bmglobal._reference.options import ReferenceOptions
+from bmglobal._reference.random_streams import RandomStreams
 
 _INITIAL_SCALE = 0.1  # This scales the random entries of W. H starts at 0, as it is fitted first.
 

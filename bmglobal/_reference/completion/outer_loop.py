@@ -6,10 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._linalg.lmsvd import lmsvd
 from bmglobal._linalg.lowrank import LowRank
-from bmglobal._linalg.nystrom import nystrom
-from bmglobal._linalg.random_streams import RandomStreams
 from bmglobal._linalg.sparse import SparseMatrix
 from bmglobal._reference.completion.basis import Safeguard, filtered_basis
 from bmglobal._reference.completion.lifting_step import (
@@ -20,7 +17,10 @@ from bmglobal._reference.completion.lifting_step import (
     lifting_step,
 )
 from bmglobal._reference.completion.polymf import PolyMF
+from bmglobal._reference.lmsvd import lmsvd
+from bmglobal._reference.nystrom import nystrom
 from bmglobal._reference.options import ReferenceOptions
+from bmglobal._reference.random_streams import RandomStreams
 from bmglobal._types import Floats
 
 # The threshold of `filtered_basis` depends on whether the last iteration changed the rank.

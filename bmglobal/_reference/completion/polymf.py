@@ -14,9 +14,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bmglobal._linalg.rank_one import RankOneResidual, Term
 from bmglobal._linalg.sparse import SparseMatrix
 from bmglobal._reference.completion.subspace_search import Biquadratic, subspace_search
+from bmglobal._reference.rank_one import RankOneResidual, Term
 from bmglobal._types import Floats
 
 _MAX_ALTERNATIONS = 5

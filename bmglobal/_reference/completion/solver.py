@@ -4,20 +4,20 @@ import time
 
 import numpy as np
 
-from bmglobal._completion.certificate import Candidate, CompletionCertificate, GapTerms
 from bmglobal._completion.entries.residual import SquaredResidual
-from bmglobal._completion.model import Model
-from bmglobal._completion.path import RegularizationPath
+from bmglobal._completion.model.estimate import Model
+from bmglobal._completion.model.problem import RegularizationPath
+from bmglobal._completion.solver.certificate import Candidate, CompletionCertificate, GapTerms
 from bmglobal._core.control import RunControl
 from bmglobal._core.deadline import Deadline
 from bmglobal._core.history import Status
 from bmglobal._core.solver import GapBounds, Report
 from bmglobal._core.stall import StallDetector
 from bmglobal._linalg.lowrank import LowRank
-from bmglobal._linalg.random_streams import RandomStreams
 from bmglobal._reference.completion.fixed_rank import FixedRankLoop
 from bmglobal._reference.completion.outer_loop import OuterIteration, OuterLoop
 from bmglobal._reference.options import ReferenceOptions
+from bmglobal._reference.random_streams import RandomStreams
 from bmglobal._types import Floats
 
 # These constants are ours. They decide when to stop, or to stop following the release.
@@ -48,7 +48,7 @@ class ReferenceCompletionSolver:
         # A candidate and its report are replaced together, since Ctrl-C can strike anywhere.
         self._current = zero, Report(zero.terms.objective(lam), rank=0)
 
-    def run(self) -> None:
+    def iterate(self) -> None:
         path, options = self._path, self._options
         start = path.last.X.truncated(self._max_rank)
         streams = RandomStreams(self._control.settings.seed)

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from bmglobal._errors import InputError, warn
-from bmglobal._input import arrays, ids
-from bmglobal._input.distances import Distances
-from bmglobal._limits import LARGEST_DISTANCE
+from bmglobal._resources.limits import LARGEST_DISTANCE
 from bmglobal._types import Floats, Indices
+from bmglobal._validation import arrays, ids
+from bmglobal._validation.distances import Distances
 
 _CURE = "Give a dict from each point's id to its coordinates, as in {'gate': (0, 0), ...}."
 _MOST_PARTNERS = 12  # Each anchor is tied to so many others, which is enough to hold it rigidly.

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._input.distances import Atom
 from bmglobal._types import Floats
+from bmglobal._validation.distances import Atom
 
 ResiduePositions = dict[str, Floats]  # the position of each atom, by its name
 

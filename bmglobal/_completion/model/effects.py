@@ -1,0 +1,254 @@
+"""Effects: the part of a prediction that is added to X, and is not under the nuclear norm."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from bmglobal._completion.entries.covariate_basis import CovariateBasis, Parts
+from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.entries.residual import Residual
+from bmglobal._completion.model.losses import Loss
+from bmglobal._linalg.sparse import COLUMNS, ROWS
+from bmglobal._types import Floats
+
+# The fit of the offsets with X = 0. Its rounds cost far more under a loss that is not quadratic.
+_MOST_ROUNDS, _MOST_COSTLY_ROUNDS = 200, 12
+_ROUNDING = 1e-15
+_NEGLIGIBLE_STEP = 1e-8  # where the largest entry is about 1
+
+
+@dataclass(frozen=True)
+class Effects:
+    """No offsets. Every kind of them overrides these methods.
+
+    Any kind may have ``coefficients`` for the entries' covariates. They have no penalty, and are
+    fitted exactly whenever the loss is evaluated.
+
+    Offsets take part in the BM phase as extra columns of the factors. On each side they have
+    ``width`` variable columns, and the opposite factor has as many constant ones.
+    """
+
+    shape: tuple[int, int]
+    coefficients: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
+    basis: CovariateBasis | None = field(default=None, kw_only=True)
+    width: ClassVar[int] = 0
+
+    def penalty(self) -> float:
+        """Their term in the objective."""
+        return 0.0
+
+    def augmented(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
+        """Factors whose product is W Hᵀ plus the offsets."""
+        return W, H
+
+    def added_to(self, W: Floats, H: Floats) -> tuple[Floats, Floats, Floats]:
+        """Those factors and the coefficients, from which the entries find the model's values."""
+        return *self.augmented(W, H), self.coefficients
+
+    def with_covariates_of(self, entries: ObservedEntries, loss: Loss) -> Self:
+        """Effects that are all 0, with the best coefficients for X = 0 if there are covariates."""
+        if entries.covariates is None:
+            return self
+
+        def free_fit(values: Floats) -> Parts:
+            as_data = ObservedEntries(entries.pattern, values.copy(), entries.weights)
+            return self.with_free_parts_fitted(self._residual_alone(as_data, loss)).parts()
+
+        zeros = np.zeros(entries.covariates.shape[1])
+        effects = replace(self, coefficients=zeros, basis=CovariateBasis(entries, free_fit))
+        return effects.with_free_parts_fitted(effects._residual_alone(entries, loss))
+
+    def moved_along_basis(self, lengths: Floats) -> Self:
+        """The effects after a step of these lengths along the directions of the covariates."""
+        if self.basis is None:
+            return self
+        coefficients, (mean, rows, cols) = self.basis.parameters(lengths)
+        old = self.parts()
+        moved = self.with_parts(old[0] + mean, old[1] + rows, old[2] + cols)
+        return replace(moved, coefficients=self.coefficients + coefficients)
+
+    def parts(self) -> tuple[float, Floats, Floats]:
+        """What they add to every cell, to each row, and to each column."""
+        return 0.0, np.zeros(self.shape[ROWS]), np.zeros(self.shape[COLUMNS])
+
+    def with_parts(self, mean: float, rows: Floats, cols: Floats) -> Self:
+        """Effects of this kind that are as near as they can be to these, for a warm start."""
+        return self
+
+    def with_penalty_times(self, factor: float) -> Self:
+        return self
+
+    def fitted_alone(self, entries: ObservedEntries, loss: Loss) -> Self:
+        """The best effects for X = 0."""
+        return self
+
+    def as_columns(self, side: int, lam: float) -> tuple[Floats, Floats]:
+        """One side's variable columns, and the constants that stand opposite them.
+
+        They are scaled so that the factors' penalty, ½λ times their squares, is the effects' own.
+        """
+        return np.zeros((self.shape[side], 0)), np.zeros(0)
+
+    def with_columns(self, side: int, columns: Floats, lam: float) -> Self:
+        """The effects after a step has changed one side's variable columns."""
+        return self
+
+    def taking_over(
+        self, side: int, factor: Floats, ideal: Floats, price: float
+    ) -> tuple[Floats, Self]:
+        """An h, and the effects with ``factor @ h`` added to one side's offsets.
+
+        That h minimises the effects' penalty plus ½ price ‖h - ideal‖².
+        """
+        return 0 * ideal, self
+
+    def with_undecided_parts(self, fill: Callable[[int, Floats], Floats]) -> Self:
+        """Settle what the objective leaves open.
+
+        ``fill`` takes a side and its offsets, and gives them with values for the empty lines.
+        """
+        return self
+
+    def with_free_parts_fitted(self, R: Residual) -> Self:
+        """Fit whatever has no penalty, and update R to match.
+
+        The dual objective is finite only if R is orthogonal to every such direction.
+        """
+        fitted = self._with_free_offsets_fitted(R)
+        if self.basis is None:
+            return fitted
+        return fitted.moved_along_basis(R.fit_along(self.basis.directions))
+
+    def gap_coefficients(self, R: Residual) -> tuple[float, float]:
+        """At the dual point t R, their part of the gap is the penalty plus these times t and t²."""
+        return 0.0, 0.0
+
+    def _with_free_offsets_fitted(self, R: Residual) -> Self:
+        return self
+
+    def _residual_alone(self, entries: ObservedEntries, loss: Loss) -> Residual:
+        W, H = (np.zeros((size, 0)) for size in self.shape)
+        return entries.residual(loss, *self.added_to(W, H))
+
+
+@dataclass(frozen=True)
+class Offsets(Effects):
+    """A mean, and an offset for each row and each column. A subclass gives their penalty."""
+
+    mean: float
+    rows: Floats
+    cols: Floats
+    width: ClassVar[int] = 1
+
+    def augmented(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
+        left = np.column_stack([W, self.rows + self.mean, np.ones(len(W))])
+        right = np.column_stack([H, np.ones(len(H)), self.cols])
+        return left, right
+
+    def parts(self) -> tuple[float, Floats, Floats]:
+        return self.mean, self.rows, self.cols
+
+    def with_parts(self, mean: float, rows: Floats, cols: Floats) -> Self:
+        return replace(self, mean=mean, rows=rows, cols=cols)
+
+    def _of(self, side: int) -> Floats:
+        return self.rows if side == ROWS else self.cols
+
+    def _with(self, side: int, offsets: Floats) -> Self:
+        return replace(self, rows=offsets) if side == ROWS else replace(self, cols=offsets)
+
+    def _centered(self) -> Self:
+        """The same predictions, with all that is common left to the mean, which costs nothing."""
+        a, b = float(self.rows.mean()), float(self.cols.mean())
+        return self.with_parts(self.mean + a + b, self.rows - a, self.cols - b)
+
+
+@dataclass(frozen=True)
+class RidgeOffsets(Offsets):
+    """A free mean, and offsets a and b for the rows and columns, with the penalty ½ρ(‖a‖² + ‖b‖²).
+
+    Opposite a constant column c = √(λ / ρ), the column a / c adds a to X at the price ½ρ‖a‖².
+    """
+
+    ridge: float  # ρ
+
+    def penalty(self) -> float:
+        return self.ridge * float(self.rows @ self.rows + self.cols @ self.cols) / 2
+
+    def with_penalty_times(self, factor: float) -> Self:
+        return replace(self, ridge=factor * self.ridge)
+
+    def fitted_alone(self, entries: ObservedEntries, loss: Loss) -> Self:
+        """By Newton steps on the rows and on the columns in turn."""
+        if loss.is_quadratic:
+            return self._least_squares(self._residual_alone(entries, loss))
+        offsets = self
+        for turn in range(2 * _MOST_COSTLY_ROUNDS):
+            side = (ROWS, COLUMNS)[turn % 2]
+            R = offsets._residual_alone(entries, loss)
+            offsets = offsets.with_free_parts_fitted(R)
+            gradient = R.sums_along(side) + self.ridge * offsets._of(side)
+            step = -gradient / (R.curvature_sums(side) + self.ridge)
+            step = offsets._shortened(side, step, entries, loss, R.total_loss())
+            offsets = offsets._with(side, offsets._of(side) + step)._centered()
+            if turn > 1 and np.abs(step).max() < _NEGLIGIBLE_STEP:
+                break
+        return offsets
+
+    def as_columns(self, side: int, lam: float) -> tuple[Floats, Floats]:
+        constant = math.sqrt(lam / self.ridge)
+        return self._of(side)[:, None] / constant, np.array([constant])
+
+    def with_columns(self, side: int, columns: Floats, lam: float) -> Self:
+        return self._with(side, columns[:, 0] * math.sqrt(lam / self.ridge))
+
+    def taking_over(
+        self, side: int, factor: Floats, ideal: Floats, price: float
+    ) -> tuple[Floats, Self]:
+        centered, ratio = factor - factor.mean(axis=0), price / self.ridge
+        gram = centered.T @ centered
+        # A tiny λ would be lost in the rounding of a Gram matrix that may be singular.
+        gram += max(ratio, _ROUNDING * np.trace(gram)) * np.eye(len(gram))
+        h = np.linalg.solve(gram, ratio * ideal - centered.T @ self._of(side))
+        return h, self._with(side, self._of(side) + factor @ h)._centered()
+
+    def _with_free_offsets_fitted(self, R: Residual) -> Self:
+        return replace(self, mean=self.mean + R.fit_constant())
+
+    def gap_coefficients(self, R: Residual) -> tuple[float, float]:
+        """With g the row and column sums of R, they are ⟨g, (a, b)⟩ and ‖g‖² / 2ρ."""
+        sums = np.append(R.sums_along(ROWS), R.sums_along(COLUMNS))
+        return float(sums @ np.append(self.rows, self.cols)), float(sums @ sums) / (2 * self.ridge)
+
+    def _least_squares(self, R: Residual) -> Self:
+        """The same steps under the squared loss, where only the sums of R have to be followed."""
+        sums = [R.sums_along(side) for side in (ROWS, COLUMNS)]
+        totals = [R.curvature_sums(side) for side in (ROWS, COLUMNS)]
+        offsets = self
+        for turn in range(2 * _MOST_ROUNDS):
+            side = (ROWS, COLUMNS)[turn % 2]
+            shift = -float(sums[side].sum() / totals[side].sum())
+            sums = [line + shift * total for line, total in zip(sums, totals, strict=True)]
+            step = -(sums[side] + self.ridge * offsets._of(side)) / (totals[side] + self.ridge)
+            sums[side] += totals[side] * step
+            sums[1 - side] += R.curvatures_times(1 - side, step[:, None])[:, 0]
+            moved = replace(offsets, mean=offsets.mean + shift)
+            offsets = moved._with(side, offsets._of(side) + step)._centered()
+            if turn > 1 and np.abs(step).max() < _NEGLIGIBLE_STEP:
+                break
+        return offsets
+
+    def _shortened(
+        self, side: int, step: Floats, entries: ObservedEntries, loss: Loss, total_loss: float
+    ) -> Floats:
+        """The step, divided by four until it does not raise the objective."""
+        while np.abs(step).max() > _NEGLIGIBLE_STEP:
+            trial = self._with(side, self._of(side) + step)
+            objective = trial._residual_alone(entries, loss).total_loss() + trial.penalty()
+            if objective <= total_loss + self.penalty():
+                break
+            step = step / 4
+        return step

@@ -1,0 +1,335 @@
+"""Losses on single entries. x is the model's value, m the data's, and z the derivative ℓ'(x, m).
+
+A new loss is one subclass of `Loss`, listed in ``NAMED_LOSSES``. All methods work on arrays.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bmglobal._errors import InputError
+from bmglobal._types import Floats
+from bmglobal._validation.observations import Observations
+
+WeightedSum = Callable[[Floats], float]
+FenchelGap = Callable[[float], float]
+
+
+class Loss(ABC):
+    """A smooth convex function ℓ(x, m) of x."""
+
+    name: ClassVar[str]
+    is_quadratic: ClassVar[bool] = False  # If so, ℓ is ½(x - m)².
+    scales_with_data: ClassVar[bool] = False  # If so, the data may be shifted and rescaled.
+    prediction_range: ClassVar[tuple[float, float]] = -math.inf, math.inf
+
+    @abstractmethod
+    def value(self, x: Floats, m: Floats) -> Floats:
+        """ℓ(x, m)."""
+
+    @abstractmethod
+    def derivative(self, x: Floats, m: Floats) -> Floats:
+        """ℓ'(x, m)."""
+
+    @abstractmethod
+    def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """ℓ'', and a safer curvature that is no smaller.
+
+        Ideally the second is that of a parabola which touches ℓ at x and lies above it. It need not
+        be, since a step that raises the objective is taken back. The solver uses a blend of the
+        two: see quadratic_model.py.
+        """
+
+    @abstractmethod
+    def fenchel_gap(
+        self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float
+    ) -> FenchelGap:
+        """The loss's part of the duality gap, at the dual point t z, as a function of t in [0, 1].
+
+        That is Σ w (ℓ(x) + ℓ*(t z) - t z x), or an upper bound on it, where ℓ* is the convex
+        conjugate. ``total`` is Σ w ℓ(x).
+        """
+
+    def ordinary_and_remote(self, x: Floats, m: Floats) -> tuple[Floats, Floats] | None:
+        """ℓ as a sum of two parts, if it is linear far from m. The second is what lies that far."""
+        return None
+
+    def constant(self, m: Floats) -> Floats | None:
+        """Any part of ℓ that does not depend on x, and that `value` leaves out."""
+        return None
+
+    def exact(self) -> "Loss":
+        """The same loss with nothing left out."""
+        return self
+
+    def origin_and_size(
+        self, data: Observations, weights: Floats | None, center: bool
+    ) -> tuple[float, float]:
+        """Where the values lie, if they are to be centred, and about how far from there.
+
+        A value with a tiny weight must decide neither, or the others would be lost in rounding.
+        """
+        m, processes = data.values, data._processes
+        low, high = processes.extremes(m)
+        if weights is None:
+            origin = float(np.clip(processes.mean(m), low, high)) if center else 0.0
+            return origin, max(high - origin, origin - low)
+        shares = weights / processes.mean(weights)
+        origin = float(np.clip(processes.mean(shares * m), low, high)) if center else 0.0
+        return origin, processes.extremes(np.sqrt(shares.clip(max=1)) * np.abs(m - origin))[1]
+
+    def inverse_link(self, x: Floats) -> Floats:
+        """The prediction that a value of the model stands for."""
+        return x
+
+    def encoded(self, data: Observations, name: str) -> Observations:
+        """The data with the values m that the loss takes. Any that it cannot take are refused."""
+        return data
+
+    def decoded(self, m: Floats) -> Floats:
+        """Those values on the scale of the predictions."""
+        return m
+
+    def check_fit(self, m: Floats, has_free_mean: bool) -> None:  # noqa: B027
+        """Refuse values to which no model can be fitted. ``m`` is a sample, with the extremes."""
+
+    def extreme_values(self) -> tuple[float, ...]:
+        """The encoded values that only an infinite x fits best."""
+        return ()
+
+    def in_units(self, unit: float) -> "Loss":
+        """The same loss for data that has been divided by ``unit``."""
+        return self
+
+    def saved_fields(self, given_values: Floats) -> dict[str, Any]:
+        """The fields of a result that describe the loss, from such a sample of the given values."""
+        return {"loss": self.name}
+
+    @classmethod
+    def from_saved_fields(cls, fields: dict[str, Any]) -> Self:
+        return cls()
+
+
+class SquaredLoss(Loss):
+    """½(x - m)²."""
+
+    name = "squared"
+    is_quadratic = True
+    scales_with_data = True
+
+    def value(self, x: Floats, m: Floats) -> Floats:
+        return (x - m) ** 2 / 2
+
+    def derivative(self, x: Floats, m: Floats) -> Floats:
+        return x - m
+
+    def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
+        ones = np.ones(len(x))
+        return ones, ones
+
+    def fenchel_gap(
+        self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float
+    ) -> FenchelGap:
+        return lambda t: (1 - t) ** 2 * total
+
+
+@dataclass(frozen=True)
+class HuberLoss(Loss):
+    """½r² while |r| ≤ δ, and δ(|r| - δ / 2) beyond, for r = x - m.
+
+    An outlier adds a constant to the loss, in whose rounding all progress could be lost. So the
+    solver's loss leaves out δ times the distance by which m lies beyond ±``farthest``.
+    """
+
+    delta: float = 1.0
+    farthest: float = math.inf
+    name = "huber"
+    scales_with_data = True
+    _SPREADS = 16  # Values within so many median distances of the origin set the solver's unit.
+    _FARTHEST, _REMOTE = 1e4, 2.0  # in that unit: for a value, and for an error
+
+    def value(self, x: Floats, m: Floats) -> Floats:
+        z, near = self.derivative(x, m), np.clip(m, -self.farthest, self.farthest)
+        beyond = m - near
+        return z * (x - near - z / 2) - (z * beyond + self.delta * np.abs(beyond))
+
+    def constant(self, m: Floats) -> Floats:
+        return np.asarray(self.delta * (np.abs(m) - self.farthest).clip(0))
+
+    def exact(self) -> Loss:
+        return HuberLoss(self.delta)
+
+    def ordinary_and_remote(self, x: Floats, m: Floats) -> tuple[Floats, Floats]:
+        error, z = np.abs(x - m), np.abs(self.derivative(x, m))
+        near = np.minimum(error, self._REMOTE + self.delta)
+        return z * (near - z / 2), self.delta * (error - near)
+
+    def origin_and_size(
+        self, data: Observations, weights: Floats | None, center: bool
+    ) -> tuple[float, float]:
+        processes = data._processes
+        origin = processes.median(data.values, weights) if center else 0.0
+        distances = np.abs(data.values - origin)
+        reach = self._SPREADS * (processes.median(distances, weights) + self.delta)
+        return origin, min(processes.extremes(distances)[1], reach)
+
+    def derivative(self, x: Floats, m: Floats) -> Floats:
+        return np.clip(x - m, -self.delta, self.delta)
+
+    def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """The safe one is the weight of iteratively reweighted least squares."""
+        safe = self.delta / np.maximum(np.abs(x - m), self.delta)
+        return np.floor(safe), safe
+
+    def fenchel_gap(
+        self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float
+    ) -> FenchelGap:
+        quadratic_part = weighted_sum(z**2) / 2
+        linear_part = max(0.0, total - quadratic_part)
+        return lambda t: (1 - t) ** 2 * quadratic_part + (1 - t) * linear_part
+
+    def in_units(self, unit: float) -> Loss:
+        return HuberLoss(self.delta / unit, self._FARTHEST)
+
+    def saved_fields(self, given_values: Floats) -> dict[str, Any]:
+        return {"loss": self.name, "delta": self.delta}
+
+    @classmethod
+    def from_saved_fields(cls, fields: dict[str, Any]) -> Self:
+        return cls(fields["delta"])
+
+
+class LogisticLoss(Loss):
+    """log(1 + exp(-m x)), for labels m of ±1. A prediction is the probability of the label 1."""
+
+    name = "logistic"
+    prediction_range = 0.0, 1.0
+
+    def value(self, x: Floats, m: Floats) -> Floats:
+        return _softplus(-m * x)
+
+    def derivative(self, x: Floats, m: Floats) -> Floats:
+        return -m * self.inverse_link(-m * x)
+
+    def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """The safe one is from Jaakkola and Jordan's bound."""
+        p_wrong, size = np.abs(z), np.abs(x)
+        safe = np.divide(np.abs(0.5 - p_wrong), size, out=np.full(len(x), 0.25), where=size > 1e-4)
+        return p_wrong * (1 - p_wrong), safe
+
+    def fenchel_gap(
+        self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float
+    ) -> FenchelGap:
+        """It is the Kullback-Leibler divergence of t p from p, where p = |z|."""
+
+        def divergence(t: float) -> float:
+            if not 0 < t < 1:
+                return total * (t <= 0)
+            q = t * np.abs(z)
+            return weighted_sum(q * math.log(t) + (1 - q) * _softplus(math.log1p(-t) - m * x))
+
+        return divergence
+
+    def inverse_link(self, x: Floats) -> Floats:
+        small = np.exp(-np.abs(x))
+        return np.asarray(np.where(x < 0, small, 1.0) / (1 + small))
+
+    def encoded(self, data: Observations, name: str) -> Observations:
+        values = data.values
+        zeros, negatives = (data._processes.sum(int(np.sum(values == low))) for low in (0, -1))
+        other_label = 0 if zeros > negatives else -1
+        rule = "The logistic loss takes labels that are all 0 or 1, or all -1 or 1."
+        _refuse_any((values != 1) & (values != other_label), data, name, rule)
+        return replace(data, values=np.where(values == 1, 1.0, -1.0))
+
+    def decoded(self, m: Floats) -> Floats:
+        return m.clip(0)
+
+    def extreme_values(self) -> tuple[float, ...]:
+        return -1.0, 1.0
+
+    def check_fit(self, m: Floats, has_free_mean: bool) -> None:
+        if has_free_mean and np.ptp(m) == 0:
+            raise InputError(
+                "data has only one of the two labels, so the best mean is infinite. Give entries "
+                "with the other label too: a cell that is left out counts as unknown, not as 0."
+            )
+
+    def saved_fields(self, given_values: Floats) -> dict[str, Any]:
+        return {"loss": self.name, "_signed": bool((given_values < 0).any())}
+
+
+class PoissonLoss(Loss):
+    """exp(x) - m x, less its minimum over x, for counts m ≥ 0. A prediction is the rate exp(x)."""
+
+    name = "poisson"
+    prediction_range = 0.0, math.inf
+    _LARGEST_COUNT = 1e15
+    # A trial step may go far past the log of any count. Capped here, its loss is huge but finite.
+    _LARGEST_EXPONENT = 200.0
+
+    def value(self, x: Floats, m: Floats) -> Floats:
+        """Near the minimum it is m (exp(r) - 1 - r), in which no large terms cancel."""
+        r = self._log_ratio(x, m)
+        near = m * (np.expm1(np.minimum(r, 1)) - r)
+        return np.where(r < 1, near, self.inverse_link(x) - m * (1 + r))
+
+    def derivative(self, x: Floats, m: Floats) -> Floats:
+        return self.inverse_link(x) - m
+
+    def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """No parabola lies above exp.
+
+        On the safe curvature alone, a step does not pass x = log m.
+        """
+        rate, r = self.inverse_link(x), self._log_ratio(x, m)
+        return rate, np.divide(z, r, out=rate.copy(), where=r < -1e-4)
+
+    def fenchel_gap(
+        self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float
+    ) -> FenchelGap:
+        """It is the loss of x against the counts m + t z, which lie between m and the rates."""
+        rate = self.inverse_link(x)
+        return lambda t: 0.0 if t >= 1 else weighted_sum(self.value(x, (1 - t) * m + t * rate))
+
+    def inverse_link(self, x: Floats) -> Floats:
+        return np.exp(np.minimum(x, self._LARGEST_EXPONENT))
+
+    def encoded(self, data: Observations, name: str) -> Observations:
+        rule = f"The Poisson loss takes counts, from 0 to {self._LARGEST_COUNT:g}."
+        _refuse_any((data.values < 0) | (data.values > self._LARGEST_COUNT), data, name, rule)
+        return data
+
+    def extreme_values(self) -> tuple[float, ...]:
+        return (0.0,)
+
+    def check_fit(self, m: Floats, has_free_mean: bool) -> None:
+        if has_free_mean and not m.any():
+            raise InputError(
+                "data has only counts of 0, so the best log-rate is minus infinity. Give some "
+                "entries with a count over 0."
+            )
+
+    def _log_ratio(self, x: Floats, m: Floats) -> Floats:
+        """r = log(rate / m). It is large, but finite, for m = 0."""
+        return x - np.log(np.maximum(m, np.finfo(float).tiny))
+
+
+NAMED_LOSSES: dict[str, type[Loss]] = {
+    kind.name: kind for kind in (SquaredLoss, HuberLoss, LogisticLoss, PoissonLoss)
+}
+
+
+def _softplus(x: Floats) -> Floats:
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def _refuse_any(is_bad: np.ndarray, data: Observations, name: str, rule: str) -> None:
+    if is_bad.any():
+        entry = int(is_bad.argmax())
+        place = data._cell(entry) + data._where(entry)
+        raise InputError(f"{name} has {data.values[entry]:g} at {place}. {rule}")

@@ -1,0 +1,86 @@
+"""What a result keeps of a prior: enough to give it back, and to fold new rows in under it."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse
+
+from bmglobal._completion.model.priors.axis import MatrixAxis
+from bmglobal._completion.model.priors.prior import Prior, Strengths
+from bmglobal._types import Floats, Mask
+from bmglobal._validation import ids
+from bmglobal._validation.features import Feature, FeatureTable
+
+_PARTS_OF_G = "data", "indices", "indptr"
+
+
+@dataclass(frozen=True)
+class FittedPrior:
+    """The prior of one axis, in the user's numbering and units. ``features`` is G itself.
+
+    The rows' prior also has the last three, with which W_i has the mean F_i Y_F + G_i Y_G.
+    """
+
+    strengths: Strengths = Strengths()  # noqa: RUF009 (it is immutable)
+    mean_count: float = 1.0
+    positions: Floats | None = None  # along the axis, if it is smooth
+    step: float = 0.0  # See `Order`.
+    features: FeatureTable | None = None
+    opposite: Floats | None = None  # H, the balanced factor of the columns
+    pattern_weights: Floats | None = None  # Y_F
+    feature_weights: Floats | None = None  # Y_G
+
+    @classmethod
+    def of(cls, axis: MatrixAxis, strengths: Strengths, counts: np.ndarray) -> Self:
+        fitted = cls(strengths, axis.mean_count(counts))
+        if strengths.smooth:
+            fitted = replace(fitted, positions=axis.order.positions, step=axis.order.step)
+        if strengths.features and axis.features is not None:
+            fitted = replace(fitted, features=axis.features.times(strengths.features))
+        return fitted
+
+    def as_state(self) -> dict[str, Any]:
+        """As arrays, numbers and plain tuples, which can be saved and pickled."""
+        state = vars(self) | {"strengths": tuple(self.strengths), "features": None}
+        if self.features is not None:
+            state["features"] = tuple(map(tuple, self.features.features))
+            state |= {f"G_{part}": getattr(self.features.matrix, part) for part in _PARTS_OF_G}
+        return state
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any] | None) -> Self:
+        if state is None:
+            return cls()
+        values = {field.name: state[field.name] for field in fields(cls)}
+        values["strengths"] = Strengths(*state["strengths"])
+        if state["features"] is not None:
+            features = tuple(Feature(*feature) for feature in state["features"])
+            data, indices, starts = (state[f"G_{part}"] for part in _PARTS_OF_G)
+            matrix = scipy.sparse.csr_array(
+                (data, indices, starts), (len(starts) - 1, len(features))
+            )
+            matrix.check_format()
+            values["features"] = FeatureTable(matrix, features)
+        return cls(**values)
+
+    def as_prior(self, labels: ids.Labels | None) -> Prior:
+        """In the form that `complete` takes."""
+        counts, pattern, smooth, _, order = self.strengths
+        G: Any = None if self.features is None else self.features.matrix.toarray()
+        if G is not None and labels is not None:
+            import pandas as pd
+
+            G = pd.DataFrame(G, pd.Index(labels, dtype=object, name="id", tupleize_cols=False))
+        return Prior(counts, pattern, smooth, G, order)
+
+    def informed(self, counts: np.ndarray, has_labels: bool) -> Mask:
+        """The places of which anything is known: from entries, features or neighbours.
+
+        Among labels that give no order, an empty place may be a heading, which has no neighbours.
+        """
+        has_neighbours = self.positions is not None and (self.step > 0 or not has_labels)
+        is_informed = (counts > 0) | has_neighbours
+        if self.features is not None:
+            is_informed |= abs(self.features.matrix).sum(axis=1) > 0
+        return is_informed

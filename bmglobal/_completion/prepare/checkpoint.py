@@ -1,0 +1,201 @@
+"""The checkpoint: the trials that validation has finished, and the last iterate of the solve.
+
+Neither depends on how the entries are shared out, so any number of processes can resume from it.
+Nor is either trusted: the iterate is only a start, and the gap is proved afresh. Every process
+holds both, so the first writes them alone, and no message is needed when SIGTERM comes.
+"""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bmglobal._completion.model.estimate import Model
+from bmglobal._completion.model.problem import RegularizationPath
+from bmglobal._completion.prepare import fingerprints
+from bmglobal._completion.prepare.arguments import CompletionRequest, Specification
+from bmglobal._core import drafts, model_file
+from bmglobal._errors import InputError, warn
+from bmglobal._linalg.lowrank import LowRank
+from bmglobal._processes.group import ProcessGroup
+from bmglobal._types import Floats
+
+_WRITING_SHARE = 0.05  # At most this share of the time goes to writing checkpoints.
+_SAME_LAMBDA = 1e-2  # Estimates of ‖R‖₂, and so the λ of a trial, may differ by this between runs.
+_PARTS = "U", "s", "V", "mean", "row_offsets", "col_offsets", "coefficients"
+
+
+@dataclass(frozen=True)
+class FinishedTrial:
+    """What validation needs of a trial. ``x`` has the model's values at the held-out entries."""
+
+    model: str
+    lam: float
+    ranks: list[int]
+    x: Floats
+
+
+class Checkpoint:
+    """What a fit tells a checkpoint, and asks of it. Only `FileCheckpoint` keeps anything."""
+
+    def open(self, request: CompletionRequest) -> None:
+        """Read any earlier checkpoint, and refuse one of other data or of another model."""
+
+    def expect_trials_on(self, held_out_cells: np.ndarray, max_rank: int | None) -> None:
+        """Forget the trials that held out other entries, or had another limit on the rank."""
+
+    def next_trial(self, specification: Specification, lam: float) -> FinishedTrial | None:
+        """The earlier run's trial at this point of the search, if it was the same one."""
+        return None
+
+    def note_trial(
+        self, specification: Specification, lam: float, ranks: list[int], x: Floats
+    ) -> None:
+        """Take note of a trial that was not in the checkpoint."""
+
+    def resume(self, specification: Specification, path: RegularizationPath) -> None:
+        """Have the next solve start from the earlier run's iterate, if that was of this model."""
+
+    def note_iterate(self, solution: Callable[[], Model]) -> None:
+        """Take note of the answer so far, for the model that `resume` was given."""
+
+    @contextmanager
+    def saved_at_exit(self) -> Iterator[None]:
+        """A block at whose end the checkpoint is up to date, however it ends."""
+        yield
+
+
+class FileCheckpoint(Checkpoint):
+    """See `Checkpoint` for what each method does."""
+
+    def __init__(self, path: Any, processes: ProcessGroup) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"checkpoint is {path!r:.80}. Give the name of a file, or None.")
+        self._path, self._processes = os.fsdecode(path), processes
+        if processes.is_first:
+            drafts.check_writable(self._path)
+        self._header: dict[str, Any] = {"kind": model_file.CHECKPOINT}
+        self._trials: list[FinishedTrial] = []
+        self._next_trial = 0
+        self._iterate: dict[str, Any] = {}  # the model's description and its arrays, set together
+        self._model = ""  # the description of the one that is being solved
+        self._is_saved, self._next_write = True, 0.0
+
+    def open(self, request: CompletionRequest) -> None:
+        self._header |= {"data": fingerprints.of_data(request)}
+        self._header |= {"request": fingerprints.of_request(request)}
+        found = self._processes.broadcast(self._read() if self._processes.is_first else None)
+        if found is None:
+            return
+        header, arrays = found
+        others = {
+            "data": "other data, or other weights",
+            "request": "another model of this data: the loss, offsets, priors or scale differ, or "
+            "just one of the two has lam='auto'",
+        }
+        for key, other in others.items():
+            if header[key] != self._header[key]:
+                raise InputError(
+                    f"{self._path} is a checkpoint of {other}. Run what made it, or give another "
+                    "name, or delete it to start afresh."
+                )
+        self._header["held_out"] = header.get("held_out")
+        self._trials = [
+            FinishedTrial(model, lam, ranks, arrays[f"x{at}"])
+            for at, (model, lam, ranks) in enumerate(header["trials"])
+        ]
+        if header["model"]:
+            self._iterate = {"model": header["model"]} | {name: arrays[name] for name in _PARTS}
+
+    def expect_trials_on(self, held_out_cells: np.ndarray, max_rank: int | None) -> None:
+        digest = fingerprints.of_arrays(held_out_cells, np.array(max_rank or 0))
+        if self._header.get("held_out") != digest:
+            self._trials, self._header["held_out"] = [], digest
+
+    def next_trial(self, specification: Specification, lam: float) -> FinishedTrial | None:
+        if self._next_trial < len(self._trials):
+            trial = self._trials[self._next_trial]
+            if trial.model == _described(specification) and abs(trial.lam / lam - 1) < _SAME_LAMBDA:
+                self._next_trial += 1
+                return trial
+        return None
+
+    def note_trial(
+        self, specification: Specification, lam: float, ranks: list[int], x: Floats
+    ) -> None:
+        trial = FinishedTrial(_described(specification), float(lam), ranks, x)
+        self._trials = [*self._trials[: self._next_trial], trial]
+        self._next_trial += 1
+        self._write_if_due()
+
+    def resume(self, specification: Specification, path: RegularizationPath) -> None:
+        self._model, saved = _described(specification), self._iterate
+        if saved.get("model") != self._model:
+            return
+        # With and without validation, the solver may differ in which empty lines it keeps.
+        if (len(saved["U"]), len(saved["V"])) == path.priors.latent_shape(path.entries.shape):
+            offsets = float(saved["mean"]), saved["row_offsets"], saved["col_offsets"]
+            effects = path.zero.effects.with_parts(*offsets)
+            effects = replace(effects, coefficients=saved["coefficients"])
+            path.last = Model(LowRank(saved["U"], saved["s"], saved["V"]), effects, path.priors)
+
+    def note_iterate(self, solution: Callable[[], Model]) -> None:
+        model = solution()
+        X, effects = model.X, model.effects
+        parts = X.U, X.s, X.V, *effects.parts(), effects.coefficients
+        self._iterate = {"model": self._model} | dict(zip(_PARTS, parts, strict=True))
+        self._write_if_due()
+
+    @contextmanager
+    def saved_at_exit(self) -> Iterator[None]:
+        with self._processes.stoppable_by_sigterm():
+            try:
+                yield
+                self._write()  # If SIGTERM strikes during this, it is done again.
+            finally:
+                self._write()
+
+    def _write_if_due(self) -> None:
+        self._is_saved = False
+        if time.perf_counter() >= self._next_write:
+            self._write()
+
+    def _write(self) -> None:
+        if self._is_saved or not self._processes.is_first:
+            return
+        began, iterate = time.perf_counter(), dict(self._iterate)
+        trials = [(trial.model, trial.lam, trial.ranks) for trial in self._trials]
+        header = self._header | {"trials": trials, "model": iterate.pop("model", None)}
+        arrays = iterate | {f"x{at}": trial.x for at, trial in enumerate(self._trials)}
+        try:
+            model_file.write(self._path, header, arrays)
+        except OSError as error:  # The solve may still succeed, and any earlier file is intact.
+            warn(f"The checkpoint {self._path} cannot be written: {error.strerror}. Make room.")
+        self._is_saved = True
+        self._next_write = began + (time.perf_counter() - began) / _WRITING_SHARE
+
+    def _read(self) -> tuple[dict[str, Any], dict[str, Floats]] | None:
+        if not os.path.exists(self._path):
+            return None
+        try:
+            header, arrays = model_file.read(self._path)
+            if header["kind"] != model_file.CHECKPOINT:
+                raise ValueError("it is a saved model")
+        except (InputError, MemoryError, PermissionError):
+            raise
+        except Exception as error:  # zipfile, json and NumPy each report damage in several ways
+            raise InputError(
+                f"{self._path} is damaged, or is not a checkpoint ({error}). Give another name, or "
+                "delete it to start afresh."
+            ) from error
+        return header, arrays
+
+
+def _described(specification: Specification) -> str:
+    """Huber's δ is rounded, since its last digits depend on the order of sums."""
+    delta = specification.delta and float(f"{specification.delta:.4g}")
+    return repr(replace(specification, delta=delta))

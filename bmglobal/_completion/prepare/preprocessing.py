@@ -1,0 +1,233 @@
+"""From the user's matrix to the solver's, and back.
+
+The solver sees no empty row or column, no more rows than columns, and values of about 1.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from bmglobal._completion.entries.division import ColumnDivision, Division
+from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._errors import InputError
+from bmglobal._linalg.blocks import LANES
+from bmglobal._linalg.sorting import bucket, scatter
+from bmglobal._linalg.sparse import COLUMNS, ROWS, SparsityPattern
+from bmglobal._resources.limits import require_memory
+from bmglobal._types import Floats, Indices, Pointers
+from bmglobal._validation.ids import UNKNOWN
+from bmglobal._validation.observations import Observations
+
+Part = TypeVar("Part")
+
+# The largest values at which the release's absolute tolerances make sense.
+_RELEASE_RANGE = 0.1, 1e6
+_FARTHEST_START = 1e15  # a start this much larger or smaller than the data says nothing about it
+
+
+@dataclass(frozen=True)
+class Preprocessing:
+    """Which rows and columns the solver sees, which way round, and in what unit."""
+
+    shape: tuple[int, int]
+    rows: Indices
+    cols: Indices
+    unit: float  # a power of 4, so that scaling is exact
+    origin: float = 0.0  # the value that the solver sees as 0
+
+    @classmethod
+    def of(
+        cls,
+        data: Observations,
+        origin: float = 0.0,
+        size: float = 1.0,
+        *,
+        like_release: bool = False,
+        keep_empty: tuple[bool, bool] = (False, False),
+    ) -> "Preprocessing":
+        """``size`` is about the largest distance of a value from the ``origin``.
+
+        ``like_release`` keeps empty rows and columns, and any ordinary unit. Priors that can say
+        something of empty rows, or columns, ask to ``keep_empty`` ones.
+        """
+        m, n = data.shape
+        require_memory(
+            8 * LANES * (m + n),
+            f"the factors of a {m:,} × {n:,} matrix",
+            "If the indices are ids, renumber them from 0, with pandas.factorize say.",
+        )
+        unit = 4.0 ** round(math.log(size, 4)) if size else 1.0
+        if like_release and _RELEASE_RANGE[0] <= size <= _RELEASE_RANGE[1]:
+            unit = 1.0
+        rows, cols = (
+            np.arange(size) if keep or like_release else np.flatnonzero(data._counts(side))
+            for side, (size, keep) in enumerate(zip(data.shape, keep_empty, strict=True))
+        )
+        return cls(data.shape, rows.astype(np.int32), cols.astype(np.int32), unit, origin)
+
+    @property
+    def transposed(self) -> bool:
+        return len(self.rows) > len(self.cols)
+
+    @property
+    def solver_shape(self) -> tuple[int, int]:
+        m, n = sorted([len(self.rows), len(self.cols)])
+        return m, n
+
+    def cells_to_solver(self, rows: Indices, cols: Indices) -> tuple[Indices, Indices]:
+        """Cells in the solver's numbering, with UNKNOWN for a row or column that it lacks."""
+        rows = _renumbered(rows, self.rows, self.shape[0])
+        cols = _renumbered(cols, self.cols, self.shape[1])
+        return (cols, rows) if self.transposed else (rows, cols)
+
+    def entries(
+        self, data: Observations, weights: Floats | None, threads: int
+    ) -> tuple[ObservedEntries, float]:
+        """The data as the solver takes it, and the mean by which any weights have been divided."""
+        division = self._division(data)
+        starts, indices, values, weights = self._compressed(data, weights, division, threads)
+        values -= self.origin
+        values /= self.unit
+        mean_weight = 1.0 if weights is None else data._processes.mean(weights)
+        weights = None if weights is None else weights / mean_weight
+        pattern = SparsityPattern(starts, indices, division.own_width, threads)
+        return division.entries(pattern, values, weights), mean_weight
+
+    def sorted_values(self, data: Observations, threads: int) -> Floats:
+        """The values as the user gave them, in the order of the solver's entries."""
+        return self._compressed(data, None, self._division(data), threads)[2]
+
+    def _division(self, data: Observations) -> Division:
+        if not data._processes.is_distributed:
+            return Division(self.solver_shape[COLUMNS])
+        side, places = self.oriented(((ROWS, self.rows), (COLUMNS, self.cols)))[COLUMNS]
+        return ColumnDivision(data._counts(side)[places], data._processes)
+
+    def _compressed(
+        self, data: Observations, weights: Floats | None, division: Division, threads: int
+    ) -> tuple[Pointers, Indices, Floats, Floats | None]:
+        """This process's entries as compressed rows.
+
+        A cell that is given twice must agree, and counts once.
+        """
+        given = [data.values] if weights is None else [data.values, weights]
+        rows, cols, *given = division.to_owners(*self.cells_to_solver(data.rows, data.cols), *given)
+        shape = self.solver_shape[ROWS], division.own_width
+        starts, indices, places = sort_entries(rows, cols, shape, threads)
+        del rows, cols
+        repeats, found = _repeats(starts, indices), list[Floats]()
+        for name in ("data", "weights")[: len(given)]:
+            values = scatter(given.pop(0), places, threads)
+            for at in repeats[values[repeats] != values[repeats - 1]][:1].tolist():
+                row = np.searchsorted(starts, at, "right") - 1
+                cell = self.oriented((row, indices[at] + division.first_column))
+                raise _given_twice(
+                    data,
+                    name,
+                    self.rows[cell[ROWS]],
+                    self.cols[cell[COLUMNS]],
+                    values[at - 1 :],
+                    weights,
+                )
+            found.append(np.delete(values, repeats) if len(repeats) else values)
+        if len(repeats):
+            starts, indices = starts - np.searchsorted(repeats, starts), np.delete(indices, repeats)
+        return starts, indices, found[0], None if weights is None else found[1]
+
+    def oriented(self, pair: tuple[Part, Part]) -> tuple[Part, Part]:
+        """Something of the user's rows and columns as that of the solver's, or the reverse."""
+        return (pair[1], pair[0]) if self.transposed else pair
+
+    def factors_to_solver(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
+        """The user's factors as the solver's, or none if they are out of all proportion."""
+        W, H = W[self.rows], H[self.cols]
+        left, right = (float(np.abs(factor).max(initial=0)) for factor in (W, H))
+        if not 1 / _FARTHEST_START < left * right / self.unit < _FARTHEST_START:
+            return self.oriented((W[:, :0], H[:, :0]))
+        return self.oriented((W / left * (left * right / self.unit), H / right))
+
+    def factors_to_user(self, W: Floats, H: Floats, scale: float) -> tuple[Floats, Floats]:
+        """Two factors of the solver's times ``scale``, with a row for each of the user's."""
+        W, H = self.oriented((W, H))
+        all_rows, all_cols = (np.zeros((size, W.shape[1])) for size in self.shape)
+        all_rows[self.rows], all_cols[self.cols] = W * scale, H * scale
+        return all_rows, all_cols
+
+    def offsets_to_solver(
+        self, mean: float, rows: Floats, cols: Floats
+    ) -> tuple[float, Floats, Floats]:
+        """The user's mean, and offsets of rows and of columns, as the solver's."""
+        rows, cols = rows[self.rows] / self.unit, cols[self.cols] / self.unit
+        rows, cols = (cols, rows) if self.transposed else (rows, cols)
+        return (mean - self.origin) / self.unit, rows, cols
+
+    def offsets_to_user(
+        self, mean: float, rows: Floats, cols: Floats
+    ) -> tuple[float, Floats, Floats]:
+        """The inverse of that, with 0 for the rows and columns that have no entries."""
+        rows, cols = (cols, rows) if self.transposed else (rows, cols)
+        all_rows, all_cols = np.zeros(self.shape[0]), np.zeros(self.shape[1])
+        all_rows[self.rows], all_cols[self.cols] = rows * self.unit, cols * self.unit
+        return self.origin + mean * self.unit, all_rows, all_cols
+
+    def pattern_to_user(
+        self, entries: ObservedEntries, is_wanted: bool
+    ) -> tuple[Pointers, Indices | None]:
+        """The observed cells as compressed rows, in the user's numbering."""
+        side, starts = int(self.transposed), np.zeros(self.shape[0] + 1, np.int64)
+        starts[self.rows + 1] = entries.pattern.counts(side)
+        whole = len(self.cols) == self.shape[1]
+        return np.cumsum(starts), entries.listed_by(side, None if whole else self.cols, is_wanted)
+
+
+def sort_entries(
+    rows: Indices, cols: Indices, shape: tuple[int, int], threads: int = 1
+) -> tuple[Pointers, Indices, Indices]:
+    """Compressed rows with rising columns, and each entry's place in them. The sort is stable."""
+    starts, places = bucket(rows, shape[0], threads)
+    indices = scatter(cols, places, threads)
+    if _within_rows(starts, indices[1:] < indices[:-1]).any():
+        by_column = bucket(cols, shape[1], threads)[1]
+        places = bucket(scatter(rows, by_column, threads), shape[0], threads)[1][by_column]
+        indices = scatter(cols, places, threads)
+    return starts, indices, places
+
+
+def _renumbered(indices: Indices, used: Indices, size: int) -> Indices:
+    if len(used) == size:
+        return indices
+    # The table holds number + 1, so that its untouched pages cost nothing. Its last place
+    # answers for UNKNOWN.
+    table = np.zeros(size + 1, np.int32)
+    table[used] = np.arange(len(used)) - UNKNOWN
+    return table[indices] + np.int32(UNKNOWN)
+
+
+def _repeats(starts: Pointers, indices: Indices) -> Pointers:
+    """The places of sorted entries that repeat the cell before them."""
+    return np.flatnonzero(_within_rows(starts, indices[1:] == indices[:-1])) + 1
+
+
+def _within_rows(starts: Pointers, marks: np.ndarray) -> np.ndarray:
+    """Marks on neighbouring entries, cleared in place where the two are in different rows."""
+    marks[starts[(starts > 0) & (starts <= len(marks))] - 1] = False
+    return marks
+
+
+def _given_twice(
+    data: Observations, name: str, row: int, col: int, clash: Floats, weights: Floats | None
+) -> InputError:
+    """``clash`` begins with the two values. Each one's place is named if this process has it."""
+    listed = np.flatnonzero((data.rows == row) & (data.cols == col))
+    given = (data.values if name == "data" or weights is None else weights)[listed]
+    first, second = (
+        f"{value}" + "".join(map(data._where, listed[given == value][:1].tolist()))
+        for value in clash[:2]
+    )
+    return InputError(
+        f"{name} gives {data._cell_at(row, col)} twice, as {first} and as {second}. Keep one value "
+        "for each cell"
+        + (", or pass --repeats mean, first, last or sum." if data.description else ".")
+    )

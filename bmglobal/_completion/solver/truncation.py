@@ -1,0 +1,60 @@
+"""Trying X without the components that lie under a wide gap in its spectrum.
+
+With data of exactly low rank, those only mend the errors of the components above the gap. Sweeps
+remove them very slowly, and meanwhile more of them enter. Without them, a few sweeps converge.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.model.estimate import Model
+from bmglobal._completion.model.losses import Loss
+from bmglobal._completion.solver.heuristics import HEURISTICS
+from bmglobal._completion.solver.sweep_schedule import SweepSchedule
+from bmglobal._core.deadline import Deadline
+from bmglobal._types import Floats
+
+
+class Truncation:
+    """A rank that has failed is tried again after one iteration, then after two, four and so on."""
+
+    def __init__(self, loss: Loss, deadline: Deadline) -> None:
+        self._loss, self._deadline = loss, deadline
+        self._rank = self._failures = self._wait = 0
+
+    def better_than(self, model: Model, entries: ObservedEntries, lam: float) -> Model | None:
+        """A model of lower rank with a lower objective, if one is found."""
+        threshold = lam / entries.observed_share
+        rank = _rank_above_gap(model.X.s, threshold)
+        if not (rank and self._loss.is_quadratic and self._is_due(rank)):
+            return None
+        head = replace(model, X=model.X.truncated(rank))
+        R = entries.residual(self._loss, *head.factors())
+        to_beat = model.objective(entries, self._loss, lam)
+        if R.total_loss() + head.effects.penalty() + lam * head.X.nuclear_norm < to_beat:
+            return head
+        schedule = SweepSchedule.plain(HEURISTICS.truncation_sweeps, HEURISTICS.row_steps[0])
+        head = head.swept(R, lam, schedule, self._deadline.is_ahead).as_model(entries.tall)
+        if head.objective(entries, self._loss, lam) < to_beat:
+            return head
+        self._wait, self._failures = 2**self._failures, self._failures + 1
+        return None
+
+    def _is_due(self, rank: int) -> bool:
+        if rank != self._rank:
+            self._rank, self._failures, self._wait = rank, 0, 0
+        self._wait -= 1
+        return self._wait < 0 and self._deadline.is_ahead()
+
+
+def _rank_above_gap(s: Floats, threshold: float) -> int:
+    """The number of singular values above the last wide gap near the threshold, or 0.
+
+    Components far over the threshold belong to the data. A gap after the first shows only a mean.
+    """
+    above, below = s[1:-1], s[2:]
+    is_near = (above > HEURISTICS.separation * threshold) & (below < threshold)
+    (gaps,) = np.nonzero(is_near & (above > HEURISTICS.wide_gap * below))
+    return int(gaps[-1]) + 2 if len(gaps) else 0

@@ -1,0 +1,155 @@
+"""Entries of which each process has a share, brought to one shape and one set of labels."""
+
+import zlib
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bmglobal._errors import InputError
+from bmglobal._processes.group import ALONE, ProcessGroup
+from bmglobal._types import Indices, Mask
+from bmglobal._validation import ids
+from bmglobal._validation.observations import Observations, is_frame, observe
+
+Sorter = Callable[[ids.Labels], list[Any]]
+
+_NO_INDICES = np.zeros(0, np.int32)
+EMPTY_SHARE = Observations(_NO_INDICES, _NO_INDICES, np.zeros(0), (0, 0), _open=True)
+
+
+def observe_share(
+    given: Any, name: str, processes: ProcessGroup, like: tuple[Any, ...] | None = None
+) -> Observations:
+    """`observe` for all shares together. The largest share of a frame shows its columns' roles."""
+    if not processes.is_distributed:
+        return observe(given, name, like=like)
+    if isinstance(given, Observations) and given._processes is processes:
+        return _required(observe(given, name, may_be_empty=True), name)
+    length = _length(given)
+    leader, own = int(np.argmax(processes.allgather(length))), EMPTY_SHARE
+    is_read = processes.any(isinstance(given, Observations))
+    sort = ids.sorted_texts if is_read else ids.sorted_labels
+    with processes.pooling_warnings():
+        if length and processes.index == leader:
+            own = observe(given, name, may_be_empty=True, like=like)
+        names = processes.broadcast(own._column_names, leader)
+        if length and processes.index != leader:
+            own = observe(given, name, may_be_empty=True, like=names or like)
+    return _required(agreed(own, name, processes, sort), name)
+
+
+def is_empty_share(given: Any, processes: ProcessGroup) -> bool:
+    return processes.is_distributed and _length(given) == 0
+
+
+def agreed(
+    own: Observations, name: str, processes: ProcessGroup, likeliest_sort: Sorter
+) -> Observations:
+    """The share, numbered as the whole is. Files and frames sort their labels differently."""
+    kinds = processes.allgather(
+        (own.shape, own._open, own.row_labels is not None, own._column_names)
+    )
+    filled = [index for index, (shape, *_) in enumerate(kinds) if any(shape)] or [0]
+    shapes, are_open, are_labelled, names = zip(*(kinds[at] for at in filled), strict=True)
+    if len(set(are_labelled)) > 1:
+        raise InputError(f"{name} has labels on some MPI ranks, and not on others. Use one form.")
+    if len(set(names)) > 1:
+        raise InputError(
+            f"the shares of {name} have different columns: {_listed(set(names))}. Name those to "
+            "use, with bg.read_entries(frame, columns=...)."
+        )
+    description = processes.broadcast(own.description, filled[0])
+    own = replace(own, description=description, _column_names=names[0], _processes=processes)
+    if are_labelled[0]:
+        rows, row_labels = _renumbered(
+            own.rows, own.row_labels or (), likeliest_sort, name, processes
+        )
+        cols, col_labels = _renumbered(
+            own.cols, own.col_labels or (), likeliest_sort, name, processes
+        )
+        labelled = replace(own, row_labels=row_labels, col_labels=col_labels, _open=False)
+        return replace(labelled, rows=rows, cols=cols, shape=(len(row_labels), len(col_labels)))
+    height, width = np.max(shapes, axis=0).tolist()
+    stated = {shape for shape, is_open in zip(shapes, are_open, strict=True) if not is_open}
+    if stated - {(height, width)}:
+        raise InputError(
+            f"the shares of {name} have the shapes {_listed(set(shapes))}. Give each the shape of "
+            "the whole matrix, with its entries in their own rows and columns."
+        )
+    return replace(own, shape=(height, width), _open=not stated)
+
+
+def gathered(data: Observations, is_kept: Mask) -> Observations:
+    """Some of the entries, on every process. They should be few."""
+    rows, cols, values = (
+        data._processes.concatenated(part[is_kept]) for part in (data.rows, data.cols, data.values)
+    )
+    return replace(data, rows=rows, cols=cols, values=values, _source=None, _processes=ALONE)
+
+
+def sent_by_cell(*tables: Observations) -> list[Observations]:
+    """Shared out anew, so that one process has all that these tables say of a cell.
+
+    Cells are matched by label if all of the tables have labels, and otherwise by position.
+    """
+    processes, sent = tables[0]._processes, []
+    if processes.size == 1:
+        return list(tables)
+    by_label = all(table.row_labels is not None for table in tables)
+    for table in tables:
+        row_keys, col_keys = (
+            _hashes(labels if labels and by_label else range(size))
+            for labels, size in zip((table.row_labels, table.col_labels), table.shape, strict=True)
+        )
+        owners = (row_keys[table.rows] + col_keys[table.cols]) % processes.size
+        rows, cols, values = processes.exchanged(owners, table.rows, table.cols, table.values)
+        sent.append(replace(table, rows=rows, cols=cols, values=values, _source=None))
+    return sent
+
+
+def _hashes(labels: Iterable[Any]) -> np.ndarray:
+    return np.array([zlib.crc32(ids.as_text(label).encode()) for label in labels], np.uint32)
+
+
+def _length(given: Any) -> int:
+    """It is 0 for a share that has no lines, and so nothing to tell its form by."""
+    if is_frame(given):
+        return int(getattr(given, "shape", (1,))[0])
+    if isinstance(given, tuple) and len(given) == 3:
+        return max(len(part) if hasattr(part, "__len__") else 1 for part in given)
+    return int(given is not None)
+
+
+def _required(data: Observations, name: str) -> Observations:
+    if not data._processes.any(len(data.values)):
+        raise InputError(f"{name} has no observed entries on any MPI rank. Give at least one.")
+    return data
+
+
+def _renumbered(
+    codes: Indices, labels: ids.Labels, likeliest_sort: Sorter, name: str, processes: ProcessGroup
+) -> tuple[Indices, ids.Labels]:
+    """The labels of all shares. Each process in turn adds those that are new."""
+    have_text = {any(isinstance(label, str) for label in labels)} if labels else set()
+    if len(set().union(*processes.allgather(have_text))) > 1:
+        raise InputError(
+            f"the ids of {name} are text on some MPI ranks, and not on others. Give them one type."
+        )
+    union: dict[Any, None] = {}
+    for source in range(processes.size):
+        own = [label for label in labels if label not in union] if source == processes.index else []
+        union |= dict.fromkeys(processes.broadcast(own, source))
+    # The lines of a long table have sorted labels, and the whole must too, however it was divided.
+    whole = tuple(union)
+    for sort in likeliest_sort, ids.sorted_texts, ids.sorted_labels:
+        if processes.all(sort(labels) == list(labels)):
+            whole = tuple(sort(whole))
+            break
+    places = {label: place for place, label in enumerate(whole)}
+    return np.array([places[label] for label in labels], np.int32)[codes], whole
+
+
+def _listed(items: set[Any]) -> str:
+    return " and ".join(sorted(map(str, items)))

@@ -1,0 +1,209 @@
+"""The entries of a table, once its columns have their roles."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bmglobal._errors import InputError, warn
+from bmglobal._resources.limits import require_memory
+from bmglobal._types import Floats, Mask
+from bmglobal._validation import ids
+from bmglobal._validation.observations import Observations
+from bmglobal._validation.tables import doubts
+from bmglobal._validation.tables.labels import BLANK, CodedIds
+from bmglobal._validation.tables.long_roles import LongRoles
+from bmglobal._validation.tables.roles import Roles, choose
+from bmglobal._validation.tables.table import Table
+from bmglobal._validation.tables.wide_roles import WideRoles
+
+_CELL_BYTES = 40  # that each cell of a wide table takes while its entries are listed
+
+
+@dataclass(frozen=True)
+class TableReading:
+    """A table and its roles. It is kept with the entries, so that the holes can be filled in."""
+
+    table: Table
+    roles: Roles
+
+
+def observations(table: Table) -> Observations:
+    """Choose the roles, and take the entries out."""
+    _require_entries(table, len(table))
+    roles = choose(table)
+    if isinstance(roles, WideRoles):
+        found = _wide(table, roles)
+    else:
+        table.require_fields([*roles.rows, *roles.cols, roles.value])
+        values = table.values(roles.value)
+        found = long(table, roles, ids_of(table, roles.rows), ids_of(table, roles.cols), values)
+    return replace(found, _reading=TableReading(table, roles))
+
+
+def _require_entries(table: Table, count: int) -> None:
+    """New rows for a model may well be empty, and their caller checks that."""
+    are_new_rows = table.is_frame and table.hints.like is not None and len(table)
+    if table.hints.processes.sum(count) == 0 and not are_new_rows:
+        raise InputError(f"{table.source} has no observed entries. Give at least one.")
+
+
+def ids_of(table: Table, places: Sequence[int]) -> CodedIds:
+    return CodedIds.joined([table.columns[place].ids() for place in places])
+
+
+def require_ids(table: Table, is_faulty: Mask, needs: str) -> None:
+    """Refuse the first line that lacks an id."""
+    if is_faulty.any():
+        raise InputError(
+            f"{table.lines(int(is_faulty.argmax()))}: {needs}. Complete the line, or delete it."
+        )
+
+
+def long(
+    table: Table, roles: LongRoles, rows: CodedIds, cols: CodedIds, values: Floats
+) -> Observations:
+    """The entries of a long table's three columns. A line whose value is missing is left out."""
+    i, j, lines = rows.codes, cols.codes, table.lines
+    is_kept = values == values
+    if min(i.min(initial=0), j.min(initial=0)) == BLANK:
+        is_faulty = ((i == BLANK) | (j == BLANK)) & is_kept
+        require_ids(table, is_faulty, "an entry needs a row id, a column id and a value")
+    names = ", ".join("+".join(map(table.title, axis)) for axis in (roles.rows, roles.cols))
+    notes = [
+        ", ".join(table.notes),
+        f"row, column and value from columns {names}, {table.title(roles.value)}",
+    ]
+    if left_out := table.hints.processes.sum(len(values) - int(np.count_nonzero(is_kept))):
+        notes.append(f"lines with a missing value: {left_out:,}")
+        i, j, values = i[is_kept], j[is_kept], values[is_kept]
+        lines = replace(lines, numbers=_kept(lines.numbers, is_kept))
+    _require_entries(table, len(values))
+    shape = len(rows.labels), len(cols.labels)
+    doubts.check_labels(table, "row", rows.labels, rows.respelled)
+    doubts.check_labels(table, "column", cols.labels, cols.respelled)
+    doubts.check_values(table, values, shape)
+    return Observations(
+        i,
+        j,
+        values,
+        shape,
+        rows.labels,
+        cols.labels,
+        "; ".join(notes),
+        lines,
+        _column_names=tuple(roles.names(table)),
+    )
+
+
+def _kept(numbers: NDArray[np.integer] | range, is_kept: Mask) -> NDArray[np.integer]:
+    if isinstance(numbers, range):
+        return np.arange(numbers.start, numbers.stop, dtype=np.min_scalar_type(numbers.stop))[
+            is_kept
+        ]
+    return numbers[is_kept]
+
+
+def _wide(table: Table, roles: WideRoles) -> Observations:
+    """A table with labels on one side only gets the numbers from 0 as labels on the other."""
+    shape = len(table), len(roles.values)
+    cure = "Give it a line for each entry."
+    require_memory(_CELL_BYTES * shape[0] * shape[1], f"reading {table.source}", cure)
+    table.require_fields(roles.values)
+    table.require_numbers(roles.values)
+    cells = np.empty(shape, order="F")
+    for at, place in enumerate(roles.values):
+        cells[:, at] = table.values(place)
+    is_observed = ~np.isnan(cells)
+    i, j = (part.astype(np.int32) for part in np.nonzero(is_observed))
+    values = cells[is_observed]
+    _require_entries(table, len(values))
+
+    row_labels, col_labels = _row_labels(table, roles), _col_labels(table, roles)
+    if row_labels or col_labels:
+        row_labels, col_labels = (
+            labels or tuple(range(count))
+            for labels, count in zip((row_labels, col_labels), shape, strict=True)
+        )
+        doubts.check_labels(table, "row", row_labels)
+    doubts.check_values(table, values, shape)
+    doubts.check_names(table)
+    lines = table.lines
+    return Observations(
+        i,
+        j,
+        values,
+        shape,
+        row_labels,
+        col_labels,
+        _describe_wide(table, roles),
+        lambda entry: lines(int(i[entry])),
+        _column_names=tuple(roles.names(table)),
+    )
+
+
+def _row_labels(table: Table, roles: WideRoles) -> ids.Labels | None:
+    is_index = roles.labels == tuple(range(table.index_width))
+    if table.index is not None and is_index and (table.is_frame or roles.labels):
+        labels = tuple(table.index.tolist())
+        return _unique(table, "row", labels, "Make the index unique, or reset it.")
+    if not roles.labels:
+        return None
+    return _made_unique(
+        ids_of(table, roles.labels).by_line(), table.lines.unit, table.lines.numbers
+    )
+
+
+def _col_labels(table: Table, roles: WideRoles) -> ids.Labels | None:
+    if not (table.has_header or table.is_frame):
+        return None
+    labels = tuple(table.columns[place].label for place in roles.values)
+    if table.is_frame:
+        return _unique(table, "column", labels, "Make the names unique, or pass .to_numpy().")
+    return _made_unique(labels, "column", [place + 1 for place in roles.values])
+
+
+def _made_unique(labels: ids.Labels, unit: str, numbers: Iterable[int]) -> ids.Labels:
+    """A file may repeat a name, or leave one out. The line's or column's number is then added."""
+    counts = Counter(labels)
+    return tuple(
+        f"{label} ({unit} {number})".lstrip() if counts[label] > 1 else label
+        for label, number in zip(labels, numbers, strict=True)
+    )
+
+
+def _unique(table: Table, axis: str, labels: ids.Labels, cure: str) -> ids.Labels:
+    if len(set(labels)) < len(labels):
+        label, count = Counter(labels).most_common(1)[0]
+        times = "twice" if count == 2 else f"{count} times"
+        raise InputError(f"{table.source} has the {axis} label {label!r} {times}. {cure}")
+    return labels
+
+
+def _describe_wide(table: Table, roles: WideRoles) -> str:
+    notes = ["a wide table", "with a header" if table.has_header else "no header"]
+    labels = "+".join(map(table.title, roles.labels))
+    notes.append(f"row labels from column {labels}" if labels else "no row labels")
+    used = {*roles.labels, *roles.values}
+    unused = [at for at, column in enumerate(table.columns) if at not in used]
+    if left_out := [at for at in unused if (table.columns[at].codes() != BLANK).any()]:
+        notes.append(f"without the column{'s' * (len(left_out) > 1)} {table.titles(left_out)}")
+    return f"{', '.join(table.notes)}; {', '.join(notes)}"
+
+
+def warn_of_unfitted_numbers(reading: TableReading) -> None:
+    """Say which columns of numbers a wide frame's fit leaves out, since no description is shown."""
+    table, roles = reading.table, reading.roles
+    if not isinstance(roles, WideRoles) or table.hints.like is not None:
+        return
+    others = sorted(set(range(table.index_width, len(table.columns))) - set(roles.values))
+    if numeric := [at for at in others if np.isfinite(table.columns[at].numbers.values).any()]:
+        every = [table.reference(at) for at in sorted([*roles.values, *numeric])]
+        advice = table.advice(layout="wide", columns=every) if len(every) < 20 else ".to_numpy()"
+        warn(
+            f"{table.source}: the numbers in {table.titles(numeric)} seem to label or describe "
+            f"the rows, and are not fitted. If so, drop them or move them to the index. If not, "
+            f"pass {advice}."
+        )

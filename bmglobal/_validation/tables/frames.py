@@ -1,0 +1,102 @@
+"""Data frames of pandas, polars and Arrow as tables, and three Series of labels as entries."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from bmglobal._errors import InputError
+from bmglobal._validation import arrays
+from bmglobal._validation.observations import ColumnNames, Observations
+from bmglobal._validation.tables import entries
+from bmglobal._validation.tables.columns import SeriesColumn
+from bmglobal._validation.tables.hints import Hints
+from bmglobal._validation.tables.long_roles import LongRoles
+from bmglobal._validation.tables.table import LineNames, Table
+
+
+def observe_frame(frame: Any, name: str, like: ColumnNames | None) -> Observations:
+    """The entries of a frame, or of three vectors, that were passed straight to a solver."""
+    if isinstance(frame, tuple):
+        return _observe_labelled(frame, name)
+    found = entries.observations(frame_table(frame, name, Hints(like=like)))
+    entries.warn_of_unfitted_numbers(found._reading)
+    return replace(found, description="", _reading=None)
+
+
+def _observe_labelled(data: Sequence[Any], name: str) -> Observations:
+    """The entries of three vectors: the rows' labels, the columns' labels, and the values."""
+    values = arrays.numbers(data[2], f"{name}: values", "Give one number for each entry.")
+    vectors = [_series(vector, name) for vector in data[:2]]
+    if values.ndim != 1 or not len(vectors[0]) == len(vectors[1]) == len(values):
+        raise InputError(
+            f"{name} has {len(vectors[0])} rows, {len(vectors[1])} cols and {values.size} values. "
+            "Give one of each for every entry."
+        )
+    if len(values) == 0:
+        raise InputError(f"{name} has no observed entries. Give at least one.")
+    vectors.append(pd.Series(values, name=getattr(data[2], "name", None)))
+    columns = [SeriesColumn(vector, vector.name) for vector in vectors]
+    lines = LineNames(name, range(len(values)), "entry")
+    table = Table(columns, lines, Hints(missing=np.nan), is_frame=True)
+    roles = LongRoles((0,), (1,), 2)
+    found = entries.long(table, roles, columns[0].ids(), columns[1].ids(), values)
+    return replace(found, description="")
+
+
+def _series(vector: Any, name: str) -> "pd.Series[Any]":
+    if isinstance(vector, pa.Array | pa.ChunkedArray):
+        return pandas_frame(pa.table({"": vector}))[""]
+    if not isinstance(vector, pd.Series) and nw.dependencies.is_into_series(vector):
+        return pandas_frame(nw.from_native(vector, series_only=True).to_frame().to_arrow()).iloc[
+            :, 0
+        ]
+    try:
+        return pd.Series(vector)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: rows and cols must be one-dimensional. Ravel them.") from None
+
+
+def frame_table(frame: Any, name: str, hints: Hints) -> Table:
+    """A frame that the user holds."""
+    if isinstance(frame, pa.Table | pa.RecordBatch):
+        frame = pandas_frame(frame)
+    elif not isinstance(frame, pd.DataFrame):
+        native = nw.from_native(frame)
+        eager = native.collect() if isinstance(native, nw.LazyFrame) else native
+        frame = pandas_frame(eager.to_arrow())
+    return typed_table(frame, name, hints, "a data frame", is_frame=True)
+
+
+def typed_table(
+    frame: pd.DataFrame, name: str, hints: Hints, note: str, is_frame: bool = False
+) -> Table:
+    """An index that is more than unnamed integers may hold ids, and so leads the columns.
+
+    So does any that a file has stored, since nothing else would keep it.
+    """
+    index, missing = frame.index, hints.missing_words
+    is_plain = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
+    is_plain &= is_frame or index.equals(pd.RangeIndex(len(index)))
+    levels = [] if is_plain else [index.get_level_values(at) for at in range(index.nlevels)]
+    columns = [SeriesColumn(pd.Series(level), level.name, missing) for level in levels]
+    is_unnamed = frame.columns.equals(pd.RangeIndex(frame.shape[1]))
+    for label, (_, series) in zip(frame.columns.tolist(), frame.items(), strict=True):
+        columns.append(SeriesColumn(series, label, missing))
+        if is_unnamed:
+            columns[-1].names = ()
+    if frame.shape[1] == 0:
+        raise InputError(f"{name} has no observed entries. Give at least one.")
+    lines = LineNames(name, range(len(frame)), "row")
+    return Table(columns, lines, hints, [note], index, len(levels), is_frame)
+
+
+def pandas_frame(table: pa.Table) -> pd.DataFrame:
+    """Integers stay integers beside nulls, since an id of 18 digits does not fit a float."""
+    nullable = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
+    frame: pd.DataFrame = table.to_pandas(types_mapper=nullable.get, use_threads=False)
+    return frame

@@ -1,0 +1,157 @@
+"""The roles in a long table, which has a line for each entry."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from bmglobal._errors import InputError
+from bmglobal._validation.observations import ColumnNames
+from bmglobal._validation.tables import vocabulary
+from bmglobal._validation.tables.keys import Key
+from bmglobal._validation.tables.profiles import Profile, places
+from bmglobal._validation.tables.table import Table
+from bmglobal._validation.tables.vocabulary import Meaning
+
+
+@dataclass(frozen=True)
+class LongRoles:
+    """The places of the columns that hold the row ids, the column ids and the values."""
+
+    rows: tuple[int, ...]
+    cols: tuple[int, ...]
+    value: int
+
+    @classmethod
+    def of(cls, key: Key, value: Profile) -> Self:
+        return cls(*axes(key), value.place)
+
+    def references(self, table: Table) -> list[str]:
+        """What ``columns`` must be to get these roles."""
+        return [table.reference(*axis) for axis in (self.rows, self.cols, (self.value,))]
+
+    def names(self, table: Table) -> ColumnNames:
+        rows, cols = (tuple(map(table.remembered_name, axis)) for axis in (self.rows, self.cols))
+        return ColumnNames(rows, cols, table.remembered_name(self.value))
+
+
+def axes(key: Key) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The places of the row ids and of the column ids.
+
+    Users are rows. Otherwise the rows come first, unless a name from the other table says not.
+    """
+    first, second = places(key.first), places(key.second)
+    table = key.first[0].table
+    like = table.hints.like or ColumnNames()
+    rows, cols = places_by_name(table, like.rows), places_by_name(table, like.cols)
+    if rows in (first, second) or cols in (first, second):
+        is_swapped = rows == second or cols == first
+    else:
+        is_user = [
+            vocabulary.meaning(axis[0].name) is Meaning.USER for axis in (key.first, key.second)
+        ]
+        is_swapped = is_user == [False, True]
+    return (second, first) if is_swapped else (first, second)
+
+
+def places_by_name(table: Table, names: Sequence[str]) -> tuple[int, ...] | None:
+    """The columns with these names, whatever their case and punctuation, if all are there."""
+    exact = list(map(table.remembered_name, range(len(table.columns))))
+    simple = list(map(vocabulary.simplified, exact))
+    found = []
+    for name in names:
+        if not name or vocabulary.simplified(name) not in simple:
+            return None
+        found.append(
+            exact.index(name) if name in exact else simple.index(vocabulary.simplified(name))
+        )
+    return tuple(found) or None
+
+
+def key_by_name(profiles: Sequence[Profile]) -> Key | None:
+    """The columns that have the names of the ids in the table that this one goes with."""
+    table = profiles[0].table
+    like = table.hints.like or ColumnNames()
+    rows, cols = places_by_name(table, like.rows), places_by_name(table, like.cols)
+    if rows is None or cols is None or rows == cols:
+        return None
+    return Key(tuple(profiles[at] for at in rows), tuple(profiles[at] for at in cols))
+
+
+def given_columns(table: Table, counts: Sequence[int], wanted: str) -> list[tuple[int, ...]]:
+    """The columns that the user named, of which there must be one of ``counts``."""
+    columns, flag = table.hints.columns, table.hints.columns_flag
+    given: Any = columns.split(",") if isinstance(columns, str) else columns
+    listed = list(given) if np.iterable(given) else [given]
+    found = [table.find(column, flag) for column in listed]
+    every = [place for axis in found for place in axis]
+    if len(found) not in counts or len(set(every)) < len(every) or not all(found):
+        raise InputError(f"--{flag} is {columns!r}. Give {wanted}.")
+    return found
+
+
+def value_candidates(profiles: Sequence[Profile], key: Key) -> list[Profile]:
+    """The columns outside the key with the best claim to be the values."""
+    table = profiles[0].table
+    if table.hints.value is not None:
+        return [profiles[table.find(table.hints.value, "value")[0]]]
+    others = [profile for profile in profiles if profile not in key.columns]
+    if found := places_by_name(table, [(table.hints.like or ColumnNames()).value]):
+        return [profile for profile in others if profile.place == found[0]]
+    named = [profile for profile in others if profile.meaning is Meaning.VALUE]
+    likely = [profile for profile in named if profile.is_numeric] or likely_values(others, key)
+    # A column that is named as the values but holds words is a fault, and is reported as one.
+    return likely or named or measurements(others, key)
+
+
+def likely_values(profiles: Sequence[Profile], key: Key) -> list[Profile]:
+    """Beside a measurement, a column of 0 and 1 marks a group, such as the treated."""
+    likely = [
+        profile for profile in measurements(profiles, key) if not _is_incidental(profile, key)
+    ]
+    return [profile for profile in likely if not np.isin(profile.numbers, (0, 1)).all()] or likely
+
+
+def measurements(profiles: Sequence[Profile], key: Key) -> list[Profile]:
+    """The columns of numbers outside the key that are not codes, timestamps or line numbers."""
+    # Beside a year, a number near a billion is more likely a population than a timestamp.
+    has_time = any(profile.is_time for profile in key.columns)
+    return [
+        profile
+        for profile in profiles
+        if profile.is_numeric
+        and profile not in key.columns
+        and not profile.is_code
+        and not (profile.holds_timestamps and (profile.meaning is Meaning.TIME or not has_time))
+        and not (profile.place == 0 and profile.counts_the_lines and len(profile.table.columns) > 3)
+    ]
+
+
+def _is_incidental(profile: Profile, key: Key) -> bool:
+    """Whether a column describes an id or qualifies the value, instead of being a value."""
+    if profile.meaning is Meaning.REMARK or (
+        profile.looks_like_ids and profile.meaning is not Meaning.NONE
+    ):
+        return True
+    if key.is_user_and_item and (profile.holds_years or profile.name.lower() in ("weight", "w")):
+        return True
+    return profile.is_constant or (
+        key.ids_recur and (profile.follows_from(key.first) or profile.follows_from(key.second))
+    )
+
+
+def may_need_more_ids(table: Table, roles: LongRoles) -> bool:
+    """Whether a column with no role in an excerpt might be part of the key in the whole table."""
+    profiles = [Profile(table, place) for place in range(len(table.columns))]
+    key = Key(*(tuple(profiles[at] for at in axis) for axis in (roles.rows, roles.cols)))
+    if table.hints.columns is not None or key.is_user_and_item:
+        return False
+    return any(
+        profile.can_identify
+        and not (profile.is_constant or profile.is_unique or profile.holds_timestamps)
+        and not (profile.follows_from(key.first) or profile.follows_from(key.second))
+        and (table.has_header or profile.place < roles.value)
+        for profile in profiles
+        if profile not in key.columns and profile.place != roles.value
+    )

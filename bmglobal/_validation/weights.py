@@ -1,0 +1,89 @@
+"""Weights that are laid out as the entries are."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from bmglobal._errors import InputError
+from bmglobal._resources.limits import LARGEST_WEIGHT
+from bmglobal._types import Floats, Indices
+from bmglobal._validation import arrays, ids
+from bmglobal._validation.observations import Observations, is_frame, observe
+
+_LAYOUT = "Lay the weights out as the data is."
+
+
+def weighted(data: Observations, weights: Any, name: str) -> tuple[Observations, Floats]:
+    """The entries whose weight is over 0, and those weights."""
+    w = _aligned(data, weights) if len(data.values) else np.zeros(0)
+    bad = ~((w >= 0) & (w <= LARGEST_WEIGHT))
+    if bad.any():
+        entry = int(bad.argmax())
+        value = "no value" if np.isnan(w[entry]) else f"{w[entry]:g}"
+        raise InputError(
+            f"weights has {value} at {data._cell(entry)}{data._where(entry)} of {name}. Give a "
+            f"number from 0, which means not observed, to {LARGEST_WEIGHT:g}."
+        )
+    kept, source = np.flatnonzero(w), data._source
+    if len(kept) == len(w):
+        return data, w
+    observed = replace(
+        data,
+        rows=data.rows[kept],
+        cols=data.cols[kept],
+        values=data.values[kept],
+        _source=source and (lambda entry: source(int(kept[entry]))),
+    )
+    return observed, w[kept]
+
+
+def names_its_cells(given: Any) -> bool:
+    """Whether it says which cell each value is for, unlike a plain array or a number."""
+    is_listed = isinstance(given, tuple) and len(given) == 3 and np.ndim(given[0]) == 1
+    return (
+        is_listed
+        or scipy.sparse.issparse(given)
+        or isinstance(given, Observations)
+        or is_frame(given)
+    )
+
+
+def cell_keys(rows: Indices, cols: Indices) -> np.ndarray:
+    """A number for each cell. UNKNOWN is negative, and so is the key of a cell that has it."""
+    return np.asarray((rows.astype(np.int64) << 32) | cols)
+
+
+def _aligned(data: Observations, weights: Any) -> Floats:
+    if weights is None:
+        raise InputError("weights is missing, though other MPI ranks have it. Give it on all.")
+    if not names_its_cells(weights):
+        table = arrays.numbers(weights, "weights", _LAYOUT)
+        if table.shape == data.shape or (table.ndim == 1 and (1, len(table)) == data.shape):
+            return np.asarray(table.reshape(data.shape)[data.rows, data.cols])
+        if table.shape in ((), data.values.shape):
+            return np.broadcast_to(table, data.values.shape)
+        raise InputError(
+            f"weights has the shape {table.shape}, for {len(data.values):,} entries of a matrix of "
+            f"shape {data.shape}. {_LAYOUT}"
+        )
+    given = observe(weights, "weights", like=data._column_names[:2])
+    cells = [data.rows, data.cols]
+    axes = (data.row_labels, given.row_labels), (data.col_labels, given.col_labels)
+    for axis, (own, theirs) in enumerate(axes):
+        if own is not None and theirs is not None:
+            cells[axis] = ids.Lookup(theirs)(ids.as_labels(list(own)), "weights")[cells[axis]]
+        elif given.shape[axis] != data.shape[axis] and not (given._open or data._open):
+            raise InputError(f"weights has the shape {given.shape}, not {data.shape}. {_LAYOUT}")
+    return looked_up(given.rows, given.cols, given.values, *cells)
+
+
+def looked_up(i: Indices, j: Indices, values: Floats, rows: Indices, cols: Indices) -> Floats:
+    """From a list of values at (i, j), those at (rows, cols), with NaN where there is none."""
+    keys, wanted = cell_keys(i, j), cell_keys(rows, cols)
+    if np.array_equal(keys, wanted):
+        return values
+    order = np.argsort(keys)
+    places = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
+    return np.where(keys[places] == wanted, values[places], np.nan)
