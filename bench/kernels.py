@@ -14,6 +14,7 @@ import numpy as np
 
 from bench.course import add_options, courses
 from bmglobal._completion.prepare.preprocessing import Preprocessing
+from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._linalg import blocks
 from bmglobal._linalg.sparse import COLUMNS, ROWS
@@ -31,8 +32,9 @@ class Kernel(NamedTuple):
 
 
 def kernels(matrix: Any, precision: type, threads: int) -> dict[str, Kernel]:
-    data, rng = observe(matrix, "data"), np.random.default_rng(0)
-    observed = Preprocessing.of(data, 0.0, abs(data.values).max()).entries(data, None, threads)[0]
+    data, rng = PooledData(observe(matrix, "data")), np.random.default_rng(0)
+    preprocessing = Preprocessing.of(data, 0.0, abs(data.part.values).max())
+    observed = preprocessing.entries(data, None, threads)[0]
     pattern = observed.pattern
     W, H = (pattern.block([rng.normal(size=(n, RANK)) / 8], np.float64) for n in pattern.shape)
     left, right = pattern.block([W], precision), pattern.block([H], precision)

@@ -5,7 +5,9 @@ from contextlib import suppress
 
 import bmglobal as bg
 from bench.course import Course, Curve
-from bmglobal._completion.fitting import CompletionFitter
+from bmglobal._completion.fitting import solver_choice
+from bmglobal._completion.prepare.posing import pose, stated, warm_start
+from bmglobal._completion.prepare.validated import validated
 from bmglobal._completion.prepare.arguments import CompletionArguments
 from bmglobal._core.control import RunControl
 from bmglobal._core.settings import checked_settings
@@ -30,8 +32,8 @@ def watched(course: Course, options: bg.ReferenceOptions | None = None, step: fl
         claimed = scale * solver.report().objective / course.optimum - 1
         last = seconds > course.patience or claimed <= 1.1 * course.error or record.gap is not None
         if last or not curve or seconds >= step * curve[-1].seconds:
-            preprocessing = fitter.prepared.preprocessing
-            X = solver.solution.X
+            preprocessing = model.prepared.preprocessing
+            X = solver.current().estimate.X
             W, H = preprocessing.factors_to_user(*X.factors(), preprocessing.unit**0.5)
             curve.append(course.score(seconds, W, H))
             if seconds > course.patience or curve[-1].error <= course.error:
@@ -41,8 +43,10 @@ def watched(course: Course, options: bg.ReferenceOptions | None = None, step: fl
     settings = checked_settings(_NEVER, max_iter=None, n_threads=course.threads, callback=look)
     control = RunControl(settings)
     arguments = CompletionArguments("reference" if options else "fast", options=options)
-    fitter = CompletionFitter(course.matrix, arguments, control)
-    solver, scale = fitter.solver(course.lam), fitter.prepared.objective_unit
+    data = validated(course.matrix, arguments, settings, auto=False)
+    model = stated(data, course.lam)
+    problem, scale = pose(data, model), model.prepared.objective_unit
+    solver = solver_choice(arguments)(problem, warm_start(data, model, problem), control)
     with suppress(StopIteration):
         control.run(solver, scale)
     return curve

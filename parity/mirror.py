@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.entries.entry_list import EntryList
+from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._completion.prepare.preprocessing import Preprocessing
 from bmglobal._kernels.threads import serial_blas, thread_count
 from bmglobal._linalg.lowrank import LowRank
@@ -22,11 +23,10 @@ from parity.cases import SEED, CompletionCase, component_inputs
 from parity.traces import Trace, of_eigenpairs
 
 
-def _entries(matrix: Any) -> ObservedEntries:
-    data = observe(matrix, "data")
-    return Preprocessing.of(data, 0.0, abs(data.values).max(), like_release=True).entries(
-        data, None, thread_count(None)
-    )[0]
+def _entries(matrix: Any) -> EntryList:
+    data = PooledData(observe(matrix, "data"))
+    preprocessing = Preprocessing.of(data, 0.0, abs(data.part.values).max(), like_release=True)
+    return preprocessing.entries(data, None, thread_count(None))[0]
 
 
 def _point(X: FactoredPoint) -> dict[str, Any]:

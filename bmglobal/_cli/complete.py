@@ -9,10 +9,11 @@ import numpy as np
 
 from bmglobal._cli import common, input_files, model_flags, mpi
 from bmglobal._completion.fitting import fit_completion
-from bmglobal._completion.prepare.scoring import HeldOutEntries
+from bmglobal._completion.prepare.posing import Model
+from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._completion.prepare.standardize import units_differ
 from bmglobal._completion.result import CompletionResult
-from bmglobal._completion.serving import summary
+from bmglobal._completion.serving import calibration, summary
 from bmglobal._errors import InputError
 from bmglobal._io.write import filled, plots
 from bmglobal._validation.observations import Observations
@@ -55,13 +56,14 @@ def run(options: argparse.Namespace) -> int:
     )
     if options.standardize is None:
         may_standardize = options.lam == "auto" and options.loss == "squared"
-        standardize = may_standardize and units_differ(data)
+        standardize = may_standardize and units_differ(PooledData(data))
         arguments = replace(arguments, standardize=standardize, panels_keep_units=True)
 
     resumes = options.checkpoint is not None and os.path.exists(options.checkpoint)
     control = common.run_control(options)
-    result, test = fit_completion(data, options.lam, arguments, control)
-    coverage = _coverage(result, test, options.intervals) if test and options.intervals else None
+    result, model = fit_completion(data, options.lam, arguments, control)
+    test = model.prepared.test
+    coverage = _coverage(result, model, options.intervals) if test and options.intervals else None
     if not options.processes.is_first:
         return common.exit_code(result)
     summary.warn_unless_baseline_is_beaten(result, control.was_short_of_time(result.status))
@@ -96,7 +98,7 @@ def run(options: argparse.Namespace) -> int:
 def summary_lines(result: CompletionResult) -> dict[str, str]:
     """The lines that describe a completion."""
     run = {"gap": common.describe_gap(result), "time": common.duration(result)}
-    return summary.lines(result) | run
+    return summary.lines(result._predictor) | run
 
 
 def json_fields(result: CompletionResult) -> dict[str, Any]:
@@ -110,7 +112,7 @@ def json_fields(result: CompletionResult) -> dict[str, Any]:
         "standardize": result.col_scales is not None,
         "priors": [prior.strengths._asdict() for prior in result._predictor.priors],
         "clip": False if bounds is None else bounds.squeeze().tolist(),
-        "held_out_error": summary.held_out_error(result),
+        "held_out_error": result._held_out_error,
     }
 
 
@@ -144,7 +146,10 @@ def _check_data(options: argparse.Namespace, data: Observations) -> None:
         filled.check(options.filled, data)
 
 
-def _coverage(result: CompletionResult, test: HeldOutEntries, level: float) -> float:
-    distances = test.distances([prior.positions for prior in result._predictor.priors])
-    low, high = result._predictor.interval(test.rows, test.cols, level, distances)
-    return test.processes.mean(((low <= test.values) & (test.values <= high)).astype(float))
+def _coverage(result: CompletionResult, model: Model, level: float) -> float:
+    """Return the fraction of the test entries that lie within their intervals."""
+    assert model.prepared.test is not None
+    test, part = model.prepared.test.observed, model.prepared.test.observed.part
+    distance = calibration.distance_to(model.prepared.entries, model.prepared, model.specification)
+    low, high = result._predictor.interval(part.rows, part.cols, level, test.at_cells(distance))
+    return test.mean(((low <= part.values) & (part.values <= high)).astype(float))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bmglobal._cli import common
-from bmglobal._completion.prepare.scoring import root_mean_square
+from bmglobal._completion.prepare.processes import root_mean_square
 from bmglobal._completion.result import CompletionResult
 from bmglobal._errors import InputError
 from bmglobal._io.load import load

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bmglobal._completion.fitting import CompletionFitter, fit_completion
+from bmglobal._completion.fitting import fit_completion, fit_path
 from bmglobal._completion.model.priors.prior import Prior
 from bmglobal._completion.prepare.arguments import CompletionArguments
 from bmglobal._completion.result import CompletionResult
@@ -20,8 +20,6 @@ from bmglobal._kernels.threads import serial_blas
 from bmglobal._processes.start import group_of
 from bmglobal._reference.options import ReferenceOptions
 from bmglobal._validation import keywords
-
-_DEFAULT_PATH = 0.7 ** np.arange(10)  # the default λs, as shares of the one that gives rank 0
 
 
 @with_shared_text
@@ -75,8 +73,8 @@ def complete(
     {solver_parameters}
     {progress_parameters}
     comm : mpi4py.MPI.Intracomm, optional
-        Solve on all the MPI ranks of this communicator. Each passes any share of ``data``, with its
-        ``weights``, and any share of ``test``, or None for an empty one. All other arguments must
+        Solve on all the MPI ranks of this communicator. Each passes any part of ``data``, with its
+        ``weights``, and any part of ``test``, or None for an empty one. All other arguments must
         be the same. All ranks get the result, or all raise.
     checkpoint : str or path-like, optional
         A file in which the work is saved as it goes, and from which the same call resumes, with any
@@ -214,16 +212,9 @@ def complete_path(
     )
     results: list[CompletionResult] = []
     with serial_blas():
-        fitter = CompletionFitter(data, arguments, control)
-        if lams is None:
-            largest = fitter.prepared.lambda_unit * fitter.path.largest_lambda(settings.seed)
-            lams = (largest * _DEFAULT_PATH).tolist()
-        for lam in sorted(lams, reverse=True):
-            results.append(fitter.fit(lam))
-            warn_unless_converged(results[-1])
-            if control.stopped_by_callback:
-                break
-            control.restart_clock()
+        for result in fit_path(data, lams, arguments, control):
+            warn_unless_converged(result)
+            results.append(result)
     return results
 
 

@@ -2,21 +2,24 @@
 
 import copy
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from bmglobal._completion.model.priors.prior import Prior
+from bmglobal._completion.prepare.posing import Model
+from bmglobal._completion.prepare.validated import ValidatedData
 from bmglobal._completion.serving import summary
+from bmglobal._completion.serving.fields import result_fields
+from bmglobal._completion.serving.fitted import FittedCompletion
 from bmglobal._completion.serving.predictor import Predictor
-from bmglobal._core.matrix_result import MatrixResult
+from bmglobal._completion.solver.interface import Solution
 from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._kernels.threads import thread_count
-from bmglobal._released_names import unwrapped
-from bmglobal._types import Floats, Indices, Pointers
+from bmglobal._types import Floats, Indices
 from bmglobal._validation import ids, keywords
 
 if TYPE_CHECKING:
@@ -25,7 +28,7 @@ if TYPE_CHECKING:
 
 @with_shared_text
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CompletionResult(MatrixResult):
+class CompletionResult(FittedCompletion):
     """What `complete` returns: a fitted model, with its duality gap.
 
     The model's value at cell (i, j) is ``X[i, j] + mean + row_offsets[i] + col_offsets[j]``, where
@@ -79,7 +82,7 @@ class CompletionResult(MatrixResult):
         The root-mean-square error of the predictions on ``test``, or None if it was not given.
     row_labels, col_labels : tuple or None
         The label of each row and of each column, in the order of the rows of U and V. They are
-        None unless the data came from a DataFrame or from a file with labels.
+        None unless the data had labels.
 
     Examples
     --------
@@ -93,54 +96,9 @@ class CompletionResult(MatrixResult):
 
     __module__ = "bmglobal"
 
-    observed: int
-    test_rmse: float | None
-    row_labels: ids.Labels | None
-    col_labels: ids.Labels | None
-    # Format version 1 has none of these.
-    mean: float = 0.0
-    row_offsets: Floats = field(default_factory=lambda: np.zeros(0))
-    col_offsets: Floats = field(default_factory=lambda: np.zeros(0))
-    ridge: float | None = None
-    col_centers: Floats | None = None
-    col_scales: Floats | None = None
-    validation: Floats | None = None
-    loss: str = "squared"
-    delta: float | None = None
-    _signed: bool = False  # whether the logistic loss's labels were ±1
-    _loss: Any = field(default=None, metadata={"saved": False})  # the user's own object
-    # Row i has been seen at the columns _seen[_seen_starts[i]:_seen_starts[i + 1]].
-    _seen_starts: Pointers | None = None
-    _seen: Indices | None = None
-    _column_names: tuple[Any, ...] = ()  # a ColumnNames, by which other tables are matched
-    # Format versions up to 4 have none of these. Each dict is the state of a private class.
-    scale: str = "linear"
-    baseline: str | None = None
-    baseline_error: float | None = None
-    _bounds: Floats | None = None
-    _least_values: Floats | None = None  # that of each column, on the logarithmic scale only
-    _row_prior: dict[str, Any] | None = None
-    _col_prior: dict[str, Any] | None = None
-    _error_model: dict[str, Any] | None = None
-    # Format versions up to 5 have no covariates.
-    coefficients: dict[str, float] | None = None
-    _covariates: dict[str, Any] | None = None
-
-    _KIND = "completion"
-
-    def __post_init__(self) -> None:
-        for factor, labels, name in (
-            (self.U, self.row_labels, "row_offsets"),
-            (self.V, self.col_labels, "col_offsets"),
-        ):
-            if self.ridge is None:
-                object.__setattr__(self, name, np.zeros(len(factor)))
-            sizes = {len(factor), len(labels or factor), len(getattr(self, name))}
-            if factor.shape[1:] != self.s.shape or len(sizes) > 1:
-                raise ValueError("the factors, the offsets and the labels do not fit together")
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state | {"_loss": unwrapped(state["_loss"])})
+    @classmethod
+    def _of(cls, data: ValidatedData, model: Model, solution: Solution) -> Self:
+        return cls(**result_fields(data, model, solution))
 
     @property
     def offsets(self) -> float | str | bool:
@@ -174,7 +132,8 @@ class CompletionResult(MatrixResult):
         >>> print(bg.complete([[1, 2], [2, float("nan")]], lam=1).summary().splitlines()[0])
         data       2 x 2, 3 observed (75%)
         """
-        return summary.as_text(summary.lines(self) | {"gap": f"{self.gap:.1e} ({self.status})"})
+        gap = {"gap": f"{self.gap:.1e} ({self.status})"}
+        return summary.as_text(summary.lines(self._predictor) | gap)
 
     def predict_interval(self, rows: Any, cols: Any, level: float = 0.9) -> tuple[Any, Any]:
         """Give a range in which the value of each cell ``(rows[i], cols[i])`` is likely to lie.
@@ -188,7 +147,7 @@ class CompletionResult(MatrixResult):
         rows, cols : id or array of ids
             The cells, as for `predict`.
         level : float, default 0.9
-            The share of values that are to lie in their ranges, between 0 and 1. It holds on
+            The fraction of values that are to lie in their ranges, between 0 and 1. It holds on
             average over cells like the held-out ones, and not for each cell by itself.
 
         Returns
@@ -404,37 +363,15 @@ class CompletionResult(MatrixResult):
         )
 
     def _as_data(self, predictions: Floats) -> Floats:
-        """Predictions on the scale of the data: for labels of ±1, the label's expected value."""
+        """Put predictions on the scale of the data: for labels of ±1, the expected label."""
         return 2 * predictions - 1 if self._signed else predictions
 
     @cached_property
     def _predictor(self) -> Predictor:
         return Predictor(copy.copy(self))  # With no cycle of references, memory is freed at once.
 
-    @cached_property
-    def _lookups(self) -> list[ids.Lookup | None]:
-        both = self.row_labels, self.col_labels
-        return [None if labels is None else ids.Lookup(labels) for labels in both]
-
-    def _positions(self, axis: int, wanted: Any, name: str) -> Indices:
-        lookup = self._lookups[axis]
-        if lookup is None:
-            return ids.positions(wanted, self.shape[axis], name)
-        return lookup(ids.as_labels(wanted), name)
-
-    def _ids(self, axis: int, positions: Indices) -> list[Any]:
-        labels = (self.row_labels, self.col_labels)[axis]
-        return positions.tolist() if labels is None else [labels[at] for at in positions.tolist()]
-
     def _dense(self) -> Floats:
         return self._predictor.dense()
 
     def _at(self, rows: Indices, cols: Indices) -> Floats:
         return self._predictor.predictions(self._model_values(rows, cols), cols)
-
-    def _model_values(self, rows: Indices, cols: Indices) -> Floats:
-        out = super()._at(rows, cols)
-        if self.ridge is not None:
-            out += self.mean + np.where(rows == ids.UNKNOWN, 0, self.row_offsets[rows])
-            out += np.where(cols == ids.UNKNOWN, 0, self.col_offsets[cols])
-        return out + self._predictor.of_covariates(rows, cols) if self.coefficients else out

@@ -19,10 +19,10 @@ from bmglobal._core.settings import Settings
 from bmglobal._core.solver import Certifiable, Report, Solver
 
 _GRACE = 0.3  # seconds that a run which must end now may still spend on its last gap
-_OVERSHOOT_SHARE, _OVERSHOOT_SECONDS = 0.2, 1.0  # A call may overshoot max_time by their sum.
+_OVERSHOOT_FRACTION, _OVERSHOOT_SECONDS = 0.2, 1.0  # A call may overshoot max_time by their sum.
 _ITERATION_PART, _GAP_PART = 0.4, 0.6  # the parts of that within which the last ones must end
-_TRIALS_SHARE = 0.5  # of max_time, after which trial runs stop
-_ITERATION_GROWTH = 1.5  # An iteration is expected to take so many times as long as the last.
+_TRIALS_FRACTION = 0.5  # of max_time, after which trial runs stop
+_ITERATION_GROWTH = 1.5  # An iteration is expected to take this many times as long as the last.
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Outcome:
 
 
 class RunControl:
-    """Controls the runs of one call, one after another. Its clock starts when it is made.
+    """The control of the runs of one call, one after another. Its clock starts when it is made.
 
     With ``survive_interrupt``, Ctrl-C ends a run with its best iterate instead of raising.
     """
@@ -65,12 +65,12 @@ class RunControl:
         return self._at(self._started + (self.settings.max_time or math.inf))
 
     def was_short_of_time(self, status: Status) -> bool:
-        """Whether ``max_time`` may have cut a run short, or the trial runs before it."""
-        trials_limit = _TRIALS_SHARE * (self.settings.max_time or math.inf)
+        """Say whether ``max_time`` may have cut a run short, or the trial runs before it."""
+        trials_limit = _TRIALS_FRACTION * (self.settings.max_time or math.inf)
         return status is Status.MAX_TIME or self.seconds >= trials_limit
 
     def has_time_for(self, seconds: float) -> bool:
-        """Whether a step that takes so long, and cannot be cut short, may still begin."""
+        """Say whether a step that takes this long, and cannot be cut short, may still begin."""
         return self._overshot_by(_ITERATION_PART).leaves(seconds)
 
     def restart_clock(self) -> None:
@@ -78,20 +78,20 @@ class RunControl:
         self._started = time.perf_counter()
 
     def for_trial_runs(self, tol: float, max_iter: int) -> "RunControl":
-        """A control on the same clock, for runs that neither the user nor the callback sees."""
-        max_time = self.settings.max_time and _TRIALS_SHARE * self.settings.max_time
+        """Return a control on this clock, for runs that neither the user nor the callback sees."""
+        max_time = self.settings.max_time and _TRIALS_FRACTION * self.settings.max_time
         settings = replace(self.settings, tol=tol, max_iter=max_iter, max_time=max_time)
         return _TrialControl(replace(settings, progress=False, callback=None), self._started)
 
     def interruptible(self) -> AbstractContextManager[None]:
-        """Work that Ctrl-C may cut short. Any run that follows then stops as soon as it can."""
+        """Open a block that Ctrl-C may cut short. Any run that follows then stops at once."""
         return (
             interrupts.Stoppable(self._note_interrupt) if self._survive_interrupt else nullcontext()
         )
 
     @contextmanager
     def status_line(self) -> Iterator[Callable[[str], None]]:
-        """A function that shows a line in place of its last, for work of unknown length."""
+        """Give a function that shows a line in place of its last, for work of unknown length."""
         with self._progress_bar.open(with_bar=False):
             yield self._progress_bar.show_text
 
@@ -159,12 +159,12 @@ class RunControl:
         return None if has_room and self.deadline.is_ahead() else Status.MAX_TIME
 
     def _overshot_by(self, part: float) -> Deadline:
-        """The moment at which this part of the allowed overshoot is used up."""
-        allowed = _OVERSHOOT_SHARE * (self.settings.max_time or 0.0) + _OVERSHOOT_SECONDS
+        """Return the moment at which this part of the allowed overshoot is used up."""
+        allowed = _OVERSHOOT_FRACTION * (self.settings.max_time or 0.0) + _OVERSHOOT_SECONDS
         return self._at(self.deadline.at + part * allowed)
 
     def _deadline_after(self, grace: float) -> Deadline:
-        """The run's deadline, but no sooner than ``grace`` from now. After Ctrl-C it is then."""
+        """Return ``grace`` from now, or the run's later deadline unless Ctrl-C has struck."""
         soonest = time.perf_counter() + grace
         return self._at(soonest if self.interrupted else max(self.deadline.at, soonest))
 
@@ -188,11 +188,17 @@ class RunControl:
 
 
 class _TrialControl(RunControl):
-    """It stops a solver on the estimate of the gap, which proves nothing and costs nothing."""
+    """A control that stops on the estimate of the gap, which proves nothing and costs nothing."""
 
     def __init__(self, settings: Settings, started: float) -> None:
         super().__init__(settings)
         self._started, self._iterations = started, 0
+
+    def run(self, solver: Solver, *unused: object, **also_unused: object) -> Outcome:
+        """Run a solver roughly. Nothing is proved, so the outcome is that of a run cut short."""
+        solver.iterate()
+        objective, tol = solver.report().objective, self.settings.tol
+        return Outcome(objective, math.inf, tol, Status.MAX_ITER, self.seconds, history=())
 
     def should_stop(self, solver: Certifiable) -> bool:
         if interrupts.pending():

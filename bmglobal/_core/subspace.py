@@ -1,14 +1,16 @@
 """The proximal-gradient step for λ‖X‖_*, restricted to a small subspace.
 
-The exact step soft-thresholds the singular values of X - α G, where G is the gradient and α the
-step size. That needs a full SVD. The inexact step works between two orthonormal bases, [U, P] and
-[V, Q], where X = U diag(s) Vᵀ. The trial directions P and Q approximate the leading singular
-vectors of G outside the span of X. Only a small matrix is then decomposed.
+The exact step, the paper's equation (10), soft-thresholds the singular values of X - α G, where G
+is the gradient and α the step size. That needs a full SVD. The inexact step (11) works between two
+orthonormal bases, [U, P] and [V, Q], where X = U diag(s) Vᵀ. The trial directions P and Q
+approximate the leading singular vectors of G outside the span of X. Only a small matrix is then
+decomposed.
 
 Adding a little of a component u vᵀ lowers f at the rate -uᵀG v, which is called its slope here, and
 costs λ. So a component grows if its slope is over λ, and at the optimum each slope in X equals λ.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -18,7 +20,7 @@ from scipy.linalg import lapack
 from bmglobal._linalg import blocks
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.tall import SERIAL, TallSkinny
-from bmglobal._types import Floats
+from bmglobal._types import Floats, Reals
 
 _NEGLIGIBLE = 1e-10  # A squared length this small, left over from 1, has too few digits to use.
 
@@ -34,10 +36,12 @@ class RestrictedGradient:
     gram: Floats  # [U, P]ᵀ G Gᵀ [U, P]
     norm_estimate: float  # of ‖G‖₂, or of -λ_min(G) over X ⪰ 0. It errs low.
     trial_slopes: Floats  # of the best components within P and Q, the steepest first
+    # Under MPI, Q has only the rows of this process's columns, and this gives all of its rows.
+    gather: Callable[[Floats], Floats] = np.asarray
 
     @classmethod
     def of(cls, X: LowRank, P: Floats, image: Floats, tall: TallSkinny = SERIAL) -> Self:
-        """From trial directions P for which [U, P] is orthonormal, and ``image`` = -Gᵀ[U, P]."""
+        """Make it from ``image`` = -Gᵀ[U, P], where [U, P] is orthonormal."""
         rank = X.rank
         along_V, gram = tall.inner(image, X.V), tall.inner(image, image)
         # Q spans what the image of P adds to V. These two products hold all that is needed for it.
@@ -51,7 +55,7 @@ class RestrictedGradient:
 
     @classmethod
     def symmetric(cls, X: LowRank, P: Floats, image: Floats) -> Self:
-        """The same over X ⪰ 0, where V is U, Q is P, and only negative eigenvalues of G count."""
+        """Make it over X ⪰ 0, where V is U, Q is P, and only negative eigenvalues of G count."""
         slopes = np.hstack([X.U, P]).T @ image
         trial_slopes = np.linalg.eigvalsh(slopes[X.rank :, X.rank :])[::-1].astype(np.float64)
         steepest = float(np.linalg.eigvalsh(slopes)[-1])
@@ -63,23 +67,19 @@ class RestrictedGradient:
 
     @property
     def own_slopes(self) -> Floats:
-        """Those of the components of X."""
+        """The slope of each component of X."""
         return np.diag(self.slopes)[: self.X.rank]
 
-    def whole_Q(self) -> Floats:
-        """Q itself, unless a subclass holds only some of its rows."""
-        return self.Q
-
     def accepted_directions(self, lam: float) -> int:
-        """How many trial directions a proximal step would add to X."""
+        """Count the trial directions that a proximal step would add to X."""
         return int(np.count_nonzero(self.trial_slopes > lam))
 
     def slope_error(self, lam: float) -> float:
-        """How far the slope of any component of X is from λ, relative to λ."""
+        """Return how far the slope of any component of X is from λ, relative to λ."""
         return float(np.abs(self.own_slopes - lam).max(initial=0)) / lam
 
     def stationarity_error(self, lam: float) -> float:
-        """‖GᵀU + λ V‖₂ / λ, which a BM phase drives to 0. It is accurate to about 1e-7."""
+        """Return ‖GᵀU + λ V‖₂ / λ, which a BM phase drives to 0. It is accurate to about 1e-7."""
         rank = self.X.rank
         slopes = self.slopes[:rank, :rank]
         gram = self.gram[:rank, :rank] - lam * (slopes + slopes.T - lam * np.eye(rank))
@@ -108,7 +108,7 @@ def proximal_step(
     noise: float,
     psd: bool = False,
 ) -> ProximalStep:
-    """Soft-threshold diag(s) + α ``slopes`` by α λ.
+    """Soft-threshold diag(s) + α ``slopes`` by α λ, as in the paper's equations (5) and (6).
 
     ``noise`` is the relative error of the slopes. A value that passes the threshold by less is cut.
     """
@@ -129,8 +129,14 @@ def proximal_step(
     return ProximalStep(left, values, right, change, rejected, is_capped=rank < passing)
 
 
+def negated(block: Reals, tall: TallSkinny) -> Floats:
+    """Return minus a block in float64, which is how `RestrictedGradient.of` takes its image."""
+    height, width = block.shape
+    return tall.copy(block, blocks.empty(height, width, np.float64), -np.ones(width))
+
+
 def _orthonormalizer(gram: Floats, lengths: Floats) -> Floats:
-    """A matrix T for which B T is orthonormal, where ``gram`` is BᵀB.
+    """Return a matrix T for which B T is orthonormal, where ``gram`` is BᵀB.
 
     B is what a projection left of columns with these ``lengths``. Mere rounding is left out.
     """

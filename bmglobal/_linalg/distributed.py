@@ -1,7 +1,7 @@
 """Sparse matrices whose columns are divided among processes, while dense blocks are replicated.
 
 Each process holds the entries of one range of columns. The solver has no more rows than columns, so
-the longest lines are the rows, and each of those is spread over all the processes. Then
+the rows are the longer, and each of them is spread over all the processes. Then
 
 - Rᵀ B is computed for a process's own columns, and the parts are put together;
 - R B is a sum of one term from each process, and is the smaller of the two;
@@ -21,9 +21,9 @@ from bmglobal._linalg.tall import TallSkinny
 from bmglobal._processes.group import ProcessGroup
 from bmglobal._types import Floats, Pointers, Precision, Reals
 
-_COLUMN_COST = 8  # A column costs as much as so many entries, beside its own.
+_COLUMN_COST = 8  # A column costs as much as this many entries, beside its own.
 _IN_CACHE = 1 << 16  # entries
-_DIVIDED_WORK = 2_000_000  # Under so many multiply-adds, an inner product is not worth a message.
+_DIVIDED_WORK = 2_000_000  # Under this many multiply-adds, an inner product is not worth a message.
 
 
 def column_bounds(counts: Pointers, parts: int) -> Pointers:
@@ -35,7 +35,7 @@ def column_bounds(counts: Pointers, parts: int) -> Pointers:
 
 @dataclass(frozen=True)
 class SummingTall(TallSkinny):
-    """For blocks of which each process has only some rows."""
+    """Products of blocks of which each process has only some rows."""
 
     processes: ProcessGroup
 
@@ -45,7 +45,7 @@ class SummingTall(TallSkinny):
 
 @dataclass(frozen=True)
 class ReplicatedTall(SummingTall):
-    """For blocks that every process has whole. They share the work of a large inner product."""
+    """Products of blocks that every process has whole. A large inner product is divided."""
 
     def inner(self, left: Reals, right: Reals) -> Reals:
         if left.size * right.shape[1] < _DIVIDED_WORK:
@@ -65,12 +65,12 @@ class DistributedPattern(SparsityPattern):
         self.own_columns = slice(*bounds[processes.index : processes.index + 2].tolist())
         self.sides, self.threads = own.sides, own.threads
         self.tall = ReplicatedTall(own.threads, processes)
+        self.own_tall = SummingTall(own.threads, processes)
         self._counts = processes.sum(own.counts(ROWS)), self.all_columns(own.counts(COLUMNS))
         self.shape = own.shape[ROWS], int(bounds[-1])
         self.count = int(self._counts[ROWS].sum())
 
     def all_columns(self, own: np.ndarray) -> np.ndarray:
-        """An array with a row for each column, from one with a row for each of this process's."""
         whole = np.empty((int(self.bounds[-1]), *own.shape[1:]), own.dtype)
         whole[self.own_columns] = own
         self.processes.fill_rows(whole, self.bounds)
@@ -96,15 +96,19 @@ class DistributedPattern(SparsityPattern):
 
 
 class DistributedMatrix(SparseMatrix):
-    """Its values are those of this process's ``own`` entries."""
+    """A matrix on a distributed pattern. Its values are those of this process's own entries."""
 
     pattern: DistributedPattern
 
     def __init__(self, pattern: DistributedPattern, own: SparseMatrix) -> None:
         self.pattern, self.shape, self.precision = pattern, pattern.shape, own.precision
-        self.own, self._sum = own, pattern.processes.sum
+        self._own, self._sum = own, pattern.processes.sum
         self._weights = own._weights and DistributedMatrix(pattern, own._weights)
         self._weight_sums = {}
+
+    @property
+    def own(self) -> SparseMatrix:
+        return self._own
 
     def values(self, side: int = ROWS) -> Reals:
         return self.own.values(side)
@@ -158,7 +162,7 @@ class DistributedMatrix(SparseMatrix):
         return np.vstack([W, H[self.pattern.own_columns]])
 
     def _row_moves(self, W: Reals, H: Reals, lam: float, relaxation: float, steps: int) -> Reals:
-        """The conjugate gradients of sweep_template.h, for all rows at once. R is updated.
+        """Take the CG steps of sweep_template.h on all rows at once, and update R.
 
         Each process finds the directions of some of the rows, and sends them to the others.
         """
@@ -196,7 +200,7 @@ class DistributedMatrix(SparseMatrix):
         return direction
 
     def _change_along(self, direction: Reals, H: Reals) -> tuple[SparseMatrix, Reals]:
-        """How the process's own R changes as W moves, and each row's curvature of the loss."""
+        """Return how this process's R changes as W moves, and each row's curvature of the loss."""
         pattern, precision = self.pattern.own, self.precision
         change, squares = pattern.sample_by_row(direction, H, np.zeros(0), precision, precision)
         if (weights := self.weights()) is not None:
@@ -220,7 +224,7 @@ def _row_dots(a: Reals, b: Reals) -> Reals:
 
 
 def _ratios(numerators: Reals, denominators: Reals) -> Reals:
-    """They are 0 for a row that has nothing left to gain."""
+    """Divide, with 0 for a row that has nothing left to gain."""
     ratios = np.zeros_like(numerators)
     np.divide(numerators, denominators, out=ratios, where=denominators > 0)
     return ratios

@@ -13,28 +13,57 @@ import numpy as np
 from bmglobal import _kernels
 from bmglobal._linalg import blocks
 from bmglobal._linalg.compressed import CompressedRows
+from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.slices import Slices
 from bmglobal._linalg.tall import TallSkinny
 from bmglobal._linalg.transposition import Transposition
+from bmglobal._processes.group import ALONE
 from bmglobal._types import Floats, Indices, Pointers, Precision, Reals
 
 ROWS, COLUMNS = 0, 1
-_RUN = 256  # So many squares may be summed in float32 before the sum goes on in float64.
+_RUN = 256  # This many squares may be summed in float32 before the sum goes on in float64.
 
 
 def kernel_width(columns: int, precision: Precision) -> int:
-    """The narrowest block that the kernels take: 8 columns, or whole vectors."""
+    """Return the width of the narrowest block that the kernels take: 8, or whole vectors."""
     lanes = blocks.LANES
     if columns > blocks.LANES and precision is np.float32:
         lanes = max(lanes, _kernels.loops.VECTOR_BYTES // 4)
     return max(lanes, -(-columns // lanes) * lanes)
 
 
+def kernel_block(parts: Sequence[Reals], precision: Precision, tall: TallSkinny) -> Reals:
+    """Return blocks side by side in the kernels' layout. One that has it already is not copied."""
+    width = kernel_width(sum(part.shape[1] for part in parts), precision)
+    first = parts[0]
+    fits = first.shape[1] == width and first.dtype == precision and first.flags.c_contiguous
+    return first if fits else tall.joined(parts, precision, width)
+
+
+def balanced_blocks(
+    X: LowRank, spare_columns: int, precision: Precision, tall: TallSkinny
+) -> tuple[list[Floats], list[Reals]]:
+    """Return U √s and V √s in the kernels' layout: both in float64, and both in ``precision``.
+
+    These are the factors of the paper's equation (8). The spare columns that follow them are 0.
+    """
+    width = kernel_width(X.rank + spare_columns, precision)
+    exact = [
+        tall.copy(basis, blocks.empty(len(basis), width, np.float64), np.sqrt(X.s))
+        for basis in (X.U, X.V)
+    ]
+    return exact, [kernel_block([factor], precision, tall) for factor in exact]
+
+
 class SparsityPattern:
     """The cells Ω of a compressed-row matrix.
 
-    The columns in each row must be in order. The arrays are only read.
+    The columns in each row must be in order. The arrays are only read. Here one process owns all of
+    the columns, and `DistributedPattern` divides them among several.
     """
+
+    processes = ALONE
+    own_columns = slice(None)
 
     def __init__(self, starts: Pointers, indices: Indices, width: int, threads: int) -> None:
         rows = CompressedRows.of(starts, indices, width, threads)
@@ -42,28 +71,34 @@ class SparsityPattern:
         self.sides = rows, self.transposition.columns
         self.shape, self.count = (len(starts) - 1, width), len(indices)
         self.threads, self.tall = threads, TallSkinny(threads)
+        #: Products of blocks that have rows only for this process's own columns.
+        self.own_tall = self.tall
         self._ones: dict[Precision, Reals] = {}
+
+    def all_columns(self, own: np.ndarray) -> np.ndarray:
+        """Return an array with a row for each column, from the rows for this process's own."""
+        return own
 
     @cached_property
     def slices(self) -> tuple[Slices, Slices]:
         return Slices.of(*self.sides), Slices.of(*self.sides[::-1])
 
     def counts(self, side: int) -> Pointers:
-        """The number of entries in each row or column."""
+        """Return the number of entries in each row or column."""
         return np.diff(self.sides[side].starts)
 
     def matrix(self, by_row: Reals, weights: Reals | None = None) -> "SparseMatrix":
-        """The matrix that has these values on the cells."""
+        """Return the matrix that has these values on the cells."""
         return SparseMatrix(self, by_row, weights)
 
     def subset(self, places: Pointers) -> "SparsityPattern":
-        """Some of the cells, which are given by their rising places in order of row."""
+        """Return some of the cells, which are given by their rising places in order of row."""
         rows = self.sides[ROWS]
         starts = np.searchsorted(places, rows.starts).astype(np.int64)
         return SparsityPattern(starts, rows.indices[places], self.shape[COLUMNS], self.threads)
 
     def ones(self, precision: Precision) -> "SparseMatrix":
-        """The pattern as a matrix of 0 and 1. One array of ones serves both sides."""
+        """Return the pattern as a matrix of 0 and 1. One array of ones serves both sides."""
         if precision not in self._ones:
             self._ones[precision] = np.ones(self.count, precision)
         matrix = SparseMatrix(self, self._ones[precision])
@@ -71,28 +106,24 @@ class SparsityPattern:
         return matrix
 
     def block(self, parts: Sequence[Reals], precision: Precision) -> Reals:
-        """Blocks side by side, in the kernels' layout. One that has it already is not copied."""
-        width = kernel_width(sum(part.shape[1] for part in parts), precision)
-        first = parts[0]
-        fits = first.shape[1] == width and first.dtype == precision and first.flags.c_contiguous
-        return first if fits else self.tall.joined(parts, precision, width)
+        return kernel_block(parts, precision, self.tall)
 
     def residual(
         self, W: Floats, H: Floats, values: Reals, precision: Precision
     ) -> "tuple[SparseMatrix, float]":
-        """R = P_Ω(W Hᵀ) - ``values`` and ‖R‖², computed in float64. R is kept in ``precision``."""
+        """Compute R = P_Ω(W Hᵀ) - ``values`` and ‖R‖² in float64, and keep R in ``precision``."""
         R, squares = self.sample_by_row(W, H, values, np.float64, precision)
         return R, float(squares.sum())
 
     def sample(self, W: Floats, H: Floats, precision: Precision) -> "tuple[SparseMatrix, float]":
-        """P_Ω(W Hᵀ), and its squared norm, computed in ``precision``."""
+        """Return P_Ω(W Hᵀ), and its squared norm, computed in ``precision``."""
         sampled, squares = self.sample_by_row(W, H, np.zeros(0), precision, precision)
         return sampled, float(squares.sum())
 
     def sample_by_row(
         self, W: Reals, H: Reals, values: Reals, working: Precision, precision: Precision
     ) -> "tuple[SparseMatrix, Floats]":
-        """P_Ω(W Hᵀ) less any ``values``, and the sum of the squares in each of its rows."""
+        """Return P_Ω(W Hᵀ) less any ``values``, and the sum of the squares in each of its rows."""
         W, H = self.block([W], working), self.block([H], working)
         width = self.check(ROWS, [W], [H])
         rows = self.sides[ROWS]
@@ -133,15 +164,20 @@ class SparseMatrix:
         self.precision: Precision = by_row.dtype.type
         self._values = {ROWS: by_row}
 
+    @property
+    def own(self) -> "SparseMatrix":
+        """The part of the matrix that is in this process's own columns."""
+        return self
+
     def values(self, side: int = ROWS) -> Reals:
-        """The values in one side's order, which is filled from the other's on demand."""
+        """Return the values in one side's order, which is filled from the other's on demand."""
         if side not in self._values:
             source = self._values[1 - side]
             self._values[side] = self.pattern.transposition.moved(source, side == COLUMNS)
         return self._values[side]
 
     def squared_norm(self) -> float:
-        """‖R‖²."""
+        """Return ‖R‖²."""
         values = next(iter(self._values.values()))
         runs, rest = np.split(values, [len(values) // _RUN * _RUN])
         runs = runs.reshape(-1, _RUN)
@@ -158,7 +194,7 @@ class SparseMatrix:
         return self._weights or self.pattern.ones(self.precision)
 
     def weight_sums(self, side: int) -> Floats:
-        """The sum of the weights in each row or column."""
+        """Return the sum of the weights in each row or column."""
         if self._weights is None:
             return self.pattern.counts(side).astype(np.float64)
         if side not in self._weight_sums:
@@ -166,28 +202,28 @@ class SparseMatrix:
         return self._weight_sums[side]
 
     def sums(self, side: int) -> Floats:
-        """The sum of each row or column."""
+        """Return the sum of each row or column."""
         ones = np.ones((self.shape[1 - side], 1))
         return self._multiply(side, ones, squared=False)[0][:, 0].astype(np.float64)
 
     def times(self, block: Reals) -> Reals:
-        """R B."""
+        """Return R B."""
         return self._multiply(ROWS, block, squared=False)[0]
 
     def transposed_times(self, block: Reals) -> Reals:
-        """Rᵀ B."""
+        """Return Rᵀ B."""
         return self._multiply(COLUMNS, block, squared=False)[0]
 
     def gram_times(self, block: Reals) -> Reals:
-        """R Rᵀ B."""
+        """Return R Rᵀ B."""
         return self.times(self.transposed_times(block))
 
     def times_on(self, side: int, block: Reals) -> Reals:
-        """R B or Rᵀ B."""
+        """Return R B or Rᵀ B."""
         return self._multiply(side, block, squared=False)[0]
 
     def times_with_squares(self, side: int, block: Reals) -> tuple[Reals, Reals]:
-        """R B, and Ω (B ∘ B) for the 0/1 pattern Ω: a gradient and its Hessian's diagonal."""
+        """Return R B, and Ω (B ∘ B) for the 0/1 pattern Ω: a gradient and a Hessian's diagonal."""
         product, squares = self._multiply(side, block, squared=True)
         if self._weights:
             squares *= self._mean_weights(side)
@@ -228,7 +264,7 @@ class SparseMatrix:
             )
 
     def hessian(self, factors: Reals, move: Reals, lam: float) -> Reals:
-        """The Hessian of ½‖R‖² + ½λ‖factors‖² times ``move``. Each is W stacked on H."""
+        """Multiply the Hessian of ½‖R‖² + ½λ‖factors‖² by ``move``. Each is W stacked on H."""
         out = blocks.empty(len(move), move.shape[1], self.precision)
         for side in ROWS, COLUMNS:
             rows, width, operands = self._own_and_other(side, factors, move)
@@ -239,7 +275,7 @@ class SparseMatrix:
         return out
 
     def line_coefficients(self, factors: Reals, move: Reals) -> Floats:
-        """The coefficients of t², t³ and t⁴ in ½‖R‖² at ``factors + t move``."""
+        """Return the coefficients of t², t³ and t⁴ in ½‖R‖² at ``factors + t move``."""
         rows, width, operands = self._own_and_other(ROWS, factors, move)
         out = np.empty((rows.size, 3))
         terms = rows.starts, rows.indices, self.values(), self.weights()
@@ -260,12 +296,12 @@ class SparseMatrix:
         return [out[:, :columns]] if squares is None else [out[:, :columns], squares[:, :columns]]
 
     def _mean_weights(self, side: int) -> Reals:
-        """Those of the rows, as a column. They are accurate enough for a preconditioner."""
+        """Return each row's mean weight, which is accurate enough for a preconditioner."""
         counts = self.pattern.counts(side).clip(1)
         return np.asarray(self.weight_sums(side) / counts, self.precision)[:, None]
 
     def writable_values(self, side: int) -> Reals:
-        """One side's values, to be changed: the other side's copy is dropped."""
+        """Return one side's values, to be changed. The other side's copy is dropped."""
         self._values = {side: self.values(side)}
         return self._values[side]
 
@@ -275,7 +311,7 @@ class SparseMatrix:
     def _own_and_other(
         self, side: int, factors: Reals, move: Reals
     ) -> tuple[CompressedRows, int, tuple[Reals, Reals, Reals, Reals]]:
-        """One side's rows, the width, and the kernels' own, other, own_move and other_move."""
+        """Return one side's rows, the width, and the four operands that the kernels take."""
         current, moves = self._split(factors), self._split(move)
         width = self.pattern.check(
             side, [current[side], moves[side]], [current[1 - side], moves[1 - side]]

@@ -90,9 +90,9 @@ class Observations(PickledByFields):
         own: np.ndarray = count((self.rows, self.cols)[axis], self.shape[axis])[0]
         return self._processes.sum(own)
 
-    def _total(self) -> int:
-        """The number of entries, over all shares."""
-        return self._processes.sum(len(self.values))
+    def _total(self, where: np.ndarray | None = None) -> int:
+        """Count the entries, or those that a mask marks, over all processes."""
+        return self._processes.sum(len(self.values) if where is None else int(where.sum()))
 
     def _cell(self, entry: int) -> str:
         """An entry's cell, in the user's own ids."""

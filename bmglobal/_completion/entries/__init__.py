@@ -1,6 +1,22 @@
-"""The observed entries and the residual on them: the solver's only way to the data.
+"""The data's term f of the objective, behind the interface through which the solver sees it.
 
-Every sum and count over entries is taken in this folder. So are the decisions on float32, on
-buffers, and on when the residual is computed afresh. ``observed`` holds the entries in one process,
-``distributed`` divides them among several, and ``division`` chooses between the two.
+``interface``        `Entries` and `Residual`: all that the solver and the model know of the data
+``loss``             what the entries need to know of a loss
+
+One kind of entries implements that interface, in which only the observed cells count:
+
+``observed``         `ObservedEntries`, and its residuals with and without weights
+``sparse_residual``  the products, sweeps and other steps on a residual that is a sparse matrix
+``multipliers``      an augmented Lagrangian's shift of such a residual
+``best_offsets``     the fit of a mean, or of offsets, that have no penalty
+``covariate_basis``  the fit of the covariates' coefficients
+
+Any kind is made from a list of entries, which model selection splits and the result keeps:
+
+``entry_list``       `EntryList`: the cells, values and weights, in one process
+``distributed``      the same list, divided by column among MPI processes
+``division``         how the entries reach the process that has their column
+``neighbours``       the entries nearest to a cell along an ordered axis
+
+A new kind subclasses `Entries` and `Residual`, and `PreparedData.problem` chooses it.
 """

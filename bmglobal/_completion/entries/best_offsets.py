@@ -1,67 +1,62 @@
-"""The offsets a and b whose addition to the model gives the least loss, with no penalty on them."""
+"""The constant, or the offsets a and b, whose addition to the model gives the least loss."""
 
-from typing import TYPE_CHECKING
+from itertools import islice
 
 import numpy as np
 import scipy.sparse
 
-from bmglobal._completion.model.losses import Loss
+from bmglobal._completion.entries.entry_list import EntryList
+from bmglobal._completion.entries.loss import PointwiseLoss
+from bmglobal._errors import InputError
+from bmglobal._linalg.conjugate_gradients import conjugate_gradients
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats
 
-if TYPE_CHECKING:
-    from bmglobal._completion.entries.observed import ObservedEntries
-
-_ROUNDING = 1e-13  # A sum of derivatives under this share of the sum of their sizes counts as 0.
+_ROUNDING = 1e-13  # A sum of derivatives under this fraction of the sum of their sizes counts as 0.
 _MOST_NEWTON_STEPS, _MOST_HALVINGS = 100, 40
-_DAMPING_FALL = 0.1  # A whole Newton step multiplies the share of the safe curvature by this.
-_LEAST_DAMPING = 1e-10
+_DAMPING_FALL, _LEAST_DAMPING = 0.1, 1e-10  # A whole Newton step multiplies the damping by this.
+_CONSTANT_STEPS = 4  # Newton steps for a constant, before a bracket is sought
+_FIRST_BRACKET, _MOST_BRACKETS = 1e-3, 100  # Each bracket is four times as wide as the last.
 
 
 def least_squares_offsets(
-    entries: "ObservedEntries", curvatures: Floats, gradient: Floats
+    entries: EntryList, curvatures: Floats, gradient: Floats
 ) -> tuple[Floats, Floats]:
-    """The a and b that minimise Σ gradient (a_i + b_j) + ½ Σ curvature (a_i + b_j)².
+    """Return the a and b that minimise Σ gradient (a_i + b_j) + ½ Σ curvature (a_i + b_j)².
 
     b is eliminated. What is left is a graph's Laplacian, which conjugate gradients solve.
     """
     starts, total = entries.pattern.sides[ROWS].starts, entries.processes.sum
     C = scipy.sparse.csr_array((curvatures, entries.cells[COLUMNS], starts), entries.shape)
     Ct = C.T
-    row_totals, col_totals = (totals.clip(1e-300) for totals in entries.sums_by_line(curvatures))
-    row_slopes, col_slopes = entries.sums_by_line(gradient)
-    allowed = _ROUNDING / 4 * entries.sums_by_line(np.abs(gradient))[ROWS].max()
-    a, remainder = np.zeros(len(row_totals)), total(C @ (col_slopes / col_totals)) - row_slopes
-    direction, size = 0 * a, np.inf
-    for _ in range(2 * len(a) + 10):
-        if np.abs(remainder).max() <= allowed:
+    row_totals, col_totals = (sums.clip(1e-300) for sums in entries.row_and_column_sums(curvatures))
+    row_slopes, col_slopes = entries.row_and_column_sums(gradient)
+    allowed = _ROUNDING / 4 * entries.row_and_column_sums(np.abs(gradient))[ROWS].max()
+    steps = conjugate_gradients(
+        lambda a: row_totals * a - total(C @ (total(Ct @ a) / col_totals)),
+        total(C @ (col_slopes / col_totals)) - row_slopes,
+        lambda remainder: remainder / row_totals,
+        least_curvature=lambda direction: _ROUNDING * float(row_totals @ direction**2),
+    )
+    for state in islice(steps, 2 * len(row_totals) + 11):
+        if np.abs(state.remainder).max() <= allowed:
             break
-        preconditioned = remainder / row_totals
-        previous, size = size, remainder @ preconditioned
-        direction = preconditioned + size / previous * direction
-        image = row_totals * direction - total(C @ (total(Ct @ direction) / col_totals))
-        curvature = direction @ image
-        if not curvature > _ROUNDING * (row_totals @ direction**2):
-            break
-        a += size / curvature * direction
-        remainder -= size / curvature * image
-    return a, -(col_slopes + total(Ct @ a)) / col_totals
+    return state.solution, -(col_slopes + total(Ct @ state.solution)) / col_totals
 
 
-def best_offsets(entries: "ObservedEntries", loss: Loss, x: Floats) -> tuple[Floats, Floats]:
-    """For any loss and weights, by a damped Newton's method. They are added to ``x`` in place."""
+def best_offsets(entries: EntryList, loss: PointwiseLoss, x: Floats) -> tuple[Floats, Floats]:
+    """Return a and b for any loss, by a damped Newton's method, and add them to ``x`` in place."""
     a, b = (np.zeros(size) for size in entries.shape)
-    m, damping = entries.values, 1.0
-    weights = 1.0 if entries.weights is None else entries.weights
+    m, damping, weighted = entries.values, 1.0, entries.weighted
     for _ in range(_MOST_NEWTON_STEPS):
         z = loss.derivative(x, m)
         local, safe = loss.curvatures(x, m, z)
-        slopes = np.abs(np.concatenate(entries.sums_by_line(weights * z)))
-        sizes = entries.sums_by_line(weights * (np.abs(z) + local * np.abs(x) / 100))
+        slopes = np.abs(np.concatenate(entries.row_and_column_sums(weighted(z))))
+        sizes = entries.row_and_column_sums(weighted(np.abs(z) + local * np.abs(x) / 100))
         if slopes.max() <= _ROUNDING * np.concatenate(sizes).max():
             break
-        curvatures = weights * (local + damping * (safe - local))
-        rows, cols = least_squares_offsets(entries, curvatures, weights * z)
+        curvatures = weighted(local + damping * (safe - local))
+        rows, cols = least_squares_offsets(entries, curvatures, weighted(z))
         change = entries.offsets_at_entries(rows, cols)
         # The slope at the far end shows an overshoot even where the loss is too flat to show it.
         length, first_slope = 1.0, entries.weighted_sum(z * change)
@@ -70,10 +65,41 @@ def best_offsets(entries: "ObservedEntries", loss: Loss, x: Floats) -> tuple[Flo
             if entries.weighted_sum(loss.derivative(far, m) * change) <= -first_slope / 2:
                 break
             length /= 2
-        damping = (
-            max(_LEAST_DAMPING, damping * _DAMPING_FALL)
-            if length == 1
-            else min(1.0, damping / length)
-        )
+        if length == 1:
+            damping = max(_LEAST_DAMPING, damping * _DAMPING_FALL)
+        else:
+            damping = min(1.0, damping / length)
         x[:], a, b = far, a + length * rows, b + length * cols
     return a, b
+
+
+def best_constant(entries: EntryList, loss: PointwiseLoss, x: Floats) -> float:
+    """Return the root c of Σ w ℓ'(x + c, m), by Newton's method if it is near, or else Brent's."""
+    constant, m = 0.0, entries.values
+    for _ in range(_CONSTANT_STEPS):
+        z = loss.derivative(x + constant, m)
+        slope = entries.weighted_sum(z)
+        if abs(slope) <= _ROUNDING * entries.weighted_sum(np.abs(z)):
+            return constant
+        curvature = entries.weighted_sum(loss.curvatures(x + constant, m, z)[0])
+        if not abs(slope) < curvature:  # A step of 1 or more is not to be trusted.
+            break
+        constant -= slope / curvature
+    return _bracketed_root(entries, loss, x)
+
+
+def _bracketed_root(entries: EntryList, loss: PointwiseLoss, x: Floats) -> float:
+    from scipy.optimize import brentq
+
+    def slope(constant: float) -> float:
+        total = entries.weighted_sum(loss.derivative(x + constant, entries.values))
+        return float(np.clip(total, -1e300, 1e300))
+
+    sign = np.sign(slope(0.0))
+    if sign == 0:
+        return 0.0
+    for widening in range(_MOST_BRACKETS):
+        far_end = -sign * _FIRST_BRACKET * 4.0**widening
+        if sign * slope(far_end) <= 0:
+            return brentq(slope, 0.0, far_end, xtol=1e-15, disp=False)
+    raise InputError("the loss falls without end as the mean grows. Pass offsets=False.")

@@ -1,11 +1,11 @@
-"""Which process gets which entries, and so which kind of observed entries the solver sees."""
+"""Which process gets which entries, and how they reach it."""
 
 from typing import Any
 
 import numpy as np
 
-from bmglobal._completion.entries.distributed import DistributedEntries
-from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.entries.distributed import DistributedEntryList
+from bmglobal._completion.entries.entry_list import EntryList
 from bmglobal._errors import InputError
 from bmglobal._linalg.distributed import DistributedPattern, column_bounds
 from bmglobal._linalg.sparse import SparsityPattern
@@ -13,25 +13,23 @@ from bmglobal._processes.group import ProcessGroup
 from bmglobal._resources.limits import MOST_INDICES, require_memory
 from bmglobal._types import Floats, Indices, Pointers
 
-_ENTRY_BYTES = 28  # that an entry takes when it has arrived and is being sorted
+_ENTRY_BYTES = 28  # An entry takes this much when it has arrived and is being sorted.
 
 
 class Division:
     """One process has all of the solver's columns. `ColumnDivision` overrides these methods."""
 
     def __init__(self, width: int) -> None:
-        #: This process has so many columns, from this one on.
+        #: This process has this many columns, from this one on.
         self.own_width, self.first_column = width, 0
 
     def to_owners(self, rows: Indices, cols: Indices, *values: Floats) -> list[Any]:
-        """The same arrays for the entries in this process's columns, which count from 0."""
+        """Return the same arrays for the entries in this process's columns, which count from 0."""
         return [rows, cols, *values]
 
-    def entries(
-        self, own: SparsityPattern, values: Floats, weights: Floats | None
-    ) -> ObservedEntries:
-        """From those entries, once they are sorted."""
-        return ObservedEntries(own, values, weights)
+    def entries(self, own: SparsityPattern, values: Floats, weights: Floats | None) -> EntryList:
+        """Return the list of which this process has these entries, which are now sorted."""
+        return EntryList(own, values, weights)
 
 
 class ColumnDivision(Division):
@@ -54,8 +52,6 @@ class ColumnDivision(Division):
         arrived[1] -= self.first_column
         return arrived
 
-    def entries(
-        self, own: SparsityPattern, values: Floats, weights: Floats | None
-    ) -> ObservedEntries:
+    def entries(self, own: SparsityPattern, values: Floats, weights: Floats | None) -> EntryList:
         pattern = DistributedPattern(own, self._bounds, self._processes)
-        return DistributedEntries(pattern, values, weights)
+        return DistributedEntryList(pattern, values, weights)

@@ -5,7 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from bmglobal._completion.model.losses import FenchelGap, Loss, WeightedSum
+from bmglobal._completion.entries.loss import FenchelGap, WeightedSum
+from bmglobal._completion.model.losses import Loss
 from bmglobal._errors import InputError
 from bmglobal._types import Floats
 
@@ -15,7 +16,7 @@ _SAMPLE_SIZE = 2000
 
 
 class CustomLoss(Loss):
-    """``own`` has ``value``, ``derivative`` and perhaps ``conjugate``. It is given copies.
+    """``own`` has ``value``, ``derivative`` and perhaps ``conjugate``. They are given copies.
 
     A model file holds no code, so for a model that was loaded from one, ``own`` is None.
     """

@@ -1,4 +1,4 @@
-"""Effects: the part of a prediction that is added to X, and is not under the nuclear norm."""
+"""Effects: the offsets and the covariates' terms, which are added to X and are not in its norm."""
 
 import math
 from collections.abc import Callable
@@ -7,14 +7,14 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from bmglobal._completion.entries.covariate_basis import CovariateBasis, Parts
-from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._completion.entries.residual import Residual
-from bmglobal._completion.model.losses import Loss
+from bmglobal._completion.entries.covariate_basis import CovariateBasis, OffsetValues
+from bmglobal._completion.entries.entry_list import EntryList
+from bmglobal._completion.entries.interface import Entries, Residual
+from bmglobal._completion.model.losses import Loss, SquaredLoss
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats
 
-# The fit of the offsets with X = 0. Its rounds cost far more under a loss that is not quadratic.
+# These limit the fit of the offsets alone. A round costs far more if the loss is not quadratic.
 _MOST_ROUNDS, _MOST_COSTLY_ROUNDS = 200, 12
 _ROUNDING = 1e-15
 _NEGLIGIBLE_STEP = 1e-8  # where the largest entry is about 1
@@ -22,7 +22,7 @@ _NEGLIGIBLE_STEP = 1e-8  # where the largest entry is about 1
 
 @dataclass(frozen=True)
 class Effects:
-    """No offsets. Every kind of them overrides these methods.
+    """Effects with no offsets. Every kind of offsets overrides these methods.
 
     Any kind may have ``coefficients`` for the entries' covariates. They have no penalty, and are
     fitted exactly whenever the loss is evaluated.
@@ -37,82 +37,80 @@ class Effects:
     width: ClassVar[int] = 0
 
     def penalty(self) -> float:
-        """Their term in the objective."""
+        """Return the effects' term in the objective."""
         return 0.0
 
     def augmented(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
-        """Factors whose product is W Hᵀ plus the offsets."""
+        """Return factors whose product is W Hᵀ plus the offsets."""
         return W, H
 
     def added_to(self, W: Floats, H: Floats) -> tuple[Floats, Floats, Floats]:
-        """Those factors and the coefficients, from which the entries find the model's values."""
+        """Return `augmented` factors and the coefficients, as `Entries.residual` takes them."""
         return *self.augmented(W, H), self.coefficients
 
-    def with_covariates_of(self, entries: ObservedEntries, loss: Loss) -> Self:
-        """Effects that are all 0, with the best coefficients for X = 0 if there are covariates."""
-        if entries.covariates is None:
+    def with_covariates(self, listed: EntryList, entries: Entries) -> Self:
+        """Give effects that are all 0 the best coefficients for X = 0, if there are covariates."""
+        if listed.covariates is None:
             return self
 
-        def free_fit(values: Floats) -> Parts:
-            as_data = ObservedEntries(entries.pattern, values.copy(), entries.weights)
-            return self.with_free_parts_fitted(self._residual_alone(as_data, loss)).parts()
+        def fitted(effects: Self, entries: Entries) -> Self:
+            return effects.with_free_terms_fitted(effects._residual_alone(entries, SquaredLoss()))
 
-        zeros = np.zeros(entries.covariates.shape[1])
-        effects = replace(self, coefficients=zeros, basis=CovariateBasis(entries, free_fit))
-        return effects.with_free_parts_fitted(effects._residual_alone(entries, loss))
+        basis = CovariateBasis(listed, lambda covariate: fitted(self, covariate).offsets())
+        return fitted(replace(self, coefficients=np.zeros(basis.count), basis=basis), entries)
 
     def moved_along_basis(self, lengths: Floats) -> Self:
-        """The effects after a step of these lengths along the directions of the covariates."""
+        """Return the effects after a step of these lengths along the covariates' basis."""
         if self.basis is None:
             return self
         coefficients, (mean, rows, cols) = self.basis.parameters(lengths)
-        old = self.parts()
-        moved = self.with_parts(old[0] + mean, old[1] + rows, old[2] + cols)
+        old = self.offsets()
+        moved = self.with_offsets(old[0] + mean, old[1] + rows, old[2] + cols)
         return replace(moved, coefficients=self.coefficients + coefficients)
 
-    def parts(self) -> tuple[float, Floats, Floats]:
-        """What they add to every cell, to each row, and to each column."""
+    def offsets(self) -> OffsetValues:
+        """Return what the effects add to every cell, to each row, and to each column."""
         return 0.0, np.zeros(self.shape[ROWS]), np.zeros(self.shape[COLUMNS])
 
-    def with_parts(self, mean: float, rows: Floats, cols: Floats) -> Self:
-        """Effects of this kind that are as near as they can be to these, for a warm start."""
+    def with_offsets(self, mean: float, rows: Floats, cols: Floats) -> Self:
+        """Return effects of this kind with these offsets, if the kind has any."""
         return self
 
     def with_penalty_times(self, factor: float) -> Self:
         return self
 
-    def fitted_alone(self, entries: ObservedEntries, loss: Loss) -> Self:
-        """The best effects for X = 0."""
+    def fitted_alone(self, entries: Entries, loss: Loss) -> Self:
+        """Return the best effects for X = 0."""
         return self
 
     def as_columns(self, side: int, lam: float) -> tuple[Floats, Floats]:
-        """One side's variable columns, and the constants that stand opposite them.
+        """Return one side's variable columns, and the constants that stand opposite them.
 
         They are scaled so that the factors' penalty, ½λ times their squares, is the effects' own.
         """
         return np.zeros((self.shape[side], 0)), np.zeros(0)
 
     def with_columns(self, side: int, columns: Floats, lam: float) -> Self:
-        """The effects after a step has changed one side's variable columns."""
+        """Return the effects after a step has changed one side's variable columns."""
         return self
 
     def taking_over(
         self, side: int, factor: Floats, ideal: Floats, price: float
     ) -> tuple[Floats, Self]:
-        """An h, and the effects with ``factor @ h`` added to one side's offsets.
+        """Return an h, and the effects with ``factor @ h`` added to one side's offsets.
 
         That h minimises the effects' penalty plus ½ price ‖h - ideal‖².
         """
         return 0 * ideal, self
 
-    def with_undecided_parts(self, fill: Callable[[int, Floats], Floats]) -> Self:
-        """Settle what the objective leaves open.
+    def with_empty_filled(self, fill: Callable[[int, Floats], Floats]) -> Self:
+        """Settle any offsets that the objective leaves open.
 
-        ``fill`` takes a side and its offsets, and gives them with values for the empty lines.
+        ``fill`` takes a side and its offsets, and gives values to those that have no entries.
         """
         return self
 
-    def with_free_parts_fitted(self, R: Residual) -> Self:
+    def with_free_terms_fitted(self, R: Residual) -> Self:
         """Fit whatever has no penalty, and update R to match.
 
         The dual objective is finite only if R is orthogonal to every such direction.
@@ -120,16 +118,16 @@ class Effects:
         fitted = self._with_free_offsets_fitted(R)
         if self.basis is None:
             return fitted
-        return fitted.moved_along_basis(R.fit_along(self.basis.directions))
+        return fitted.moved_along_basis(self.basis.fit(R))
 
     def gap_coefficients(self, R: Residual) -> tuple[float, float]:
-        """At the dual point t R, their part of the gap is the penalty plus these times t and t²."""
+        """Return a and b. At the dual point t R, the effects add penalty + a t + b t² to F - D."""
         return 0.0, 0.0
 
     def _with_free_offsets_fitted(self, R: Residual) -> Self:
         return self
 
-    def _residual_alone(self, entries: ObservedEntries, loss: Loss) -> Residual:
+    def _residual_alone(self, entries: Entries, loss: Loss) -> Residual:
         W, H = (np.zeros((size, 0)) for size in self.shape)
         return entries.residual(loss, *self.added_to(W, H))
 
@@ -148,10 +146,10 @@ class Offsets(Effects):
         right = np.column_stack([H, np.ones(len(H)), self.cols])
         return left, right
 
-    def parts(self) -> tuple[float, Floats, Floats]:
+    def offsets(self) -> OffsetValues:
         return self.mean, self.rows, self.cols
 
-    def with_parts(self, mean: float, rows: Floats, cols: Floats) -> Self:
+    def with_offsets(self, mean: float, rows: Floats, cols: Floats) -> Self:
         return replace(self, mean=mean, rows=rows, cols=cols)
 
     def _of(self, side: int) -> Floats:
@@ -161,9 +159,9 @@ class Offsets(Effects):
         return replace(self, rows=offsets) if side == ROWS else replace(self, cols=offsets)
 
     def _centered(self) -> Self:
-        """The same predictions, with all that is common left to the mean, which costs nothing."""
+        """Move all that the offsets have in common to the mean, which has no penalty."""
         a, b = float(self.rows.mean()), float(self.cols.mean())
-        return self.with_parts(self.mean + a + b, self.rows - a, self.cols - b)
+        return self.with_offsets(self.mean + a + b, self.rows - a, self.cols - b)
 
 
 @dataclass(frozen=True)
@@ -181,17 +179,17 @@ class RidgeOffsets(Offsets):
     def with_penalty_times(self, factor: float) -> Self:
         return replace(self, ridge=factor * self.ridge)
 
-    def fitted_alone(self, entries: ObservedEntries, loss: Loss) -> Self:
-        """By Newton steps on the rows and on the columns in turn."""
+    def fitted_alone(self, entries: Entries, loss: Loss) -> Self:
+        """Take Newton steps on the rows and on the columns in turn."""
         if loss.is_quadratic:
             return self._least_squares(self._residual_alone(entries, loss))
         offsets = self
         for turn in range(2 * _MOST_COSTLY_ROUNDS):
             side = (ROWS, COLUMNS)[turn % 2]
             R = offsets._residual_alone(entries, loss)
-            offsets = offsets.with_free_parts_fitted(R)
-            gradient = R.sums_along(side) + self.ridge * offsets._of(side)
-            step = -gradient / (R.curvature_sums(side) + self.ridge)
+            offsets = offsets.with_free_terms_fitted(R)
+            gradient = R.matrix().sums(side) + self.ridge * offsets._of(side)
+            step = -gradient / (R.curvatures().sums(side) + self.ridge)
             step = offsets._shortened(side, step, entries, loss, R.total_loss())
             offsets = offsets._with(side, offsets._of(side) + step)._centered()
             if turn > 1 and np.abs(step).max() < _NEGLIGIBLE_STEP:
@@ -219,22 +217,22 @@ class RidgeOffsets(Offsets):
         return replace(self, mean=self.mean + R.fit_constant())
 
     def gap_coefficients(self, R: Residual) -> tuple[float, float]:
-        """With g the row and column sums of R, they are ⟨g, (a, b)⟩ and ‖g‖² / 2ρ."""
-        sums = np.append(R.sums_along(ROWS), R.sums_along(COLUMNS))
+        """Return ⟨g, offsets⟩ and ‖g‖² / 2ρ, where g holds the row and column sums of R."""
+        sums = np.append(R.matrix().sums(ROWS), R.matrix().sums(COLUMNS))
         return float(sums @ np.append(self.rows, self.cols)), float(sums @ sums) / (2 * self.ridge)
 
     def _least_squares(self, R: Residual) -> Self:
-        """The same steps under the squared loss, where only the sums of R have to be followed."""
-        sums = [R.sums_along(side) for side in (ROWS, COLUMNS)]
-        totals = [R.curvature_sums(side) for side in (ROWS, COLUMNS)]
+        """Fit the offsets alone under the squared loss, following only the sums of R."""
+        sums = [R.matrix().sums(side) for side in (ROWS, COLUMNS)]
+        totals = [R.curvatures().sums(side) for side in (ROWS, COLUMNS)]
         offsets = self
         for turn in range(2 * _MOST_ROUNDS):
             side = (ROWS, COLUMNS)[turn % 2]
             shift = -float(sums[side].sum() / totals[side].sum())
-            sums = [line + shift * total for line, total in zip(sums, totals, strict=True)]
+            sums = [old + shift * total for old, total in zip(sums, totals, strict=True)]
             step = -(sums[side] + self.ridge * offsets._of(side)) / (totals[side] + self.ridge)
             sums[side] += totals[side] * step
-            sums[1 - side] += R.curvatures_times(1 - side, step[:, None])[:, 0]
+            sums[1 - side] += R.curvatures().times_on(1 - side, step[:, None])[:, 0]
             moved = replace(offsets, mean=offsets.mean + shift)
             offsets = moved._with(side, offsets._of(side) + step)._centered()
             if turn > 1 and np.abs(step).max() < _NEGLIGIBLE_STEP:
@@ -242,9 +240,9 @@ class RidgeOffsets(Offsets):
         return offsets
 
     def _shortened(
-        self, side: int, step: Floats, entries: ObservedEntries, loss: Loss, total_loss: float
+        self, side: int, step: Floats, entries: Entries, loss: Loss, total_loss: float
     ) -> Floats:
-        """The step, divided by four until it does not raise the objective."""
+        """Divide a step by four until it does not raise the objective."""
         while np.abs(step).max() > _NEGLIGIBLE_STEP:
             trial = self._with(side, self._of(side) + step)
             objective = trial._residual_alone(entries, loss).total_loss() + trial.penalty()

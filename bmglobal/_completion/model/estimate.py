@@ -1,94 +1,84 @@
-"""A point of the completion problem: a low-rank matrix and its effects."""
+"""Values for the unknowns of a completion problem: a low-rank matrix, and the effects."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._completion.entries.residual import Residual
+from bmglobal._completion.entries.covariate_basis import OffsetValues
+from bmglobal._completion.entries.interface import Residual
 from bmglobal._completion.model.effects import Effects
-from bmglobal._completion.model.losses import Loss
 from bmglobal._completion.model.priors.both_axes import Priors
-from bmglobal._completion.solver.sweep_schedule import SweepSchedule
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats
 
 
-@dataclass(frozen=True)
-class Model:
-    """Its value at a cell is that of X plus that of the effects.
+class Guess(NamedTuple):
+    """X = W Hᵀ with any offsets, from which a problem of this shape can start under any priors."""
 
-    Under priors, ``X`` holds Z, from which they give X.
+    W: Floats
+    H: Floats
+    offsets: OffsetValues | None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The model's value at a cell is that of X plus that of the effects.
+
+    Under priors the field ``X`` holds Z, the matrix under the nuclear norm, from which they give X.
     """
 
     X: LowRank
     effects: Effects
     priors: Priors
 
+    @property
+    def nuclear_norm(self) -> float:
+        return self.X.nuclear_norm
+
     def factors(self) -> tuple[Floats, Floats, Floats]:
-        """Two factors that hold X and the offsets, and the coefficients of any covariates."""
+        """Return two factors that hold X and the offsets, and the covariates' coefficients."""
         return self.effects.added_to(*self.matrix_factors())
 
     def matrix_factors(self) -> tuple[Floats, Floats]:
-        """The factors of X alone."""
-        return self.priors.expanded(ROWS, self.X.U * self.X.s), self.priors.expanded(
-            COLUMNS, self.X.V
-        )
+        """Return two factors of X alone."""
+        expanded = self.priors.expanded
+        return expanded(ROWS, self.X.U * self.X.s), expanded(COLUMNS, self.X.V)
 
-    def swept(
-        self, R: Residual, lam: float, schedule: SweepSchedule, after_sweep: Callable[[], bool]
-    ) -> "FactoredModel":
-        """See `Priors.sweeps`."""
-        model = self
-        for done in range(1, schedule.rounds + 1):
-            swept = self.priors.sweeps(model.X, model.effects, R, lam, schedule, after_sweep)
-            factors = FactoredModel(*swept, self.priors)
-            if done < schedule.rounds:
-                model = factors.rebalanced(lam).as_model(R.entries.tall)
-        return factors
+    def as_guess(self) -> Guess:
+        return Guess(*self.matrix_factors(), self.effects.offsets())
 
-    def objective(self, entries: ObservedEntries, loss: Loss, lam: float) -> float:
-        """F, computed afresh. It may be infinite."""
-        total_loss = entries.residual_for_totals(loss, *self.factors()).total_loss()
-        return total_loss + self.effects.penalty() + lam * self.X.nuclear_norm
-
-    def with_undecided_parts(self, entries: ObservedEntries) -> "Model":
-        """See `Effects.with_undecided_parts`."""
-
-        def fill(side: int, offsets: Floats) -> Floats:
-            return self.priors.filled(side, offsets, entries.pattern.counts(side) > 0)
-
-        return replace(self, effects=self.effects.with_undecided_parts(fill))
-
-    def with_free_parts_fitted(self, R: Residual) -> "Model":
-        """See `Effects.with_free_parts_fitted`. R is this model's residual, and is updated."""
-        return replace(self, effects=self.effects.with_free_parts_fitted(R))
+    def with_free_terms_fitted(self, R: Residual) -> "Estimate":
+        """Fit the effects that have no penalty. R is this estimate's residual, and is updated."""
+        return replace(self, effects=self.effects.with_free_terms_fitted(R))
 
 
 @dataclass(frozen=True)
-class FactoredModel:
-    """A model during the BM phase, where X = W Hᵀ and the factors need not be orthogonal."""
+class FactoredEstimate:
+    """An estimate during the BM phase, where X = W Hᵀ and the factors need not be orthogonal."""
 
     W: Floats
     H: Floats
     effects: Effects
     priors: Priors
 
-    def objective(self, entries: ObservedEntries, loss: Loss, lam: float) -> float:
-        """F, with ½(‖W‖² + ‖H‖²) in the place of ‖X‖_*, which it is never under."""
-        W, H = self.priors.expanded(ROWS, self.W), self.priors.expanded(COLUMNS, self.H)
-        R = entries.residual_for_totals(loss, *self.effects.added_to(W, H))
-        squares = float(np.vdot(self.W, self.W) + np.vdot(self.H, self.H))
-        return R.total_loss() + self.effects.penalty() + lam * squares / 2
+    @property
+    def nuclear_norm(self) -> float:
+        """½(‖W‖² + ‖H‖²), which stands for ‖X‖_* and is never under it: the paper's Lemma 1."""
+        return float(np.vdot(self.W, self.W) + np.vdot(self.H, self.H)) / 2
 
-    def rebalanced(self, lam: float) -> "FactoredModel":
-        """The same predictions, with no higher penalty.
+    def factors(self) -> tuple[Floats, Floats, Floats]:
+        """Return two factors that hold X and the offsets, and the covariates' coefficients."""
+        expanded = self.priors.expanded
+        return self.effects.added_to(expanded(ROWS, self.W), expanded(COLUMNS, self.H))
 
-        Taking h from every row of H and adding W h to the row offsets changes no prediction. The
-        loss cannot see that direction, so sweeps move along it only slowly.
+    def rebalanced(self, lam: float) -> "FactoredEstimate":
+        """Return an estimate with the same values, and no higher penalty.
+
+        Taking h from every row of H and adding W h to the row offsets changes no value. The loss
+        cannot see that direction, so sweeps move along it only slowly.
         """
         factors, effects = [self.W, self.H], self.effects
         for side in (ROWS, COLUMNS) if effects.width else ():
@@ -98,9 +88,9 @@ class FactoredModel:
             own = self.priors.expanded(side, factors[side])
             h, effects = effects.taking_over(side, own, constant @ opposite / length, lam * length)
             factors[1 - side] = opposite - np.outer(constant, h)
-        return FactoredModel(factors[ROWS], factors[COLUMNS], effects, self.priors)
+        return FactoredEstimate(factors[ROWS], factors[COLUMNS], effects, self.priors)
 
-    def as_model(self, tall: TallSkinny) -> Model:
-        """The factors are used up."""
+    def decomposed(self, tall: TallSkinny) -> Estimate:
+        """Return the estimate with X as an SVD. The factors are overwritten."""
         X = LowRank.from_factors(self.W, self.H, tall, overwrite=True)
-        return Model(X, self.effects, self.priors)
+        return Estimate(X, self.effects, self.priors)

@@ -7,8 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._completion.entries.residual import Residual
+from bmglobal._completion.entries.interface import Entries, Residual
 from bmglobal._completion.model.effects import Offsets
 from bmglobal._completion.model.losses import Loss
 from bmglobal._linalg.sparse import COLUMNS, ROWS
@@ -22,8 +21,8 @@ _DAMPING = 1e-3
 class FreeOffsets(Offsets):
     """The columns that take part in the BM phase hold only a step, which is then added to them."""
 
-    def fitted_alone(self, entries: ObservedEntries, loss: Loss) -> Self:
-        return self.with_free_parts_fitted(self._residual_alone(entries, loss))
+    def fitted_alone(self, entries: Entries, loss: Loss) -> Self:
+        return self.with_free_terms_fitted(self._residual_alone(entries, loss))
 
     def as_columns(self, side: int, lam: float) -> tuple[Floats, Floats]:
         return np.zeros((self.shape[side], 1)), np.array([math.sqrt(lam / _DAMPING)])
@@ -36,7 +35,7 @@ class FreeOffsets(Offsets):
     ) -> tuple[Floats, Self]:
         return ideal, self._with(side, self._of(side) + factor @ ideal)
 
-    def with_undecided_parts(self, fill: Callable[[int, Floats], Floats]) -> Self:
+    def with_empty_filled(self, fill: Callable[[int, Floats], Floats]) -> Self:
         return replace(self, rows=fill(ROWS, self.rows), cols=fill(COLUMNS, self.cols))._centered()
 
     def _with_free_offsets_fitted(self, R: Residual) -> Self:
@@ -45,5 +44,4 @@ class FreeOffsets(Offsets):
 
     def gap_coefficients(self, R: Residual) -> tuple[float, float]:
         """R is feasible for the dual problem only if its rows and columns all sum to 0."""
-        is_feasible = R.sums_vanish(ROWS) and R.sums_vanish(COLUMNS)
-        return 0.0, 0.0 if is_feasible else math.inf
+        return 0.0, 0.0 if R.sums_vanish() else math.inf

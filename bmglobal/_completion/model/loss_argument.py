@@ -98,7 +98,7 @@ class Huber:
 
 
 def checked_loss(loss: Any) -> Loss:
-    """The loss that the argument stands for."""
+    """Return the loss that the argument stands for."""
     if isinstance(loss, str) and loss in NAMED_LOSSES:
         return NAMED_LOSSES[loss]()
     if type(loss) is Huber:
@@ -113,6 +113,6 @@ def checked_loss(loss: Any) -> Loss:
 
 
 def saved_loss(fields: dict[str, Any]) -> Loss:
-    """The loss that a result's fields describe."""
+    """Return the loss that a result's fields describe."""
     kinds = NAMED_LOSSES | {CustomLoss.name: CustomLoss}
     return kinds[fields["loss"]].from_saved_fields(fields)

@@ -4,109 +4,57 @@ A new loss is one subclass of `Loss`, listed in ``NAMED_LOSSES``. All methods wo
 """
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from bmglobal._completion.entries.loss import FenchelGap, PointwiseLoss, WeightedSum
 from bmglobal._errors import InputError
 from bmglobal._types import Floats
 from bmglobal._validation.observations import Observations
 
-WeightedSum = Callable[[Floats], float]
-FenchelGap = Callable[[float], float]
 
-
-class Loss(ABC):
-    """A smooth convex function ℓ(x, m) of x."""
+class Loss(PointwiseLoss):
+    """A loss, with the data that it takes, the predictions that it gives, and its saved form."""
 
     name: ClassVar[str]
-    is_quadratic: ClassVar[bool] = False  # If so, ℓ is ½(x - m)².
     scales_with_data: ClassVar[bool] = False  # If so, the data may be shifted and rescaled.
     prediction_range: ClassVar[tuple[float, float]] = -math.inf, math.inf
 
-    @abstractmethod
-    def value(self, x: Floats, m: Floats) -> Floats:
-        """ℓ(x, m)."""
-
-    @abstractmethod
-    def derivative(self, x: Floats, m: Floats) -> Floats:
-        """ℓ'(x, m)."""
-
-    @abstractmethod
-    def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """ℓ'', and a safer curvature that is no smaller.
-
-        Ideally the second is that of a parabola which touches ℓ at x and lies above it. It need not
-        be, since a step that raises the objective is taken back. The solver uses a blend of the
-        two: see quadratic_model.py.
-        """
-
-    @abstractmethod
-    def fenchel_gap(
-        self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float
-    ) -> FenchelGap:
-        """The loss's part of the duality gap, at the dual point t z, as a function of t in [0, 1].
-
-        That is Σ w (ℓ(x) + ℓ*(t z) - t z x), or an upper bound on it, where ℓ* is the convex
-        conjugate. ``total`` is Σ w ℓ(x).
-        """
-
-    def ordinary_and_remote(self, x: Floats, m: Floats) -> tuple[Floats, Floats] | None:
-        """ℓ as a sum of two parts, if it is linear far from m. The second is what lies that far."""
-        return None
-
     def constant(self, m: Floats) -> Floats | None:
-        """Any part of ℓ that does not depend on x, and that `value` leaves out."""
+        """Return any part of ℓ that does not depend on x, and that `value` leaves out."""
         return None
 
     def exact(self) -> "Loss":
-        """The same loss with nothing left out."""
+        """Return the same loss with nothing left out."""
         return self
 
-    def origin_and_size(
-        self, data: Observations, weights: Floats | None, center: bool
-    ) -> tuple[float, float]:
-        """Where the values lie, if they are to be centred, and about how far from there.
-
-        A value with a tiny weight must decide neither, or the others would be lost in rounding.
-        """
-        m, processes = data.values, data._processes
-        low, high = processes.extremes(m)
-        if weights is None:
-            origin = float(np.clip(processes.mean(m), low, high)) if center else 0.0
-            return origin, max(high - origin, origin - low)
-        shares = weights / processes.mean(weights)
-        origin = float(np.clip(processes.mean(shares * m), low, high)) if center else 0.0
-        return origin, processes.extremes(np.sqrt(shares.clip(max=1)) * np.abs(m - origin))[1]
-
     def inverse_link(self, x: Floats) -> Floats:
-        """The prediction that a value of the model stands for."""
+        """Return the prediction that a value of the model stands for."""
         return x
 
     def encoded(self, data: Observations, name: str) -> Observations:
-        """The data with the values m that the loss takes. Any that it cannot take are refused."""
+        """Return the data with the values m that the loss takes, and refuse any that it cannot."""
         return data
 
     def decoded(self, m: Floats) -> Floats:
-        """Those values on the scale of the predictions."""
+        """Return encoded values on the scale of the predictions."""
         return m
 
-    def check_fit(self, m: Floats, has_free_mean: bool) -> None:  # noqa: B027
+    def check_fit(self, m: Floats, has_free_mean: bool) -> None:
         """Refuse values to which no model can be fitted. ``m`` is a sample, with the extremes."""
 
     def extreme_values(self) -> tuple[float, ...]:
-        """The encoded values that only an infinite x fits best."""
+        """Return the encoded values that only an infinite x fits best."""
         return ()
 
     def in_units(self, unit: float) -> "Loss":
-        """The same loss for data that has been divided by ``unit``."""
+        """Return the same loss for data that has been divided by ``unit``."""
         return self
 
     def saved_fields(self, given_values: Floats) -> dict[str, Any]:
-        """The fields of a result that describe the loss, from such a sample of the given values."""
+        """Return the fields of a result that describe the loss, given a sample of the values."""
         return {"loss": self.name}
 
     @classmethod
@@ -149,8 +97,8 @@ class HuberLoss(Loss):
     farthest: float = math.inf
     name = "huber"
     scales_with_data = True
-    _SPREADS = 16  # Values within so many median distances of the origin set the solver's unit.
-    _FARTHEST, _REMOTE = 1e4, 2.0  # in that unit: for a value, and for an error
+    _FARTHEST = 1e4  # in the solver's unit
+    _LONGEST_BULK = 2.0  # What an error has beyond δ and this, in that unit, is the loss's tail.
 
     def value(self, x: Floats, m: Floats) -> Floats:
         z, near = self.derivative(x, m), np.clip(m, -self.farthest, self.farthest)
@@ -163,25 +111,16 @@ class HuberLoss(Loss):
     def exact(self) -> Loss:
         return HuberLoss(self.delta)
 
-    def ordinary_and_remote(self, x: Floats, m: Floats) -> tuple[Floats, Floats]:
+    def bulk_and_tail(self, x: Floats, m: Floats) -> tuple[Floats, Floats]:
         error, z = np.abs(x - m), np.abs(self.derivative(x, m))
-        near = np.minimum(error, self._REMOTE + self.delta)
+        near = np.minimum(error, self._LONGEST_BULK + self.delta)
         return z * (near - z / 2), self.delta * (error - near)
-
-    def origin_and_size(
-        self, data: Observations, weights: Floats | None, center: bool
-    ) -> tuple[float, float]:
-        processes = data._processes
-        origin = processes.median(data.values, weights) if center else 0.0
-        distances = np.abs(data.values - origin)
-        reach = self._SPREADS * (processes.median(distances, weights) + self.delta)
-        return origin, min(processes.extremes(distances)[1], reach)
 
     def derivative(self, x: Floats, m: Floats) -> Floats:
         return np.clip(x - m, -self.delta, self.delta)
 
     def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """The safe one is the weight of iteratively reweighted least squares."""
+        """The safe curvature is the weight of iteratively reweighted least squares."""
         safe = self.delta / np.maximum(np.abs(x - m), self.delta)
         return np.floor(safe), safe
 
@@ -216,7 +155,7 @@ class LogisticLoss(Loss):
         return -m * self.inverse_link(-m * x)
 
     def curvatures(self, x: Floats, m: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """The safe one is from Jaakkola and Jordan's bound."""
+        """The safe curvature is from Jaakkola and Jordan's bound."""
         p_wrong, size = np.abs(z), np.abs(x)
         safe = np.divide(np.abs(0.5 - p_wrong), size, out=np.full(len(x), 0.25), where=size > 1e-4)
         return p_wrong * (1 - p_wrong), safe
@@ -224,7 +163,7 @@ class LogisticLoss(Loss):
     def fenchel_gap(
         self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float
     ) -> FenchelGap:
-        """It is the Kullback-Leibler divergence of t p from p, where p = |z|."""
+        """The gap is the Kullback-Leibler divergence of t p from p, where p = |z|."""
 
         def divergence(t: float) -> float:
             if not 0 < t < 1:
@@ -240,7 +179,7 @@ class LogisticLoss(Loss):
 
     def encoded(self, data: Observations, name: str) -> Observations:
         values = data.values
-        zeros, negatives = (data._processes.sum(int(np.sum(values == low))) for low in (0, -1))
+        zeros, negatives = (data._total(values == low) for low in (0, -1))
         other_label = 0 if zeros > negatives else -1
         rule = "The logistic loss takes labels that are all 0 or 1, or all -1 or 1."
         _refuse_any((values != 1) & (values != other_label), data, name, rule)
@@ -273,7 +212,7 @@ class PoissonLoss(Loss):
     _LARGEST_EXPONENT = 200.0
 
     def value(self, x: Floats, m: Floats) -> Floats:
-        """Near the minimum it is m (exp(r) - 1 - r), in which no large terms cancel."""
+        """Near the minimum the loss is m (exp(r) - 1 - r), in which no large terms cancel."""
         r = self._log_ratio(x, m)
         near = m * (np.expm1(np.minimum(r, 1)) - r)
         return np.where(r < 1, near, self.inverse_link(x) - m * (1 + r))
@@ -292,7 +231,7 @@ class PoissonLoss(Loss):
     def fenchel_gap(
         self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float
     ) -> FenchelGap:
-        """It is the loss of x against the counts m + t z, which lie between m and the rates."""
+        """The gap is the loss of x against the counts m + t z, which lie between m and exp(x)."""
         rate = self.inverse_link(x)
         return lambda t: 0.0 if t >= 1 else weighted_sum(self.value(x, (1 - t) * m + t * rate))
 
@@ -315,7 +254,7 @@ class PoissonLoss(Loss):
             )
 
     def _log_ratio(self, x: Floats, m: Floats) -> Floats:
-        """r = log(rate / m). It is large, but finite, for m = 0."""
+        """Return r = log(rate / m), which is large but finite for m = 0."""
         return x - np.log(np.maximum(m, np.finfo(float).tiny))
 
 

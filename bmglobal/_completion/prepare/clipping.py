@@ -4,20 +4,21 @@ from typing import Any
 
 import numpy as np
 
+from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._errors import InputError
 from bmglobal._types import Floats, Indices
-from bmglobal._validation.observations import Observations
 
 _CURE = "Give (low, high) or False. Each end may be a number, None, or a number for each column."
 _SAMPLE = 100_000
 # A rating scale has few levels, in whole or half steps. They are all used often, the highest too.
-_MOST_LEVELS, _USES_OF_A_LEVEL, _LEAST_TOP_SHARE = 101, 10, 0.01
-# If other columns have negative values, a column needs so many entries to count as never negative.
+_MOST_LEVELS, _USES_OF_A_LEVEL, _LEAST_TOP_FRACTION = 101, 10, 0.01
+# If other columns have negative values, a column needs this many entries to count as never
+# negative.
 _LEAST_ENTRIES = 20
 
 
 def checked_clip(clip: Any, width: int) -> Floats | None:
-    """The lowest and the highest prediction for each column, or for all of them in one column."""
+    """Return the lowest and the highest prediction: for each column, or for all in one column."""
     if clip is False or clip is np.False_:
         return None
     try:
@@ -33,36 +34,34 @@ def checked_clip(clip: Any, width: int) -> Floats | None:
     return bounds
 
 
-def natural_bounds(data: Observations, has_one_unit: bool) -> Floats | None:
-    """A rating scale's ends, or else 0 for each column that is never negative."""
-    processes, width = data._processes, data.shape[1]
-    low, high = processes.extremes(data.values)
+def natural_bounds(data: PooledData, has_one_unit: bool) -> Floats | None:
+    """Return a rating scale's ends, or else 0 for each column that is never negative."""
+    (low, high), width = data.value_range, data.shape[1]
     if has_one_unit and is_rating_scale(data):
         return np.array([[low], [high]])
     if low >= 0:
         return np.array([[0.0], [np.inf]])
-    counts = data._counts(1)
+    counts = data.counts[1]
     is_bounded = (counts >= _LEAST_ENTRIES) | (not has_one_unit and counts > 0)
-    is_bounded &= processes.sum(np.bincount(data.cols[data.values < 0], minlength=width)) == 0
+    is_bounded &= data.counts_where(1, data.part.values < 0) == 0
     lows = np.where(is_bounded, 0.0, -np.inf)
     return np.array([lows, np.full(width, np.inf)]) if is_bounded.any() else None
 
 
-def is_rating_scale(data: Observations) -> bool:
-    sample = data._processes.sample(data.values, _SAMPLE)
-    low, high = data._processes.extremes(data.values)
+def is_rating_scale(data: PooledData) -> bool:
+    sample, (low, high) = data.sample(data.part.values, _SAMPLE), data.value_range
     if (sample * 2 % 1).any() or not 0 < high - low < _MOST_LEVELS:
         return False
     levels, uses = np.unique(sample, return_counts=True)
     top_uses = uses[-1] * (levels[-1] == high)
     is_well_used = len(sample) >= _USES_OF_A_LEVEL * len(levels)
     return bool(
-        is_well_used and top_uses >= max(_USES_OF_A_LEVEL / 2, _LEAST_TOP_SHARE * len(sample))
+        is_well_used and top_uses >= max(_USES_OF_A_LEVEL / 2, _LEAST_TOP_FRACTION * len(sample))
     )
 
 
 def clipped(predictions: Floats, bounds: Floats | None, cols: Indices | None) -> Floats:
-    """In place. Without ``cols`` the predictions are whole rows."""
+    """Clip predictions in place. Without ``cols``, they are whole rows."""
     if bounds is None:
         return predictions
     if bounds.shape[1] > 1 and cols is not None:  # An unknown column has no bounds of its own.

@@ -9,8 +9,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from bmglobal._completion.entries.division import ColumnDivision, Division
-from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.entries.division import Division
+from bmglobal._completion.entries.entry_list import EntryList
+from bmglobal._completion.model.estimate import Guess
+from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._errors import InputError
 from bmglobal._linalg.blocks import LANES
 from bmglobal._linalg.sorting import bucket, scatter
@@ -22,9 +24,10 @@ from bmglobal._validation.observations import Observations
 
 Part = TypeVar("Part")
 
-# The largest values at which the release's absolute tolerances make sense.
+# These are the least and the greatest size of data at which the release's absolute tolerances make
+# sense.
 _RELEASE_RANGE = 0.1, 1e6
-_FARTHEST_START = 1e15  # a start this much larger or smaller than the data says nothing about it
+_FARTHEST_START = 1e15  # A start this much larger or smaller than the data says nothing about it.
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Preprocessing:
     @classmethod
     def of(
         cls,
-        data: Observations,
+        data: PooledData,
         origin: float = 0.0,
         size: float = 1.0,
         *,
@@ -62,7 +65,7 @@ class Preprocessing:
         if like_release and _RELEASE_RANGE[0] <= size <= _RELEASE_RANGE[1]:
             unit = 1.0
         rows, cols = (
-            np.arange(size) if keep or like_release else np.flatnonzero(data._counts(side))
+            np.arange(size) if keep or like_release else np.flatnonzero(data.counts[side])
             for side, (size, keep) in enumerate(zip(data.shape, keep_empty, strict=True))
         )
         return cls(data.shape, rows.astype(np.int32), cols.astype(np.int32), unit, origin)
@@ -77,38 +80,35 @@ class Preprocessing:
         return m, n
 
     def cells_to_solver(self, rows: Indices, cols: Indices) -> tuple[Indices, Indices]:
-        """Cells in the solver's numbering, with UNKNOWN for a row or column that it lacks."""
+        """Return cells in the solver's numbering, with UNKNOWN for any index that it lacks."""
         rows = _renumbered(rows, self.rows, self.shape[0])
         cols = _renumbered(cols, self.cols, self.shape[1])
-        return (cols, rows) if self.transposed else (rows, cols)
+        return self.oriented((rows, cols))
 
     def entries(
-        self, data: Observations, weights: Floats | None, threads: int
-    ) -> tuple[ObservedEntries, float]:
-        """The data as the solver takes it, and the mean by which any weights have been divided."""
+        self, data: PooledData, weights: Floats | None, threads: int
+    ) -> tuple[EntryList, float]:
+        """Return the data as the solver takes it, and the mean by which weights were divided."""
         division = self._division(data)
-        starts, indices, values, weights = self._compressed(data, weights, division, threads)
+        starts, indices, values, weights = self._compressed(data.part, weights, division, threads)
         values -= self.origin
         values /= self.unit
-        mean_weight = 1.0 if weights is None else data._processes.mean(weights)
+        mean_weight = 1.0 if weights is None else data.mean(weights)
         weights = None if weights is None else weights / mean_weight
         pattern = SparsityPattern(starts, indices, division.own_width, threads)
         return division.entries(pattern, values, weights), mean_weight
 
-    def sorted_values(self, data: Observations, threads: int) -> Floats:
-        """The values as the user gave them, in the order of the solver's entries."""
-        return self._compressed(data, None, self._division(data), threads)[2]
+    def sorted_values(self, data: PooledData, threads: int) -> Floats:
+        """Return the values as the user gave them, in the order of the solver's entries."""
+        return self._compressed(data.part, None, self._division(data), threads)[2]
 
-    def _division(self, data: Observations) -> Division:
-        if not data._processes.is_distributed:
-            return Division(self.solver_shape[COLUMNS])
-        side, places = self.oriented(((ROWS, self.rows), (COLUMNS, self.cols)))[COLUMNS]
-        return ColumnDivision(data._counts(side)[places], data._processes)
+    def _division(self, data: PooledData) -> Division:
+        return data.division(*self.oriented(((ROWS, self.rows), (COLUMNS, self.cols)))[COLUMNS])
 
     def _compressed(
         self, data: Observations, weights: Floats | None, division: Division, threads: int
     ) -> tuple[Pointers, Indices, Floats, Floats | None]:
-        """This process's entries as compressed rows.
+        """Return this process's entries as compressed rows.
 
         A cell that is given twice must agree, and counts once.
         """
@@ -137,45 +137,48 @@ class Preprocessing:
         return starts, indices, found[0], None if weights is None else found[1]
 
     def oriented(self, pair: tuple[Part, Part]) -> tuple[Part, Part]:
-        """Something of the user's rows and columns as that of the solver's, or the reverse."""
+        """Put a pair for the user's rows and columns in the solver's order, or the reverse."""
         return (pair[1], pair[0]) if self.transposed else pair
 
-    def factors_to_solver(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
-        """The user's factors as the solver's, or none if they are out of all proportion."""
-        W, H = W[self.rows], H[self.cols]
+    def values_to_model(self, x: Floats) -> Floats:
+        """Return the solver's values on the model's scale, which is before any inverse link."""
+        return self.origin + self.unit * x
+
+    def values_to_solver(self, values: Floats) -> Floats:
+        return (values - self.origin) / self.unit
+
+    def guess_to_solver(self, guess: Guess) -> Guess:
+        """Return the user's start as the solver's, with X = 0 if it is out of all proportion."""
+        W, H, offsets = guess.W[self.rows], guess.H[self.cols], None
+        if guess.offsets is not None:
+            mean, rows, cols = guess.offsets
+            both = self.oriented((rows[self.rows] / self.unit, cols[self.cols] / self.unit))
+            offsets = (mean - self.origin) / self.unit, *both
         left, right = (float(np.abs(factor).max(initial=0)) for factor in (W, H))
         if not 1 / _FARTHEST_START < left * right / self.unit < _FARTHEST_START:
-            return self.oriented((W[:, :0], H[:, :0]))
-        return self.oriented((W / left * (left * right / self.unit), H / right))
+            return Guess(*self.oriented((W[:, :0], H[:, :0])), offsets)
+        return Guess(*self.oriented((W / left * (left * right / self.unit), H / right)), offsets)
 
     def factors_to_user(self, W: Floats, H: Floats, scale: float) -> tuple[Floats, Floats]:
-        """Two factors of the solver's times ``scale``, with a row for each of the user's."""
+        """Return the solver's factors times ``scale``, with a row for each of the user's."""
         W, H = self.oriented((W, H))
         all_rows, all_cols = (np.zeros((size, W.shape[1])) for size in self.shape)
         all_rows[self.rows], all_cols[self.cols] = W * scale, H * scale
         return all_rows, all_cols
 
-    def offsets_to_solver(
-        self, mean: float, rows: Floats, cols: Floats
-    ) -> tuple[float, Floats, Floats]:
-        """The user's mean, and offsets of rows and of columns, as the solver's."""
-        rows, cols = rows[self.rows] / self.unit, cols[self.cols] / self.unit
-        rows, cols = (cols, rows) if self.transposed else (rows, cols)
-        return (mean - self.origin) / self.unit, rows, cols
-
     def offsets_to_user(
         self, mean: float, rows: Floats, cols: Floats
     ) -> tuple[float, Floats, Floats]:
-        """The inverse of that, with 0 for the rows and columns that have no entries."""
-        rows, cols = (cols, rows) if self.transposed else (rows, cols)
+        """Return the solver's offsets as the user's, with 0 where there are no entries."""
+        rows, cols = self.oriented((rows, cols))
         all_rows, all_cols = np.zeros(self.shape[0]), np.zeros(self.shape[1])
         all_rows[self.rows], all_cols[self.cols] = rows * self.unit, cols * self.unit
         return self.origin + mean * self.unit, all_rows, all_cols
 
     def pattern_to_user(
-        self, entries: ObservedEntries, is_wanted: bool
+        self, entries: EntryList, is_wanted: bool
     ) -> tuple[Pointers, Indices | None]:
-        """The observed cells as compressed rows, in the user's numbering."""
+        """Return the observed cells as compressed rows, in the user's numbering."""
         side, starts = int(self.transposed), np.zeros(self.shape[0] + 1, np.int64)
         starts[self.rows + 1] = entries.pattern.counts(side)
         whole = len(self.cols) == self.shape[1]
@@ -185,7 +188,7 @@ class Preprocessing:
 def sort_entries(
     rows: Indices, cols: Indices, shape: tuple[int, int], threads: int = 1
 ) -> tuple[Pointers, Indices, Indices]:
-    """Compressed rows with rising columns, and each entry's place in them. The sort is stable."""
+    """Sort stably into compressed rows with rising columns, and return each entry's place too."""
     starts, places = bucket(rows, shape[0], threads)
     indices = scatter(cols, places, threads)
     if _within_rows(starts, indices[1:] < indices[:-1]).any():
@@ -206,12 +209,12 @@ def _renumbered(indices: Indices, used: Indices, size: int) -> Indices:
 
 
 def _repeats(starts: Pointers, indices: Indices) -> Pointers:
-    """The places of sorted entries that repeat the cell before them."""
+    """Return the places of sorted entries that repeat the cell before them."""
     return np.flatnonzero(_within_rows(starts, indices[1:] == indices[:-1])) + 1
 
 
 def _within_rows(starts: Pointers, marks: np.ndarray) -> np.ndarray:
-    """Marks on neighbouring entries, cleared in place where the two are in different rows."""
+    """Clear, in place, the marks on pairs of neighbouring entries that are in different rows."""
     marks[starts[(starts > 0) & (starts <= len(marks))] - 1] = False
     return marks
 

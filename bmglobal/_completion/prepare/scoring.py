@@ -1,139 +1,130 @@
-"""The test entries, on which each iterate's error is measured."""
+"""The entries of the ``test`` argument, and an estimate's error on them."""
 
-import math
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._completion.model.estimate import Model
+from bmglobal._completion.entries.entry_list import EntryList
+from bmglobal._completion.model.estimate import Estimate
 from bmglobal._completion.model.losses import Loss
 from bmglobal._completion.prepare.clipping import clipped
-from bmglobal._completion.prepare.neighbours import DistanceToEntries
-from bmglobal._completion.prepare.prepared import PreparedData
-from bmglobal._completion.prepare.preprocessing import sort_entries
+from bmglobal._completion.prepare.preprocessing import Preprocessing, sort_entries
+from bmglobal._completion.prepare.processes import PooledData
+from bmglobal._completion.prepare.value_scale import ValueScale
 from bmglobal._errors import InputError
 from bmglobal._linalg.sparse import SparsityPattern
-from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._resources.limits import MOST_INDICES
 from bmglobal._types import Floats, Indices
 from bmglobal._validation import ids
 from bmglobal._validation.covariates import KnownCovariates
 from bmglobal._validation.observations import ColumnNames, Observations, observe
-from bmglobal._validation.shares import is_empty_share, observe_share
 
 
-class HeldOutEntries:
-    """Each listed entry counts, even twice.
+@dataclass(frozen=True)
+class TestEntries:
+    """The test entries in the data's numbering, with UNKNOWN for an id that the data lacks.
 
-    ``unseen`` of them have a row or column with no data. Those two counts are over all processes,
-    while the arrays are this one's share.
+    Their values are on the scale of the predictions. Each listed entry counts, even twice.
+    """
+
+    observed: PooledData
+    covariates: Floats  # with a row for each entry
+    loss: Loss
+
+    @classmethod
+    def of(
+        cls, given: Any, data: PooledData, loss: Loss, covariates: KnownCovariates | None
+    ) -> Self:
+        is_triple = isinstance(given, tuple) and len(given) == 3
+        if is_triple and data.part.row_labels is not None and not data.is_empty_part(given):
+            given = _labelled(*given)
+        test = data.observed_beside(given, "test")
+        values = loss.decoded(loss.encoded(test, "test").values)
+        rows, cols = _aligned(test, data.part, 0), _aligned(test, data.part, 1)
+        known = covariates.at(rows, cols) if covariates else np.zeros((len(values), 0))
+        return cls(PooledData(replace(data.part, rows=rows, cols=cols, values=values)), known, loss)
+
+
+class TestScorer:
+    """The test entries, laid out for the estimates of one solver. ``unseen`` of them have no data.
+
+    The user's coefficients are the solver's times its unit, over the ``covariate_units``.
     """
 
     def __init__(
         self,
-        test: Any,
-        data: Observations,
-        loss: Loss,
-        covariates: KnownCovariates | None,
+        test: TestEntries,
+        scale: ValueScale,
+        preprocessing: Preprocessing,
+        covariate_units: Floats,
+        bounds: Floats | None,
+        threads: int,
     ) -> None:
-        self.processes = data._processes
-        is_triple = isinstance(test, tuple) and len(test) == 3
-        if is_triple and data.row_labels is not None and not is_empty_share(test, self.processes):
-            test = _labelled(*test)
-        held = observe_share(test, "test", self.processes, like=data._column_names)
-        self.values = loss.decoded(loss.encoded(held, "test").values)
-        self.rows, self.cols = _align(held, data, 0), _align(held, data, 1)
-        self.count, self._loss = held._total(), loss
-        self._covariates = np.zeros((len(self.values), 0))
-        if covariates:
-            self._covariates = covariates.at(self.rows, self.cols)
-
-    def prepare(self, prepared: PreparedData, bounds: Floats | None, threads: int) -> None:
-        """Lay the entries out for the solver's models, whose predictions are held to ``bounds``."""
-        rows, cols = prepared.preprocessing.cells_to_solver(self.rows, self.cols)
+        self.observed, self._test, self._scale, self._bounds = test.observed, test, scale, bounds
+        self._preprocessing, self._covariate_units = preprocessing, covariate_units
+        part = test.observed.part
+        rows, cols = preprocessing.cells_to_solver(part.rows, part.cols)
         is_unseen = (rows == ids.UNKNOWN) | (cols == ids.UNKNOWN)
-        self.unseen = self.processes.sum(int(np.count_nonzero(is_unseen)))
+        self.count, self.unseen = test.observed.count, test.observed.total(int(is_unseen.sum()))
         # One more row and column stand for all that have no data. X and its offsets are 0 there.
-        m, n = prepared.preprocessing.solver_shape
+        m, n = preprocessing.solver_shape
         rows = np.where(rows == ids.UNKNOWN, np.int32(m), rows)
         cols = np.where(cols == ids.UNKNOWN, np.int32(n), cols)
         starts, indices, self._places = sort_entries(rows, cols, (m + 1, n + 1))
-        self._entries = ObservedEntries(
-            SparsityPattern(starts, indices, n + 1, threads), self.values
-        )
-        self._prepared, self._bounds = prepared, bounds
+        self._entries = EntryList(SparsityPattern(starts, indices, n + 1, threads), part.values)
 
-    def model_values(self, model: Model) -> Floats:
-        """Those of the solver's model at the entries, on the model's scale."""
-        mean, rows, cols = model.effects.parts()
-        effects = model.effects.with_parts(mean, np.append(rows, 0), np.append(cols, 0))
-        W, H = (np.pad(factor, [(0, 1), (0, 0)]) for factor in model.matrix_factors())
+    def model_values(self, estimate: Estimate) -> Floats:
+        """Return an estimate's values at the entries, on the model's scale."""
+        mean, rows, cols = estimate.effects.offsets()
+        effects = estimate.effects.with_offsets(mean, np.append(rows, 0), np.append(cols, 0))
+        W, H = (np.pad(factor, [(0, 1), (0, 0)]) for factor in estimate.matrix_factors())
         x = self._entries.model_values(*effects.added_to(W, H))[self._places]
-        of_covariates = self._covariates @ self._prepared.coefficients(effects)
-        return self._prepared.on_model_scale(x) + of_covariates
+        coefficients = effects.coefficients * self._preprocessing.unit / self._covariate_units
+        return self._preprocessing.values_to_model(x) + self._test.covariates @ coefficients
 
-    def distances(self, positions: list[Floats | None]) -> Floats:
-        """See `DistanceToEntries`. Any process may have the nearest entry, so they take turns."""
-        prepared, processes, own = self._prepared, self.processes, np.ones(len(self.values))
-        if all(along is None for along in positions):
-            return own
-        to_entries = DistanceToEntries(
-            lambda: prepared.user_cells(prepared.entries), positions, processes
-        )
-        for source in range(processes.size):
-            found = to_entries(*processes.broadcast((self.rows, self.cols), source))
-            own = found if source == processes.index else own
-        return own
-
-    def rmse(self, model: Model) -> float:
-        """The root-mean-square error of the solver's model, in the user's units."""
-        x = self._prepared.scale.to_data(self.model_values(model), self.cols)
-        predictions = clipped(self._loss.inverse_link(x), self._bounds, self.cols)
-        return root_mean_square(predictions - self.values, self.processes)
-
-
-def root_mean_square(errors: Floats, processes: ProcessGroup = ALONE) -> float:
-    """The errors are scaled so that their squares neither overflow nor underflow."""
-    largest = processes.max(float(np.abs(errors).max(initial=0))) or 1.0
-    return largest * math.sqrt(processes.mean((errors / largest) ** 2))
+    def rmse(self, estimate: Estimate) -> float:
+        """Return the root-mean-square error of an estimate's predictions, in the user's units."""
+        part = self.observed.part
+        x = self._scale.to_data(self.model_values(estimate), part.cols)
+        predictions = clipped(self._test.loss.inverse_link(x), self._bounds, part.cols)
+        return self.observed.root_mean_square(predictions - part.values)
 
 
 def _labelled(rows: Any, cols: Any, values: Any) -> Observations:
-    """A triple whose ids are labels."""
+    """Read a triple whose ids are labels."""
     labels, indices = [], []
     for wanted in rows, cols:
         numbers: dict[Any, int] = {}
         listed = ids.as_labels(list(wanted) if isinstance(wanted, tuple) else wanted)
         indices.append([numbers.setdefault(label, len(numbers)) for label in listed.flat])
         labels.append(tuple(numbers))
-    held = observe((*indices, values), "test")
-    return Observations(held.rows, held.cols, held.values, held.shape, labels[0], labels[1])
+    test = observe((*indices, values), "test")
+    return Observations(test.rows, test.cols, test.values, test.shape, labels[0], labels[1])
 
 
-def _align(held: Observations, data: Observations, axis: int) -> Indices:
-    """The test entries' positions in the data, on one axis."""
+def _aligned(test: Observations, data: Observations, axis: int) -> Indices:
+    """Return the test entries' positions in the data, on one axis."""
     name = ("rows", "cols")[axis]
-    indices, size = (held.rows, held.cols)[axis], data.shape[axis]
-    own, theirs = (held.row_labels, held.col_labels)[axis], (data.row_labels, data.col_labels)[axis]
+    indices, size = (test.rows, test.cols)[axis], data.shape[axis]
+    own, theirs = (test.row_labels, test.col_labels)[axis], (data.row_labels, data.col_labels)[axis]
     if own is not None and theirs is not None:
         return ids.Lookup(theirs)(ids.as_labels(list(own)), f"test: {name}")[indices]
-    if held.description and data.description and (own is None) != (theirs is None):
+    if test.description and data.description and (own is None) != (theirs is None):
         raise InputError(
             "test and data come from a file whose ids are labels, and from one whose ids are "
             "positions. Give both in the same form."
         )
-    if own is not None and held.description:
+    if own is not None and test.description:
         raise InputError("test has labels but data has none. Read both with read_entries.")
-    if own is not None and ColumnNames(*held._column_names).cols:
+    if own is not None and ColumnNames(*test._column_names).cols:
         # The ids of a long frame are then positions.
         indices = ids.whole_positions(own, MOST_INDICES if data._open else size, "test")[indices]
-        held = replace(held, _open=True)
+        test = replace(test, _open=True)
     if data._open:
         return np.where(indices < size, indices, np.int32(ids.UNKNOWN))
-    if not held._open and held.shape != data.shape:
+    if not test._open and test.shape != data.shape:
         raise InputError(
-            f"test has the shape {held.shape}, and data {data.shape}. Make them agree."
+            f"test has the shape {test.shape}, and data {data.shape}. Make them agree."
         )
     return ids.positions(indices, size, f"test: {name}")

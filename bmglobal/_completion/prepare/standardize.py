@@ -5,13 +5,12 @@ from typing import Self
 
 import numpy as np
 
+from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._types import Floats, Indices, Mask
-from bmglobal._validation.observations import Observations
-from bmglobal._validation.shares import gathered
 
-_ROUNDING = 1e-12  # a column whose spread is under this share of its size has only rounding
-_GROSS = 1e3  # A value so many interquartile ranges away is a gross outlier.
-_TABLE_DENSITY = 0.3  # From this share of observed cells, data is a table whose columns have units.
+_ROUNDING = 1e-12  # A spread under this fraction of a column's size is only rounding.
+_GROSS = 1e3  # A value this many interquartile ranges away is a gross outlier.
+_TABLE_DENSITY = 0.3  # From this fraction of observed cells, the data is a table with units.
 _LEAST_DISTINCT = 10  # distinct values, that give a column a spread worth comparing
 _SPREAD_RATIO = 50  # a ratio of spreads that no common unit explains
 _SAMPLE = 200_000  # entries that are looked at
@@ -25,45 +24,40 @@ class ColumnScaling:
     scales: Floats
 
     @classmethod
-    def of(cls, data: Observations, is_robust: bool = False) -> Self:
+    def of(cls, data: PooledData, is_robust: bool = False) -> Self:
         """If it ``is_robust``, gross outliers are left out, since one would flatten its column."""
-        cols, values, n = data.cols, data.values, data.shape[1]
-        if is_robust:
-            is_kept = ~_is_gross_outlier(data)
-            cols, values = cols[is_kept], values[is_kept]
-
-        def sums(terms: Floats | None) -> Floats:
-            return data._processes.sum(np.bincount(cols, terms, n).astype(float))
-
-        counts = sums(None).clip(1)
-        centers = sums(values) / counts
-        scales = np.sqrt(sums((values - centers[cols]) ** 2) / counts)
+        cols, values = data.part.cols, data.part.values
+        is_kept = ~_is_gross_outlier(data) if is_robust else np.ones(len(values), bool)
+        counts = data.counts_where(1, is_kept).clip(1)
+        centers = data.column_sums(np.where(is_kept, values, 0)) / counts
+        deviations = np.where(is_kept, values - centers[cols], 0)
+        scales = np.sqrt(data.column_sums(deviations**2) / counts)
         return cls(centers, scales * (scales > _ROUNDING * np.abs(centers)))
 
     def at(self, cols: Indices) -> tuple[Floats, Floats]:
-        """The centers and scales of some columns. One that is unknown has 0 for both."""
+        """Return the centers and scales of some columns. One that is unknown has 0 for both."""
         return np.append(self.centers, 0)[cols], np.append(self.scales, 0)[cols]
 
     def standardized(self, values: Floats, cols: Indices) -> Floats:
-        """With 0 in the constant columns."""
+        """Standardise values. Those in constant columns become 0."""
         centers, scales = self.at(cols)
         return np.divide(values - centers, scales, out=np.zeros(len(values)), where=scales > 0)
 
 
-def _is_gross_outlier(data: Observations) -> Mask:
-    cols, values, counts = data.cols, data.values, data._counts(1)
+def _is_gross_outlier(data: PooledData) -> Mask:
+    cols, values, counts = data.part.cols, data.part.values, data.counts[1]
     # These are the first and third quartiles, rounded inwards.
     places = np.array([(counts + 2) // 4, counts - 1 - (counts + 2) // 4])
-    low, high = data._processes.order_statistics(values, cols, places)[:, cols]
+    low, high = data.column_order_statistics(places)[:, cols]
     return np.asarray((high > low) & (np.abs(values - low) > _GROSS * (high - low)))
 
 
-def units_differ(data: Observations) -> bool:
-    """Whether the data is a table in which the widest columns would drown the others."""
-    if (count := data._total()) < _TABLE_DENSITY * data.shape[0] * data.shape[1]:
+def units_differ(data: PooledData) -> bool:
+    """Say whether the data is a table in which the widest columns would drown the others."""
+    if data.count < _TABLE_DENSITY * data.shape[0] * data.shape[1]:
         return False
-    sample = gathered(data, data.rows % (1 + count // _SAMPLE) == 0)
-    distinct = np.unique(sample.cols + 1j * sample.values).real.astype(np.int64)
+    sample = data.gathered(data.part.rows % (1 + data.count // _SAMPLE) == 0)
+    distinct = np.unique(sample.part.cols + 1j * sample.part.values).real.astype(np.int64)
     varied = np.bincount(distinct, minlength=data.shape[1]) >= _LEAST_DISTINCT
     if varied.sum() < 2:
         return False

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._completion.prepare.standardize import ColumnScaling
 from bmglobal._errors import InputError
 from bmglobal._types import Floats, Indices
@@ -22,10 +23,11 @@ class ValueScale:
     columns: ColumnScaling | None = None
 
     @classmethod
-    def of(cls, data: Observations, is_log: bool, standardize: bool, is_robust: bool) -> Self:
+    def of(cls, data: PooledData, is_log: bool, standardize: bool, is_robust: bool) -> Self:
         if not standardize:
             return cls(is_log)
-        return cls(is_log, ColumnScaling.of(cls(is_log).applied(data, "data"), is_robust))
+        logged = data.with_values(cls(is_log).applied(data.part, "data").values)
+        return cls(is_log, ColumnScaling.of(logged, is_robust))
 
     def applied(self, data: Observations, name: str) -> Observations:
         if self.is_log and (is_bad := data.values <= 0).any():
@@ -41,7 +43,7 @@ class ValueScale:
         return self.columns.standardized(values, cols) if self.columns else values
 
     def to_data(self, x: Floats, cols: Indices | None = None) -> Floats:
-        """The inverse. Without ``cols``, x holds whole rows. It may be overwritten."""
+        """Undo the scale, overwriting x. Without ``cols``, x holds whole rows."""
         if self.columns:
             cols = np.arange(x.shape[1], dtype=np.int32) if cols is None else cols
             centers, scales = self.columns.at(cols)

@@ -3,9 +3,9 @@
 ``structure``    what the data shows before any fit: an ordered axis, an uneven pattern, a scale
 ``candidates``   the first model, and the moves from it that are worth a trial
 ``splits``       which entries are held out
-``trials``       rough fits on the splits, and how two of them compare
+``trials``       rough fits on the splits, by `solver_for`, and how two of them compare
 ``lambdas``      the search for one model's λ
-``search``       all of that put together
+``search``       `select`, which puts all of that together
 ``evidence``     a baseline's error, and the chosen model's errors for its intervals
 ``heuristics``   the tuning values
 """

@@ -1,4 +1,4 @@
-"""The first model that validation tries, and the moves from it.
+"""The first model that selection tries, and the moves from it.
 
 A move takes the best model so far and gives another. Each is tried once, the likeliest first.
 """
@@ -8,38 +8,31 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from bmglobal._completion.prepare.arguments import (
-    DEFAULT_RIDGE,
-    FREE,
-    CompletionRequest,
-    Specification,
-)
+from bmglobal._completion.model.specification import DEFAULT_RIDGE, FREE, Specification
 from bmglobal._completion.prepare.standardize import units_differ
+from bmglobal._completion.prepare.validated import ValidatedData
 from bmglobal._completion.prepare.value_scale import ValueScale
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.structure import DataStructure
 from bmglobal._linalg.sparse import COLUMNS, ROWS
-from bmglobal._processes.group import ALONE, ProcessGroup
-from bmglobal._types import Floats
 
 Move = Callable[[Specification], Specification]
 _BOTH = ROWS, COLUMNS
-_MEDIAN_TO_DEVIATION = 1.4826  # for the normal distribution
+#: This is Huber's δ over the median error: the usual 1.345 standard deviations of normal noise.
+HUBER_DELTA = 1.345 * 1.4826
 
 
 class Candidates:
-    """It changes only those parts of the model that the request leaves open."""
+    """The models that are worth a trial. They differ only in what the user has left open."""
 
-    def __init__(self, request: CompletionRequest, structure: DataStructure) -> None:
-        self._request, self._structure = request, structure
-        self._with_features = tuple(side for side in _BOTH if request.axes[side].features)
+    def __init__(self, data: ValidatedData, structure: DataStructure) -> None:
+        self._data, self._structure = data, structure
+        self._with_features = tuple(side for side in _BOTH if data.axes[side].features)
         # Free offsets may be infinite under the other losses, and outliers can take them over.
-        self._free = FREE if request.loss.is_quadratic else DEFAULT_RIDGE
+        self._free = FREE if data.loss.is_quadratic else DEFAULT_RIDGE
 
     def first(self) -> Specification:
-        structure, first = self._structure, self._request.specification
+        structure, first = self._structure, self._data.specification
         first = _with_priors(self._with_features, first, features=SELECTION.features)
         if structure.is_smooth:
             first = self._smoothed(1, SELECTION.smooth[0], first)
@@ -48,9 +41,7 @@ class Candidates:
         elif structure.has_uneven_counts and not structure.is_table:
             first = _with_priors(_BOTH, first, counts=SELECTION.counts, pattern=SELECTION.pattern)
         is_log = structure.value_ratio > SELECTION.log_first_ratio and not first.standardize
-        return self.allowed(
-            self._request.specification, replace(first, is_log=is_log), is_first=True
-        )
+        return self.allowed(self._data.specification, replace(first, is_log=is_log), is_first=True)
 
     def moves(self) -> list[Move]:
         structure, moves = self._structure, list[Move]()
@@ -83,16 +74,15 @@ class Candidates:
     def allowed(
         self, old: Specification, new: Specification, is_first: bool = False
     ) -> Specification:
-        """The new model, but with the old one's parts wherever the user has chosen them."""
-        choices = self._request.open_choices
+        """Return the new model, but with the old one's parts wherever the user has chosen them."""
+        choices = self._data.open_choices
         new = replace(old, **{name: getattr(new, name) for name in choices})
         if "delta" in choices and (is_first or new.scale != old.scale):
-            data, weights = self._request.data, self._request.weights
-            values = (
-                ValueScale.of(data, new.is_log, new.standardize, True).applied(data, "data").values
-            )
-            deviations = values - data._processes.median(values, weights)
-            new = replace(new, delta=huber_delta(deviations, weights, data._processes) or 1.0)
+            observed, weights = self._data.observed, self._data.weights
+            scale = ValueScale.of(observed, new.is_log, new.standardize, is_robust=True)
+            values = scale.applied(observed.part, "data").values
+            spread = observed.median_magnitude(values - observed.median(values, weights), weights)
+            new = replace(new, delta=HUBER_DELTA * spread or 1.0)
         return new
 
     def _smoother(self, order: int, old: Specification) -> Specification:
@@ -102,23 +92,14 @@ class Candidates:
 
     def _smoothed(self, order: int, smooth: float, old: Specification) -> Specification:
         """A panel's columns share one unit, and free offsets leave each series' level alone."""
-        side, request = self._structure.ordered[0], self._request
+        side, data = self._structure.ordered[0], self._data
         new = _with_priors((side,), old, smooth=smooth, order=order)
-        is_panel = side == COLUMNS and smooth > 0 and not units_differ(request.data)
-        standardize = request.specification.standardize and not is_panel
+        is_panel = side == COLUMNS and smooth > 0 and not units_differ(data.observed)
+        standardize = data.specification.standardize and not is_panel
         # With few series, an offset for each time would pass the noise of one on to the others.
-        has_many_series = request.data.shape[1 - side] >= SELECTION.series_for_free_offsets
+        has_many_series = data.observed.shape[1 - side] >= SELECTION.series_for_free_offsets
         ridge = self._free if smooth > SELECTION.weak_smooth and has_many_series else old.ridge
         return replace(new, standardize=standardize, ridge=ridge)
-
-
-def huber_delta(errors: Floats, weights: Floats | None, processes: ProcessGroup = ALONE) -> float:
-    """δ for noise like these errors. Those that are exactly 0 say nothing of its size."""
-    is_off = errors != 0
-    if not processes.any(is_off.any()):
-        return 0.0
-    median = processes.median(np.abs(errors[is_off]), None if weights is None else weights[is_off])
-    return SELECTION.huber_delta * _MEDIAN_TO_DEVIATION * median
 
 
 def _with_priors(sides: tuple[int, ...], old: Specification, **changes: Any) -> Specification:

@@ -8,10 +8,10 @@ class SelectionHeuristics:
     """A "series" is a row if the columns are ordered, and a column if the rows are."""
 
     # What the data shows (structure.py).
-    #: From this share of observed cells the data is a table, whose holes have shapes.
+    #: From this fraction of observed cells the data is a table, whose holes have shapes.
     table_density: float = 0.25
-    #: An axis may be ordered if neighbours differ by under this share of what any two values of a
-    #: series do. The second value is for rows that are samples.
+    #: An axis may be ordered if neighbours differ by under this fraction of what any two values of
+    #: a series do. The second value is for rows that are samples.
     ordered_roughness: float = 0.8
     ordered_sample_roughness: float = 0.35
     #: Under this, the first model is smooth. Otherwise smoothness is only a move.
@@ -34,69 +34,67 @@ class SelectionHeuristics:
     #: A smooth model begins with free offsets from this many series on.
     series_for_free_offsets: int = 10
     stronger_ridge: float = 12.0
-    #: Huber's δ, in standard deviations of the noise. This is the usual one, with 95 % efficiency.
-    huber_delta: float = 1.345
-    #: δ is lowered so many times, each time to a share in this range.
+    #: Huber's δ is lowered this many times, each time to a fraction in this range.
     delta_rounds: int = 2
-    least_delta_share: float = 0.05
-    most_delta_share: float = 0.8
+    least_delta_fraction: float = 0.05
+    most_delta_fraction: float = 0.8
 
     # Held-out entries (splits.py).
-    #: A split holds out this share of the entries, up to this many.
-    held_out_share: float = 0.1
+    #: A split holds out this fraction of the entries, up to this many.
+    held_out_fraction: float = 0.1
     max_held_out: int = 200_000
     #: Small data takes several splits, until this many entries are held out in all.
     enough_held_out: int = 1500
     max_splits: int = 5
-    #: Holes are copied to at most this share of the series, or of the times.
+    #: Holes are copied to at most this fraction of the series, or of the times.
     most_recipients: float = 0.3
     #: With fewer series than this, a copied run of holes is also moved along the axis.
     few_series: int = 20
 
     # Trial fits (trials.py).
-    #: Each stops at this estimate of the gap, or after so many iterations.
+    #: Each stops at this estimate of the gap, or after this many iterations.
     trial_tol: float = 3e-2
     trial_iterations: int = 15
-    #: A move must lower the loss by so many standard errors of the difference.
+    #: A move must lower the loss by this many standard errors of the difference.
     move_evidence: float = 1.5
 
     # The search for λ (lambdas.py).
-    #: The next λ is this share of the last,
+    #: The next λ is this fraction of the last,
     fine_ratio: float = 0.7
-    #: or this share, if the last step cut the held-out loss by more than the next value,
+    #: or this fraction, if the last step cut the held-out loss by more than the next value,
     coarse_ratio: float = 0.5
     steep_gain: float = 0.135
-    #: or this share under a smooth prior, whose error changes slowly with λ.
+    #: or this fraction under a smooth prior, whose error changes slowly with λ.
     smooth_ratio: float = 0.3
     #: The search ends when the loss rises by this many standard errors,
     clear_rise: float = 2.0
-    #: or when so many steps in a row have each gained less than this share,
+    #: or when this many steps in a row have each gained less than this fraction,
     patience: int = 3
     flat_gain: float = 4e-3
-    #: or when a step under a smooth prior gains less than this share,
+    #: or when a step under a smooth prior gains less than this fraction,
     smooth_flat_gain: float = 0.03
-    #: or when λ has fallen to this share of its first value.
+    #: or when λ has fallen to this fraction of its first value.
     deepest: float = 1e-4
     #: Data with no noise would take λ down to where nothing can be certified. It stops at this.
     least_lambda: float = 1e-7
-    #: If there are gross outliers, it stops at so many times Huber's δ.
+    #: If there are gross outliers, it stops at this many times Huber's δ.
     outlier_margin: float = 1.2
-    #: Under priors it begins at so many times the λ that matches the size of the noise.
+    #: Under priors it begins at this many times the λ that matches the size of the noise.
     first_lambda: float = 3.0
     first_smooth_lambda: float = 10.0
 
     # The size of the search (search.py).
     #: A move is given its own search for λ if it starts within this factor of the best loss.
     promising: float = 1.5
-    #: A trial's work is taken as its entries, with so many more for each row and each column.
-    line_work: int = 16
+    #: A trial's work is taken as its entries, with this many more for each row and each column.
+    row_work: int = 16
     #: From this much work the data is large, and a move gets only one trial.
     large_work: float = 6e4
     #: All moves together get about this much, though one is always tried.
     moves_work: float = 5e5
-    #: On large data λ falls only while that is expected to gain this share of the loss,
+    #: On large data λ falls only while that is expected to gain this fraction of the loss,
     worthwhile_gain: float = 4e-3
-    #: and from this much work × rank only while it has just gained this share. Each step down
+    #: and from this much work × rank only while it has just gained this fraction. Each step down
     #: about doubles the rank, and the last such steps gain under 1 % of the RMSE together.
     heavy_work: float = 3e7
     heavy_gain: float = 0.05

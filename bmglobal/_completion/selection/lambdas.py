@@ -7,7 +7,8 @@ import numpy as np
 
 from bmglobal._completion.model.priors.prior import Strengths
 from bmglobal._completion.selection.heuristics import SELECTION
-from bmglobal._completion.selection.trials import Trial, TrialProblem
+from bmglobal._completion.selection.trials import Trial, TrialModel
+from bmglobal._completion.solver.certificate import largest_lambda
 from bmglobal._core.deadline import Deadline
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats
@@ -17,21 +18,21 @@ _FREQUENCY = 0.5  # in radians for each step, of the detail that λ decides to k
 
 
 class LambdaSearch:
-    """``best`` is the best trial of the problem so far, and ``curve`` has the loss at each λ.
+    """``best`` is the best trial of the model so far, and ``curve`` has the loss at each λ.
 
     If a trial is much ``work``, the search stops short of gains that would cost a much higher rank.
     """
 
     def __init__(self, first: Trial, work: float, show: Callable[[Trial], None]) -> None:
         self.best, self.curve = first, {first.lam: first.loss}
-        self._problem, self._work, self._show = first.problem, work, show
-        self._is_smooth = _is_smooth(first.problem)
+        self._model, self._work, self._show = first.model, work, show
+        self._is_smooth = _is_smooth(first.model)
         #: Whether the descent under a smooth prior ended with the loss still falling, but slowly.
         self.has_flattened = False
         show(first)
 
     def run(self, deadline: Deadline, patience: int) -> None:
-        """Down from the lowest λ so far, and then up if the highest is still the best."""
+        """Step down from the lowest λ so far, and then up if the highest is still the best."""
         if self.best.lam == min(self.curve):
             self._descend(deadline, patience)
         while self.best.lam == max(self.curve) and not deadline.passed():
@@ -43,7 +44,7 @@ class LambdaSearch:
                 break
 
     def chosen(self) -> float:
-        """The minimum of a parabola in log λ, through the best trial and its neighbours."""
+        """Return the minimum of a parabola in log λ, through the best trial and its neighbours."""
         lams, losses = self.table().T
         at = int(losses.argmin())
         if not 0 < at < len(lams) - 1:
@@ -54,12 +55,12 @@ class LambdaSearch:
         return float(lams[at] * np.exp(shift))
 
     def table(self) -> Floats:
-        """A row of λ and its loss for each trial, the largest λ first."""
+        """Return a row of λ and its loss for each trial, the largest λ first."""
         return np.array(sorted(self.curve.items(), reverse=True))
 
     def _descend(self, deadline: Deadline, patience: int) -> None:
         last, gain, idle_steps = self.best, 0.0, 0
-        lowest = max(SELECTION.deepest * max(self.curve), _least_lambda(self._problem))
+        lowest = max(SELECTION.deepest * max(self.curve), _least_lambda(self._model))
         while idle_steps < patience and not deadline.passed() and not self._is_near_the_end():
             if (lam := last.lam * self._ratio(gain)) < lowest:
                 break
@@ -75,10 +76,10 @@ class LambdaSearch:
             idle_steps = 0 if gain > SELECTION.flat_gain else idle_steps + 1
 
     def _is_near_the_end(self) -> bool:
-        """On large data: whether the gains that are left are not worth a higher rank."""
+        """Say whether, on large data, the gains that are left are not worth a higher rank."""
         losses = self.table()[-3:, 1]
         gains = -np.diff(losses) / (abs(losses[-1]) or 1.0)
-        rank, shape = self.best.ranks[0], self._problem.paths[0].entries.shape
+        rank, shape = self.best.ranks[0], self._model.data.prepared.entries.shape
         if len(gains) and self._work * rank >= SELECTION.heavy_work:
             return bool(gains[-1] < SELECTION.heavy_gain)
         if self._work < SELECTION.large_work or len(gains) < 2 or 2 * rank > min(shape):
@@ -91,60 +92,58 @@ class LambdaSearch:
         return SELECTION.coarse_ratio if gain > SELECTION.steep_gain else SELECTION.fine_ratio
 
     def _try(self, lam: float, start: Trial) -> Trial:
-        trial = self._problem.fit(lam, start)
+        trial = self._model.fit(lam, start)
         self.curve[trial.lam] = trial.loss
         self.best = trial if trial.loss < self.best.loss else self.best
         self._show(trial)
         return trial
 
 
-def first_lambda(problem: TrialProblem, seed: int | None) -> float:
-    """Without priors, the λ that gives rank 0. Priors make that far too large to start from."""
-    path = problem.paths[0]
-    entries, whole = path.entries, problem.data.prepared.entries
-    if not problem.specification.has_priors:
-        return path.largest_lambda(seed) * math.sqrt(whole.count / entries.count)
-    x = entries.model_values(*path.zero.factors())
-    residuals = path.loss.derivative(x, entries.values)
+def first_lambda(model: TrialModel, seed: int | None) -> float:
+    """Return the λ that gives rank 0, or under priors, which make that far too large, a guess."""
+    first, entries, whole = model.problems[0], model.data.training[0], model.data.prepared.entries
+    if not model.specification.has_priors:
+        return largest_lambda(first, seed) * math.sqrt(whole.count / entries.count)
+    residuals = model.loss.derivative(entries.model_values(*first.zero.factors()), entries.values)
     size = math.sqrt(entries.weighted_sum(residuals**2) / entries.count)
-    lines = math.sqrt(
+    mean_side = math.sqrt(
         math.prod(np.count_nonzero(whole.pattern.counts(side)) for side in (ROWS, COLUMNS))
     )
-    factor = SELECTION.first_smooth_lambda if _is_smooth(problem) else SELECTION.first_lambda
-    lam = factor * size * math.sqrt(whole.count / lines) * _prior_size(problem)
-    return max(lam, _least_lambda(problem))
+    factor = SELECTION.first_smooth_lambda if _is_smooth(model) else SELECTION.first_lambda
+    lam = factor * size * math.sqrt(whole.count / mean_side) * _prior_size(model)
+    return max(lam, _least_lambda(model))
 
 
-def transferred_lambda(old: Trial, problem: TrialProblem) -> float:
-    """The λ at which a problem shrinks X about as much as an earlier trial did."""
-    earlier = old.problem
-    ratio = _prior_size(problem) / _prior_size(earlier)
-    if problem.data is not earlier.data:
+def transferred_lambda(old: Trial, model: TrialModel) -> float:
+    """Return the λ at which a model shrinks X about as much as an earlier trial did."""
+    earlier = old.model
+    ratio = _prior_size(model) / _prior_size(earlier)
+    if model.data is not earlier.data:
         # The errors at the held-out entries show how the two scales' units compare.
-        converted = problem.data.converted(old.x, earlier.data)
+        converted = model.data.converted(old.x, earlier.data)
         sizes = (
-            _usual_error(converted - problem.data.values),
+            _usual_error(converted - model.data.values),
             _usual_error(old.x - earlier.data.values),
         )
         ratio *= sizes[0] / sizes[1]
-    return max(old.lam * ratio, _least_lambda(problem))
+    return max(old.lam * ratio, _least_lambda(model))
 
 
-def _least_lambda(problem: TrialProblem) -> float:
+def _least_lambda(model: TrialModel) -> float:
     """Under Huber's loss, a λ under δ would let X reach out to every outlier, however far."""
-    least, entries = SELECTION.least_lambda, problem.data.prepared.entries
-    if problem.specification.delta is not None:
+    least, entries = SELECTION.least_lambda, model.data.prepared.entries
+    if model.specification.delta is not None:
         is_far = np.abs(entries.values) > _FARTHEST_ORDINARY_VALUE
         weights = np.ones(len(is_far)) if entries.weights is None else entries.weights
-        delta = problem.specification.delta / problem.data.prepared.preprocessing.unit
+        delta = model.specification.delta / model.data.prepared.preprocessing.unit
         least = max(
             least, SELECTION.outlier_margin * delta * entries.largest_magnitude(weights[is_far])
         )
-    return float(least) * _prior_size(problem)
+    return float(least) * _prior_size(model)
 
 
-def _prior_size(problem: TrialProblem) -> float:
-    return math.prod(map(_root_size, problem.specification.priors))
+def _prior_size(model: TrialModel) -> float:
+    return math.prod(map(_root_size, model.specification.priors))
 
 
 def _usual_error(errors: Floats) -> float:
@@ -152,7 +151,7 @@ def _usual_error(errors: Floats) -> float:
 
 
 def _root_size(prior: Strengths) -> float:
-    """About the factor by which the root of a prior's covariance multiplies noise.
+    """Return about the factor by which the root of a prior's covariance multiplies noise.
 
     Differences of order k multiply a wave of frequency ω by about ωᵏ. The pattern and the features
     have rows of length 1, and so add their strengths' squares to the variance.
@@ -161,8 +160,8 @@ def _root_size(prior: Strengths) -> float:
     return math.sqrt(of_base * (1 + prior.features**2) + prior.pattern**2)
 
 
-def _is_smooth(problem: TrialProblem) -> bool:
-    return any(prior.smooth > SELECTION.weak_smooth for prior in problem.specification.priors)
+def _is_smooth(model: TrialModel) -> bool:
+    return any(prior.smooth > SELECTION.weak_smooth for prior in model.specification.priors)
 
 
 def _gain(old: Trial, new: Trial) -> float:

@@ -10,28 +10,28 @@ import math
 
 import numpy as np
 
-from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.entries.entry_list import EntryList
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._linalg.sparse import ROWS
 from bmglobal._types import Floats, Mask, Pointers
 
 _MOST_SERIES = 3000  # that holes are copied to, one by one
-_MOST_CELLS_PER_ENTRY = 20  # Sparser data, with its empty lines, has no holes to speak of.
+_MOST_CELLS_PER_ENTRY = 20  # Sparser data, mostly empty, has no holes to speak of.
 _LEAST_KEPT = 2  # entries that a series keeps
 
 Run = tuple[int, int]  # its first place, and the one after its last
 
 
 def held_out_masks(
-    entries: ObservedEntries,
+    entries: EntryList,
     is_table: bool,
     along: tuple[int, Floats] | None,
     with_features: list[int],
     rng: np.random.Generator,
 ) -> list[Mask]:
-    """For each split, the entries that it holds out. ``along`` is an ordered side and positions."""
+    """Mark the entries that each split holds out. ``along`` is an ordered side and positions."""
     count = entries.count
-    size = int(np.clip(SELECTION.held_out_share * count, 1, SELECTION.max_held_out))
+    size = int(np.clip(SELECTION.held_out_fraction * count, 1, SELECTION.max_held_out))
     masks = []
     if is_table and math.prod(entries.shape) <= _MOST_CELLS_PER_ENTRY * count:
         masks = _like_the_holes(entries, along, size, rng)
@@ -41,24 +41,24 @@ def held_out_masks(
         masks = list(map(entries.marked, drawn))
     for mask in masks:
         for side in with_features:
-            mask |= _like_the_empty_lines(entries, side, size / count, rng)
+            mask |= _like_the_empty_ones(entries, side, size / count, rng)
     return [mask for mask in masks if not entries.processes.all(mask.all())]
 
 
-def _like_the_empty_lines(
-    entries: ObservedEntries, side: int, share: float, rng: np.random.Generator
+def _like_the_empty_ones(
+    entries: EntryList, side: int, fraction: float, rng: np.random.Generator
 ) -> Mask:
-    """Whole rows or columns, if some have only their features to go by."""
+    """Hold out whole rows or columns, if some have only their features to go by."""
     counts = entries.pattern.counts(side)
-    is_drawn: Mask = rng.random(len(counts)) < share * np.mean(counts == 0)
+    is_drawn: Mask = rng.random(len(counts)) < fraction * np.mean(counts == 0)
     return is_drawn[entries.cells[side]]
 
 
 class _Series:
     """A table as series, with the times in order. Each series is fetched when it is needed."""
 
-    def __init__(self, entries: ObservedEntries, along: tuple[int, Floats] | None) -> None:
-        # Without an order, the series are the many short lines, which are the solver's columns.
+    def __init__(self, entries: EntryList, along: tuple[int, Floats] | None) -> None:
+        # Without an order, the series are the solver's columns, which are many and short.
         side, positions = along or (ROWS, np.arange(entries.shape[ROWS]))
         self._entries, self._side, self._rising = entries, side, np.argsort(positions)
         #: The number of entries in each series, and at each time.
@@ -70,20 +70,20 @@ class _Series:
         return self._entries.observed_in(1 - self._side, series)[self._rising]
 
     def mask(self, cells: dict[int, Mask], is_time_held: Mask) -> Mask:
-        """The entries that are among the ``cells`` of some series, or are at one of the times."""
+        """Mark the entries that are among the ``cells`` of some series, or at one of the times."""
         mask, series = is_time_held[self._places], self._entries.cells[1 - self._side]
         if cells:
-            lines = np.full(len(self.counts), -1, np.int32)
-            lines[list(cells)] = np.arange(len(cells))
-            own = np.flatnonzero(lines[series] >= 0)
-            mask[own] |= np.array(list(cells.values()))[lines[series[own]], self._places[own]]
+            slots = np.full(len(self.counts), -1, np.int32)
+            slots[list(cells)] = np.arange(len(cells))
+            own = np.flatnonzero(slots[series] >= 0)
+            mask[own] |= np.array(list(cells.values()))[slots[series[own]], self._places[own]]
         return mask
 
 
 def _like_the_holes(
-    entries: ObservedEntries, along: tuple[int, Floats] | None, size: int, rng: np.random.Generator
+    entries: EntryList, along: tuple[int, Floats] | None, size: int, rng: np.random.Generator
 ) -> list[Mask]:
-    """There are none if the table has no holes that could be copied."""
+    """Hold out copies of the holes. There are no splits if no hole can be copied."""
     table = _Series(entries, along)
     filled_series, is_time_seen = int(np.count_nonzero(table.counts)), table.by_time > 0
     in_whole_times = int(np.count_nonzero(~is_time_seen)) * filled_series * (along is not None)
@@ -105,7 +105,7 @@ def _like_the_holes(
 def _copied_runs(
     table: _Series, size: float, turns: Pointers, rng: np.random.Generator
 ) -> dict[int, Mask]:
-    """Each recipient's cells. It gets only some of a donor's runs, as it has holes of its own.
+    """Return each recipient's cells. It gets only some of a donor's runs, having holes of its own.
 
     ``turns`` counts how often each series has been a recipient, and the least used come first.
     """
@@ -126,7 +126,7 @@ def _copied_runs(
             if taken + len(new) <= len(places) - _LEAST_KEPT and room[new].all():
                 held[new], taken = True, taken + len(new)
                 room[new] -= 1
-            if taken >= SELECTION.held_out_share * len(places):
+            if taken >= SELECTION.held_out_fraction * len(places):
                 break
         cells[recipient], count = held, count + taken
         turns[recipient] += taken > 0
@@ -136,7 +136,7 @@ def _copied_runs(
 def _moved(
     run: Run, places: np.ndarray, length: int, are_few: bool, rng: np.random.Generator
 ) -> Run:
-    """Where a run goes in a series that has entries at these ``places``.
+    """Return where a run goes in a series that has entries at these ``places``.
 
     Among few series, those that end early may be unlike the rest, so they get a run at their own
     end too. A run in the middle goes anywhere, since few copies fit at one time.
@@ -152,7 +152,7 @@ def _moved(
 
 
 def _copied_times(is_seen: Mask, number: float, rng: np.random.Generator) -> Mask:
-    """About ``number`` whole times. A run at an end is copied to that end, any other between."""
+    """Mark about ``number`` whole times. Only a run at an end is copied to that end."""
     held, seen = np.zeros_like(is_seen), np.flatnonzero(is_seen)
     runs, most = _runs(~is_seen), max(1, int(SELECTION.most_recipients * len(seen)))
     for _ in range(math.ceil(2 * number) if len(seen) > _LEAST_KEPT else 0):

@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._completion.model.estimate import Model
+from bmglobal._completion.checkpoint.file import Checkpoint
+from bmglobal._completion.entries.entry_list import EntryList
+from bmglobal._completion.model.estimate import Estimate
 from bmglobal._completion.model.losses import Loss
-from bmglobal._completion.prepare.arguments import CompletionRequest, Specification
-from bmglobal._completion.prepare.checkpoint import Checkpoint
+from bmglobal._completion.model.specification import Specification
 from bmglobal._completion.prepare.prepared import PreparedData
+from bmglobal._completion.prepare.validated import ValidatedData
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.splits import held_out_masks
 from bmglobal._completion.selection.structure import DataStructure
-from bmglobal._completion.solver.bm_global import CompletionProblem
+from bmglobal._completion.solver.choice import solver_for
+from bmglobal._completion.solver.interface import WarmStart
 from bmglobal._core.control import RunControl
 from bmglobal._linalg.sparse import COLUMNS
 from bmglobal._types import Floats, Indices, Mask
@@ -39,31 +41,31 @@ class SplitData:
         ]
         self.weights: Floats = np.concatenate(weights) / np.concatenate(weights).mean()
 
-    def by_split(self, x: Floats) -> Iterator[tuple[ObservedEntries, ObservedEntries, Floats]]:
-        """Each split's training entries, its held-out ones, and the part of x that is for those."""
+    def by_split(self, x: Floats) -> Iterator[tuple[EntryList, EntryList, Floats]]:
+        """Give each split's training entries, its held-out ones, and the part of x for those."""
         parts = np.split(x, np.cumsum([held.count for held in self.held_out])[:-1])
         return zip(self.training, self.held_out, parts, strict=True)
 
     def losses(self, loss: Loss, x: Floats) -> Floats:
-        """Each held-out entry's loss, times its weight. A gross outlier counts only so far."""
-        parts = loss.ordinary_and_remote(x, self.values)
+        """Return each held-out entry's weighted loss, without the tail of a gross outlier."""
+        parts = loss.bulk_and_tail(x, self.values)
         return self.weights * (loss.value(x, self.values) if parts is None else parts[0])
 
     def standard_error(self, terms: Floats) -> float:
-        """That of the mean over the held-out entries. Those of one row or column may err alike."""
+        """Return the standard error of the terms' mean, clustered by row or by column."""
         deviations = terms - terms.mean()
-        clustered = [deviations, *(np.bincount(lines, deviations) for lines in self.user_cells)]
+        clustered = [deviations, *(np.bincount(axis, deviations) for axis in self.user_cells)]
         return max(float(np.linalg.norm(sums)) for sums in clustered) / len(terms)
 
     def converted(self, x: Floats, other: "SplitData") -> Floats:
-        """The solver's values at the held-out entries, from the other's scale to this one's."""
+        """Convert the solver's values at the held-out entries from another scale to this one."""
         if other is self:
             return x
         prepared, cols = self.prepared, self.user_cells[COLUMNS]
-        values = other.prepared.scale.to_data(other.prepared.on_model_scale(x), cols)
+        values = other.prepared.scale.to_data(other.prepared.preprocessing.values_to_model(x), cols)
         if prepared.least_values is not None:
             values = values.clip(prepared.least_values.min() / 2)
-        return prepared.on_solver_scale(prepared.scale.from_data(values, cols))
+        return prepared.preprocessing.values_to_solver(prepared.scale.from_data(values, cols))
 
     @cached_property
     def user_cells(self) -> Indices:
@@ -75,13 +77,13 @@ class SplitData:
 class Trial:
     """``lam`` is the solver's λ for all of the entries. ``x`` has the held-out ones' values.
 
-    There is a rank for each split. So there is a model, unless the trial is from a checkpoint.
+    Each split has a rank, and an estimate unless the trial is from a checkpoint.
     """
 
-    problem: "TrialProblem"
+    model: "TrialModel"
     lam: float
     ranks: list[int]
-    models: list[Model]
+    estimates: list[Estimate]
     x: Floats
     losses: Floats
 
@@ -95,26 +97,26 @@ class Trial:
         return not any(self.ranks)
 
     def is_clearly_under(self, other: "Trial", standard_errors: float) -> bool:
-        """A paired test. Models on two scales are compared on both, by their relative gains."""
+        """Take a paired test. Models on two scales are compared on both, by relative gains."""
         gains = other.losses - other.losses_of(self)
-        if other.problem.specification.scale != self.problem.specification.scale:
-            gains = _shares(other.losses, other.losses_of(self)) + _shares(
+        if other.model.specification.scale != self.model.specification.scale:
+            gains = _relative_gains(other.losses, other.losses_of(self)) + _relative_gains(
                 self.losses_of(other), self.losses
             )
-        return bool(gains.mean() > standard_errors * self.problem.data.standard_error(gains))
+        return bool(gains.mean() > standard_errors * self.model.data.standard_error(gains))
 
     def losses_of(self, other: "Trial") -> Floats:
-        """The losses of another trial's predictions, by this one's measure."""
-        data = self.problem.data
-        return data.losses(self.problem.loss, data.converted(other.x, other.problem.data))
+        """Return the losses of another trial's predictions, by this one's measure."""
+        data = self.model.data
+        return data.losses(self.model.loss, data.converted(other.x, other.model.data))
 
 
-def _shares(old: Floats, new: Floats) -> Floats:
+def _relative_gains(old: Floats, new: Floats) -> Floats:
     return (old - new) / max(float(old.mean() + new.mean()), 1e-300)
 
 
-class TrialProblem:
-    """One model on every split, for any λ."""
+class TrialModel:
+    """One specification, with its problem on the training entries of each split, for any λ."""
 
     def __init__(
         self,
@@ -124,73 +126,78 @@ class TrialProblem:
         checkpoint: Checkpoint,
     ) -> None:
         self.specification, self.data, self._control = specification, data, control
-        self.paths = [data.prepared.path(specification, training) for training in data.training]
-        self.loss, self._checkpoint = self.paths[0].loss, checkpoint
+        self.problems = [data.prepared.problem(specification, some) for some in data.training]
+        self.loss, self._checkpoint = self.problems[0].loss, checkpoint
+        self._ends = [WarmStart(problem.zero) for problem in self.problems]
 
-    def fit(self, lam: float, start: Trial | None) -> Trial:
-        """A ``start`` on another scale is of no use, and is passed over."""
+    def fit(self, lam: float, earlier: Trial | None) -> Trial:
+        """Solve roughly on each split, from an ``earlier`` trial if that is on the same scale."""
         if done := self._checkpoint.next_trial(self.specification, lam):
-            return Trial(
-                self, done.lam, done.ranks, [], done.x, self.data.losses(self.loss, done.x)
-            )
-        models, count = [], self.data.prepared.entries.count
-        for split, path in enumerate(self.paths):
-            if start is not None and start.models and start.problem.data is self.data:
-                path.start_near(start.models[split])
+            losses = self.data.losses(self.loss, done.x)
+            return Trial(self, done.lam, done.ranks, [], done.x, losses)
+        ends, count = [], self.data.prepared.entries.count
+        for problem, start in zip(self.problems, self._starts(earlier), strict=True):
             # The noise in R, which λ must match, grows as the square root of the number of entries.
-            problem = CompletionProblem(
-                path, lam * math.sqrt(path.entries.count / count), self._control
-            )
-            problem.iterate()
-            models.append(problem.solution)
-        x, ranks = self.values_of(models), [model.X.rank for model in models]
+            posed = problem.at(lam * math.sqrt(problem.entries.count / count))
+            ends.append(solver_for(posed, start, self._control).run().end)
+        self._ends, estimates = ends, [end.estimate for end in ends]
+        x, ranks = self.held_out_values(estimates), [each.X.rank for each in estimates]
         if self._control.deadline.is_ahead():  # Otherwise it may have been cut short.
             self._checkpoint.note_trial(self.specification, lam, ranks, x)
-        return Trial(self, lam, ranks, models, x, self.data.losses(self.loss, x))
+        return Trial(self, lam, ranks, estimates, x, self.data.losses(self.loss, x))
 
-    def values_of(self, models: list[Model]) -> Floats:
-        """Those of a model for each split, at that split's held-out entries."""
-        pairs = zip(self.data.held_out, models, strict=True)
-        return np.concatenate([held.model_values(*model.factors()) for held, model in pairs])
+    def held_out_values(self, estimates: list[Estimate]) -> Floats:
+        """Return the values of an estimate for each split, at that split's held-out entries."""
+        pairs = zip(self.data.held_out, estimates, strict=True)
+        return np.concatenate([held.model_values(*each.factors()) for held, each in pairs])
+
+    def _starts(self, earlier: Trial | None) -> list[WarmStart]:
+        """Take the estimates from an earlier trial, and the rest from this model's last solves."""
+        if earlier is None or not earlier.estimates or earlier.model.data is not self.data:
+            return self._ends
+        estimates = earlier.estimates
+        if earlier.model is not self:
+            pairs = zip(self.problems, estimates, strict=True)
+            estimates = [problem.estimate_near(each.as_guess()) for problem, each in pairs]
+        return [replace(end, estimate=new) for end, new in zip(self._ends, estimates, strict=True)]
 
 
 class Trials:
-    """Makes the trial problems of one request. All of them hold out the same entries."""
+    """The maker of a search's trial models, all of which hold out the same entries."""
 
     def __init__(
         self,
-        request: CompletionRequest,
+        data: ValidatedData,
         structure: DataStructure,
         first: Specification,
         control: RunControl,
         checkpoint: Checkpoint,
     ) -> None:
-        self._checkpoint = checkpoint
-        self._request, self._threads = request, control.settings.threads
+        self._data, self._checkpoint = data, checkpoint
         self.control = control.for_trial_runs(SELECTION.trial_tol, SELECTION.trial_iterations)
         rows, cols = (
-            side in structure.ordered or bool(request.axes[side].features) for side in (0, 1)
+            side in structure.ordered or bool(data.axes[side].features) for side in (0, 1)
         )
         self._keep_empty = rows, cols
-        #: The data on the first model's scale.
-        self.prepared = prepared = PreparedData(request, first, self._keep_empty, self._threads)
+        #: This is the data on the first model's scale.
+        self.prepared = prepared = PreparedData(data, first, self._keep_empty)
         along = prepared.solver_positions(structure.ordered[0]) if structure.ordered else None
         with_features = [
             side
-            for side, axis in enumerate(prepared.preprocessing.oriented(request.axes))
+            for side, axis in enumerate(prepared.preprocessing.oriented(data.axes))
             if axis.features
         ]
         rng = np.random.default_rng(control.settings.seed)
         self.masks = held_out_masks(prepared.entries, structure.is_table, along, with_features, rng)
-        lines = sum(prepared.entries.shape)
-        #: About what one trial costs, for each unit of rank.
-        self.work = len(self.masks) * (prepared.entries.count + SELECTION.line_work * lines)
-        self._data = {first.scale_key: SplitData(prepared, self.masks)} if self.masks else {}
-        for data in self._data.values():
-            checkpoint.expect_trials_on(data.user_cells, control.settings.max_rank)
+        of_axes = SELECTION.row_work * sum(prepared.entries.shape)
+        #: This is about what one trial costs, for each unit of rank.
+        self.work = len(self.masks) * (prepared.entries.count + of_axes)
+        self._splits = {first.scale_key: SplitData(prepared, self.masks)} if self.masks else {}
+        for split in self._splits.values():
+            checkpoint.expect_trials_on(split.user_cells, control.settings.max_rank)
 
-    def problem(self, specification: Specification) -> TrialProblem:
-        if (key := specification.scale_key) not in self._data:
-            prepared = PreparedData(self._request, specification, self._keep_empty, self._threads)
-            self._data[key] = SplitData(prepared, self.masks)
-        return TrialProblem(specification, self._data[key], self.control, self._checkpoint)
+    def model(self, specification: Specification) -> TrialModel:
+        if (key := specification.scale_key) not in self._splits:
+            prepared = PreparedData(self._data, specification, self._keep_empty)
+            self._splits[key] = SplitData(prepared, self.masks)
+        return TrialModel(specification, self._splits[key], self.control, self._checkpoint)

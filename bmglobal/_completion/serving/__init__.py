@@ -1,10 +1,20 @@
-"""What a fitted model does after the fit. `CompletionResult` is the public face of all of it.
+"""What a result keeps, and what it does after the fit. `CompletionResult` is its public face.
 
-``predictor``    from the model's values to predictions in the data's units
-``new_rows``     new rows as entries on the model's columns
-``fold_in``      the fit of those rows against the model's factor
-``new_priors``   the prior of those rows, from the model's
-``intervals``    prediction intervals
-``ranking``      the highest predictions of many rows
-``summary``      the model in words
+From a solution to a result:
+
+``fields``        the solver's estimate in the user's numbering and units
+``audit``         the objective and the gap, taken against the user's own values
+``calibration``   a model's errors on entries that it was not fitted to, for its intervals
+``fitted``        `FittedCompletion`: the fields that a result has, and that are saved
+
+From a result to answers:
+
+``predictor``     from the model's values to predictions in the data's units
+``intervals``     prediction intervals
+``ranking``       the highest predictions of many rows
+``seen``          the cells that the model was fitted on
+``new_rows``      new rows as entries on the model's columns
+``fold_in``       the fit of those rows against the model's factor
+``new_priors``    the prior of those rows, from the model's
+``summary``       the model in words
 """

@@ -1,4 +1,4 @@
-"""The solver's model as the fields of a result, in the user's numbering and units."""
+"""A solution as the fields of a result, in the user's numbering and units."""
 
 import math
 from dataclasses import replace
@@ -6,24 +6,40 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._completion.model.estimate import Model
+from bmglobal._completion.model.estimate import Estimate
 from bmglobal._completion.model.priors.fitted import FittedPrior
-from bmglobal._completion.prepare.arguments import CompletionRequest, Specification
-from bmglobal._completion.prepare.prepared import PreparedData
+from bmglobal._completion.prepare.posing import Model
+from bmglobal._completion.prepare.validated import ValidatedData
+from bmglobal._completion.serving import calibration
+from bmglobal._completion.serving.audit import audited
+from bmglobal._completion.solver.interface import Solution
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 
 
-def solution_fields(
-    request: CompletionRequest, specification: Specification, prepared: PreparedData, model: Model
-) -> dict[str, Any]:
-    preprocessing, entries, data = prepared.preprocessing, prepared.entries, request.data
-    X = model.priors.matrix(model.X, entries.tall)
+def result_fields(data: ValidatedData, model: Model, solution: Solution) -> dict[str, Any]:
+    """Return all fields. Intervals come from model selection if it ran, or else from the test."""
+    fields = vars(audited(solution, model.prepared)) | {"test_rmse": None}
+    if (test := model.prepared.test) is not None:
+        fields["test_rmse"] = test.rmse(solution.estimate)
+    if test is not None and "_error_model" not in model.evidence:
+        x = test.model_values(solution.estimate)
+        errors = calibration.errors_on_test(model.prepared, model.specification, data.loss, x)
+        fields["_error_model"] = calibration.error_model([errors], model.prepared)
+    return fields | model.evidence | _estimate_fields(data, model, solution.estimate)
+
+
+def _estimate_fields(data: ValidatedData, model: Model, estimate: Estimate) -> dict[str, Any]:
+    specification, prepared, given = model.specification, model.prepared, data.observed.part
+    preprocessing, entries = prepared.preprocessing, prepared.entries
+    X = estimate.priors.matrix(estimate.X, entries.pattern.tall)
     # Every process has a copy of X, and the gap is that of X only if they are the same.
     entries.processes.require_agreement(X.U.sum(), X.s.sum(), X.V.sum())
     U, V = preprocessing.factors_to_user(X.U, X.V, 1.0)
-    mean, row_offsets, col_offsets = preprocessing.offsets_to_user(*model.effects.parts())
-    seen_starts, seen = preprocessing.pattern_to_user(entries, request.arguments.lists_cells)
-    fields = request.loss_fields | {
+    mean, row_offsets, col_offsets = preprocessing.offsets_to_user(*estimate.effects.offsets())
+    seen_starts, seen = preprocessing.pattern_to_user(entries, data.arguments.lists_cells)
+    fields = data.loss_fields | {
+        "lam": model.lam,
+        "_bounds": data.bounds,
         "U": U,
         "s": X.s * preprocessing.unit,
         "V": V,
@@ -34,33 +50,32 @@ def solution_fields(
         "delta": specification.delta,
         "scale": "log" if specification.is_log else "linear",
         "observed": entries.count,
-        "row_labels": data.row_labels,
-        "col_labels": data.col_labels,
-        "_column_names": data._column_names,
+        "row_labels": given.row_labels,
+        "col_labels": given.col_labels,
+        "_column_names": given._column_names,
         "_seen_starts": seen_starts,
         "_seen": seen,
         "_least_values": prepared.least_values,
     }
     if columns := prepared.scale.columns:
         fields |= {"col_centers": columns.centers, "col_scales": columns.scales}
-    if known := request.covariates:
-        coefficients = prepared.coefficients(model.effects).tolist()
-        fields["coefficients"] = dict(zip(known.names, coefficients, strict=True))
+    if known := data.covariates:
+        coefficients = estimate.effects.coefficients * preprocessing.unit / prepared.covariate_units
+        fields["coefficients"] = dict(zip(known.names, coefficients.tolist(), strict=True))
         fields["_covariates"] = {"keys": known.keys, "values": known.values, "means": known.means}
     if specification.has_priors:
-        rows, cols = _fitted_priors(specification, prepared, model)
+        rows, cols = _fitted_priors(model, estimate)
         fields |= {"_row_prior": rows.as_state(), "_col_prior": cols.as_state()}
     return fields
 
 
-def _fitted_priors(
-    specification: Specification, prepared: PreparedData, model: Model
-) -> tuple[FittedPrior, FittedPrior]:
+def _fitted_priors(model: Model, estimate: Estimate) -> tuple[FittedPrior, FittedPrior]:
+    specification, prepared = model.specification, model.prepared
     preprocessing, pattern = prepared.preprocessing, prepared.entries.pattern
     counts = preprocessing.oriented((pattern.counts(ROWS), pattern.counts(COLUMNS)))
     rows, cols = map(FittedPrior.of, prepared.axes, specification.priors, counts)
-    root_unit, (P, Q) = math.sqrt(preprocessing.unit), model.X.factors()
-    expanded = model.priors.expanded(ROWS, P), model.priors.expanded(COLUMNS, Q)
+    root_unit, (P, Q) = math.sqrt(preprocessing.unit), estimate.X.factors()
+    expanded = estimate.priors.expanded(ROWS, P), estimate.priors.expanded(COLUMNS, Q)
     rows = replace(rows, opposite=preprocessing.factors_to_user(*expanded, root_unit)[COLUMNS])
     # Under the rows of A₀, the user's rows' factor of Z has the pattern's, and then the features'.
     weights = root_unit * preprocessing.oriented((P, Q))[ROWS][len(preprocessing.rows) :]

@@ -15,7 +15,7 @@ from bmglobal._linalg.ridge import CoupledRidge, gram_bands, ridge_rows
 from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats, Indices, Mask
 
-_DAMPING = 0.05  # the share of the loss's safe curvature in Newton's
+_DAMPING = 0.05  # the fraction of the loss's safe curvature in Newton's
 _MOST_STEPS, _MOST_HALVINGS = 200, 40
 _ROUNDING = 1e-13  # A relative change in a row's objective that is under this counts as none.
 
@@ -40,14 +40,14 @@ class IndependentRows:
         self.groups = np.arange(len(precision.diagonal))
 
     def penalties(self, W: Floats) -> Floats:
-        """Terms, one for each row, whose sum over a group is that group's penalty."""
+        """Return terms, one for each row, whose sum over a group is that group's penalty."""
         squares = (self.precision.root_solve(W[:, :-1]) ** 2).sum(axis=1) + W[:, -1] ** 2
         return np.asarray(self._lam * squares / 2)
 
     def least_squares(
         self, H: Floats, rows: Indices, cols: Indices, values: Floats, weights: Floats
     ) -> tuple[Floats, Floats]:
-        """The best W under the squared loss, and its values at the entries."""
+        """Return the best W under the squared loss, and its values at the entries."""
         scales = np.ones((len(self.groups), H.shape[1]))
         scales[:, :-1] = self.precision.diagonal[:, None] ** -0.5
         return ridge_rows(H, rows, cols, values, weights, len(scales), self._lam, scales)
@@ -78,11 +78,11 @@ class SmoothRows(IndependentRows):
 
 
 def fit_new_rows(H: Floats, new: NewRows, loss: Loss, problems: IndependentRows) -> Floats:
-    """W, by Newton's method. Each problem's step is halved until it lowers that one's objective."""
+    """Fit W by Newton's method. Each problem's step is halved until it lowers its objective."""
     W, x, groups = np.zeros((new.height, H.shape[1])), new.base, problems.groups
 
     def objectives(W: Floats, x: Floats) -> Floats:
-        """That of its group, for each row."""
+        """Return, for each row, the objective of its group."""
         losses = np.bincount(new.rows, new.weights * loss.value(x, new.values), new.height)
         return np.asarray(np.bincount(groups, losses + problems.penalties(W))[groups], float)
 
@@ -110,7 +110,7 @@ def fit_new_rows(H: Floats, new: NewRows, loss: Loss, problems: IndependentRows)
 def _newton_target(
     H: Floats, new: NewRows, loss: Loss, problems: IndependentRows, x: Floats, used: Mask
 ) -> tuple[Floats, Floats]:
-    """The W that minimises the loss's quadratic model at x on the ``used`` entries, and its x."""
+    """Minimise the loss's quadratic model at x on the ``used`` entries. Return W and its x."""
     z = loss.derivative(x, new.values)
     local, safe = loss.curvatures(x, new.values, z)
     curvature = np.maximum(local + _DAMPING * (safe - local), 1e-300)

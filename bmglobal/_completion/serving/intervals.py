@@ -14,16 +14,14 @@ from typing import Self
 
 import numpy as np
 
-from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats, Indices
 
 LEAST_ERRORS = 9  # Fewer say nothing of even an 80 % interval.
 _QUANTILES = np.linspace(0, 1, 1001)
-_PSEUDO_ENTRIES = 3  # A line's spread is shrunk as if by so many entries of the usual spread.
 _RIDGE, _ROUNDS = 10.0, 50  # of the regression
-_FLOOR = 0.05  # An error under this share of the usual one counts as that, since it may be 0.
-# The range of each covariate's coefficient, in the order of the covariates.
+_FLOOR = 0.05  # An error under this fraction of the usual one counts as that, since it may be 0.
+# The range of each regressor's coefficient, in the order of the regressors.
 _RANGES = {
     "scarcity of the row": (0.1, 1.5),
     "spread of the row": (0.0, 1.0),
@@ -36,29 +34,14 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class HeldOutErrors:
-    """Cells that a model was not fitted to. ``lines`` has the `line_covariates` of its entries."""
+    """Cells that a model was not fitted to, with the scarcity and spread of each row and column."""
 
-    lines: tuple[Floats, Floats]
+    statistics: tuple[Floats, Floats]
     rows: Indices
     cols: Indices
     distances: Floats
     predictions: Floats
     values: Floats
-
-
-def line_covariates(entries: ObservedEntries, side: int) -> Floats:
-    """For each row or column, how scarce its entries are, and the logarithm of their spread.
-
-    One more line at the end stands for any that the entries lack.
-    """
-    counts = np.append(entries.pattern.counts(side), 0)
-    pairs, totals = (counts - 1).clip(0), np.append(entries.successive_differences(side), 0)
-    varies = totals > 0
-    usual = float(np.median(totals[varies] / pairs[varies])) if varies.any() else 1.0
-    spreads = (totals / usual + _PSEUDO_ENTRIES) / (pairs + _PSEUDO_ENTRIES)
-    # This falls as the error of a mean does, and is about 1 for five entries.
-    scarcity = 3 / np.sqrt(4 + counts)
-    return np.column_stack([scarcity, np.log(spreads)])
 
 
 @dataclass(frozen=True)
@@ -75,42 +58,46 @@ class ErrorModel:
     quantiles: Floats  # of error / size
 
     @classmethod
-    def fitted(cls, samples: Sequence[HeldOutErrors], lines: tuple[Floats, Floats]) -> Self:
-        """``lines`` describes the entries of the model that is to have intervals."""
+    def fitted(cls, samples: Sequence[HeldOutErrors], statistics: tuple[Floats, Floats]) -> Self:
+        """Fit it for a model whose rows and columns have these ``statistics``."""
         predictions, values, distances = (
             np.concatenate([getattr(sample, name) for sample in samples])
             for name in ("predictions", "values", "distances")
         )
         errors, least_magnitude = values - predictions, _FLOOR * _usual_size(predictions)
-        of_lines = np.vstack(
-            [np.hstack([s.lines[ROWS][s.rows], s.lines[COLUMNS][s.cols]]) for s in samples]
+        of_axes = np.vstack(
+            [
+                np.hstack([s.statistics[ROWS][s.rows], s.statistics[COLUMNS][s.cols]])
+                for s in samples
+            ]
         )
-        covariates = np.hstack(
-            [of_lines, _cell_covariates(predictions, distances, least_magnitude)]
-        )
+        regressors = np.hstack([of_axes, _cell_regressors(predictions, distances, least_magnitude)])
         coefficients = _bounded_ridge(
-            covariates, np.log(np.abs(errors) + _FLOOR * _usual_size(errors))
+            regressors, np.log(np.abs(errors) + _FLOOR * _usual_size(errors))
         )
         # With this method a new error falls under the quantile p with the probability p.
         quantiles = np.quantile(
-            errors / np.exp(covariates @ coefficients), _QUANTILES, method="weibull"
+            errors / np.exp(regressors @ coefficients), _QUANTILES, method="weibull"
         )
-        row_terms, col_terms = lines[ROWS] @ coefficients[:2], lines[COLUMNS] @ coefficients[2:4]
+        row_terms, col_terms = (
+            statistics[ROWS] @ coefficients[:2],
+            statistics[COLUMNS] @ coefficients[2:4],
+        )
         return cls(row_terms, col_terms, coefficients[4:], least_magnitude, quantiles)
 
     def interval(
         self, rows: Indices, cols: Indices, distances: Floats, predictions: Floats, level: float
     ) -> tuple[Floats, Floats]:
-        """It always holds the prediction."""
+        """Return the two ends of intervals, each of which holds its prediction."""
         of_cells = (
-            _cell_covariates(predictions, distances, self.least_magnitude) @ self.coefficients
+            _cell_regressors(predictions, distances, self.least_magnitude) @ self.coefficients
         )
         sizes = np.exp(self.row_terms[rows] + self.col_terms[cols] + of_cells)
         low, high = np.interp([(1 - level) / 2, (1 + level) / 2], _QUANTILES, self.quantiles)
         return predictions + min(low, 0) * sizes, predictions + max(high, 0) * sizes
 
 
-def _cell_covariates(predictions: Floats, distances: Floats, least_magnitude: float) -> Floats:
+def _cell_regressors(predictions: Floats, distances: Floats, least_magnitude: float) -> Floats:
     return np.column_stack(
         [np.log1p(np.abs(predictions) / least_magnitude), np.log(distances.clip(1))]
     )
@@ -121,9 +108,9 @@ def _usual_size(values: Floats) -> float:
     return float(np.median(sizes)) if len(sizes) else 1.0
 
 
-def _bounded_ridge(covariates: Floats, responses: Floats) -> Floats:
-    """By coordinate descent. There is a free intercept, which is not returned."""
-    centered = covariates - covariates.mean(axis=0)
+def _bounded_ridge(regressors: Floats, responses: Floats) -> Floats:
+    """Regress by coordinate descent, with a free intercept that is not returned."""
+    centered = regressors - regressors.mean(axis=0)
     gram = centered.T @ centered + _RIDGE * np.eye(centered.shape[1])
     right, coefficients = centered.T @ responses, np.array([low for low, _ in _RANGES.values()])
     for _ in range(_ROUNDS):

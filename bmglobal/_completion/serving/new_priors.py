@@ -1,7 +1,7 @@
 """The prior of rows that are folded in: what the model's own prior implies for them."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -9,26 +9,23 @@ import scipy.sparse
 from bmglobal._completion.model.priors.banded import BandedPrecision, DiagonalPrecision
 from bmglobal._completion.model.priors.fitted import FittedPrior
 from bmglobal._completion.model.priors.prior import Strengths
+from bmglobal._completion.serving.fitted import FittedCompletion
 from bmglobal._completion.serving.fold_in import IndependentRows, SmoothRows
-from bmglobal._completion.serving.summary import held_out_error
 from bmglobal._types import Floats
 from bmglobal._validation import ids
 from bmglobal._validation.features import FeatureTable
 from bmglobal._validation.observations import Observations
 from bmglobal._validation.order import Order
 
-if TYPE_CHECKING:
-    from bmglobal._completion.result import CompletionResult
-
 _FREE_RIDGE = 1e-8  # This penalty, times the largest weight, stands in for none.
 _SHORTEST_SERIES = 3
-_LEAST_NOISE = 0.05  # as a share of the root mean square of X
+_LEAST_NOISE = 0.05  # as a fraction of the root mean square of X
 
 
 def row_problems(
-    result: "CompletionResult", prior: FittedPrior, H: Floats, new: Observations, weights: Floats
+    result: FittedCompletion, prior: FittedPrior, H: Floats, new: Observations, weights: Floats
 ) -> tuple[Floats, IndependentRows]:
-    """The factor opposite the new rows, with a last column for their offsets, and their problems.
+    """Return the factor opposite the new rows, with a column for their offsets, and their problems.
 
     Under a smooth prior the new rows are a series of their own, unless they are too few.
     """
@@ -51,8 +48,8 @@ def row_problems(
     )
 
 
-def _usual_rows(result: "CompletionResult") -> Floats:
-    """A root of the second moments of the fitted rows, which is the prior of a row that is alone.
+def _usual_rows(result: FittedCompletion) -> Floats:
+    """Return a root of the fitted rows' second moments, which is the prior of a lone row.
 
     H of a smooth model says how the columns change together, and not how their levels go together.
     """
@@ -62,17 +59,17 @@ def _usual_rows(result: "CompletionResult") -> Floats:
     return np.asarray(columns @ (vectors * np.sqrt(values.clip(0))))
 
 
-def _noise(result: "CompletionResult") -> float:
-    """The standard deviation of an entry about the model. A likelihood needs none."""
+def _noise(result: FittedCompletion) -> float:
+    """Return the standard deviation of an entry about the model. A likelihood needs none."""
     if result.loss not in ("squared", "huber"):
         return 1.0
     size = float(np.linalg.norm(result.s)) / math.sqrt(math.prod(result.shape))
-    error = held_out_error(result) if result.loss == "squared" else None
+    error = result._held_out_error if result.loss == "squared" else None
     return max(error or 0.0, _LEAST_NOISE * size) or 1.0
 
 
 def _memory(strengths: Strengths, fitted_height: int) -> float:
-    """Over about so many steps a smooth series keeps its level.
+    """Return about the number of steps over which a smooth series keeps its level.
 
     All of those steps hold that level near 0 together. A shorter series is held as firmly only if
     each of its rows counts for more.
@@ -82,7 +79,7 @@ def _memory(strengths: Strengths, fitted_height: int) -> float:
 
 
 def prior_means(prior: FittedPrior, new: Observations, G: Any, rank: int) -> Floats:
-    """What each new row of W is expected to be, from its pattern and its features ``G``."""
+    """Return what each new row of W is expected to be, from its pattern and its features ``G``."""
     means = np.zeros((new.shape[0], rank))
     if prior.pattern_weights is not None:
         scales = prior.strengths.pattern / np.sqrt(np.bincount(new.rows)[new.rows])
@@ -96,7 +93,7 @@ def prior_means(prior: FittedPrior, new: Observations, G: Any, rank: int) -> Flo
 def new_features(
     prior: FittedPrior, given: Any, new: Observations, is_single: bool, known: ids.Lookup | None
 ) -> Any:
-    """G for the new rows. If none is given, a ``known`` row has its own, and any other the mean."""
+    """Return G for the new rows. By default a ``known`` row has its own, and any other the mean."""
     fitted, height = prior.features, new.shape[0]
     if fitted is None:
         return None

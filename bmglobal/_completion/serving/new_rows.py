@@ -18,7 +18,7 @@ _CURE = "Give rows with the model's columns, and NaN for missing."
 def observe_rows(
     data: Any, weights: Any, width: int, columns: ids.Lookup | None, like: tuple[Any, ...]
 ) -> tuple[Observations, Floats, bool]:
-    """The entries, each cell once, their weights, and whether they came as a single row."""
+    """Return the entries, each cell once, their weights, and whether they came as a single row."""
     pandas, is_single = sys.modules.get("pandas"), False
     if isinstance(data, Mapping) or (pandas is not None and isinstance(data, pandas.Series)):
         labels = tuple(data.keys())

@@ -7,17 +7,18 @@ the third never meet in one model.
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from bmglobal._completion.entries.neighbours import DistanceToEntries
 from bmglobal._completion.model.loss_argument import saved_loss
 from bmglobal._completion.model.priors.fitted import FittedPrior
 from bmglobal._completion.prepare.clipping import clipped
-from bmglobal._completion.prepare.neighbours import DistanceToEntries
 from bmglobal._completion.prepare.standardize import ColumnScaling
 from bmglobal._completion.prepare.value_scale import ValueScale
 from bmglobal._completion.serving import new_priors, ranking
+from bmglobal._completion.serving.fitted import FittedCompletion
 from bmglobal._completion.serving.fold_in import NewRows, SmoothRows, fit_new_rows
 from bmglobal._completion.serving.intervals import LEAST_ERRORS, ErrorModel
 from bmglobal._completion.serving.new_rows import observe_rows
@@ -27,19 +28,17 @@ from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats, Indices, Mask
 from bmglobal._validation import ids
-from bmglobal._validation.covariates import KnownCovariates
 from bmglobal._validation.observations import Observations
 
-if TYPE_CHECKING:
-    from bmglobal._completion.result import CompletionResult
-
 _BATCH = 1 << 20  # cells whose intervals are found at once
-_ROUNDING = 1e-9  # A centred column of X that is under this share of s[0] is constant.
+_ROUNDING = 1e-9  # A centred column of X that is under this fraction of s[0] is constant.
 
 
 class Predictor:
-    def __init__(self, result: "CompletionResult") -> None:
-        self._result, self.loss = result, saved_loss(vars(result))
+    """The parts of a fitted model that are rebuilt from its fields, and what they compute."""
+
+    def __init__(self, result: FittedCompletion) -> None:
+        self.result, self.loss = result, saved_loss(vars(result))
         centers, scales = result.col_centers, result.col_scales
         columns = None if centers is None or scales is None else ColumnScaling(centers, scales)
         self._scale = ValueScale(result.scale == "log", columns)
@@ -49,27 +48,21 @@ class Predictor:
         )
 
     def predictions(self, values: Floats, cols: Indices | None = None) -> Floats:
-        """From the model's values, which are overwritten. Without ``cols``, they are whole rows."""
+        """Turn the model's values into predictions, in place. Without ``cols``, they are rows."""
         return self._in_units(self.loss.inverse_link(values), cols)
 
-    def of_covariates(self, rows: Indices, cols: Indices) -> Floats:
-        """What they add to the model's values at these cells."""
-        coefficients, state = self._result.coefficients or {}, self._result._covariates or {}
-        known = KnownCovariates(tuple(coefficients), **state)
-        return np.asarray(known.at(rows, cols) @ np.array(list(coefficients.values())))
-
     def all_predictions(self) -> Floats:
-        return self.predictions(self._whole_rows(np.arange(len(self._result.U), dtype=np.int32)))
+        return self.predictions(self._whole_rows(np.arange(len(self.result.U), dtype=np.int32)))
 
     def dense(self) -> Floats:
-        """The same without any inverse link."""
+        """Return all predictions, but without any inverse link."""
         if self.loss.scales_with_data:
             return self.all_predictions()
-        return self._whole_rows(np.arange(len(self._result.U), dtype=np.int32))
+        return self._whole_rows(np.arange(len(self.result.U), dtype=np.int32))
 
     def all_intervals(self, level: float) -> Floats:
-        """A matrix of the low ends, on top of one of the high ends."""
-        m, n = self._result.shape
+        """Return a matrix of the low ends, on top of one of the high ends."""
+        m, n = self.result.shape
         ends = np.empty((2, m * n))
         for first in range(0, m * n, _BATCH):
             rows, cols = np.divmod(np.arange(first, min(first + _BATCH, m * n)), n)
@@ -80,19 +73,19 @@ class Predictor:
     def interval(
         self, rows: Indices, cols: Indices, level: float, distances: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        """``distances`` are those from the cells to the nearest entries, if they are known."""
-        if self._result._error_model is None:
+        """Return both ends. Any ``distances`` are those from the cells to the nearest entries."""
+        if self.result._error_model is None:
             raise InputError(
                 f"intervals need the errors on at least {LEAST_ERRORS} held-out entries, which the "
                 "model does not have. Fit it with lam='auto' on more data, or give it test entries."
             )
-        centers = self.loss.inverse_link(self._result._model_values(rows, cols))
-        if self._result._bounds is not None:  # An interval lies around the clipped prediction.
+        centers = self.loss.inverse_link(self.result._model_values(rows, cols))
+        if self.result._bounds is not None:  # An interval lies around the clipped prediction.
             unclipped = self._scale.to_data(centers.copy(), cols)
-            held = clipped(unclipped.copy(), self._result._bounds, cols)
+            held = clipped(unclipped.copy(), self.result._bounds, cols)
             moved = (held != unclipped) & ((held > 0) | (not self._scale.is_log))
             centers[moved] = self._scale.from_data(held[moved], cols[moved])
-        error_model = ErrorModel(**self._result._error_model)
+        error_model = ErrorModel(**self.result._error_model)
         distances = self._distances(rows, cols) if distances is None else distances
         ends = error_model.interval(rows, cols, distances, centers, level)
         low, high = (self._in_units(end.clip(*self.loss.prediction_range), cols) for end in ends)
@@ -101,8 +94,8 @@ class Predictor:
     def best_unseen(
         self, rows: Indices, n: int, among: Indices | None, threads: int
     ) -> ranking.Ranked:
-        """Places among the ``rows``, each one's best columns, and the predictions there."""
-        width = len(self._result.V)
+        """Return places among the ``rows``, each one's best columns, and the predictions there."""
+        width = len(self.result.V)
         cols = (
             np.arange(width, dtype=np.int32)
             if among is None
@@ -124,7 +117,7 @@ class Predictor:
         return (
             places,
             cols[best],
-            clipped(self.loss.inverse_link(scores), self._result._bounds, cols[best]),
+            clipped(self.loss.inverse_link(scores), self.result._bounds, cols[best]),
         )
 
     def most_alike(self, column: int, n: int) -> tuple[Indices, Floats]:
@@ -136,7 +129,7 @@ class Predictor:
         return ranking.highest(lambda _: cosines[None], 1, len(cosines), n, threads=1)[1:]
 
     def fold_in(self, new_rows: Any, weights: Any, features: Any) -> Floats:
-        result, prior = self._result, self.priors[ROWS]
+        result, prior = self.result, self.priors[ROWS]
         rows, cols = result._lookups
         new, w, is_single = observe_rows(
             new_rows, weights, len(result.V), cols, result._column_names
@@ -160,27 +153,27 @@ class Predictor:
     @cached_property
     def seen(self) -> SeenCells | None:
         """The observed cells, unless the model's file is too old to have them."""
-        starts, indices = self._result._seen_starts, self._result._seen
+        starts, indices = self.result._seen_starts, self.result._seen
         if starts is None or indices is None:
             return None
-        return SeenCells(starts, indices, len(self._result.V))
+        return SeenCells(starts, indices, len(self.result.V))
 
     def counts(self, side: int) -> np.ndarray:
-        """The number of entries in each row or column."""
+        """Return the number of entries in each row or column."""
         assert self.seen is not None
         return self.seen.counts[side]
 
     def informed(self, side: int) -> Mask:
-        """The rows or columns of which the data says anything. An empty column has no unit."""
+        """Mark the rows or columns of which the data says anything. An empty column has no unit."""
         counts = self.counts(side)
         if side == COLUMNS and self._scale.columns is not None:
             return counts > 0
-        labels = (self._result.row_labels, self._result.col_labels)[side]
+        labels = (self.result.row_labels, self.result.col_labels)[side]
         return self.priors[side].informed(counts, has_labels=labels is not None)
 
     def _on_model_scale(self, new: Observations) -> Observations:
-        """Validation may have chosen logarithms, so values that have none are no error here."""
-        least = self._result._least_values
+        """Selection may have chosen logarithms, so values that have none are no error here."""
+        least = self.result._least_values
         if least is not None and (is_low := new.values <= 0).any():
             warn(
                 f"The model is of logarithms, and new_rows has {is_low.sum():,} values of 0 or "
@@ -191,17 +184,17 @@ class Predictor:
         return self._scale.applied(self.loss.encoded(new, "new_rows"), "new_rows")
 
     def _in_units(self, values: Floats, cols: Indices | None) -> Floats:
-        return clipped(self._scale.to_data(values, cols), self._result._bounds, cols)
+        return clipped(self._scale.to_data(values, cols), self.result._bounds, cols)
 
     def _whole_rows(self, rows: Indices) -> Floats:
-        result, is_known = self._result, (rows != ids.UNKNOWN)[:, None]
+        result, is_known = self.result, (rows != ids.UNKNOWN)[:, None]
         out = result.U[rows] * result.s * is_known @ result.V.T
         if result.ridge is not None:
             out += result.row_offsets[rows, None] * is_known + result.mean
             out += result.col_offsets
         if result.coefficients:
             i, j = np.meshgrid(rows, np.arange(len(result.V), dtype=np.int32), indexing="ij")
-            out += self.of_covariates(i.ravel(), j.ravel()).reshape(out.shape)
+            out += result._covariate_terms(i.ravel(), j.ravel()).reshape(out.shape)
         return np.asarray(out)
 
     @cached_property
@@ -212,7 +205,7 @@ class Predictor:
     @cached_property
     def _column_directions(self) -> tuple[Floats, Mask]:
         """Unit vectors with the angles of X's centred columns, and which of those are not 0."""
-        U, s, V = self._result.U, self._result.s, self._result.V
+        U, s, V = self.result.U, self.result.s, self.result.V
         vectors = (
             (V * s) @ np.transpose(np.linalg.qr(U - U.mean(axis=0), mode="r")) if len(s) else V
         )

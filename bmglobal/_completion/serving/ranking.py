@@ -16,7 +16,7 @@ Ranked = tuple[Indices, Indices, Floats]
 def highest(
     scores_of: Callable[[slice], Floats], height: int, width: int, n: int, threads: int
 ) -> Ranked:
-    """The rows, the columns and the scores of each row's ``n`` highest scores, the best first.
+    """Return the rows, columns and scores of each row's ``n`` highest scores, the best first.
 
     ``scores_of`` gives some rows' scores, with minus infinity for the cells that may not be chosen.
     Among equal scores the first column wins.

@@ -36,14 +36,14 @@ class SeenCells:
         return row_numbers(self.starts), self.indices
 
     def in_rows(self, rows: Indices) -> tuple[Pointers, Indices]:
-        """For each entry of some rows, its row's place among them, and its column."""
+        """Return, for each entry of some rows, its row's place among them, and its column."""
         firsts, counts = self.starts[rows], self.starts[rows + 1] - self.starts[rows]
         places = np.repeat(np.arange(len(rows)), counts)
         shifts = firsts - (np.cumsum(counts) - counts)
         return places, self.indices[np.arange(len(places)) + shifts[places]]
 
     def groups(self) -> int:
-        """The number of groups of entries that share no row or column with each other."""
+        """Count the groups of entries that share no row or column with each other."""
         from scipy.sparse.csgraph import connected_components
 
         labels: np.ndarray = np.arange(self.width)
@@ -58,7 +58,7 @@ class SeenCells:
         return len(np.unique(labels[self.counts[1] > 0]))
 
     def _parts(self) -> Iterator[tuple[Pointers, Indices]]:
-        """Ranges of whole rows, each in compressed form."""
+        """Yield ranges of whole rows, each in compressed form."""
         for first, last in row_ranges(self.starts, max(_PART, self.width)):
             starts = self.starts[first : last + 1]
             yield starts - starts[0], self.indices[starts[0] : starts[-1]]

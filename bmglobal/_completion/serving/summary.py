@@ -1,41 +1,39 @@
 """A fitted model in words."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from bmglobal._completion.model.priors.prior import Strengths
+from bmglobal._completion.serving.fitted import FittedCompletion
+from bmglobal._completion.serving.predictor import Predictor
 from bmglobal._errors import warn
 from bmglobal._validation import ids
 
-if TYPE_CHECKING:
-    from bmglobal._completion.result import CompletionResult
-
 _AXES = "row", "column"
 _MOST_NAMED, _LEAST_ENTRIES = 5, 100
-_LEAST_GAIN = 0.002  # A model must have an error so much under the baseline's to beat it.
+_LEAST_GAIN = 0.002  # A model must have an error this much under the baseline's to beat it.
 
 
-def lines(result: "CompletionResult") -> dict[str, str]:
-    """Each line under its title."""
+def lines(predictor: Predictor) -> dict[str, str]:
+    """Return each line of the summary under its title."""
+    result = predictor.result
     m, n = result.shape
     data = f"{m:,} x {n:,}, {result.observed:,} observed ({100 * result.observed / m / n:.3g}%)"
     found = {
         "data": data + ", so there are no holes" * (result.observed == m * n),
         "model": _model(result),
     }
-    for axis, prior in zip(_AXES, result._predictor.priors, strict=True):
+    for axis, prior in zip(_AXES, predictor.priors, strict=True):
         if not prior.strengths.is_plain:
             found[f"{axis} prior"] = _prior(prior.strengths, f"{axis}s")
     found["lambda"] = f"{result.lam:g}"
-    if (error := held_out_error(result)) is not None:
+    if (error := result._held_out_error) is not None:
         found["lambda"] += ", chosen on held-out entries"
         found["held out"] = _comparison(result, error)
     if result.coefficients:
         found["coefficients"] = listed_coefficients(result.coefficients)
     if result._bounds is not None:
         found["clipping"] = _clipping(result._bounds)
-    if result._predictor.seen is not None and (unknown := "; ".join(_without_data(result))):
+    if predictor.seen is not None and (unknown := "; ".join(_without_data(predictor))):
         found["no data"] = unknown
     needs_advice = result.rank == 0 and result.validation is None and result.converged
     found["rank"] = f"{result.rank}" + " (X = 0: lower --lam)" * needs_advice
@@ -51,13 +49,8 @@ def as_text(titled: dict[str, str]) -> str:
     return "\n".join(f"{title:<{width}}{line}" for title, line in titled.items())
 
 
-def held_out_error(result: "CompletionResult") -> float | None:
-    curve = result.validation
-    return None if curve is None or len(curve) == 0 else float(curve[:, 1].min())
-
-
-def loses_to_baseline(result: "CompletionResult") -> bool:
-    error, baseline = held_out_error(result), result.baseline_error
+def loses_to_baseline(result: FittedCompletion) -> bool:
+    error, baseline = result._held_out_error, result.baseline_error
     return (
         error is not None
         and baseline is not None
@@ -65,19 +58,19 @@ def loses_to_baseline(result: "CompletionResult") -> bool:
     )
 
 
-def warn_unless_baseline_is_beaten(result: "CompletionResult", was_short_of_time: bool) -> None:
-    """A handful of entries cannot tell, and is spared the warning."""
+def warn_unless_baseline_is_beaten(result: FittedCompletion, was_short_of_time: bool) -> None:
+    """Warn of a model that is no better than its baseline, unless the entries are too few."""
     if loses_to_baseline(result) and result.observed >= _LEAST_ENTRIES:
         cause = "The rows and columns may have too little in common, or too few entries."
         if was_short_of_time:
             cause = "max_time may have left too little time to choose it. Raise that."
         warn(
             f"On held-out entries the model is no better than {result.baseline}: its error is "
-            f"{held_out_error(result):.4g}, against {result.baseline_error:.4g}. {cause}"
+            f"{result._held_out_error:.4g}, against {result.baseline_error:.4g}. {cause}"
         )
 
 
-def _model(result: "CompletionResult") -> str:
+def _model(result: FittedCompletion) -> str:
     model = "X"
     if result.ridge is not None:
         penalty = f"a ridge penalty of {result.ridge:g}" if result.ridge else "no penalty"
@@ -91,13 +84,13 @@ def _model(result: "CompletionResult") -> str:
     return model + ", on standardised columns" * (result.col_scales is not None)
 
 
-def _prior(prior: Strengths, lines: str) -> str:
+def _prior(prior: Strengths, plural: str) -> str:
     course = "level" if prior.order == 1 else "straight"
     phrases = {
-        "smooth": f"values run smoothly, and nearly {course}, across neighbouring {lines}",
-        "counts": f"{lines} with few entries may vary more",
-        "pattern": f"{lines} with entries in the same places are alike",
-        "features": f"{lines} with similar features are alike",
+        "smooth": f"values run smoothly, and nearly {course}, across neighbouring {plural}",
+        "counts": f"{plural} with few entries may vary more",
+        "pattern": f"{plural} with entries in the same places are alike",
+        "features": f"{plural} with similar features are alike",
     }
     used = {}
     for name, phrase in phrases.items():
@@ -107,7 +100,7 @@ def _prior(prior: Strengths, lines: str) -> str:
     return f"{'; '.join(used.values())} ({','.join(used)})"
 
 
-def _comparison(result: "CompletionResult", error: float) -> str:
+def _comparison(result: FittedCompletion, error: float) -> str:
     text = f"{'an RMSE' if result.loss == 'squared' else 'a mean loss'} of {error:.4g}"
     if result.col_scales is not None:
         text += " standard deviations" + " of the logarithms" * (result.scale == "log")
@@ -136,8 +129,8 @@ def _clipping(bounds: np.ndarray) -> str:
     )
 
 
-def _without_data(result: "CompletionResult") -> list[str]:
-    predictor, found = result._predictor, []
+def _without_data(predictor: Predictor) -> list[str]:
+    result, found = predictor.result, []
     for side, (axis, prior) in enumerate(zip(_AXES, predictor.priors, strict=True)):
         is_empty, is_informed = predictor.counts(side) == 0, predictor.informed(side)
         source = "the features" if prior.positions is None else f"the neighbouring {axis}s"

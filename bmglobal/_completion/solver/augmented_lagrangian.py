@@ -1,7 +1,7 @@
 """Sweeps on an augmented Lagrangian, for a λ so small that X almost interpolates the data.
 
 X can then move in many ways that no entry sees. Only λ acts on those, so plain sweeps cover about
-the share λ / s of the way along each. The augmented Lagrangian has the same optimum and a far
+the fraction λ / s of the way along each. The augmented Lagrangian has the same optimum and a far
 larger λ. See entries/multipliers.py for its formulas.
 """
 
@@ -10,58 +10,68 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmglobal._completion.entries.multipliers import Multipliers
-from bmglobal._completion.entries.residual import Residual
-from bmglobal._completion.model.estimate import Model
+from bmglobal._completion.entries.interface import Residual
+from bmglobal._completion.model.estimate import Estimate
+from bmglobal._completion.model.problem import CompletionProblem
 from bmglobal._completion.solver.heuristics import HEURISTICS
+from bmglobal._completion.solver.least_squares import AlternatingLeastSquares
 from bmglobal._completion.solver.sweep_schedule import SweepSchedule
 from bmglobal._core.deadline import Deadline
+from bmglobal._linalg.lowrank import LowRank
 from bmglobal._types import Reals
 
 
 class AugmentedLagrangian:
-    """It keeps its multipliers from one BM phase to the next, while λ stays the same."""
+    """The multipliers are kept from one BM phase to the next, while λ stays the same."""
 
-    def __init__(self, is_allowed: bool, deadline: Deadline) -> None:
-        self._deadline, self._lam = deadline, math.nan
+    def __init__(
+        self, problem: CompletionProblem, sweeps: AlternatingLeastSquares, deadline: Deadline
+    ) -> None:
+        self._entries, self._sweeps, self._deadline = problem.entries, sweeps, deadline
         self._multipliers: Reals | None = None
-        self._chances = HEURISTICS.lagrangian_patience if is_allowed else 0
-        self._lowest_error = math.inf
+        self._chances = HEURISTICS.lagrangian_patience if problem.loss.is_quadratic else 0
+        self._lam, self._lowest_error = math.nan, math.inf
 
-    def penalty(self, model: Model, R: Residual, lam: float, is_slow: bool) -> float | None:
-        """Its penalty, as a share of the loss's weight, or None if it would not help.
+    def swept(self, estimate: Estimate, R: Residual, lam: float, is_slow: bool) -> Estimate | None:
+        """Return an estimate nearer the optimum, or None if these sweeps would not help.
 
-        Until plain sweeps have proved slow, it waits for sparse entries that X could nearly fit.
+        The estimate's objective may be higher. R is kept up to date.
         """
-        rank, count, density = model.X.rank, R.entries.count, R.entries.observed_share
-        is_loose = count < HEURISTICS.few_entries * rank * sum(R.shape) and density < 0.5
-        if self._chances == 0 or rank == 0 or not (is_slow or is_loose):
+        if (penalty := self._penalty(estimate.X, lam, is_slow)) is None:
             return None
-        lam_that_cuts_half = density * float(np.median(model.X.s))
-        penalty = lam / (HEURISTICS.lagrangian_factor * lam_that_cuts_half)
-        least, most = HEURISTICS.lagrangian_shares
-        return max(penalty, least) if penalty <= most else None
-
-    def swept(self, model: Model, R: Residual, lam: float, penalty: float) -> Model:
-        """A model nearer the optimum, though its objective may be higher. R is kept up to date."""
         if lam != self._lam:
             self._lam, self._multipliers, self._lowest_error = lam, None, math.inf
-        multipliers = Multipliers(R.matrix, penalty, self._multipliers)
+        if (multipliers := R.multipliers(penalty, self._multipliers)) is None:
+            return None
 
-        def after_sweep() -> bool:
+        def go_on() -> bool:
             multipliers.update()
             return self._deadline.is_ahead()
 
-        stiffer = replace(model, effects=model.effects.with_penalty_times(1 / penalty))
+        stiffer = replace(estimate, effects=estimate.effects.with_penalty_times(1 / penalty))
         schedule = SweepSchedule.plain(HEURISTICS.lagrangian_sweeps, HEURISTICS.row_steps[0])
-        factors = stiffer.swept(R, lam / penalty, schedule, after_sweep)
+        factors = self._sweeps.swept(stiffer, R, lam / penalty, schedule, go_on)
         self._multipliers = multipliers.remove()
-        R.is_reusable = False  # The shifts have left their rounding in it.
-        effects = model.effects.with_parts(*factors.effects.parts())
-        return replace(factors, effects=effects).as_model(R.entries.tall)
+        effects = estimate.effects.with_offsets(*factors.effects.offsets())
+        return replace(factors, effects=effects).decomposed(self._entries.tall)
 
     def observe(self, error: float) -> None:
-        """Take note of the stationarity error after an iteration that used it."""
+        """Take note of the stationarity error after an iteration that used these sweeps."""
         has_gained = error < HEURISTICS.slow_ratio * self._lowest_error
         self._chances = HEURISTICS.lagrangian_patience if has_gained else self._chances - 1
         self._lowest_error = min(error, self._lowest_error)
+
+    def _penalty(self, X: LowRank, lam: float, is_slow: bool) -> float | None:
+        """Return the penalty, as a fraction of the loss's weight, or None if it would not help.
+
+        Until plain sweeps have proved slow, it waits for sparse entries that X could nearly fit.
+        """
+        entries = self._entries
+        unknowns = X.rank * sum(entries.shape)
+        is_loose = entries.count < HEURISTICS.few_entries * unknowns and entries.density < 0.5
+        if self._chances == 0 or X.rank == 0 or not (is_slow or is_loose):
+            return None
+        lam_that_cuts_half = entries.density * float(np.median(X.s))
+        penalty = lam / (HEURISTICS.lagrangian_factor * lam_that_cuts_half)
+        least, most = HEURISTICS.lagrangian_penalties
+        return max(penalty, least) if penalty <= most else None

@@ -22,8 +22,8 @@ class Continuation:
     iteration has ended.
     """
 
-    def __init__(self, target: float, observed_share: float) -> None:
-        self.target, self._observed_share = target, observed_share
+    def __init__(self, target: float, density: float) -> None:
+        self.target, self._density = target, density
         self._holds_rank = False
         self._is_far_off = False  # Whether the last iteration ended with a large error.
         self._begin_stage(math.inf)
@@ -43,9 +43,7 @@ class Continuation:
 
     def resume_from(self, gradient: RestrictedGradient, terms: GapTerms) -> None:
         """Begin at the λ for which a warm start looks optimal, or else at the target."""
-        self.lam = self.target
-        if HEURISTICS.infer_start_lambda:
-            self.lam = max(self.target, terms.total_slope / terms.nuclear_norm)
+        self.lam = max(self.target, terms.total_slope / terms.nuclear_norm)
         self.error = gradient.stationarity_error(self.lam)
         if self.error > HEURISTICS.unsolved_error:
             self.lam = self.target
@@ -84,22 +82,22 @@ class Continuation:
         self._begin_stage(lam)
 
     def _is_separated(self, gradient: RestrictedGradient, next_lam: float) -> bool:
-        """Whether no trial direction would enter X, and none of its components is nearly 0.
+        """Say whether no trial direction would enter X, and none of its components is nearly 0.
 
         R may then come only from the shrinkage of X, and so fall with λ. The next stage therefore
         adds no component until a BM phase has shown how much of R is left.
         """
-        X, slope, share = gradient.X, gradient.steepest_trial_slope, self._observed_share
+        X, slope, density = gradient.X, gradient.steepest_trial_slope, self._density
         if X.rank == 0 or slope > self.lam:
             return False
         # This is about the slope that the shrinkage alone would leave, if the holes were random.
         from_holes = sum(
-            self.lam * math.sqrt((1 / share - 1) * X.rank / len(B)) for B in (X.U, X.V)
+            self.lam * math.sqrt((1 / density - 1) * X.rank / len(B)) for B in (X.U, X.V)
         )
         explained = max(HEURISTICS.hole_slope_factor * from_holes, from_holes + next_lam)
-        if share > HEURISTICS.mostly_observed and slope > explained:
+        if density > HEURISTICS.mostly_observed and slope > explained:
             return False
-        return bool(X.s.min() * share > HEURISTICS.separation * self.lam)
+        return bool(X.s.min() * density > HEURISTICS.separation * self.lam)
 
     def _next_lambda(self, gradient: RestrictedGradient, rank_is_capped: bool) -> float:
         steepest = 0.0 if rank_is_capped else gradient.steepest_trial_slope
@@ -126,7 +124,7 @@ class Continuation:
 
 
 def _bulk_edge(slopes: Floats) -> float:
-    """A λ in the last clear gap of the falling slopes, or 0 if they have none.
+    """Return a λ in the last clear gap of the falling slopes, or 0 if they have none.
 
     At X = 0, what lies under such a gap comes from the pattern of the holes, and not from the data.
     A gap after the first slope shows only a mean.

@@ -1,7 +1,8 @@
-"""The tuning values of the fast method for completion.
+"""The tuning values of BM-Global for completion.
 
-None of them affects whether a gap is true. ``python -m bench.heuristics completion`` switches each
-off in turn, and docs/performance.md gives what each one gains.
+They affect its speed, and never whether a gap is true. Most were set by trial on the problems of
+bench/, and their exact values have not been measured. ``python -m bench.heuristics completion``
+switches off the rules that it lists, and docs/performance.md gives what those gain.
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ class CompletionHeuristics:
     """
 
     # Continuation in λ (continuation.py).
-    #: The next stage's λ, as a share of the steepest slope outside X.
+    #: The next stage's λ, as a fraction of the steepest slope outside X.
     stage_ratio: float = 0.25
     #: A stage goes on while its error is over this.
     unsolved_error: float = 0.7
@@ -26,29 +27,28 @@ class CompletionHeuristics:
     solved_error: float = 1e-3
     #: The next λ is at least s (error / this)², where s is the median singular value of X.
     error_allowance: float = 4.0
-    #: If the least singular value is over this share of the threshold, which is λ over the share
-    #: of observed cells, the next stage begins with the rank fixed. If two stages in a row do so, λ
-    #: also falls by the second factor.
+    #: If the least singular value is over this fraction of the threshold, which is λ over the
+    #: fraction of observed cells, the next stage begins with the rank fixed. If two stages in a row
+    #: do so, λ also falls by the second factor.
     separation: float = 0.2
     noiseless_ratio: float = 0.2
-    #: In a table that is mostly observed, it is not fixed if a slope is over so many times what
+    #: In a table that is mostly observed, it is not fixed if a slope is over this many times what
     #: the holes would make of the shrinkage of X, and the rest of it is over the next λ.
     mostly_observed: float = 0.5
     hole_slope_factor: float = 2.0
-    #: The rank is held until a slope exceeds λ by so many times the error.
+    #: The rank is held until a slope exceeds λ by this many times the error.
     convincing_excess: float = 3.0
     #: The first stage leaves out the slopes that lie under a gap of this ratio.
     clear_gap: float = 1.3
     #: A target under this is lost in the rounding of the residual, so patience cannot earn a
-    #: certificate, and a slow stage would only keep the residual at about its own λ. After so many
-    #: iterations, λ then falls by ``stage_ratio`` whatever the error is.
+    #: certificate, and a slow stage would only keep the residual at about its own λ. After this
+    #: many iterations, λ then falls by ``stage_ratio`` whatever the error is.
     negligible_lambda: float = 1e-15
     max_stage_iterations: int = 8
-    #: Whether a warm start begins at the λ for which it looks optimal, and not at the target.
-    infer_start_lambda: bool = True
 
     # Trial directions for the lifting step (trial_directions.py).
-    #: Their usual number.
+    #: This is their usual number. More, or a weaker filter, is slower on ratings, where a missed
+    #: direction costs many iterations.
     trial_width: int = 16
     #: Half as many are used with more columns than this, if those average fewer entries than the
     #: next value. The directions' images would otherwise take more memory than the data.
@@ -62,14 +62,15 @@ class CompletionHeuristics:
     cautious_growth_error: float = 0.1
     #: While the error is over this, they reflect mostly that error, and none is added to X.
     no_growth_error: float = 1.0
-    #: With at most so many rows, and so many cells, a dense eigenvalue problem gives them instead.
+    #: With at most this many rows, and this many cells, a dense eigenvalue problem gives them
+    #: instead.
     dense_rows: int = 48
     dense_cells: int = 20_000
     #: The degree of their Chebyshev filter. At the start, where they are random, it is doubled.
     filter_degree: int = 4
 
     # The lifting step (lifting_step.py).
-    #: Components over this share of the threshold α λ are left to the BM phase.
+    #: Components over this fraction of the threshold α λ are left to the BM phase.
     large_component: float = 0.5
     #: At least this many of the smallest components take part in it.
     least_free_components: int = 16
@@ -86,7 +87,7 @@ class CompletionHeuristics:
     #: If the components are coupled less than this, a row's Hessian is so nearly diagonal that one
     #: step is enough.
     weak_coupling: float = 0.04
-    #: Under so many entries × rank, sweeps cost little beside the rest, and there are so many.
+    #: Under this many entries × rank, sweeps cost little beside the rest, and there are this many.
     cheap_work: float = 3e5
     cheap_sweeps: int = 6
     #: The greatest over-relaxation, and the factor on the holes' part in the estimate of the best.
@@ -96,7 +97,7 @@ class CompletionHeuristics:
     well_conditioned: float = 1.3
 
     # The rest of the BM phase (bm_phase.py and newton.py).
-    #: The effort rises, up to the limit, if an iteration leaves over this share of the error.
+    #: The effort rises, up to the limit, if an iteration leaves over this fraction of the error.
     slow_ratio: float = 0.8
     max_effort: int = 7
     #: An iteration that adds this many components is not expected to cut the error.
@@ -106,53 +107,42 @@ class CompletionHeuristics:
     newton_cg_steps: int = 10
     #: Newton's equation is solved to this relative residual.
     newton_forcing: float = 0.1
-    #: The first damping of Newton's step, in units of λ, and its range as it adapts.
-    newton_damping: float = 1e-2
-    newton_damping_range: tuple[float, float] = (1e-8, 1e2)
+    #: The first shift of Newton's Hessian, in units of λ, and its range as it adapts.
+    newton_shift: float = 1e-2
+    newton_shift_range: tuple[float, float] = (1e-8, 1e2)
     #: If the line search takes less of Newton's step than this, the whole step is tried too,
-    #: followed by so many rounds of sweeps.
+    #: followed by this many rounds of sweeps.
     short_newton_step: float = 0.8
     correction_rounds: int = 3
-    #: The augmented Lagrangian's λ is so many times the threshold that would cut the median
-    #: singular value. It is used if the true λ is within this range of shares of that.
+    #: The augmented Lagrangian's λ is this many times the threshold that would cut the median
+    #: singular value. It is used if the true λ is within this range of fractions of that.
     lagrangian_factor: float = 4.0
-    lagrangian_shares: tuple[float, float] = (1e-4, 0.1)
-    #: It is used at once with under so many entries for each number in the factors.
+    lagrangian_penalties: tuple[float, float] = (1e-4, 0.1)
+    #: It is used at once with under this many entries for each number in the factors.
     few_entries: float = 2.0
     #: Its sweeps in a BM phase, and the plain ones that follow them.
     lagrangian_sweeps: int = 10
     closing_sweeps: int = 1
-    #: It is given up after so many iterations in a row that have not cut the error.
+    #: It is given up after this many iterations in a row that have not cut the error.
     lagrangian_patience: int = 3
     #: A gap of this ratio between two singular values is a place to try truncating X. The rest then
-    #: gets so many sweeps.
+    #: gets this many sweeps.
     wide_gap: float = 10.0
     truncation_sweeps: int = 6
-    #: Whether the penalty is moved between the offsets and the factors after each BM phase.
-    rebalance_effects: bool = True
 
-    # The BM phase under priors (priors/).
-    #: Its sweeps cost more than plain ones, so there are only so many.
+    # The BM phase under priors (under_priors/).
+    #: Its sweeps cost more than plain ones, so there are only this many.
     prior_sweeps: int = 3
-    #: The over-relaxation is this share as far from 1, since its steps are less exact.
-    prior_relaxation_share: float = 0.6
+    #: The over-relaxation is this fraction as far from 1, since its steps are less exact.
+    prior_relaxation_fraction: float = 0.6
     #: Conjugate-gradient steps on the core of Z, after the sweeps.
     core_steps: int = 3
-    #: A half-sweep is solved exactly if that takes at most so many times the multiply-adds of one
+    #: A half-sweep is solved exactly if that takes at most this many times the multiply-adds of one
     #: pass over the entries for each step. A step's overhead counts as the next number of them.
     exact_work_ratio: float = 64.0
     step_overhead: float = 3e5
-    #: The preconditioner treats so many eigenvectors of the features exactly,
-    leading_features: int = 16
-    #: finds them by so many power steps,
-    feature_power_steps: int = 2
-    #: and takes its averages over about so many rows.
-    sampled_rows: int = 256
-    #: Conjugate-gradient steps that express a constant column, and a warm start, by the features.
-    constant_steps: int = 12
-    start_steps: int = 4
 
-    # The quadratic model of a loss that is not itself quadratic (quadratic_model.py).
+    # The quadratic model of a loss that is not itself quadratic (damping.py).
     #: Each accepted step divides its damping by this.
     damping_decay: float = 1.4
     #: Once the damping is down to ``small_damping``, it is divided by this instead.
@@ -161,24 +151,22 @@ class CompletionHeuristics:
     #: A step that is taken back multiplies it by this, and raises it to at least ``small_damping``.
     damping_rise: float = 4.0
 
-    # Precision and reuse of the residual (entries/working_residual.py).
+    # The precision of the residual, and carrying it over (bm_global.py).
     #: float32 is used while the estimate of the gap is over this.
     single_precision_gap: float = 2e-5
     #: It is not used at a λ under this, nor from this effort on. The problem is then so
     #: ill-conditioned that float32 would keep it from converging, and λ itself may underflow.
     single_precision_lambda: float = 1e-4
     single_precision_effort: int = 5
-    #: From so many entries a certificate may use it too, if the tolerance is loose enough.
+    #: From this many entries a certificate may use it too, if the tolerance is loose enough.
     single_precision_certificate_entries: float = 1e5
-    #: The residual that the steps have kept up to date is reused while the gap is over this.
+    #: The residual that the steps have kept up to date is carried over while the gap is over this.
     reuse_gap: float = 2e-3
-    #: It is computed afresh in any case once ‖R‖² has fallen by this factor.
-    reuse_fall: float = 1e3
 
-    # Stopping (problem.py).
+    # Stopping (best_iterate.py and continuation.py).
     #: Iterations that may be spent on settling the rank, once the gap would pass.
     settling_iterations: int = 6
-    #: So many iterations without progress make a stall.
+    #: This many iterations without progress make a stall.
     patience: int = 12
 
     def row_steps_at(self, effort: int) -> int:

@@ -1,74 +1,105 @@
-"""A damped, truncated Newton step on W and H together, for the BM phase.
+"""A regularised, truncated Newton step on W and H together, for the BM phase.
 
 When λ is small, the objective in the factors has long flat valleys, across which sweeps zigzag.
 Newton's step moves along them. The valleys bend, so a multiple of λ is added to the Hessian.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from bmglobal._completion.entries.covariate_basis import Elimination
-from bmglobal._completion.entries.residual import Residual
-from bmglobal._completion.model.estimate import FactoredModel
-from bmglobal._completion.model.losses import Loss
+from bmglobal._completion.entries.interface import Residual
+from bmglobal._completion.model.estimate import FactoredEstimate
 from bmglobal._completion.model.priors.banded import Preconditioner
+from bmglobal._completion.model.problem import CompletionProblem
 from bmglobal._completion.solver.heuristics import HEURISTICS
+from bmglobal._completion.solver.least_squares import AlternatingLeastSquares
 from bmglobal._completion.solver.sweep_schedule import SweepSchedule
 from bmglobal._core.deadline import Deadline
-from bmglobal._linalg.sparse import COLUMNS, ROWS
+from bmglobal._linalg.conjugate_gradients import LinearMap, conjugate_gradients, inner_product
+from bmglobal._linalg.sparse import COLUMNS, ROWS, kernel_block
 from bmglobal._types import Floats, Reals
 
 
+class StackedFactors:
+    """Newton's unknowns: the factors of Z, one on top of the other, with the offsets' columns.
+
+    Here Z is X. Priors need `StackedUnderPriors` instead.
+    """
+
+    def expanded(self, stacked: Reals, rank: int) -> Reals:
+        """Return the stacked factors of X that go with those of Z."""
+        return stacked
+
+    def pulled_back(self, stacked: Reals, rank: int) -> Reals:
+        """Apply the transpose of `expanded`."""
+        return stacked
+
+    def preconditioner(
+        self, R: Residual, expanded: Reals, diagonal: Reals, rank: int, width: int, shift: float
+    ) -> Preconditioner:
+        """Precondition Newton's equation. ``diagonal`` is about that of f's Hessian in W and H.
+
+        After the ``rank`` columns, the offsets of each side have ``width`` more.
+        """
+        shifted = diagonal + shift
+        return lambda block: block / shifted
+
+
 class NewtonStep:
-    """It adapts its damping to how well the last step's quadratic model held."""
+    """The multiple of λ in the Hessian adapts to how well the last step's quadratic model held."""
 
-    def __init__(self, loss: Loss, deadline: Deadline) -> None:
-        self._loss, self._deadline, self._damping = loss, deadline, HEURISTICS.newton_damping
+    def __init__(
+        self,
+        problem: CompletionProblem,
+        stacked: StackedFactors,
+        sweeps: AlternatingLeastSquares,
+        deadline: Deadline,
+    ) -> None:
+        self._problem, self._stacked, self._sweeps = problem, stacked, sweeps
+        self._deadline, self._shift = deadline, HEURISTICS.newton_shift
 
-    def take(self, start: FactoredModel, R: Residual, lam: float, cg_steps: int) -> FactoredModel:
-        """One step with an exact line search. R, the residual at the start, is left outdated."""
+    def take(
+        self, start: FactoredEstimate, R: Residual, lam: float, cg_steps: int
+    ) -> FactoredEstimate:
+        """Take one step with an exact line search. R, the residual at the start, is outdated."""
         if (basis := start.effects.basis) is not None:
             start = replace(start, effects=start.effects.moved_along_basis(basis.step(R)))
         direction, change, (linear, quadratic) = self._direction(start, R, lam, cg_steps)
 
-        def moved(t: float) -> FactoredModel:
+        def moved(t: float) -> FactoredEstimate:
             x = _moved(start, t * direction, lam)
             return replace(x, effects=x.effects.moved_along_basis(t * linear + t * t * quadratic))
 
-        R.mark_outdated()
         length = _minimizer(change)
         if 0 < length < HEURISTICS.short_newton_step:
             # The whole step climbs the valley's wall, but sweeps may bring it down further along.
-            far = self._corrected(moved(1.0), R, lam)
-            far_objective, objective = (
-                x.objective(R.entries, self._loss, lam) for x in (far, start)
-            )
-            if far_objective - objective < np.polyval(change, length):
+            far, problem = self._corrected(moved(1.0), lam), self._problem.at(lam)
+            far_change = problem.objective(far) - problem.objective(start)
+            if far_change < np.polyval(change, length):
                 predicted_change = change[-2] / 2
-                self._adapt_damping((far_objective - objective) / predicted_change)
+                self._adapt_shift(far_change / predicted_change)
                 return far
-        self._adapt_damping(length)
+        self._adapt_shift(length)
         return moved(length)
 
     def _direction(
-        self, start: FactoredModel, R: Residual, lam: float, cg_steps: int
+        self, start: FactoredEstimate, R: Residual, lam: float, cg_steps: int
     ) -> tuple[Reals, Floats, tuple[Floats, Floats]]:
-        """Newton's direction, and the objective's change along it: a quartic in the length.
+        """Return Newton's direction, and the objective's change along it: a quartic in the length.
 
         The third value says how any covariates follow: see `Elimination.along_line`.
         """
         stacked, is_constant = _stacked(start, lam)
-        priors, rank, shift = start.priors, start.W.shape[1], lam * (1 + self._damping)
-        factors = R.as_block(stacked)
-        expanded = priors.expanded_stack(factors, rank)
-        gradient, diagonal = R.factor_gradient(expanded)
-        gradient = priors.pulled_back_stack(gradient, rank) + lam * factors
-        covariates = Elimination(start.effects.basis, R, expanded)
-        inverse = priors.stack_preconditioner(
-            R, expanded, diagonal, rank, start.effects.width, shift
-        )
+        space, rank, shift = self._stacked, start.W.shape[1], lam * (1 + self._shift)
+        factors = kernel_block([stacked], R.precision, R.entries.tall)
+        expanded = space.expanded(factors, rank)
+        f = R.expansion(expanded)
+        gradient = space.pulled_back(f.gradient, rank) + lam * factors
+        covariates = Elimination(start.effects.basis, expanded, R.entries.shape[ROWS])
+        inverse = space.preconditioner(R, expanded, f.diagonal, rank, start.effects.width, shift)
 
         def precondition(block: Reals) -> Reals:
             block = inverse(block)
@@ -77,44 +108,57 @@ class NewtonStep:
             return block
 
         def hessian(block: Reals) -> Reals:
-            move = priors.expanded_stack(block, rank)
-            image = R.hessian_times(expanded, move, 0.0) - covariates.hessian_times(move)
-            return priors.pulled_back_stack(image, rank) + shift * block
+            move = space.expanded(block, rank)
+            image = f.hessian_times(move) - covariates.hessian_times(move)
+            return space.pulled_back(image, rank) + shift * block
 
-        direction = _truncated_cg(hessian, gradient, precondition, cg_steps, self._deadline)
-        move = priors.expanded_stack(direction, rank)
-        second, third, fourth = R.along_line(expanded, move)
-        second += lam * _inner(direction, direction) / 2
-        change = np.array([fourth, third, second, _inner(gradient, direction), 0.0])
+        direction = self._roughly_solved(hessian, -gradient, precondition, cg_steps)
+        move = space.expanded(direction, rank)
+        second, third, fourth = f.along_line(move)
+        second += lam * inner_product(direction, direction) / 2
+        change = np.array([fourth, third, second, inner_product(gradient, direction), 0.0])
         linear, quadratic = covariates.along_line(move)
         change[:3] -= quadratic @ quadratic / 2, linear @ quadratic, linear @ linear / 2
         return direction, change, (linear, quadratic)
 
-    def _corrected(self, factors: FactoredModel, R: Residual, lam: float) -> FactoredModel:
-        model = factors.as_model(R.entries.tall)
-        R = R.entries.residual(self._loss, *model.factors())
+    def _roughly_solved(
+        self, hessian: LinearMap, right: Reals, precondition: LinearMap, steps: int
+    ) -> Reals:
+        """Solve Newton's equation, or return the first direction if its curvature is negative."""
+        states = conjugate_gradients(hessian, right, precondition)
+        first = next(states)
+        found, small_enough = first.direction, HEURISTICS.newton_forcing**2 * first.size
+        for state in islice(states, steps):
+            found = state.solution
+            if state.size <= small_enough or self._deadline.passed():
+                break
+        return found
+
+    def _corrected(self, factors: FactoredEstimate, lam: float) -> FactoredEstimate:
+        estimate = factors.decomposed(self._problem.entries.tall)
         sweeps, row_steps = HEURISTICS.sweeps, HEURISTICS.row_steps[-1]
         one = SweepSchedule.over_relaxed(sweeps, row_steps, HEURISTICS.relaxation)
         schedule = SweepSchedule(one.relaxations * HEURISTICS.correction_rounds, row_steps)
-        return model.swept(R, lam, schedule, self._deadline.is_ahead)
+        R = self._problem.residual(estimate)
+        return self._sweeps.swept(estimate, R, lam, schedule, self._deadline.is_ahead)
 
-    def _adapt_damping(self, agreement: float) -> None:
+    def _adapt_shift(self, agreement: float) -> None:
         """An ``agreement`` of 1 means that the step did all that its quadratic model promised."""
         factors = ((0.8, 0.25), (0.5, 1.0), (0.1, 2.0))
         factor = next((factor for least, factor in factors if agreement > least), 4.0)
-        self._damping = float(np.clip(self._damping * factor, *HEURISTICS.newton_damping_range))
+        self._shift = float(np.clip(self._shift * factor, *HEURISTICS.newton_shift_range))
 
 
-def _stacked(x: FactoredModel, lam: float) -> tuple[Floats, list[tuple[slice, slice]]]:
-    """W on top of H with the effects' columns, and the two blocks in which those are constant.
+def _stacked(x: FactoredEstimate, lam: float) -> tuple[Floats, list[tuple[slice, slice]]]:
+    """Return W on top of H with the offsets' columns, and the two blocks where those are constant.
 
-    The top is [W, row effects, constants], and the bottom [H, constants, column effects].
+    The top is [W, row offsets, constants], and the bottom [H, constants, column offsets].
     """
     (height, rank), width = x.W.shape, x.effects.width
     stacked = np.zeros((height + len(x.H), rank + 2 * width))
     stacked[:height, :rank], stacked[height:, :rank] = x.W, x.H
     first, second = np.s_[rank : rank + width], np.s_[rank + width : rank + 2 * width]
-    # Under priors the factors are taller than the effects, which fill only their first rows.
+    # Under priors the factors are taller than the offsets, which fill only their first rows.
     m, n = x.effects.shape
     stacked[:m, first], stacked[height : height + n, first] = x.effects.as_columns(ROWS, lam)
     stacked[height : height + n, second], stacked[:m, second] = x.effects.as_columns(COLUMNS, lam)
@@ -122,51 +166,21 @@ def _stacked(x: FactoredModel, lam: float) -> tuple[Floats, list[tuple[slice, sl
     return stacked, [top, bottom]
 
 
-def _moved(x: FactoredModel, step: Reals, lam: float) -> FactoredModel:
-    """The model after a step that is laid out as `_stacked` lays out the factors."""
+def _moved(x: FactoredEstimate, step: Reals, lam: float) -> FactoredEstimate:
+    """Return the estimate after a step that is laid out as `_stacked` lays out the factors."""
     (height, rank), effects = x.W.shape, x.effects
     for side, rows in (ROWS, step[:height]), (COLUMNS, step[height:]):
         first = rank + side * effects.width
         columns = effects.as_columns(side, lam)[0]
         columns = columns + rows[: len(columns), first : first + effects.width]
         effects = effects.with_columns(side, columns, lam)
-    return FactoredModel(x.W + step[:height, :rank], x.H + step[height:, :rank], effects, x.priors)
-
-
-def _truncated_cg(
-    hessian: Callable[[Reals], Reals],
-    gradient: Reals,
-    precondition: Preconditioner,
-    steps: int,
-    deadline: Deadline,
-) -> Reals:
-    """Preconditioned conjugate gradients, which stop at negative curvature."""
-    solution, remainder = np.zeros_like(gradient), -gradient
-    direction = precondition(remainder)
-    size = _inner(remainder, direction)
-    small_enough = HEURISTICS.newton_forcing**2 * size
-    for step in range(steps):
-        image = hessian(direction)
-        curvature = _inner(direction, image)
-        if not curvature > 0:
-            return solution if step else direction
-        solution += size / curvature * direction
-        remainder -= size / curvature * image
-        preconditioned = precondition(remainder)
-        previous_size, size = size, _inner(remainder, preconditioned)
-        if size <= small_enough or deadline.passed():
-            break
-        direction *= size / previous_size
-        direction += preconditioned
-    return solution
-
-
-def _inner(a: Reals, b: Reals) -> float:
-    return float(np.vdot(a, b))
+    return FactoredEstimate(
+        x.W + step[:height, :rank], x.H + step[height:, :rank], effects, x.priors
+    )
 
 
 def _minimizer(quartic: Floats) -> float:
-    """Where a quartic that falls from t = 0 is lowest, if that is at about t = 1."""
+    """Return where a quartic that falls from t = 0 is lowest, if that is at about t = 1."""
     if not (np.isfinite(quartic).all() and quartic[-2] < 0):
         return 0.0
     derivative = np.polyder(quartic) / -quartic[-2]

@@ -1,14 +1,15 @@
 """How many sweeps a BM phase takes, how far each is over-relaxed, and how exactly it is solved.
 
-With the share p of the cells observed, a component with singular value s has a curvature of about
-p s from the loss, beside λ from the penalty. All of the choices follow from how those compare.
+With the fraction p of the cells observed, a component with singular value s has a curvature of
+about p s from the loss, beside λ from the penalty. All of the choices follow from how those
+compare.
 """
 
 import math
 from dataclasses import dataclass
 from typing import Self
 
-from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.entries.interface import Entries
 from bmglobal._completion.solver.heuristics import HEURISTICS
 from bmglobal._linalg.blocks import padded_width
 from bmglobal._linalg.lowrank import LowRank
@@ -16,9 +17,9 @@ from bmglobal._linalg.lowrank import LowRank
 
 @dataclass(frozen=True)
 class SweepSchedule:
-    """There is one sweep for each over-relaxation. In it, each row gets so many CG steps.
+    """A round has one sweep for each over-relaxation, with ``row_steps`` CG steps for each row.
 
-    That is one of the ``rounds``. Between two rounds, W and H are remade from the SVD of X.
+    Between two rounds, W and H are remade from the SVD of X.
     """
 
     relaxations: tuple[float, ...]
@@ -35,8 +36,8 @@ class SweepSchedule:
         return cls((relaxation,) * (sweeps - 1) + (1.0,), row_steps)
 
     @classmethod
-    def suited_to(cls, X: LowRank, entries: ObservedEntries, lam: float, effort: int) -> Self:
-        """For the plain nuclear norm."""
+    def suited_to(cls, X: LowRank, entries: Entries, lam: float, effort: int) -> Self:
+        """Choose the schedule for the plain nuclear norm."""
         sweeps, row_steps = HEURISTICS.sweeps, HEURISTICS.row_steps_at(effort)
         if entries.count * padded_width(X.rank) < HEURISTICS.cheap_work:
             sweeps = HEURISTICS.cheap_sweeps
@@ -44,31 +45,32 @@ class SweepSchedule:
             row_steps = 1
         relaxation = _best_relaxation(X, entries, lam)
         if relaxation < HEURISTICS.well_conditioned:
-            # All that is slow is then how X is shared out between W and H, and an SVD settles that.
+            # All that is slow is then how X is divided between W and H, and an SVD settles that.
             # More sweeps would gain nothing, however cheap they were.
             return cls((1.0,), row_steps, rounds=HEURISTICS.sweeps)
         return cls.over_relaxed(sweeps, row_steps, relaxation)
 
 
-def _coupling(X: LowRank, entries: ObservedEntries, lam: float) -> float:
-    """How far a row's Hessian is from diagonal, as the squared length of the rest of a column.
+def _coupling(X: LowRank, entries: Entries, lam: float) -> float:
+    """Estimate how far a row's Hessian is from diagonal: the squared norm of the rest of a column.
 
     The diagonal is scaled to 1. The holes couple two components, but only as far as the loss
     outweighs λ in both.
     """
-    share = entries.observed_share
-    from_loss = share * X.s / (lam + share * X.s)
-    return (1 - share) * float(from_loss @ from_loss) * max(entries.shape) / entries.count
+    density = entries.density
+    from_loss = density * X.s / (lam + density * X.s)
+    return (1 - density) * float(from_loss @ from_loss) * max(entries.shape) / entries.count
 
 
-def _best_relaxation(X: LowRank, entries: ObservedEntries, lam: float) -> float:
-    """Young's formula, from an estimate of the rate at which Jacobi's method would converge.
+def _best_relaxation(X: LowRank, entries: Entries, lam: float) -> float:
+    """Apply Young's formula to an estimate of the rate at which Jacobi's method would converge.
 
     Two things slow it: a component that is barely over the threshold, and having few entries for
-    each number in the factors.
+    each number in the factors. One value serves all components and all rows, because large and
+    small components converge together, and a value for each takes more iterations.
     """
-    share = entries.observed_share
-    from_lambda = lam / (lam + share * float(X.s.min(initial=math.inf)))
-    from_holes = math.sqrt((1 - share) * X.rank * sum(entries.shape) / entries.count)
+    density = entries.density
+    from_lambda = lam / (lam + density * float(X.s.min(initial=math.inf)))
+    from_holes = math.sqrt((1 - density) * X.rank * sum(entries.shape) / entries.count)
     rate = min(1.0, from_lambda + HEURISTICS.hole_factor * from_holes)
     return min(HEURISTICS.relaxation, 2 / (1 + math.sqrt(1 - rate**2)))

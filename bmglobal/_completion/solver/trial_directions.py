@@ -1,7 +1,8 @@
 """The trial directions: candidates for new components of X, from which the lifting step chooses.
 
 They approximate the leading left singular vectors of R outside the span of X. Each search starts
-from the directions that the last lifting step rejected, so a few products with R are enough.
+from the directions that the last lifting step rejected, so a few products with R are enough. This
+takes the place of the paper's approximate SVD, which is its Algorithm 2.
 """
 
 import math
@@ -9,8 +10,8 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._completion.entries.residual import Gradient
+from bmglobal._completion.entries.interface import Entries
+from bmglobal._completion.solver.gradient import Gradient
 from bmglobal._completion.solver.heuristics import HEURISTICS
 from bmglobal._core.subspace import RestrictedGradient
 from bmglobal._linalg.blocks import padded_width
@@ -23,7 +24,7 @@ class TrialDirections:
     """``guess`` is where the next search starts. Random directions fill it up."""
 
     def __init__(
-        self, entries: ObservedEntries, guess: Floats, max_rank: int, rng: np.random.Generator
+        self, entries: Entries, guess: Floats, max_rank: int, rng: np.random.Generator
     ) -> None:
         columns = entries.shape[1]
         is_very_sparse = (
@@ -35,8 +36,8 @@ class TrialDirections:
         self._width, self._max_rank, self._rng = self._least_width, max_rank, rng
 
     def search(self, X: LowRank, R: Gradient, degree: int) -> RestrictedGradient:
-        """The gradient on X and on new trial directions, found by a filter of this degree."""
-        tall = R.entries.tall
+        """Return the gradient on X and on new trial directions, from a filter of this degree."""
+        tall = R.tall
         if R.shape[0] <= HEURISTICS.dense_rows and math.prod(R.shape) <= HEURISTICS.dense_cells:
             P = _exact_directions(R, X.U, self._width)
         else:
@@ -61,7 +62,7 @@ class TrialDirections:
 
 
 def _exact_directions(R: Gradient, U: Floats, width: int) -> Floats:
-    """They are sought in a basis of all that is orthogonal to U, so rounding cannot lead into U."""
+    """Find the directions in a basis of the complement of U, so rounding cannot lead into U."""
     height, rank = U.shape
     width = min(width, height - rank)
     if width == 0:

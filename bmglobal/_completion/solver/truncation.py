@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._completion.model.estimate import Model
-from bmglobal._completion.model.losses import Loss
+from bmglobal._completion.model.estimate import Estimate
+from bmglobal._completion.model.problem import CompletionProblem
 from bmglobal._completion.solver.heuristics import HEURISTICS
+from bmglobal._completion.solver.least_squares import AlternatingLeastSquares
 from bmglobal._completion.solver.sweep_schedule import SweepSchedule
 from bmglobal._core.deadline import Deadline
 from bmglobal._types import Floats
@@ -20,24 +20,25 @@ from bmglobal._types import Floats
 class Truncation:
     """A rank that has failed is tried again after one iteration, then after two, four and so on."""
 
-    def __init__(self, loss: Loss, deadline: Deadline) -> None:
-        self._loss, self._deadline = loss, deadline
+    def __init__(
+        self, problem: CompletionProblem, sweeps: AlternatingLeastSquares, deadline: Deadline
+    ) -> None:
+        self._problem, self._sweeps, self._deadline = problem, sweeps, deadline
         self._rank = self._failures = self._wait = 0
 
-    def better_than(self, model: Model, entries: ObservedEntries, lam: float) -> Model | None:
-        """A model of lower rank with a lower objective, if one is found."""
-        threshold = lam / entries.observed_share
-        rank = _rank_above_gap(model.X.s, threshold)
-        if not (rank and self._loss.is_quadratic and self._is_due(rank)):
+    def better_than(self, estimate: Estimate, lam: float) -> Estimate | None:
+        """Return an estimate of lower rank with a lower objective, if one is found."""
+        entries = self._problem.entries
+        rank = _rank_above_gap(estimate.X.s, threshold=lam / entries.density)
+        if not (rank and self._problem.loss.is_quadratic and self._is_due(rank)):
             return None
-        head = replace(model, X=model.X.truncated(rank))
-        R = entries.residual(self._loss, *head.factors())
-        to_beat = model.objective(entries, self._loss, lam)
-        if R.total_loss() + head.effects.penalty() + lam * head.X.nuclear_norm < to_beat:
+        problem, head = self._problem.at(lam), replace(estimate, X=estimate.X.truncated(rank))
+        R, to_beat = problem.residual(head), problem.objective(estimate)
+        if R.total_loss() + head.effects.penalty() + lam * head.nuclear_norm < to_beat:
             return head
         schedule = SweepSchedule.plain(HEURISTICS.truncation_sweeps, HEURISTICS.row_steps[0])
-        head = head.swept(R, lam, schedule, self._deadline.is_ahead).as_model(entries.tall)
-        if head.objective(entries, self._loss, lam) < to_beat:
+        factors = self._sweeps.swept(head, R, lam, schedule, self._deadline.is_ahead)
+        if problem.objective(head := factors.decomposed(entries.tall)) < to_beat:
             return head
         self._wait, self._failures = 2**self._failures, self._failures + 1
         return None
@@ -50,7 +51,7 @@ class Truncation:
 
 
 def _rank_above_gap(s: Floats, threshold: float) -> int:
-    """The number of singular values above the last wide gap near the threshold, or 0.
+    """Count the singular values above the last wide gap near the threshold, or return 0.
 
     Components far over the threshold belong to the data. A gap after the first shows only a mean.
     """

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.entries.entry_list import EntryList
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._reference.completion.lifting_step import FactoredPoint
 from bmglobal._reference.completion.outer_loop import OuterIteration
@@ -18,7 +18,7 @@ class FixedRankLoop:
 
     def __init__(
         self,
-        entries: ObservedEntries,
+        entries: EntryList,
         lam: float,
         start: LowRank,
         options: ReferenceOptions,

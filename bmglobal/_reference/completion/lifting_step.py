@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.entries.entry_list import EntryList
 from bmglobal._linalg.blocks import padded
 from bmglobal._linalg.sparse import SparseMatrix
 from bmglobal._linalg.tall import TallSkinny
@@ -35,9 +35,7 @@ class FactoredPoint:
     objective: float
 
     @classmethod
-    def from_svd(
-        cls, entries: ObservedEntries, U: Floats, s: Floats, V: Floats, lam: float
-    ) -> Self:
+    def from_svd(cls, entries: EntryList, U: Floats, s: Floats, V: Floats, lam: float) -> Self:
         """U diag(s) Vᵀ with balanced factors. The columns of U and V must have length 1."""
         W = U * np.sqrt(s)
         H = V * np.sqrt(s)
@@ -128,7 +126,7 @@ class LiftingResult:
 
 
 def lifting_step(
-    entries: ObservedEntries,
+    entries: EntryList,
     X: FactoredPoint,
     basis: Floats,
     lam: float,
@@ -142,7 +140,7 @@ def lifting_step(
     safeguard_rank = svd_rank
     truncated = None
     while True:
-        Z = GradientStepMatrix(X, step, entries.tall)
+        Z = GradientStepMatrix(X, step, entries.pattern.tall)
         basis, eigenvalues = eigensolver(Z.gram_times, basis, svd_rank)
         sigma = np.sqrt(eigenvalues)
         threshold = step * lam
@@ -154,7 +152,7 @@ def lifting_step(
         U = basis[:, :rank]
         V = Z.transposed_times(U) / sigma[:rank]
         new = FactoredPoint.from_svd(entries, U, sigma[:rank] - threshold, V, lam)
-        change = ChangeNorms.between(X, new, U, entries.tall)
+        change = ChangeNorms.between(X, new, U, entries.pattern.tall)
         # The loss is quadratic, so f(new) - f(X) - ⟨R, Δ⟩ is ½‖P_Ω(Δ)‖², which is at most ½‖Δ‖².
         if step <= 2 * _DELTA or change.observed / 2 <= _DELTA * change.total / step:
             return LiftingResult(new, U, truncated, safeguard_rank, step, change)

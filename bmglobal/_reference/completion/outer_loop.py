@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.entries.entry_list import EntryList
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import SparseMatrix
 from bmglobal._reference.completion.basis import Safeguard, filtered_basis
@@ -84,7 +84,7 @@ class OuterLoop:
 
     def __init__(
         self,
-        entries: ObservedEntries,
+        entries: EntryList,
         lam: float,
         start: LowRank,
         options: ReferenceOptions,
@@ -92,7 +92,7 @@ class OuterLoop:
         streams: RandomStreams,
     ) -> None:
         self._entries = entries
-        self._tall = entries.tall
+        self._tall = entries.pattern.tall
         self._lam = lam
         self._options = options
         self._max_rank = max_rank

@@ -1,19 +1,18 @@
 """Priors: what is believed of the rows, and of the columns, before their values are seen.
 
 Each axis has a covariance K = A Aᵀ, and the penalty λ‖X‖_* becomes λ‖Z‖_* for X = A_r Z A_cᵀ. That
-is the paper's problem in Z, whose gradient is A_rᵀ R A_c. So the solver's iterate is Z, and the
-lifting step and the certificate need only products with A and Aᵀ. K itself is never formed.
+is the paper's (CVX) in Z, whose gradient is A_rᵀ R A_c. So the solver's iterate is Z, and it needs
+only products with A and Aᵀ. K itself is never formed.
 
-``prior``        the public `Prior`, and the checks on it
-``axis``         what is known of the rows or the columns, from which their K is made
-``covariance``   K for one axis, as products and a preconditioner
-``banded``       the part of K that ``counts`` and ``smooth`` give
-``features``     the part that ``pattern`` and side features give
-``plain``        the seam: every step of the solver that priors change, as it is without them
-``structured``   the same steps with priors
-``gradient``     the gradient in Z, which stands in for R
-``sweeps``       the half-sweeps of the BM phase
-``exact_solver`` those solved exactly, for small tables
-``core_step``    the step that ends a BM phase
-``fitted``       what a result keeps of a prior
+``prior``       the public `Prior`, and its checked numbers, `Strengths`
+``axis``        what is known of the rows or the columns, from which their K is made
+``covariance``  K for one axis, as products and a preconditioner
+``banded``      the part of K that ``counts`` and ``smooth`` give
+``features``    the part of K that ``pattern`` and side features give
+``both_axes``   the map from Z to X
+``fitted``      what a result keeps of a prior
+
+A new prior is a field of `Prior` and of `Strengths`, from which `MatrixAxis.covariance` makes a new
+kind of `Features` or of precision. The solver needs no change. For ``lam="auto"`` to try it, add a
+move to selection/candidates.py, and for `fold_in` to use it, see serving/new_priors.py.
 """

@@ -21,12 +21,12 @@ from bmglobal._validation import ids
 from bmglobal._validation.features import FeatureTable
 from bmglobal._validation.order import Order
 
-_DENSE_SHARE = 0.1  # Features with this share of nonzeros are multiplied as a dense matrix.
+_DENSE_FRACTION = 0.1  # Features with this fraction of nonzeros are multiplied as a dense matrix.
 
 
 @dataclass(frozen=True)
 class MatrixAxis:
-    """One axis in the user's numbering. ``features`` has a line for each of its ``size`` places."""
+    """One axis in the user's numbering. ``features`` has a row for each of its ``size`` places."""
 
     size: int
     labels: ids.Labels | None = None
@@ -37,13 +37,13 @@ class MatrixAxis:
         return Order.of(self.labels, self.size)
 
     def mean_count(self, counts: np.ndarray) -> float:
-        """The mean of c over the whole axis, given c for some places. For the rest it is 1."""
+        """Return the mean count over the whole axis. A place that is not given counts as 1."""
         return float(counts.clip(1).sum() + self.size - len(counts)) / self.size
 
     def covariance(
         self, strengths: Strengths, pattern: SparsityPattern, side: int, places: Indices
     ) -> Covariance:
-        """K for one ``side`` of the solver's matrix, which has these ``places`` of the axis."""
+        """Return K for one ``side`` of the solver's matrix, which has these ``places``."""
         counts = pattern.counts(side).clip(1)
         diagonal = (counts / self.mean_count(counts)) ** strengths.counts
         base = DiagonalPrecision(diagonal)
@@ -64,5 +64,5 @@ class MatrixAxis:
     def _matrix(self) -> FeatureMatrix:
         assert self.features is not None
         matrix = self.features.matrix
-        is_dense = matrix.nnz >= _DENSE_SHARE * matrix.shape[0] * matrix.shape[1]
+        is_dense = matrix.nnz >= _DENSE_FRACTION * matrix.shape[0] * matrix.shape[1]
         return matrix.toarray() if is_dense else matrix

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import spsolve
 
 from bmglobal._types import Floats, Indices, Mask, Reals
 
-#: Applies the inverse of a model of the Hessian to a block, which it may overwrite.
+#: This applies the inverse of a model of the Hessian to a block, which it may overwrite.
 Preconditioner = Callable[[Reals], Reals]
 
 
@@ -39,11 +39,11 @@ class DiagonalPrecision:
         return self.diagonal[:, None] * block
 
     def filled(self, values: Floats, is_known: Mask) -> Floats:
-        """The values, with the likeliest ones under this prior for those that are not known."""
+        """Fill in the values that are not known with the likeliest ones under this prior."""
         return np.where(is_known, values, values[is_known].mean())
 
     def preconditioner(self, curvatures: Reals, scales: Reals, lam: float) -> Preconditioner:
-        """For column k, the inverse of scales[k] A₀ᵀ diag(curvatures) A₀ + λ I."""
+        """Return, for column k, the inverse of scales[k] A₀ᵀ diag(curvatures) A₀ + λ I."""
         diagonal = np.outer((curvatures / self.diagonal).astype(scales.dtype), scales)
         diagonal += lam
         return lambda block: np.divide(block, diagonal, out=block)
@@ -78,7 +78,7 @@ class BandedPrecision(DiagonalPrecision):
         return self.root_transposed_solve(self.root_solve(block))
 
     def filled(self, values: Floats, is_known: Mask) -> Floats:
-        """They make the differences as small as they can be."""
+        """Fill in the values that make the differences as small as they can be."""
         values, is_known = super().filled(values, is_known)[self.rising], is_known[self.rising]
         if len(self.bands) <= is_known.sum() < len(values):
             free = self._differences.tocsc()[:, np.flatnonzero(~is_known)]
@@ -88,7 +88,7 @@ class BandedPrecision(DiagonalPrecision):
         return values[self._unsorted]
 
     def preconditioner(self, curvatures: Reals, scales: Reals, lam: float) -> Preconditioner:
-        """It is Lᵀ (scales[k] diag(curvatures) + λ B)⁻¹ L, with the columns' systems end to end."""
+        """Return Lᵀ (scales[k] diag(curvatures) + λ B)⁻¹ L, solved for all columns end to end."""
         bands = np.tile(self.bands, len(scales))
         bands[0] += np.outer(scales.astype(float) / lam, curvatures[self.rising]).ravel()
         factor = scipy.linalg.cholesky_banded(bands, lower=True, check_finite=False)
@@ -108,7 +108,7 @@ class BandedPrecision(DiagonalPrecision):
 
 
 def differences(positions: Floats, order: int) -> scipy.sparse.csr_array:
-    """D, for rising positions. ‖D x‖² is the integral of a squared derivative of x, roughly.
+    """Return D for rising positions. ‖D x‖² is roughly the integral of a squared derivative of x.
 
     With steps of 1 it takes plain first or second differences.
     """

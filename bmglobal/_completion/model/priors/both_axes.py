@@ -1,108 +1,68 @@
-"""No priors: K = I on both axes, and Z is X. Every step that priors change is a method here."""
-
-from collections.abc import Callable
+"""The priors of a problem, as the map X = A_r Z A_cᵀ from the matrix under the nuclear norm."""
 
 import numpy as np
 
-from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._completion.entries.residual import Gradient, Residual
-from bmglobal._completion.model.effects import Effects
-from bmglobal._completion.model.priors.banded import Preconditioner
-from bmglobal._completion.solver.heuristics import HEURISTICS
-from bmglobal._completion.solver.sweep_schedule import SweepSchedule
+from bmglobal._completion.model.priors.covariance import Covariance
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._linalg.tall import TallSkinny
-from bmglobal._types import Floats, Mask, Reals
+from bmglobal._types import Floats, Mask
+
+_START_STEPS = 4  # CG steps that express a warm start by the features
 
 
 class Priors:
-    """The plain nuclear norm. `StructuredPriors` overrides these methods."""
+    """The plain nuclear norm, for which Z is X. `StructuredPriors` overrides these methods."""
 
-    #: At least ‖A_r‖₂ ‖A_c‖₂.
+    #: This is at least ‖A_r‖₂ ‖A_c‖₂.
     norm_bound = 1.0
 
-    @property
-    def disturbing_growth(self) -> int:
-        """An iteration that adds so many components is not expected to cut the error."""
-        return HEURISTICS.fast_rank_growth
-
     def latent_shape(self, shape: tuple[int, int]) -> tuple[int, int]:
-        """The shape of Z."""
+        """Return the shape of Z, given that of X."""
         return shape
 
     def expanded(self, side: int, factor: Floats) -> Floats:
-        """The factor of X that goes with one of Z."""
+        """Return the factor of X that goes with a factor of Z."""
         return factor
 
     def matrix(self, Z: LowRank, tall: TallSkinny) -> LowRank:
-        """X."""
+        """Return the SVD of X, given that of Z."""
         return Z
 
     def latent_factor(self, side: int, factor: Floats) -> Floats:
-        """A short factor of Z that expands to this one of X, for a warm start."""
+        """Return a factor of Z, of about the least norm, that expands to this factor of X."""
         return factor
 
     def constant(self, side: int, size: int) -> Floats:
-        """A short column of a factor of Z that expands to all ones."""
+        """Return a column of a factor of Z, of about the least norm, that expands to all ones."""
         return np.ones(size)
 
     def filled(self, side: int, offsets: Floats, is_known: Mask) -> Floats:
-        """Free offsets, with values for the rows or columns that have no entries."""
+        """Return free offsets, with the likeliest values for those that are not known."""
         return np.where(is_known, offsets, offsets[is_known].mean())
 
-    def gradient(self, R: Residual) -> Gradient:
-        """The gradient of the loss in Z."""
-        return R
 
-    def schedule(
-        self, Z: LowRank, entries: ObservedEntries, lam: float, effort: int
-    ) -> SweepSchedule:
-        """The sweeps of an ordinary BM phase."""
-        return SweepSchedule.suited_to(Z, entries, lam, effort)
+class StructuredPriors(Priors):
+    """A covariance K = A Aᵀ on each axis."""
 
-    def sweeps(
-        self,
-        Z: LowRank,
-        effects: Effects,
-        R: Residual,
-        lam: float,
-        schedule: SweepSchedule,
-        after_sweep: Callable[[], bool],
-    ) -> tuple[Floats, Floats, Effects]:
-        """Inexact alternating least squares, from the balanced factors. R is kept up to date.
+    def __init__(self, rows: Covariance, cols: Covariance) -> None:
+        self.axes, self.norm_bound = (rows, cols), rows.norm_bound * cols.norm_bound
 
-        With H fixed, each row of W is a small ridge regression, which gets a few steps of
-        conjugate gradients. The sweeps end early if ``after_sweep`` returns false.
-        """
-        factors = R.entries.sweep_buffers(Z, effects.width, R.precision)
-        for relaxation in schedule.relaxations:
-            for side in ROWS, COLUMNS:
-                factors.set_extra_columns(side, *effects.as_columns(side, lam))
-                R.half_sweep(side, factors, lam, relaxation, schedule.row_steps)
-                effects = effects.with_columns(side, factors.extra_columns(side), lam)
-            if not after_sweep():
-                break
-        return *factors.factors(), effects
+    def latent_shape(self, shape: tuple[int, int]) -> tuple[int, int]:
+        return self.axes[ROWS].latent_size, self.axes[COLUMNS].latent_size
 
-    def after_sweeps(self, Z: LowRank, R: Residual, lam: float) -> LowRank:
-        """Any last step of a BM phase. R is kept up to date."""
-        return Z
+    def expanded(self, side: int, factor: Floats) -> Floats:
+        return self.axes[side].root_times(factor)
 
-    def expanded_stack(self, stacked: Reals, rank: int) -> Reals:
-        """`expanded` for both factors, one on top of the other, with the effects' columns."""
-        return stacked
+    def matrix(self, Z: LowRank, tall: TallSkinny) -> LowRank:
+        P, Q = Z.factors()
+        return LowRank.from_factors(self.expanded(ROWS, P), self.expanded(COLUMNS, Q), tall)
 
-    def pulled_back_stack(self, stacked: Reals, rank: int) -> Reals:
-        """The transpose of that."""
-        return stacked
+    def latent_factor(self, side: int, factor: Floats) -> Floats:
+        return self.axes[side].shortest(factor, _START_STEPS if factor.shape[1] else 0)
 
-    def stack_preconditioner(
-        self, R: Residual, expanded: Reals, diagonal: Reals, rank: int, width: int, shift: float
-    ) -> Preconditioner:
-        """For Newton's equation. ``diagonal`` is about that of the loss's Hessian in W and H.
+    def constant(self, side: int, size: int) -> Floats:
+        return self.axes[side].constant
 
-        After the ``rank`` columns, the effects of each side have ``width`` more.
-        """
-        shifted = diagonal + shift
-        return lambda block: block / shifted
+    def filled(self, side: int, offsets: Floats, is_known: Mask) -> Floats:
+        return self.axes[side].base.filled(offsets, is_known)

@@ -6,18 +6,24 @@ each row of the matrix, and then one for each feature. The pattern counts among 
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from bmglobal._completion.model.priors.banded import DiagonalPrecision, Preconditioner
 from bmglobal._completion.model.priors.features import Features
-from bmglobal._completion.solver.heuristics import HEURISTICS
 from bmglobal._linalg.blocks import column_dots
+from bmglobal._linalg.conjugate_gradients import conjugate_gradients
 from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats, Reals
 
-#: Takes a gradient in W and one in P. Gives about the Hessian's inverse times Aᵀ (the first) + the
-#: second, and also A times that. It may overwrite its first argument.
+_CONSTANT_STEPS = 12  # CG steps that express a constant column by the features
+# The preconditioner treats this many eigenvectors of the features exactly, finds them by this many
+# power steps, and takes its averages over about this many rows.
+_LEADING_FEATURES, _POWER_STEPS, _SAMPLED_ROWS = 16, 2, 256
+
+#: This takes a gradient g in W, which it may overwrite, and a gradient h in P. It returns about the
+#: Hessian's inverse times Aᵀ g + h, and also A times that.
 ApproximateSolver = Callable[[Reals, Reals], tuple[Reals, Reals]]
 
 
@@ -30,29 +36,29 @@ class Covariance:
         self.latent_size = self.size
 
     def root_times(self, block: Reals) -> Reals:
-        """A P."""
+        """Return A P."""
         return self.base.root_times(block)
 
     def root_transposed_times(self, block: Reals) -> Reals:
-        """Aᵀ W."""
+        """Return Aᵀ W."""
         return self.base.root_transposed_times(block)
 
     def shortest(self, block: Floats, steps: int) -> Floats:
-        """A P for which A P is the block. With enough ``steps``, it is the shortest such P."""
+        """Return a P for which A P is the block. With enough ``steps``, it has the least norm."""
         return self.base.root_solve(block)
 
     @cached_property
     def norm_bound(self) -> float:
-        """At least ‖A‖₂."""
+        """An upper bound on ‖A‖₂."""
         return float(self.base.diagonal.min() ** -0.5)
 
     @cached_property
     def constant(self) -> Floats:
         """The shortest column that A turns into all ones."""
-        return self.shortest(np.ones((self.size, 1)), HEURISTICS.constant_steps)[:, 0]
+        return self.shortest(np.ones((self.size, 1)), _CONSTANT_STEPS)[:, 0]
 
     def solver(self, curvatures: Reals, scales: Reals, lam: float) -> ApproximateSolver:
-        """Column k has the Hessian scales[k] Aᵀ diag(curvatures) A + λ I."""
+        """Return a preconditioner for the Hessians scales[k] Aᵀ diag(curvatures) A + λ I."""
         base, inverse = self.base, self.base.preconditioner(curvatures, scales, lam)
 
         def solve(image: Reals, latent: Reals) -> tuple[Reals, Reals]:
@@ -82,18 +88,13 @@ class CovarianceWithFeatures(Covariance):
     def shortest(self, block: Floats, steps: int) -> Floats:
         """The features' weights Y solve (I + Gᵀ B G) Y = Gᵀ B W, by conjugate gradients."""
         base, G = self.base, self._features
-        precondition = self._ridge_inverse(np.ones(block.shape[1]), 1.0)
-        remainder = G.transposed_times(base.times(block))
-        weights, direction = np.zeros_like(remainder), np.zeros_like(remainder)
-        sizes: Floats = np.full(block.shape[1], np.inf)
-        for _ in range(steps):
-            preconditioned = precondition(remainder)
-            previous, sizes = sizes, column_dots(remainder, preconditioned).clip(1e-300)
-            direction = preconditioned + sizes / previous * direction
-            image = direction + G.transposed_times(base.times(G.times(direction)))
-            lengths = sizes / column_dots(direction, image).clip(1e-300)
-            weights += lengths * direction
-            remainder -= lengths * image
+        states = conjugate_gradients(
+            lambda Y: Y + G.transposed_times(base.times(G.times(Y))),
+            G.transposed_times(base.times(block)),
+            self._ridge_inverse(np.ones(block.shape[1]), 1.0),
+            inner=column_dots,
+        )
+        *_, (weights, _, _, _) = islice(states, steps + 1)
         return np.concatenate([base.root_solve(block - G.times(weights)), weights])
 
     @cached_property
@@ -110,11 +111,11 @@ class CovarianceWithFeatures(Covariance):
         base, G, size = self.base, self._features, self.size
         inverse = base.preconditioner(curvatures, scales, lam)
         of_data = np.outer(curvatures, scales)
-        sample = slice(None, None, 1 + size // HEURISTICS.sampled_rows)
+        sample = slice(None, None, 1 + size // _SAMPLED_ROWS)
         of_prior = lam * base.diagonal[sample, None]
         in_series = of_data[sample] * of_prior / (of_data[sample] + of_prior)
-        shares = in_series.sum(axis=0) / base.diagonal[sample].sum()
-        ridge_inverse = self._ridge_inverse(shares.astype(scales.dtype), lam)
+        multiples = in_series.sum(axis=0) / base.diagonal[sample].sum()
+        ridge_inverse = self._ridge_inverse(multiples.astype(scales.dtype), lam)
 
         def solve(image: Reals, latent: Reals) -> tuple[Reals, Reals]:
             top = base.root_transposed_times(image)
@@ -133,15 +134,15 @@ class CovarianceWithFeatures(Covariance):
 
         return solve
 
-    def _ridge_inverse(self, shares: Reals, lam: float) -> Preconditioner:
-        """For column k, about the inverse of shares[k] S + λ I, where S = Gᵀ diag(d) G.
+    def _ridge_inverse(self, multiples: Reals, lam: float) -> Preconditioner:
+        """Return, for column k, about the inverse of multiples[k] S + λ I, where S = Gᵀ diag(d) G.
 
         S has a few very large eigenvalues. Those are treated exactly, and the rest as a diagonal.
         """
-        precision, tall = shares.dtype.type, self._tall
+        precision, tall = multiples.dtype.type, self._tall
         values, vectors, diagonal = (part.astype(precision) for part in self._spectrum)
-        for_rest = 1 / (np.outer(diagonal, shares) + lam)
-        for_vectors = 1 / (np.outer(values, shares) + lam)
+        for_rest = 1 / (np.outer(diagonal, multiples) + lam)
+        for_vectors = 1 / (np.outer(values, multiples) + lam)
 
         def apply(block: Reals) -> Reals:
             along = tall.inner(vectors, block)
@@ -155,9 +156,9 @@ class CovarianceWithFeatures(Covariance):
     def _spectrum(self) -> tuple[Floats, Floats, Floats]:
         """The leading eigenvalues and eigenvectors of S, and its diagonal without them."""
         G, tall, weights = self._features, self._tall, self.base.diagonal[:, None]
-        shape = G.width, min(HEURISTICS.leading_features, G.width)
+        shape = G.width, min(_LEADING_FEATURES, G.width)
         vectors = np.random.default_rng(0).standard_normal(shape)
-        for _ in range(HEURISTICS.feature_power_steps):
+        for _ in range(_POWER_STEPS):
             vectors = tall.orthonormal(G.transposed_times(weights * G.times(vectors)))
         image = G.times(vectors)
         values, rotation = np.linalg.eigh(tall.inner(image, weights * image))

@@ -20,7 +20,7 @@ class Features(Protocol):
     def times(self, block: Reals) -> Reals: ...
     def transposed_times(self, block: Reals) -> Reals: ...
     def column_squares(self, weights: Floats) -> Floats:
-        """The diagonal of Gᵀ diag(weights) G."""
+        """Return the diagonal of Gᵀ diag(weights) G."""
 
 
 class PatternFeatures:

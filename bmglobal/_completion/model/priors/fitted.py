@@ -19,7 +19,7 @@ _PARTS_OF_G = "data", "indices", "indptr"
 class FittedPrior:
     """The prior of one axis, in the user's numbering and units. ``features`` is G itself.
 
-    The rows' prior also has the last three, with which W_i has the mean F_i Y_F + G_i Y_G.
+    The rows' prior also has the last three fields, with which W_i has the mean F_i Y_F + G_i Y_G.
     """
 
     strengths: Strengths = Strengths()  # noqa: RUF009 (it is immutable)
@@ -41,7 +41,7 @@ class FittedPrior:
         return fitted
 
     def as_state(self) -> dict[str, Any]:
-        """As arrays, numbers and plain tuples, which can be saved and pickled."""
+        """Return the prior as arrays, numbers and plain tuples, which can be saved and pickled."""
         state = vars(self) | {"strengths": tuple(self.strengths), "features": None}
         if self.features is not None:
             state["features"] = tuple(map(tuple, self.features.features))
@@ -65,7 +65,7 @@ class FittedPrior:
         return cls(**values)
 
     def as_prior(self, labels: ids.Labels | None) -> Prior:
-        """In the form that `complete` takes."""
+        """Return the prior in the form that `complete` takes."""
         counts, pattern, smooth, _, order = self.strengths
         G: Any = None if self.features is None else self.features.matrix.toarray()
         if G is not None and labels is not None:
@@ -75,7 +75,7 @@ class FittedPrior:
         return Prior(counts, pattern, smooth, G, order)
 
     def informed(self, counts: np.ndarray, has_labels: bool) -> Mask:
-        """The places of which anything is known: from entries, features or neighbours.
+        """Mark the places of which anything is known: from entries, features or neighbours.
 
         Among labels that give no order, an empty place may be a heading, which has no neighbours.
         """

@@ -36,10 +36,11 @@ class Prior:
         times, they give the order and the steps, and the median step counts as 1. Otherwise the
         order is the matrix's own.
     features : array, sparse matrix or DataFrame, optional
-        G, with a line for each row. It makes rows with similar features alike. Numbers are used as
-        they are, so their size sets the strength, and text is one-hot encoded. A frame is matched
-        to labelled data by its index or by a column of ids, and any further ids in it become rows
-        with no entries. To have the strength chosen, pass ``row_features`` to `complete` instead.
+        G, with a row for each row of the data. It makes rows with similar features alike. Numbers
+        are used as they are, so their size sets the strength, and text is one-hot encoded. A frame
+        is matched to labelled data by its index or by a column of ids, and any further ids in it
+        become rows with no entries. To have the strength chosen, pass ``row_features`` to
+        `complete` instead.
     order : {1, 2}, default 1
         Whether D takes first differences, which favour level stretches, or second differences,
         which favour straight lines and so continue a trend.
@@ -108,7 +109,7 @@ PLAIN: BothStrengths = Strengths(), Strengths()
 
 
 def checked_priors(priors: Any) -> tuple[BothStrengths | None, tuple[Any, Any]]:
-    """The strengths of the rows' prior and the columns', if they are given, and their features."""
+    """Return the strengths of the two priors, if they are given, and their features."""
     if priors is None:
         return None, (None, None)
     is_pair = isinstance(priors, tuple | list) and len(priors) == 2

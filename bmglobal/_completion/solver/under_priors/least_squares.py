@@ -1,126 +1,117 @@
-"""A covariance on each axis."""
+"""Alternating least squares under priors, which tie the rows of a factor together.
+
+With H fixed, P minimises f(A P Hᵀ + effects) + ½λ‖P‖², by preconditioned conjugate gradients.
+"""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from bmglobal._completion.entries.observed import ObservedEntries
-from bmglobal._completion.entries.residual import Gradient, Residual
-from bmglobal._completion.entries.sweep_buffers import SweepBuffers
-from bmglobal._completion.model.effects import Effects
-from bmglobal._completion.model.priors.banded import Preconditioner
-from bmglobal._completion.model.priors.both_axes import Priors
-from bmglobal._completion.model.priors.covariance import Covariance
-from bmglobal._completion.solver.gradient import LatentGradient
+from bmglobal._completion.entries.interface import Entries, Residual
+from bmglobal._completion.model.estimate import Estimate, FactoredEstimate
+from bmglobal._completion.model.priors.both_axes import StructuredPriors
+from bmglobal._completion.model.priors.covariance import ApproximateSolver
 from bmglobal._completion.solver.heuristics import HEURISTICS
+from bmglobal._completion.solver.least_squares import AlternatingLeastSquares
 from bmglobal._completion.solver.sweep_schedule import SweepSchedule
 from bmglobal._completion.solver.under_priors.core_step import core_step
-from bmglobal._completion.solver.under_priors.preconditioner import LatentFactor, half_sweep
+from bmglobal._completion.solver.under_priors.latent_factor import LatentFactor
+from bmglobal._linalg.blocks import add_multiple
 from bmglobal._linalg.lowrank import LowRank
-from bmglobal._linalg.sparse import COLUMNS, ROWS
-from bmglobal._linalg.tall import TallSkinny
-from bmglobal._types import Floats, Mask, Reals
+from bmglobal._linalg.sparse import COLUMNS, ROWS, balanced_blocks, kernel_block
+from bmglobal._types import Reals
 
 
-class StructuredPriors(Priors):
-    """See `Priors` for what each method does."""
-
-    def __init__(self, rows: Covariance, cols: Covariance) -> None:
-        self.axes, self.norm_bound = (rows, cols), rows.norm_bound * cols.norm_bound
+class LeastSquaresUnderPriors(AlternatingLeastSquares):
+    def __init__(self, priors: StructuredPriors) -> None:
+        self._priors = priors
 
     @property
     def disturbing_growth(self) -> int:
         return 1
 
-    def latent_shape(self, shape: tuple[int, int]) -> tuple[int, int]:
-        return self.axes[ROWS].latent_size, self.axes[COLUMNS].latent_size
-
-    def expanded(self, side: int, factor: Floats) -> Floats:
-        return self.axes[side].root_times(factor)
-
-    def constant(self, side: int, size: int) -> Floats:
-        return self.axes[side].constant
-
-    def filled(self, side: int, offsets: Floats, is_known: Mask) -> Floats:
-        return self.axes[side].base.filled(offsets, is_known)
-
-    def gradient(self, R: Residual) -> Gradient:
-        return LatentGradient(R, *self.axes)
-
-    def matrix(self, Z: LowRank, tall: TallSkinny) -> LowRank:
-        P, Q = Z.factors()
-        return LowRank.from_factors(self.expanded(ROWS, P), self.expanded(COLUMNS, Q), tall)
-
-    def latent_factor(self, side: int, factor: Floats) -> Floats:
-        return self.axes[side].shortest(factor, HEURISTICS.start_steps if factor.shape[1] else 0)
-
-    def schedule(
-        self, Z: LowRank, entries: ObservedEntries, lam: float, effort: int
-    ) -> SweepSchedule:
-        """The singular values of Z say little of the curvature, so the sweeps ignore them."""
+    def schedule(self, X: LowRank, entries: Entries, lam: float, effort: int) -> SweepSchedule:
+        # The singular values of Z say little of the curvature, so the schedule ignores them.
         row_steps = HEURISTICS.row_steps_at(effort)
         return SweepSchedule.over_relaxed(HEURISTICS.prior_sweeps, row_steps, HEURISTICS.relaxation)
 
-    def sweeps(
+    def finished(self, estimate: Estimate, R: Residual, lam: float) -> Estimate:
+        if (Z := estimate.X).rank == 0:
+            return estimate
+        left, right = (
+            axis.root_times(kernel_block([basis], R.precision, R.entries.tall))[:, : Z.rank]
+            for axis, basis in zip(self._priors.axes, (Z.U, Z.V), strict=True)
+        )
+        return replace(estimate, X=core_step(Z, left, right, R, lam))
+
+    def _round(
         self,
-        Z: LowRank,
-        effects: Effects,
+        estimate: Estimate,
         R: Residual,
         lam: float,
         schedule: SweepSchedule,
-        after_sweep: Callable[[], bool],
-    ) -> tuple[Floats, Floats, Effects]:
-        buffers = SweepBuffers(Z, effects.width, R.entries.pattern, R.precision)
-        maps = self._maps(Z.rank)
-        exact, extra = buffers.exact, slice(Z.rank, Z.rank + effects.width)
-        expanded = [maps[side].expanded(buffers.rounded[side]) for side in (ROWS, COLUMNS)]
+        go_on: Callable[[], bool],
+    ) -> FactoredEstimate:
+        effects, rank, tall = estimate.effects, estimate.X.rank, R.entries.tall
+        exact, rounded = balanced_blocks(estimate.X, effects.width, R.precision, tall)
+        maps, offsets = LatentFactor.both(self._priors, rank), slice(rank, rank + effects.width)
+        expanded = [maps[side].expanded(rounded[side]) for side in (ROWS, COLUMNS)]
         # The step on the core stands in for the first sweep.
         for relaxation in schedule.relaxations[1:] or schedule.relaxations:
-            relaxation = 1 + HEURISTICS.prior_relaxation_share * (relaxation - 1)
+            relaxation = 1 + HEURISTICS.prior_relaxation_fraction * (relaxation - 1)
             for side in ROWS, COLUMNS:
-                size, opposite = self.axes[side].size, expanded[1 - side]
-                exact[side][:size, extra], opposite[:, extra] = effects.as_columns(side, lam)
-                solve, needed = maps[side].solver(R, opposite, lam, extra, schedule.row_steps)
-                move, expanded_move = half_sweep(
-                    side, R.as_block(exact[side]), opposite, solve, R, lam, relaxation, needed
+                size, opposite = R.entries.shape[side], expanded[1 - side]
+                exact[side][:size, offsets], opposite[:, offsets] = effects.as_columns(side, lam)
+                solve, steps = maps[side].solver(R, opposite, lam, offsets, schedule.row_steps)
+                block = kernel_block([exact[side]], R.precision, tall)
+                move, expanded_move = _half_sweep(
+                    side, block, opposite, solve, R, lam, relaxation, steps
                 )
                 exact[side] += move
                 expanded[side] += expanded_move
-                effects = effects.with_columns(side, exact[side][:size, extra], lam)
-            if not after_sweep():
+                effects = effects.with_columns(side, exact[side][:size, offsets], lam)
+            if not go_on():
                 break
-        return *buffers.factors(), effects
+        P, Q = (factor[:, :rank] for factor in exact)
+        return FactoredEstimate(P, Q, effects, self._priors)
 
-    def after_sweeps(self, Z: LowRank, R: Residual, lam: float) -> LowRank:
-        if Z.rank == 0:
-            return Z
-        left, right = (
-            axis.root_times(R.as_block(basis))[:, : Z.rank]
-            for axis, basis in zip(self.axes, (Z.U, Z.V), strict=True)
-        )
-        return core_step(Z, left, right, R, lam)
 
-    def expanded_stack(self, stacked: Reals, rank: int) -> Reals:
-        blocks = np.split(stacked, [self.axes[ROWS].latent_size])
-        return np.vstack(list(map(LatentFactor.expanded, self._maps(rank), blocks)))
+def _half_sweep(
+    side: int,
+    block: Reals,
+    opposite: Reals,
+    solve: ApproximateSolver,
+    R: Residual,
+    lam: float,
+    relaxation: float,
+    steps: int,
+) -> tuple[Reals, Reals]:
+    """Return the move of one side's block of P, and that move expanded. R is kept up to date.
 
-    def pulled_back_stack(self, stacked: Reals, rank: int) -> Reals:
-        blocks = np.split(stacked, [self.axes[ROWS].size])
-        return np.vstack(list(map(LatentFactor.pulled_back, self._maps(rank), blocks)))
-
-    def stack_preconditioner(
-        self, R: Residual, expanded: Reals, diagonal: Reals, rank: int, width: int, shift: float
-    ) -> Preconditioner:
-        (W, H), (top, bottom) = np.split(expanded, [self.axes[ROWS].size]), self._maps(rank)
-        steps = HEURISTICS.newton_cg_steps
-        for_rows, _ = top.solver(R, H, shift, slice(rank, rank + width), steps)
-        for_cols, _ = bottom.solver(R, W, shift, slice(rank + width, rank + 2 * width), steps)
-
-        def precondition(block: Reals) -> Reals:
-            P, Q = np.split(block, [self.axes[ROWS].latent_size])
-            return np.vstack([for_rows(0 * W, P)[0], for_cols(0 * H, Q)[0]])
-
-        return precondition
-
-    def _maps(self, rank: int) -> list[LatentFactor]:
-        return [LatentFactor(axis, side, rank) for side, axis in enumerate(self.axes)]
+    The steps are conjugate, so over-relaxing each one over-relaxes their sum. The gradient then has
+    to be carried along beside R, as that of the steps which were not over-relaxed.
+    """
+    image, latent = R.matrix().times_on(side, opposite), lam * block
+    move, expanded_move = np.zeros_like(latent), np.zeros_like(image)
+    direction, expanded, size = move, expanded_move, np.inf
+    for step in range(steps):
+        new, new_expanded = solve(image, latent)
+        previous, size = size, float(np.vdot(image, new_expanded) + np.vdot(latent, new))
+        if step:
+            add_multiple(new, size / previous, direction)
+            add_multiple(new_expanded, size / previous, expanded)
+        direction, expanded = new, new_expanded
+        factors = (expanded, opposite) if side == ROWS else (opposite, expanded)
+        change = R.change_along(*factors)
+        curvature = change.squares + lam * float(np.vdot(direction, direction))
+        if not (size > 0 and curvature > 0):
+            break
+        length = -size / curvature
+        add_multiple(move, relaxation * length, direction)
+        add_multiple(expanded_move, relaxation * length, expanded)
+        change.apply(relaxation * length)
+        if step < steps - 1:
+            add_multiple(image, length, change.times_on(side, opposite))
+            add_multiple(latent, lam * length, direction)
+    return move, expanded_move

@@ -1,37 +1,39 @@
-"""The checkpoint: the trials that validation has finished, and the last iterate of the solve.
+"""The checkpoint: the trials that model selection has finished, and the last iterate of the solve.
 
-Neither depends on how the entries are shared out, so any number of processes can resume from it.
+Neither depends on how the entries are divided, so any number of processes can resume from it.
 Nor is either trusted: the iterate is only a start, and the gap is proved afresh. Every process
 holds both, so the first writes them alone, and no message is needed when SIGTERM comes.
 """
 
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from bmglobal._completion.model.estimate import Model
-from bmglobal._completion.model.problem import RegularizationPath
-from bmglobal._completion.prepare import fingerprints
-from bmglobal._completion.prepare.arguments import CompletionRequest, Specification
+from bmglobal._completion.checkpoint import fingerprints
+from bmglobal._completion.model.estimate import Estimate
+from bmglobal._completion.model.problem import CompletionProblem
+from bmglobal._completion.model.specification import Specification
+from bmglobal._completion.prepare.validated import ValidatedData
+from bmglobal._completion.solver.interface import WarmStart
 from bmglobal._core import drafts, model_file
 from bmglobal._errors import InputError, warn
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._processes.group import ProcessGroup
 from bmglobal._types import Floats
 
-_WRITING_SHARE = 0.05  # At most this share of the time goes to writing checkpoints.
+_WRITING_FRACTION = 0.05  # At most this fraction of the time goes to writing checkpoints.
 _SAME_LAMBDA = 1e-2  # Estimates of ‖R‖₂, and so the λ of a trial, may differ by this between runs.
 _PARTS = "U", "s", "V", "mean", "row_offsets", "col_offsets", "coefficients"
 
 
 @dataclass(frozen=True)
 class FinishedTrial:
-    """What validation needs of a trial. ``x`` has the model's values at the held-out entries."""
+    """What model selection needs of a trial. ``x`` has its values at the held-out entries."""
 
     model: str
     lam: float
@@ -42,14 +44,14 @@ class FinishedTrial:
 class Checkpoint:
     """What a fit tells a checkpoint, and asks of it. Only `FileCheckpoint` keeps anything."""
 
-    def open(self, request: CompletionRequest) -> None:
+    def open(self, data: ValidatedData) -> None:
         """Read any earlier checkpoint, and refuse one of other data or of another model."""
 
     def expect_trials_on(self, held_out_cells: np.ndarray, max_rank: int | None) -> None:
         """Forget the trials that held out other entries, or had another limit on the rank."""
 
     def next_trial(self, specification: Specification, lam: float) -> FinishedTrial | None:
-        """The earlier run's trial at this point of the search, if it was the same one."""
+        """Return the earlier run's trial at this point of the search, if it was the same one."""
         return None
 
     def note_trial(
@@ -57,16 +59,12 @@ class Checkpoint:
     ) -> None:
         """Take note of a trial that was not in the checkpoint."""
 
-    def resume(self, specification: Specification, path: RegularizationPath) -> None:
-        """Have the next solve start from the earlier run's iterate, if that was of this model."""
+    def resumed(self, specification: Specification, problem: CompletionProblem) -> WarmStart | None:
+        """Take note of the model that is now solved, and return any earlier run's iterate of it."""
+        return None
 
-    def note_iterate(self, solution: Callable[[], Model]) -> None:
-        """Take note of the answer so far, for the model that `resume` was given."""
-
-    @contextmanager
-    def saved_at_exit(self) -> Iterator[None]:
-        """A block at whose end the checkpoint is up to date, however it ends."""
-        yield
+    def note_iterate(self, estimate: Estimate) -> None:
+        """Take note of the answer so far, for the model that `resumed` was given."""
 
 
 class FileCheckpoint(Checkpoint):
@@ -85,9 +83,9 @@ class FileCheckpoint(Checkpoint):
         self._model = ""  # the description of the one that is being solved
         self._is_saved, self._next_write = True, 0.0
 
-    def open(self, request: CompletionRequest) -> None:
-        self._header |= {"data": fingerprints.of_data(request)}
-        self._header |= {"request": fingerprints.of_request(request)}
+    def open(self, data: ValidatedData) -> None:
+        self._header |= {"data": fingerprints.of_data(data)}
+        self._header |= {"request": fingerprints.of_request(data)}
         found = self._processes.broadcast(self._read() if self._processes.is_first else None)
         if found is None:
             return
@@ -132,39 +130,33 @@ class FileCheckpoint(Checkpoint):
         self._next_trial += 1
         self._write_if_due()
 
-    def resume(self, specification: Specification, path: RegularizationPath) -> None:
+    def resumed(self, specification: Specification, problem: CompletionProblem) -> WarmStart | None:
         self._model, saved = _described(specification), self._iterate
         if saved.get("model") != self._model:
-            return
-        # With and without validation, the solver may differ in which empty lines it keeps.
-        if (len(saved["U"]), len(saved["V"])) == path.priors.latent_shape(path.entries.shape):
-            offsets = float(saved["mean"]), saved["row_offsets"], saved["col_offsets"]
-            effects = path.zero.effects.with_parts(*offsets)
-            effects = replace(effects, coefficients=saved["coefficients"])
-            path.last = Model(LowRank(saved["U"], saved["s"], saved["V"]), effects, path.priors)
+            return None
+        # With and without selection, the solver may keep different empty rows and columns.
+        if (len(saved["U"]), len(saved["V"])) != problem.priors.latent_shape(problem.entries.shape):
+            return None
+        offsets = float(saved["mean"]), saved["row_offsets"], saved["col_offsets"]
+        effects = replace(
+            problem.effects.with_offsets(*offsets), coefficients=saved["coefficients"]
+        )
+        X = LowRank(saved["U"], saved["s"], saved["V"])
+        return WarmStart(Estimate(X, effects, problem.priors))
 
-    def note_iterate(self, solution: Callable[[], Model]) -> None:
-        model = solution()
-        X, effects = model.X, model.effects
-        parts = X.U, X.s, X.V, *effects.parts(), effects.coefficients
+    def note_iterate(self, estimate: Estimate) -> None:
+        X, effects = estimate.X, estimate.effects
+        parts = X.U, X.s, X.V, *effects.offsets(), effects.coefficients
         self._iterate = {"model": self._model} | dict(zip(_PARTS, parts, strict=True))
         self._write_if_due()
-
-    @contextmanager
-    def saved_at_exit(self) -> Iterator[None]:
-        with self._processes.stoppable_by_sigterm():
-            try:
-                yield
-                self._write()  # If SIGTERM strikes during this, it is done again.
-            finally:
-                self._write()
 
     def _write_if_due(self) -> None:
         self._is_saved = False
         if time.perf_counter() >= self._next_write:
-            self._write()
+            self.write()
 
-    def _write(self) -> None:
+    def write(self) -> None:
+        """Bring the file up to date."""
         if self._is_saved or not self._processes.is_first:
             return
         began, iterate = time.perf_counter(), dict(self._iterate)
@@ -176,7 +168,7 @@ class FileCheckpoint(Checkpoint):
         except OSError as error:  # The solve may still succeed, and any earlier file is intact.
             warn(f"The checkpoint {self._path} cannot be written: {error.strerror}. Make room.")
         self._is_saved = True
-        self._next_write = began + (time.perf_counter() - began) / _WRITING_SHARE
+        self._next_write = began + (time.perf_counter() - began) / _WRITING_FRACTION
 
     def _read(self) -> tuple[dict[str, Any], dict[str, Floats]] | None:
         if not os.path.exists(self._path):
@@ -195,7 +187,22 @@ class FileCheckpoint(Checkpoint):
         return header, arrays
 
 
+@contextmanager
+def checkpoint_at(path: Any, processes: ProcessGroup) -> Iterator[Checkpoint]:
+    """Give a checkpoint that is up to date when the block ends, however it ends."""
+    if path is None:
+        yield Checkpoint()
+        return
+    checkpoint = FileCheckpoint(path, processes)
+    with processes.stoppable_by_sigterm():
+        try:
+            yield checkpoint
+            checkpoint.write()  # If SIGTERM strikes during this, it is done again.
+        finally:
+            checkpoint.write()
+
+
 def _described(specification: Specification) -> str:
-    """Huber's δ is rounded, since its last digits depend on the order of sums."""
+    # Huber's δ is rounded, since its last digits depend on the order of sums.
     delta = specification.delta and float(f"{specification.delta:.4g}")
     return repr(replace(specification, delta=delta))

@@ -1,11 +1,11 @@
-"""Digests by which a checkpoint knows its data, however the entries are ordered or shared out."""
+"""Digests by which a checkpoint knows its data, however the entries are ordered or divided."""
 
 import hashlib
 from typing import Any
 
 import numpy as np
 
-from bmglobal._completion.prepare.arguments import CompletionRequest
+from bmglobal._completion.prepare.validated import ValidatedData
 from bmglobal._validation import ids
 
 _PROBES = np.array([-1.7, 0.3, 2.9])  # the model's values at which two losses are compared
@@ -14,28 +14,29 @@ _CHUNK = 1 << 16  # entries
 _MIXING = (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)
 
 
-def of_data(request: CompletionRequest) -> str:
-    """It covers the entries, their weights, the labels, and any features and covariates."""
-    data, weights = request.data, request.weights
+def of_data(validated: ValidatedData) -> str:
+    """Digest the entries, their weights, the labels, and any features and covariates."""
+    data, weights = validated.observed.part, validated.weights
     parts: list[np.ndarray] = [data.rows, data.cols, data.values]
     if weights is not None:
         parts.append(weights)
-    hashes = data._processes.allgather(_sum_of_hashes(parts))
-    total = sum(hashes) % 2**64
+    total = validated.observed.total(_sum_of_hashes(parts)) % 2**64
     labels = [list(map(ids.as_text, some or ())) for some in (data.row_labels, data.col_labels)]
     arrays: list[Any] = [np.frombuffer(ascii((total, data.shape, labels)).encode(), np.uint8)]
-    for G in (axis.features.matrix for axis in request.axes if axis.features):
+    for G in (axis.features.matrix for axis in validated.axes if axis.features):
         arrays += [G.data, G.indices.astype(np.int64), G.indptr.astype(np.int64)]
-    if request.covariates:
-        arrays += [request.covariates.keys, request.covariates.values]
+    if validated.covariates:
+        arrays += [validated.covariates.keys, validated.covariates.values]
     return of_arrays(*arrays)
 
 
-def of_request(request: CompletionRequest) -> str:
-    """The model that was asked for, apart from λ. A user's own loss is known by a few values."""
-    m = np.repeat(request.data._processes.extremes(request.data.values), len(_PROBES))
-    losses = [f"{value:.6g}" for value in request.loss.value(np.tile(_PROBES, 2), m)]
-    return repr((request.loss.name, losses, request.specification, sorted(request.open_choices)))
+def of_request(validated: ValidatedData) -> str:
+    """Describe the model that was asked for, apart from λ. A loss is known by a few values."""
+    m = np.repeat(validated.observed.value_range, len(_PROBES))
+    losses = [f"{value:.6g}" for value in validated.loss.value(np.tile(_PROBES, 2), m)]
+    return repr(
+        (validated.loss.name, losses, validated.specification, sorted(validated.open_choices))
+    )
 
 
 def of_arrays(*arrays: np.ndarray) -> str:
@@ -46,7 +47,7 @@ def of_arrays(*arrays: np.ndarray) -> str:
 
 
 def _sum_of_hashes(parts: list[np.ndarray]) -> int:
-    """A hash of each entry's parts, added up, so that their order does not matter."""
+    """Add up a hash of each entry, so that the order of the entries does not matter."""
     total = 0
     for first in range(0, len(parts[0]), _CHUNK):
         hashes: Any = np.uint64(1)

@@ -11,7 +11,7 @@ from bmglobal._types import Floats, Indices, Pointers
 class Neighbours:
     """Entry e belongs to ``series[e]``, and lies at ``positions[places[e]]``.
 
-    The entries may be shared among ``processes``, which must then all ask about the same cells.
+    The entries may be divided among ``processes``, which must then all ask about the same cells.
     """
 
     def __init__(
@@ -27,27 +27,27 @@ class Neighbours:
         self._at = np.append(positions[places[self.rising]], 0.0)
 
     def distances(self, series: Indices, places: Indices) -> Floats:
-        """To the nearest entry of the series, or the length of the axis if it has none."""
+        """Return the distance to the nearest entry of the series, or else the axis's length."""
         nearest = self._processes.min(self._around(series, places)[1].min(axis=0))
         return np.asarray(np.minimum(nearest, np.ptp(self._positions)))
 
     def interpolated(
         self, values: Floats, series: Indices, places: Indices, fallback: Floats
     ) -> Floats:
-        """Linear interpolation, level beyond the ends. An empty series gets the ``fallback``."""
+        """Interpolate linearly, and level beyond the ends. An empty series gets ``fallback``."""
         both, to_own = self._around(series, places)
         to_both = self._processes.min(to_own)
         ends = self._processes.sum(np.append(values[self.rising], 0.0)[both] * (to_own == to_both))
         weights = 1 / to_both.clip(1e-300)
         totals = weights.sum(axis=0)
-        shares = weights / totals.clip(1e-300)
-        return np.where(totals > 0, (shares * ends).sum(axis=0), fallback)
+        fractions = weights / totals.clip(1e-300)
+        return np.where(totals > 0, (fractions * ends).sum(axis=0), fallback)
 
     def _keys(self, series: Indices, places: Indices) -> Pointers:
         return np.asarray(series.astype(np.int64) * len(self._ranks) + self._ranks[places])
 
     def _around(self, series: Indices, places: Indices) -> tuple[np.ndarray, Floats]:
-        """The entries before and after each cell, and the distances to them, infinite for none."""
+        """Return the entries before and after each cell, and their distances, or infinity."""
         after = np.searchsorted(self._sorted_keys, self._keys(series, places))
         both = np.array([after - 1, after])
         exists = self._series[both] == series
@@ -71,7 +71,7 @@ class DistanceToEntries:
         }
 
     def __call__(self, *cells: Indices) -> Floats:
-        """They are all 1 if neither axis has positions."""
+        """Return the distances, which are all 1 if neither axis has positions."""
         found = [
             near.distances(cells[1 - side], cells[side]) for side, near in self._neighbours.items()
         ]

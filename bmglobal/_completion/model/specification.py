@@ -1,0 +1,36 @@
+"""The form of a model: all that must be said, beside λ, to pose its problem on some data."""
+
+from dataclasses import dataclass
+
+from bmglobal._completion.model.priors.prior import PLAIN, BothStrengths
+
+DEFAULT_RIDGE = 3.0  # An offset is shrunk as if by this many more entries of 0.
+FREE = 0.0  # This is the ρ of offsets that have no penalty.
+
+
+@dataclass(frozen=True)
+class Specification:
+    """``ridge`` is the weight ρ of the offsets' penalty, or None for no offsets.
+
+    Checkpoints know a specification by its ``repr``, so a change in that must be migrated.
+    """
+
+    priors: BothStrengths = PLAIN
+    ridge: float | None = None
+    is_log: bool = False
+    standardize: bool = False
+    delta: float | None = None  # Huber's δ, on the model's scale
+
+    @property
+    def has_priors(self) -> bool:
+        return not all(prior.is_plain for prior in self.priors)
+
+    @property
+    def scale(self) -> tuple[bool, bool]:
+        """Models that agree in this measure their errors in the same units."""
+        return self.is_log, self.standardize
+
+    @property
+    def scale_key(self) -> tuple[bool, ...]:
+        """Models that agree in this give their solvers the same values, centred or not."""
+        return *self.scale, self.ridge is None

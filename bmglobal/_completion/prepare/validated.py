@@ -1,0 +1,244 @@
+"""The first step of a call: check the data and the arguments, and bring them to one form."""
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from bmglobal._completion.model.estimate import Guess
+from bmglobal._completion.model.loss_argument import checked_loss
+from bmglobal._completion.model.losses import HuberLoss, Loss
+from bmglobal._completion.model.priors.axis import MatrixAxis
+from bmglobal._completion.model.priors.prior import Strengths, checked_priors
+from bmglobal._completion.model.specification import DEFAULT_RIDGE, FREE, Specification
+from bmglobal._completion.prepare import clipping
+from bmglobal._completion.prepare.arguments import METHODS, CompletionArguments
+from bmglobal._completion.prepare.processes import PooledData
+from bmglobal._completion.prepare.scoring import TestEntries
+from bmglobal._completion.prepare.value_scale import SCALES
+from bmglobal._core.settings import Settings
+from bmglobal._core.warm_start import matched_by_label, start_factors
+from bmglobal._errors import InputError
+from bmglobal._types import Floats
+from bmglobal._validation import keywords
+from bmglobal._validation.covariates import KnownCovariates
+from bmglobal._validation.doubts import warn_of_doubtful_entries
+from bmglobal._validation.features import FeatureTable
+from bmglobal._validation.observations import Observations
+from bmglobal._validation.weights import weighted
+
+_RIDGE_RANGE = 1e-6, 1e12
+_SAMPLE = 2000  # A loss is shown this many values, to check them.
+
+
+@dataclass(frozen=True)
+class ValidatedData:
+    """The checked data, in the user's numbering and units, and the model that was asked for."""
+
+    arguments: CompletionArguments
+    threads: int
+    observed: PooledData  # as the loss takes them, with any ids that only the features have
+    weights: Floats | None
+    covariates: KnownCovariates | None
+    axes: tuple[MatrixAxis, MatrixAxis]
+    loss: Loss
+    loss_fields: dict[str, Any]  # the fields of a result that describe the loss
+    specification: Specification
+    open_choices: frozenset[str]  # the fields of the specification that selection may change
+    bounds: Floats | None  # to which predictions are clipped
+    test: TestEntries | None
+    start: Guess | None
+
+    def without_entries(self) -> Self:
+        """Keep the shape and the labels, and let go of what may be copies of a large input."""
+        cells, values = np.zeros(0, np.int32), np.zeros(0)
+        part = replace(self.observed.part, rows=cells, cols=cells, values=values)
+        return replace(self, observed=PooledData(part), weights=None)
+
+
+def validated(
+    given: Any, arguments: CompletionArguments, settings: Settings, auto: bool
+) -> ValidatedData:
+    """Check all that the user gave. ``auto`` says that λ will be chosen, and changes defaults."""
+    is_fast = keywords.choice(arguments.method, "method", METHODS) == "fast"
+    if not is_fast and arguments.checkpoint is not None:
+        raise InputError("method='reference' has no checkpoint. Leave out one of the two.")
+    selects = auto and is_fast
+    ridge = _checked_ridge(arguments.offsets, default=selects)
+    loss = checked_loss(arguments.loss)
+    strengths, prior_features = checked_priors(arguments.priors)
+    is_log, standardize = _checked_scale(arguments, loss)
+
+    data = PooledData.of(given, arguments, settings)
+    warn_of_doubtful_entries(data.part, auto)
+    covariates = _checked_covariates(arguments.covariates, data.part, loss, is_fast)
+    data, weights = _weighted(data, arguments.weights)
+    covariates = covariates and covariates.checked_against(data.part)
+    loss_fields = loss.saved_fields(_sample_with_extremes(data))
+    data = _encoded(data, loss, ridge)
+    rows, cols = axes = tuple(_axis(data.part, arguments, prior_features[k], k) for k in (0, 1))
+    data = _extended(data, rows, cols)
+
+    if standardize and auto and arguments.panels_keep_units:
+        standardize = not cols.order.is_time
+    row_prior, col_prior = (
+        prior._replace(features=prior.features * (axis.features is not None))
+        for prior, axis in zip(strengths or [Strengths(features=1.0)] * 2, axes, strict=True)
+    )
+    delta = loss_fields.get("delta")
+    specification = Specification((row_prior, col_prior), ridge, is_log, standardize, delta)
+    if not is_fast:
+        _refuse_what_the_release_lacks(specification, weights is not None, loss.name)
+    is_open = {
+        "priors": strengths is None,
+        # Either of these two would change what the coefficients of covariates mean.
+        "ridge": arguments.offsets is None and not covariates,
+        "is_log": arguments.scale is None and loss.scales_with_data and not covariates,
+        "standardize": standardize and arguments.panels_keep_units,
+        "delta": isinstance(arguments.loss, str) and loss.name == HuberLoss.name,
+    }
+    has_test = data.is_given(arguments.test)
+    return ValidatedData(
+        arguments=arguments,
+        threads=settings.threads,
+        observed=data,
+        weights=weights,
+        covariates=covariates,
+        axes=(rows, cols),
+        loss=loss,
+        loss_fields=loss_fields,
+        specification=specification,
+        open_choices=frozenset(name for name in is_open if is_open[name] and selects),
+        bounds=_bounds(data, arguments, may_choose=selects and loss.scales_with_data),
+        test=TestEntries.of(arguments.test, data, loss, covariates) if has_test else None,
+        start=None if arguments.start is None else _checked_start(arguments.start, data.part),
+    )
+
+
+def _weighted(data: PooledData, given: Any) -> tuple[PooledData, Floats | None]:
+    """Return the entries whose weights are not 0, and those weights."""
+    if not data.is_given(given):
+        return data, None
+    part, weights = weighted(data.part, given, "data")
+    if (data := PooledData(part)).count == 0:
+        raise InputError("weights is 0 for every entry. Give at least one a positive weight.")
+    return data, weights
+
+
+def _encoded(data: PooledData, loss: Loss, ridge: float | None) -> PooledData:
+    """Return the data as the loss takes it, and refuse values that it cannot fit."""
+    data = data.with_values(loss.encoded(data.part, "data").values)
+    loss.check_fit(_sample_with_extremes(data), has_free_mean=ridge is not None)
+    if ridge == FREE:
+        _refuse_infinite_offsets(data, loss)
+    return data
+
+
+def _bounds(data: PooledData, arguments: CompletionArguments, may_choose: bool) -> Floats | None:
+    if arguments.clip is not None:
+        return clipping.checked_clip(arguments.clip, data.shape[1])
+    return clipping.natural_bounds(data, not arguments.standardize) if may_choose else None
+
+
+def _checked_start(start: Any, data: Observations) -> Guess:
+    W, H = start_factors(start, data)
+    if getattr(start, "ridge", None) is None:  # Only a completion's result can have offsets.
+        return Guess(W, H, None)
+    rows = matched_by_label(start.row_offsets[:, None], start.row_labels, data.row_labels)
+    cols = matched_by_label(start.col_offsets[:, None], start.col_labels, data.col_labels)
+    return Guess(W, H, (start.mean, rows[:, 0], cols[:, 0]))
+
+
+def _checked_ridge(offsets: Any, default: bool) -> float | None:
+    offsets = default if offsets is None else offsets
+    if isinstance(offsets, bool | np.bool_):
+        return DEFAULT_RIDGE if offsets else None
+    if isinstance(offsets, str) and offsets == "free":
+        return FREE
+    least, most = _RIDGE_RANGE
+    if isinstance(offsets, str) or not least <= keywords.finite_number(offsets, "offsets") <= most:
+        raise InputError(
+            f"offsets is {offsets!r}. Give True, False, 'free', or a weight from {least:g} to "
+            f"{most:g}."
+        )
+    return float(offsets)
+
+
+def _checked_covariates(
+    given: Any, data: Observations, loss: Loss, is_fast: bool
+) -> KnownCovariates | None:
+    if given is None or (isinstance(given, dict) and not given):
+        return None
+    if not (is_fast and loss.is_quadratic):
+        other = f"the {loss.name} loss" if is_fast else "method='reference'"
+        raise InputError(f"covariates do not go with {other}. Leave out one of the two.")
+    return KnownCovariates.of(given, data)
+
+
+def _checked_scale(arguments: CompletionArguments, loss: Loss) -> tuple[bool, bool]:
+    """Say whether logarithms are asked for, and whether standardising is."""
+    scale, standardize = arguments.scale, arguments.standardize
+    is_log = scale is not None and keywords.choice(scale, "scale", SCALES) == "log"
+    standardize = standardize is not None and keywords.switch(standardize, "standardize")
+    for is_asked, name in (standardize, "standardize"), (is_log, "scale='log'"):
+        if is_asked and not loss.scales_with_data:
+            raise InputError(f"{name} does not suit the {loss.name} loss. Leave it out.")
+    return is_log, standardize
+
+
+def _sample_with_extremes(data: PooledData) -> Floats:
+    return np.append(data.sample(data.part.values, _SAMPLE - 2), data.value_range)
+
+
+def _refuse_infinite_offsets(data: PooledData, loss: Loss) -> None:
+    axes = enumerate([("row", data.part.row_labels), ("column", data.part.col_labels)])
+    for (side, (axis, labels)), value in itertools.product(axes, loss.extreme_values()):
+        has_no_other = data.counts_where(side, data.part.values != value) == 0
+        for index in np.flatnonzero(has_no_other & (data.counts[side] > 0))[:1].tolist():
+            raise InputError(
+                f"{axis} {labels[index] if labels else index!r} has only one value, which under "
+                f"the {loss.name} loss needs an infinite offset. Give the offsets a penalty, with "
+                "offsets=True."
+            )
+
+
+def _axis(
+    data: Observations, arguments: CompletionArguments, in_prior: Any, side: int
+) -> MatrixAxis:
+    labels, size = (data.row_labels, data.col_labels)[side], data.shape[side]
+    name = ("row_features", "col_features")[side]
+    to_standardize = getattr(arguments, name)
+    if in_prior is not None and to_standardize is not None:
+        raise InputError(f"{name} is given, and so are features in priors. Leave out one of them.")
+    if in_prior is not None:
+        name = f"priors[{side}].features"
+        features = FeatureTable.of(in_prior, name, labels).as_given(name)
+    elif to_standardize is not None:
+        features = FeatureTable.of(to_standardize, name, labels).standardized(name)
+    else:
+        return MatrixAxis(size, labels or arguments.order_labels[side])
+    features = features.matched(labels, size, name, data._open)
+    return MatrixAxis(
+        features.matrix.shape[0], features.labels or arguments.order_labels[side], features
+    )
+
+
+def _extended(data: PooledData, rows: MatrixAxis, cols: MatrixAxis) -> PooledData:
+    """Add an empty row or column for each id that only the features have."""
+    part, shape = data.part, (rows.size, cols.size)
+    row_labels, col_labels = part.row_labels and rows.labels, part.col_labels and cols.labels
+    return PooledData(replace(part, shape=shape, row_labels=row_labels, col_labels=col_labels))
+
+
+def _refuse_what_the_release_lacks(
+    specification: Specification, has_weights: bool, loss_name: str
+) -> None:
+    if specification.ridge is not None:
+        raise InputError(
+            "method='reference' has no offsets, as the release has none. Leave them out."
+        )
+    if has_weights or loss_name != "squared":
+        raise InputError("method='reference' has no weights or other losses. Leave it out.")
+    if specification.has_priors:
+        raise InputError("method='reference' has no priors or features. Leave it out.")

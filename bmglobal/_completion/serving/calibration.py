@@ -1,0 +1,89 @@
+"""A model's errors on entries that it was not fitted to, from which its intervals are made."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bmglobal._completion.entries.entry_list import EntryList
+from bmglobal._completion.entries.neighbours import DistanceToEntries
+from bmglobal._completion.model.losses import Loss
+from bmglobal._completion.model.specification import Specification
+from bmglobal._completion.prepare.prepared import PreparedData
+from bmglobal._completion.serving.intervals import LEAST_ERRORS, ErrorModel, HeldOutErrors
+from bmglobal._linalg.sparse import COLUMNS, ROWS
+from bmglobal._types import Floats, Indices
+
+_MOST_TEST_ERRORS = 200_000
+_PSEUDO_ENTRIES = 3  # A spread is shrunk as if by this many more entries of the usual spread.
+
+
+def error_model(errors: Sequence[HeldOutErrors], prepared: PreparedData) -> dict[str, Any] | None:
+    """Return the saved form of an `ErrorModel` for a fit of all entries, if errors are enough."""
+    if sum(len(sample.values) for sample in errors) < LEAST_ERRORS:
+        return None
+    return vars(ErrorModel.fitted(errors, _user_statistics(prepared, prepared.entries)))
+
+
+def errors_at(
+    prepared: PreparedData,
+    specification: Specification,
+    fitted: EntryList,
+    cells: tuple[Indices, Indices],
+    predictions: Floats,
+    values: Floats,
+) -> HeldOutErrors:
+    """Describe the errors of a fit of some entries, at other cells in the user's numbering."""
+    distances = distance_to(fitted, prepared, specification)(*cells)
+    return HeldOutErrors(_user_statistics(prepared, fitted), *cells, distances, predictions, values)
+
+
+def errors_on_test(
+    prepared: PreparedData, specification: Specification, loss: Loss, x: Floats
+) -> HeldOutErrors:
+    """Describe the errors on a sample of the test entries, where the model has the values x."""
+    assert prepared.test is not None
+    test, part = prepared.test.observed, prepared.test.observed.part
+    kept = (part.values > 0) | (not prepared.scale.is_log)
+    arrays = part.rows, part.cols, x, part.values
+    rows, cols, x, given = (test.sample(array[kept], _MOST_TEST_ERRORS) for array in arrays)
+    predictions, values = loss.inverse_link(x), prepared.scale.from_data(given, cols)
+    return errors_at(prepared, specification, prepared.entries, (rows, cols), predictions, values)
+
+
+def distance_to(
+    entries: EntryList, prepared: PreparedData, specification: Specification
+) -> DistanceToEntries:
+    """Return the distance from the user's cells to these entries, along the smooth axes."""
+    positions = [
+        axis.order.positions if prior.smooth else None
+        for axis, prior in zip(prepared.axes, specification.priors, strict=True)
+    ]
+    return DistanceToEntries(lambda: prepared.user_cells(entries), positions, entries.processes)
+
+
+def _user_statistics(prepared: PreparedData, entries: EntryList) -> tuple[Floats, Floats]:
+    """Return `_statistics` for the user's rows, and for the user's columns."""
+    preprocessing, both = prepared.preprocessing, []
+    found = preprocessing.oriented((_statistics(entries, ROWS), _statistics(entries, COLUMNS)))
+    for statistics, places, size in zip(
+        found, (preprocessing.rows, preprocessing.cols), preprocessing.shape, strict=True
+    ):
+        both.append(np.tile(statistics[-1], (size + 1, 1)))
+        both[-1][places] = statistics[:-1]
+    return both[ROWS], both[COLUMNS]
+
+
+def _statistics(entries: EntryList, side: int) -> Floats:
+    """Return how scarce each row's or column's entries are, and the logarithm of their spread.
+
+    One more pair at the end stands for any row or column that the entries lack.
+    """
+    counts = np.append(entries.pattern.counts(side), 0)
+    pairs, totals = (counts - 1).clip(0), np.append(entries.successive_differences(side), 0)
+    varies = totals > 0
+    usual = float(np.median(totals[varies] / pairs[varies])) if varies.any() else 1.0
+    spreads = (totals / usual + _PSEUDO_ENTRIES) / (pairs + _PSEUDO_ENTRIES)
+    # This falls as the error of a mean does, and is about 1 for five entries.
+    scarcity = 3 / np.sqrt(4 + counts)
+    return np.column_stack([scarcity, np.log(spreads)])

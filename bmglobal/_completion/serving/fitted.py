@@ -1,0 +1,100 @@
+"""The fields of a fitted completion, which are what is saved and pickled."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bmglobal._core.matrix_result import MatrixResult
+from bmglobal._released_names import unwrapped
+from bmglobal._types import Floats, Indices, Pointers
+from bmglobal._validation import ids
+from bmglobal._validation.covariates import KnownCovariates
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FittedCompletion(MatrixResult):
+    """`CompletionResult` documents the public fields, and adds the methods that use them."""
+
+    observed: int
+    test_rmse: float | None
+    row_labels: ids.Labels | None
+    col_labels: ids.Labels | None
+    # Format version 1 has none of these.
+    mean: float = 0.0
+    row_offsets: Floats = field(default_factory=lambda: np.zeros(0))
+    col_offsets: Floats = field(default_factory=lambda: np.zeros(0))
+    ridge: float | None = None
+    col_centers: Floats | None = None
+    col_scales: Floats | None = None
+    validation: Floats | None = None
+    loss: str = "squared"
+    delta: float | None = None
+    _signed: bool = False  # whether the logistic loss's labels were ±1
+    _loss: Any = field(default=None, metadata={"saved": False})  # the user's own object
+    # Row i has been seen at the columns _seen[_seen_starts[i]:_seen_starts[i + 1]].
+    _seen_starts: Pointers | None = None
+    _seen: Indices | None = None
+    _column_names: tuple[Any, ...] = ()  # a ColumnNames, by which other tables are matched
+    # Format versions up to 4 have none of these. Each dict is the state of a private class.
+    scale: str = "linear"
+    baseline: str | None = None
+    baseline_error: float | None = None
+    _bounds: Floats | None = None
+    _least_values: Floats | None = None  # that of each column, on the logarithmic scale only
+    _row_prior: dict[str, Any] | None = None
+    _col_prior: dict[str, Any] | None = None
+    _error_model: dict[str, Any] | None = None
+    # Format versions up to 5 have no covariates.
+    coefficients: dict[str, float] | None = None
+    _covariates: dict[str, Any] | None = None
+
+    _KIND = "completion"
+
+    def __post_init__(self) -> None:
+        for factor, labels, name in (
+            (self.U, self.row_labels, "row_offsets"),
+            (self.V, self.col_labels, "col_offsets"),
+        ):
+            if self.ridge is None:
+                object.__setattr__(self, name, np.zeros(len(factor)))
+            sizes = {len(factor), len(labels or factor), len(getattr(self, name))}
+            if factor.shape[1:] != self.s.shape or len(sizes) > 1:
+                raise ValueError("the factors, the offsets and the labels do not fit together")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state | {"_loss": unwrapped(state["_loss"])})
+
+    @property
+    def _held_out_error(self) -> float | None:
+        curve = self.validation
+        return None if curve is None or len(curve) == 0 else float(curve[:, 1].min())
+
+    @cached_property
+    def _lookups(self) -> list[ids.Lookup | None]:
+        both = self.row_labels, self.col_labels
+        return [None if labels is None else ids.Lookup(labels) for labels in both]
+
+    def _positions(self, axis: int, wanted: Any, name: str) -> Indices:
+        lookup = self._lookups[axis]
+        if lookup is None:
+            return ids.positions(wanted, self.shape[axis], name)
+        return lookup(ids.as_labels(wanted), name)
+
+    def _ids(self, axis: int, positions: Indices) -> list[Any]:
+        labels = (self.row_labels, self.col_labels)[axis]
+        return positions.tolist() if labels is None else [labels[at] for at in positions.tolist()]
+
+    def _model_values(self, rows: Indices, cols: Indices) -> Floats:
+        """Return X plus the effects at some cells, on the model's scale."""
+        out = super()._at(rows, cols)
+        if self.ridge is not None:
+            out += self.mean + np.where(rows == ids.UNKNOWN, 0, self.row_offsets[rows])
+            out += np.where(cols == ids.UNKNOWN, 0, self.col_offsets[cols])
+        return out + self._covariate_terms(rows, cols) if self.coefficients else out
+
+    def _covariate_terms(self, rows: Indices, cols: Indices) -> Floats:
+        coefficients = self.coefficients or {}
+        known = KnownCovariates(tuple(coefficients), **(self._covariates or {}))
+        return np.asarray(known.at(rows, cols) @ np.array(list(coefficients.values())))
