@@ -4,10 +4,16 @@ import dataclasses
 import doctest
 import inspect
 import re
+import shlex
+import subprocess
+import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from numpydoc.docscrape import NumpyDocString
+from scipy.spatial.distance import pdist, squareform
 
 import bmglobal as bg
 from bmglobal._docstrings import with_shared_text
@@ -19,8 +25,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MPI_PAGE = ROOT / "docs" / "mpi.md"
 
 
-def examples(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+def examples(page, language="python"):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
 @pytest.mark.parametrize(
@@ -34,6 +40,43 @@ def test_examples(page, tmp_path, monkeypatch):
     for example in examples(page):
         assert "assert" in example, "an example must check something"
         exec(compile(example, page.name, "exec"), names)
+
+
+def write_the_files_that_the_guides_name(folder):
+    rng = np.random.default_rng(0)
+    table = np.outer(rng.uniform(1, 2, 12), rng.uniform(1, 2, 8)) + rng.normal(0, 0.05, (12, 8))
+    row, col = np.indices(table.shape).reshape(2, -1)
+    seen = (row + col) % 5 != 0
+
+    ratings = pd.DataFrame({"user": 190 + row, "item": col, "rating": table.ravel()})
+    ratings[seen].to_csv(folder / "ratings.csv", index=False)
+
+    holed = np.where(seen.reshape(table.shape), table, np.nan)
+    wide = pd.DataFrame(holed, list("ABCDEFGHIJKL"), list("stuvwxyz"))
+    wide.to_excel(folder / "population.xlsx")
+
+    tax = ((row == 0) & (col >= 6)).astype(int)
+    panel = pd.DataFrame({"state": row, "year": 2000 + col, "sales": table.ravel(), "tax": tax})
+    panel.to_csv(folder / "panel.csv", index=False)
+
+    np.savetxt(folder / "distances.csv", squareform(pdist(rng.random((8, 2)))), delimiter=",")
+
+
+@pytest.mark.parametrize("guide", ["ratings", "tables", "effects", "distances", "commands"])
+def test_the_commands_that_open_a_guide(guide, tmp_path):
+    write_the_files_that_the_guides_name(tmp_path)
+    for line in examples(ROOT / "docs" / f"{guide}.md", "sh")[0].splitlines():
+        command = [sys.executable, "-m", *shlex.split(line.partition(">")[0])]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stderr
+        assert done.stdout
+
+
+def test_the_readme_leaves_the_clone_for_its_example_and_returns_for_the_tests():
+    """In the clone, Python would import the source folder, which has no compiled code."""
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    steps = re.findall(r"^(cd \S+|```python|tools/check)", text, re.MULTILINE)
+    assert steps == ['cd "$(mktemp', "```python", "cd -", "tools/check"]
 
 
 @needs_mpi
