@@ -14,22 +14,15 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-from scipy.linalg import lapack
 
-from bmglobal._linalg.blocks import LANES, column_dots
+from bmglobal._linalg.blocks import LANES
+from bmglobal._linalg.lanczos import Lanczos
 from bmglobal._linalg.subspace_iteration import Operator, chebyshev_filtered, start_block
 from bmglobal._linalg.tall import SERIAL, TallSkinny
 from bmglobal._types import Floats
 
 _DENSE_LIMIT = 128  # Up to so many rows, a dense eigenvalue problem costs less than Lanczos runs.
 _DENSE_CELLS = 1 << 18  # That holds up to so many cells, and beyond if half of them are nonzero.
-_STARTS = LANES  # One pass over the entries serves this many Lanczos runs.
-# The starts' squared components along a fixed unit vector sum to a χ² variable with 8 degrees of
-# freedom. This is its 1e-12 quantile, rounded down.
-_LEAST_OVERLAP = 4.4e-3
-_BREAKDOWN = 1e-14  # A Lanczos vector shorter than this, relative to ‖A‖, is rounding.
-# The candidates for μ lie so far above the largest Ritz value, relative to ‖A‖.
-_CANDIDATE_OFFSETS = np.geomspace(1e-15, 1e4, 256)
 # Bounds are computed after so many steps.
 _LANCZOS_STEPS = (4, 12, 18, 26, 40, 60, 90, 140, 220, 350, 550, 900, 1500, 2500, 4000, 6500)
 
@@ -126,49 +119,11 @@ def _deflated_bounds(
     if basis.shape[1] == len(basis):
         yield 0.0, 0.0
         return
-    current = tall.project_out(rng.standard_normal((len(basis), _STARTS)), basis)
-    start_norms_squared = column_dots(current, current)
-    current /= np.sqrt(start_norms_squared)
-    previous = np.zeros_like(current)
-    # These are the diagonals and off-diagonals of the runs' tridiagonal matrices.
-    alphas, betas = [], [np.zeros(_STARTS)]
+    runs = Lanczos(gram, lambda block: tall.project_out(block, basis), len(basis), rng, scale)
     for step in range(1, _LANCZOS_STEPS[-1] + 1):
-        following = gram(current) - previous * betas[-1]
-        alphas.append(column_dots(current, following))
-        following = tall.project_out(following - current * alphas[-1], basis)
-        scale = max(scale, alphas[-1].max())
-        if scale == 0:
+        runs.step()
+        if runs.scale == 0:
             yield 0.0, 0.0
             return
-        lengths = np.sqrt(column_dots(following, following))
-        betas.append(np.maximum(lengths, _BREAKDOWN * scale))
-        is_alive = lengths == betas[-1]  # A run that has broken down goes on with zeros.
-        previous, current = current, following * (is_alive / betas[-1])
         if step in _LANCZOS_STEPS:
-            low, high = _bracket(
-                np.array(alphas) / scale, np.array(betas) / scale, start_norms_squared
-            )
-            yield low * scale, high * scale
-
-
-def _bracket(alphas: Floats, betas: Floats, start_norms_squared: Floats) -> tuple[float, float]:
-    """The largest Ritz value of the Lanczos runs, and a value that no eigenvalue exceeds.
-
-    With p_j a run's orthonormal polynomials, the start's squared component along an eigenvector
-    with eigenvalue t is at most ‖start‖² / Σ p_j(t)² (Christoffel's bound). That falls as t rises
-    above the Ritz values. Once its sum over the runs is under ``_LEAST_OVERLAP``, t is ruled out.
-    """
-    runs = zip(alphas.T, betas.T, strict=True)
-    ritz = max(lapack.dsterf(alpha, beta[1:-1])[0][-1] for alpha, beta in runs)
-    candidates = ritz + _CANDIDATE_OFFSETS[:, None]
-    previous, current = np.zeros(1), np.ones(1)
-    total = np.ones((len(candidates), _STARTS))
-    for j, alpha in enumerate(alphas):
-        following = ((candidates - alpha) * current - betas[j] * previous) / betas[j + 1]
-        total += following**2
-        # A sum this large has decided the matter, and would soon overflow.
-        is_undecided = total < 1e60
-        previous, current = current * is_undecided, following * is_undecided
-    largest_overlaps = (start_norms_squared / total).sum(axis=1)
-    ruled_out = np.flatnonzero(largest_overlaps < _LEAST_OVERLAP)
-    return float(ritz), float(candidates[ruled_out[0], 0]) if len(ruled_out) else np.inf
+            yield runs.largest_eigenvalue_bounds()

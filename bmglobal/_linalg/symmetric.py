@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bmglobal._linalg.blocks import LANES, column_dots
+from bmglobal._linalg.lanczos import Lanczos
 from bmglobal._types import Floats
 
 _EXTENT_STEPS = 10  # So many Lanczos steps find the ends of a spectrum to a few per cent.
-_BREAKDOWN = 1e-10  # A Lanczos vector shorter than this, relative to ‖S‖, is rounding.
+_EXHAUSTED = 1e-10  # Quadrature ends at a Lanczos vector shorter than this, relative to ‖S‖.
 
 
 def center(block: Floats) -> Floats:
@@ -75,25 +75,13 @@ class Symmetric(ABC):
 
     def quadrature(self, steps: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Nodes t and weights m, from Lanczos runs with random starts: Σ m f(t) ≈ tr f(S)."""
-        current = self.project(rng.standard_normal((self.size, LANES)))
-        current /= np.sqrt(column_dots(current, current))
-        previous = np.zeros_like(current)
-        # These are the diagonals and off-diagonals of the runs' tridiagonal matrices.
-        alphas, betas = [], [np.zeros(LANES)]
+        runs = Lanczos(self.times, self.project, self.size, rng)
         for _ in range(min(steps, self.dimension)):
-            following = self.times(current) - previous * betas[-1]
-            alphas.append(column_dots(current, following))
-            following = self.project(following - current * alphas[-1])
-            betas.append(np.sqrt(column_dots(following, following)))
-            if not betas[-1].min() > _BREAKDOWN * np.abs(alphas).max():
+            runs.step()
+            if not runs.betas[-1].min() > _EXHAUSTED * runs.scale:
                 break
-            previous, current = current, following / betas[-1]
-        order = np.arange(len(alphas))
-        tridiagonals = np.zeros((LANES, len(alphas), len(alphas)))
-        tridiagonals[:, order, order] = np.transpose(alphas)
-        tridiagonals[:, order[1:], order[:-1]] = np.transpose(betas)[:, 1:-1]
-        nodes, vectors = np.linalg.eigh(tridiagonals)
-        return nodes.ravel(), vectors[:, 0].ravel() ** 2 * self.dimension / LANES
+        nodes, weights = runs.quadrature()
+        return nodes, weights * self.dimension
 
 
 class SymmetricOperator(Symmetric):

@@ -2,7 +2,6 @@ import itertools
 
 import numpy as np
 import pytest
-import scipy.stats
 
 from bmglobal._linalg import norm
 from bmglobal._linalg.subspace_iteration import chebyshev_filtered, start_block
@@ -42,10 +41,6 @@ def test_the_bounds_hold_for_any_guess_and_close_in(name, guess):
         if upper - lower <= 1e-6:
             break
     assert upper - lower <= 1e-4
-
-
-def test_the_stated_chance_of_failure():
-    assert scipy.stats.chi2.cdf(norm._LEAST_OVERLAP, norm._STARTS) <= 1e-12
 
 
 def test_the_filter_finds_a_peak_in_a_crowd():
