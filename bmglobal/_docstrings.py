@@ -113,7 +113,7 @@ distances : array, DataFrame, sparse matrix, tuple or Distances
 
     A pair counts once, even if it is given in both orders.
 """,
-    "{picture_parameters}": """
+    "{position_parameters}": """
 bounds : (lower, upper) or bool, optional
     Bounds on the distances, each laid out as ``distances`` is, with NaN or None for no bound. A
     single number bounds every pair that has no distance, or in a list every one whose distance is

@@ -14,7 +14,7 @@ from bmglobal._io.read.distances import LAYOUTS, read_distances
 from bmglobal._io.read.truth import Truth
 from bmglobal._io.write import plots, points
 from bmglobal._semidefinite.fitting import METHODS, DistanceArguments, checked_lambda, fit_distances
-from bmglobal._semidefinite.picture import fits_poorly, warn_if_it_fits_poorly
+from bmglobal._semidefinite.positioning import fits_poorly, warn_if_it_fits_poorly
 from bmglobal._semidefinite.positions.axes import aligned
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._validation.distances import Distances

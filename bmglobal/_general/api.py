@@ -12,8 +12,8 @@ from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, che
 from bmglobal._core.warm_start import start_factors
 from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
+from bmglobal._general.bm_global import GeneralBmGlobal
 from bmglobal._general.function import UserFunction
-from bmglobal._general.solver import GeneralBmGlobal
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._resources.limits import POINT_BYTES, require_memory
@@ -98,9 +98,9 @@ def minimize(
         raise InputError(f"fun is a {type(fun).__name__}. Give a function of W and H.")
     f = UserFunction(fun, shape, psd, floor, np.random.default_rng(settings.seed))
     with serial_blas():
-        problem = GeneralBmGlobal(f, lam, _start(start, shape, psd), control)
-        outcome = control.run(problem)
-    X = problem.solution
+        solver = GeneralBmGlobal(f, lam, _start(start, shape, psd), control)
+        outcome = control.run(solver)
+    X = solver.solution
     result = MatrixResult(U=X.U, s=X.s, V=X.V, lam=lam, **vars(outcome))
     warn_unless_converged(result)
     return result

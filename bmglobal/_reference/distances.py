@@ -19,10 +19,11 @@ from bmglobal._core.stall import StallDetector
 from bmglobal._errors import InputError
 from bmglobal._linalg.steihaug import RowPreconditioner, truncated_cg
 from bmglobal._reference.options import ReferenceOptions
-from bmglobal._semidefinite.base_solver import SemidefiniteSolver
+from bmglobal._reference.projection import projected
+from bmglobal._semidefinite.apg import lipschitz, momenta
 from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
-from bmglobal._semidefinite.projection import lipschitz, momenta, projected
 from bmglobal._semidefinite.qsdp import PsdPoint
+from bmglobal._semidefinite.solver import SemidefiniteSolver
 from bmglobal._types import Floats
 
 # These constants are the release's.

@@ -1,7 +1,9 @@
 """The paper's baseline: accelerated proximal gradient (APG), with a full eigendecomposition."""
 
 import itertools
+import math
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,15 +11,15 @@ from bmglobal._core.control import RunControl
 from bmglobal._core.history import Status
 from bmglobal._linalg.symmetric import center
 from bmglobal._resources.limits import require_memory
-from bmglobal._semidefinite.base_solver import SemidefiniteSolver
 from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
-from bmglobal._semidefinite.projection import lipschitz, momenta
 from bmglobal._semidefinite.qsdp import PsdPoint
+from bmglobal._semidefinite.solver import SemidefiniteSolver
 from bmglobal._types import Floats
 
 _ROUNDING = 1e-13  # of an eigenvalue, relative to the largest
 _DENSE_ARRAYS = 8  # of n × n that are held at once, LAPACK's among them
 _CLOSING_STEPS = 2  # At a high rank, the last gap and η_opt take as long as so many steps.
+_POWER_STEPS = 100
 _TIMED_SIZE = 400  # An eigendecomposition of this size foretells the time of a larger one.
 _ESTIMATE_EVERY = 10  # iterations. On small problems, estimating the gap costs as much as several.
 
@@ -64,6 +66,32 @@ class ApgSolver(SemidefiniteSolver):
         positive = int((values > _ROUNDING * np.abs(values).max()).sum())
         kept = np.arange(-1, -1 - min(positive, self.max_rank), -1)
         return qsdp.point_from_eigenpairs(center(vectors[:, kept]), values[kept])
+
+
+def momenta() -> Iterator[float]:
+    """Nesterov's weights for the last move."""
+    beta = 1.0
+    while True:
+        older, beta = beta, (1 + math.sqrt(1 + 4 * beta**2)) / 2
+        yield (older - 1) / beta
+
+
+def lipschitz(qsdp: DistanceQsdp) -> float:
+    """L = ‖A* w A‖₂, from above and within a per cent or so.
+
+    A A* is 4 on its diagonal, and 1 where two pairs share a point. For a positive matrix, the
+    greatest ratio of an image to its positive vector is over the greatest eigenvalue.
+    """
+    graph, vector = qsdp.graph, np.ones(len(qsdp.weights))
+    for _ in range(_POWER_STEPS):
+        weighted = qsdp.weights * vector
+        sums = graph.degrees(weighted)
+        image = sums[graph.heads] + sums[graph.tails] + 2 * weighted
+        bound = float((image / vector).max())
+        if bound <= 1.001 * (weighted @ image) / (weighted @ vector):
+            break
+        vector = (image / image.max()).clip(1e-100)
+    return bound
 
 
 def _expected_seconds(size: int) -> float:

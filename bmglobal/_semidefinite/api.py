@@ -8,7 +8,7 @@ from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, che
 from bmglobal._docstrings import with_shared_text
 from bmglobal._reference.options import ReferenceOptions
 from bmglobal._semidefinite.fitting import DistanceArguments, fit_distances
-from bmglobal._semidefinite.picture import warn_if_it_fits_poorly
+from bmglobal._semidefinite.positioning import warn_if_it_fits_poorly
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._validation import keywords
 
@@ -58,7 +58,7 @@ def embed(
         The number of dimensions of ``positions``. By default it is that of the ``anchors``, or else
         the fewest that fit as well as more would. If λ is given, there are no ``positions`` unless
         ``dim`` or ``anchors`` is.
-    {picture_parameters}
+    {position_parameters}
     weights : array, DataFrame, sparse matrix or tuple, optional
         The weight w of each pair, laid out as ``distances`` is. By default 1. A weight of 0 means
         that the distance is unknown.
@@ -137,7 +137,7 @@ def conform(
         starts from the leading axes alone, as in the paper.
     dim : int, default 3
         The number of dimensions of ``positions``.
-    {picture_parameters}
+    {position_parameters}
     weights : array, DataFrame, sparse matrix or tuple, optional
         The weight w of each pair, laid out as ``distances`` is. By default 1 / d². A weight of 0
         means that the distance is unknown.
@@ -167,8 +167,9 @@ def conform(
     settings = checked_settings(
         tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
     )
-    picture = dim, bounds, anchors, refine
-    arguments = DistanceArguments(lam, weights, method, options, start, *picture, molecule=True)
+    arguments = DistanceArguments(
+        lam, weights, method, options, start, dim, bounds, anchors, refine, molecule=True
+    )
     return _fitted(distances, arguments, RunControl(settings))
 
 

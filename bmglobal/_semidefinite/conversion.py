@@ -11,13 +11,13 @@ from bmglobal._errors import InputError
 from bmglobal._linalg.graph import Graph
 from bmglobal._linalg.symmetric import center
 from bmglobal._resources.limits import LARGEST_DISTANCE, LARGEST_WEIGHT
-from bmglobal._semidefinite.base_solver import SemidefiniteSolver
 from bmglobal._semidefinite.bounded_qsdp import BoundedDistanceQsdp
 from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
 from bmglobal._semidefinite.kkt_residuals import eta_prim
 from bmglobal._semidefinite.positions.axes import oriented
 from bmglobal._semidefinite.qsdp import Qsdp, Units
 from bmglobal._semidefinite.result import EmbeddingResult
+from bmglobal._semidefinite.solver import SemidefiniteSolver
 from bmglobal._types import Floats
 from bmglobal._validation import arrays, ids
 from bmglobal._validation.distances import Distances

@@ -120,9 +120,9 @@ class KernelEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
         settings = self.get_params(deep=False)
         count, metric = settings.pop("n_components"), settings.pop("metric")
         count = None if count is None else keywords.whole_number(count, "n_components")
-        picture: dict[str, Any] = {"dim": count, "refine": self.lam is None}
+        settings |= {"dim": count, "refine": self.lam is None}
         distances = self._distances(X, metric)
-        self.result_ = embed(distances, weights=weights, progress=False, **picture, **settings)
+        self.result_ = embed(distances, weights=weights, progress=False, **settings)
         self.embedding_, self.stress_ = self.result_._points, self.result_.stress
         self.n_iter_, self._n_features_out = len(self.result_.history), self.embedding_.shape[1]
         return self

@@ -12,9 +12,9 @@ from bmglobal._reference.checked_options import DISTANCE_OPTIONS, reference_opti
 from bmglobal._reference.distances import ReferenceDistanceSolver
 from bmglobal._reference.options import ReferenceOptions
 from bmglobal._resources.limits import LARGEST_WEIGHT, require_memory
-from bmglobal._semidefinite import connectivity, picture
+from bmglobal._semidefinite import connectivity, positioning
 from bmglobal._semidefinite.apg import ApgSolver
-from bmglobal._semidefinite.base_solver import SemidefiniteSolver
+from bmglobal._semidefinite.bm_global import SemidefiniteBmGlobal
 from bmglobal._semidefinite.conversion import distance_qsdp, run_to_result, start_factor
 from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
 from bmglobal._semidefinite.initial_guess import initial_guess
@@ -25,7 +25,7 @@ from bmglobal._semidefinite.positions.axes import leading_axes
 from bmglobal._semidefinite.positions.search import PositionSearch
 from bmglobal._semidefinite.positions.stress import Stress
 from bmglobal._semidefinite.result import EmbeddingResult
-from bmglobal._semidefinite.solver import SemidefiniteBmGlobal
+from bmglobal._semidefinite.solver import SemidefiniteSolver
 from bmglobal._types import Floats
 from bmglobal._validation import keywords
 from bmglobal._validation.bounds import listed_with_bounds
@@ -64,7 +64,7 @@ def fit_distances(
     lam = checked_lambda(arguments.lam, "lam")
     with serial_blas():
         pairs, weights = _known_pairs(distances, arguments)
-        request = _picture_request(arguments, pairs)
+        request = _position_request(arguments, pairs)
         if lam is None and not arguments.chooses_lambda:
             lam = papers_lambda(pairs, arguments.molecule)
         qsdp = _problem(pairs, weights, lam, request, arguments, control)
@@ -92,10 +92,12 @@ def fit_distances(
             solver, lam=lam, labels=pairs.labels, _atoms=pairs._atoms, _axes=axes
         )
         if request is not None and search is not None:
-            result = replace(result, positions=picture.positions(result, request, search, control))
+            result = replace(
+                result, positions=positioning.positions(result, request, search, control)
+            )
         points = leading_axes(result._points, max(1, result._points.shape[1]))
         lengths = np.sqrt(qsdp.forward(points, points)[: len(weights)])
-        result = picture.with_misfit(result, pairs, weights, lengths)
+        result = positioning.with_misfit(result, pairs, weights, lengths)
     return replace(result, seconds=control.seconds), pairs
 
 
@@ -119,9 +121,9 @@ def _known_pairs(distances: Any, arguments: DistanceArguments) -> tuple[Distance
     return pairs, weights
 
 
-def _picture_request(
+def _position_request(
     arguments: DistanceArguments, pairs: Distances
-) -> picture.PictureRequest | None:
+) -> positioning.PositionRequest | None:
     """It is None if the call asks for the convex solution alone."""
     dim = None if arguments.dim is None else keywords.whole_number(arguments.dim, "dim")
     require_memory(8 * _COPIES * pairs.size * (dim or 0), f"dim={dim}", "Give fewer dimensions.")
@@ -131,14 +133,14 @@ def _picture_request(
     if dim is None and not (arguments.chooses_lambda or arguments.molecule):
         return None
     is_papers = arguments.molecule and not arguments.chooses_lambda
-    return picture.PictureRequest(dim, anchors, refine, is_papers)
+    return positioning.PositionRequest(dim, anchors, refine, is_papers)
 
 
 def _problem(
     pairs: Distances,
     weights: Floats,
     lam: float | None,
-    request: picture.PictureRequest | None,
+    request: positioning.PositionRequest | None,
     arguments: DistanceArguments,
     control: RunControl,
 ) -> DistanceQsdp:

@@ -11,10 +11,10 @@ import math
 import numpy as np
 
 from bmglobal._core.control import RunControl
+from bmglobal._semidefinite.bm_global import SemidefiniteBmGlobal
 from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
 from bmglobal._semidefinite.positions.heuristics import POSITIONS
 from bmglobal._semidefinite.positions.search import PositionSearch
-from bmglobal._semidefinite.solver import SemidefiniteBmGlobal
 from bmglobal._types import Floats
 from bmglobal._validation.distances import Distances
 

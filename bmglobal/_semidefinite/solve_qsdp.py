@@ -12,11 +12,11 @@ from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._resources.limits import POINT_BYTES, require_memory
+from bmglobal._semidefinite.bm_global import SemidefiniteBmGlobal
 from bmglobal._semidefinite.conversion import run_to_result, start_factor
 from bmglobal._semidefinite.general_qsdp import GeneralQsdp, Times
 from bmglobal._semidefinite.linear_maps import LARGEST, linear_map, symmetric_entries
 from bmglobal._semidefinite.result import EmbeddingResult
-from bmglobal._semidefinite.solver import SemidefiniteBmGlobal
 from bmglobal._types import Floats
 from bmglobal._validation import arrays, keywords
 

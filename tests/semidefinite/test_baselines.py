@@ -5,8 +5,7 @@ import pytest
 
 import bmglobal as bg
 from bmglobal._semidefinite import apg
-from bmglobal._semidefinite.fitting import distance_qsdp
-from bmglobal._semidefinite.projection import lipschitz
+from bmglobal._semidefinite.conversion import distance_qsdp
 from bmglobal._validation.distances import listed
 from tests import dense_psd
 
@@ -41,7 +40,7 @@ def test_the_lipschitz_constant():
     i, j, d = PAIRS
     w = np.exp(np.random.default_rng(0).normal(size=len(d)))
     exact = np.linalg.norm(dense_map(i, j, 40) * np.sqrt(w)[:, None], 2) ** 2
-    found = lipschitz(distance_qsdp(listed(PAIRS), w, 1.0, 1, like_release=True))
+    found = apg.lipschitz(distance_qsdp(listed(PAIRS), w, 1.0, 1, like_release=True))
     assert exact <= found <= 1.01 * exact
 
 
@@ -49,7 +48,9 @@ def test_the_lipschitz_constant():
 def test_apg_is_the_papers_algorithm():
     (i, j, d), lam, J = PAIRS, 1.0, np.eye(40) - 1 / 40
     A = dense_map(i, j, 40)
-    step = 1 / lipschitz(distance_qsdp(listed(PAIRS), np.ones(len(d)), lam, 1, like_release=True))
+    step = 1 / apg.lipschitz(
+        distance_qsdp(listed(PAIRS), np.ones(len(d)), lam, 1, like_release=True)
+    )
     X = Y = np.zeros((40, 40))
     beta = 1.0
     for _ in range(12):

@@ -20,7 +20,7 @@ from bmglobal._validation.distances import Distances
 
 
 @dataclass(frozen=True)
-class PictureRequest:
+class PositionRequest:
     """``dim`` is None if it is to be found."""
 
     dim: int | None
@@ -31,7 +31,7 @@ class PictureRequest:
 
 
 def positions(
-    result: EmbeddingResult, request: PictureRequest, search: PositionSearch, control: RunControl
+    result: EmbeddingResult, request: PositionRequest, search: PositionSearch, control: RunControl
 ) -> Floats:
     """In the user's units. After Ctrl-C they are the best that were found by then."""
     stress, dim, found = search.true_stress, request.dim, None

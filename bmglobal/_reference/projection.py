@@ -1,44 +1,13 @@
 """Projected gradient steps on X, as the release and the paper take them."""
 
-import math
-from collections.abc import Iterator
-
 import numpy as np
 
 from bmglobal._linalg.symmetric import center
-from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
 from bmglobal._semidefinite.qsdp import PsdPoint
 from bmglobal._types import Floats
 
 _ACCURACY = 1e-12  # of an eigenpair: the release's
 _RESTARTS = 200  # of ARPACK. The release allows 20, and loses the pairs that need more
-_POWER_STEPS = 100
-
-
-def momenta() -> Iterator[float]:
-    """Nesterov's weights for the last move."""
-    beta = 1.0
-    while True:
-        older, beta = beta, (1 + math.sqrt(1 + 4 * beta**2)) / 2
-        yield (older - 1) / beta
-
-
-def lipschitz(qsdp: DistanceQsdp) -> float:
-    """L = ‖A* w A‖₂, from above and within a per cent or so.
-
-    A A* is 4 on its diagonal, and 1 where two pairs share a point. For a positive matrix, the
-    greatest ratio of an image to its positive vector is over the greatest eigenvalue.
-    """
-    graph, vector = qsdp.graph, np.ones(len(qsdp.weights))
-    for _ in range(_POWER_STEPS):
-        weighted = qsdp.weights * vector
-        sums = graph.degrees(weighted)
-        image = sums[graph.heads] + sums[graph.tails] + 2 * weighted
-        bound = float((image / vector).max())
-        if bound <= 1.001 * (weighted @ image) / (weighted @ vector):
-            break
-        vector = (image / image.max()).clip(1e-100)
-    return bound
 
 
 def projected(
