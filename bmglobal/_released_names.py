@@ -50,12 +50,11 @@ def unwrapped(loss: Any) -> Any:
 
 
 def _lookup(name: str) -> Any:
-    import bmglobal
-
+    package = sys.modules["bmglobal"]  # It imports this file, so this file must not import it.
     if name.startswith("__"):
         raise AttributeError(name)
-    if name in bmglobal.__all__:
-        return getattr(bmglobal, name)
+    if name in package.__all__:
+        return getattr(package, name)
     return {"Custom": _UserLoss, "Atom": _PlainTuple}.get(name, _Cached)
 
 
