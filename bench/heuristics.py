@@ -96,8 +96,7 @@ METHODS = {
             "growing width": {"width_growth": 0},
             "short phase while growing": {"steps_while_growing": 10},
             "budget of a phase": {"search_cost_ratio": 1e99},
-            "start, width, final filter and spent phase": {
-                "rescale_start": False,
+            "width, final filter and spent phase": {
                 "trial_share": 0,
                 "final_filter_effort": 1,
                 "spent_gain": -1,
@@ -120,7 +119,6 @@ METHODS = {
         heuristic_problems.general,
         {
             "longer phases": {"max_iterations": 12},
-            "scaled columns": {"scale_columns": False},
             "settling the rank": {"settling_iterations": 0},
         },
     ),

@@ -51,7 +51,7 @@ def bm_phase(
     objective = _FactoredObjective(f, lam, X)
     start = objective.best
     start_value, start_gradient = objective(start)
-    scales = 1 / np.sqrt(lam + (X.s if HEURISTICS.scale_columns else X.s.mean()) / step_size)
+    scales = 1 / np.sqrt(lam + X.s / step_size)  # This evens out the columns' curvatures.
     # SciPy's first step has a length of 1, so the variables are measured in first gradients.
     unit = float(np.linalg.norm(start_gradient * scales))
 

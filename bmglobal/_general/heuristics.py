@@ -27,8 +27,6 @@ class GeneralHeuristics:
     slow_ratio: float = 0.5
     #: The pairs of vectors that L-BFGS keeps.
     memory: int = 8
-    #: Whether each column of the factors is scaled by its likely curvature.
-    scale_columns: bool = True
 
     #: Iterations that may be spent on settling the rank, once the gap would pass.
     settling_iterations: int = 5

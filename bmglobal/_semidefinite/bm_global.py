@@ -41,8 +41,7 @@ class SemidefiniteBmGlobal(SemidefiniteSolver):
 
     def start(self) -> GradientSpectrum:
         """The first guess, with no trial directions: they would reflect only its own errors."""
-        if HEURISTICS.rescale_start:
-            self.X = best_multiple(self.X)
+        self.X = best_multiple(self.X)
         return GradientSpectrum.at(
             self.X, self.X.W[:, :0], self.rng, self.control.deadline, width=0
         )

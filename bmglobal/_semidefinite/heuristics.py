@@ -15,8 +15,6 @@ class SemidefiniteHeuristics:
     #: Shortest paths are found from this many points, and give up to this many axes.
     landmarks: int = 32
     initial_rank: int = 16
-    #: Whether the start is scaled by the best factor.
-    rescale_start: bool = True
 
     # Trial directions for the lifting step (problem.py and spectrum.py).
     #: Their least number, which is also at least this share of the rank.
