@@ -98,7 +98,7 @@ def minimize(
         raise InputError(f"fun is a {type(fun).__name__}. Give a function of W and H.")
     f = UserFunction(fun, shape, psd, floor, np.random.default_rng(settings.seed))
     with serial_blas():
-        solver = GeneralBmGlobal(f, lam, _start(start, shape, psd), control)
+        solver = GeneralBmGlobal(f, lam, _start(start, f), control)
         outcome = control.run(solver)
     X = solver.solution
     result = MatrixResult(U=X.U, s=X.s, V=X.V, lam=lam, **vars(outcome))
@@ -119,11 +119,8 @@ def _shape(shape: Any, psd: bool) -> tuple[int, int]:
     return m, n
 
 
-def _start(start: Any, shape: tuple[int, int], psd: bool) -> LowRank:
-    """Over X ⪰ 0 only W counts, so that X is W Wᵀ."""
+def _start(start: Any, f: UserFunction) -> LowRank:
     if start is None:
-        return LowRank.zero(shape)
+        return LowRank.zero(f.shape)
     nothing = np.zeros(0, np.int32)
-    W, H = start_factors(start, Observations(nothing, nothing, np.zeros(0), shape))
-    X = LowRank.from_factors(W, W if psd else H)
-    return LowRank(X.U, X.s, X.U) if psd else X
+    return f.matrix(*start_factors(start, Observations(nothing, nothing, np.zeros(0), f.shape)))

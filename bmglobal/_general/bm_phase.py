@@ -34,8 +34,7 @@ class _FactoredObjective:
         return value, np.vstack([G.times(H), G.transposed_times(W)]) + self._lam * factors
 
     def best_matrix(self) -> LowRank:
-        X = LowRank.from_factors(*self._split(self.best))
-        return LowRank(X.U, X.s, X.U) if self._f.psd else X
+        return self._f.matrix(*self._split(self.best))
 
     def _split(self, factors: Floats) -> tuple[Floats, Floats]:
         height = self._f.shape[0]

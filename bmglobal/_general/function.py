@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from bmglobal._errors import InputError
+from bmglobal._linalg.lowrank import LowRank
 from bmglobal._types import Floats, Precision
 from bmglobal._validation import arrays
 
@@ -101,6 +102,11 @@ class UserFunction:
                 f"fun returns a gradient of shape {matrix.shape}, not {self.shape}. {_FORM}"
             )
         return value, _Gradient(matrix, self.shape, self.psd)
+
+    def matrix(self, W: Floats, H: Floats) -> LowRank:
+        """Return the thin SVD of W Hᵀ, or over X ⪰ 0 the eigendecomposition of W Wᵀ."""
+        X = LowRank.from_factors(W, W if self.psd else H)
+        return LowRank(X.U, X.s, X.U) if self.psd else X
 
     def check_lower_bound(self, value: float, slack: float) -> None:
         """Refuse a value of f that is under the bound by more than rounding, or than ``slack``."""

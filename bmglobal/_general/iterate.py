@@ -36,10 +36,8 @@ class GeneralIterate:
         value, G = f(*X.factors())
         width, degree = HEURISTICS.trial_width, HEURISTICS.filter_degree
         if f.psd:
-            pairs = RitzPairs.of(
-                SymmetricOperator(f.shape[0], False, G.times), X.U, guess, width, rng
-            )
-            pairs = pairs.filtered(4 * degree, deadline.at)
+            S = SymmetricOperator(f.shape[0], False, G.times)
+            pairs = RitzPairs.of(S, X.U, guess, width, rng).filtered(4 * degree, deadline.at)
             image = -G.times(np.hstack([X.U, pairs.vectors]))
             return cls(value, G, RestrictedGradient.symmetric(X, pairs.vectors, image), pairs)
         P = chebyshev_filtered(G, start_block(guess, width, X.U, rng), X.U, degree)

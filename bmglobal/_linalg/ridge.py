@@ -75,9 +75,8 @@ class CoupledRidge:
         self._factor = cholesky_banded(stacked, overwrite_ab=True, lower=True, check_finite=False)
 
     def solve(self, right: Floats) -> Floats:
-        return np.asarray(lapack.dpbtrs(self._factor, right.ravel(), lower=1)[0]).reshape(
-            right.shape
-        )
+        solution, _ = lapack.dpbtrs(self._factor, right.ravel(), lower=1)
+        return np.asarray(solution).reshape(right.shape)
 
 
 def _batches(counts: np.ndarray, rank: int) -> Iterator[tuple[np.ndarray, int]]:

@@ -73,6 +73,10 @@ class Symmetric(ABC):
         least, greatest = float(ritz.min()), float(ritz.max())
         return least, greatest, max(greatest - least, abs(greatest) * 1e-6) / 10
 
+    def norm_estimate(self, rng: np.random.Generator) -> float:
+        """Estimate ‖S‖₂ from below."""
+        return float(np.abs(self.spectral_range(rng)[:2]).max())
+
     def quadrature(self, steps: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Nodes t and weights m, from Lanczos runs with random starts: Σ m f(t) ≈ tr f(S)."""
         runs = Lanczos(self.times, self.project, self.size, rng)

@@ -66,10 +66,8 @@ class SemidefiniteCertificate:
     def _size_of_terms(self) -> float:
         """That of the terms of S, in the spectral norm."""
         X = self.spectrum.X
-        loss_norm, data_norm = (
-            float(np.abs(X.qsdp.adjoint(y).spectral_range(self.rng)[:2]).max())
-            for y in (X.y, X.qsdp.weights * X.qsdp.targets)
-        )
+        loss_norm = X.qsdp.adjoint(X.y).norm_estimate(self.rng)
+        data_norm = X.qsdp.adjoint(X.qsdp.weights * X.qsdp.targets).norm_estimate(self.rng)
         cost_norm = X.qsdp.cost_norm()
         share = _DATA_SHARE if cost_norm else _DATA_SHARE_WITHOUT_COST
         return loss_norm + cost_norm + share * data_norm

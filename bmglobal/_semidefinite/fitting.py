@@ -151,10 +151,9 @@ def _problem(
         typical = np.median(weights * pairs.d**2) / d**2 if is_inverse else np.median(weights)
         pairs, weights = extended(pairs, weights, (i, j, d), typical)
     pieces = connectivity.Pieces(pairs)
-    if lam is None:  # Loose pieces are tied on, unless they are parts of a molecule or have bounds.
-        pieces.check(must_hold=arguments.molecule or pairs.lower is not None)
-    else:
-        pieces.check(must_hold=lam < 0)
+    # If λ is to be chosen, loose pieces are tied on, unless they form a molecule or have bounds.
+    cannot_tie = arguments.molecule or pairs.lower is not None
+    pieces.check(must_hold=cannot_tie if lam is None else lam < 0)
     if lam is None and pieces.count > 1:
         pairs, weights = extended(pairs, weights, pieces.links(), np.median(weights))
     like_release = arguments.method == "reference"

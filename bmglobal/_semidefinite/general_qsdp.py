@@ -50,9 +50,7 @@ class GeneralQsdp(Qsdp):
         self.size, self.centered, self.units = size, centered, Units()
         self.targets, self.weights = b, np.ones(len(b))
         self._search_threshold = 1.0  # the evidence of unboundedness from which a ray is sought
-        self._cost_norm = float(
-            np.abs(SymmetricOperator(size, centered, C).spectral_range(rng)[:2]).max()
-        )
+        self._cost_norm = SymmetricOperator(size, centered, C).norm_estimate(rng)
         if self._cost_norm < _ROUNDING * np.abs(C(rng.standard_normal((size, 1)))).max():
             self._cost_norm = 0.0  # centering leaves nothing of C but rounding
         samples = [A.forward(*rng.standard_normal((2, size, 1))) for _ in range(LANES)]

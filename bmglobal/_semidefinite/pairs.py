@@ -99,9 +99,8 @@ def _check_agreement(found: Distances, means: Floats, repeated: Any) -> None:
         return
     example = f"{found._pair(worst)} have {found.d[worst]:g}, where their mean is {means[worst]:g}"
     scale = means.max()
-    if np.linalg.norm(differences / scale) > _LARGEST_ASYMMETRY * np.linalg.norm(
-        means[repeated] / scale
-    ):
+    size = np.linalg.norm(means[repeated] / scale)
+    if np.linalg.norm(differences / scale) > _LARGEST_ASYMMETRY * size:
         raise InputError(
             f"distances is far from symmetric: {example}. Mark what is unknown as NaN or blank, "
             "not as 0, or average the table with its transpose yourself."

@@ -159,12 +159,8 @@ class OuterLoop:
 
         The release scales the threshold by the step size here, but not the data.
         """
-
-        def gram_times(block: Floats) -> Floats:
-            return R.gram_times(block)
-
         rank = min(self._options.first_rank, self._max_rank)
-        basis, _ = nystrom(gram_times, R.shape[0], rank, self._streams)
+        basis, _ = nystrom(R.gram_times, R.shape[0], rank, self._streams)
         V, sigma, rotation = np.linalg.svd(-R.transposed_times(basis), full_matrices=False)
         U = basis @ rotation.T
         s = sigma - self._default_step * self._lam

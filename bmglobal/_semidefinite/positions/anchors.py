@@ -55,10 +55,8 @@ class Anchors:
             partners[partner] = np.linalg.norm(self.positions - self.positions[partner], axis=1)
             gaps = np.minimum(gaps, partners[partner])
         d = np.concatenate(list(partners.values()))
-        i, j = (
-            np.repeat(self.points[list(partners)], len(gaps)),
-            np.tile(self.points, len(partners)),
-        )
+        i = np.repeat(self.points[list(partners)], len(gaps))
+        j = np.tile(self.points, len(partners))
         return i[d > 0], j[d > 0], d[d > 0]
 
 
