@@ -1,4 +1,4 @@
-"""Low-rank matrix optimisation that finds the rank itself and certifies the optimum."""
+"""Optimise low-rank matrices by a method that finds the rank itself and certifies the optimum."""
 
 from bmglobal import _released_names
 

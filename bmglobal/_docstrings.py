@@ -1,4 +1,4 @@
-"""Descriptions that several public docstrings share, so that ``help()`` shows each one in full.
+"""Several public docstrings share these descriptions, so that ``help()`` shows each in full.
 
 In the docstring of anything decorated with `with_shared_text`, a line that holds only ``{name}`` is
 replaced by the text of that name.
@@ -38,7 +38,7 @@ data : sparse matrix, array, DataFrame, tuple or Observations
 
     - a SciPy sparse matrix, in which every stored entry is observed, even a zero;
     - an array or masked array, with NaN or a mask for what is missing;
-    - a pandas, polars or Arrow frame, with a line for each entry or for each row of M;
+    - a pandas, polars or Arrow frame, with a row for each entry or for each row of M;
     - a tuple ``(rows, cols, values)``, whose ids are positions counted from 0 if all are plain
       integers, and otherwise labels;
     - what `read_entries` returns.

@@ -1,4 +1,4 @@
-"""What bmglobal raises and warns."""
+"""Define what bmglobal raises and warns."""
 
 import inspect
 import warnings
@@ -7,9 +7,9 @@ TERMINATED = 143  # the shell's exit code for SIGTERM
 
 
 class InputError(ValueError):
-    """Raised for invalid input. The message says where the fault is, and how to correct it.
+    """This error is raised for invalid input. It says where the fault is, and how to correct it.
 
-    It is a ``ValueError``. The command line prints the message and exits with code 2.
+    The class is a ``ValueError``. The command line prints the message and exits with code 2.
 
     Examples
     --------
@@ -25,7 +25,7 @@ class InputError(ValueError):
 
 
 class ConvergenceWarning(UserWarning):
-    """Issued when a run ends before its gap has reached ``tol``.
+    """This warning is issued when a run ends before its gap has reached ``tol``.
 
     The result is still returned, and its ``status`` says why the run ended. To make this an error,
     call ``warnings.simplefilter("error", bg.ConvergenceWarning)``.
@@ -45,11 +45,11 @@ class ConvergenceWarning(UserWarning):
 
 
 class Terminated(SystemExit):
-    """Raised on SIGTERM in a run that has a checkpoint, with the code ``TERMINATED``."""
+    """SIGTERM raises this in a run that has a checkpoint, with the code ``TERMINATED``."""
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the line of the user's that called into the package."""
+    """Warn at the user's line of code that called into the package."""
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("bmglobal."):
         level, frame = level + 1, frame.f_back

@@ -1,4 +1,4 @@
-"""The private modules that pickles of release 6747315 name, so that those pickles still open.
+"""Stand in for the private modules that pickles of release 6747315 name, so that they open.
 
 Later pickles name only ``bmglobal`` itself. Nothing needs adding here when code moves again.
 """
@@ -17,7 +17,7 @@ _PACKAGES = ("_data", "_doors", "_entry", "_results", "_solvers")
 
 
 class _Cached:
-    """Stands for an object that was pickled only because its owner had cached it.
+    """This stands for an object that was pickled only because its owner had cached it.
 
     The owner's ``__setstate__`` throws it away.
     """
@@ -32,20 +32,20 @@ class _Cached:
 
 
 class _PlainTuple:
-    """Stands for a named tuple, and opens as a plain one."""
+    """This stands for a named tuple, and opens as a plain one."""
 
     def __new__(cls, *items: Any) -> Any:
         return items
 
 
 class _UserLoss:
-    """The wrapper around a user's own loss, which it holds as ``_own``."""
+    """This stands for the wrapper around a user's own loss, which it holds as ``_own``."""
 
     _own: Any
 
 
 def unwrapped(loss: Any) -> Any:
-    """The user's own loss, from what a result's pickle holds."""
+    """Return the user's own loss, from what a result's pickle holds."""
     return loss._own if isinstance(loss, _UserLoss) else loss
 
 
@@ -59,7 +59,7 @@ def _lookup(name: str) -> Any:
 
 
 class _Importer:
-    """Imports any module of the old packages as an empty one that looks its names up above."""
+    """Any module of the old packages is imported as an empty one whose names `_lookup` finds."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         top, _, rest = name.partition(".")

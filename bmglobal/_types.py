@@ -1,4 +1,4 @@
-"""Names for the arrays that pass between the layers."""
+"""Name the types of the arrays that pass between the layers."""
 
 from typing import Any, TypeAlias
 

@@ -1,1 +1,1 @@
-"""What all problems share: Algorithm 1, run control, the certificate's driver and the results."""
+"""This folder holds Algorithm 1, run control, the certificate's driver and the results."""

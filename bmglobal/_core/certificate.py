@@ -1,6 +1,6 @@
-"""How long to work on a duality gap, given ever tighter bounds on it. All problems share this.
+"""Decide how long to work on a duality gap, given ever tighter bounds on it.
 
-It is always the upper of the two bounds that is reported. Only its tightness is decided here.
+The upper of the two bounds is always the one reported. Only its tightness is decided here.
 """
 
 import math
@@ -8,18 +8,18 @@ import math
 from bmglobal._core.deadline import Deadline
 from bmglobal._core.solver import Certifiable
 
-_MOST_ROUNDS = 8  # of improving the subspace, after which a gap stands as it is
-_TIGHT = 1.1  # An upper bound within this factor of the lower one is tight enough,
-_NEGLIGIBLE = 0.01  # and so is one under this share of the tolerance.
+_MOST_ROUNDS = 8  # The subspace is improved at most this many times.
+_TIGHT = 1.1  # An upper bound within this factor of the lower one is tight enough.
+_NEGLIGIBLE = 0.01  # An upper bound under this fraction of the tolerance is tight enough too.
 # Once a gap is known to fail, its exact size matters less. The factor that counts as tight is then
-# multiplied by _TIGHT again after every so many pairs of bounds.
+# multiplied by _TIGHT again after each run of this many pairs of bounds.
 _PATIENCE = 3
 
 
 def try_to_certify(
     solver: Certifiable, tol: float, failures: int, deadline: Deadline
 ) -> float | None:
-    """The gap if a modest effort shows that it is at most ``tol``, and otherwise None.
+    """Return the gap if a modest effort shows that it is at most ``tol``, and otherwise None.
 
     Another iteration is cheaper than a long fight for a tight bound, so the effort starts low and
     rises with the number of earlier ``failures``.
@@ -33,7 +33,7 @@ def try_to_certify(
 
 
 def final_gap(solver: Certifiable, tol: float, deadline: Deadline) -> float:
-    """The gap of a run that must end, whatever its size."""
+    """Return the gap of a run that must end, whatever its size."""
     upper = math.inf
     for tries, (lower, upper) in enumerate(solver.gap_bounds(_MOST_ROUNDS, deadline)):
         looseness = _TIGHT if lower <= tol else _TIGHT ** (1 + tries // _PATIENCE)

@@ -1,4 +1,4 @@
-"""The time by which some work must end."""
+"""Tell the time by which some work must end."""
 
 import math
 import time
@@ -9,9 +9,9 @@ from bmglobal._processes.group import ALONE, ProcessGroup
 
 @dataclass(frozen=True)
 class Deadline:
-    """A moment on the clock of ``time.perf_counter``. Run control makes them, and solvers obey.
+    """A deadline is a moment of ``time.perf_counter``. Run control sets it, and solvers obey.
 
-    It has passed for all of the ``processes`` once it has for one.
+    A deadline has passed for all of the ``processes`` once it has for one.
     """
 
     at: float = math.inf
@@ -24,5 +24,5 @@ class Deadline:
         return self.leaves(0.0)
 
     def leaves(self, seconds: float) -> bool:
-        """Whether there is still time for work that takes this long."""
+        """Tell whether there is still time for work that takes this long."""
         return math.isinf(self.at) or self.processes.all(time.perf_counter() + seconds < self.at)

@@ -24,7 +24,7 @@ def check_writable(path: PathLike) -> None:
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
-    """A file that takes the place of ``path`` once it is whole, and otherwise leaves no trace."""
+    """Open a file that takes the place of ``path`` once it is whole, or else leaves no trace."""
     target = _target(path)
     draft = target.with_name(f".bmglobal-{os.urandom(6).hex()}.part")
     try:
@@ -43,7 +43,7 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
 
 
 def remove_all() -> None:
-    """For a process that is about to end without unwinding."""
+    """Remove every unfinished draft, for a process that is about to end without unwinding."""
     for draft in list(_unfinished):
         _remove(draft)
 

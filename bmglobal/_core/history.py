@@ -1,11 +1,11 @@
-"""What a result says of its run: a record of each iteration, and why the run ended."""
+"""Describe a run, by a record of each iteration and by why the run ended."""
 
 from dataclasses import dataclass
 from enum import StrEnum
 
 
 class Status(StrEnum):
-    """Why a run ended. Each member is also a string: its own name in lower case.
+    """A status says why a run ended. Each member is also a string: its own name in lower case.
 
     Attributes
     ----------
@@ -43,7 +43,7 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Record:
-    """The state of a run after one outer iteration.
+    """A record holds the state of a run after one outer iteration.
 
     A result's ``history`` holds these, and a ``callback`` is given each one as it is made.
 

@@ -1,4 +1,4 @@
-"""What Ctrl-C does in the command. In a user's program it stays Python's KeyboardInterrupt.
+"""Handle Ctrl-C in the command. In a user's program it stays Python's KeyboardInterrupt.
 
 An exception that can strike anywhere is unsafe: a library may swallow it, print it, or turn it into
 another. So the command raises one only inside a `Stoppable` block, which is written to survive it.
@@ -15,7 +15,7 @@ INTERRUPTED = 130  # the shell's exit code for Ctrl-C
 
 
 class _Presses:
-    """What the handler and the blocks know of each other."""
+    """The handler and the blocks know of each other through this state."""
 
     has_result = False
     may_raise = False  # True inside a block, until Ctrl-C has been raised there.
@@ -27,7 +27,7 @@ _presses = _Presses()
 
 
 class Stoppable:
-    """A block that Ctrl-C ends quietly, after calling ``on_stop``."""
+    """Ctrl-C ends this block quietly, after calling ``on_stop``."""
 
     def __init__(self, on_stop: Callable[[], None]) -> None:
         self._on_stop = on_stop
@@ -49,7 +49,7 @@ class Stoppable:
 
 
 def pending() -> bool:
-    """Whether a Ctrl-C came where it could not be raised, or was swallowed."""
+    """Tell whether a Ctrl-C came where it could not be raised, or was swallowed."""
     return _presses.is_pending
 
 
@@ -82,7 +82,7 @@ def ignore() -> None:
 
 
 def _can_take_an_exception(frame: FrameType | None) -> bool:
-    """Neither an import can, nor the code with which a block begins and ends."""
+    """Tell whether the code is outside any import, and outside a block's entry and exit."""
     while frame is not None:
         if frame.f_globals is globals() or frame.f_code.co_filename.startswith("<frozen importlib"):
             return False

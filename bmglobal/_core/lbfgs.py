@@ -1,4 +1,4 @@
-"""SciPy's L-BFGS, under a deadline."""
+"""Run SciPy's L-BFGS under a deadline."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,10 +15,7 @@ def lbfgs(
     deadline: Deadline,
     **options: float,
 ) -> Floats:
-    """A local minimum of a ``function`` that returns its value and gradient.
-
-    Options are SciPy's.
-    """
+    """Minimise a ``function`` that returns its value and gradient, with SciPy's ``options``."""
     from scipy.optimize import minimize
 
     def stop_when_late(point: Any) -> None:

@@ -1,4 +1,4 @@
-"""The result of `minimize`, and what a completion has in common with it."""
+"""Define the result of `minimize`, which the result of a completion extends."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,13 +12,13 @@ from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats, Indices
 from bmglobal._validation import ids
 
-_CHUNK = 1 << 16  # factor values that predict gathers at once: they stay in the cache
+_CHUNK = 1 << 16  # `predict` gathers this many factor values at once, which stay in the cache.
 
 
 @with_shared_text
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MatrixResult(Result):
-    """What `minimize` returns: a matrix X = U diag(s) Vᵀ, with its duality gap.
+    """`minimize` returns this matrix X = U diag(s) Vᵀ, with its duality gap.
 
     With ``psd=True``, V is equal to U. A result can be pickled, or stored with `save`.
 

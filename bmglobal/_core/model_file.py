@@ -1,4 +1,4 @@
-"""The model file: a zip of .npy arrays and one JSON header. docs/models.md describes it."""
+"""A model file is a zip of .npy arrays and one JSON header. docs/models.md describes it."""
 
 import json
 import zipfile
@@ -39,7 +39,7 @@ def write(path: PathLike, header: dict[str, Any], arrays: dict[str, Floats]) -> 
 
 
 def read(path: PathLike) -> tuple[dict[str, Any], dict[str, Floats]]:
-    """The header and arrays of a model. Damage raises ValueError, or whatever the parsers raise."""
+    """Return a model's header and arrays. Damage raises ValueError, or a parser's own error."""
     with zipfile.ZipFile(path) as archive:
         _check_zip(archive, path)
         header = json.loads(archive.read(_HEADER))
@@ -93,7 +93,7 @@ def _checksums(archive: zipfile.ZipFile) -> dict[str, int]:
 
 
 def _unlisted_members(header: dict[str, Any], found: dict[str, int]) -> set[str]:
-    """The members that a file of version 1, 2 or 3 must have."""
+    """Return the members that a file of version 1, 2 or 3 must have."""
     arrays = set(_UNLISTED_ARRAYS[header["kind"]])
     if header["kind"] == "completion" and header["format_version"] >= 2:
         arrays |= _ARRAYS_SINCE_2

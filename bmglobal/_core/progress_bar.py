@@ -1,4 +1,4 @@
-"""What a run shows on standard error as it goes."""
+"""Show the progress of a run on standard error."""
 
 import math
 import sys
@@ -10,7 +10,7 @@ from bmglobal._core.history import Record
 
 
 class ProgressBar:
-    """It shows nothing unless it is ``wanted``. None means that it is wanted at a terminal."""
+    """The bar shows only if it is ``wanted``. None means that it is wanted at a terminal."""
 
     def __init__(self, wanted: bool | None) -> None:
         self._wanted = _at_terminal() if wanted is None else bool(wanted)
@@ -33,7 +33,7 @@ class ProgressBar:
             self._bar.set_description_str(text)
 
     def show_iteration(self, record: Record, gap_estimate: float, tol: float) -> None:
-        """The bar's length is the share of the gap's digits that have been won."""
+        """Fill the bar to the fraction of the gap's digits that have been won."""
         if not self._wanted:
             return
         gap, sign = (gap_estimate, "~") if record.gap is None else (record.gap, "")

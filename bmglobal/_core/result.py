@@ -1,4 +1,4 @@
-"""What every result has."""
+"""Define what every result has."""
 
 from dataclasses import asdict, dataclass, fields
 from typing import Any, ClassVar, Self
@@ -13,7 +13,7 @@ from bmglobal._validation.pickling import PickledByFields
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(PickledByFields):
-    """How a run ended. A subclass adds the solution, and its fields are what ``save`` keeps."""
+    """A result says how a run ended. A subclass adds the solution, and `save` keeps its fields."""
 
     objective: float
     gap: float
@@ -23,7 +23,7 @@ class Result(PickledByFields):
     history: tuple[Record, ...]
 
     _KIND: ClassVar[str]
-    # What the warning advises, for each way of stopping early.
+    # The warning gives this advice, for each way of stopping early.
     _ADVICE: ClassVar[dict[Status, str]] = {
         Status.STALLED: "it stalled. Unless options.stall was set, it is near the limit of "
         "float64: raise tol or lam. Under the squared or Huber loss, it also helps to subtract a "
@@ -37,7 +37,7 @@ class Result(PickledByFields):
 
     @property
     def converged(self) -> bool:
-        """Whether ``gap <= tol``."""
+        """Tell whether ``gap <= tol``."""
         return self.gap <= self.tol
 
     def save(self, path: model_file.PathLike) -> None:

@@ -1,4 +1,4 @@
-"""Labels as JSON, for the header of a model file. docs/models.md lists the forms.
+"""Write labels as JSON, for the header of a model file. docs/models.md lists the forms.
 
 A label for which JSON has no type is an object with one key, which names the type.
 """
@@ -18,13 +18,13 @@ import numpy as np
 from bmglobal._errors import InputError
 from bmglobal._validation.label_matching import key, missing_kind, native
 
-_LONGEST_INTEGER = 1024  # bits. Python refuses to parse thousands of decimal digits.
+_LONGEST_INTEGER = 1024  # This is in bits. Python refuses to parse thousands of decimal digits.
 # pandas 2.1 gives the first of each pair and takes either. pandas 3 takes only the second.
 _FREQUENCIES = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
 def to_json(label: Any) -> Any:
-    """One label or a tuple of them. A label of a type that is not listed is kept as its text."""
+    """Convert a label or a tuple of them. A label of an unlisted type is kept as its text."""
     if type(label) is str:
         return label
     if isinstance(label, tuple):
@@ -38,7 +38,7 @@ def to_json(label: Any) -> Any:
 
 
 def from_json(saved: Any) -> Any:
-    """The label that `to_json` saved, in this release or an earlier one."""
+    """Return the label that `to_json` saved, in this release or an earlier one."""
     if isinstance(saved, list):
         return tuple(map(from_json, saved))
     if not isinstance(saved, dict):
@@ -115,12 +115,12 @@ def _count_and_unit(time: Any) -> list[Any]:
 
 
 def _zone_name(moment: datetime.datetime) -> str | None:
-    """Such as "Europe/Paris", from a zone of zoneinfo's or of pytz's."""
+    """Return a name such as "Europe/Paris", from a zone of zoneinfo's or of pytz's."""
     return getattr(moment.tzinfo, "key", None) or getattr(moment.tzinfo, "zone", None)
 
 
 def _named_zone(name: str | None) -> ZoneInfo | None:
-    """None if this machine does not know the zone. The saved offset then fixes the moment."""
+    """Return the zone, or None if it is unknown here. The saved offset then fixes the moment."""
     try:
         return ZoneInfo(name) if name else None
     except (KeyError, OSError, ValueError):
@@ -152,7 +152,7 @@ def _interval(left: Any, right: Any, closed: str) -> Any:
 
 
 def _pandas() -> Any:
-    """It is slow to import, and most models do not need it."""
+    """Import pandas only now, since that is slow and most models do not need it."""
     import pandas
 
     return pandas

@@ -1,4 +1,4 @@
-"""The keywords that every solver takes."""
+"""Check the keywords that every solver takes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ DEFAULT_MAX_ITER = 1000
 
 @dataclass(frozen=True)
 class Settings:
-    """The keywords once they are checked. `bmglobal.complete` documents them."""
+    """These are the keywords once they are checked. `bmglobal.complete` documents them."""
 
     tol: float
     max_iter: int | None
@@ -32,7 +32,7 @@ class Settings:
     processes: ProcessGroup = ALONE
 
     def rank_limit(self, *sizes: int) -> int:
-        """The highest rank allowed, for a problem whose own sizes limit it too."""
+        """Return the highest rank allowed, for a problem whose own sizes limit it too."""
         return min(*sizes, self.max_rank or sizes[0])
 
 
@@ -47,7 +47,7 @@ def checked_settings(
     callback: Callback | None = None,
     processes: ProcessGroup = ALONE,
 ) -> Settings:
-    """The keywords are in the order in which the public functions list them.
+    """Check the keywords, which come in the order in which the public functions list them.
 
     Several processes use the first one's seed, and by default share out the cores of a machine.
     """

@@ -1,4 +1,4 @@
-"""Telling when a run has stopped making progress."""
+"""Tell when a run has stopped making progress."""
 
 import math
 

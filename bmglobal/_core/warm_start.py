@@ -1,4 +1,4 @@
-"""A warm start, as factors on the rows and columns of the data."""
+"""Turn a warm start into factors on the rows and columns of the data."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ _KINDS = "Pass an earlier result, or a pair (W, H) of arrays with X = W @ H.T."
 
 
 def start_factors(start: Any, data: Observations) -> tuple[Floats, Floats]:
-    """W and H. A labelled result is matched to labelled data by label, with 0 for new ids."""
+    """Return W and H. A labelled result is matched to labelled data, with 0 for new labels."""
     if isinstance(start, MatrixResult):
         root = np.sqrt(start.s)
         start = (
@@ -37,7 +37,7 @@ def start_factors(start: Any, data: Observations) -> tuple[Floats, Floats]:
 
 
 def finite_factor(factor: Floats, name: str) -> Floats:
-    """The factor of a start, which is refused if it has NaN or huge values."""
+    """Return the factor of a start, or refuse it if it has NaN or huge values."""
     bad = np.argwhere(~(np.abs(factor) <= LARGEST_VALUE))
     if len(bad):
         i, j = bad[0]
@@ -46,7 +46,7 @@ def finite_factor(factor: Floats, name: str) -> Floats:
 
 
 def matched_by_label(factor: Floats, own: ids.Labels | None, wanted: ids.Labels | None) -> Floats:
-    """The rows of a factor in the order of the ``wanted`` labels, with 0 for those it lacks."""
+    """Put the rows of a factor in the order of the ``wanted`` labels, with 0 for any it lacks."""
     if own is None or wanted is None:
         return factor
     places = ids.Lookup(own)(ids.as_labels(list(wanted)), "start")

@@ -1,4 +1,4 @@
-"""``bmglobal.minimize``."""
+"""Define ``bmglobal.minimize``."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""Any smooth convex f, as a problem for Algorithm 1."""
+"""Give Algorithm 1 its steps on the problem (CVX), for any smooth convex f."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from bmglobal._types import Floats
 
 
 class GeneralBmGlobal:
-    """The user's gradient is checked at the start, after one iteration, and at a doubtful end."""
+    """The user's gradient is checked at the start, after one iteration, and at a suspect end."""
 
     def __init__(self, f: UserFunction, lam: float, start: LowRank, control: RunControl) -> None:
         self._f, self._lam, self._control, self._tol = f, lam, control, control.settings.tol

@@ -1,4 +1,4 @@
-"""The BM phase: L-BFGS on f(W Hᵀ) + ½λ(‖W‖² + ‖H‖²)."""
+"""Run the BM phase: L-BFGS on (BM-nuclear), f(W Hᵀ) + ½λ(‖W‖² + ‖H‖²), or on (BM-PSD)."""
 
 import math
 
@@ -13,7 +13,7 @@ from bmglobal._types import Floats
 
 
 class _FactoredObjective:
-    """A function of W stacked on H, or over X ⪰ 0 of W alone. It remembers its lowest point."""
+    """The objective takes W stacked on H, or W alone, and remembers its lowest point."""
 
     def __init__(self, f: UserFunction, lam: float, X: LowRank) -> None:
         W, H = X.factors()
@@ -44,7 +44,10 @@ class _FactoredObjective:
 def bm_phase(
     f: UserFunction, X: LowRank, lam: float, step_size: float, iterations: int, deadline: Deadline
 ) -> LowRank:
-    """The lifting step's ``step_size`` stands for the inverse of the curvature of f."""
+    """Return the lowest point found, which meets condition (9).
+
+    The lifting step's ``step_size`` stands for the inverse of the curvature of f.
+    """
     if X.rank == 0:
         return X
     objective = _FactoredObjective(f, lam, X)

@@ -1,4 +1,4 @@
-"""The certificate: a gap that needs only convexity, and a lower bound f₀ on f.
+"""Certify a point by a gap, not in the paper, that needs only convexity and a floor f₀ on f.
 
 By convexity, F - F* ≤ ⟨G, X⟩ + λ‖X‖_* + max(0, ‖G‖₂ - λ) ‖X*‖_*, where X* is the optimum. Since
 f₀ + λ‖X*‖_* ≤ F, the last norm is at most (F - f₀) / λ. Over X ⪰ 0, -λ_min(G) replaces ‖G‖₂.
@@ -12,11 +12,11 @@ from bmglobal._general.iterate import GeneralIterate
 from bmglobal._linalg.lowest import least_eigenvalue_bounds
 from bmglobal._linalg.norm import norm_bounds
 
-_ROUNDING = 1e-14  # of ⟨G, X⟩, relative to λ‖X‖_*
+_ROUNDING = 1e-14  # This is the rounding error of ⟨G, X⟩, relative to λ‖X‖_*.
 
 
 def gap(iterate: GeneralIterate, lam: float, lower_bound: float, norm: float) -> float:
-    """The gap relative to |F|, if ‖G‖₂ is ``norm``."""
+    """Return the gap relative to |F|, if ‖G‖₂ is ``norm``."""
     X, objective = iterate.X, iterate.objective(lam)
     excess = float(X.s @ (lam - iterate.gradient.own_slopes)) + _ROUNDING * lam * X.nuclear_norm
     if norm > lam:
@@ -34,7 +34,7 @@ def gap_bounds(
     rounds: int,
     deadline: Deadline,
 ) -> GapBounds:
-    """See `Certifiable.gap_bounds`."""
+    """Yield the bounds that `Certifiable.gap_bounds` describes."""
     if iterate.ritz_pairs is None:
         norms = norm_bounds(iterate.G, np.hstack([iterate.X.U, iterate.gradient.P]), rng, rounds)
     else:

@@ -1,4 +1,4 @@
-"""The user's ``fun``, with every answer checked."""
+"""Call the user's ``fun``, and check every answer."""
 
 import copy
 import math
@@ -18,14 +18,14 @@ _FORM = (
     "fun(W, H) must return f(W @ H.T) and its gradient in X there: an array, a sparse matrix or a "
     "LinearOperator with matvec and rmatvec."
 )
-_MISMATCH = 2e-3  # between a slope and its finite difference, relative to the gradient
+_MISMATCH = 2e-3  # A slope and its finite difference may differ by this, relative to the gradient.
 # The lengths of the finite differences, relative to a guess at the size of X. One must agree.
 _LENGTHS = 10.0 ** np.array([-5, -3, -7, -1, -9, 1, -11, 3, -14, 6, -18, 10])
 
 
 @dataclass
 class _Gradient:
-    """The gradient that ``fun`` returned, as an operator whose products are checked."""
+    """The gradient that ``fun`` returned acts as an operator whose products are checked."""
 
     matrix: Any
     shape: tuple[int, int]
@@ -33,7 +33,7 @@ class _Gradient:
     precision: Precision = np.float64
 
     def times(self, block: Floats) -> Floats:
-        if self.psd:  # only its symmetric part acts on a symmetric X
+        if self.psd:  # Only the gradient's symmetric part acts on a symmetric X.
             return (self._product(False, block) + self._product(True, block)) / 2
         return self._product(False, block)
 
@@ -82,7 +82,7 @@ class UserFunction:
         from scipy.sparse.linalg import LinearOperator
 
         W, H = (own.copy() if own.shape[1] else np.zeros((len(own), 1)) for own in (W, H))
-        with np.errstate(over="ignore"):  # a trial step may overflow, and is then taken back
+        with np.errstate(over="ignore"):  # A trial step may overflow, and is then taken back.
             answer = self._fun(W, H)
         if not (isinstance(answer, tuple | list) and len(answer) == 2):
             raise InputError(f"fun returns a {type(answer).__name__}, not a pair. {_FORM}")
@@ -92,7 +92,7 @@ class UserFunction:
         if math.isnan(value := float(given.item())):
             raise InputError("fun returns the value NaN. Make it a number for every X.")
         self.check_lower_bound(value, slack=1e-9)
-        # A copy, since fun may use its arrays again while this gradient is still needed.
+        # The gradient is copied, since fun may use its arrays again while it is still needed.
         if scipy.sparse.issparse(matrix):
             matrix = copy.deepcopy(matrix)
         elif not isinstance(matrix, LinearOperator):
@@ -117,7 +117,7 @@ class UserFunction:
             )
 
     def check(self, W: Floats, H: Floats) -> None:
-        """By central differences, along the gradient itself and along a random direction."""
+        """Check the gradient by finite differences, along itself and along a random direction."""
         value, G = self(W, H)
         if math.isinf(value):
             raise InputError("fun is infinite at the start. Give a start where it is finite.")
@@ -149,7 +149,7 @@ class UserFunction:
                 )
 
     def _check_minimum(self, W: Floats, H: Floats, value: float, scale: float) -> None:
-        """Where the gradient is 0, a convex function is least."""
+        """Check that f is least here, as a convex function must be where its gradient is 0."""
         for length in np.tile(scale * _LENGTHS[:4], 4):
             u, v = (
                 math.sqrt(length) * _unit(self._rng.standard_normal((n, 1))) for n in self.shape

@@ -1,4 +1,4 @@
-"""A point X with the value of f there, the gradient, and the trial directions."""
+"""Evaluate f at a point X, with its gradient and the trial directions."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -32,7 +32,7 @@ class GeneralIterate:
         rng: np.random.Generator,
         deadline: Deadline,
     ) -> Self:
-        """The search for trial directions starts from a ``guess`` at them."""
+        """Evaluate f at X, and search for trial directions from a ``guess`` at them."""
         value, G = f(*X.factors())
         width, degree = HEURISTICS.trial_width, HEURISTICS.filter_degree
         if f.psd:

@@ -1,6 +1,8 @@
-"""The lifting step: a proximal-gradient step on the span of X and the trial directions.
+"""Take the lifting step of Algorithm 1, on the span of X and the trial directions.
 
-The step size is found by backtracking, so f needs no known Lipschitz constant.
+This is the inexact proximal-gradient step of equation (11), with the proximal operator (5), or (6)
+over X ⪰ 0. Backtracking finds a step size that meets condition (14) with δ = ½, so f needs no known
+Lipschitz constant.
 """
 
 import math
@@ -13,15 +15,15 @@ from bmglobal._general.heuristics import HEURISTICS
 from bmglobal._general.iterate import GeneralIterate
 from bmglobal._linalg.lowrank import LowRank
 
-_MOST_TRIALS = 200  # With so many step sizes, f may be in any units.
+_MOST_TRIALS = 200  # With this many step sizes, f may be in any units.
 _LARGEST_STEP = 1e250
-_ROUNDING = 1e-13  # of f, and of a slope
+_ROUNDING = 1e-13  # This is the relative rounding error of f, and of a slope.
 
 
 def lifting_step(
     f: UserFunction, iterate: GeneralIterate, lam: float, step_size: float, max_rank: int
 ) -> tuple[LowRank, float]:
-    """The new X and its step size: about the largest for which f is under its quadratic model."""
+    """Return the new X and its step size, which is about the largest that meets (14)."""
     X, gradient = iterate.X, iterate.gradient
     left, right = np.hstack([X.U, gradient.P]), np.hstack([X.V, gradient.Q])
     rounding = _ROUNDING * abs(iterate.objective(lam))
@@ -31,7 +33,7 @@ def lifting_step(
             X.s, gradient.slopes, step_size, lam, max_rank=max_rank, noise=_ROUNDING, psd=f.psd
         )
         trial = LowRank(left @ step.left, step.s, right @ step.right)
-        # How far f lies above its tangent, and how far the model does.
+        # f lies ``excess`` above its tangent, and its quadratic model lies ``allowed`` above it.
         excess = (
             f(*trial.factors())[0] - iterate.value + float(np.vdot(gradient.slopes, step.change))
         )

@@ -1,4 +1,4 @@
-"""The compiled kernels, and the control of their threads.
+"""This folder holds the compiled kernels, and the control of their threads.
 
 The kernels are called through _linalg, which lays out their arrays and checks the shapes.
 
@@ -35,12 +35,12 @@ __all__ = ["INSTRUCTION_SET", "available", "build", "loops", "machine", "order",
 
 
 def available() -> list[str]:
-    """The builds that are installed and that this processor runs, widest first."""
+    """Return the builds that are installed and that this processor runs, widest first."""
     return [name for name in machine.instruction_sets() if find_spec(f"{__name__}.loops_{name}")]
 
 
 def build(name: str, module: str = "loops") -> ModuleType:
-    """A module as it is built for one instruction set."""
+    """Import a module as it is built for one instruction set."""
     if name not in available():
         raise ImportError(
             f"BMGLOBAL_KERNELS={name} cannot run here. Unset it, or choose from: "

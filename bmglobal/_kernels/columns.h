@@ -33,7 +33,7 @@ typedef double bm_lanes;
 BM_INLINE bm_lanes bm_gather(const double *x, const int32_t *indices) { return x[*indices]; }
 #endif
 
-#define AHEAD 256 /* Memory is prefetched so many entries before it is used. */
+#define AHEAD 256 /* Memory is prefetched this many entries before it is used. */
 #define AT(array, e) (*(bm_lanes *)((array) + (e)))
 /* The 8 rows take 8 / LANES vectors. Part p is the vector that begins at row `lane`. */
 #define EACH_PART BM_UNROLL for (int p = 0, lane = 0; lane < 8; p++, lane += LANES)

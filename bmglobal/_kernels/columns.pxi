@@ -1,4 +1,4 @@
-# The loops of rank-one coordinate descent, which treats one column of each factor at a time: a
+# These loops serve rank-one coordinate descent, which treats one column of each factor at a time: a
 # term a bᵀ. This file is part of loops.pyx.
 #
 # Slice s is the rows 8 s to 8 s + 7, with the entries starts[s]:starts[s + 1], as
@@ -11,7 +11,7 @@ cdef extern from "columns.h" nogil:
     void bm_moments(ints, size, doubles, doubles, doubles, double*)
 
 cdef enum:
-    CHUNK = 2  # A thread takes so many consecutive slices.
+    CHUNK = 2  # A thread takes this many consecutive slices.
 
 
 cdef inline double refit_slice(
@@ -36,7 +36,7 @@ cdef inline void expand_slice(
     ints indices, size count, doubles residuals, doubles own, doubles other, doubles own_move,
     doubles other_move, double* out
 ) noexcept nogil:
-    """One slice's share of `Sliced.expansion`, for the term (b + β v)(a + α u)ᵀ."""
+    """Compute one slice's part of `Sliced.expansion`, for the term (b + β v)(a + α u)ᵀ."""
     cdef double moments[5][8]
     cdef double sums[8]
     cdef double aa, au, uu, ra, ru, b, v
@@ -60,7 +60,7 @@ cdef inline void expand_slice(
 
 
 cdef class Sliced:
-    """The residuals by row or by column, in slices.
+    """The residuals lie in slices, by row or by column.
 
     The calls are many and short, so the arrays are unpacked once and held here. The first
     ``filled`` rows have entries. ``sums`` is scratch, with a cache line for each slice.
@@ -85,7 +85,7 @@ cdef class Sliced:
         self, int threads, const double[::1] gained, const double[::1] gained_other,
         const double[::1] lost, const double[::1] lost_other
     ):
-        """residuals += gained gained_otherᵀ - lost lost_otherᵀ, on the entries."""
+        """Do residuals += gained gained_otherᵀ - lost lost_otherᵀ, on the entries."""
         cdef size s, e, count = self.count
         for s in prange(count, nogil=True, schedule="static", chunksize=CHUNK, num_threads=threads):
             e = self.starts[s]
@@ -96,7 +96,7 @@ cdef class Sliced:
     def refit(self, int threads, double[::1] own, const double[::1] other, double lam):
         """Minimise ‖residuals + own otherᵀ‖² + lam ‖own‖² over ``own``, in place.
 
-        Returns the fall in that objective, summed over the rows that have entries.
+        Return the fall in that objective, summed over the rows that have entries.
         """
         cdef size s, e, count = self.count
         cdef double gain = 0
@@ -115,7 +115,7 @@ cdef class Sliced:
     ):
         """Expand ½‖residuals + (own + β own_move)(other + α other_move)ᵀ‖², on the entries.
 
-        Returns the coefficients of ½α²β², α²β, αβ², αβ, ½α², ½β², α and β.
+        Return the coefficients of ½α²β², α²β, αβ², αβ, ½α², ½β², α and β.
         """
         cdef size s, e, count = self.count
         cdef double totals[8]

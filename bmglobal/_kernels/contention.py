@@ -15,18 +15,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-# Usage is measured over windows of so many seconds, which is a few of the scheduler's time slices.
+# Usage is measured over windows of this many seconds, a few of the scheduler's time slices.
 _WINDOW = 0.02
-# Contention needs so many preemptions in a window, and in a second. Idle machines have few.
+# Contention needs this many preemptions in a window, and in a second. Idle machines have few.
 _LEAST_PREEMPTIONS, _PREEMPTION_RATE = 2, 40
-# It also needs a shortfall of this much of a core. A thread that shares a core loses half of it.
+# Contention also needs a shortfall of this much of a core. A thread that shares one loses half.
 _SLACK = 0.3
-# The full team is tried again after so many seconds. The wait doubles while contention lasts.
+# The full team is tried again after this many seconds. The wait doubles while contention lasts.
 _FIRST_BACKOFF, _LONGEST_BACKOFF = 0.25, 4.0
 
 
 class Reading(NamedTuple):
-    """The process's resource usage at one moment."""
+    """A reading is the process's resource usage at one moment."""
 
     seconds: float
     busy: float  # processor seconds, over all its threads
@@ -47,7 +47,7 @@ except ImportError:  # Windows
 
 @dataclass
 class ContentionMonitor:
-    """Watches one process. Solves in several threads may share it: a race costs only speed."""
+    """One monitor watches a process. Solves in several threads may race, which costs only speed."""
 
     read: Callable[[], Reading] = _read
     clock: Callable[[], float] = time.perf_counter
@@ -57,7 +57,7 @@ class ContentionMonitor:
     _backoff: float = _FIRST_BACKOFF
 
     def team(self, threads: int) -> int:
-        """The threads for a call that would like ``threads``."""
+        """Return the number of threads for a call that would like ``threads``."""
         if threads > 1 and self.clock() >= self._next_check:
             self._check(threads)
         return min(threads, self._thread_limit or threads)

@@ -1,4 +1,4 @@
-"""What the processor and the OpenMP run time offer."""
+"""Find what the processor and the OpenMP run time offer."""
 
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 
@@ -31,12 +31,12 @@ cdef extern from *:
 
 
 def instruction_sets():
-    """The instruction sets that this processor runs, widest first."""
+    """Return the instruction sets that this processor runs, widest first."""
     return ["avx512"] * BM_AVX512 + ["avx2"] * BM_AVX2 + ["baseline"]
 
 
 def address(array):
-    """Where a contiguous array begins. NumPy's own ways to ask take ten times as long."""
+    """Return where a contiguous array begins. NumPy's own ways to ask take ten times as long."""
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_SIMPLE)
     cdef size_t place = <size_t>view.buf
@@ -45,7 +45,7 @@ def address(array):
 
 
 def has_openmp():
-    """Whether the kernels were built with threads."""
+    """Tell whether the kernels were built with threads."""
     return BM_OPENMP
 
 

@@ -1,4 +1,4 @@
-"""A threaded counting sort, and the other loops that arrange the entries of a sparse matrix.
+"""Arrange the entries of a sparse matrix, chiefly by a threaded counting sort.
 
 A counting sort needs 4 bytes for each entry, where a general sort needs 16. The keys are cut into
 pieces, which the threads take in parallel. Piece p is ``keys[firsts[p]:lasts[p]]``, and has row p
@@ -19,8 +19,8 @@ cdef extern from "rows.h" nogil:
     void BM_PREFETCH(const void*)
 
 cdef enum:
-    AHEAD = 48  # Memory is prefetched so many entries before it is used.
-    ROWS_AHEAD = 8  # The same, in rows.
+    AHEAD = 48  # Memory is prefetched this many entries before it is used.
+    ROWS_AHEAD = 8  # A loop over rows prefetches this many rows ahead.
 
 
 def count(
@@ -52,7 +52,7 @@ def place(
 
 
 def scatter(int threads, const item[:] values, const int32_t[::1] places, item[::1] out):
-    """out[places] = values, for places that all differ."""
+    """Set out[places] = values, for places that all differ."""
     cdef size e, last = places.shape[0] - 1
     for e in prange(places.shape[0], nogil=True, schedule="static", num_threads=threads):
         BM_PREFETCH(&out[places[min(e + AHEAD, last)]])
@@ -60,7 +60,7 @@ def scatter(int threads, const item[:] values, const int32_t[::1] places, item[:
 
 
 def gather(int threads, const item[:] values, const int32_t[::1] places, item[::1] out):
-    """out = values[places]."""
+    """Set out = values[places]."""
     cdef size e, last = places.shape[0] - 1
     for e in prange(places.shape[0], nogil=True, schedule="static", num_threads=threads):
         BM_PREFETCH(&values[places[min(e + AHEAD, last)]])
@@ -99,7 +99,7 @@ def cut(
 ):
     """Cut ``width`` columns into equal tiles, and set out[c, i] to row i's first entry in tile c.
 
-    It bisects each row. Even if the indices are not sorted, the cuts rise from its start to its
+    Each row is bisected. Even if the indices are not sorted, the cuts rise from its start to its
     end, so that every entry is in exactly one tile.
     """
     cdef size i, c, low, high, middle, tiles = out.shape[0] - 1

@@ -1,4 +1,4 @@
-"""Loops over the edges of a graph, for problems on the distances between pairs of points.
+"""Loop over the edges of a graph, for problems on the distances between pairs of points.
 
 Row i of a block W is the position of point i. That point has the neighbours
 ``indices[starts[i]:starts[i + 1]]``, a list that is padded to a multiple of four with i itself.
@@ -47,16 +47,16 @@ cdef extern from "pairs.h" nogil:
     void bm_new_direction_f64(size, size, size, double, doubles, doubles, double*)
 
 cdef enum:
-    RUN = 1024  # A thread takes so many pairs at once.
+    RUN = 1024  # A thread takes this many pairs at once.
 
 
 def inner(
     int threads, const int32_t[::1] heads, const int32_t[::1] tails,
     const double[:, ::1] W, const double[:, ::1] H, double[:, ::1] out
 ):
-    """out[0, e] = (W[i] - W[j]) · (H[i] - H[j]), for i = heads[e] and j = tails[e].
+    """Set out[0, e] = (W[i] - W[j]) · (H[i] - H[j]), for i = heads[e] and j = tails[e].
 
-    If ``out`` has a second row, that gets the same for H with itself.
+    If ``out`` has a second row, that row gets ‖H[i] - H[j]‖².
     """
     cdef size e, count = out.shape[1]
     for e in prange(0, count, RUN, nogil=True, schedule="static", num_threads=threads):
@@ -70,7 +70,7 @@ def laplacian(
     const double[::1] weights, const double[:, ::1] block, double scale, double shift, double beta,
     double[:, ::1] out
 ):
-    """out = (scale L + shift I) block + beta out, for the Laplacian L with these weights."""
+    """Set out = (scale L + shift I) block + beta out, for the Laplacian L with these weights."""
     cdef size t
     for t in prange(tasks.shape[0] - 1, nogil=True, schedule="static", num_threads=threads):
         bm_laplacian_f64(
@@ -82,7 +82,7 @@ def moments(
     const int64_t[::1] tasks, int threads, const int64_t[::1] starts, const int32_t[::1] indices,
     const real[::1] weights, const real[:, ::1] W, real[:, ::1] squares, real[:, ::1] means
 ):
-    """squares[i] = Σ w u² and means[i] = Σ w u / √Σ w, for u = W[i] - W[j], column by column."""
+    """Set squares[i] = Σ w u² and means[i] = Σ w u / √Σ w, for u = W[i] - W[j], in each column."""
     cdef size t
     for t in prange(tasks.shape[0] - 1, nogil=True, schedule="static", num_threads=threads):
         if real is float:
@@ -109,7 +109,7 @@ cdef double multiply(
     const int64_t[::1] tasks, int threads, Terms H, size width, const real* block, real* out,
     real[:, ::1] sums
 ) noexcept nogil:
-    """out = H block. Returns block · out."""
+    """Set out = H block, and return block · out."""
     cdef size t
     for t in prange(tasks.shape[0] - 1, schedule="static", num_threads=threads):
         if real is float:
@@ -147,7 +147,7 @@ def hessian(
     const int64_t[::1] tasks, int threads, tuple terms, const real[:, ::1] block,
     real[:, ::1] out, real[:, ::1] sums
 ):
-    """out = H block, as pairs_template.h defines it. ``sums`` has a row for each task."""
+    """Set out = H block, as pairs_template.h defines it. ``sums`` has a row for each task."""
     cdef Terms H = terms_of(terms, &out[0, 0])
     with nogil:
         multiply(tasks, threads, H, block.shape[1], &block[0, 0], &out[0, 0], sums)

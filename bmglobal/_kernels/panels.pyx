@@ -1,4 +1,4 @@
-"""Products and copies of tall, skinny dense blocks, threaded over their rows.
+"""Multiply and copy tall, skinny dense blocks, threaded over their rows.
 
 A panel is a range of consecutive rows. A sum over rows is taken for each panel separately, and the
 caller chooses the panels from the shape alone. So results have the same bits on any number of
@@ -27,7 +27,7 @@ cdef extern from "panels.h" nogil:
         size, size, size, const double*, size, size, const double*, size, double, double*, size)
 
 cdef enum:
-    RUN = 96  # So many rows are taken at once. They stay in the cache, and make whole tiles.
+    RUN = 96  # This many rows are taken at once. They stay in the cache, and make whole tiles.
 
 
 cdef inline size stride(const real[:, :] block) noexcept nogil:
@@ -49,7 +49,7 @@ cdef inline void multiply(
 def product(
     int threads, const real[:, :] tall, const real[:, :] small, double beta, real[:, :] out
 ):
-    """out = tall small + beta out."""
+    """Set out = tall small + beta out."""
     cdef size i, height = out.shape[0]
     cdef size row_stride = stride(tall), b = stride(small), c = stride(out)
     for i in prange(0, height, RUN, nogil=True, schedule="guided", num_threads=threads):

@@ -1,4 +1,4 @@
-"""The plainest lines of a long table, such as "12,7,3.5,874965758", read in one pass.
+"""Read the plainest lines of a long table, such as "12,7,3.5,874965758", in one pass.
 
 A general parser first cuts the text into fields and then converts them, which takes four times as
 long. This one gives up at the first thing that is not plain. The caller is _io/read/pieces.py.
@@ -15,7 +15,7 @@ cdef enum:
 
 
 cdef inline const uint8_t* read_digits(const uint8_t* at, uint64_t* number) noexcept nogil:
-    """Append the digits at ``at`` to ``number``. The callers refuse so many that it wraps."""
+    """Append the digits at ``at`` to ``number``. The callers refuse enough to make it wrap."""
     cdef uint64_t total = number[0]
     while c"0" <= at[0] <= c"9":
         total = 10 * total + (at[0] - c"0")
@@ -25,7 +25,7 @@ cdef inline const uint8_t* read_digits(const uint8_t* at, uint64_t* number) noex
 
 
 cdef inline const uint8_t* read_id(const uint8_t* start, int32_t* out) noexcept nogil:
-    """The end of a whole number that has no sign and no zero before it, or NULL."""
+    """Return the end of a whole number that has no sign and no zero before it, or NULL."""
     cdef uint64_t number = 0
     cdef const uint8_t* end = read_digits(start, &number)
     if not 0 < end - start <= MOST_ID_DIGITS or (start[0] == c"0" and end - start > 1):
@@ -35,7 +35,7 @@ cdef inline const uint8_t* read_id(const uint8_t* start, int32_t* out) noexcept 
 
 
 cdef inline const uint8_t* read_value(const uint8_t* at, double* out) noexcept nogil:
-    """The end of a number such as -3.25, or NULL."""
+    """Return the end of a number such as -3.25, or NULL."""
     cdef uint64_t number = 0
     cdef double scale = -1 if at[0] == c"-" else 1
     cdef const uint8_t* start = at + (scale < 0)
@@ -52,7 +52,7 @@ cdef inline const uint8_t* read_value(const uint8_t* at, double* out) noexcept n
 
 
 cdef inline const uint8_t* skip_field(const uint8_t* at, uint8_t separator) noexcept nogil:
-    """It stops at a quote, which is then not the separator that the caller expects."""
+    """Skip a field. A quote ends it, and is then not the separator that the caller expects."""
     while at[0] != separator and at[0] != c"\n" and at[0] != c"\r" and at[0] != c'"':
         at += 1
     return at
@@ -62,7 +62,7 @@ def plain_lines(
     const uint8_t[::1] text, uint8_t separator, size width, size row, size col, size value,
     int32_t[::1] rows, int32_t[::1] cols, double[::1] values
 ):
-    """Whether ``text`` is one plain line of ``width`` fields for each place in the outputs.
+    """Tell whether ``text`` is one plain line of ``width`` fields for each place in the outputs.
 
     ``row``, ``col`` and ``value`` are the places of the fields that are wanted.
     """

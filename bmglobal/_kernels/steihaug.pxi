@@ -1,6 +1,6 @@
-# Steihaug and Toint's truncated conjugate gradients. This file is part of pairs.pyx.
+# This file, which is part of pairs.pyx, runs Steihaug and Toint's truncated conjugate gradients.
 #
-# It minimises the model ⟨g, x⟩ + ½⟨x, H x⟩ within a radius, measured in the preconditioner's norm.
+# They minimise the model ⟨g, x⟩ + ½⟨x, H x⟩ within a radius, measured in the preconditioner's norm.
 # The kernel takes the method's decisions itself. It stops on the boundary if a step would cross it
 # or the curvature is not positive. It stops inside if the residual reaches the target, or if
 # rounding keeps the model from falling.
@@ -22,8 +22,8 @@ cdef struct Progress:
     double steps
     double model  # the model's value at x
     double move_squared  # ⟨x, x⟩, in the preconditioner's inner product
-    double cross  # ⟨x, d⟩, in the same
-    double direction_squared  # ⟨d, d⟩, in the same
+    double cross  # ⟨x, d⟩, in the preconditioner's inner product
+    double direction_squared  # ⟨d, d⟩, in the preconditioner's inner product
     double residual_squared  # in the inner product of the preconditioner's inverse
 
 

@@ -1,4 +1,4 @@
-"""The raw stress of points in a few dimensions, and its gradient, in one pass over a graph.
+"""Compute the raw stress of points in a few dimensions, and its gradient, in one pass over a graph.
 
 The graph is laid out as in pairs.pyx, but the points have no padding. Nothing is checked here. The
 caller, _linalg/graph.py, is responsible for the shapes.
@@ -16,7 +16,7 @@ def stress(
     const double[:, ::1] terms, const double[:, ::1] points, double[:, ::1] gradient,
     double[::1] totals
 ):
-    """totals[i] = Σ w e² over the neighbours of point i. The gradient is that of ½ Σ w e² in all.
+    """Set totals[i] = Σ w e² over the neighbours of point i, and the gradient of ½ Σ w e² in all.
 
     ``terms`` has a lower bound, an upper bound and the weight w for each place in ``indices``, and
     e is how far the distance lies outside those bounds.

@@ -1,4 +1,4 @@
-"""How many threads the kernels get, and how OpenMP coexists with BLAS and with ``fork``."""
+"""Decide how many threads the kernels get, and let OpenMP coexist with BLAS and ``fork``."""
 
 import math
 import os
@@ -17,7 +17,7 @@ from bmglobal._resources import control_groups, thread_limits
 
 @dataclass
 class _Process:
-    """The state that all solves in this process share."""
+    """All solves in this process share this state."""
 
     threads_work: bool = True  # False in a child that was forked while OpenMP workers were alive.
     released: bool = False  # Whether those workers were ended before the last fork.
@@ -30,7 +30,7 @@ _process = _Process()
 
 
 def thread_count(requested: int | None) -> int:
-    """The threads to run: those ``requested``, or the cores that this process may use.
+    """Return the number of threads ``requested``, or of the cores that this process may use.
 
     There are never more than can be started, since OpenMP would end the process.
     """
@@ -50,7 +50,7 @@ def _allowed_cores() -> int:
 
 @cache
 def _quota() -> float:
-    """Reading it takes as long as a tiny solve, so it is read once."""
+    """Read the quota of cores only once, since that takes as long as a tiny solve."""
     return control_groups.cores()
 
 
@@ -97,7 +97,7 @@ def _one_blas_thread() -> Any:
 
 @cache
 def _controller() -> ThreadpoolController:
-    """Finding the libraries takes milliseconds, so it is done once, with SciPy's BLAS loaded."""
+    """Find the libraries, with SciPy's BLAS loaded, only once, since it takes milliseconds."""
     import scipy.linalg  # noqa: F401
 
     return ThreadpoolController()

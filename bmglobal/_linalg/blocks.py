@@ -1,4 +1,4 @@
-"""Tall dense blocks: their layout in memory, and orthonormalisation through a Gram matrix.
+"""Lay dense blocks out in memory, and orthonormalise them through their Gram matrix.
 
 The kernels' layout is row-major, with a width that is padded with zero columns to a multiple of
 ``LANES``. The Gram matrix of a block B is BᵀB.
@@ -11,28 +11,28 @@ from bmglobal._kernels.machine import address
 from bmglobal._types import Floats, Precision, Reals
 
 LANES = 8  # The kernels take blocks whose width is a multiple of this.
-_CACHE_LINE = 64  # In bytes. A vector load that straddles two lines costs double.
+_CACHE_LINE = 64  # In bytes. A vector load that straddles two of them costs double.
 
 
 def padded_width(width: int) -> int:
-    """The narrowest block that the kernels take and that has at least ``width`` columns."""
+    """Return the least width that the kernels take and that is at least ``width``."""
     return max(LANES, -(-width // LANES) * LANES)
 
 
 def panel_count(most: int) -> int:
-    """The largest power of 2 up to ``most``, or 1. So many pieces divide evenly among threads."""
+    """Return the largest power of 2 up to ``most``, or 1, which divides evenly among threads."""
     return 1 << (max(1, most).bit_length() - 1)
 
 
 def empty(height: int, width: int, precision: Precision) -> Reals:
-    """An uninitialised row-major block that starts on a cache line."""
+    """Return an uninitialised row-major block that starts on a cache line."""
     raw = np.empty(height * width + _CACHE_LINE // 4, precision)
     offset = -address(raw) % _CACHE_LINE
     return np.ndarray((height, width), precision, raw, offset)
 
 
 def padded_copy(block: Reals, precision: Precision) -> Reals:
-    """A copy in the kernels' layout, widened with zero columns."""
+    """Copy a block into the kernels' layout, widening it with zero columns."""
     height, width = block.shape
     out = empty(height, padded_width(width), precision)
     out[:, :width] = block
@@ -41,14 +41,14 @@ def padded_copy(block: Reals, precision: Precision) -> Reals:
 
 
 def padded(block: Reals, precision: Precision) -> Reals:
-    """The block in the kernels' layout, copied only if need be."""
+    """Return the block in the kernels' layout, copying it only if need be."""
     width = block.shape[1]
     fits = block.dtype == precision and block.flags.c_contiguous and width == padded_width(width)
     return block if fits else padded_copy(block, precision)
 
 
 def add_multiple(out: Reals, multiple: float, block: Reals) -> None:
-    """``out += multiple * block``, without a temporary array where the layouts allow it."""
+    """Do ``out += multiple * block``, without a temporary array where the layouts allow it."""
     is_flat = out.flags.c_contiguous and block.flags.c_contiguous and 0 < out.size < 2**31
     if is_flat and (out.dtype, out.shape) == (block.dtype, block.shape):
         axpy = blas.saxpy if out.dtype == np.float32 else blas.daxpy
@@ -58,12 +58,12 @@ def add_multiple(out: Reals, multiple: float, block: Reals) -> None:
 
 
 def column_dots(a: Reals, b: Reals) -> Floats:
-    """The inner product of each column of ``a`` with the same column of ``b``."""
+    """Return the inner product of each column of ``a`` with the same column of ``b``."""
     return np.asarray(np.einsum("ij,ij->j", a, b, dtype=np.float64))
 
 
 def gram_triangle(gram: Floats, condition: float) -> tuple[Floats, Floats] | None:
-    """Cholesky QR: the triangle T of a block B = Q T, and T⁻¹, from the block's Gram matrix.
+    """Return the triangle T of a block B = Q T, and T⁻¹, from its Gram matrix (Cholesky QR).
 
     Q = B T⁻¹ loses orthogonality in proportion to the Gram matrix's condition number, once that is
     scaled to a unit diagonal. If the number is over about ``condition``, the answer is None.
@@ -81,7 +81,7 @@ def gram_triangle(gram: Floats, condition: float) -> tuple[Floats, Floats] | Non
 
 
 def whitening(gram: Floats, floor: float) -> tuple[Floats, float]:
-    """A matrix C that makes B C orthonormal, from the Gram matrix of B, and a bound on ‖C‖₂.
+    """Return a C that makes B C orthonormal, and a bound on ‖C‖₂, from the Gram matrix of B.
 
     That norm is the factor by which C magnifies rounding errors. Directions in which B has a
     squared length under ``floor`` are left out.

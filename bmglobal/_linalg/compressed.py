@@ -1,4 +1,4 @@
-"""The positions of the observed entries, and how a pass over them is divided up.
+"""Hold the positions of the observed entries, and divide up a pass over them.
 
 The positions are held twice, in compressed-row and in compressed-column form. Each is called a
 side, and the columns are treated as the rows of the transpose. A pass over one side is divided:
@@ -18,18 +18,18 @@ from bmglobal._kernels.contention import team
 from bmglobal._linalg.blocks import panel_count
 from bmglobal._types import Indices, Pointers
 
-# A task has about so many entries: few enough to balance the load, and enough to hide scheduling.
+# A task has about this many entries: few enough to balance the load, and enough to hide scheduling.
 _TASK_COST = 4096
-_ROW_COST = 8  # Starting a row costs as much as so many entries.
-_THREADED_WORK = 200_000  # Under this many entries × width, waking the threads does not pay.
-_CALL_WORK = 1_000_000_000  # A kernel call covers so many entries × width, in about 0.1 s.
+_ROW_COST = 8  # Starting a row costs as much as this many entries.
+_THREADED_WORK = 200_000  # With fewer entries × width, threads cost more than they save.
+_CALL_WORK = 1_000_000_000  # A kernel call covers this many entries × width, in about 0.1 s.
 
-# So many bytes of a block stay in a second-level cache while the entries stream through it.
+# This many bytes of a block stay in a second-level cache while the entries stream through it.
 _TILE_BYTES = 400_000
-_LEAST_TILE = 512  # A tile has at least so many columns.
-_LEAST_RUN = 16  # A row must average so many entries in a tile, to repay the visit.
+_LEAST_TILE = 512  # A tile has at least this many columns.
+_LEAST_RUN = 16  # A row must average this many entries in a tile, to repay the visit.
 _WORTH_TILING = 4  # With fewer tiles than this, much of the block stays in the cache anyway.
-_REUSE = 16  # A tiled task should use each row of the block that it fetches so many times.
+_REUSE = 16  # A tiled task should use each row of the block that it fetches this many times.
 _MOST_TILED_COST, _TILED_ROW_COST = 1 << 22, 64  # These bound the scratch that a sweep needs.
 _TASKS_PER_THREAD = 8
 
@@ -38,7 +38,7 @@ Call = tuple[Pointers, int, Indices]  # a kernel's first arguments: tasks, threa
 
 @dataclass(frozen=True)
 class Plan:
-    """One pass over the entries, in a few kernel calls."""
+    """A plan divides one pass over the entries into a few kernel calls."""
 
     tasks: Pointers
     cuts: Indices
@@ -53,7 +53,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class CompressedRows:
-    """The entries in order of row (or of column).
+    """One side of the pattern lists the entries in order of row (or of column).
 
     Row i is ``starts[i]:starts[i + 1]``. ``indices`` holds each entry's column. In tile c of the
     columns, row i begins at ``cuts[c, i]``. The tiles are cut by shape alone, so that no sum
@@ -89,9 +89,9 @@ class CompressedRows:
         return len(self.starts) - 1
 
     def plan(self, work: int, threads: int, row_bytes: int = 0) -> Plan:
-        """The plan for a pass that does ``work`` multiply-adds for each entry.
+        """Plan a pass that does ``work`` multiply-adds for each entry.
 
-        It uses tiles if the dense block, whose rows take ``row_bytes``, overflows the cache.
+        The pass uses tiles if the dense block, whose rows take ``row_bytes``, overflows the cache.
         """
         key = work, threads, row_bytes
         if key not in self._plans:
@@ -112,12 +112,12 @@ class CompressedRows:
         return Plan(tasks, self.cuts[:: most_tiles // tiles], threads, tasks_per_call)
 
     def sweep_plan(self, work: int, threads: int, row_bytes: int) -> Plan:
-        """A sweep passes over a row several times, and a short row stays in the cache anyway."""
+        """Plan a sweep, which uses tiles only if its rows are too long to stay in the cache."""
         rows_are_long = self.typical_length * row_bytes > 2 * _TILE_BYTES
         return self.plan(work, threads, row_bytes if rows_are_long else 0)
 
     def largest_group(self, plan: Plan) -> tuple[int, int]:
-        """The most rows and entries that a sweep takes together."""
+        """Return the most rows and entries that a sweep takes together."""
         if len(plan.cuts) == 2:  # With one tile, the rows go one by one.
             return 1, self.longest
         return int(np.diff(plan.tasks).max()), int(np.diff(self.starts[plan.tasks]).max())

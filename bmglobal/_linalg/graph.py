@@ -1,4 +1,4 @@
-"""The graph whose edges are the pairs of points with a known distance.
+"""Compute on the graph whose edges are the pairs of points with a known distance.
 
 Row i of a block W is the position of point i. For a weight w_e on each pair e = (i, j), the
 Laplacian is L = Σ w_e (e_i - e_j)(e_i - e_j)ᵀ. A loss on the squared distances has such a Laplacian
@@ -21,21 +21,21 @@ from bmglobal._linalg.symmetric import Symmetric, SymmetricOperator
 from bmglobal._types import Floats, Indices, Mask, Precision, Reals
 
 _GROUP = 4  # The kernels take a point's neighbours this many at a time.
-_TASK_COST = 2048  # A thread's task has about so many neighbours.
-_POINT_COST = 4  # A point's own row costs as much as so many neighbours.
-# Under this many neighbours × width, waking the threads three times in a CG step does not pay.
+_TASK_COST = 2048  # A thread's task has about this many neighbours.
+_POINT_COST = 4  # A point's own row costs as much as this many neighbours.
+# With fewer neighbours × width, starting threads three times in a CG step costs more than it saves.
 _THREADED_WORK = 400_000
 _STRESS_WIDTH = 16  # A term of the stress costs about as much as a product of this width.
-# A graph is cheap to factorise if it has at most so many pairs for each point, and its envelope is
-# at most this share of n² (a random graph's is about 0.4) and at most this size.
-_MOST_PAIRS_PER_POINT, _LARGEST_ENVELOPE_SHARE, _LARGEST_ENVELOPE = 50, 0.2, 2e7
+# A graph is cheap to factorise if it has at most this many pairs for each point, and its envelope
+# is at most this fraction of n² (a random graph's is about 0.4) and at most this size.
+_MOST_PAIRS_PER_POINT, _LARGEST_ENVELOPE_FRACTION, _LARGEST_ENVELOPE = 50, 0.2, 2e7
 # S = L + λ I is shifted by this times |λ| before it is inverted. With λ < 0, a factor of 1 would
 # leave L itself, which is singular.
 _SHIFT = 1.1
 
 
 class Graph:
-    """``size`` points, and at least one pair (``heads[e]``, ``tails[e]``) of distinct points.
+    """A graph has ``size`` points, and at least one pair ``heads[e]`` ≠ ``tails[e]`` of them.
 
     Point i has the neighbours ``indices[starts[i]:starts[i + 1]]``, so each pair is listed twice.
     """
@@ -60,11 +60,11 @@ class Graph:
         self.tasks = np.unique(cuts).astype(np.int64)
 
     def inner(self, W: Floats, H: Floats) -> Floats:
-        """(W_i - W_j) · (H_i - H_j) for each pair: the squared distances, if H is W."""
+        """Return (W_i - W_j) · (H_i - H_j) for each pair: its squared distance, if H is W."""
         return np.asarray(self._inner(W, H, 1)[0])
 
     def inner_and_squares(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
-        """``inner(W, H)`` and ``inner(H, H)``, in one pass."""
+        """Return ``inner(W, H)`` and ``inner(H, H)``, in one pass."""
         mixed, squares = self._inner(W, H, 2)
         return mixed, squares
 
@@ -79,31 +79,31 @@ class Graph:
         return out
 
     def neighbours(self, point: int) -> tuple[Indices, np.ndarray]:
-        """Those of one point, and the pair that it forms with each."""
+        """Return a point's neighbours, and the pair that it forms with each."""
         places = slice(self.starts[point], self.starts[point + 1])
         is_real = self.indices[places] != point
         return self.indices[places][is_real], self._pairs[places][is_real]
 
     def among(self, is_kept: Mask) -> tuple["Graph | None", Mask]:
-        """The graph of some of the points, if they have any pair, and which pairs those are."""
+        """Return the graph of the kept points, or None if they have no pair, and its pairs."""
         pairs = is_kept[self.heads] & is_kept[self.tails]
         numbers = (np.cumsum(is_kept) - 1).astype(np.int32)
         ends = numbers[self.heads[pairs]], numbers[self.tails[pairs]]
         return Graph(int(is_kept.sum()), *ends, self._threads) if pairs.any() else None, pairs
 
     def degrees(self, values: Floats) -> Floats:
-        """The sum at each point of its pairs' values."""
+        """Sum, at each point, the values of its pairs."""
         sums = (np.bincount(ends, values, self.size) for ends in (self.heads, self.tails))
         return np.asarray(sum(sums))
 
     def matrix(self, values: Floats) -> scipy.sparse.csr_matrix:
-        """The symmetric matrix with these values at the pairs, and stored zeros on its diagonal."""
+        """Return the symmetric matrix of the pairs' values, with stored zeros on its diagonal."""
         arrays = self.per_neighbour(values, np.float64), self.indices.copy(), self.starts.copy()
         return scipy.sparse.csr_matrix(arrays, (self.size, self.size))
 
     @cached_property
     def is_cheap_to_factorise(self) -> bool:
-        """Whether a sparse factorisation is cheap, as for points in space with near pairs only.
+        """Tell whether a sparse factorisation is cheap, as it is if only near pairs are known.
 
         The envelope of a band ordering bounds the fill-in and is quick to find. The ordering that
         the factorisation itself uses does better.
@@ -118,10 +118,10 @@ class Graph:
         first_columns = np.arange(self.size)
         np.minimum.at(first_columns, np.maximum(heads, tails), np.minimum(heads, tails))
         envelope = int((np.arange(self.size) - first_columns).sum())
-        return envelope <= min(_LARGEST_ENVELOPE_SHARE * self.size**2, _LARGEST_ENVELOPE)
+        return envelope <= min(_LARGEST_ENVELOPE_FRACTION * self.size**2, _LARGEST_ENVELOPE)
 
     def solver(self, weights: Floats, shift: float) -> Callable[[Floats], Floats] | None:
-        """The product with (L + shift I)⁻¹, or None if that is dear or not positive definite."""
+        """Return the product with (L + shift I)⁻¹, or None if it is dear or not definite."""
         from scipy.sparse.linalg import splu
 
         if not self.is_cheap_to_factorise:
@@ -143,7 +143,7 @@ class Graph:
     def hessian(
         self, W: Floats, slopes: Floats, curvatures: Floats, shift: float, precision: Precision
     ) -> Hessian:
-        """The Hessian of Σ φ_e(‖W_i - W_j‖²) + shift ‖W‖², from each φ' and φ''."""
+        """Return the Hessian of Σ φ_e(‖W_i - W_j‖²) + shift ‖W‖², from each φ' and φ''."""
         rounded = self.padded_block(W, precision)
         first_order = self.per_neighbour(2 * slopes, precision)
         second_order = self.per_neighbour(4 * curvatures, precision)
@@ -162,7 +162,7 @@ class Graph:
     def stress(
         self, lower: Floats, upper: Floats, weights: Floats
     ) -> Callable[[Floats], tuple[float, Floats]]:
-        """A function of points that gives Σ w e², and half of its gradient.
+        """Return a function of the points that gives Σ w e², and half of its gradient.
 
         For each pair, e is how far the distance of its points lies outside its bounds.
         """
@@ -188,7 +188,7 @@ class Graph:
         return extended.take(self._pairs, mode="clip")
 
     def padded_block(self, block: Reals, precision: Precision) -> Reals:
-        """The block in the kernels' layout. They do not check its height, so this does."""
+        """Put a block in the kernels' layout, and check its height, since they do not."""
         if len(block) != self.size:
             raise ValueError(f"a block of {self.size} rows was expected")
         return blocks.padded(block, precision)
@@ -198,7 +198,7 @@ class Graph:
 
 
 class Laplacian(Symmetric):
-    """L + shift I, for a graph's Laplacian L with weights of either sign."""
+    """This matrix is L + shift I, for a graph's Laplacian L with weights of either sign."""
 
     centered = True
 
@@ -228,7 +228,7 @@ class Laplacian(Symmetric):
     def _multiply(
         self, block: Floats, scale: float, shift: float, beta: float, out: Floats
     ) -> None:
-        """``out = (scale S + shift I) block + beta out``, where S is this matrix."""
+        """Set ``out = (scale S + shift I) block + beta out``, where S is this matrix."""
         graph = self._graph
         _kernels.pairs.laplacian(
             graph.tasks,

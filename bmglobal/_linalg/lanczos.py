@@ -18,7 +18,7 @@ _CANDIDATE_OFFSETS = np.geomspace(1e-15, 1e4, 256)
 
 
 class Lanczos:
-    """``times`` multiplies a block by A, and ``project`` keeps one in a subspace, in place.
+    """The runs multiply by A with ``times``, and stay in a subspace by ``project``.
 
     Each run builds a tridiagonal matrix, with ``alphas`` on its diagonal and ``betas`` beside it.
     ``scale`` is a lower bound on ‖A‖, which rises as the runs go on.

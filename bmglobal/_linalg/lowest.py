@@ -1,4 +1,4 @@
-"""The lowest eigenpairs of a symmetric matrix S, and bounds on its least eigenvalue.
+"""Find the lowest eigenpairs of a symmetric matrix S, and bound its least eigenvalue.
 
 Over X ⪰ 0, the eigenvectors of the gradient S with negative eigenvalues are the directions in
 which X should grow. `RitzPairs` approximates them by Chebyshev-filtered subspace iteration, on the
@@ -31,12 +31,12 @@ _LEAST_DEGREE = 6
 # If ‖S‖ is this many times the largest Ritz value in size, Lanczos costs more than a factorisation.
 _SHIFT_INVERT_RATIO = 500
 _ROUNDING = 8 * float(np.finfo(float).eps)  # the error in an eigenvalue, relative to ‖S‖
-_OVERHEAD = 10  # The rest of `RitzPairs.filtered` costs as much as so many degrees of the filter.
+_OVERHEAD = 10  # The rest of `RitzPairs.filtered` costs as much as this many degrees of the filter.
 
 
 @dataclass(frozen=True)
 class RitzPairs:
-    """Ritz pairs of S, rising, on the complement of an orthonormal ``known``."""
+    """These Ritz pairs of S rise, and lie in the complement of an orthonormal ``known``."""
 
     S: Symmetric
     known: Floats
@@ -50,7 +50,7 @@ class RitzPairs:
     def of(
         cls, S: Symmetric, known: Floats, guess: Floats, width: int, rng: np.random.Generator
     ) -> Self:
-        """From a ``guess``, which is truncated or extended with random columns to ``width``."""
+        """Start from a ``guess``, truncated or extended with random columns to ``width``."""
         least, greatest, margin = S.spectral_range(rng)
         known = np.hstack([S.excluded, known])
         pairs = _rayleigh_ritz(S, start_block(guess, width, known, rng))
@@ -58,15 +58,15 @@ class RitzPairs:
 
     @property
     def is_exact(self) -> bool:
-        """Whether the vectors fill the complement, so that the pairs are exact."""
+        """Tell whether the vectors fill the complement, so that the pairs are exact."""
         return int(self.known.shape[1]) + len(self.values) >= self.S.size
 
     def widened(self, width: int, rng: np.random.Generator) -> "RitzPairs":
-        """The pairs after random columns have been added, up to ``width``."""
+        """Return the pairs after random columns have been added, up to ``width``."""
         return self._on_span(start_block(self.vectors, width, self.known, rng))
 
     def filtered(self, most: int, deadline: float, effort: float = 1.0) -> "RitzPairs":
-        """After a Chebyshev filter of degree ``most`` or less, on the values above these.
+        """Damp the eigenvalues above these by a Chebyshev filter of degree ``most`` or less.
 
         The degree is what the spread of the block's values calls for, times ``effort``.
         """
@@ -107,7 +107,7 @@ def _rayleigh_ritz(S: Symmetric, block: Floats) -> tuple[Floats, Floats]:
 
 
 def _growth(distance: float, half_width: float) -> float:
-    """The logarithm of the filter's gain for each degree, at a distance under the damped range."""
+    """Return the log of the filter's gain per degree, at a distance under the damped range."""
     return max(math.acosh(1 + distance / half_width), 1e-8)
 
 
@@ -129,10 +129,10 @@ def _chebyshev(
 def least_eigenvalue_bounds(
     pairs: RitzPairs, rng: np.random.Generator, rounds: int, deadline: float
 ) -> Iterator[tuple[float, float]]:
-    """Ever tighter bounds (lower, upper) around the least eigenvalue of S, as in norm.py.
+    """Yield ever tighter bounds (lower, upper) on the least eigenvalue of S, as in norm.py.
 
     The bounds hold however poor the Ritz pairs are. Each of the ``rounds`` after the first improves
-    those. If the eigenvalues near 0 are tightly clustered, relative to ‖S‖, then the bounds are
+    the pairs. If the eigenvalues near 0 are tightly clustered, relative to ‖S‖, then the bounds are
     found for a shifted inverse of S and mapped back. If X has a high rank, S is simply formed.
     """
     rounding = _ROUNDING * (abs(pairs.ceiling) + abs(pairs.floor))

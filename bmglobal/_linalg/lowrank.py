@@ -1,4 +1,4 @@
-"""A low-rank matrix X = U diag(s) Vᵀ, and its conversion to and from factors X = W Hᵀ."""
+"""Hold a low-rank matrix as X = U diag(s) Vᵀ, and convert it to and from X = W Hᵀ."""
 
 from dataclasses import dataclass
 
@@ -10,12 +10,12 @@ from bmglobal._types import Floats
 
 # Cholesky QR loses orthogonality in proportion to the condition number. This keeps 12 digits.
 _GRAM_CONDITION = 1e3
-_NOISE = 4 * np.finfo(float).eps  # Singular values under this share of the largest are rounding.
+_NOISE = 4 * np.finfo(float).eps  # Relative to the largest, smaller singular values are rounding.
 
 
 @dataclass(frozen=True)
 class LowRank:
-    """X = U diag(s) Vᵀ, with orthonormal U and V, and s positive and falling."""
+    """In X = U diag(s) Vᵀ, U and V are orthonormal, and s is positive and falling."""
 
     U: Floats
     s: Floats
@@ -29,7 +29,7 @@ class LowRank:
     def from_factors(
         cls, W: Floats, H: Floats, tall: TallSkinny = SERIAL, overwrite: bool = False
     ) -> "LowRank":
-        """The thin SVD of W Hᵀ. With ``overwrite``, it may take the place of W and H."""
+        """Return the thin SVD of W Hᵀ, which with ``overwrite`` may reuse their memory."""
         if W.shape[1] == 0:
             return cls.zero((len(W), len(H)))
         left, to_left, left_triangle = _factorise(W, tall)
@@ -57,20 +57,20 @@ class LowRank:
         return LowRank(self.U[:, :rank], self.s[:rank], self.V[:, :rank])
 
     def factors(self) -> tuple[Floats, Floats]:
-        """The balanced factors W = U √s and H = V √s, for which ½(‖W‖² + ‖H‖²) = ‖X‖_*."""
+        """Return W = U √s and H = V √s of equation (8), for which ½(‖W‖² + ‖H‖²) = ‖X‖_*."""
         root = np.sqrt(self.s)
         return self.U * root, self.V * root
 
 
 def left_singular_pairs(block: Floats) -> tuple[Floats, Floats]:
-    """U and s of a tall block's thin SVD."""
+    """Return U and s of a block's thin SVD."""
     basis, transform, triangle = _factorise(block, SERIAL)
     u, s, _ = np.linalg.svd(triangle, full_matrices=False)
     return basis @ (transform @ u), s
 
 
 def _factorise(block: Floats, tall: TallSkinny) -> tuple[Floats, Floats, Floats]:
-    """B, C and T such that ``block`` = (B C) T and B C is orthonormal.
+    """Return B, C and T such that ``block`` = (B C) T and B C is orthonormal.
 
     Columns that are near orthogonal go through their Gram matrix, whatever their lengths. Any
     others take Householder's QR, which is several times slower.

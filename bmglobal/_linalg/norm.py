@@ -1,4 +1,4 @@
-"""Bounds on the largest eigenvalue of A ⪰ 0, and so on a spectral norm, from both sides.
+"""Bound the largest eigenvalue of A ⪰ 0, and so a spectral norm, from both sides.
 
 Krylov methods err low, which would understate a duality gap. With an orthonormal Q that nearly
 spans the leading eigenvectors, split A into T = QᵀA Q, the coupling E = A Q - Q T, and the deflated
@@ -21,9 +21,9 @@ from bmglobal._linalg.subspace_iteration import Operator, chebyshev_filtered, st
 from bmglobal._linalg.tall import SERIAL, TallSkinny
 from bmglobal._types import Floats
 
-_DENSE_LIMIT = 128  # Up to so many rows, a dense eigenvalue problem costs less than Lanczos runs.
-_DENSE_CELLS = 1 << 18  # That holds up to so many cells, and beyond if half of them are nonzero.
-# Bounds are computed after so many steps.
+_DENSE_LIMIT = 128  # Up to this many rows, a dense eigenvalue problem costs less than Lanczos runs.
+_DENSE_CELLS = 1 << 18  # A matrix with more cells is formed only if half of them are nonzero.
+# Bounds are computed after this many steps.
 _LANCZOS_STEPS = (4, 12, 18, 26, 40, 60, 90, 140, 220, 350, 550, 900, 1500, 2500, 4000, 6500)
 
 
@@ -35,7 +35,7 @@ def norm_bounds(
     tall: TallSkinny = SERIAL,
     nonzeros: int = 0,
 ) -> Iterator[tuple[float, float]]:
-    """Ever tighter pairs (lower, upper) around ‖R‖₂, for as long as the caller wants more.
+    """Yield ever tighter bounds (lower, upper) on ‖R‖₂, for as long as the caller wants more.
 
     ``basis`` is an orthonormal guess at the leading left singular vectors. The bounds hold for any
     guess, and a good one makes them tight at once. Each of the ``rounds`` after the first improves
@@ -68,7 +68,7 @@ def eigenvalue_bounds(
     rng: np.random.Generator,
     tall: TallSkinny = SERIAL,
 ) -> Iterator[tuple[float, float]]:
-    """Ever tighter pairs around λ_max(A), where ``gram`` multiplies by A.
+    """Yield ever tighter bounds (lower, upper) on λ_max(A), where ``gram`` multiplies by A.
 
     The next of the ``bases`` is asked for when the last one is what keeps the bounds apart.
     """
@@ -86,7 +86,7 @@ def eigenvalue_bounds(
 def _split(
     gram: Callable[[Floats], Floats], basis: Floats, tall: TallSkinny
 ) -> tuple[float, Callable[[float], float]]:
-    """λ_max(T), and the upper bound as a function of μ."""
+    """Return λ_max(T), and the upper bound as a function of μ."""
     width = basis.shape[1]
     if width == 0:
         return 0.0, lambda mu: mu
@@ -115,7 +115,7 @@ def _deflated_bounds(
     rng: np.random.Generator,
     tall: TallSkinny,
 ) -> Iterator[tuple[float, float]]:
-    """Ever tighter bounds on the largest eigenvalue of A on the complement of ``basis``."""
+    """Yield ever tighter bounds on the largest eigenvalue of A outside the span of ``basis``."""
     if basis.shape[1] == len(basis):
         yield 0.0, 0.0
         return

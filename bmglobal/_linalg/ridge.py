@@ -1,4 +1,4 @@
-"""Each row's ridge regression on a fixed factor H, solved exactly.
+"""Solve each row's ridge regression on a fixed factor H exactly.
 
 This is how new rows are folded into a fitted model X = W Hᵀ, and how small tables are swept under
 priors.
@@ -13,8 +13,8 @@ from scipy.sparse import csr_array
 
 from bmglobal._types import Floats, Indices
 
-_BATCH = 1 << 20  # About so many numbers are gathered from H at once.
-_ROUNDING = 1e-15  # A λ under this share of a Gram matrix's trace cannot be told from 0.
+_BATCH = 1 << 20  # About this many numbers are gathered from H at once.
+_ROUNDING = 1e-15  # A λ under this fraction of a Gram matrix's trace cannot be told from 0.
 
 
 def ridge_rows(
@@ -27,7 +27,7 @@ def ridge_rows(
     lam: float,
     scales: Floats,
 ) -> tuple[Floats, Floats]:
-    """The W that minimises Σ w (W_i · H_j - value)² + λ‖W / scales‖², and each W_i · H_j.
+    """Return the W that minimises Σ w (W_i · H_j - value)² + λ‖W / scales‖², and W_i · H_j.
 
     The entries are in order of row.
     """
@@ -49,7 +49,7 @@ def ridge_rows(
 
 
 def gram_bands(weights: Floats | csr_array, H: Floats) -> Floats:
-    """Σ_j weights[i, j] H_j H_jᵀ for each row i. Its entry (k + d, k) is at [i, k, d]."""
+    """Return Σ_j weights[i, j] H_j H_jᵀ for each row i, with entry (k + d, k) at [i, k, d]."""
     height, width = H.shape
     shifted = sliding_window_view(np.hstack([H, np.zeros_like(H)]), width, axis=1)[:, :width]
     products = (H[:, :, None] * shifted).reshape(height, width * width)
@@ -57,7 +57,7 @@ def gram_bands(weights: Floats | csr_array, H: Floats) -> Floats:
 
 
 class CoupledRidge:
-    """The normal equations of many rows' ridge regressions, as one banded system.
+    """The normal equations of many rows' ridge regressions form one banded system.
 
     ``grams`` is from `gram_bands`. In each of the first ``rank`` columns of W, the penalty ties row
     i to row i + d by ``penalty[d, i]``. Any further columns have the plain penalty ``lam``.
@@ -80,7 +80,7 @@ class CoupledRidge:
 
 
 def _batches(counts: np.ndarray, rank: int) -> Iterator[tuple[np.ndarray, int]]:
-    """Rows that have equally many entries, and that number. They are solved as one stack."""
+    """Yield rows that have equally many entries, to be solved as one stack, and that number."""
     if len(counts) == 0:
         return
     order = np.argsort(counts, kind="stable")

@@ -1,4 +1,4 @@
-"""The entries in slices of 8 rows of similar length (the sliced ELLPACK format).
+"""Lay the entries out in slices of 8 rows of similar length (the sliced ELLPACK format).
 
 This layout suits products with a single dense vector, since each row of a slice gets a SIMD lane.
 Rows and columns are renumbered by falling length. A slice holds its rows' first entries, then their
@@ -19,7 +19,7 @@ _HEIGHT = 8
 
 @dataclass(frozen=True)
 class Slices:
-    """One side of the pattern. Slice s has the entries ``starts[s]:starts[s + 1]``."""
+    """In this layout of one side, slice s has the entries ``starts[s]:starts[s + 1]``."""
 
     numbers: Pointers  # the new number of each row
     filled: int  # rows that have entries
@@ -42,30 +42,30 @@ class Slices:
 
     @property
     def length(self) -> int:
-        """The length of a vector over the rows: whole slices, and one more of zeros."""
+        """Return the length of a vector over the rows: whole slices, and one more of zeros."""
         return _padded(len(self.numbers))
 
     def spread(self, values: Floats) -> Floats:
-        """Values on the side's entries, in slices."""
+        """Lay out a value for each of the side's entries in slices."""
         out: Floats = blocks.empty(1, len(self.indices), np.float64)[0]
         out[:] = 0
         out[self.places] = values
         return out
 
     def vectors(self, factor: Floats) -> Floats:
-        """The columns of a factor, as rows in the new numbering."""
+        """Return the columns of a factor, as rows in the new numbering."""
         out = blocks.empty(factor.shape[1], self.length, np.float64)
         out[:] = 0
         out[:, self.numbers] = factor.T
         return out
 
     def factor(self, vectors: Floats) -> Floats:
-        """The inverse of `vectors`."""
+        """Return the factor from which `vectors` made these rows."""
         return np.ascontiguousarray(vectors.T[self.numbers])
 
 
 def _numbers(side: CompressedRows) -> Pointers:
-    """The position of each row in order of falling length."""
+    """Return the position of each row in order of falling length."""
     numbers = np.empty(side.size, np.int64)
     numbers[np.argsort(-np.diff(side.starts), kind="stable")] = np.arange(side.size)
     return numbers

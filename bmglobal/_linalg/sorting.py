@@ -1,4 +1,4 @@
-"""A stable counting sort of entries by row or column, in linear time and on several threads.
+"""Sort entries by row or column, by a stable counting sort on several threads.
 
 A key is an entry's row or column, and its place is its position in the sorted order.
 """
@@ -12,12 +12,12 @@ from bmglobal._kernels import order
 from bmglobal._kernels.contention import team
 from bmglobal._types import Indices, Pointers
 
-_CHUNK = 1 << 22  # A thread takes so many keys in a kernel call, so that Ctrl-C is noticed.
-THREADED = 30_000  # Under so many keys, waking the threads does not pay.
+_CHUNK = 1 << 22  # A thread takes this many keys in a kernel call, so that Ctrl-C is noticed.
+THREADED = 30_000  # With fewer keys than this, starting threads costs more than it saves.
 
 
 def count(keys: Indices, size: int, threads: int = 1) -> Indices:
-    """How often each key in ``range(size)`` occurs, in each of a few pieces of the keys."""
+    """Count how often each key in ``range(size)`` occurs, in each of a few pieces of the keys."""
     # Each piece has a count for every key, and those must not outweigh the keys.
     pieces = max(1, min(threads, len(keys) // max(2 * size, THREADED // 2)))
     counts = np.zeros((pieces, size), np.int32)
@@ -27,7 +27,7 @@ def count(keys: Indices, size: int, threads: int = 1) -> Indices:
 
 
 def bucket(keys: Indices, size: int, threads: int = 1) -> tuple[Pointers, Indices]:
-    """A stable sort of keys in ``range(size)``: where each key starts, and each entry's place."""
+    """Sort keys in ``range(size)``, and return where each key starts and each entry's place."""
     counts = count(keys, size, threads)
     starts = np.zeros(size + 1, np.int64)
     np.cumsum(counts.sum(axis=0), out=starts[1:])
@@ -45,7 +45,7 @@ def bucket(keys: Indices, size: int, threads: int = 1) -> tuple[Pointers, Indice
 def _calls(
     keys: Indices, pieces: int, threads: int
 ) -> Iterator[tuple[Pointers, Pointers, int, Indices]]:
-    """The first arguments of each kernel call, which takes a chunk of every piece."""
+    """Yield the first arguments of each kernel call, which takes a chunk of every piece."""
     bounds = np.arange(pieces + 1, dtype=np.int64) * len(keys) // pieces
     keys = np.ascontiguousarray(keys, np.int32)
     for done in range(0, -(-len(keys) // pieces), _CHUNK):
@@ -55,7 +55,7 @@ def _calls(
 
 
 def scatter(values: np.ndarray, places: Indices, threads: int = 1) -> np.ndarray:
-    """The array that holds ``values[e]`` at ``places[e]``, for a permutation ``places``."""
+    """Return the array that holds ``values[e]`` at ``places[e]``, for a permutation."""
     if len(values) != len(places):
         raise ValueError("each value needs a place")
     out = np.empty(len(places), values.dtype)
@@ -68,7 +68,7 @@ def scatter(values: np.ndarray, places: Indices, threads: int = 1) -> np.ndarray
 
 
 def as_bits(values: np.ndarray) -> np.ndarray:
-    """The kernels only move values, so they take them as integers."""
+    """View values as integers, which is how the kernels that only move them take them."""
     return values.view(np.int32 if values.itemsize == 4 else np.int64)
 
 
@@ -79,5 +79,5 @@ def row_ranges(starts: Pointers, size: int) -> Iterator[tuple[int, int]]:
 
 
 def row_numbers(starts: Pointers) -> Indices:
-    """The row of each entry."""
+    """Return the row of each entry."""
     return np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))

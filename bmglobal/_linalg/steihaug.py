@@ -1,4 +1,4 @@
-"""The step of a trust-region method, by Steihaug and Toint's truncated conjugate gradients.
+"""Find the step of a trust-region method, by Steihaug and Toint's truncated CG.
 
 The step D minimises a quadratic model within a radius. The iteration itself is in
 _kernels/steihaug.pxi. This module lays out its arrays, and checks the deadline between calls.
@@ -16,7 +16,7 @@ from bmglobal import _kernels
 from bmglobal._linalg import blocks
 from bmglobal._types import Floats, Indices, Pointers, Precision, Reals
 
-# A kernel call does so many multiply-adds, in under 0.1 s, so Ctrl-C and deadlines are noticed.
+# A kernel call does this many multiply-adds, in under 0.1 s, so Ctrl-C and deadlines are noticed.
 _CALL_WORK = 100_000_000
 # These mirror steihaug.pxi: two ways for a call to end, and the first fields of its Progress.
 _UNFINISHED, _BOUNDARY = 0, 2
@@ -26,7 +26,7 @@ _WORK_BLOCKS, _PROGRESS_FIELDS = 8, 6  # The last block is the kernel's own.
 
 @dataclass(frozen=True)
 class Hessian:
-    """A symmetric map on blocks of one shape, in the kernels' layout.
+    """A Hessian is a symmetric map on blocks of one shape, in the kernels' layout.
 
     ``product`` is a graph's terms, which the kernel multiplies by itself, or a function.
     """
@@ -37,13 +37,13 @@ class Hessian:
     tasks: Pointers
     threads: int
     work: int  # about the multiply-adds in one product
-    #: The diagonal of its Gauss-Newton part, and for each row a vector a, such that a aᵀ is the
-    #: leading part of that row's own block.
+    #: This gives the diagonal of the Gauss-Newton part, and for each row a vector a, such that
+    #: a aᵀ is the leading part of that row's own block.
     moments: Callable[[], tuple[Reals, Reals]] | None = None
 
     @classmethod
     def of(cls, product: Callable[[Floats], Floats], shape: tuple[int, ...]) -> Self:
-        """The map that a function applies, at a cost that is not known."""
+        """Wrap a function that applies the map, at a cost that is not known."""
         return cls(product, shape, np.float64, np.array([0, shape[0]], np.int64), 1, _CALL_WORK)
 
     def times(self, block: Reals) -> Reals:
@@ -57,13 +57,13 @@ class Hessian:
         return out
 
     def sums(self) -> Reals:
-        """Room for each task's partial sums."""
+        """Allocate room for each task's partial sums."""
         return blocks.empty(len(self.tasks) - 1, self.shape[1] + blocks.LANES, self.precision)
 
 
 @dataclass(frozen=True)
 class RowPreconditioner:
-    """For each row of a block, diag(d) + a aᵀ. ``diagonal`` holds d, and ``vectors`` holds a."""
+    """Each row of a block has diag(d) + a aᵀ, with d in ``diagonal`` and a in ``vectors``."""
 
     diagonal: Reals | float = 1.0
     vectors: Reals | None = None
@@ -73,7 +73,7 @@ class RowPreconditioner:
         return math.sqrt(np.vdot(block, block * self.diagonal) + along @ along)
 
     def inverse(self) -> tuple[Reals | float, Reals | float]:
-        """The s and v for which it is diag(s) - v vᵀ, by the Sherman-Morrison formula."""
+        """Return the s and v for which the inverse is diag(s) - v vᵀ (Sherman and Morrison)."""
         scaling = 1 / self.diagonal
         if self.vectors is None:
             return scaling, 0.0
@@ -83,8 +83,6 @@ class RowPreconditioner:
 
 @dataclass(frozen=True)
 class TrustRegionStep:
-    """A step D, and what the model makes of it."""
-
     D: Floats
     gain: float  # the fall in the model
     length: float  # in the preconditioner's norm

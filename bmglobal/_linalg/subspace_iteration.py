@@ -1,4 +1,4 @@
-"""The leading left singular vectors of a matrix R, by Chebyshev-filtered subspace iteration.
+"""Find the leading left singular vectors of R, by Chebyshev-filtered subspace iteration.
 
 The search is in the orthogonal complement of a ``basis`` that is already known, usually the U of
 the iterate X = U diag(s) Vᵀ. This is how the lifting step gets its trial directions.
@@ -17,7 +17,7 @@ _LARGEST_GAIN = 1e4
 
 
 class Operator(Protocol):
-    """A matrix that is known by its products with blocks."""
+    """An operator is a matrix R that is known only by its products with blocks."""
 
     shape: tuple[int, int]
     precision: Precision
@@ -25,16 +25,13 @@ class Operator(Protocol):
     def times(self, block: Reals) -> Reals: ...
     def transposed_times(self, block: Reals) -> Reals: ...
     def gram_times(self, block: Reals) -> Reals:
-        """R Rᵀ B."""
+        """Return R Rᵀ B."""
 
 
 def start_block(
     block: Floats, width: int, basis: Floats, rng: np.random.Generator, tall: TallSkinny = SERIAL
 ) -> Floats:
-    """An orthonormal block that is orthogonal to ``basis``.
-
-    It is made from ``block``, truncated or extended with random columns to ``width``.
-    """
+    """Orthonormalise ``block`` against ``basis``, cut or filled at random to ``width``."""
     height, known = basis.shape
     width = min(width, height - known)
     random_columns = rng.standard_normal((height, max(0, width - block.shape[1])))

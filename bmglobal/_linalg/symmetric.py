@@ -1,4 +1,4 @@
-"""A symmetric matrix S that is known by its products with blocks, and estimates of its spectrum.
+"""Estimate the spectrum of a symmetric matrix S that is known by its products with blocks.
 
 In distance problems the points have their mean at the origin. S is then "centered": it acts only on
 the vectors whose entries sum to zero.
@@ -12,37 +12,34 @@ import numpy as np
 from bmglobal._linalg.lanczos import Lanczos
 from bmglobal._types import Floats
 
-_EXTENT_STEPS = 10  # So many Lanczos steps find the ends of a spectrum to a few per cent.
+_EXTENT_STEPS = 10  # This many Lanczos steps find the ends of a spectrum to a few per cent.
 _EXHAUSTED = 1e-10  # Quadrature ends at a Lanczos vector shorter than this, relative to ‖S‖.
 
 
 def center(block: Floats) -> Floats:
-    """Take each column's mean from it, in place."""
+    """Subtract each column's mean from it, in place."""
     block -= np.ones(len(block)) @ block / len(block)
     return block
 
 
 class Symmetric(ABC):
-    """A matrix S of some ``size``. If ``centered``, it acts on the columns that sum to zero."""
+    """S is ``size`` × ``size``. If ``centered``, it acts on the columns that sum to zero."""
 
     size: int
     centered: bool
 
     @abstractmethod
     def times(self, block: Floats) -> Floats:
-        """S B."""
+        """Return S B."""
 
     def recurrence_step(self, block: Floats, scale: float, shift: float, older: Floats) -> None:
-        """A step of a three-term recurrence: ``older = (scale S + shift I) block - older``.
-
-        Both blocks are in the kernels' layout.
-        """
+        """Set ``older = (scale S + shift I) block - older``, both in the kernels' layout."""
         np.subtract(scale * self.times(block) + shift * block, older, out=older)
 
     def shift_inverted(self) -> "tuple[Symmetric, float] | None":
-        """I - c (S + c I)⁻¹ and c > 0, if that is cheap to apply and S + c I is positive definite.
+        """Return I - c (S + c I)⁻¹ and c > 0, if that is cheap and S + c I is definite.
 
-        It has the eigenvectors of S in the same order, and spreads out the eigenvalues near 0.
+        That matrix has the eigenvectors of S in their order, and spreads the eigenvalues near 0.
         """
         return None
 
@@ -52,15 +49,15 @@ class Symmetric(ABC):
 
     @property
     def excluded(self) -> Floats:
-        """An orthonormal basis for the directions that S does not act on."""
+        """Return an orthonormal basis for the directions that S does not act on."""
         return np.full((self.size, int(self.centered)), self.size**-0.5)
 
     def is_small_beside(self, width: int) -> bool:
-        """Whether a dense eigenvalue problem costs less than iterating on so many vectors."""
+        """Tell whether a dense eigenvalue problem costs less than iterating at this width."""
         return 3 * width >= self.dimension
 
     def dense(self) -> Floats:
-        """S as an array. It is 0 on the directions that it does not act on."""
+        """Form S as an array, which is 0 on the directions that S does not act on."""
         return self.project(self.times(self.project(np.eye(self.size))))
 
     def project(self, block: Floats) -> Floats:
@@ -68,7 +65,7 @@ class Symmetric(ABC):
         return center(block) if self.centered else block
 
     def spectral_range(self, rng: np.random.Generator) -> tuple[float, float, float]:
-        """Estimates from within of the least and greatest eigenvalues, and a margin for them."""
+        """Estimate the least and greatest eigenvalues from within, and a margin for them."""
         ritz, _ = self.quadrature(_EXTENT_STEPS, rng)
         least, greatest = float(ritz.min()), float(ritz.max())
         return least, greatest, max(greatest - least, abs(greatest) * 1e-6) / 10
@@ -78,7 +75,7 @@ class Symmetric(ABC):
         return float(np.abs(self.spectral_range(rng)[:2]).max())
 
     def quadrature(self, steps: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Nodes t and weights m, from Lanczos runs with random starts: Σ m f(t) ≈ tr f(S)."""
+        """Return nodes t and weights m for which Σ m f(t) ≈ tr f(S), by Lanczos quadrature."""
         runs = Lanczos(self.times, self.project, self.size, rng)
         for _ in range(min(steps, self.dimension)):
             runs.step()
@@ -89,7 +86,7 @@ class Symmetric(ABC):
 
 
 class SymmetricOperator(Symmetric):
-    """The matrix that a function multiplies by."""
+    """This matrix is given by a function that multiplies by it."""
 
     def __init__(self, size: int, centered: bool, times: Callable[[Floats], Floats]) -> None:
         self.size, self.centered, self._times = size, centered, times

@@ -1,4 +1,4 @@
-"""Products and orthonormalisation of tall, skinny blocks, on several threads.
+"""Multiply and orthonormalise tall, skinny blocks, on several threads.
 
 Sums over the rows are taken in panels, which are ranges of rows that depend on the shape alone. So
 results have the same bits on any number of threads. Small products are left to NumPy.
@@ -15,29 +15,29 @@ from bmglobal._kernels.contention import team
 from bmglobal._linalg import blocks
 from bmglobal._types import Floats, Precision, Reals
 
-_LEAST_WORK = 100_000  # Under so many multiply-adds, NumPy is quicker than the kernel.
-_LEAST_COPY = 8_000  # The same holds for a copy of under so many elements.
-_PANEL_WORK = 200_000  # A panel needs so many multiply-adds to be worth waking a thread.
+_LEAST_WORK = 100_000  # With fewer multiply-adds than this, NumPy is quicker than the kernel.
+_LEAST_COPY = 8_000  # NumPy also copies fewer elements than this more quickly than the kernel.
+_PANEL_WORK = 200_000  # A panel needs this many multiply-adds to be worth waking a thread.
 _PANEL_ROWS = 200  # With fewer rows in a panel, adding up the panels' sums takes too long.
 _MOST_PANELS = 32
-_OVERWRITTEN = 1 << 18  # So many elements of a block are replaced at a time.
+_OVERWRITTEN = 1 << 18  # This many elements of a block are replaced at a time.
 # A pass of orthonormalisation that magnifies rounding by less than this need not be repeated.
 _SAFE_MAGNIFICATION = 10
 
 
 @dataclass(frozen=True)
 class TallSkinny:
-    """Dense algebra on ``threads`` threads, in the precision of the first block."""
+    """Each method runs on ``threads`` threads, in the precision of its first block."""
 
     threads: int
 
     def product(self, tall: Reals, small: Reals, out: Reals | None = None) -> Reals:
-        """``tall @ small``."""
+        """Return ``tall @ small``."""
         out = blocks.empty(len(tall), small.shape[1], tall.dtype.type) if out is None else out
         return self.add_product(out, tall, small, keep=0.0)
 
     def product_over(self, tall: Reals, small: Reals) -> Reals:
-        """The same, but a large block may be overwritten with it, to save memory."""
+        """Return ``tall @ small``, which may overwrite a large ``tall`` to save memory."""
         if tall.size <= _OVERWRITTEN or not tall.flags.c_contiguous or len(small) != small.shape[1]:
             return self.product(tall, small)
         for part in np.array_split(tall, -(-tall.size // _OVERWRITTEN)):
@@ -45,7 +45,7 @@ class TallSkinny:
         return tall
 
     def add_product(self, out: Reals, tall: Reals, small: Reals, keep: float = 1.0) -> Reals:
-        """``out = tall @ small + keep * out``, in place. ``out`` must not overlap the others."""
+        """Set ``out = tall @ small + keep * out``. ``out`` must not overlap the others."""
         if (len(tall), tall.shape[1], small.shape[1]) != (len(out), len(small), out.shape[1]):
             raise ValueError("the blocks do not fit together")
         work = len(tall) * small.size
@@ -61,7 +61,7 @@ class TallSkinny:
         return out
 
     def inner(self, left: Reals, right: Reals) -> Reals:
-        """``left.T @ right``."""
+        """Return ``left.T @ right``."""
         if len(left) != len(right):
             raise ValueError("the blocks do not fit together")
         work = left.size * right.shape[1]
@@ -74,7 +74,7 @@ class TallSkinny:
         return np.asarray(np.add.reduce(parts))
 
     def copy(self, block: Reals, out: Reals, scales: Floats | None = None) -> Reals:
-        """``out = block * scales``, with 0 in any further columns of ``out``."""
+        """Set ``out = block * scales``, with 0 in any further columns of ``out``."""
         height, width = block.shape
         fits = scales is None or scales.shape == (width,)
         if not (fits and height == len(out) and width <= out.shape[1]):
@@ -90,7 +90,7 @@ class TallSkinny:
         return out
 
     def joined(self, parts: Sequence[Reals], precision: Precision, width: int = 0) -> Reals:
-        """The blocks side by side in a new one, and columns of 0 up to ``width``."""
+        """Put the blocks side by side in a new one, with columns of 0 up to ``width``."""
         filled = [part for part in parts if part.shape[1]] or parts[:1]
         width = max(width, sum(part.shape[1] for part in filled))
         out = blocks.empty(len(parts[0]), width, precision)
@@ -109,9 +109,9 @@ class TallSkinny:
         return block
 
     def orthonormalized_against(self, block: Reals, basis: Floats) -> Floats:
-        """An orthonormal basis for what ``block`` adds to the span of an orthonormal ``basis``.
+        """Return an orthonormal basis for what ``block`` adds to an orthonormal ``basis``.
 
-        Directions that rounding cannot tell from that span, or from each other, are left out.
+        Directions that rounding cannot tell from ``basis``, or from each other, are left out.
         """
         lengths = np.sqrt(blocks.column_dots(block, block))
         result = np.divide(block, np.where(lengths > 0, lengths, 1.0), order="C")
@@ -125,7 +125,7 @@ class TallSkinny:
         return result
 
     def orthonormal(self, block: Floats) -> Floats:
-        """The Q of a thin QR factorisation, up to the signs of its columns."""
+        """Return the Q of a thin QR factorisation, up to the signs of its columns."""
         result = block
         for _ in range(2):  # Cholesky QR is repeated, to mend the first pass's rounding.
             found = blocks.gram_triangle(self.inner(result, result), condition=1e6)
@@ -146,7 +146,7 @@ SERIAL = TallSkinny(1)
 
 
 def _is_row_major(block: Reals, dtype: np.dtype) -> bool:
-    """Whether the block has adjacent columns, and rows a whole stride apart."""
+    """Tell whether the block has adjacent columns, and rows a whole stride apart."""
     row_stride, column_stride = block.strides
     return (
         block.dtype == dtype and column_stride == dtype.itemsize and row_stride % column_stride == 0

@@ -1,4 +1,4 @@
-"""The entries of a sparse matrix by column, and the moving of values between the two orders."""
+"""Order the entries of a sparse matrix by column, and move values between the two orders."""
 
 import numpy as np
 
@@ -8,10 +8,10 @@ from bmglobal._linalg.compressed import CompressedRows
 from bmglobal._linalg.sorting import THREADED, as_bits, bucket, row_numbers, scatter
 from bmglobal._types import Reals
 
-# From so many entries, their places are not kept, but found anew each time, one tile of columns
+# From this many entries, their places are not kept, but found anew each time, one tile of columns
 # after another. That saves an array, and is nearly as quick once the values overflow the cache.
 _MANY_ENTRIES = 1 << 24
-_TILES_PER_CALL = 16  # for each thread, so that Ctrl-C is noticed
+_TILES_PER_CALL = 16  # A thread takes this many in a kernel call, so that Ctrl-C is noticed.
 
 
 class Transposition:
@@ -27,7 +27,7 @@ class Transposition:
         self._places = None if goes_by_tiles else places
 
     def moved(self, values: Reals, to_columns: bool) -> Reals:
-        """A value for each entry in order of column, from those in order of row, or the reverse."""
+        """Reorder a value for each entry from row order to column order, or the reverse."""
         if len(values) != len(self._rows.indices):
             raise ValueError("each entry needs a value")
         out = np.empty_like(values)

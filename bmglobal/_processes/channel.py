@@ -1,4 +1,4 @@
-"""Collective messages that cannot hang.
+"""Send collective messages that cannot hang.
 
 Before each message comes a handshake, which is one small reduction. In it each process says what it
 is about to send, whether it has had a signal, and whether it has failed. One that fails makes a
@@ -28,8 +28,8 @@ OUT_OF_STEP = (
     "from their shares, and run them on processors of one kind with the same installation."
 )
 
-_POLLING, _SLEEP = 2e-3, 1e-5  # seconds
-_BYTES_PER_SECOND = 1e8  # of a slow network
+_POLLING, _SLEEP = 2e-3, 1e-5  # These are in seconds.
+_BYTES_PER_SECOND = 1e8  # This is the speed of a slow network.
 _yield_core = getattr(os, "sched_yield", lambda: None)
 
 
@@ -38,20 +38,20 @@ class Channel:
 
     def __init__(self, comm: MPI.Intracomm) -> None:
         self._comm, self.index, self.size = comm, comm.Get_rank(), comm.Get_size()
-        #: This process's numbers of Ctrl-C and of SIGTERM. The next handshake raises them on all.
+        #: These count this process's Ctrl-C and SIGTERM. The next handshake raises them on all.
         self.interrupts = self.terminations = 0
         self._answered_interrupts, self._is_terminated = 0, False
         self._failure: BaseException | None = None
 
     def reduce(self, array: np.ndarray, operation: MPI.Op, is_prefix: bool = False) -> None:
-        """In place. A prefix reduction takes in only the processes up to this one."""
+        """Reduce in place. A prefix reduction takes in only the processes up to this one."""
         self.handshake("reduce", array.shape, array.dtype.str)
         start = self._comm.Iscan if is_prefix else self._comm.Iallreduce
         for piece in _pieces(array):
             _wait(start(MPI.IN_PLACE, piece, operation), piece.nbytes)
 
     def broadcast(self, array: np.ndarray, source: int) -> None:
-        """In place."""
+        """Overwrite the array with that of the process ``source``."""
         self.handshake("broadcast", array.shape, source)
         for piece in _pieces(array):
             _wait(self._comm.Ibcast(piece, source), piece.nbytes)
@@ -100,7 +100,7 @@ class Channel:
             raise InputError(OUT_OF_STEP)
 
     def finish(self) -> None:
-        """The last handshake. A signal now comes too late, since the work is done."""
+        """Make the last handshake. A signal now comes too late, since the work is done."""
         self._is_terminated, self._answered_interrupts = True, sys.maxsize
         self.handshake("finish")
 
@@ -123,7 +123,7 @@ class Channel:
         return failed, interrupts, terminations, highest == -negated_lowest
 
     def _first_failure(self, own: BaseException | None) -> BaseException:
-        """That of the first process to have failed. It names the process, unless all had it."""
+        """Return the first failed process's exception, which names it unless all had it."""
         reports = self._comm.allgather(own and (f"{type(own).__name__}: {own}", _pickled(own)))
         source = next(index for index, report in enumerate(reports) if report)
         summary, pickled = reports[source]
@@ -146,7 +146,7 @@ def _pieces(array: np.ndarray) -> list[np.ndarray]:
 
 
 def _divided_pieces(array: np.ndarray, bounds: Pointers) -> Iterator[tuple[np.ndarray, Pointers]]:
-    """Each piece, with the bounds of the processes' ranges within it."""
+    """Yield each piece, with the bounds of the processes' ranges within it."""
     for piece in _pieces(array):
         yield piece, bounds.clip(0, len(piece))
         bounds = bounds - len(piece)
@@ -173,7 +173,7 @@ def _pickled(error: BaseException) -> bytes:
 
 
 def _unpickled(pickled: bytes) -> BaseException | None:
-    """An exception of the user's own may not come back from its pickle."""
+    """Return the exception, or None for one of the user's own that does not unpickle."""
     try:
         error: BaseException = pickle.loads(pickled)
     except Exception:

@@ -1,4 +1,4 @@
-"""A group of processes, each of which holds a share of the entries."""
+"""Compute over a group of processes, each of which holds a part of the entries."""
 
 import signal
 import threading
@@ -16,11 +16,11 @@ Summand = TypeVar("Summand")  # a number, or an array
 
 
 class ProcessGroup:
-    """One process alone. `MpiGroup` overrides these methods.
+    """This group is one process alone. `MpiGroup` overrides its methods for several.
 
     All processes must call the same methods in the same order, and each gets the same answer. So a
-    branch may depend on those answers, but never on a process's own share or its own clock. An
-    array of values is that process's share, which may be empty.
+    branch may depend on those answers, but never on a process's own part or its own clock. An
+    array of values is this process's part, which may be empty.
     """
 
     index, size = 0, 1
@@ -28,7 +28,7 @@ class ProcessGroup:
 
     @property
     def is_first(self) -> bool:
-        """The first process is the one that prints and writes."""
+        """Tell whether this is the first process, which is the one that prints and writes."""
         return self.index == 0
 
     def even_bounds(self, total: int) -> Pointers:
@@ -36,12 +36,12 @@ class ProcessGroup:
         return total * np.arange(self.size + 1, dtype=np.int64) // self.size
 
     def own_range(self, total: int) -> tuple[int, int]:
-        """The start and the end of this process's part of that."""
+        """Return the start and the end of this process's even part of ``range(total)``."""
         bounds = self.even_bounds(total)
         return int(bounds[self.index]), int(bounds[self.index + 1])
 
     def sum(self, own: Summand) -> Summand:
-        """The sum over the processes. Like `max` and `min`, it takes arrays element by element."""
+        """Sum over the processes. Like `max` and `min`, this takes arrays element by element."""
         return own
 
     def max(self, own: Summand) -> Summand:
@@ -57,23 +57,23 @@ class ProcessGroup:
         return not self.any(not flag)
 
     def sum_rows(self, block: Reals, bounds: Pointers) -> Reals:
-        """Of the sum of the blocks, process p gets only the rows ``bounds[p]:bounds[p + 1]``."""
+        """Sum the blocks, and give process p only the rows ``bounds[p]:bounds[p + 1]``."""
         return block
 
     def prefix_sum(self, own: Pointers) -> Pointers:
-        """The sum over the processes that come before this one."""
+        """Sum over the processes that come before this one."""
         return np.zeros_like(own)
 
     def broadcast(self, item: Item, source: int = 0) -> Item:
-        """The ``source``'s item. What the others pass is ignored."""
+        """Return the item of the process ``source``. What the others pass is ignored."""
         return item
 
     def allgather(self, item: Item) -> list[Item]:
-        """Every process's item, which should be small."""
+        """Return every process's item, which should be small."""
         return [item]
 
     def concatenated(self, values: np.ndarray) -> Any:
-        """The shares end to end."""
+        """Put the processes' parts end to end."""
         return values
 
     def fill_rows(self, block: np.ndarray, bounds: Pointers) -> None:
@@ -84,7 +84,7 @@ class ProcessGroup:
         return list(arrays)
 
     def extremes(self, values: np.ndarray) -> tuple[float, float]:
-        """The least value and the greatest. Both are NaN if a value is."""
+        """Return the least value and the greatest. Both are NaN if a value is."""
         ends = np.array(self.allgather((values.min(initial=np.inf), values.max(initial=-np.inf))))
         return float(ends[:, 0].min()), float(ends[:, 1].max())
 
@@ -92,7 +92,7 @@ class ProcessGroup:
         return self.sum(float(values.sum())) / self.sum(len(values))
 
     def sample(self, values: np.ndarray, size: int) -> Any:
-        """At most ``size`` evenly spaced values from all shares. Fewer than that are all taken."""
+        """Return at most ``size`` evenly spaced values from all parts, or all if they are fewer."""
         stride, before = 1 + self.sum(len(values)) // size, self.prefix_sum(np.array([len(values)]))
         return self.concatenated(values[-int(before[0]) % stride :: stride])
 
@@ -104,7 +104,7 @@ class ProcessGroup:
         return float(values[rising[np.searchsorted(totals, totals[-1] / 2)]])
 
     def order_statistics(self, values: Floats, lines: Indices, places: Pointers) -> Floats:
-        """For each row or column k, the value at ``places[..., k]`` once its values are sorted.
+        """Return, for each row or column k, the value at ``places[..., k]`` in sorted order.
 
         ``lines`` gives the k of each value. The answer for a k with no values means nothing.
         """
@@ -116,20 +116,20 @@ class ProcessGroup:
         """Stop unless all processes have computed exactly these numbers."""
 
     def core_share(self) -> int | None:
-        """The number of cores that fall to this process, if it must share them with others."""
+        """Return the number of cores that fall to this process, if it shares them with others."""
         return None
 
     def together(self) -> AbstractContextManager[None]:
-        """All other calls belong in this block. An exception on one process ends it on all."""
+        """Open the block for all other calls. An exception on one process ends it on all."""
         return nullcontext()
 
     def pooling_warnings(self) -> AbstractContextManager[None]:
-        """A block whose warnings concern a process's own share. The first process issues them."""
+        """Open a block whose warnings concern one process's part, for the first to issue."""
         return nullcontext()
 
     @contextmanager
     def stoppable_by_sigterm(self) -> Iterator[None]:
-        """A block in which SIGTERM raises `Terminated` on all processes, once."""
+        """Open a block in which SIGTERM raises `Terminated` on all processes, once."""
 
         def handle() -> None:
             signal.signal(signal.SIGTERM, signal.SIG_IGN)

@@ -1,4 +1,4 @@
-"""Exact order statistics of values that are spread over processes, by bisection.
+"""Find exact order statistics of values that are spread over processes, by bisection.
 
 The bits of a float, read as an integer, rise with the float if it is positive, and fall if it is
 negative. With the negative ones reversed, a bisection over those integers finds any float in 64
@@ -15,7 +15,7 @@ _ALL_BUT_THE_SIGN = np.int64(2**63 - 1)
 
 
 def bisected(suffices: Callable[[Floats], Mask], size: int) -> Floats:
-    """For each of ``size`` searches, the least float that passes a test, or else infinity.
+    """Find, for each of ``size`` searches, the least float that passes a test, or infinity.
 
     If a float passes the test, every larger one must pass it too.
     """
@@ -28,5 +28,5 @@ def bisected(suffices: Callable[[Floats], Mask], size: int) -> Floats:
 
 
 def _reordered(bits: Pointers) -> Pointers:
-    """It is its own inverse."""
+    """Reverse the order of the negative floats' bit patterns. This is its own inverse."""
     return np.where(bits < 0, bits ^ _ALL_BUT_THE_SIGN, bits)

@@ -1,4 +1,4 @@
-"""A group of processes over an MPI communicator. Importing this module starts MPI."""
+"""Compute over the processes of an MPI communicator. Importing this module starts MPI."""
 
 import os
 import pickle
@@ -18,7 +18,7 @@ from bmglobal._processes.group import Item, ProcessGroup, Summand, handling
 from bmglobal._processes.medians import bisected
 from bmglobal._types import Floats, Indices, Pointers, Reals
 
-_EXCHANGED_AT_ONCE = 1 << 18  # elements from each process. Sorting them takes memory.
+_EXCHANGED_AT_ONCE = 1 << 18  # A process sends this many elements at once. Sorting takes memory.
 
 
 class MpiGroup(ProcessGroup):
@@ -73,7 +73,7 @@ class MpiGroup(ProcessGroup):
         self._channel.fill(block.reshape(-1), bounds * int(np.prod(block.shape[1:])))
 
     def exchanged(self, owners: np.ndarray, *arrays: np.ndarray) -> list[Any]:
-        """It goes in rounds, so that it needs little memory beside what arrives."""
+        """Exchange in rounds, so that little memory is needed beside what arrives."""
         step = max(1, min(_EXCHANGED_AT_ONCE, channel.MESSAGE_BYTES // 8 // self.size))
         rounds = [slice(first, first + step) for first in range(0, self.max(len(owners)), step)]
         # counts[p, r] elements go to process p in round r, and due[p, r] come from it.
@@ -121,7 +121,7 @@ class MpiGroup(ProcessGroup):
         self._channel.handshake("agree", *numbers)
 
     def core_share(self) -> int:
-        """Processes share the cores of a machine, unless the launcher has given each its own."""
+        """Divide a machine's cores evenly, unless the launcher has given each process its own."""
         allowed = getattr(os, "sched_getaffinity", lambda _: range(os.cpu_count() or 1))
         host, cores = MPI.Get_processor_name(), set(allowed(0))
         sharers = [
@@ -131,7 +131,7 @@ class MpiGroup(ProcessGroup):
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """Ctrl-C waits for the next handshake too, since it could otherwise strike in a message."""
+        """Make Ctrl-C wait for the next handshake too, since it could strike in a message."""
 
         def note_interrupt() -> None:
             self._channel.interrupts += 1
@@ -149,7 +149,7 @@ class MpiGroup(ProcessGroup):
 
     @contextmanager
     def pooling_warnings(self) -> Iterator[None]:
-        """Of those that differ only in their numbers, one is issued."""
+        """Issue only one of any warnings that differ only in their numbers."""
         with warnings.catch_warnings(record=True, action="always") as caught:
             yield
         distinct: dict[str, str] = {}
@@ -170,7 +170,7 @@ class MpiGroup(ProcessGroup):
             yield
 
     def _reduced(self, own: Summand, operation: MPI.Op) -> Summand:
-        """Integers are widened, since a total may pass what any one share can reach."""
+        """Reduce, widening integers, since a total may pass what any one part can reach."""
         array = np.array(own, order="C")
         array = array.astype(np.int64, copy=False) if array.dtype.kind in "bi" else array
         self._channel.reduce(array, operation)

@@ -1,4 +1,4 @@
-"""From the ``comm`` argument, or the flag ``--mpi``, to a group of processes."""
+"""Turn the ``comm`` argument, or the flag ``--mpi``, into a group of processes."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from bmglobal._processes.group import ALONE, ProcessGroup
 
 
 def group_of(comm: Any) -> ProcessGroup:
-    """MPI is neither loaded nor needed if ``comm`` is None."""
+    """Return the group of a communicator. If ``comm`` is None, MPI is not even loaded."""
     if comm is None:
         return ALONE
     world()
@@ -17,7 +17,7 @@ def group_of(comm: Any) -> ProcessGroup:
 
 
 def world() -> Any:
-    """The communicator of all the processes that were launched together."""
+    """Return the communicator of all the processes that were launched together."""
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:  # The second is for want of an MPI library.

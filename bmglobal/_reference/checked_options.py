@@ -12,7 +12,7 @@ DISTANCE_OPTIONS = ("warm_rank", "warm_iterations", "trust_iterations", "step_sc
 
 
 def reference_options(options: Any, method: str, own: tuple[str, ...]) -> ReferenceOptions | None:
-    """The checked options for ``method="reference"``, and None for any other method.
+    """Return the checked options for ``method="reference"``, and None for any other method.
 
     ``own`` names the problem's settings. A change to any other would be ignored, so it is refused.
     """

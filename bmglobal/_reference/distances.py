@@ -1,8 +1,8 @@
-"""The distance problems of `embed` and `conform`, solved as the authors' release solves them.
+"""Solve (QSDP) for `embed` and `conform` as the authors' release does (appendix A.2.2).
 
 The unknown is the Gram matrix X = W Wᵀ of the points. An accelerated proximal-gradient (APG) warm
-start comes first. Each outer iteration is then a BM phase, which is a trust-region method on W, and
-a lifting step, which is one projected gradient step on X.
+start comes first. Each iteration of Algorithm 1 is then a BM phase, which is a trust-region method
+on (BM-PSD), and a lifting step, which is one inexact projected gradient step (11) on X.
 
 The release's thresholds are absolute, so unlike the fast method this one depends on the units.
 """
@@ -47,8 +47,6 @@ _STALL_PATIENCE = 5
 
 
 class ReferenceDistanceSolver(SemidefiniteSolver):
-    """The solver behind ``method="reference"`` in `embed` and `conform`."""
-
     qsdp: DistanceQsdp
 
     def __init__(
@@ -73,7 +71,7 @@ class ReferenceDistanceSolver(SemidefiniteSolver):
     def warm_start(self) -> Iterator[PsdPoint]:
         """Yield the iterates of the release's APG.
 
-        Unlike the textbook's, it extrapolates only the point at which the gradient is taken, and
+        Unlike Algorithm 3, it extrapolates only the point at which the gradient is taken, and
         its rank never grows.
         """
         y = self.X.y
@@ -115,7 +113,7 @@ class ReferenceDistanceSolver(SemidefiniteSolver):
             self.stop_reason = Status.STALLED
 
     def _check_for_stall(self) -> None:
-        """This rule is ours. The release has only that of ``options.stall``."""
+        """Apply our own rule for a stall. The release has only that of ``options.stall``."""
         self._stall.observe(self.X.objective, self.gap_estimate)
         if self._stall.stalled and self.stop_reason is None:
             spectrum = self.certificate(self.control.deadline).spectrum
@@ -137,7 +135,7 @@ def _relative_change(X: PsdPoint, previous: PsdPoint) -> float:
 
 
 def trust_region(X: PsdPoint, iterations: int, deadline: Deadline) -> PsdPoint:
-    """Absil, Baker and Gallivan's method, with no preconditioner, on centered factors."""
+    """Run Absil, Baker and Gallivan's method, with no preconditioner, on centered factors."""
     qsdp = X.qsdp
     dimension = X.rank * qsdp.dimension
     max_radius = math.sqrt(dimension)

@@ -1,5 +1,6 @@
-"""LmSVD (Liu, Wen and Zhang, 2013): subspace iteration that also searches its last few blocks.
+"""Find leading eigenvectors by LmSVD, which is the paper's Algorithm 2 (appendix A.1.2).
 
+LmSVD (Liu, Wen and Zhang, 2013) is subspace iteration that also searches its last few blocks.
 This is the variant in the authors' release. A is positive semidefinite, X is the current block,
 and P is what the earlier blocks add to its span.
 """
@@ -15,17 +16,15 @@ from bmglobal._reference.random_streams import RandomStreams
 from bmglobal._types import Floats
 
 # These are the release's constants.
-_GUARD_COLUMNS = 10  # The block has so many more columns than are wanted, up to twice as many.
+_GUARD_COLUMNS = 10  # The block has this many more columns than are wanted, up to twice as many.
 _NEGLIGIBLE = 1e-6  # An eigenvalue, or a direction's squared length, under this counts as zero.
-_WORTH_PRUNING = 0.95  # Short columns of P are dropped when under this share of them would stay.
-# Pairs of the largest share of the spectrum that is wanted, and the blocks to remember for it.
+_WORTH_PRUNING = 0.95  # Short columns of P are dropped when under this fraction of them would stay.
+# If up to this fraction of the spectrum is wanted, this many blocks are remembered.
 _MEMORY = ((0.02, 5), (0.03, 4), (np.inf, 3))
 
 
 @dataclass(frozen=True)
 class _Block:
-    """A block and its image under A."""
-
     X: Floats
     AX: Floats
 
@@ -41,14 +40,14 @@ def lmsvd(
     tall: TallSkinny,
     polish: bool = False,
 ) -> tuple[Floats, Floats]:
-    """Up to ``wanted`` leading eigenvectors of A, and their Rayleigh quotients, falling.
+    """Return up to ``wanted`` leading eigenvectors of A, and their falling Rayleigh quotients.
 
-    It stops when the Ritz values change by less than ``tolerance``, relatively. If it stops
+    The search stops when the Ritz values change by less than ``tolerance``, relatively. If it stops
     for any other reason its columns only span the eigenvectors, unless it is told to ``polish``.
     """
     size = len(guess)
     width = min(2 * wanted, wanted + _GUARD_COLUMNS, size)
-    memory = next(blocks for share, blocks in _MEMORY if wanted <= size * share)
+    memory = next(blocks for fraction, blocks in _MEMORY if wanted <= size * fraction)
     # The guard columns are not orthonormalised, so the first Ritz values are too large.
     guard = draws.normal(size, max(0, width - guess.shape[1]))
     X = np.hstack([guess[:, :width], guard])
@@ -90,7 +89,7 @@ def lmsvd(
 
 
 def _extension(current: _Block, earlier: list[_Block], tall: TallSkinny) -> _Block:
-    """An orthonormal basis of what the earlier blocks add to the current one, and its image."""
+    """Return an orthonormal basis P of what the earlier blocks add to X, and its image."""
     if not earlier:
         return _Block(current.X[:, :0], current.X[:, :0])
     P = np.hstack([old.X for old in earlier])
@@ -108,7 +107,7 @@ def _extension(current: _Block, earlier: list[_Block], tall: TallSkinny) -> _Blo
 
 
 def _rayleigh_ritz(current: _Block, extra: _Block, tall: TallSkinny) -> tuple[Floats, Floats]:
-    """The leading Ritz values in the joint span, a block's worth, and their coordinates."""
+    """Return a block's worth of leading Ritz values in the joint span, and their coordinates."""
     width = current.X.shape[1]
     projected = np.zeros((width + extra.X.shape[1],) * 2)  # eigh reads the lower triangle.
     projected[:width, :width] = tall.inner(current.X, current.AX)
@@ -120,6 +119,6 @@ def _rayleigh_ritz(current: _Block, extra: _Block, tall: TallSkinny) -> tuple[Fl
 
 
 def _combine(first: Floats, second: Floats, coordinates: Floats, tall: TallSkinny) -> Floats:
-    """[first, second] @ coordinates."""
+    """Return [first, second] @ coordinates."""
     out = tall.product(first, coordinates[: first.shape[1]])
     return tall.add_product(out, second, coordinates[first.shape[1] :]) if second.size else out

@@ -1,7 +1,4 @@
-"""Nyström's approximation of a positive semidefinite operator A, after one power step.
-
-The reference method uses it for its first basis.
-"""
+"""Make the first basis by Nyström's approximation, after one power step (appendix A.1.4)."""
 
 from collections.abc import Callable
 
@@ -14,9 +11,9 @@ from bmglobal._types import Floats
 def nystrom(
     A: Callable[[Floats], Floats], size: int, rank: int, draws: RandomStreams
 ) -> tuple[Floats, Floats]:
-    """The eigenvectors and positive eigenvalues, rising, of A Q (QᵀA Q)⁺ (A Q)ᵀ.
+    """Return the eigenvectors and the rising positive eigenvalues of A Q (QᵀA Q)⁺ (A Q)ᵀ.
 
-    Q is an orthonormal basis of A times ``rank`` Gaussian columns.
+    A is positive semidefinite, and Q is an orthonormal basis of A times ``rank`` Gaussian columns.
     """
     sketch = np.linalg.qr(A(draws.normal(size, rank)))[0]
     image = A(sketch)

@@ -1,4 +1,4 @@
-"""``bmglobal.ReferenceOptions``."""
+"""Define ``bmglobal.ReferenceOptions``."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, Self
@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 @dataclass(frozen=True, kw_only=True)
 class ReferenceOptions:
-    """The settings of ``method="reference"``, which follows the authors' MATLAB release.
+    """These settings are for ``method="reference"``, which follows the authors' MATLAB release.
 
     Most defaults are the release's own. ``warm_rank``, ``warm_iterations`` and ``trust_iterations``
     have the values of its demo for distances instead, and ``first_rank`` and ``stall`` differ as

@@ -1,4 +1,4 @@
-"""Projected gradient steps on X, as the release and the paper take them."""
+"""Take a projected gradient step on X, by equation (6) with only the highest eigenvalues."""
 
 import numpy as np
 
@@ -6,14 +6,14 @@ from bmglobal._linalg.symmetric import center
 from bmglobal._semidefinite.qsdp import PsdPoint
 from bmglobal._types import Floats
 
-_ACCURACY = 1e-12  # of an eigenpair: the release's
-_RESTARTS = 200  # of ARPACK. The release allows 20, and loses the pairs that need more
+_ACCURACY = 1e-12  # The release asks this of an eigenpair.
+_RESTARTS = 200  # The release allows ARPACK 20, and loses the pairs that need more.
 
 
 def projected(
     X: PsdPoint, y: Floats, step: float, count: int, least: float, rng: np.random.Generator
 ) -> PsdPoint:
-    """What is over ``least`` among the ``count`` highest eigenvalues of X - step (L(y) + λI)."""
+    """Keep those of the ``count`` highest eigenvalues of X - step S(y) that are over ``least``."""
     from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigsh
 
     qsdp, n = X.qsdp, X.qsdp.size
@@ -41,7 +41,7 @@ def projected(
             )
         except ArpackNoConvergence as partial:
             values, vectors = partial.eigenvalues, partial.eigenvectors
-        except ArpackError:  # it cannot build a basis where nearly all eigenvalues are equal
+        except ArpackError:  # ARPACK cannot build a basis where nearly all eigenvalues are equal.
             return X
     kept = np.argsort(-values)[: np.count_nonzero(values > least)]
     return qsdp.point_from_eigenpairs(center(vectors[:, kept]), values[kept])

@@ -1,4 +1,4 @@
-"""The one source of the random numbers that the reference method uses."""
+"""Draw all of the random numbers that the reference method uses."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from bmglobal._types import Floats
 
 
 class RandomStreams:
-    """Two seeded streams, read in MATLAB's column order.
+    """Two seeded streams, one normal and one uniform, are read in MATLAB's column order.
 
     They are ``RandomState`` streams, which NumPy never changes, so a recorded trace stays valid.
     Reading many numbers at once gives the same ones as reading them a few at a time.
@@ -19,9 +19,7 @@ class RandomStreams:
         )
 
     def normal(self, rows: int, columns: int) -> Floats:
-        """Standard normal numbers."""
         return self._normal.standard_normal((columns, rows)).T
 
     def uniform(self, rows: int) -> Floats:
-        """Numbers between 0 and 1."""
         return self._uniform.random_sample(rows)

@@ -1,4 +1,4 @@
-"""The residual R, as rank-one coordinate descent needs it.
+"""Hold the residual R as rank-one coordinate descent needs it.
 
 X is a sum of terms a bᵀ, one for each column of the factors. That method takes one term out of R,
 refits it with the others fixed, and puts it back.
@@ -14,11 +14,11 @@ from bmglobal._types import Floats
 
 Term = tuple[Floats, Floats]  # a and b, for a bᵀ
 
-_THREADED = 20_000  # Under so many entries, waking the threads does not pay.
+_THREADED = 20_000  # With fewer entries than this, starting threads costs more than it saves.
 
 
 class RankOneResidual:
-    """A working copy of a float64 residual R, in the slices of both sides.
+    """This is a working copy of a float64 residual R, in the slices of both sides.
 
     A term's vectors are contiguous, and laid out as `terms` gives them.
     """
@@ -35,11 +35,11 @@ class RankOneResidual:
         )
 
     def terms(self, W: Floats, H: Floats) -> tuple[Floats, Floats]:
-        """The factors, with a row for each term."""
+        """Return the factors with a row for each term."""
         return self._slices[ROWS].vectors(W), self._slices[COLUMNS].vectors(H)
 
     def factors(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
-        """The inverse of `terms`."""
+        """Return the W and H from which `terms` made these rows."""
         return self._slices[ROWS].factor(left), self._slices[COLUMNS].factor(right)
 
     def store(self) -> None:
@@ -49,7 +49,7 @@ class RankOneResidual:
         )
 
     def squares(self) -> float:
-        """‖R‖²."""
+        """Return ‖R‖²."""
         return float(self._residuals[ROWS] @ self._residuals[ROWS])
 
     def exchange(self, gained: Term, lost: Term) -> None:
@@ -62,7 +62,7 @@ class RankOneResidual:
     def alternate(self, term: Term, lam: float) -> float:
         """Minimise ‖R + a bᵀ‖² + λ‖a‖² + λ‖b‖² over b and then over a, in place.
 
-        Returns the fall in that objective.
+        Return the fall in that objective.
         """
         self._check(term)
         a, b = term
@@ -72,7 +72,7 @@ class RankOneResidual:
     def expansion(self, term: Term, move: Term) -> list[float]:
         """Expand ½‖R + (a + α u)(b + β v)ᵀ‖², where ``term`` is (a, b) and ``move`` is (u, v).
 
-        Returns the coefficients of ½α²β², α²β, αβ², αβ, ½α², ½β², α and β.
+        Return the coefficients of ½α²β², α²β, αβ², αβ, ½α², ½β², α and β.
         """
         self._check(term, move)
         return self._columns.expansion(team(self._threads), *term[::-1], *move[::-1])

@@ -1,4 +1,4 @@
-"""The limits that Linux's control groups put on this process, as in a container or under Slurm.
+"""Read the limits that Linux's control groups set, as in a container or under Slurm.
 
 Groups nest, and a process is held to the tightest limit of its own group and all those above it.
 Version 1 has a tree of groups for each controller, and version 2 has one tree for them all.
@@ -14,7 +14,7 @@ ROOT = Path("/")  # the folder that holds proc/ and sys/
 
 
 def memory() -> float:
-    """The limit in bytes, or infinity."""
+    """Return the limit on memory in bytes, or infinity."""
     limits = [math.inf]
     for group in _groups("memory"):
         limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
@@ -25,7 +25,7 @@ def memory() -> float:
 
 
 def cores() -> float:
-    """The quota of processor time, in cores, or infinity."""
+    """Return the quota of processor time in cores, or infinity."""
     limits = [math.inf]
     for group in _groups("cpu"):
         files = "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us"
@@ -36,7 +36,7 @@ def cores() -> float:
 
 
 def _groups(controller: str) -> Iterator[Path]:
-    """The folders of this process's groups and of their ancestors, as far as they are mounted."""
+    """Yield the folders of this process's groups and their ancestors, where they are mounted."""
     for line in _read(ROOT / "proc/self/cgroup").splitlines():
         controllers, _, own = line.partition(":")[2].partition(":")
         if controllers and controller not in controllers.split(","):
@@ -48,7 +48,7 @@ def _groups(controller: str) -> Iterator[Path]:
 
 
 def _mounts(controller: str | None) -> Iterator[tuple[str, Path]]:
-    """The top group and the folder of each mount of a controller's tree, or of version 2's."""
+    """Yield the top group and the folder of each mount of a controller's tree, or version 2's."""
     for line in _read(ROOT / "proc/self/mountinfo").splitlines():
         mount, _, source = line.partition(" - ")
         kind, options = source.partition(" ")[0], source.rpartition(" ")[2].split(",")
@@ -58,12 +58,12 @@ def _mounts(controller: str | None) -> Iterator[tuple[str, Path]]:
 
 
 def _unescaped(path: str) -> str:
-    """The kernel writes a space or a backslash in a path as its octal code."""
+    """Undo the octal codes in which the kernel writes a space or a backslash in a path."""
     return re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), path)
 
 
 def _numbers(path: Path) -> list[int]:
-    """Those in a file, without the "max" or the -1 that stands for no limit."""
+    """Return the numbers in a file, without the "max" or the -1 that stands for no limit."""
     return [int(word) for word in _read(path).split() if word.isdecimal()]
 
 

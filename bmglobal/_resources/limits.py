@@ -1,4 +1,4 @@
-"""The limits on the size and range of the input, and a check that a job fits in memory."""
+"""Limit the size and range of the input, and check that a job fits in memory."""
 
 from bmglobal._errors import InputError
 from bmglobal._resources import memory
@@ -8,7 +8,7 @@ LARGEST_VALUE = 1e140  # The objective sums squares, which must stay within floa
 MOST_PAIRS = 2**30 - 1  # The kernels hold a pair twice.
 LARGEST_DISTANCE = 1e50  # The objective sums fourth powers, times the weights.
 LARGEST_WEIGHT = 1e90
-POINT_BYTES = 4000  # A solve over X ⪰ 0 takes at least so many bytes for each row of X.
+POINT_BYTES = 4000  # A solve over X ⪰ 0 takes at least this many bytes for each row of X.
 _TRIFLE = 1e7  # A job of fewer bytes is not worth the millisecond that it takes to find the limits.
 
 

@@ -1,4 +1,4 @@
-"""How much memory this process may still take, under each of the limits that apply to it."""
+"""Find how much memory this process may still take, under each limit that applies to it."""
 
 import math
 import os
@@ -11,7 +11,7 @@ from bmglobal._resources import control_groups
 
 
 class MemoryLimit(NamedTuple):
-    """One limit, in bytes. Its text is a clause for a message."""
+    """A limit is in bytes, and its text is a clause for a message."""
 
     size: float
     used: int
@@ -27,7 +27,7 @@ class MemoryLimit(NamedTuple):
 
 
 def tightest_limit() -> MemoryLimit:
-    """The limit that leaves the least. Its size is infinite if none is known."""
+    """Return the limit that leaves the least. Its size is infinite if none is known."""
     group = MemoryLimit(
         control_groups.memory(),
         _usage("RssAnon"),
@@ -39,7 +39,7 @@ def tightest_limit() -> MemoryLimit:
 
 
 def ulimits() -> list[MemoryLimit]:
-    """Those that are set. They count all that is mapped, such as libraries and threads' stacks."""
+    """Return the ulimits that are set. They count all that is mapped, even threads' stacks."""
     if sys.platform == "win32":
         return []
     import resource
@@ -67,7 +67,7 @@ def _physical() -> float:
 
 
 def _usage(field: str) -> int:
-    """One of Linux's figures for this process, in bytes. Elsewhere it is 0."""
+    """Return one of Linux's figures for this process in bytes, or 0 on another system."""
     try:
         status = (control_groups.ROOT / "proc/self/status").read_text("latin-1")
     except OSError:

@@ -1,4 +1,4 @@
-"""How many threads this process can start, under its limits on processes and on memory."""
+"""Find how many threads this process can start, under its limits on processes and on memory."""
 
 import sys
 import threading
@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 from bmglobal._resources import memory
 
-_HEAP = 64 << 20  # bytes of address space that glibc's malloc reserves for each thread
+_HEAP = 64 << 20  # glibc's malloc reserves this many bytes of address space for each thread.
 _USUAL_STACK = 8 << 20
-_SHARE_FOR_THREADS = 0.25  # of the memory that a ulimit leaves. The rest is for the data.
+_FRACTION_FOR_THREADS = 0.25  # The rest of the memory that a ulimit leaves is for the data.
 
 
 @dataclass
 class _Trials:
-    """They are not repeated, since OpenMP's idle workers would count against a second one."""
+    """A trial is not repeated, since OpenMP's idle workers would count against a second one."""
 
     asked: int = 1
     granted: int = 1
@@ -23,7 +23,7 @@ _trials = _Trials()
 
 
 def startable(wanted: int) -> int:
-    """As many of the ``wanted`` threads as can run beside this one, and at least 1."""
+    """Return how many of the ``wanted`` threads can run beside this one, and at least 1."""
     if wanted > _trials.asked == _trials.granted:
         granted = _try_to_start(_affordable(wanted))
         _trials.asked, _trials.granted = wanted, max(_trials.granted, granted)
@@ -32,7 +32,7 @@ def startable(wanted: int) -> int:
 
 def _affordable(wanted: int) -> int:
     for limit in memory.ulimits():
-        wanted = min(wanted, int(_SHARE_FOR_THREADS * limit.left / (_HEAP + _stack_size())))
+        wanted = min(wanted, int(_FRACTION_FOR_THREADS * limit.left / (_HEAP + _stack_size())))
     return wanted
 
 
@@ -46,7 +46,7 @@ def _stack_size() -> int:
 
 
 def _try_to_start(count: int) -> int:
-    """Only a trial can tell, since ``ulimit -u`` counts the user's other processes too."""
+    """Count the threads that do start, since ``ulimit -u`` counts other processes too."""
     release, started = threading.Event(), []
     try:
         for _ in range(count):

@@ -1,4 +1,4 @@
-"""The paper's baseline: accelerated proximal gradient (APG), with a full eigendecomposition."""
+"""Run the paper's baseline, accelerated proximal gradient: Algorithm 3, in appendix A.2.3."""
 
 import itertools
 import math
@@ -16,12 +16,12 @@ from bmglobal._semidefinite.qsdp import PsdPoint
 from bmglobal._semidefinite.solver import SemidefiniteSolver
 from bmglobal._types import Floats
 
-_ROUNDING = 1e-13  # of an eigenvalue, relative to the largest
-_DENSE_ARRAYS = 8  # of n × n that are held at once, LAPACK's among them
-_CLOSING_STEPS = 2  # At a high rank, the last gap and η_opt take as long as so many steps.
+_ROUNDING = 1e-13  # An eigenvalue under this fraction of the largest is rounding.
+_DENSE_ARRAYS = 8  # This many n × n arrays are held at once, LAPACK's among them.
+_CLOSING_STEPS = 2  # At a high rank, the last gap and η_opt take as long as this many steps.
 _POWER_STEPS = 100
 _TIMED_SIZE = 400  # An eigendecomposition of this size foretells the time of a larger one.
-_ESTIMATE_EVERY = 10  # iterations. On small problems, estimating the gap costs as much as several.
+_ESTIMATE_EVERY = 10  # On small problems, estimating the gap costs as much as several iterations.
 
 
 class ApgSolver(SemidefiniteSolver):
@@ -53,7 +53,7 @@ class ApgSolver(SemidefiniteSolver):
                 return
 
     def _has_time_for_a_step(self, seconds: float) -> bool:
-        """If there is none, the run is marked to stop."""
+        """Tell whether there is time for a step, and if there is none, mark the run to stop."""
         if not self.control.has_time_for((1 + _CLOSING_STEPS) * seconds):
             self.stop_reason = Status.MAX_TIME
         return self.stop_reason is None
@@ -69,7 +69,7 @@ class ApgSolver(SemidefiniteSolver):
 
 
 def momenta() -> Iterator[float]:
-    """Nesterov's weights for the last move."""
+    """Yield Nesterov's weights for the last move, as in Algorithm 3."""
     beta = 1.0
     while True:
         older, beta = beta, (1 + math.sqrt(1 + 4 * beta**2)) / 2
@@ -77,7 +77,7 @@ def momenta() -> Iterator[float]:
 
 
 def lipschitz(qsdp: DistanceQsdp) -> float:
-    """L = ‖A* w A‖₂, from above and within a per cent or so.
+    """Bound the gradient's Lipschitz constant L = ‖A* w A‖₂ from above, to about a per cent.
 
     A A* is 4 on its diagonal, and 1 where two pairs share a point. For a positive matrix, the
     greatest ratio of an image to its positive vector is over the greatest eigenvalue.
@@ -95,7 +95,7 @@ def lipschitz(qsdp: DistanceQsdp) -> float:
 
 
 def _expected_seconds(size: int) -> float:
-    """About what a step will take. For a small problem it is taken as 0."""
+    """Predict how long a step will take, or return 0 for a small problem."""
     if size <= _TIMED_SIZE:
         return 0.0
     matrix = np.random.default_rng(0).standard_normal((_TIMED_SIZE, _TIMED_SIZE))

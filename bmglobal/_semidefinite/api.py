@@ -1,4 +1,4 @@
-"""``bmglobal.embed`` and ``bmglobal.conform``."""
+"""Define ``bmglobal.embed`` and ``bmglobal.conform``."""
 
 from typing import Any, Literal
 
@@ -37,14 +37,13 @@ def embed(
 ) -> EmbeddingResult:
     """Place points so that they fit the distances that are known between some of them.
 
-    It first solves a convex problem, which has no local minima. The unknown is X, the matrix of the
-    points' inner products. It minimises ½ Σ w (X_ii + X_jj - 2 X_ij - d²)² + λ tr X, with a term
-    for each known distance d, over positive semidefinite X whose points have their mean at the
+    The first step is a convex problem, which has no local minima. The unknown is X, the matrix of
+    the points' inner products. It minimises ½ Σ w (X_ii + X_jj - 2 X_ij - d²)² + λ tr X, with one
+    term for each known distance d, over positive semidefinite X whose points have their mean at the
     origin. A duality gap proves that the objective is within ``tol`` of its minimum, unless λ is 0.
 
-    It then makes the picture: ``positions`` in ``dim`` dimensions, with as low a ``stress`` as a
-    local search can find. The gap says nothing of those, so read the stress. It warns if that is
-    over 0.1.
+    The second step finds ``positions`` in ``dim`` dimensions, with as low a ``stress`` as a local
+    search can. The gap says nothing of those, so read the stress. One over 0.1 gets a warning.
 
     Parameters
     ----------
@@ -120,7 +119,7 @@ def conform(
 ) -> EmbeddingResult:
     """Find a molecule's shape, or any shape in three dimensions, from short, noisy distances.
 
-    It is `embed` with other defaults: three dimensions, and weights that trust short distances
+    This is `embed` with other defaults: three dimensions, and weights that trust short distances
     most. If the distances come with the names of a protein's atoms, the ``positions`` have the
     natural one of the two mirror images.
 

@@ -1,4 +1,4 @@
-"""When the steps are taken on an augmented Lagrangian, and not on the objective itself.
+"""Decide when the steps are taken on an augmented Lagrangian, which the paper does not use.
 
 Where the data can be fitted almost exactly, as for a molecule, the objective in W is a narrow,
 curved valley. Writing the residual as a constraint and giving it multipliers y leads to a QSDP of
@@ -11,10 +11,7 @@ from bmglobal._semidefinite.qsdp import PsdPoint
 
 
 class PenaltySchedule:
-    """Chooses the penalty, as a share of the true weights.
-
-    A penalty of 1 is the objective itself.
-    """
+    """The penalty is a fraction of the true weights, so 1 gives the objective itself."""
 
     def __init__(self) -> None:
         self._least, self._most = HEURISTICS.penalty_range
@@ -31,5 +28,5 @@ class PenaltySchedule:
 
 
 def with_multipliers_updated(X: PsdPoint, penalty: float | None = None) -> PsdPoint:
-    """X as a point of the augmented Lagrangian whose multipliers are its own y."""
+    """Return X as a point of the augmented Lagrangian whose multipliers are its own y."""
     return X.moved_to(X.qsdp.original.augmented_lagrangian(penalty or X.qsdp.penalty, X.y))

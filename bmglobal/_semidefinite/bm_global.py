@@ -1,4 +1,4 @@
-"""A QSDP as a problem for Algorithm 1: the fast method."""
+"""Give Algorithm 1 its steps on a QSDP. This is the fast method."""
 
 from bmglobal._core.algorithm import bm_global
 from bmglobal._core.control import RunControl
@@ -18,7 +18,7 @@ from bmglobal._semidefinite.spectrum import GradientSpectrum
 from bmglobal._semidefinite.trust_region import TrustRegion
 from bmglobal._types import Floats, Precision
 
-_CONVERGED = 0.01  # An error under this share of a negative Ritz value cannot be its cause.
+_CONVERGED = 0.01  # An error under this fraction of a negative Ritz value cannot be its cause.
 
 
 class SemidefiniteBmGlobal(SemidefiniteSolver):
@@ -32,15 +32,15 @@ class SemidefiniteBmGlobal(SemidefiniteSolver):
         self._penalties = PenaltySchedule()
         self._settling = RankSettling(control.settings.tol)
         self._stall = StallDetector(HEURISTICS.patience)
-        self._width = 0  # the number of trial directions. The first guess has none.
-        self._is_growing_fast = True  # Whether the last lifting step accepted all of them.
-        self._search_cost = 0  # that of the last trial directions, in products with one column
+        self._width = 0  # This counts the trial directions, of which the first guess has none.
+        self._is_growing_fast = True  # Whether the last lifting step accepted every direction.
+        self._search_cost = 0  # The last directions cost this many products with one column.
 
     def iterate(self) -> None:
         bm_global(self, self.control)
 
     def start(self) -> GradientSpectrum:
-        """The first guess, with no trial directions: they would reflect only its own errors."""
+        """Scale the first guess. Trial directions would reflect only its errors, so seek none."""
         self.X = best_multiple(self.X)
         return GradientSpectrum.at(
             self.X, self.X.W[:, :0], self.rng, self.control.deadline, width=0
@@ -102,7 +102,7 @@ class SemidefiniteBmGlobal(SemidefiniteSolver):
 
 
 def _next_width(rank: int, accepted: int) -> int:
-    """The more trial directions were accepted, the more are tried next."""
-    least = max(HEURISTICS.trial_width, int(HEURISTICS.trial_share * rank))
+    """Choose how many directions to try next, which grows with the number that were accepted."""
+    least = max(HEURISTICS.trial_width, int(HEURISTICS.trial_fraction * rank))
     wanted = min(HEURISTICS.width_growth * min(accepted, rank), HEURISTICS.max_trial_width)
     return padded_width(max(least, wanted))

@@ -1,4 +1,8 @@
-"""The BM phase: a few trust-region steps on W, after which useless axes are dropped."""
+"""Run the BM phase on the form (BM-PSD), and then drop the axes that have become useless.
+
+As in section 5.2 the steps are those of a trust-region method on W. None raises the objective that
+it works on, which is condition (9).
+"""
 
 import numpy as np
 
@@ -13,7 +17,7 @@ from bmglobal._semidefinite.trust_region import TrustRegion
 def bm_phase(
     X: PsdPoint, region: TrustRegion, max_steps: int, budget: float, deadline: Deadline
 ) -> PsdPoint:
-    """Past its first few steps, the phase ends once it has spent its ``budget`` of products.
+    """Take trust-region steps, and past the first few, stop at a ``budget`` of products.
 
     Where a lifting step is cheap, it would be a waste to go far at a rank that is still wrong.
     """
@@ -35,14 +39,14 @@ def bm_phase(
 
 
 def without_useless_axes(X: PsdPoint, negligible: float) -> PsdPoint:
-    """X without each short axis whose removal lowers the objective, and with a fresh residual.
+    """Remove each short axis whose removal lowers the objective, and refresh the residual.
 
-    An eigenvalue under a ``negligible`` share of the largest is removed in any case.
+    An eigenvalue under a ``negligible`` fraction of the largest is removed in any case.
     """
     qsdp, (U, s) = X.qsdp, X.eigenpairs
     is_kept = np.ones(len(s), bool)
     kept_in_a_row = 0
-    residual = X.residual  # It follows the removals.
+    residual = X.residual  # This is kept up to date as axes are removed.
     for axis in reversed(range(len(s))):
         if kept_in_a_row == HEURISTICS.removal_patience:
             break
@@ -62,11 +66,11 @@ def without_useless_axes(X: PsdPoint, negligible: float) -> PsdPoint:
 
 
 def _after_direct_steps(X: PsdPoint) -> PsdPoint:
-    """X after the QSDP's own steps by a direct solver, for as long as they gain much."""
+    """Take the QSDP's own steps by a direct solver, for as long as they gain much."""
     while X.rank and (D := X.qsdp.direct_step(X)) is not None:
-        line = LineSearch.along(X, D)
-        t, gain = line.minimum()
-        X = line.point(t)
+        search = LineSearch.along(X, D)
+        t, gain = search.minimum()
+        X = search.point(t)
         if not gain > HEURISTICS.direct_step_gain * abs(X.objective):
             break
     return X

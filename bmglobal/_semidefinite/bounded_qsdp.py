@@ -1,4 +1,4 @@
-"""The problem of `embed` and `conform` where some distances have only bounds l and u.
+"""Pose the problem of `embed` and `conform` where some distances have only bounds l and u.
 
 A pair's loss is ½ w dist(‖W_i - W_j‖², [l², u²])², which is convex and smooth in X. With y as its
 derivative, the duality gap has the same formula as for exact distances. The augmented Lagrangian
@@ -36,7 +36,7 @@ class BoundedDistanceQsdp(DistanceQsdp):
         return residual - np.clip(residual, self._below, self._above)
 
     def curvatures(self, X: PsdPoint) -> Floats:
-        """A pair that is about to meet a bound counts already, or it would cut every step short."""
+        """Count a pair that is about to meet a bound already, or it would cut steps short."""
         misfits = np.abs(self.misfit(X.residual))
         margin = HEURISTICS.bound_margin * misfits.sum() / max(1, np.count_nonzero(misfits))
         is_curved = (X.residual <= self._below + margin) | (X.residual >= self._above - margin)

@@ -1,4 +1,4 @@
-"""Whether the known pairs hold all of the points together."""
+"""Check whether the known pairs hold all of the points together."""
 
 import numpy as np
 import scipy.sparse
@@ -7,11 +7,11 @@ from bmglobal._errors import InputError, warn
 from bmglobal._types import Floats, Indices
 from bmglobal._validation.distances import Distances
 
-_POINTS_NAMED = 8  # unconnected points that a message lists
+_POINTS_NAMED = 8  # A message lists at most this many unconnected points.
 
 
 class Pieces:
-    """The connected components of the graph of pairs. A lower bound alone joins nothing."""
+    """The pieces are the graph's connected components. A lower bound alone joins nothing."""
 
     def __init__(self, pairs: Distances) -> None:
         from scipy.sparse.csgraph import connected_components
@@ -41,7 +41,7 @@ class Pieces:
         warn(f"The graph of {fault} The pieces' relative positions mean nothing.")
 
     def links(self) -> tuple[Indices, Indices, Floats]:
-        """A pair that ties each other piece to the largest, loosely enough to bend neither."""
+        """Return a pair that ties each other piece to the largest, loosely so as to bend none."""
         firsts = np.unique(self._pieces, return_index=True)[1].astype(np.int32)
         others = np.delete(firsts, self._largest)
         hub = np.full(len(others), firsts[self._largest])

@@ -1,4 +1,4 @@
-"""From the user's problem and start to the solver's, and from its point to the user's result."""
+"""Convert the user's problem and start to the solver's units, and its point to a result."""
 
 import math
 from dataclasses import replace
@@ -22,16 +22,16 @@ from bmglobal._types import Floats
 from bmglobal._validation import arrays, ids
 from bmglobal._validation.distances import Distances
 
-_FARTHEST_START = 1e30  # in the solver's units. The objective holds fourth powers of it.
-_LARGEST_LAMBDA = 1e15  # in units of w d². No ‖L(w d²)‖₂ nears it, so beyond it X = 0 all the same
-_WIDEST_WEIGHTS = 1e40  # the largest over the smallest
+_FARTHEST_START = 1e30  # This is in the solver's units. The objective holds its fourth power.
+_LARGEST_LAMBDA = 1e15  # In units of w d², no ‖L(w d²)‖₂ nears this, so any larger λ gives X = 0.
+_WIDEST_WEIGHTS = 1e40  # The largest weight may be this many times the smallest.
 _RELEASE_UNITS = 1e30  # The reference method keeps the user's units, if they are within this of 1.
 
 
 def distance_qsdp(
     pairs: Distances, w: Floats, lam: float, threads: int, like_release: bool
 ) -> DistanceQsdp:
-    """The problem in units where the longest distance and the mean weight are about 1."""
+    """Pose the problem in units where the longest distance and the mean weight are about 1."""
     if w.max() > _WIDEST_WEIGHTS * w.min():
         raise InputError(
             f"the weight of {pairs._pair(int(w.argmin()))} is {w.min():g}, and the largest is "
@@ -63,10 +63,7 @@ def distance_qsdp(
 
 
 def start_factor(start: Any, qsdp: Qsdp, labels: ids.Labels | None) -> Floats:
-    """The solver's W, with X = W Wᵀ.
-
-    Labelled points are matched by label, and new ones put at 0.
-    """
+    """Return W in the solver's units. Points are matched by label, and new ones put at 0."""
     cure = f"Pass an earlier result, or coordinates of shape ({qsdp.size}, k)."
     if isinstance(start, EmbeddingResult):
         start = matched_by_label(start.coordinates, start.labels, labels)

@@ -1,4 +1,4 @@
-"""The QSDP of `embed` and `conform`, in which A(X) holds the squared distances of some pairs."""
+"""Pose the QSDP for distances (section 5.2), where A(X) holds some pairs' squared distances."""
 
 import copy
 import math
@@ -15,11 +15,11 @@ from bmglobal._semidefinite.qsdp import PsdPoint, Qsdp, Units
 from bmglobal._types import Floats, Precision
 
 _EPS = float(np.finfo(float).eps)
-_LEAST_SHIFT = 1e-8  # of the preconditioner, relative to its mean. At an exact fit, S adds nothing.
+_LEAST_SHIFT = 1e-8  # At an exact fit S adds nothing to the preconditioner, but this does.
 
 
 class DistanceQsdp(Qsdp):
-    """½ Σ w (‖W_i - W_j‖² - d²)² + λ‖W‖², over W whose columns sum to zero."""
+    """The objective is ½ Σ w (‖W_i - W_j‖² - d²)² + λ‖W‖², for centered W (appendix A.2.1)."""
 
     centered = True
 
@@ -33,7 +33,7 @@ class DistanceQsdp(Qsdp):
 
     @property
     def precision(self) -> Precision:
-        """That in which conjugate gradients may begin."""
+        """Return the precision in which conjugate gradients may begin."""
         is_narrow = self.weights.max() <= HEURISTICS.single_precision_weights * self.weights.min()
         return np.float32 if is_narrow else np.float64
 
@@ -65,7 +65,7 @@ class DistanceQsdp(Qsdp):
         return self.graph.hessian(X.block, slopes, self.curvatures(X), self.lam, precision)
 
     def preconditioner(self, X: PsdPoint, hessian: Hessian) -> RowPreconditioner:
-        """From each point's own block of the Gauss-Newton matrix, with a shift that stands for S.
+        """Take each point's own block of the Gauss-Newton matrix, and a shift to stand for S.
 
         In many dimensions a point lies far from the middle of its neighbours, so moving straight
         away from there changes all of its distances at once. That direction is kept whole, and the
@@ -76,17 +76,17 @@ class DistanceQsdp(Qsdp):
         """
         assert hessian.moments
         (diagonal, outward), row_norms = hessian.moments(), self._row_norms(X.y)
-        outward *= math.sqrt(HEURISTICS.outward_share)
+        outward *= math.sqrt(HEURISTICS.outward_fraction)
         diagonal -= outward**2
         limit = HEURISTICS.mean_row_limit * self.target_size / self.size + abs(self.lam)
-        shift = HEURISTICS.own_row_share * row_norms
-        shift += HEURISTICS.mean_row_share * min(row_norms.mean(), limit)
+        shift = HEURISTICS.own_row_fraction * row_norms
+        shift += HEURISTICS.mean_row_fraction * min(row_norms.mean(), limit)
         shift += _LEAST_SHIFT * float(diagonal.mean())
         diagonal += shift.astype(diagonal.dtype).clip(np.finfo(diagonal.dtype).tiny)[:, None]
         return RowPreconditioner(diagonal, outward)
 
     def direct_step(self, X: PsdPoint) -> Floats | None:
-        """A step for which a Laplacian that majorises the Hessian is solved by factorisation.
+        """Find a step by factorising a Laplacian that majorises the Hessian.
 
         λ < 0 can stretch a long chain to many times its length. A trust region limits how far each
         point moves, and takes thousands of steps over that. This takes about five.
@@ -101,12 +101,12 @@ class DistanceQsdp(Qsdp):
         return center(blocks.padded_copy(-solve(X.factor_gradient), np.float64))
 
     def eigenvalue_rounding(self, X: PsdPoint) -> float:
-        """Errors in the pairs are independent, so they add at a point as a root sum of squares."""
+        """Add the pairs' independent errors at each point, as a root sum of squares."""
         squares = np.abs(X.residual + self.targets)
         farthest = math.sqrt(np.einsum("ij,ij->i", X.block, X.block).max())
         errors = _EPS * self.weights * (squares + self.targets + 2 * farthest * np.sqrt(squares))
         return 4 * math.sqrt(self.graph.degrees(errors**2).max())
 
     def _row_norms(self, y: Floats) -> Floats:
-        """Those of S = L(y) + λI."""
+        """Return the norm of each row of S = L(y) + λI."""
         return np.sqrt(self.graph.degrees(y**2) + (self.graph.degrees(y) + self.lam) ** 2)

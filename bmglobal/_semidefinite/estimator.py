@@ -1,4 +1,4 @@
-"""``bmglobal.KernelEmbedding``."""
+"""Define ``bmglobal.KernelEmbedding``."""
 
 from typing import Any, Self
 
@@ -22,9 +22,9 @@ _CHECKS = {"accept_sparse": ["csr", "csc", "coo"], "dtype": np.float64, "ensure_
 
 @with_shared_text
 class KernelEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Multidimensional scaling for scikit-learn, with missing and weighted dissimilarities.
+    """Do multidimensional scaling in scikit-learn, with missing and weighted dissimilarities.
 
-    It calls `embed`, and returns the positions. `transform` places new points among them.
+    The estimator calls `embed`, and returns the positions. `transform` places new points.
 
     Parameters
     ----------
@@ -59,14 +59,14 @@ class KernelEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
     --------
     >>> import numpy as np
     >>> import bmglobal as bg
-    >>> line = np.array([[0, 1, np.nan], [1, 0, 1], [np.nan, 1, 0]])
-    >>> print(bg.KernelEmbedding(1, lam=-1e-3).fit_transform(line)[[0, 2], 0].round(2))
+    >>> chain = np.array([[0, 1, np.nan], [1, 0, 1], [np.nan, 1, 0]])
+    >>> print(bg.KernelEmbedding(1, lam=-1e-3).fit_transform(chain)[[0, 2], 0].round(2))
     [ 1. -1.]
     """
 
     __module__ = "bmglobal"
 
-    # A pickle from before `transform` lacks this.
+    # An old pickle may lack this attribute, so it has a default.
     _fitted_features: Any = None
 
     def __init__(

@@ -1,4 +1,4 @@
-"""What `embed` and `conform` both do: check the input, solve the QSDP, and make a picture of it."""
+"""Do the work of `embed` and `conform`: check the input, solve the QSDP, and find positions."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -32,12 +32,12 @@ from bmglobal._validation.bounds import listed_with_bounds
 from bmglobal._validation.distances import Distances
 
 METHODS = ("fast", "reference", "apg")
-_COPIES = 24  # of the positions, that L-BFGS and the search hold
+_COPIES = 24  # L-BFGS and the search hold this many copies of the positions.
 
 
 @dataclass(frozen=True)
 class DistanceArguments:
-    """The arguments that describe the problem, as the user gave them."""
+    """These arguments describe the problem, as the user gave them."""
 
     lam: Any = None
     weights: Any = None
@@ -58,7 +58,7 @@ class DistanceArguments:
 def fit_distances(
     distances: Any, arguments: DistanceArguments, control: RunControl
 ) -> tuple[EmbeddingResult, Distances]:
-    """`embed` or `conform` without its warnings, and with the pairs as they were fitted."""
+    """Run `embed` or `conform` without its warnings, and also return the pairs as fitted."""
     method = keywords.choice(arguments.method, "method", METHODS)
     options = reference_options(arguments.options, method, DISTANCE_OPTIONS)
     lam = checked_lambda(arguments.lam, "lam")
@@ -92,9 +92,8 @@ def fit_distances(
             solver, lam=lam, labels=pairs.labels, _atoms=pairs._atoms, _axes=axes
         )
         if request is not None and search is not None:
-            result = replace(
-                result, positions=positioning.positions(result, request, search, control)
-            )
+            positions = positioning.positions(result, request, search, control)
+            result = replace(result, positions=positions)
         points = leading_axes(result._points, max(1, result._points.shape[1]))
         lengths = np.sqrt(qsdp.forward(points, points)[: len(weights)])
         result = positioning.with_misfit(result, pairs, weights, lengths)
@@ -102,7 +101,7 @@ def fit_distances(
 
 
 def checked_lambda(lam: Any, name: str) -> float | None:
-    """A number, or None for one that is to be worked out."""
+    """Return λ as a number, or None if it is to be worked out."""
     if not isinstance(lam, str):
         return None if lam is None else keywords.finite_number(lam, name)
     if lam != "paper":
@@ -111,7 +110,7 @@ def checked_lambda(lam: Any, name: str) -> float | None:
 
 
 def _known_pairs(distances: Any, arguments: DistanceArguments) -> tuple[Distances, Floats]:
-    """Each pair once, and its weight."""
+    """Return each pair once, and its weight."""
     found = listed_with_bounds(distances, arguments.bounds, not arguments.chooses_lambda)
     pairs, weights = distinct(found, arguments.weights)
     if pairs.lower is not None and arguments.method != "fast":
@@ -124,7 +123,7 @@ def _known_pairs(distances: Any, arguments: DistanceArguments) -> tuple[Distance
 def _position_request(
     arguments: DistanceArguments, pairs: Distances
 ) -> positioning.PositionRequest | None:
-    """It is None if the call asks for the convex solution alone."""
+    """Check what is asked of the positions. Return None if the call wants none."""
     dim = None if arguments.dim is None else keywords.whole_number(arguments.dim, "dim")
     require_memory(8 * _COPIES * pairs.size * (dim or 0), f"dim={dim}", "Give fewer dimensions.")
     refine = keywords.switch(arguments.refine, "refine")
@@ -144,7 +143,7 @@ def _problem(
     arguments: DistanceArguments,
     control: RunControl,
 ) -> DistanceQsdp:
-    """The QSDP, in which any added pairs come last. It has λ = 0 while that is to be chosen."""
+    """Pose the QSDP, with any added pairs last, and with λ = 0 if that is to be chosen."""
     if request is not None and request.anchors is not None:
         i, j, d = request.anchors.pairs()
         is_inverse = arguments.molecule and arguments.weights is None

@@ -1,6 +1,6 @@
-"""The QSDP of `solve_qsdp`: any linear map A and any symmetric C.
+"""Pose the problem (QSDP) for `solve_qsdp`, with any linear map A and any symmetric C.
 
-It may be unbounded. That is so if there is a ray: some X ⪰ 0 with A(X) = 0 and ⟨C, X⟩ < 0.
+The problem is unbounded if there is a ray: some X ⪰ 0 with A(X) = 0 and ⟨C, X⟩ < 0.
 """
 
 import math
@@ -21,27 +21,27 @@ from bmglobal._types import Floats, Precision
 
 Times = Callable[[Floats], Floats]
 
-_NORM_COLUMNS = 256  # a Frobenius norm is exact up to this size, and beyond it a random estimate
+_NORM_COLUMNS = 256  # A Frobenius norm is exact up to this size, and beyond it a random estimate.
 # The problem is called unbounded once any multipliers y with A*(y) + C ⪰ 0 would have to be this
 # many times larger than C. Rounding in y would then hide C from any method.
 _UNBOUNDED = 1e7
-_ROUNDING = 1e-13  # of A(X) and of C, relative to their sizes
-_RAY_PATIENCE = 8  # steps of little gain, after which no ray is taken to be near
+_ROUNDING = 1e-13  # This is the rounding error of A(X) and of C, relative to their sizes.
+_RAY_PATIENCE = 8  # After this many steps of little gain, no ray is taken to be near.
 _OVERFLOW = 1e120
 
 
 class LinearMap(Protocol):
-    """A, on factors."""
+    """The map A is applied to factors, so that X is never formed."""
 
     def forward(self, W: Floats, H: Floats) -> Floats:
-        """A((W Hᵀ + H Wᵀ) / 2)."""
+        """Return A((W Hᵀ + H Wᵀ) / 2)."""
 
     def adjoint(self, y: Floats) -> Times:
-        """The product with A*(y)."""
+        """Return the product with A*(y)."""
 
 
 class GeneralQsdp(Qsdp):
-    """½‖A(X) - b‖² + ⟨C, X⟩."""
+    """The objective is ½‖A(X) - b‖² + ⟨C, X⟩."""
 
     def __init__(
         self, A: LinearMap, b: Floats, C: Times, size: int, centered: bool, rng: np.random.Generator
@@ -52,7 +52,7 @@ class GeneralQsdp(Qsdp):
         self._search_threshold = 1.0  # the evidence of unboundedness from which a ray is sought
         self._cost_norm = SymmetricOperator(size, centered, C).norm_estimate(rng)
         if self._cost_norm < _ROUNDING * np.abs(C(rng.standard_normal((size, 1)))).max():
-            self._cost_norm = 0.0  # centering leaves nothing of C but rounding
+            self._cost_norm = 0.0  # Centering leaves nothing of C but rounding.
         samples = [A.forward(*rng.standard_normal((2, size, 1))) for _ in range(LANES)]
         self._row_sizes = np.sqrt(np.mean(np.square(samples), axis=0)).clip(1e-150)
 
@@ -86,14 +86,14 @@ class GeneralQsdp(Qsdp):
         return Hessian.of(product, X.block.shape)
 
     def preconditioner(self, X: PsdPoint, hessian: Hessian) -> RowPreconditioner:
-        """A column's curvature is taken as a constant plus a multiple of its squared length."""
+        """Take a column's curvature as a constant plus a multiple of its squared length."""
         D, s = self._random(X.block.shape[1]), column_dots(X.block, X.block)
         curvature = 4 * self.weighted_squares(self.forward(X.block, D)) / (s @ column_dots(D, D))
         diagonal = curvature * (s + 1e-8 * s.mean()) + self._gradient_size(X)
         return RowPreconditioner(diagonal.clip(1e-150))
 
     def check_bounded(self, X: PsdPoint) -> None:
-        """W moves only slowly towards a ray, so one is sought whenever the evidence has doubled."""
+        """Seek a ray whenever the evidence has doubled, since W moves only slowly towards one."""
         evidence = self._evidence(X.residual + X.qsdp.targets, X.cost, X.trace)
         if self._search_threshold < evidence <= _UNBOUNDED:
             self._search_threshold = 2 * evidence
@@ -107,14 +107,14 @@ class GeneralQsdp(Qsdp):
             )
 
     def _evidence(self, image: Floats, cost: float, trace: float) -> float:
-        """Any y with A*(y) + C ⪰ 0 has ⟨y, A(X)⟩ ≥ -⟨C, X⟩, so it is this many times C's size."""
+        """Bound ‖y‖ / ‖C‖ from below, since A*(y) + C ⪰ 0 needs ⟨y, A(X)⟩ ≥ -⟨C, X⟩."""
         if not (cost < 0 and self._cost_norm):
             return 0.0
         seen = float(np.linalg.norm(image / self._row_sizes))
         return -cost / self._cost_norm / (seen + _ROUNDING * trace)
 
     def _ray_near(self, W: Floats) -> Floats:
-        """W moved towards A(X) = 0 and ⟨C, X⟩ = -‖C‖: a problem of this same form."""
+        """Move W towards A(X) = 0 and ⟨C, X⟩ = -‖C‖, by solving another QSDP."""
         targets = np.append(np.zeros(len(self.targets)), -1.0)
         both = _WithCost(self._A, self._row_sizes, self._C, self._cost_norm)
         qsdp = GeneralQsdp(both, targets, np.zeros_like, self.size, self.centered, self._rng)
@@ -133,14 +133,14 @@ class GeneralQsdp(Qsdp):
         return center(block) if self.centered else block
 
     def _gradient_size(self, X: PsdPoint) -> float:
-        """Twice the root mean square of the eigenvalues of S."""
+        """Estimate twice the root mean square of the eigenvalues of S."""
         block = self._random(LANES)
         return 2 * float(np.linalg.norm(X.S.times(block)) / np.linalg.norm(block))
 
 
 @dataclass(frozen=True)
 class _WithCost:
-    """A with its rows brought to one size, and ⟨C, X⟩ as one more."""
+    """This map is A with its rows brought to one size, and with ⟨C, X⟩ as one more row."""
 
     A: LinearMap
     sizes: Floats

@@ -1,6 +1,7 @@
-"""A first guess at points from their distances: classical scaling of shortest paths.
+"""Guess at points from their distances, by classical scaling of shortest paths.
 
 As in landmark Isomap, the paths are found from only a few points, so no n × n array is needed.
+This takes the place of the paper's warm start by accelerated proximal gradient (appendix A.2.2).
 """
 
 import numpy as np
@@ -10,12 +11,12 @@ from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
 from bmglobal._semidefinite.heuristics import HEURISTICS
 from bmglobal._types import Floats
 
-_CHUNK = 1 << 14  # pairs whose differences are held at once
-_LEAST_SHARE = 1e-6  # An axis that the fit has no use for keeps this share of the mean eigenvalue.
+_CHUNK = 1 << 14  # The differences of this many pairs are held at once.
+_LEAST_FRACTION = 1e-6  # An axis that the fit cannot use keeps this much of the mean eigenvalue.
 
 
 def initial_guess(qsdp: DistanceQsdp, rng: np.random.Generator) -> Floats:
-    """A centered W."""
+    """Return a centered factor W."""
     from scipy.sparse.csgraph import dijkstra
 
     # To SciPy, a length of 0 may mean that there is no pair.
@@ -28,11 +29,11 @@ def initial_guess(qsdp: DistanceQsdp, rng: np.random.Generator) -> Floats:
     U, values, _ = np.linalg.svd(center(products.T).T, full_matrices=False)
     U = center(U[:, : min(HEURISTICS.initial_rank, np.count_nonzero(values > 1e-9 * values[0]))])
     s = _best_eigenvalues(qsdp, U) if U.size else np.zeros(0)
-    return U * np.sqrt(s + _LEAST_SHARE * s.mean()) if s.any() else U[:, :0]
+    return U * np.sqrt(s + _LEAST_FRACTION * s.mean()) if s.any() else U[:, :0]
 
 
 def _best_eigenvalues(qsdp: DistanceQsdp, U: Floats) -> Floats:
-    """The s ≥ 0 for which U diag(s) Uᵀ has the lowest objective."""
+    """Return the s ≥ 0 for which U diag(s) Uᵀ has the lowest objective."""
     from scipy.optimize import nnls
 
     graph, width = qsdp.graph, U.shape[1]

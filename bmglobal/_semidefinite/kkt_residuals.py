@@ -1,4 +1,4 @@
-"""The paper's two residuals of the optimality (KKT) conditions, at low rank with no n × n array."""
+"""Measure the two residuals of optimality (KKT) of section 6.2, with no n × n array."""
 
 import math
 
@@ -11,25 +11,25 @@ from bmglobal._linalg.tall import SERIAL
 from bmglobal._semidefinite.qsdp import PsdPoint
 from bmglobal._types import Floats
 
-_EXTRA_PAIRS = 24  # eigenpairs beyond the rank that are followed
+_EXTRA_PAIRS = 24  # This many eigenpairs beyond the rank are followed.
 _MOST_ITERATIONS = 30
-_TOLERANCE = 2e-3  # a relative change in η_opt that ends the iteration
+_TOLERANCE = 2e-3  # A relative change in η_opt under this ends the iteration.
 _QUADRATURE_STEPS = 30
 
 
 def eta_prim(coordinates: Floats) -> float:
-    """|⟨E, X⟩| / (1 + ‖X‖), where E is all ones and the columns are orthogonal."""
+    """Return |⟨E, X⟩| / (1 + ‖X‖), where E is all ones. The columns must be orthogonal."""
     sums, eigenvalues = coordinates.sum(axis=0), (coordinates**2).sum(axis=0)
     return float(sums @ sums / (1 + np.linalg.norm(eigenvalues)))
 
 
 def eta_opt(X: PsdPoint, guess: Floats, rng: np.random.Generator, deadline: Deadline) -> float:
-    """‖X - P(X - ∇f)‖ / (1 + ‖X‖ + ‖∇f‖), where P keeps the positive eigenvalues.
+    """Return ‖X - P(X - ∇f)‖ / (1 + ‖X‖ + ‖∇f‖), where P keeps the positive eigenvalues.
 
     Near the optimum there are about as many of those as the rank, and LOBPCG finds them from X's
     axes and a ``guess`` at the lowest eigenvectors of S. Far from it there may be n / 2, and the
-    share of those that are not followed is estimated by Lanczos quadrature. Past the deadline,
-    LOBPCG takes only one step.
+    part due to those that are not followed is estimated by Lanczos quadrature. Past the
+    deadline, LOBPCG takes only one step.
     """
     qsdp, S, (U, s) = X.qsdp, X.S, X.eigenpairs
     step = qsdp.units.objective / qsdp.units.matrix / qsdp.units.matrix
@@ -60,7 +60,7 @@ def eta_opt(X: PsdPoint, guess: Floats, rng: np.random.Generator, deadline: Dead
 
 
 def _distance(U: Floats, s: Floats, V: Floats, values: Floats) -> float:
-    """‖U diag(s) Uᵀ - V diag(values) Vᵀ‖, with no difference of large sums."""
+    """Return ‖U diag(s) Uᵀ - V diag(values) Vᵀ‖, with no difference of large sums."""
     V = V * np.sqrt(values)
     within = U.T @ V
     outside = V - U @ within
@@ -70,7 +70,7 @@ def _distance(U: Floats, s: Floats, V: Floats, values: Floats) -> float:
 
 
 def _positive_part(Z: Symmetric, V: Floats, rng: np.random.Generator) -> float:
-    """About the Frobenius norm of the positive part of Z, outside the span of V."""
+    """Estimate the Frobenius norm of the positive part of Z, outside the span of V."""
     rest = SymmetricOperator(
         Z.size,
         Z.centered,

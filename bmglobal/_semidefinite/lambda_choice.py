@@ -1,7 +1,7 @@
-"""The default λ of `embed` and `conform`, and the paper's.
+"""Choose the default λ of `embed` and `conform`, or compute the paper's.
 
 λ tr X pulls on the points until the loss balances it. If the squared distances are then distorted
-by the share ε, then |λ| tr X ≈ ε Σ w d⁴. So choosing ε chooses a λ that has the units of the
+by the fraction ε, then |λ| tr X ≈ ε Σ w d⁴. So choosing ε chooses a λ that has the units of the
 distances and of the weights. A negative λ unfolds a shape of which only near pairs are known, and a
 positive one lowers the rank.
 """
@@ -20,7 +20,7 @@ from bmglobal._validation.distances import Distances
 
 
 def papers_lambda(pairs: Distances, molecule: bool) -> float:
-    """For a kernel, the paper scales the distances to at most 1 first."""
+    """Return the λ of section 6.2.2, or that of 6.2.1 for distances scaled to at most 1."""
     root, squares = math.sqrt(pairs.size), float(pairs.d @ pairs.d)
     if not molecule:
         return float(pairs.d.max()) ** 2 * root / 10
@@ -28,12 +28,12 @@ def papers_lambda(pairs: Distances, molecule: bool) -> float:
 
 
 def has_only_near_pairs(qsdp: DistanceQsdp, guess: Floats) -> bool:
-    """Whether the points, as shortest paths place them, lie much farther apart than known pairs."""
+    """Tell whether the guessed points lie much farther apart than the known pairs do."""
     return _extent(qsdp, guess) > POSITIONS.near_ratio
 
 
 def _extent(qsdp: DistanceQsdp, guess: Floats) -> float:
-    """The mean square of all of the distances, over that of the known ones."""
+    """Return the mean square of all of the distances, over that of the known ones."""
     return 2 * float(np.vdot(guess, guess)) / qsdp.size / (float(qsdp.targets.mean()) or 1.0)
 
 
@@ -53,7 +53,7 @@ class LambdaChoice:
         self.lam = self._unit * distortion
 
     def run(self, search: PositionSearch, dim: int | None, control: RunControl) -> None:
-        """What it finds on the way stays in the ``search``."""
+        """Improve on ``lam``. Positions that are found on the way stay in the ``search``."""
         qsdp, guess = self._qsdp, self.start
         is_small = len(qsdp.weights) <= POSITIONS.few_pairs
         trials = control.for_trial_runs(POSITIONS.trial_tol, POSITIONS.trial_iterations)
@@ -86,7 +86,7 @@ class LambdaChoice:
 
 
 def _has_a_loose_point(qsdp: DistanceQsdp) -> bool:
-    """Whether, in a small problem, some point has so few neighbours that it could swing over."""
+    """Tell whether a small problem has a point with few enough neighbours to swing over."""
     least = qsdp.graph.degrees(np.ones(len(qsdp.weights))).min()
     return bool(len(qsdp.weights) <= POSITIONS.few_pairs and least < min(4, qsdp.size - 1))
 

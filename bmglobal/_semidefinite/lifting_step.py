@@ -1,7 +1,8 @@
-"""The lifting step: a projected-gradient step on X itself, which raises the rank.
+"""Take the lifting step of Algorithm 1: a projected-gradient step on X, which raises the rank.
 
-Outside the span of X, projecting X - α S onto the cone X ⪰ 0 keeps just the eigenvectors of S that
-have negative eigenvalues. The step adds those, and finds α by an exact line search.
+Outside the span of X, projecting X - α S onto the cone X ⪰ 0, as in equation (6), keeps just the
+eigenvectors of S that have negative eigenvalues. The step adds approximations to those, so it is
+inexact, like equation (11). The paper fixes α at 1 / L, and here an exact line search finds it.
 """
 
 import numpy as np
@@ -9,16 +10,16 @@ import numpy as np
 from bmglobal._semidefinite.qsdp import PsdPoint
 from bmglobal._types import Floats
 
-_LEAST_CURVATURE = 1e-20  # relative to the slope. The true curvature may be 0.
+_LEAST_CURVATURE = 1e-20  # This is relative to the slope, since the true curvature may be 0.
 
 
 def lifting_step(X: PsdPoint, values: Floats, vectors: Floats) -> PsdPoint:
-    """X plus the best multiple of -Σ value v vᵀ, for Ritz pairs of S that have negative values."""
+    """Add the best multiple of -Σ value v vᵀ to X, for Ritz pairs of S with negative values."""
     if len(values) == 0:
         return X
-    qsdp, shares = X.qsdp, values / values.min()
-    V = vectors * np.sqrt(shares)
-    image, slope = qsdp.forward(V, V), -float(values @ shares)
+    qsdp, ratios = X.qsdp, values / values.min()
+    V = vectors * np.sqrt(ratios)
+    image, slope = qsdp.forward(V, V), -float(values @ ratios)
     curvature = max(qsdp.weighted_squares(image), _LEAST_CURVATURE * slope / (1 + X.trace))
     step_size = slope / curvature
     X = qsdp.point(np.hstack([X.W, V * np.sqrt(step_size)]), X.residual + step_size * image)
@@ -27,7 +28,7 @@ def lifting_step(X: PsdPoint, values: Floats, vectors: Floats) -> PsdPoint:
 
 
 def best_multiple(X: PsdPoint) -> PsdPoint:
-    """X times the factor that gives the lowest objective. Under bounds, X itself."""
+    """Scale X by the factor that gives the lowest objective. Under bounds, leave it as it is."""
     qsdp = X.qsdp
     if not qsdp.is_quadratic:
         return X

@@ -1,4 +1,4 @@
-"""The line search: along W + t D, the objective is a quartic in t, or under bounds piecewise so."""
+"""Search along W + t D, where the objective is a quartic in t, or under bounds piecewise so."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from bmglobal._semidefinite.qsdp import PsdPoint
 from bmglobal._types import Floats
 
 _ROUNDING = 1e-14
-_LONGEST_STEP = 1e3  # so that an unbounded ray cannot overflow
+_LONGEST_STEP = 1e3  # This keeps an unbounded ray from overflowing.
 _LONGEST_BOUNDED_STEP, _SHRINK, _MOST_TRIES = 4.0, 0.7, 100
 
 
@@ -20,8 +20,8 @@ class LineSearch:
 
     X: PsdPoint
     D: Floats
-    linear: Floats  # the residual's terms in t,
-    quadratic: Floats  # and in t²
+    linear: Floats  # the residual's term in t
+    quadratic: Floats  # the residual's term in t²
     change: Floats  # the highest power first
 
     @classmethod
@@ -40,7 +40,7 @@ class LineSearch:
         return cls(X, D, 2 * mixed, quadratic, np.array(change))
 
     def minimum(self) -> tuple[float, float]:
-        """The best t ≥ 0, and how far the objective falls there."""
+        """Return the best t ≥ 0, and how far the objective falls there."""
         size = np.abs(self.change).max()
         if not 0 < size < math.inf:
             return 0.0, 0.0
@@ -51,7 +51,7 @@ class LineSearch:
         return (t, gain) if self.X.qsdp.is_quadratic or t == 0 else self._shortened(t)
 
     def change_at(self, t: float) -> float:
-        """The quartic, with what is added by the terms that have crossed a bound."""
+        """Evaluate the quartic at t, and correct it for the terms that have crossed a bound."""
         X, change = self.X, float(np.polyval(self.change, t))
         if X.qsdp.is_quadratic:
             return change
@@ -64,7 +64,7 @@ class LineSearch:
         return change + float((X.qsdp.weights * has_crossed) @ (true**2 - modelled**2)) / 2
 
     def _shortened(self, t: float) -> tuple[float, float]:
-        """The best of the lengths that fall from t, for as long as they improve."""
+        """Shrink t for as long as that gains, and return the best length and its gain."""
         best, gain = 0.0, 0.0
         for length in min(t, _LONGEST_BOUNDED_STEP) * _SHRINK ** np.arange(_MOST_TRIES):
             change = self.change_at(length)
@@ -75,7 +75,7 @@ class LineSearch:
         return best, gain
 
     def point(self, t: float) -> PsdPoint:
-        """The point at t, with W on its principal axes, which suits a diagonal preconditioner."""
+        """Return the point at t, with W on its principal axes to suit the preconditioner."""
         X = self.X
         W = X.W + t * self.D[:, : X.rank]
         axes = np.linalg.eigh(W.T @ W)[1][:, ::-1]

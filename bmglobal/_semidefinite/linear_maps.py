@@ -1,4 +1,4 @@
-"""The linear map and the cost of `solve_qsdp`, checked, in the form that the solver takes."""
+"""Check the linear map and the cost of `solve_qsdp`, and put them in the solver's form."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,9 +12,9 @@ from bmglobal._semidefinite.general_qsdp import LinearMap, Times
 from bmglobal._types import Floats, Indices
 from bmglobal._validation import arrays
 
-LARGEST = 1e30  # of any number in the data: the solver takes up to eighth powers of their ratios
+LARGEST = 1e30  # No number may be larger, since the solver takes eighth powers of their ratios.
 _MATRIX = "Give a symmetric array or sparse matrix."
-_ASYMMETRY = 1e-6  # relative to a matrix's largest entry: more than float32's rounding
+_ASYMMETRY = 1e-6  # This is relative to a matrix's largest entry, and over float32's rounding.
 _KINDS = (
     "Give a list of symmetric matrices, or an object with the methods forward(W, H), which returns "
     "A((W H.T + H W.T) / 2), and adjoint(y, B), which returns A*(y) @ B."
@@ -22,7 +22,7 @@ _KINDS = (
 
 
 def symmetric_entries(matrix: Any, name: str) -> tuple[Indices, Indices, Floats, int]:
-    """The rows, columns and values of a symmetric matrix's nonzero entries, and its size."""
+    """Return the rows, columns and values of a symmetric matrix's nonzeros, and its size."""
     if scipy.sparse.issparse(matrix):
         rows, cols, values, shape = arrays.stored_entries(matrix, name, _MATRIX)
     else:
@@ -51,7 +51,7 @@ def symmetric_entries(matrix: Any, name: str) -> tuple[Indices, Indices, Floats,
 
 
 def linear_map(A: Any, count: int, size: int, threads: int) -> LinearMap:
-    """A, which must give ``count`` values from a ``size`` × ``size`` matrix."""
+    """Check that A gives ``count`` values from a ``size`` × ``size`` matrix, and wrap it."""
     if hasattr(A, "forward") and hasattr(A, "adjoint"):
         return _UserMap(A, count, size)
     if isinstance(A, str) or not (isinstance(A, Sequence) or np.ndim(A) == 3):
@@ -62,7 +62,7 @@ def linear_map(A: Any, count: int, size: int, threads: int) -> LinearMap:
 
 
 class _MatrixList:
-    """A(X) = (⟨A_1, X⟩, ⟨A_2, X⟩, ...), through the entries of X where any matrix has one."""
+    """A(X) = (⟨A_1, X⟩, ⟨A_2, X⟩, ...) needs only the entries of X where some matrix has one."""
 
     def __init__(self, matrices: Sequence[Any], size: int, threads: int) -> None:
         keys, values = [], []
@@ -91,7 +91,7 @@ class _MatrixList:
 
 
 class _UserMap:
-    """The user's own map. It gets arrays that it cannot change, and its answers are checked."""
+    """The user's own map gets arrays that it cannot change, and its answers are checked."""
 
     def __init__(self, A: Any, count: int, size: int) -> None:
         self._A, self._count = A, count

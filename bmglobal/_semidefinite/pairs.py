@@ -1,4 +1,4 @@
-"""From listed distances to a graph: each pair once, with its weight."""
+"""Turn listed distances into the edges of a graph: each pair once, with its weight."""
 
 import sys
 from dataclasses import replace
@@ -15,12 +15,12 @@ from bmglobal._validation.distances import Distances, selected
 from bmglobal._validation.weights import looked_up
 
 _LAYOUT = "Lay the weights out as the distances are."
-_ROUNDING = 1e-6  # two listings of a pair that differ by less, relatively, pass in silence
-_LARGEST_ASYMMETRY = 0.2  # ‖D - Dᵀ‖ / ‖D + Dᵀ‖ over which a table cannot be taken for distances
+_ROUNDING = 1e-6  # Two listings of a pair that differ by less, relatively, pass in silence.
+_LARGEST_ASYMMETRY = 0.2  # A table with a larger ‖D - Dᵀ‖ / ‖D + Dᵀ‖ does not hold distances.
 
 
 def distinct(found: Distances, weights: Any) -> tuple[Distances, Floats | None]:
-    """Each pair of weight over 0, once, with i < j and in order, and any weights.
+    """Return each pair of weight over 0, once, with i < j and in order, and any weights.
 
     If there are bounds, every pair gets both, with 0 and infinity for none, and a ``d`` between.
     """
@@ -50,7 +50,7 @@ def distinct(found: Distances, weights: Any) -> tuple[Distances, Floats | None]:
 def extended(
     pairs: Distances, w: Floats, more: tuple[Indices, Indices, Floats], more_weights: Any
 ) -> tuple[Distances, Floats]:
-    """The distinct pairs, followed by those of some more exact ones that are new."""
+    """Append to the distinct pairs those of some ``more`` exact ones that are new."""
     i, j, d = np.minimum(*more[:2]), np.maximum(*more[:2]), more[2]
     keys, firsts = np.unique(i.astype(np.int64) * pairs.size + j, return_index=True)
     new = firsts[~np.isin(keys, pairs.i.astype(np.int64) * pairs.size + pairs.j)]
@@ -61,7 +61,7 @@ def extended(
 
 
 def _with_merged_bounds(merged: Distances, found: Distances, pairs: np.ndarray) -> Distances:
-    """A pair that is listed twice gets the tighter bounds. One with none has its distance."""
+    """Give a pair that is listed twice the tighter bounds, and one with none its distance."""
     lower, upper = np.full((2, len(merged.d)), np.nan)
     np.fmax.at(lower, pairs, np.asarray(found.lower))
     np.fmin.at(upper, pairs, np.asarray(found.upper))
@@ -82,7 +82,7 @@ def _with_merged_bounds(merged: Distances, found: Distances, pairs: np.ndarray) 
 
 
 def _blank_triangle(found: Distances) -> Any:
-    """The entries of a table's one triangle, if that is all zeros and the other is not."""
+    """Mark the entries of a table's one triangle, if that is all zeros and the other is not."""
     if found._table and found.size > 2:
         upper, lower, positive = found.i < found.j, found.i > found.j, found.d > 0
         for name, half, other in ("upper", upper, lower), ("lower", lower, upper):
@@ -109,7 +109,7 @@ def _check_agreement(found: Distances, means: Floats, repeated: Any) -> None:
 
 
 def _weights(found: Distances, weights: Any) -> Floats:
-    """A weight for each listed entry."""
+    """Return a weight for each listed entry."""
     n, pandas = found.size, sys.modules.get("pandas")
     if isinstance(weights, tuple) and len(weights) == 3 and np.ndim(weights[0]) == 1:
         return _looked_up(found, *arrays.triple(weights, "weights", ("i", "j", "w"), _LAYOUT))
@@ -145,7 +145,7 @@ def _by_label(found: Distances, table: Floats, *axes: ids.Labels) -> Floats:
 
 
 def _looked_up(found: Distances, i: Any, j: Any, w: Floats) -> Floats:
-    """From listed weights, either way round. A pair that has none gets NaN."""
+    """Look each pair up in listed weights, either way round. A pair that has none gets NaN."""
     if not len(i) == len(j) == len(w) or len(w) == 0:
         raise InputError(f"weights has {len(i)} i, {len(j)} j and {len(w)} w. {_LAYOUT}")
     own, mirrored = looked_up(i, j, w, found.i, found.j), looked_up(i, j, w, found.j, found.i)

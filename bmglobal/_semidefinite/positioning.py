@@ -1,4 +1,4 @@
-"""The fields of a result that describe its picture: the positions, and how well they fit."""
+"""Give a result its positions, by the parts in positions/, and measure how well they fit."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,7 +21,7 @@ from bmglobal._validation.distances import Distances
 
 @dataclass(frozen=True)
 class PositionRequest:
-    """``dim`` is None if it is to be found."""
+    """The caller wants positions in ``dim`` dimensions, or with None in as few as will do."""
 
     dim: int | None
     anchors: Anchors | None
@@ -33,7 +33,7 @@ class PositionRequest:
 def positions(
     result: EmbeddingResult, request: PositionRequest, search: PositionSearch, control: RunControl
 ) -> Floats:
-    """In the user's units. After Ctrl-C they are the best that were found by then."""
+    """Find the positions, in the user's units. After Ctrl-C, return the best so far."""
     stress, dim, found = search.true_stress, request.dim, None
     length = np.sqrt(stress.qsdp.units.matrix)
     W = result.coordinates / length
@@ -68,11 +68,11 @@ def positions(
 def with_misfit(
     result: EmbeddingResult, pairs: Distances, weights: Floats, lengths: Floats
 ) -> EmbeddingResult:
-    """``lengths`` are the pairs' distances in the picture."""
+    """Add the stress and the largest error, given the pairs' ``lengths`` at the positions."""
     lower, upper = (pairs.d, pairs.d) if pairs.lower is None else (pairs.lower, pairs.upper)
-    errors, shares = np.abs(lengths - np.clip(lengths, lower, upper)), weights / weights.max()
-    size = float(shares @ pairs.d**2)
-    stress = float(np.sqrt(shares @ errors**2 / size)) if size else float(errors.any())
+    errors, fractions = np.abs(lengths - np.clip(lengths, lower, upper)), weights / weights.max()
+    size = float(fractions @ pairs.d**2)
+    stress = float(np.sqrt(fractions @ errors**2 / size)) if size else float(errors.any())
     worst = int(errors.argmax())
     fields: Any = {"max_error": float(errors[worst]), "_worst_pair": pairs._pair(worst)}
     return replace(result, stress=stress, observed=len(errors), **fields)

@@ -1,4 +1,4 @@
-"""The data of a quadratic semidefinite program, and a point of one."""
+"""Define the problem (QSDP) of section 5.2, and a point of it."""
 
 import copy
 import math
@@ -18,14 +18,14 @@ from bmglobal._types import Floats, Precision
 
 @dataclass(frozen=True)
 class Units:
-    """What the solver's X and objective must be multiplied by, to give the user's."""
+    """The solver's X and objective must be multiplied by these, to give the user's."""
 
     matrix: float = 1.0
     objective: float = 1.0
 
 
 class Qsdp(ABC):
-    """A, b, w and C. Each method takes blocks with ``size`` rows, centered if the problem is."""
+    """A problem is A, b, w and C. Its blocks have ``size`` rows, and are centered if it is."""
 
     size: int
     centered: bool
@@ -39,54 +39,54 @@ class Qsdp(ABC):
 
     @abstractmethod
     def forward(self, W: Floats, H: Floats) -> Floats:
-        """A((W Hᵀ + H Wᵀ) / 2)."""
+        """Return A((W Hᵀ + H Wᵀ) / 2)."""
 
     def misfit(self, residual: Floats) -> Floats:
-        """The part of a residual that the loss squares."""
+        """Return the part of a residual that the loss squares."""
         return residual
 
     def curvatures(self, X: "PsdPoint") -> Floats:
-        """The second derivative of each term of the loss. None is ever over its weight."""
+        """Return the second derivative of each term of the loss, which is at most its weight."""
         return self.weights
 
     def forward_along(self, W: Floats, D: Floats) -> tuple[Floats, Floats]:
-        """``forward(W, D)`` and ``forward(D, D)``."""
+        """Return ``forward(W, D)`` and ``forward(D, D)``."""
         return self.forward(W, D), self.forward(D, D)
 
     @abstractmethod
     def adjoint(self, y: Floats) -> Symmetric:
-        """A*(y)."""
+        """Return A*(y)."""
 
     @abstractmethod
     def cost(self, W: Floats) -> float:
-        """⟨C, W Wᵀ⟩."""
+        """Return ⟨C, W Wᵀ⟩."""
 
     def cost_norm(self) -> float:
-        """About ‖C‖₂."""
+        """Estimate ‖C‖₂."""
         return abs(self.lam)
 
     @abstractmethod
     def gradient(self, y: Floats) -> Symmetric:
-        """A*(y) + C."""
+        """Return S = A*(y) + C."""
 
     @abstractmethod
     def gradient_norm(self, y: Floats) -> float:
-        """The Frobenius norm of A*(y) + C, not centered."""
+        """Return the Frobenius norm of A*(y) + C, not centered."""
 
     @abstractmethod
     def hessian(self, X: "PsdPoint", precision: Precision, convex: bool = False) -> Hessian:
-        """That of the objective as a function of W, or a nearly ``convex`` substitute for it."""
+        """Return the objective's Hessian in W, or a nearly ``convex`` substitute for it."""
 
     @abstractmethod
     def preconditioner(self, X: "PsdPoint", hessian: Hessian) -> RowPreconditioner:
-        """About the block of that Hessian for each row of W."""
+        """Approximate the Hessian's diagonal block for each row of W."""
 
     def direct_step(self, X: "PsdPoint") -> Floats | None:
-        """A direction for W that conjugate gradients would be slow to find, if one is known."""
+        """Return a direction for W that CG would be slow to find, if one is known."""
         return None
 
     def eigenvalue_rounding(self, X: "PsdPoint") -> float:
-        """How far rounding in W and in y may move an eigenvalue of S, where a bound needs it."""
+        """Bound how far rounding in W and in y may move an eigenvalue of S, if a gap needs it."""
         return 0.0
 
     def check_bounded(self, X: "PsdPoint") -> None:  # noqa: B027
@@ -94,43 +94,43 @@ class Qsdp(ABC):
 
     @property
     def is_augmented(self) -> bool:
-        """Whether this is an augmented Lagrangian of another QSDP."""
+        """Tell whether this is an augmented Lagrangian of another QSDP."""
         return self._original is not None
 
     @property
     def original(self) -> "Qsdp":
-        """The QSDP of which this is an augmented Lagrangian, or else this one itself."""
+        """Return the QSDP of which this is an augmented Lagrangian, or else this one itself."""
         return self._original or self
 
     @cached_property
     def target_size(self) -> float:
-        """Σ w |b|. An augmented Lagrangian has that of its original."""
+        """Return Σ w |b|. An augmented Lagrangian has that of its original."""
         return float(self.weights @ np.abs(self.targets))
 
     @property
     def dimension(self) -> int:
-        """The highest rank."""
+        """Return the highest rank that X can have."""
         return self.size - self.centered
 
     def weighted_squares(self, residual: Floats) -> float:
-        """Σ w residual²."""
+        """Return Σ w residual²."""
         return float(residual @ (self.weights * residual))
 
     def point(self, W: Floats, residual: Floats | None = None) -> "PsdPoint":
-        """The point W Wᵀ, where ``residual`` is A(X) - b if that is known."""
+        """Return the point W Wᵀ, where ``residual`` is A(X) - b if that is known."""
         block = blocks.padded_copy(W, np.float64)
         if residual is None:
             residual = self.forward(block, block) - self.targets
         return PsdPoint(self, block, W.shape[1], residual)
 
     def point_from_eigenpairs(self, U: Floats, s: Floats) -> "PsdPoint":
-        """The point U diag(s) Uᵀ, for orthonormal U and falling s."""
+        """Return the point U diag(s) Uᵀ, for orthonormal U and falling s."""
         X = self.point(U * np.sqrt(s))
         vars(X)["eigenpairs"] = U, s  # This fills the cached property.
         return X
 
     def augmented_lagrangian(self, penalty: float, y: Floats) -> Self:
-        """The augmented Lagrangian with the multipliers ``y``, which is a QSDP of the same form.
+        """Return the augmented Lagrangian with the multipliers ``y``, which is a QSDP too.
 
         Its weights are ``penalty`` times these. If its optimum has that same y, it is this one's.
         """
@@ -143,7 +143,7 @@ class Qsdp(ABC):
 
 @dataclass(frozen=True)
 class PsdPoint:
-    """X = W Wᵀ, where W is the first ``rank`` columns of a zero-padded ``block``."""
+    """The point is X = W Wᵀ, where W is the first ``rank`` columns of a zero-padded ``block``."""
 
     qsdp: Qsdp
     block: Floats
@@ -155,7 +155,7 @@ class PsdPoint:
         return self.block[:, : self.rank]
 
     def moved_to(self, qsdp: Qsdp) -> "PsdPoint":
-        """The same X, as a point of another QSDP that has the same map A."""
+        """Return this X as a point of another QSDP that has the same map A."""
         residual = self.residual + (self.qsdp.targets - qsdp.targets)
         return PsdPoint(qsdp, self.block, self.rank, residual)
 
@@ -173,7 +173,7 @@ class PsdPoint:
 
     @property
     def relative_residual(self) -> float:
-        """Σ |y| / Σ w |b|."""
+        """Return Σ |y| / Σ w |b|."""
         size = self.qsdp.target_size
         return float(np.abs(self.y).sum()) / size if size else math.inf
 
@@ -191,12 +191,12 @@ class PsdPoint:
 
     @cached_property
     def factor_gradient(self) -> Floats:
-        """The gradient in W, which is 2 S W. It is as wide as the block."""
+        """Return the gradient in W, which is 2 S W, as wide as the block."""
         return self.S.project(2 * self.S.times(self.block))
 
     @cached_property
     def eigenpairs(self) -> tuple[Floats, Floats]:
-        """U and s, falling, without those that are only rounding."""
+        """Return U and the falling s, without the eigenvalues that are only rounding."""
         U, roots = left_singular_pairs(self.W)
         kept = roots > 1e-9 * roots.max(initial=0)
         U = U[:, kept]

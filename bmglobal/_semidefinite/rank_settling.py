@@ -1,7 +1,4 @@
-"""Whether the rank has settled.
-
-A gap of ``tol`` can pass while the shortest axes are still moving.
-"""
+"""Decide when the rank has settled, since a gap can pass while the shortest axes still move."""
 
 import numpy as np
 
@@ -11,7 +8,7 @@ from bmglobal._semidefinite.spectrum import GradientSpectrum
 
 
 class RankSettling:
-    """``is_done`` once the rank is beyond doubt, or once enough has been spent on it."""
+    """Settling ``is_done`` once the rank is certain, or once enough has been spent on it."""
 
     def __init__(self, tol: float) -> None:
         self.is_done = False
@@ -20,7 +17,7 @@ class RankSettling:
 
     @property
     def has_begun(self) -> bool:
-        """Whether the gap's estimate has ever passed."""
+        """Tell whether the gap's estimate has ever passed."""
         return self._products_at_first_pass is not None
 
     def observe(
@@ -33,7 +30,7 @@ class RankSettling:
         X = after.X
         first_pass = self._products_at_first_pass = self._products_at_first_pass or products
         cheap = min(HEURISTICS.cheap_products, HEURISTICS.cheap_work / X.y.size / X.block.shape[1])
-        budget, spent = HEURISTICS.settling_share * first_pass + cheap, products - first_pass
+        budget, spent = HEURISTICS.settling_fraction * first_pass + cheap, products - first_pass
         if _is_losing_an_axis(before, X) and spent <= HEURISTICS.vanishing_budget * budget:
             return
         is_ample = gap_estimate <= HEURISTICS.ample_margin * self._tol
@@ -43,13 +40,13 @@ class RankSettling:
 
 
 def _is_losing_an_axis(before: PsdPoint, after: PsdPoint) -> bool:
-    """Whether the shortest axis is shrinking so fast that it will soon be gone."""
+    """Tell whether the shortest axis is shrinking so fast that it will soon be gone."""
     old, new = before.eigenpairs[1], after.eigenpairs[1]
     return 0 < len(new) == len(old) and bool(new[-1] < HEURISTICS.vanishing_ratio * old[-1])
 
 
 def _is_clear(before: PsdPoint, after: GradientSpectrum) -> bool:
-    """Whether the eigenvalues of X stand still, and S is clearly positive outside X."""
+    """Tell whether the eigenvalues of X stand still, and S is clearly positive outside X."""
     old, new = before.eigenpairs[1], after.X.eigenpairs[1]
     if len(old) != len(new) or (np.abs(new - old) > HEURISTICS.settled_change * old).any():
         return False

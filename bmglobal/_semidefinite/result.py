@@ -1,4 +1,4 @@
-"""The result of `embed`, `conform` and `solve_qsdp`."""
+"""Define the result of `embed`, `conform` and `solve_qsdp`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +17,7 @@ from bmglobal._validation import ids
 @with_shared_text
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EmbeddingResult(Result):
-    """What `embed`, `conform` and `solve_qsdp` return: points, and how near optimal they are.
+    """`embed`, `conform` and `solve_qsdp` return these points, and how near optimal they are.
 
     The solution of the convex problem is X = ``coordinates @ coordinates.T``. A result can be
     pickled, or stored with `save`. `write_points` writes the points for other programs.
@@ -29,11 +29,11 @@ class EmbeddingResult(Result):
     eigenvalues : ndarray of shape (rank,)
         The positive eigenvalues of X, largest first. Each is the sum of squares along one axis.
     positions : ndarray of shape (n, dim), or None
-        The picture: the points in ``dim`` dimensions, moved to fit the distances. The gap does not
+        The points in ``dim`` dimensions, moved to fit the distances. The gap does not
         cover them. They are None from `solve_qsdp`, and from `embed` with a λ but no ``dim``.
     stress : float or None
-        √(Σ w e² / Σ w d²), where e is how far a distance in the picture lies from the given one, d,
-        or outside its bounds. Without ``positions``, the picture is ``coordinates``. It is None
+        √(Σ w e² / Σ w d²), where e is how far a distance between ``positions`` lies from the given
+        one, d, or outside its bounds. Without positions, it is that of ``coordinates``. It is None
         from `solve_qsdp`.
     max_error : float or None
         The largest e, in the units of the distances.
@@ -157,5 +157,5 @@ class EmbeddingResult(Result):
 
     @property
     def _points(self) -> Floats:
-        """Those of the picture."""
+        """Return the points that the stress describes."""
         return self.coordinates if self.positions is None else self.positions

@@ -1,4 +1,4 @@
-"""``bmglobal.solve_qsdp``."""
+"""Define ``bmglobal.solve_qsdp``."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats
 from bmglobal._validation import arrays, keywords
 
-_DENSE = 0.2  # the share of nonzero entries from which C is multiplied as a dense array
+_DENSE = 0.2  # With a larger fraction of nonzero entries, C is multiplied as a dense array.
 
 
 @with_shared_text
@@ -42,8 +42,8 @@ def solve_qsdp(
 ) -> EmbeddingResult:
     """Solve a quadratic semidefinite program (QSDP) whose solution has a low rank.
 
-    It minimises ½‖A(X) - b‖² + ⟨C, X⟩ over positive semidefinite X, where A is a linear map from
-    symmetric n × n matrices to vectors, and ⟨C, X⟩ = Σ C_ij X_ij.
+    The objective is ½‖A(X) - b‖² + ⟨C, X⟩ over positive semidefinite X, where A is a linear map
+    from symmetric n × n matrices to vectors, and ⟨C, X⟩ = Σ C_ij X_ij.
 
     The answer comes with no proof. The result's ``gap`` is a residual, which measures how far the
     conditions for an optimum are from holding but does not bound the error of the objective. A

@@ -1,4 +1,4 @@
-"""What the three methods over X ⪰ 0 share: the current point, and its certificate."""
+"""Keep the current point and its certificate, as all three solvers over X ⪰ 0 must."""
 
 import math
 from abc import ABC, abstractmethod
@@ -43,7 +43,7 @@ class SemidefiniteSolver(ABC):
         return self.certificate(deadline).gap_bounds(rounds, deadline)
 
     def certificate(self, deadline: Deadline) -> SemidefiniteCertificate:
-        """That of the current point."""
+        """Return the certificate of the current point, which is made only once."""
         if self._certificate is None or self._certificate.spectrum.X is not self.X:
             spectrum = GradientSpectrum.at(self.X, self._last_directions(), self.rng, deadline)
             self._certificate = SemidefiniteCertificate(spectrum, self.rng, self.control.deadline)
@@ -55,6 +55,6 @@ class SemidefiniteSolver(ABC):
         self.ready_to_certify = self.gap_estimate <= self.control.settings.tol
 
     def _last_directions(self) -> Floats:
-        """Where the next search for the lowest eigenvectors of S starts."""
+        """Return the start of the next search for the lowest eigenvectors of S."""
         last = self._certificate
         return self.X.W[:, :0] if last is None else last.spectrum.ritz_pairs.vectors

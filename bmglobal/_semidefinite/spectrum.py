@@ -1,4 +1,7 @@
-"""The lowest eigenvalues of the gradient S, which serve the lifting step and the certificate."""
+"""Find the lowest eigenpairs of the gradient S, for the lifting step and the certificate.
+
+This is the approximate eigendecomposition of section 3.1.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,10 +19,7 @@ from bmglobal._types import Floats
 
 @dataclass(frozen=True)
 class GradientSpectrum:
-    """A point, and Ritz pairs of its S outside the span of X.
-
-    Their vectors are the trial directions.
-    """
+    """The trial directions at X are the Ritz vectors of its S, outside the span of X."""
 
     X: PsdPoint
     ritz_pairs: RitzPairs
@@ -34,32 +34,29 @@ class GradientSpectrum:
         width: int = HEURISTICS.trial_width,
         effort: int = 1,
     ) -> Self:
-        """The search for ``width`` directions starts from a ``guess`` at them."""
+        """Search for ``width`` directions, starting from a ``guess`` at them."""
         pairs = RitzPairs.of(X.S, X.eigenpairs[0], guess, width, rng)
         return cls(X, pairs.filtered(effort * HEURISTICS.filter_degree, deadline.at, effort))
 
     @property
     def least_trial_value(self) -> float:
-        """If it is negative, X lacks a component."""
+        """Return the least Ritz value. If it is negative, X lacks a component."""
         return float(self.ritz_pairs.values.min(initial=np.inf))
 
     @cached_property
     def least_eigenvalue_estimate(self) -> float:
-        """The least Ritz value on X and the trial directions together. It errs high."""
+        """Return the least Ritz value on X and the trial directions together, which errs high."""
         return float(np.linalg.eigvalsh(self._basis.T @ self._image)[0])
 
     @cached_property
     def stationarity_errors(self) -> Floats:
-        """‖S u‖ for each eigenvector u of X. A BM phase drives them to 0."""
+        """Return ‖S u‖ for each eigenvector u of X. A BM phase drives these to 0."""
         image = self._image[:, : len(self.X.eigenpairs[1])]
         return np.sqrt(column_dots(image, image))
 
     @property
     def stationarity_error(self) -> float:
-        """The largest of them.
-
-        A Ritz value that is smaller than this in size may be an artefact.
-        """
+        """Return the largest ‖S u‖. A Ritz value that is smaller in size may be an artefact."""
         return float(self.stationarity_errors.max(initial=0))
 
     @property

@@ -1,4 +1,4 @@
-"""Trust-region steps on W: truncated conjugate gradients, and then an exact line search."""
+"""Take trust-region steps on (BM-PSD), by truncated CG and then an exact line search."""
 
 import math
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ from bmglobal._semidefinite.line_search import LineSearch
 from bmglobal._semidefinite.qsdp import PsdPoint
 from bmglobal._types import Precision
 
-_OVERHEAD = 8  # what the rest of a step costs, in products with the Hessian
+_OVERHEAD = 8  # The rest of a step costs as much as this many products with the Hessian.
 
 
 @dataclass
 class _LocalModel:
-    """One of the two quadratic models of the objective."""
+    """The objective has two quadratic models, the exact one and a convex one."""
 
     is_convex: bool
     radius: float = math.inf
@@ -25,7 +25,7 @@ class _LocalModel:
 
 
 class TrustRegion:
-    """Takes steps that never raise the objective.
+    """No step raises the objective, so a BM phase meets condition (9).
 
     While many pairs are too close, the exact Hessian has much negative curvature, which ends CG at
     once. A convex model then goes much farther. It is tried ever more rarely while it does worse.
@@ -33,7 +33,7 @@ class TrustRegion:
 
     def __init__(self, precision: Precision) -> None:
         self.products = 0  # in all, with the overhead
-        self.took_newton_step = False  # Whether the last was about the exact model's own minimum.
+        self.took_newton_step = False  # Whether the last step nearly minimised the exact model.
         self.last_gain = math.inf
         self._precision = precision
         self._exact, self._convex = _LocalModel(is_convex=False), _LocalModel(is_convex=True)
@@ -61,24 +61,24 @@ class TrustRegion:
             max_steps=HEURISTICS.max_products,
             deadline=deadline.at,
         )
-        line = LineSearch.along(X, X.S.project(step.D))
-        t, gain = line.minimum()
+        search = LineSearch.along(X, X.S.project(step.D))
+        t, gain = search.minimum()
         self.last_gain = gain
 
         if model.is_convex:
             radius = step.length * min(3.0, max(0.25, 1.5 * t))
         else:
-            self._check_precision(step, line)
-            radius = _next_exact_radius(radius, step, -line.change_at(1.0), t)
+            self._check_precision(step, search)
+            radius = _next_exact_radius(radius, step, -search.change_at(1.0), t)
         model.radius = radius if gain > 0 else math.inf
         model.gain_per_product = gain / (step.products + _OVERHEAD)
         self.products += step.products + _OVERHEAD
         self.took_newton_step = not (model.is_convex or step.hit_boundary) and 0.5 < t < 2
-        return line.point(t) if t else X
+        return search.point(t) if t else X
 
-    def _check_precision(self, step: TrustRegionStep, line: LineSearch) -> None:
-        """The line search has the model's gain in float64. If CG's differs, float32 is given up."""
-        error = abs(line.change[2:].sum() + step.gain)
+    def _check_precision(self, step: TrustRegionStep, search: LineSearch) -> None:
+        """Give up float32 if CG's gain differs from the line search's, which is in float64."""
+        error = abs(search.change[2:].sum() + step.gain)
         if not error <= HEURISTICS.single_precision_error * step.gain:
             self._precision = np.float64
 
@@ -95,7 +95,7 @@ class TrustRegion:
 
 
 def _next_exact_radius(radius: float, step: TrustRegionStep, true_gain: float, t: float) -> float:
-    """The textbook rule, except that the line search's best length t says how far to shrink."""
+    """Apply the textbook rule, but let the line search's best length t say how far to shrink."""
     if not true_gain > 0.25 * step.gain:
         return step.length * min(0.7, max(0.25, t))
     return 1.5 * radius if step.hit_boundary and true_gain > 0.75 * step.gain else radius

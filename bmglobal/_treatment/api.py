@@ -1,4 +1,4 @@
-"""``bmglobal.treatment_effect``."""
+"""Define ``bmglobal.treatment_effect``."""
 
 import math
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_TOL, Settings, checked_settings
 from bmglobal._errors import warn
 from bmglobal._kernels.threads import serial_blas
-from bmglobal._treatment.estimator import Estimator, Refits, effects, predictions
+from bmglobal._treatment.estimator import Estimator, Refits, estimates_of, predictions
 from bmglobal._treatment.inference import Uncertainty, chosen_resampling
 from bmglobal._treatment.panel import Panel
 from bmglobal._treatment.pre_treatment import pre_treatment_check
@@ -52,7 +52,7 @@ def treatment_effect(
     Parameters
     ----------
     table : data frame, str or path-like
-        A line for each unit and period: a frame of pandas, polars or Arrow, or a file of text,
+        A row for each unit and period: a frame of pandas, polars or Arrow, or a file of text,
         .xlsx, Parquet, Feather, Stata or JSON lines.
     unit, time, outcome : str or int
         Its columns, by name or counted from 1. The times are numbers or dates. A blank outcome is
@@ -129,7 +129,7 @@ def treatment_effect(
 def estimate_effect(
     panel: Panel, lam: Any, priors: Any, level: Any, inference: Any, settings: Settings
 ) -> TreatmentEffect:
-    """`treatment_effect` for a panel that has been read."""
+    """Do the work of `treatment_effect`, on a panel that has been read."""
     lam, level = checked_lambda(lam, "lam"), keywords.share(level, "level")
     checked_priors(priors)
     resampling, rng = chosen_resampling(inference, panel), np.random.default_rng(settings.seed)
@@ -156,7 +156,7 @@ def estimate_effect(
             "anticipated, or the model may not suit the treated units, so the estimate may be off."
         )
 
-    estimates, margins = effects(panel, fit, times), uncertainty.margins(level)
+    estimates, margins = estimates_of(panel, fit, times), uncertainty.margins(level)
     columns = {"effect": estimates, "stderr": uncertainty.stderrs}
     columns |= {"low": estimates - margins, "high": estimates + margins}
     index = pd.Index(times.astype(int), name="periods since treatment")
@@ -182,7 +182,7 @@ def estimate_effect(
 
 
 def _counterfactual(panel: Panel, fit: CompletionResult) -> pd.DataFrame:
-    """It is NaN where a covariate is unknown, and in units and periods with no untreated cell."""
+    """Tabulate the model, with NaN for an unknown covariate, unit offset or period offset."""
     untreated = panel.untreated_cells
     is_known = np.outer(untreated.any(axis=1), untreated.any(axis=0))
     for values in panel.covariates.values():

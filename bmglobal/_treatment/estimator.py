@@ -1,4 +1,4 @@
-"""The estimator: complete the untreated outcomes, and compare the treated ones with the result."""
+"""Complete the untreated outcomes, and compare the treated ones with that completion."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -29,7 +29,7 @@ _PARALLEL_CELLS = 20_000
 
 @dataclass(frozen=True)
 class Estimator:
-    """A model with free offsets for the units and the periods. Without priors, it is MC-NNM."""
+    """The model has free offsets for the units and the periods. Without priors, it is MC-NNM."""
 
     lam: float
     priors: Any
@@ -45,7 +45,7 @@ class Estimator:
         return fit_completion(data, self.lam, arguments, RunControl(self.settings))[0]
 
     def refit(self, panel: Panel, start: Factors | None) -> CompletionResult | None:
-        """A quiet fit of a variant of the panel, or None if that variant cannot be estimated."""
+        """Fit a variant of the panel quietly, or return None if it cannot be estimated."""
         quiet = replace(self.settings, max_iter=_MOST_REFIT_ITERATIONS, threads=1, progress=False)
         try:
             panel.check()
@@ -59,19 +59,19 @@ def factors_of(fit: CompletionResult) -> Factors:
 
 
 def predictions(fit: CompletionResult, is_wanted: Mask) -> Floats:
-    """The model's values in these cells, and NaN in the rest."""
+    """Return the model's values in the wanted cells, and NaN in the rest."""
     out = np.full(is_wanted.shape, np.nan)
     out[is_wanted] = fit._model_values(*(side.astype(np.int32) for side in np.nonzero(is_wanted)))
     return out
 
 
 def differences(panel: Panel, fit: CompletionResult) -> Floats:
-    """The outcome less its prediction, in each cell that has an outcome and an event time."""
+    """Return the outcome less its prediction, in each cell with an outcome and an event time."""
     return panel.outcomes - predictions(fit, panel.cells_with_event_time)
 
 
-def effects(panel: Panel, fit: CompletionResult, event_times: Floats) -> Floats:
-    """The mean over the treated cells, and then that at each of these times, or NaN."""
+def estimates_of(panel: Panel, fit: CompletionResult, event_times: Floats) -> Floats:
+    """Return the mean treatment effect over the treated cells, then at each event time or NaN."""
     found = differences(panel, fit)
     groups = panel.treated_cells, *map(panel.cells_at, event_times)
     return np.array([found[cells].mean() if cells.any() else np.nan for cells in groups])
@@ -79,7 +79,7 @@ def effects(panel: Panel, fit: CompletionResult, event_times: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Refits:
-    """Runs many fits of variants of one panel, and shows how far it has come."""
+    """Many variants of one panel are fitted on ``threads`` threads, while ``show`` reports."""
 
     threads: int
     show: Callable[[str], None]
@@ -89,7 +89,7 @@ class Refits:
         return cls(threads if panel.outcomes.size >= _PARALLEL_CELLS else 1, show)
 
     def run(self, title: str, fit: Callable[[Task], Answer], tasks: Sequence[Task]) -> list[Answer]:
-        """The answers are in the order of the tasks. The main fit alone gives warnings."""
+        """Return the answers in the tasks' order. Warnings are left to the main fit."""
         answers, pool = [], ThreadPoolExecutor(self.threads)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -1,4 +1,4 @@
-"""The picture of a treatment effect."""
+"""Plot a treatment effect."""
 
 import pandas as pd
 
@@ -11,7 +11,7 @@ _TIME = "periods since the treatment began"
 def draw(
     path: PathLike, paths: pd.DataFrame, by_period: pd.DataFrame, att: float, level: float
 ) -> None:
-    """Both frames are indexed by event time."""
+    """Plot the paths beside the estimates. Both frames are indexed by event time."""
     plots.check(path)
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator

@@ -1,4 +1,4 @@
-"""Standard errors, from the spread of the estimates on many variants of the panel."""
+"""Find standard errors, from the spread of the estimates on many variants of the panel."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -9,15 +9,15 @@ from scipy.special import stdtr, stdtrit
 
 from bmglobal._completion.result import CompletionResult
 from bmglobal._errors import InputError, warn
-from bmglobal._treatment.estimator import Estimator, Refits, effects, factors_of
+from bmglobal._treatment.estimator import Estimator, Refits, estimates_of, factors_of
 from bmglobal._treatment.panel import Panel
 from bmglobal._types import Floats
 from bmglobal._validation import keywords
 
-_ENOUGH_TREATED = 10  # units, from which their own spread is a fair guide
+_ENOUGH_TREATED = 10  # From this many treated units, their own spread is a fair guide.
 _LEAST_CONTROLS = 3
 _MOST_SINGLE_PLACEBOS = 100
-_TOLERATED_FAILURES = 0.1  # the share of the variants that may fail to be fitted without a warning
+_TOLERATED_FAILURES = 0.1  # This fraction of the variants may fail to be fitted without a warning.
 
 Variant = tuple[np.ndarray, Panel]  # the units that a variant has, and the variant
 
@@ -27,21 +27,21 @@ class Uncertainty:
     """Each estimate's error over its standard error is taken to follow Student's t.
 
     The errors of single units have heavier tails than that. So if there is a sample of the
-    ``errors``, with a row for each draw, an interval also covers its share of those.
+    ``errors``, with a row for each draw, an interval also covers the fraction ``level`` of it.
     """
 
     stderrs: Floats
     degrees_of_freedom: float
     errors: Floats | None = None
-    failed_share: float = 0.0  # of the variants, which could not be fitted
+    failed_fraction: float = 0.0  # This fraction of the variants could not be fitted.
 
     def warn_if_unsound(self) -> None:
-        if self.failed_share > _TOLERATED_FAILURES:
+        if self.failed_fraction > _TOLERATED_FAILURES:
             outcome = (
                 "there is no interval" if np.isnan(self.stderrs[0]) else "the interval is rough"
             )
             warn(
-                f"In {self.failed_share:.0%} of the refits, the untreated cells said nothing of "
+                f"In {self.failed_fraction:.0%} of the refits, the untreated cells said nothing of "
                 f"some treated one, so {outcome}. Leave out units and periods with few outcomes."
             )
 
@@ -53,7 +53,7 @@ class Uncertainty:
         return np.asarray(margins)
 
     def p_value(self, first_estimate: float) -> float:
-        """It is under 1 - level about when the estimate lies outside the margin at that level."""
+        """Return a p-value that is under 1 - level about when the interval leaves out 0."""
         size = abs(first_estimate)
         if self.stderrs[0] == 0:
             return float(size == 0)
@@ -64,22 +64,22 @@ class Uncertainty:
 
 
 class Resampling(ABC):
-    """A way to make variants of a panel, and to find standard errors from their estimates.
+    """A resampling makes variants of a panel, and finds standard errors from their estimates.
 
     ``draws`` is about how many are fitted. Placebos for one treated unit use the controls in turn.
     """
 
     name: ClassVar[str]
     usual_draws: ClassVar[int]
-    least_cells: ClassVar[int] = 2  # An effect that rests on fewer has no standard error.
+    least_cells: ClassVar[int] = 2  # An estimate that rests on fewer has no standard error.
 
-    def __init__(self, panel: Panel, share_of_draws: float = 1.0) -> None:
-        self.panel, self.draws = panel, round(share_of_draws * self.usual_draws)
+    def __init__(self, panel: Panel, fraction_of_draws: float = 1.0) -> None:
+        self.panel, self.draws = panel, round(fraction_of_draws * self.usual_draws)
         others = np.setdiff1d(np.arange(len(panel.units)), panel.treated_units)
         self._strata = [units for units in (panel.treated_units, others) if len(units)]
 
     def obstacle(self) -> str | None:
-        """Why the panel does not allow it."""
+        """Say why the panel does not allow this resampling, or return None if it does."""
         panel = self.panel
         if len(panel.treated_units) < 2:
             return "needs at least two treated units"
@@ -96,31 +96,31 @@ class Resampling(ABC):
         refits: Refits,
         rng: np.random.Generator,
     ) -> Uncertainty:
-        """That of each number which `effects` gives. Each refit starts from the main ``fit``."""
+        """Find the uncertainty of each of `estimates_of`. Refits start from the main ``fit``."""
         W, H = factors_of(fit)
 
         def estimate(draw: np.ndarray) -> Floats:
             units, variant = self._variant(draw)
             if (refit := estimator.refit(variant, (W[units], H))) is None:
                 return np.full(1 + len(event_times), np.nan)
-            return effects(variant, refit, event_times)
+            return estimates_of(variant, refit, event_times)
 
         estimates = np.array(refits.run(self.name, estimate, self._drawn(rng)))
         found = self._summed_up(estimates)
         cells = [self.panel.cells_at(t).sum() for t in event_times]
         found.stderrs[1:][np.less(cells, self.least_cells)] = np.nan
-        return replace(found, failed_share=float(np.isnan(estimates[:, 0]).mean()))
+        return replace(found, failed_fraction=float(np.isnan(estimates[:, 0]).mean()))
 
     def _variant(self, draw: np.ndarray) -> Variant:
         return draw, self.panel.among(draw)
 
     @abstractmethod
     def _drawn(self, rng: np.random.Generator) -> list[np.ndarray]:
-        """The units that make each variant."""
+        """Draw the units that make each variant."""
 
     @abstractmethod
     def _summed_up(self, estimates: Floats) -> Uncertainty:
-        """From a row of estimates for each variant. It is all NaN for one that had no fit."""
+        """Sum up a row of estimates for each variant, which is all NaN if it had no fit."""
 
 
 class Placebos(Resampling):
@@ -202,7 +202,7 @@ METHODS: dict[str, type[Resampling]] = {
 
 
 def chosen_resampling(inference: Any, panel: Panel) -> Resampling | None:
-    """If "auto" finds none that the panel allows, it warns. One that was asked for is an error."""
+    """Choose a resampling. If the panel allows none, warn under "auto" and otherwise raise."""
     if inference is None:
         return None
     is_auto = keywords.choice(inference, "inference", ("auto", *METHODS)) == "auto"

@@ -1,4 +1,4 @@
-"""A panel of units by periods, and the variants of it on which the estimator is run again."""
+"""Hold a panel of units by periods, and make the variants of it that are fitted again."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,7 +30,7 @@ class Panel:
 
     @cached_property
     def treated_cells(self) -> Mask:
-        """Those that have an outcome, like `untreated_cells`."""
+        """Mark the treated cells that have an outcome."""
         return (self.event_times >= 0) & ~np.isnan(self.outcomes)
 
     @cached_property
@@ -39,7 +39,7 @@ class Panel:
 
     @cached_property
     def cells_with_event_time(self) -> Mask:
-        """Those that have an outcome too. Effects are averaged over them."""
+        """Mark the cells with an event time and an outcome, over which estimates are averaged."""
         return ~np.isnan(self.event_times) & ~np.isnan(self.outcomes)
 
     def cells_at(self, event_time: float) -> Mask:
@@ -51,7 +51,7 @@ class Panel:
 
     @cached_property
     def controls(self) -> np.ndarray:
-        """The units that are never treated."""
+        """Return the units that are never treated."""
         return np.flatnonzero(
             ~(self.event_times >= 0).any(axis=1) & self.untreated_cells.any(axis=1)
         )
@@ -85,7 +85,7 @@ class Panel:
             )
 
     def among(self, units: np.ndarray) -> Self:
-        """The panel of these units, which may repeat."""
+        """Return the panel of these units, which may repeat."""
         return replace(
             self,
             units=tuple(self.units[unit] for unit in units),
@@ -95,15 +95,15 @@ class Panel:
         )
 
     def placebo(self, units: np.ndarray, like: np.ndarray) -> Self:
-        """These units, each treated in pretence as one of ``like`` was, and with its holes."""
+        """Treat each of these units in pretence as one of ``like`` was, and with its holes."""
         outcomes = self.outcomes.copy()
         outcomes[units] = np.where(np.isnan(outcomes[like]), np.nan, outcomes[units])
         return replace(self, outcomes=outcomes)._pretending(units, self.event_times[like])
 
     def placebo_before_treatment(self, units: np.ndarray) -> Self:
-        """A placebo in the last periods before these treated units' treatment.
+        """Place a placebo in the last periods before these treated units' treatment.
 
-        It lasts as long as a unit's treatment does, but at most a third of the periods before it.
+        The placebo is as long as a unit's treatment, but at most a third of the periods before it.
         """
         times, is_before = self.event_times[units], (self.event_times < 0)[units]
         is_before &= self.untreated_cells[units]
@@ -113,7 +113,7 @@ class Panel:
         return self._pretending(units, np.where(times < 0, lengths[:, None] - periods_left, np.nan))
 
     def _pretending(self, units: np.ndarray, event_times: Floats) -> Self:
-        """The untreated cells alone, with these units treated in pretence at these times."""
+        """Keep the untreated cells alone, and treat these units in pretence at these times."""
         pretended = np.full(self.outcomes.shape, np.nan)
         pretended[units] = event_times
         outcomes = np.where(self.untreated_cells, self.outcomes, np.nan)
@@ -121,7 +121,7 @@ class Panel:
 
 
 def event_times(treated: Floats) -> Floats:
-    """From the treatment, which is 0, 1, or NaN for a cell that is not listed.
+    """Compute event times from the treatment, which is 0, 1, or NaN for an unlisted cell.
 
     A cell that is not listed does not end a spell of treatment.
     """

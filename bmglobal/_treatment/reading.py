@@ -1,4 +1,4 @@
-"""From a long table, with a line for each unit and period, to a panel."""
+"""Read a panel from a long table, which has a row for each unit and period."""
 
 import re
 from collections.abc import Sequence
@@ -20,14 +20,14 @@ from bmglobal._validation.tables.hints import Hints
 from bmglobal._validation.tables.labels import BLANK
 from bmglobal._validation.tables.table import Table
 
-_PLAIN_PERIOD = re.compile(r"-?\d+|\d{4}-\d\d-\d\d.*")  # Their order is beyond doubt.
+_PLAIN_PERIOD = re.compile(r"-?\d+|\d{4}-\d\d-\d\d.*")  # These cannot be put in a wrong order.
 _TRUTH_VALUES = {"false": 0.0, "true": 1.0}
-_COPIES = 12  # of a table of units by periods that are held at once, beside the covariates
+_COPIES = 12  # This many tables of units by periods are held at once, beside the covariates.
 
 
 @dataclass(frozen=True)
 class PanelColumns:
-    """Each by its name, or by its number counted from 1."""
+    """Each column is given by its name, or by its number counted from 1."""
 
     unit: Any
     time: Any
@@ -37,7 +37,7 @@ class PanelColumns:
 
 
 def read_panel(given: Any, columns: PanelColumns, hints: Hints) -> Panel:
-    """From a file or a frame. The panel has been checked."""
+    """Read a panel from a file or a frame, and check it."""
     if is_frame(given):
         table = frames.frame_table(given, "the frame", hints)
     else:
@@ -48,7 +48,7 @@ def read_panel(given: Any, columns: PanelColumns, hints: Hints) -> Panel:
     size = 8 * (_COPIES + 3 * len(covariates)) * shape[0] * shape[1]
     require_memory(size, f"a panel of {shape[0]:,} × {shape[1]:,}", "Check --unit and --time.")
     _refuse_repeats(table, units, periods, rows, cols)
-    _refuse_doubtful_order(table, periods, rows, cols)
+    _refuse_misread_order(table, periods, rows, cols)
 
     def spread(values: Floats) -> Floats:
         out = np.full(shape, np.nan)
@@ -59,9 +59,9 @@ def read_panel(given: Any, columns: PanelColumns, hints: Hints) -> Panel:
     needed = {place: _numbers(table, place) for place in covariates}
     needed[treated] = _treatment(table, treated)
     for place, values in needed.items():
-        for line in np.flatnonzero(np.isnan(values) & ~np.isnan(outcomes))[:1].tolist():
+        for entry in np.flatnonzero(np.isnan(values) & ~np.isnan(outcomes))[:1].tolist():
             raise InputError(
-                f"{table.lines(line)}: unit {units[rows[line]]!r} has an outcome, but nothing in "
+                f"{table.lines(entry)}: unit {units[rows[entry]]!r} has an outcome, but nothing in "
                 f"column {table.title(place)}. Fill that in, or leave the line out."
             )
     named = {table.remembered_name(place): spread(needed[place]) for place in covariates}
@@ -86,16 +86,16 @@ def _places(table: Table, columns: PanelColumns) -> list[int]:
 
 def _ids(table: Table, place: int) -> tuple[ids.Labels, Indices]:
     coded = table.columns[place].ids()
-    for line in np.flatnonzero(coded.codes == BLANK)[:1].tolist():
+    for entry in np.flatnonzero(coded.codes == BLANK)[:1].tolist():
         raise InputError(
-            f"{table.lines(line)} has nothing in column {table.title(place)}. Fill that in, or "
+            f"{table.lines(entry)} has nothing in column {table.title(place)}. Fill that in, or "
             "leave the line out."
         )
     return tuple(coded.labels), coded.codes
 
 
 def _periods(table: Table, place: int) -> tuple[ids.Labels, Indices]:
-    """In order of time, whatever the order of the lines."""
+    """Return the periods in order of time, whatever the table's order, and each row's period."""
     labels, codes = _ids(table, place)
     order = Order.of(labels, len(labels))
     if not order.step and len(labels) > 1:
@@ -120,8 +120,8 @@ def _refuse_repeats(
         )
 
 
-def _refuse_doubtful_order(table: Table, periods: ids.Labels, rows: Indices, cols: Indices) -> None:
-    """Text such as FY99 and FY00 is misread. That shows if all units list them in another order."""
+def _refuse_misread_order(table: Table, periods: ids.Labels, rows: Indices, cols: Indices) -> None:
+    """Refuse periods, such as FY99 and FY00, that all units list in another order than ours."""
     if all(not isinstance(label, str) or _PLAIN_PERIOD.fullmatch(label) for label in periods):
         return
     as_listed = np.argsort(np.unique(cols, return_index=True)[1])
@@ -139,10 +139,10 @@ def _refuse_doubtful_order(table: Table, periods: ids.Labels, rows: Indices, col
 
 def _numbers(table: Table, place: int) -> Floats:
     values = table.values(place)
-    for line in np.flatnonzero(np.abs(values) > LARGEST_VALUE)[:1].tolist():
+    for entry in np.flatnonzero(np.abs(values) > LARGEST_VALUE)[:1].tolist():
         raise InputError(
-            f"{table.lines(line)}: column {table.title(place)} has {values[line]:g}. Give a finite "
-            "number, or leave it blank."
+            f"{table.lines(entry)}: column {table.title(place)} has {values[entry]:g}. Give a "
+            "finite number, or leave it blank."
         )
     return values
 
@@ -150,12 +150,12 @@ def _numbers(table: Table, place: int) -> Floats:
 def _treatment(table: Table, place: int) -> Floats:
     column = table.columns[place]
     values, is_word = column.numbers.values.copy(), column.numbers.is_word
-    for line in np.flatnonzero(is_word).tolist():
-        values[line] = _TRUTH_VALUES.get(column.text(line).strip().lower(), np.inf)
-    for line in np.flatnonzero(~(np.isin(values, (0, 1)) | np.isnan(values)))[:1].tolist():
+    for entry in np.flatnonzero(is_word).tolist():
+        values[entry] = _TRUTH_VALUES.get(column.text(entry).strip().lower(), np.inf)
+    for entry in np.flatnonzero(~(np.isin(values, (0, 1)) | np.isnan(values)))[:1].tolist():
         raise InputError(
-            f"{table.lines(line)}: the treatment in column {table.title(place)} is "
-            f"{column.text(line)[:40]!r}. Give 1 in a period in which the unit is treated, and "
+            f"{table.lines(entry)}: the treatment in column {table.title(place)} is "
+            f"{column.text(entry)[:40]!r}. Give 1 in a period in which the unit is treated, and "
             "otherwise 0."
         )
     return values

@@ -1,4 +1,4 @@
-"""The result of `treatment_effect`."""
+"""Define the result of `treatment_effect`."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from bmglobal._validation.pickling import PickledByFields
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TreatmentEffect(PickledByFields):
-    """What `treatment_effect` returns. It can be pickled.
+    """`treatment_effect` returns these estimates, which can be pickled.
 
     Attributes
     ----------
@@ -102,7 +102,7 @@ class TreatmentEffect(PickledByFields):
         Parameters
         ----------
         path : str or path-like
-            The name of the picture's file, ending in .png, .pdf or .svg. It needs matplotlib.
+            The name of the figure's file, ending in .png, .pdf or .svg. It needs matplotlib.
 
         Examples
         --------

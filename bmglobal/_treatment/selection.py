@@ -1,4 +1,4 @@
-"""The choice of λ, and of whether paths are smooth in time, on cells shaped like the treated ones.
+"""Choose λ, and whether paths are smooth in time, on cells shaped like the treated ones.
 
 Cells that are held out at random would say little, since each has its neighbours in time. So units
 that are never treated get the treated ones' holes.
@@ -19,40 +19,41 @@ from bmglobal._treatment.panel import Panel
 
 
 @dataclass(frozen=True)
-class EffectHeuristics:
-    """``python -m bench.placebos`` measures what they lead to."""
+class TreatmentHeuristics:
+    """``python -m bench.placebos`` measures what these values lead to."""
 
-    #: The controls are cut into so many folds, each of which is treated in pretence in turn.
+    #: The controls are cut into this many folds, each of which is treated in pretence in turn.
     folds: int = 5
     #: With fewer controls than this, the treated units' periods before treatment are held out.
     least_controls: int = 3
-    #: The λ that are tried, as shares of the one that leaves only the offsets. The search ends when
-    #: a step gains less than the next share of the error.
-    shares: tuple[float, ...] = (0.3, 0.1, 0.03, 0.01, 0.003)
+    #: These fractions of the λ that leaves only the offsets are tried. The search ends when a step
+    #: gains less than the fraction ``least_gain`` of the error.
+    fractions: tuple[float, ...] = (0.3, 0.1, 0.03, 0.01, 0.003)
     least_gain: float = 0.01
-    #: The strength of the smooth prior, and the frequency in radians for each period at which its
-    #: λ is matched to the plain one.
+    #: The smooth prior has this strength. Its λ is matched to the plain one at this frequency, in
+    #: radians for each period.
     smooth: float = 1000.0
     frequency: float = 0.22
     trial_tol: float = 1e-3
 
 
-EFFECTS = EffectHeuristics()
+HEURISTICS = TreatmentHeuristics()
 _ONLY_OFFSETS = 1e300  # a λ at which X = 0
 
 
 def chosen_estimator(
     panel: Panel, priors: Any, settings: Settings, refits: Refits, rng: np.random.Generator
 ) -> Estimator:
-    """The one with the least squared error on the folds. Given ``priors`` are kept."""
-    plain = Estimator(_ONLY_OFFSETS, None, replace(settings, tol=EFFECTS.trial_tol, progress=False))
+    """Return the estimator with the least squared error on the folds, keeping given priors."""
+    trial_settings = replace(settings, tol=HEURISTICS.trial_tol, progress=False)
+    plain = Estimator(_ONLY_OFFSETS, None, trial_settings)
     largest = _largest_lambda(panel, plain.fit(panel))
     folds = _folds(panel, rng)
-    models = [priors] if priors is not None else [None, (Prior(), Prior(smooth=EFFECTS.smooth))]
+    models = [priors] if priors is not None else [None, (Prior(), Prior(smooth=HEURISTICS.smooth))]
     tried = []
     for model in models:
         smooth = 0.0 if model is None else model[1].smooth
-        unit = largest / math.sqrt(1 + smooth * EFFECTS.frequency**2)
+        unit = largest / math.sqrt(1 + smooth * HEURISTICS.frequency**2)
         tried.append(_best_lambda(replace(plain, priors=model), unit, folds, refits))
     error, best = min(tried, key=lambda pair: pair[0])
     if math.isinf(error):
@@ -61,15 +62,15 @@ def chosen_estimator(
 
 
 def _largest_lambda(panel: Panel, fit: CompletionResult) -> float:
-    """The norm of what the offsets and the covariates leave, or 1 if they leave nothing."""
+    """Return the norm of what the offsets and covariates leave, or 1 if they leave nothing."""
     left = np.nan_to_num(panel.outcomes - predictions(fit, panel.untreated_cells))
     return float(np.linalg.norm(left, 2)) if fit.objective else 1.0
 
 
 def _folds(panel: Panel, rng: np.random.Generator) -> list[Panel]:
-    has_controls = len(panel.controls) >= EFFECTS.least_controls
+    has_controls = len(panel.controls) >= HEURISTICS.least_controls
     units = rng.permutation(panel.controls if has_controls else panel.treated_units)
-    groups = np.array_split(units, min(EFFECTS.folds, len(units)))
+    groups = np.array_split(units, min(HEURISTICS.folds, len(units)))
     if not has_controls:
         return [panel.placebo_before_treatment(group) for group in groups]
     return [panel.placebo(group, rng.choice(panel.treated_units, len(group))) for group in groups]
@@ -78,11 +79,11 @@ def _folds(panel: Panel, rng: np.random.Generator) -> list[Panel]:
 def _best_lambda(
     model: Estimator, unit: float, folds: list[Panel], refits: Refits
 ) -> tuple[float, Estimator]:
-    """From the largest down. Each fold starts from its own last fit, which never saw its holes."""
+    """Try λ from the largest down. A fold starts from its last fit, which never saw its holes."""
     fits: list[CompletionResult | None] = [None] * len(folds)
     lowest, best = math.inf, model
-    for share in EFFECTS.shares:
-        trial = replace(model, lam=share * unit)
+    for fraction in HEURISTICS.fractions:
+        trial = replace(model, lam=fraction * unit)
 
         def refit(pair: Any, trial: Estimator = trial) -> CompletionResult | None:
             fold, last = pair
@@ -97,7 +98,7 @@ def _best_lambda(
             if fit
         ]
         error = float(np.linalg.norm(np.concatenate(errors))) if errors else math.inf
-        has_gained = error < (1 - EFFECTS.least_gain) * lowest
+        has_gained = error < (1 - HEURISTICS.least_gain) * lowest
         if error < lowest:
             lowest, best = error, trial
         if not has_gained:

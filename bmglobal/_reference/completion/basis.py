@@ -1,4 +1,4 @@
-"""The basis from which a lifting step's SVD starts, and the safeguard that lets the rank grow."""
+"""Make the basis from which a lifting step's SVD starts, with the safeguard of appendix A.1.3."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ _FIRST_NOISE_DIVISOR = 10.0  # The paper's noise level ψ is the inverse of this
 
 
 def filtered_basis(W: Floats, older: Floats, threshold: float, tall: TallSkinny) -> Floats:
-    """An orthonormal basis of W and of those ``older`` columns that lie far enough from its span.
+    """Return an orthonormal basis of W and of the ``older`` columns that lie far from its span.
 
     The squared distance must exceed ``threshold``. It is measured as if the columns of W were
     orthogonal, which they nearly are.
@@ -28,7 +28,7 @@ def filtered_basis(W: Floats, older: Floats, threshold: float, tall: TallSkinny)
 
 @dataclass
 class Safeguard:
-    """The paper's safeguard against a rank that is too low.
+    """The paper's safeguard keeps the rank from staying too low.
 
     If a lifting step leaves the rank unchanged and truncates at most one singular value, its SVD
     may have missed a direction. The next basis then gains the column u + ξ, where u is the leading

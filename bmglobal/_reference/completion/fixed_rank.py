@@ -1,4 +1,4 @@
-"""The paper's ablation: polyMF-SS alone, at a fixed rank."""
+"""Run polyMF-SS alone on (MF), at a fixed rank, as section 6.1.3 does for comparison."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _INITIAL_SCALE = 0.1  # This scales the random entries of W. H starts at 0, as i
 
 
 class FixedRankLoop:
-    """One unbroken run of polyMF-SS, in which ``bm_epochs`` epochs count as an outer iteration."""
+    """In one unbroken run of polyMF-SS, ``bm_epochs`` epochs count as an outer iteration."""
 
     def __init__(
         self,

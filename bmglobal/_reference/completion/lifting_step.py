@@ -1,7 +1,8 @@
-"""The lifting step: one inexact proximal-gradient step on the convex problem, with backtracking.
+"""Take the lifting step: the inexact proximal-gradient step (11) on (MC), with backtracking.
 
-It computes an approximate SVD of Z = X - step R, and lowers each singular value by step λ. Those
-that would not stay positive are truncated, which sets the new rank.
+The step computes an approximate SVD of Z = X - step R (appendix A.1.1), and lowers each singular
+value by step λ, as in equation (5). Those that would not stay positive are truncated, which sets
+the new rank.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from bmglobal._linalg.sparse import SparseMatrix
 from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats
 
-_DELTA = 0.99  # This is δ in the paper's test for sufficient decrease.
+_DELTA = 0.99  # This is δ in condition (14).
 _BACKTRACKING_FACTOR = 2.0  # A step that fails the test is divided by this.
 
 BlockProduct = Callable[[Floats], Floats]
@@ -27,7 +28,7 @@ Eigensolver = Callable[[BlockProduct, Floats, int], tuple[Floats, Floats]]
 
 @dataclass(frozen=True)
 class FactoredPoint:
-    """X = W Hᵀ, its residual, and the objective with ½(‖W‖² + ‖H‖²) in place of ‖X‖_*."""
+    """A point X = W Hᵀ comes with its residual, and with the objective of (MF)."""
 
     W: Floats
     H: Floats
@@ -38,7 +39,7 @@ class FactoredPoint:
     def from_svd(
         cls, entries: ObservedEntries, U: Floats, s: Floats, V: Floats, lam: float
     ) -> Self:
-        """U diag(s) Vᵀ with balanced factors. The columns of U and V must have length 1."""
+        """Balance the factors of U diag(s) Vᵀ as in (8). U and V must have unit columns."""
         W = U * np.sqrt(s)
         H = V * np.sqrt(s)
         R, squares = entries.pattern.residual(W, H, entries.values, np.float64)
@@ -51,20 +52,20 @@ class FactoredPoint:
 
 @dataclass(frozen=True)
 class GradientStepMatrix:
-    """Z = X - step R, which is low rank plus sparse and is never formed."""
+    """Z = X - step R is low rank plus sparse, and is never formed."""
 
     X: FactoredPoint
     step: float
     tall: TallSkinny
 
     def transposed_times(self, block: Floats) -> Floats:
-        """Zᵀ B."""
+        """Return Zᵀ B."""
         sparse_part = self.X.R.transposed_times(block)
         coefficients = self.tall.inner(self.X.W, block)
         return self.tall.add_product(sparse_part, self.X.H, coefficients, keep=-self.step)
 
     def gram_times(self, block: Floats) -> Floats:
-        """Z Zᵀ B."""
+        """Return Z Zᵀ B."""
         image = self.transposed_times(padded(block, np.float64))
         sparse_part = self.X.R.times(image)
         coefficients = self.tall.inner(self.X.H, image)
@@ -100,7 +101,7 @@ class ChangeNorms:
 
 @dataclass(frozen=True)
 class LiftingResult:
-    """The outcome of a lifting step.
+    """A lifting step hands these on to the outer loop.
 
     Attributes
     ----------
@@ -137,7 +138,7 @@ def lifting_step(
     eigensolver: Eigensolver,
     max_rank: int,
 ) -> LiftingResult:
-    """Take the step, halving its size until the decrease suffices. The SVD starts at ``basis``."""
+    """Take the step, halving its size until it meets (14). The SVD starts at ``basis``."""
     svd_rank = basis.shape[1]
     safeguard_rank = svd_rank
     truncated = None

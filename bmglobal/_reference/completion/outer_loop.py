@@ -1,4 +1,4 @@
-"""The paper's Algorithm 1: a BM phase and then a lifting step, with the release's tolerances."""
+"""Run Algorithm 1, a BM phase and then a lifting step, with the release's tolerances."""
 
 import math
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ _MAX_SPARSA_STEP = 1e6  # This constant is ours. It is α_max, which the paper l
 
 @dataclass(frozen=True)
 class OuterIteration:
-    """What the release logs of an outer iteration, and whether its stall rule would end the run."""
+    """The release logs this of an iteration. If ``stalled``, its rule would end the run."""
 
     X: FactoredPoint
     svd_rank: int  # This is the width of the basis from which the SVD started.
@@ -46,7 +46,7 @@ class OuterIteration:
 
 @dataclass
 class InnerTolerances:
-    """The tolerances of the BM phase, the SVD and the basis. They shrink as the iterates settle."""
+    """The tolerances of the BM phase, the SVD and the basis shrink as the iterates settle."""
 
     bm: float
     svd: float
@@ -63,7 +63,7 @@ class InnerTolerances:
             self.bm_is_fixed = True
 
     def for_bm_phase(self, stall: float) -> float:
-        """The tolerance that polyMF-SS is given."""
+        """Return the tolerance that polyMF-SS is given."""
         if self.bm_is_fixed:
             return as_printed(stall**2)
         tolerance = min(self.bm, self.bm**2)
@@ -80,7 +80,7 @@ def as_printed(value: float) -> float:
 
 
 class OuterLoop:
-    """The state that one outer iteration hands to the next. ``X`` is the current iterate."""
+    """The loop holds what one outer iteration hands to the next. ``X`` is the current iterate."""
 
     def __init__(
         self,
@@ -190,7 +190,7 @@ class OuterLoop:
         return epochs
 
     def _starting_basis(self) -> tuple[Floats, bool]:
-        """The basis from which the SVD starts, and whether the safeguard offered it a column."""
+        """Return the SVD's first basis, and whether the safeguard offered it a column."""
         older = self._older_basis
         # At rank 0, the safeguard's column is all that the SVD has to start from.
         safeguarded = self._safeguard.is_due or self.X.rank + older.shape[1] == 0
@@ -217,7 +217,7 @@ class OuterLoop:
         return ChangeNorms.between(old, new, self._tall.orthonormal(new.W), self._tall)
 
     def _step_size(self) -> float:
-        """The fixed step, or Barzilai and Borwein's: 1 over the curvature along the last change."""
+        """Return the fixed step, or Barzilai and Borwein's for SpaRSA (appendix B.1)."""
         change = self._last_change
         if not self._uses_sparsa or change is None or change.observed == 0:
             return self._default_step
@@ -237,7 +237,7 @@ class OuterLoop:
 
 
 def _has_stalled(before: FactoredPoint, result: LiftingResult, stall: float) -> bool:
-    """The release's stopping rule: the lifting step barely changed X, or the objective."""
+    """Apply the release's stopping rule: the lifting step barely changed X, or the objective."""
     objective = result.X.objective
     same_point = result.change.total < stall * (objective + 1)
     same_objective = abs(objective - before.objective) < stall * before.objective

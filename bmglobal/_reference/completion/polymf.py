@@ -1,6 +1,6 @@
-"""polyMF-SS, the solver of the BM phase: coordinate descent with a subspace search.
+"""Run the BM phase by polyMF-SS, which is coordinate descent with a subspace search.
 
-It minimises ½‖P_Ω(W Hᵀ - M)‖² + ½λ(‖W‖² + ‖H‖²). An epoch visits each pair of columns
+The problem is (MF), ½‖P_Ω(W Hᵀ - M)‖² + ½λ(‖W‖² + ‖H‖²). An epoch visits each pair of columns
 (a, b) = (W[:, k], H[:, k]) once, with all the others fixed. A visit minimises over b and over a in
 turn, as CCD++ does. It then goes on along the changes in a and b, by the two step lengths that are
 best together. subspace_search.py derives those.
@@ -26,10 +26,10 @@ _UNCOUNTED_GAIN = (1, 0, 1)
 
 
 class PolyMF:
-    """One call of the solver, from the factors W and H whose residual is R.
+    """One run of polyMF-SS starts from the factors W and H, whose residual is R.
 
     The release takes every step that the subspace search proposes. If ``careful`` is set, a step
-    is taken only if it lowers the objective.
+    is taken only if it lowers the objective, as condition (9) asks.
     """
 
     def __init__(
@@ -126,9 +126,9 @@ class PolyMF:
 
 
 def glibc_random() -> Iterator[int]:
-    """The numbers of the GNU C library's ``random()``, from the seed 1.
+    """Yield the numbers of the GNU C library's ``random()``, from the seed 1.
 
-    It is the lagged Fibonacci generator x[i] = x[i - 31] + x[i - 3] mod 2³², without the lowest
+    That is the lagged Fibonacci generator x[i] = x[i - 31] + x[i - 3] mod 2³², without the lowest
     bit. Lehmer's generator supplies the first 31 terms, and the next three repeat the first three.
     The first 310 sums are discarded.
     """

@@ -1,4 +1,4 @@
-"""The subspace search of polyMF-SS: the best pair of step lengths for one column of W and of H.
+"""Find the best pair of step lengths for one column of W and of H, as polyMF-SS does.
 
 When the columns a and b move to a + α u and b + β v, the objective changes by
 
@@ -54,7 +54,7 @@ _HARD_CASE = 1e-9  # This constant is ours. Step 4 applies if c or d is smaller.
 
 
 class Biquadratic(NamedTuple):
-    """The polynomial f. All arithmetic is on scalars, since a solve has about 1,000 searches."""
+    """These are the coefficients of f. They are scalars, since a solve has 1,000 searches."""
 
     A: float
     B: float
@@ -66,7 +66,6 @@ class Biquadratic(NamedTuple):
     K: float
 
     def value(self, alpha: float, beta: float) -> float:
-        """f(α, β)."""
         A, B, C, D, E, F, G, K = self
         curvature = (A * beta + 2 * B) * beta + E
         slope = (C * beta + D) * beta + G
@@ -74,7 +73,7 @@ class Biquadratic(NamedTuple):
 
 
 def subspace_search(f: Biquadratic, previous_beta: float) -> tuple[float, float]:
-    """The step lengths (α, β), which are (0, 0) if rounding makes the search fail."""
+    """Return the step lengths (α, β), which are (0, 0) if rounding makes the search fail."""
     try:
         if f.A < _NEGLIGIBLE_COEFFICIENT:
             alpha, beta = _coordinate_steps(f, previous_beta)
@@ -88,7 +87,7 @@ def subspace_search(f: Biquadratic, previous_beta: float) -> tuple[float, float]
 
 
 def _global_minimiser(f: Biquadratic) -> tuple[float, float]:
-    """Steps 1 and 2: go to the normal form, and bring its minimiser back."""
+    """Go to the normal form by steps 1 and 2, and bring its minimiser back."""
     _, B, C, D, E, F, G, K = [coefficient / f.A for coefficient in f]
     S = E - B * B
     T = F - C * C
@@ -113,7 +112,7 @@ def _global_minimiser(f: Biquadratic) -> tuple[float, float]:
 
 
 def _candidates(r: float, c: float, d: float) -> Iterator[tuple[float, float]]:
-    """Steps 3 and 4: some points (p, q), among which is the minimiser of h.
+    """Yield some points (p, q), among which is the minimiser of h, by steps 3 and 4.
 
     Every root's real part is tried, since a real root is found with a small imaginary part.
     """
@@ -130,7 +129,7 @@ def _candidates(r: float, c: float, d: float) -> Iterator[tuple[float, float]]:
 
 
 def _quintic_roots(r: float, c: float, d: float) -> tuple[complex, ...]:
-    """The Durand-Kerner method. It is written out for five roots, which spares two inner loops."""
+    """Run the Durand-Kerner method, written out for five roots to spare two inner loops."""
     c_squared, d_squared = c * c, d * d
 
     def quintic(z: complex) -> complex:
@@ -154,7 +153,7 @@ def _quintic_roots(r: float, c: float, d: float) -> tuple[complex, ...]:
 
 
 def _coordinate_steps(f: Biquadratic, previous_beta: float) -> tuple[float, float]:
-    """What the release does when u vᵀ is negligible: one step in α, and then one in β.
+    """Take one step in α and then one in β, as the release does when u vᵀ is negligible.
 
     The true curvatures have 2B and 2C where these have B and C, so the steps can go uphill.
     """

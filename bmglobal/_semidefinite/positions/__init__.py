@@ -1,11 +1,11 @@
-"""From the solution of the convex problem to positions in a few dimensions.
+"""This folder turns the solution of the convex problem into positions in a few dimensions.
 
 The certificate covers none of this.
 
 ``stress``      the misfit of some positions, and a local search that lowers it
 ``search``      the starts of that search, of which the lowest stress wins
-``build_up``    one of those starts, which is built up a point at a time
-``placement``   one point among fixed ones, for that and for new points
+``build_up``    a start that is built up a point at a time
+``placement``   one point among fixed ones, for the build-up and for new points
 ``dimension``   how many dimensions the distances need
 ``axes``        principal axes, and the rigid motion that matches two sets of points
 ``anchors``     points whose positions are known

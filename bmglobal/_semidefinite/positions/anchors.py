@@ -1,4 +1,4 @@
-"""Anchors: points whose positions are known, and which so fix the frame of all the others."""
+"""Check the anchors: points whose positions are known, and which fix the frame of the others."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from bmglobal._validation import arrays, ids
 from bmglobal._validation.distances import Distances
 
 _CURE = "Give a dict from each point's id to its coordinates, as in {'gate': (0, 0), ...}."
-_MOST_PARTNERS = 12  # Each anchor is tied to so many others, which is enough to hold it rigidly.
-_FLAT = 1e-6  # Anchors that are thinner than this share of their length lie in a line or a plane.
+_MOST_PARTNERS = 12  # Each anchor is tied to this many others, which is enough to hold it rigidly.
+_FLAT = 1e-6  # Anchors thinner than this fraction of their length are collinear or coplanar.
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Anchors:
 
     @classmethod
     def of(cls, given: Any, pairs: Distances, dim: int | None) -> Self:
-        """From a dict, or a DataFrame with the ids as its index."""
+        """Read the anchors from a dict, or from a DataFrame with the ids as its index."""
         if hasattr(given, "iterrows"):
             given = {label: row.to_numpy() for label, row in given.iterrows()}
         if not (isinstance(given, Mapping) and given):
@@ -48,7 +48,7 @@ class Anchors:
         return cls(points, positions)
 
     def pairs(self) -> tuple[Indices, Indices, Floats]:
-        """Each anchor with a few that lie far apart, and their distances."""
+        """Pair each anchor with a few that lie far apart, and return the pairs and distances."""
         gaps, partners = np.full(len(self.points), np.inf), dict[int, Floats]()
         for _ in range(min(_MOST_PARTNERS, len(self.points))):
             partner = int(gaps.argmax())

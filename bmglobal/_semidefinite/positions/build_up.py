@@ -1,4 +1,4 @@
-"""Positions that are built up a point at a time, each from its neighbours that are already placed.
+"""Build positions up a point at a time, each from its neighbours that are already placed.
 
 The convex solution of a long, thin network curls up in extra dimensions, and twists when it is
 flattened. A network that grows from one spot cannot twist, as long as each point has enough placed
@@ -12,7 +12,7 @@ from bmglobal._semidefinite.positions.placement import improved, likely_places
 from bmglobal._semidefinite.positions.stress import Stress
 from bmglobal._types import Floats, Mask
 
-_TRUST_IN_A_BOUND = 1e-3  # beside a distance, for saying where a point is
+_TRUST_IN_A_BOUND = 1e-3  # In placing a point, a bound counts for this fraction of a distance.
 
 
 class BuildUp:
@@ -31,7 +31,7 @@ class BuildUp:
         self._repulsion = repulsion * float(qsdp.weights.min())
 
     def built_from(self, first: int) -> Floats:
-        """The point with most placed neighbours comes next. Out of time, the rest stay at 0."""
+        """Place next the point with most placed neighbours. Out of time, leave the rest at 0."""
         support, refine_at = np.zeros(len(self._points)), POSITIONS.first_refinement
         support[first] = 1
         for count in range(1, len(support) + 1):
@@ -48,7 +48,7 @@ class BuildUp:
         return self._points
 
     def _place(self, point: int, neighbours: np.ndarray, pairs: np.ndarray) -> Floats:
-        """The likelier of two mirror images."""
+        """Choose the likelier of the point's two mirror-image places."""
         qsdp, is_known = self._qsdp, self._is_placed[neighbours]
         if not is_known.any():
             return np.zeros(self._points.shape[1])

@@ -1,7 +1,7 @@
-"""The fewest dimensions that fit the distances as well as more would.
+"""Find the fewest dimensions that fit the distances as well as more would.
 
 More dimensions always lower the stress, if only by fitting the noise. So they are compared by
-generalised cross-validation: the stress over the share of pairs that the coordinates leave free.
+generalised cross-validation: the stress over the fraction of pairs that the coordinates leave free.
 """
 
 import math
@@ -10,12 +10,12 @@ from bmglobal._semidefinite.positions.heuristics import POSITIONS
 from bmglobal._semidefinite.positions.search import PositionSearch
 from bmglobal._types import Floats
 
-_PATIENCE = 2  # So many numbers of dimensions in a row may fail to gain.
-_GROWTH = 1.4  # from one number of dimensions to the next
+_PATIENCE = 2  # This many numbers of dimensions in a row may fail to gain.
+_GROWTH = 1.4  # The number of dimensions grows by this factor from one try to the next.
 
 
 def fewest_dimensions(search: PositionSearch, W: Floats) -> int:
-    """W is a factor of the convex solution. The search may add two axes to those that it has."""
+    """Choose the dimension, up to two more than the convex solution's factor W has."""
     qsdp, errors = search.stress.qsdp, dict[int, float]()
     pairs, most = len(qsdp.weights), min(W.shape[1] + 2, qsdp.size - 1)
 
@@ -40,7 +40,7 @@ def fewest_dimensions(search: PositionSearch, W: Floats) -> int:
         lowest, dim = min(errors.values()), min(most, max(dim + 1, math.floor(_GROWTH * dim)))
         idle = 0 if error(dim) < lowest else idle + 1
 
-    if search.stress.deadline.passed():  # Pictures from before may be the best that there are.
+    if search.stress.deadline.passed():  # Earlier positions may be the best that there are.
         for dim in search.dimensions_tried:
             error(dim)
     allowed = POSITIONS.as_good * min(errors.values())

@@ -1,4 +1,4 @@
-"""Which of a protein's two mirror images is the natural one. Distances cannot tell, but names can.
+"""Tell a protein's natural mirror image by its atoms' names, since distances cannot.
 
 Natural amino acids have the L form, in which det[N - CA, C - CA, CB - CA] is positive, and the same
 with HA in the place of CB is negative. The backbone's torsion φ is mostly negative, and the helices
@@ -21,7 +21,7 @@ _LONGEST_PEPTIDE_BOND, _LONGEST_HELICAL_TURN = 1.5, 1.6
 
 
 def in_natural_hand(points: Floats, atoms: Sequence[Sequence[Any]] | None) -> Floats:
-    """The points, or their mirror image if most of the signs are wrong."""
+    """Return the points, or their mirror image if most of the signs are wrong."""
     if atoms is None or points.shape[1] != 3:
         return points
     named: dict[tuple[Any, ...], ResiduePositions] = {}

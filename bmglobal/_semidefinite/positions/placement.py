@@ -1,4 +1,4 @@
-"""Multilateration: where one point lies, given its distances from points that are fixed."""
+"""Place one point by multilateration, given its distances from points that are fixed."""
 
 import numpy as np
 
@@ -6,35 +6,35 @@ from bmglobal._semidefinite.positions.heuristics import POSITIONS
 from bmglobal._types import Floats
 
 _ROUNDING = 1e-12
-_COINCIDENT = 1e-7  # A new point so near to a fixed one, beside the farthest, is that point.
+_COINCIDENT = 1e-7  # A new point this near a fixed one, relative to the farthest, is that point.
 _NEAREST_STARTS = 3
-_DAMPING = 1e-4  # of a Gauss-Newton step, relative to the total weight
+_DAMPING = 1e-4  # This damps a Gauss-Newton step, relative to the total weight.
 
 
 def likely_places(fixed: Floats, d: Floats, weights: Floats) -> Floats:
-    """Two places, which mirror each other in the plane that lies nearest to the fixed points.
+    """Return two places, which mirror each other in the plane nearest to the fixed points.
 
     Differences of squared distances are linear in the place, and give it within that plane. The
     mean squared distance then gives its height.
     """
-    shares = weights / weights.sum()
-    middle = shares @ fixed
+    fractions = weights / weights.sum()
+    middle = fractions @ fixed
     offsets = fixed - middle
-    variances, axes = np.linalg.eigh(offsets.T * shares @ offsets)
+    variances, axes = np.linalg.eigh(offsets.T * fractions @ offsets)
     excess = d**2 - (offsets**2).sum(axis=1)
-    is_spanned = variances > _ROUNDING * (shares @ d**2 + variances[-1])
+    is_spanned = variances > _ROUNDING * (fractions @ d**2 + variances[-1])
     is_spanned[0] = False
     within = (
-        (shares * excess) @ offsets @ axes * is_spanned / np.where(is_spanned, -2 * variances, 1)
+        (fractions * excess) @ offsets @ axes * is_spanned / np.where(is_spanned, -2 * variances, 1)
     )
-    height = np.sqrt(max(0.0, shares @ excess - within @ within))
+    height = np.sqrt(max(0.0, fractions @ excess - within @ within))
     return np.asarray(middle + axes @ within + np.outer([height, -height], axes[:, 0]))
 
 
 def improved(
     places: Floats, fixed: Floats, bounds: tuple[Floats, Floats], weights: Floats, steps: int
 ) -> tuple[Floats, Floats]:
-    """The places after some steps that lower their stress, and that stress."""
+    """Take some steps that lower the places' stress, and return the places and that stress."""
     places, identity = places.copy(), np.eye(places.shape[1])
     damping = np.full(len(places), _DAMPING)
 
@@ -61,7 +61,7 @@ def improved(
 
 
 def new_point(points: Floats, d: Floats) -> Floats:
-    """The place of least stress, for distances to the ``points`` with NaN for those unknown."""
+    """Find the place of least stress, given its distances to ``points``, or NaN if unknown."""
     is_known = ~np.isnan(d)
     fixed, d, weights = points[is_known], d[is_known], np.ones(is_known.sum())
     if d.min() <= _COINCIDENT * d.max():

@@ -1,4 +1,4 @@
-"""The search for positions of low stress. It has local minima, so it takes several starts."""
+"""Search for positions of low stress from several starts, since the stress has local minima."""
 
 from collections.abc import Iterator
 
@@ -10,11 +10,11 @@ from bmglobal._semidefinite.positions.heuristics import POSITIONS
 from bmglobal._semidefinite.positions.stress import Stress
 from bmglobal._types import Floats
 
-_JITTER = 1e-3  # of a usual distance. An axis that is exactly 0 would stay so.
+_JITTER = 1e-3  # Starts move by this fraction of a usual distance, or an axis at 0 would stay so.
 
 
 class PositionSearch:
-    """It keeps the best positions that it has found in each number of dimensions.
+    """The search keeps the best positions that it has found in each number of dimensions.
 
     A factor W of a convex solution has its axes in falling order. ``is_near`` says that only the
     distances of near pairs are known.
@@ -41,14 +41,14 @@ class PositionSearch:
         return self.lowest_stress(dim) < POSITIONS.exact_stress
 
     def keeps_to_bounds(self, dim: int) -> bool:
-        """Whether the best positions lead to an exact fit of the distances and of any bounds."""
+        """Tell whether the best positions lead to an exact fit of the distances and bounds."""
         if self.is_exact(dim) or self.stress is self.true_stress:
             return self.is_exact(dim)
         points = self.true_stress.minimized(self._best[dim][1], *POSITIONS.gentle)
         return self.true_stress(points) < POSITIONS.exact_stress
 
     def try_quickly(self, W: Floats, dim: int) -> float:
-        """One start from W, and one build-up if there has been none. It gives the lowest stress."""
+        """Start once from W, and build up if that is still untried. Return the lowest stress."""
         if not self._built_stresses.get(dim) and self._is_near and self.can_build_up(dim):
             self._build_up(dim)
         if not self.is_exact(dim):
@@ -59,11 +59,11 @@ class PositionSearch:
         return self.lowest_stress(dim)
 
     def try_squeezing(self, W: Floats, dim: int) -> float:
-        """One start from more of W's axes. It gives the stress that this start leads to."""
+        """Start from more than ``dim`` of W's axes, and return the stress that this leads to."""
         return self._offer(self._polished(self._squeezed(W, dim)))
 
     def try_all(self, W: Floats, dim: int) -> Floats:
-        """W's own leading axes come first, and keep their place unless another start is better."""
+        """Return the best positions, preferring W's own leading axes unless a start beats them."""
         if not self.is_exact(dim):
             earlier = self._best.pop(dim, (0, None))[1]
             self._offer(self._from_leading_axes(W, dim))
@@ -77,7 +77,7 @@ class PositionSearch:
         return self.true_stress.minimized(best, *POSITIONS.thorough)
 
     def _from_leading_axes(self, W: Floats, dim: int) -> Floats:
-        """Few and noisy pairs leave many minima of like stress, whose mean is nearer the truth."""
+        """Refine W's leading axes, or for few and noisy pairs average minima, which is truer."""
         lowest = self._polished(self._jittered(W, dim))
         if self._has_ample_pairs(dim) or self.stress(lowest) < POSITIONS.poor_stress / 10:
             return lowest
@@ -115,12 +115,12 @@ class PositionSearch:
     def _polished(self, points: Floats) -> Floats:
         return self.stress.minimized(points, *POSITIONS.thorough)
 
-    def _jittered(self, W: Floats, dim: int, share: float = _JITTER) -> Floats:
+    def _jittered(self, W: Floats, dim: int, fraction: float = _JITTER) -> Floats:
         noise = self._rng.standard_normal((len(W), dim))
-        return leading_axes(W, dim) + share * self.stress.length * noise
+        return leading_axes(W, dim) + fraction * self.stress.length * noise
 
     def _squeezed(self, W: Floats, dim: int) -> Floats:
-        """Extra axes let points pass each other, and a growing penalty then removes them."""
+        """Let points pass each other in extra axes, and remove those by a growing penalty."""
         extra, penalties, effort = 2, POSITIONS.squeezing, POSITIONS.rough
         if self._is_near:
             extra, penalties, effort = 1, POSITIONS.gentle_squeezing, POSITIONS.gentle
@@ -142,7 +142,7 @@ class PositionSearch:
         )
 
     def _build_ups_agree(self, dim: int) -> bool:
-        """Whether two have reached the lowest stress."""
+        """Tell whether two build-ups have reached the lowest stress."""
         stresses = np.array(self._built_stresses.get(dim, []))
         agreeing = stresses <= (1 + POSITIONS.agreement) * self.lowest_stress(dim)
         return bool(agreeing.sum() > 1)

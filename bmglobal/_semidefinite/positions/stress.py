@@ -1,4 +1,4 @@
-"""The raw stress Σ w e², where e is how far a distance lies from the given one or its bounds."""
+"""Minimise the raw stress Σ w e², where e is a distance's error or how far it breaks a bound."""
 
 import math
 
@@ -11,13 +11,13 @@ from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
 from bmglobal._semidefinite.positions.heuristics import POSITIONS
 from bmglobal._types import Floats, Mask
 
-# L-BFGS first moves by this share of a usual distance. More would overshoot far into any bounds.
+# L-BFGS first moves by this fraction of a usual distance. More would overshoot far into any bounds.
 _FIRST_STEP = 0.03
 _ROUNDING = 1e-7  # Gains count relative to the stress, or to this if it is lower.
 
 
 class Stress:
-    """That of the pairs of a problem. Calling it gives √(Σ w e² / Σ w d²) for some points."""
+    """Calling a problem's stress with some points gives √(Σ w e² / Σ w d²) over its pairs."""
 
     def __init__(self, qsdp: DistanceQsdp, deadline: Deadline) -> None:
         self.qsdp, self.deadline = qsdp, deadline
@@ -27,16 +27,16 @@ class Stress:
         self._mean_degree = float(degrees.mean())
         #: The root mean square of the given distances.
         self.length = math.sqrt(self._size / qsdp.weights.sum())
-        shares = np.where(degrees > 0, degrees / self._mean_degree, 1.0)
-        self._scales = _FIRST_STEP * self.length / np.sqrt(shares)[:, None]
+        fractions = np.where(degrees > 0, degrees / self._mean_degree, 1.0)
+        self._scales = _FIRST_STEP * self.length / np.sqrt(fractions)[:, None]
 
     def __call__(self, points: Floats) -> float:
         return math.sqrt(self._evaluate(points)[0] / self._size)
 
     def toward_midpoints(self) -> "Stress":
-        """The same with each pair's bounds replaced by a likely distance between them.
+        """Return the stress with each pair's bounds replaced by a likely distance between them.
 
-        Many pictures keep to a set of bounds, and most are wrong. Narrow bounds lie about their
+        Many positions keep to a set of bounds, and most are wrong. Narrow bounds lie about their
         distance. Where they are wide, the lower one is only a floor, as the 1.8 Å of NMR is, and
         the upper one is what was measured. The wider they are, the less the pair counts.
         """
@@ -54,7 +54,7 @@ class Stress:
         return Stress(aimed, self.deadline)
 
     def among(self, is_kept: Mask) -> "Stress | None":
-        """That of some of the points, if they have any pair."""
+        """Return the stress of the kept points, or None if they have no pair."""
         qsdp = self.qsdp
         graph, pairs = qsdp.graph.among(is_kept)
         if graph is None:
@@ -73,7 +73,7 @@ class Stress:
         penalties: Floats | None = None,
         fixed: np.ndarray | None = None,
     ) -> Floats:
-        """A local minimum, by L-BFGS. The points that are listed in ``fixed`` do not move.
+        """Find a local minimum by L-BFGS. The points that are listed in ``fixed`` do not move.
 
         Axis k pays ``penalties[k]`` times its squares, in units of a point's total weight.
         """
