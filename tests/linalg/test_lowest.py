@@ -32,17 +32,17 @@ def test_the_bounds_enclose_the_least_eigenvalue(n, centered, power, seed):
     assert np.ptp(bounds[-1]) < 1e-3
 
 
-@pytest.mark.parametrize("share", [0.5, 1 - 1e-6, 1.5, 30])
-def test_a_chain_is_factorised(share):
+@pytest.mark.parametrize("multiple", [0.5, 1 - 1e-6, 1.5, 30])
+def test_a_chain_is_factorised(multiple):
     """A path's least eigenvalue is known, and far too small, relative to ‖S‖, for Lanczos."""
     n, ends = 3000, np.arange(3000, dtype=np.int32)
     lowest = 4 * np.sin(np.pi / 2 / n) ** 2
-    S = Laplacian(Graph(n, ends[:-1], ends[1:], 1), np.ones(n - 1), -share * lowest)
+    S = Laplacian(Graph(n, ends[:-1], ends[1:], 1), np.ones(n - 1), -multiple * lowest)
     waves = np.cos(np.pi * np.outer(ends + 0.5, np.arange(1, 9)) / n)
     rng = np.random.default_rng(0)
     pairs = RitzPairs.of(S, waves[:, :0], waves + 1e-5 * rng.normal(size=waves.shape), 8, rng)
     lower, upper = list(itertools.islice(least_eigenvalue_bounds(pairs, rng, 3, np.inf), 6))[-1]
-    assert lower <= (1 - share) * lowest <= upper + 1e-15
+    assert lower <= (1 - multiple) * lowest <= upper + 1e-15
     assert upper - lower < 1e-3 * lowest
 
 

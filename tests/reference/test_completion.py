@@ -96,9 +96,9 @@ def test_a_warm_start(optimum):
 
 
 @pytest.mark.parametrize("options", [Options(), Options.paper()])
-@pytest.mark.parametrize(("share", "rank"), [(3, 0), (1, 0), (0.97, 1)])
-def test_lambda_around_the_norm(share, rank, options):
-    result = reference(lam=share * dense.norm(TABLE), options=options)
+@pytest.mark.parametrize(("multiple", "rank"), [(3, 0), (1, 0), (0.97, 1)])
+def test_lambda_around_the_norm(multiple, rank, options):
+    result = reference(lam=multiple * dense.norm(TABLE), options=options)
     dense.assert_optimal(result, TABLE)
     assert result.rank == rank
 

@@ -1,4 +1,4 @@
-"""Bounds are bounds: the optimum and the gap of their convex loss, and the picture."""
+"""Bounds are bounds: the optimum and the gap of their convex loss, and the positions."""
 
 import cvxpy as cp
 import numpy as np

@@ -65,8 +65,8 @@ def test_a_small_eta_opt_does_not_pass_for_a_gap(real_data):
     st.sampled_from([1, 2, 100]),
     st.integers(0, 999),
 )
-def test_the_gap_and_eta_agree_with_dense_lapack(n, share, lam, max_iter, seed):
-    pairs = dense_psd.sample(n, share, seed=seed)
+def test_the_gap_and_eta_agree_with_dense_lapack(n, fraction, lam, max_iter, seed):
+    pairs = dense_psd.sample(n, fraction, seed=seed)
     w = np.exp(np.random.default_rng(seed).normal(size=len(pairs[2])))
     result = bg.embed(pairs, lam, weights=w, max_iter=max_iter)
     objective, gap, eta = dense_psd.judge(result.coordinates, pairs, lam, w)

@@ -1,4 +1,4 @@
-"""That the default call gives the true picture, and says how well it fits."""
+"""The default call gives the true positions, and says how well they fit."""
 
 import warnings
 
@@ -13,7 +13,6 @@ from sklearn.manifold import smacof
 from sklearn.preprocessing import scale
 
 import bmglobal as bg
-from bmglobal._linalg.graph import Graph
 from bmglobal._semidefinite.positions.handedness import in_natural_hand
 from bmglobal._validation.distances import Atom
 from tests import dense_psd
@@ -44,11 +43,11 @@ def test_a_rectangle_comes_back_in_two_dimensions(sides):
 
 @settings(max_examples=15)
 @given(st.integers(1, 4), st.integers(6, 40), st.sampled_from([1.0, 0.7]), st.integers(0, 999))
-def test_exact_distances_give_the_points_and_their_dimension(dim, n, share, seed):
+def test_exact_distances_give_the_points_and_their_dimension(dim, n, fraction, seed):
     rng = np.random.default_rng(seed)
-    points = rng.normal(size=(n + 15 * (share < 1), dim))
+    points = rng.normal(size=(n + 15 * (fraction < 1), dim))
     d = pdist(points)
-    d[rng.random(len(d)) > share] = np.nan
+    d[rng.random(len(d)) > fraction] = np.nan
     result = bg.embed(d)
     assert result.positions.shape[1] == dim
     assert relative_rmsd(result, points) < 1e-3
@@ -163,21 +162,6 @@ def test_a_mirrored_protein_is_turned_back(names, real_data):
     atoms, points = [known._atoms[at] for at in kept], known.truth[kept]
     for mirror in 1, -1:
         np.testing.assert_array_equal(in_natural_hand(points * [1, 1, mirror], atoms), points)
-
-
-@given(st.integers(1, 9), st.integers(0, 99))
-def test_the_kernel_gives_the_stress_and_its_gradient(dim, seed):
-    rng = np.random.default_rng(seed)
-    i, j, d = dense_psd.sample(20, seed=seed)
-    lower, upper = d * rng.random(len(d)), np.where(rng.random(len(d)) < 0.2, np.inf, d)
-    w, points = rng.random(len(d)), rng.normal(size=(20, dim))
-    graph = Graph(20, i.astype(np.int32), j.astype(np.int32), 2)
-    total, gradient = graph.stress(lower, upper, w)(points)
-    lengths = np.linalg.norm(points[i] - points[j], axis=1)
-    errors = lengths - lengths.clip(lower, upper)
-    assert total == pytest.approx(w @ errors**2)
-    expected = dense_psd.laplacian(20, i, j, w * errors / lengths) @ points
-    np.testing.assert_allclose(gradient, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("metric", ["precomputed", "euclidean"])

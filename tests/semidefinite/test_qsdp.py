@@ -57,12 +57,12 @@ def test_it_solves_what_embed_does():
 def test_derivatives_by_finite_differences():
     A, b, C = dense_psd.random_qsdp(6, 9, seed=1)
     rng = np.random.default_rng(0)
-    problem = GeneralQsdp(linear_map(A, 9, 6, 1), b, C.__matmul__, 6, False, rng)
+    qsdp = GeneralQsdp(linear_map(A, 9, 6, 1), b, C.__matmul__, 6, False, rng)
     W, D = rng.normal(size=(2, 6, 8))
-    X, ahead, behind = (problem.point(W + step * D) for step in (0, 1e-5, -1e-5))
+    X, ahead, behind = (qsdp.point(W + step * D) for step in (0, 1e-5, -1e-5))
     assert np.isclose(np.vdot(X.factor_gradient, D), (ahead.objective - behind.objective) / 2e-5)
     assert np.allclose(
-        problem.hessian(X, np.float64).times(D),
+        qsdp.hessian(X, np.float64).times(D),
         (ahead.factor_gradient - behind.factor_gradient) / 2e-5,
     )
 

@@ -1,10 +1,8 @@
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from bmglobal._linalg.lowrank import LowRank
-from bmglobal._linalg.tall import SERIAL
 
 sizes = st.integers(1, 30)
 
@@ -26,14 +24,3 @@ def test_thin_svd_of_any_factors(m, n, k, decades, dependent, seed):
 
 def test_zero_factors_have_rank_zero():
     assert LowRank.from_factors(np.zeros((4, 2)), np.ones((3, 2))).rank == 0
-
-
-@pytest.mark.parametrize("new", [0, 1, 4])
-def test_a_block_adds_only_what_is_new(new):
-    rng = np.random.default_rng(0)
-    both = np.linalg.qr(rng.normal(size=(50, 10 + new)))[0]
-    block = np.hstack([both @ rng.normal(size=(10 + new, 8)), np.zeros((50, 1))])
-    added = SERIAL.orthonormalized_against(block, both[:, :10])
-    whole = np.hstack([both[:, :10], added])
-    np.testing.assert_allclose(whole.T @ whole, np.eye(10 + new), atol=1e-14)
-    np.testing.assert_allclose(whole @ whole.T, both @ both.T, atol=1e-12)

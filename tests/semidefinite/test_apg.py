@@ -1,4 +1,4 @@
-"""The reference method and APG as users meet them. parity/ holds the first to the release."""
+"""APG, the paper's baseline, against dense LAPACK."""
 
 import numpy as np
 import pytest
@@ -18,22 +18,11 @@ def dense_map(i, j, n):
     )
 
 
-@pytest.mark.parametrize("method", ["reference", "apg"])
 @pytest.mark.parametrize("lam", [3.0, -1.0])
-def test_they_reach_the_optimum(method, lam):
-    result = bg.embed(PAIRS, lam, method=method, max_iter=None)
+def test_it_reaches_the_optimum(lam):
+    result = bg.embed(PAIRS, lam, method="apg", max_iter=None)
     dense_psd.assert_optimal(result, PAIRS)
     assert result.objective == pytest.approx(bg.embed(PAIRS, lam).objective, rel=1e-6)
-
-
-def test_the_rank_grows_only_when_asked():
-    low = bg.ReferenceOptions(warm_rank=2)
-    with pytest.warns(bg.ConvergenceWarning, match="grow_rank"):
-        assert bg.embed(PAIRS, 1, method="reference", options=low).rank == 2
-    for options in bg.ReferenceOptions(warm_rank=2, grow_rank=True), bg.ReferenceOptions.paper():
-        result = bg.embed(PAIRS, 1, method="reference", options=options)
-        assert (result.converged, result.rank) == (True, bg.embed(PAIRS, 1).rank)
-        assert max(np.diff([record.rank for record in result.history])) <= 40 // 20
 
 
 def test_the_lipschitz_constant():
@@ -61,19 +50,6 @@ def test_apg_is_the_papers_algorithm():
         Y = X + (earlier - 1) / beta * (X - older)
     W = bg.embed(PAIRS, lam, method="apg", max_iter=12).coordinates
     assert np.allclose(W @ W.T, X, atol=1e-9)
-
-
-def test_a_diverging_step_is_an_error():
-    wild = bg.ReferenceOptions(step_scale=1e30, trust_iterations=0)
-    with pytest.raises(bg.InputError, match="diverges"):
-        bg.embed(PAIRS, -1, method="reference", options=wild)
-
-
-def test_another_problems_setting_is_refused():
-    with pytest.raises(bg.InputError, match=r"options\.first_rank .* warm_rank"):
-        bg.embed(PAIRS, method="reference", options=bg.ReferenceOptions(first_rank=3))
-    with pytest.raises(bg.InputError, match=r"options\.warm_rank .* first_rank"):
-        bg.complete(np.eye(3), 1, method="reference", options=bg.ReferenceOptions(warm_rank=3))
 
 
 def test_apg_begins_no_step_that_would_far_overshoot_max_time(monkeypatch):

@@ -219,17 +219,17 @@ def test_bad_input_is_named(table, keywords, message):
 
 
 def test_the_command(tmp_path, capsys):
-    file, picture = tmp_path / "panel.csv", tmp_path / "effect.svg"
+    file, figure = tmp_path / "panel.csv", tmp_path / "effect.svg"
     TABLE.to_csv(file, index=False)
     command = ["effect", str(file), *FLAGS, "--covariates", "x", "--lam", "1", "--level", "0.999"]
-    assert main([*command, "--json", "--plot", str(picture)]) == 0
+    assert main([*command, "--json", "--plot", str(figure)]) == 0
     printed, expected = (
         json.loads(capsys.readouterr().out),
         effect(TABLE, covariates="x", lam=1, level=0.999),
     )
     assert printed["interval"] == pytest.approx(expected.interval, rel=1e-3)
     assert [row["period"] for row in printed["by_period"]] == expected.by_period.index.tolist()
-    assert "counterfactual" in picture.read_text("utf-8")
+    assert "counterfactual" in figure.read_text("utf-8")
     assert main([*command, "--inference", "none", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["interval"] == [None, None]
     assert main(command) == 0
