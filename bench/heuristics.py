@@ -94,9 +94,8 @@ METHODS = {
             "growing width": {"width_growth": 0},
             "short phase while growing": {"steps_while_growing": 10},
             "budget of a phase": {"search_cost_ratio": 1e99},
-            "start, width, final filter and spent phase": {
-                "rescale_start": False,
-                "trial_share": 0,
+            "width, final filter and spent phase": {
+                "trial_fraction": 0,
                 "final_filter_effort": 1,
                 "spent_gain": -1,
             },
@@ -104,9 +103,9 @@ METHODS = {
             "direct steps": {"stretched_residual": NEVER},
             "convex model": {"convex_steps": 0},
             "float32": {"single_precision_weights": 0},
-            "outward direction in preconditioner": {"outward_share": 0},
-            "own row in preconditioner": {"own_row_share": 0},
-            "mean row in preconditioner": {"mean_row_share": 0},
+            "outward direction in preconditioner": {"outward_fraction": 0},
+            "own row in preconditioner": {"own_row_fraction": 0},
+            "mean row in preconditioner": {"mean_row_fraction": 0},
             "limit on the mean row": {"mean_row_limit": 1e99},
             "augmented Lagrangian": {"lagrangian_after": NEVER},
             "delay before it": {"lagrangian_after": 0},
@@ -118,7 +117,6 @@ METHODS = {
         heuristic_problems.general,
         {
             "longer phases": {"max_iterations": 12},
-            "scaled columns": {"scale_columns": False},
             "settling the rank": {"settling_iterations": 0},
         },
     ),

@@ -1,4 +1,4 @@
-"""The BM phase: L-BFGS on f(W Hᵀ) + ½λ(‖W‖² + ‖H‖²)."""
+"""Run the BM phase: L-BFGS on (BM-nuclear), f(W Hᵀ) + ½λ(‖W‖² + ‖H‖²), or on (BM-PSD)."""
 
 import math
 
@@ -13,7 +13,7 @@ from bmglobal._types import Floats
 
 
 class _FactoredObjective:
-    """A function of W stacked on H, or over X ⪰ 0 of W alone. It remembers its lowest point."""
+    """The objective takes W stacked on H, or W alone, and remembers its lowest point."""
 
     def __init__(self, f: UserFunction, lam: float, X: LowRank) -> None:
         W, H = X.factors()
@@ -34,8 +34,7 @@ class _FactoredObjective:
         return value, np.vstack([G.times(H), G.transposed_times(W)]) + self._lam * factors
 
     def best_matrix(self) -> LowRank:
-        X = LowRank.from_factors(*self._split(self.best))
-        return LowRank(X.U, X.s, X.U) if self._f.psd else X
+        return self._f.matrix(*self._split(self.best))
 
     def _split(self, factors: Floats) -> tuple[Floats, Floats]:
         height = self._f.shape[0]
@@ -45,13 +44,16 @@ class _FactoredObjective:
 def bm_phase(
     f: UserFunction, X: LowRank, lam: float, step_size: float, iterations: int, deadline: Deadline
 ) -> LowRank:
-    """The lifting step's ``step_size`` stands for the inverse of the curvature of f."""
+    """Return the lowest point found, which meets condition (9).
+
+    The lifting step's ``step_size`` stands for the inverse of the curvature of f.
+    """
     if X.rank == 0:
         return X
     objective = _FactoredObjective(f, lam, X)
     start = objective.best
     start_value, start_gradient = objective(start)
-    scales = 1 / np.sqrt(lam + (X.s if HEURISTICS.scale_columns else X.s.mean()) / step_size)
+    scales = 1 / np.sqrt(lam + X.s / step_size)  # This evens out the columns' curvatures.
     # SciPy's first step has a length of 1, so the variables are measured in first gradients.
     unit = float(np.linalg.norm(start_gradient * scales))
 

@@ -1,4 +1,4 @@
-"""A point X with the value of f there, the gradient, and the trial directions."""
+"""Evaluate f at a point X, with its gradient and the trial directions."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -32,14 +32,12 @@ class GeneralIterate:
         rng: np.random.Generator,
         deadline: Deadline,
     ) -> Self:
-        """The search for trial directions starts from a ``guess`` at them."""
+        """Evaluate f at X, and search for trial directions from a ``guess`` at them."""
         value, G = f(*X.factors())
         width, degree = HEURISTICS.trial_width, HEURISTICS.filter_degree
         if f.psd:
-            pairs = RitzPairs.of(
-                SymmetricOperator(f.shape[0], False, G.times), X.U, guess, width, rng
-            )
-            pairs = pairs.filtered(4 * degree, deadline.at)
+            S = SymmetricOperator(f.shape[0], False, G.times)
+            pairs = RitzPairs.of(S, X.U, guess, width, rng).filtered(4 * degree, deadline.at)
             image = -G.times(np.hstack([X.U, pairs.vectors]))
             return cls(value, G, RestrictedGradient.symmetric(X, pairs.vectors, image), pairs)
         P = chebyshev_filtered(G, start_block(guess, width, X.U, rng), X.U, degree)

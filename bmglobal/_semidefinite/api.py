@@ -1,4 +1,4 @@
-"""``bmglobal.embed`` and ``bmglobal.conform``."""
+"""Define ``bmglobal.embed`` and ``bmglobal.conform``."""
 
 from typing import Any, Literal
 
@@ -8,7 +8,7 @@ from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, Callback, che
 from bmglobal._docstrings import with_shared_text
 from bmglobal._reference.options import ReferenceOptions
 from bmglobal._semidefinite.fitting import DistanceArguments, fit_distances
-from bmglobal._semidefinite.picture import warn_if_it_fits_poorly
+from bmglobal._semidefinite.positioning import warn_if_it_fits_poorly
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._validation import keywords
 
@@ -37,14 +37,13 @@ def embed(
 ) -> EmbeddingResult:
     """Place points so that they fit the distances that are known between some of them.
 
-    It first solves a convex problem, which has no local minima. The unknown is X, the matrix of the
-    points' inner products. It minimises ½ Σ w (X_ii + X_jj - 2 X_ij - d²)² + λ tr X, with a term
-    for each known distance d, over positive semidefinite X whose points have their mean at the
+    The first step is a convex problem, which has no local minima. The unknown is X, the matrix of
+    the points' inner products. It minimises ½ Σ w (X_ii + X_jj - 2 X_ij - d²)² + λ tr X, with one
+    term for each known distance d, over positive semidefinite X whose points have their mean at the
     origin. A duality gap proves that the objective is within ``tol`` of its minimum, unless λ is 0.
 
-    It then makes the picture: ``positions`` in ``dim`` dimensions, with as low a ``stress`` as a
-    local search can find. The gap says nothing of those, so read the stress. It warns if that is
-    over 0.1.
+    The second step finds ``positions`` in ``dim`` dimensions, with as low a ``stress`` as a local
+    search can. The gap says nothing of those, so read the stress. One over 0.1 gets a warning.
 
     Parameters
     ----------
@@ -58,7 +57,7 @@ def embed(
         The number of dimensions of ``positions``. By default it is that of the ``anchors``, or else
         the fewest that fit as well as more would. If λ is given, there are no ``positions`` unless
         ``dim`` or ``anchors`` is.
-    {picture_parameters}
+    {position_parameters}
     weights : array, DataFrame, sparse matrix or tuple, optional
         The weight w of each pair, laid out as ``distances`` is. By default 1. A weight of 0 means
         that the distance is unknown.
@@ -120,7 +119,7 @@ def conform(
 ) -> EmbeddingResult:
     """Find a molecule's shape, or any shape in three dimensions, from short, noisy distances.
 
-    It is `embed` with other defaults: three dimensions, and weights that trust short distances
+    This is `embed` with other defaults: three dimensions, and weights that trust short distances
     most. If the distances come with the names of a protein's atoms, the ``positions`` have the
     natural one of the two mirror images.
 
@@ -137,7 +136,7 @@ def conform(
         starts from the leading axes alone, as in the paper.
     dim : int, default 3
         The number of dimensions of ``positions``.
-    {picture_parameters}
+    {position_parameters}
     weights : array, DataFrame, sparse matrix or tuple, optional
         The weight w of each pair, laid out as ``distances`` is. By default 1 / d². A weight of 0
         means that the distance is unknown.
@@ -167,8 +166,9 @@ def conform(
     settings = checked_settings(
         tol, max_iter, max_time, max_rank, n_threads, random_state, progress, callback
     )
-    picture = dim, bounds, anchors, refine
-    arguments = DistanceArguments(lam, weights, method, options, start, *picture, molecule=True)
+    arguments = DistanceArguments(
+        lam, weights, method, options, start, dim, bounds, anchors, refine, molecule=True
+    )
     return _fitted(distances, arguments, RunControl(settings))
 
 

@@ -1,4 +1,4 @@
-"""``bmglobal.KernelEmbedding``."""
+"""Define ``bmglobal.KernelEmbedding``."""
 
 from typing import Any, Self
 
@@ -22,9 +22,9 @@ _CHECKS = {"accept_sparse": ["csr", "csc", "coo"], "dtype": np.float64, "ensure_
 
 @with_shared_text
 class KernelEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Multidimensional scaling for scikit-learn, with missing and weighted dissimilarities.
+    """Do multidimensional scaling in scikit-learn, with missing and weighted dissimilarities.
 
-    It calls `embed`, and returns the positions. `transform` places new points among them.
+    The estimator calls `embed`, and returns the positions. `transform` places new points.
 
     Parameters
     ----------
@@ -59,14 +59,14 @@ class KernelEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
     --------
     >>> import numpy as np
     >>> import bmglobal as bg
-    >>> line = np.array([[0, 1, np.nan], [1, 0, 1], [np.nan, 1, 0]])
-    >>> print(bg.KernelEmbedding(1, lam=-1e-3).fit_transform(line)[[0, 2], 0].round(2))
+    >>> chain = np.array([[0, 1, np.nan], [1, 0, 1], [np.nan, 1, 0]])
+    >>> print(bg.KernelEmbedding(1, lam=-1e-3).fit_transform(chain)[[0, 2], 0].round(2))
     [ 1. -1.]
     """
 
     __module__ = "bmglobal"
 
-    # A pickle from before `transform` lacks this.
+    # An old pickle may lack this attribute, so it has a default.
     _fitted_features: Any = None
 
     def __init__(
@@ -120,9 +120,9 @@ class KernelEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEst
         settings = self.get_params(deep=False)
         count, metric = settings.pop("n_components"), settings.pop("metric")
         count = None if count is None else keywords.whole_number(count, "n_components")
-        picture: dict[str, Any] = {"dim": count, "refine": self.lam is None}
+        settings |= {"dim": count, "refine": self.lam is None}
         distances = self._distances(X, metric)
-        self.result_ = embed(distances, weights=weights, progress=False, **picture, **settings)
+        self.result_ = embed(distances, weights=weights, progress=False, **settings)
         self.embedding_, self.stress_ = self.result_._points, self.result_.stress
         self.n_iter_, self._n_features_out = len(self.result_.history), self.embedding_.shape[1]
         return self

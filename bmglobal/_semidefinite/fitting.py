@@ -1,4 +1,4 @@
-"""What `embed` and `conform` both do: check the input, solve the QSDP, and make a picture of it."""
+"""Do the work of `embed` and `conform`: check the input, solve the QSDP, and find positions."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,9 +12,9 @@ from bmglobal._reference.checked_options import DISTANCE_OPTIONS, reference_opti
 from bmglobal._reference.distances import ReferenceDistanceSolver
 from bmglobal._reference.options import ReferenceOptions
 from bmglobal._resources.limits import LARGEST_WEIGHT, require_memory
-from bmglobal._semidefinite import connectivity, picture
+from bmglobal._semidefinite import connectivity, positioning
 from bmglobal._semidefinite.apg import ApgSolver
-from bmglobal._semidefinite.base_solver import SemidefiniteSolver
+from bmglobal._semidefinite.bm_global import SemidefiniteBmGlobal
 from bmglobal._semidefinite.conversion import distance_qsdp, run_to_result, start_factor
 from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
 from bmglobal._semidefinite.initial_guess import initial_guess
@@ -25,19 +25,19 @@ from bmglobal._semidefinite.positions.axes import leading_axes
 from bmglobal._semidefinite.positions.search import PositionSearch
 from bmglobal._semidefinite.positions.stress import Stress
 from bmglobal._semidefinite.result import EmbeddingResult
-from bmglobal._semidefinite.solver import SemidefiniteBmGlobal
+from bmglobal._semidefinite.solver import SemidefiniteSolver
 from bmglobal._types import Floats
 from bmglobal._validation import keywords
 from bmglobal._validation.bounds import listed_with_bounds
 from bmglobal._validation.distances import Distances
 
 METHODS = ("fast", "reference", "apg")
-_COPIES = 24  # of the positions, that L-BFGS and the search hold
+_COPIES = 24  # L-BFGS and the search hold this many copies of the positions.
 
 
 @dataclass(frozen=True)
 class DistanceArguments:
-    """The arguments that describe the problem, as the user gave them."""
+    """These arguments describe the problem, as the user gave them."""
 
     lam: Any = None
     weights: Any = None
@@ -58,13 +58,13 @@ class DistanceArguments:
 def fit_distances(
     distances: Any, arguments: DistanceArguments, control: RunControl
 ) -> tuple[EmbeddingResult, Distances]:
-    """`embed` or `conform` without its warnings, and with the pairs as they were fitted."""
+    """Run `embed` or `conform` without its warnings, and also return the pairs as fitted."""
     method = keywords.choice(arguments.method, "method", METHODS)
     options = reference_options(arguments.options, method, DISTANCE_OPTIONS)
     lam = checked_lambda(arguments.lam, "lam")
     with serial_blas():
         pairs, weights = _known_pairs(distances, arguments)
-        request = _picture_request(arguments, pairs)
+        request = _position_request(arguments, pairs)
         if lam is None and not arguments.chooses_lambda:
             lam = papers_lambda(pairs, arguments.molecule)
         qsdp = _problem(pairs, weights, lam, request, arguments, control)
@@ -92,15 +92,16 @@ def fit_distances(
             solver, lam=lam, labels=pairs.labels, _atoms=pairs._atoms, _axes=axes
         )
         if request is not None and search is not None:
-            result = replace(result, positions=picture.positions(result, request, search, control))
+            positions = positioning.positions(result, request, search, control)
+            result = replace(result, positions=positions)
         points = leading_axes(result._points, max(1, result._points.shape[1]))
         lengths = np.sqrt(qsdp.forward(points, points)[: len(weights)])
-        result = picture.with_misfit(result, pairs, weights, lengths)
+        result = positioning.with_misfit(result, pairs, weights, lengths)
     return replace(result, seconds=control.seconds), pairs
 
 
 def checked_lambda(lam: Any, name: str) -> float | None:
-    """A number, or None for one that is to be worked out."""
+    """Return λ as a number, or None if it is to be worked out."""
     if not isinstance(lam, str):
         return None if lam is None else keywords.finite_number(lam, name)
     if lam != "paper":
@@ -109,7 +110,7 @@ def checked_lambda(lam: Any, name: str) -> float | None:
 
 
 def _known_pairs(distances: Any, arguments: DistanceArguments) -> tuple[Distances, Floats]:
-    """Each pair once, and its weight."""
+    """Return each pair once, and its weight."""
     found = listed_with_bounds(distances, arguments.bounds, not arguments.chooses_lambda)
     pairs, weights = distinct(found, arguments.weights)
     if pairs.lower is not None and arguments.method != "fast":
@@ -119,10 +120,10 @@ def _known_pairs(distances: Any, arguments: DistanceArguments) -> tuple[Distance
     return pairs, weights
 
 
-def _picture_request(
+def _position_request(
     arguments: DistanceArguments, pairs: Distances
-) -> picture.PictureRequest | None:
-    """It is None if the call asks for the convex solution alone."""
+) -> positioning.PositionRequest | None:
+    """Check what is asked of the positions. Return None if the call wants none."""
     dim = None if arguments.dim is None else keywords.whole_number(arguments.dim, "dim")
     require_memory(8 * _COPIES * pairs.size * (dim or 0), f"dim={dim}", "Give fewer dimensions.")
     refine = keywords.switch(arguments.refine, "refine")
@@ -131,28 +132,27 @@ def _picture_request(
     if dim is None and not (arguments.chooses_lambda or arguments.molecule):
         return None
     is_papers = arguments.molecule and not arguments.chooses_lambda
-    return picture.PictureRequest(dim, anchors, refine, is_papers)
+    return positioning.PositionRequest(dim, anchors, refine, is_papers)
 
 
 def _problem(
     pairs: Distances,
     weights: Floats,
     lam: float | None,
-    request: picture.PictureRequest | None,
+    request: positioning.PositionRequest | None,
     arguments: DistanceArguments,
     control: RunControl,
 ) -> DistanceQsdp:
-    """The QSDP, in which any added pairs come last. It has λ = 0 while that is to be chosen."""
+    """Pose the QSDP, with any added pairs last, and with λ = 0 if that is to be chosen."""
     if request is not None and request.anchors is not None:
         i, j, d = request.anchors.pairs()
         is_inverse = arguments.molecule and arguments.weights is None
         typical = np.median(weights * pairs.d**2) / d**2 if is_inverse else np.median(weights)
         pairs, weights = extended(pairs, weights, (i, j, d), typical)
     pieces = connectivity.Pieces(pairs)
-    if lam is None:  # Loose pieces are tied on, unless they are parts of a molecule or have bounds.
-        pieces.check(must_hold=arguments.molecule or pairs.lower is not None)
-    else:
-        pieces.check(must_hold=lam < 0)
+    # If λ is to be chosen, loose pieces are tied on, unless they form a molecule or have bounds.
+    cannot_tie = arguments.molecule or pairs.lower is not None
+    pieces.check(must_hold=cannot_tie if lam is None else lam < 0)
     if lam is None and pieces.count > 1:
         pairs, weights = extended(pairs, weights, pieces.links(), np.median(weights))
     like_release = arguments.method == "reference"

@@ -1,4 +1,4 @@
-"""``bmglobal.solve_qsdp``."""
+"""Define ``bmglobal.solve_qsdp``."""
 
 from typing import Any
 
@@ -12,15 +12,15 @@ from bmglobal._docstrings import with_shared_text
 from bmglobal._errors import InputError
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._resources.limits import POINT_BYTES, require_memory
+from bmglobal._semidefinite.bm_global import SemidefiniteBmGlobal
 from bmglobal._semidefinite.conversion import run_to_result, start_factor
 from bmglobal._semidefinite.general_qsdp import GeneralQsdp, Times
 from bmglobal._semidefinite.linear_maps import LARGEST, linear_map, symmetric_entries
 from bmglobal._semidefinite.result import EmbeddingResult
-from bmglobal._semidefinite.solver import SemidefiniteBmGlobal
 from bmglobal._types import Floats
 from bmglobal._validation import arrays, keywords
 
-_DENSE = 0.2  # the share of nonzero entries from which C is multiplied as a dense array
+_DENSE = 0.2  # With a larger fraction of nonzero entries, C is multiplied as a dense array.
 
 
 @with_shared_text
@@ -42,8 +42,8 @@ def solve_qsdp(
 ) -> EmbeddingResult:
     """Solve a quadratic semidefinite program (QSDP) whose solution has a low rank.
 
-    It minimises ½‖A(X) - b‖² + ⟨C, X⟩ over positive semidefinite X, where A is a linear map from
-    symmetric n × n matrices to vectors, and ⟨C, X⟩ = Σ C_ij X_ij.
+    The objective is ½‖A(X) - b‖² + ⟨C, X⟩ over positive semidefinite X, where A is a linear map
+    from symmetric n × n matrices to vectors, and ⟨C, X⟩ = Σ C_ij X_ij.
 
     The answer comes with no proof. The result's ``gap`` is a residual, which measures how far the
     conditions for an optimum are from holding but does not bound the error of the objective. A
