@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bmglobal._io.read.nmr import simulate
-from bmglobal._io.read.structure import Structure
+from bmglobal._io.read.distances.nmr import simulate
+from bmglobal._io.read.distances.structure import Structure
 from bmglobal._validation.distances import Atom, Distances, listed
 
 _BOND, _CLEARANCE = 1.5, 2.3  # Å, to the next atom of the chain, and to any other

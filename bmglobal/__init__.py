@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from bmglobal._errors import ConvergenceWarning, InputError
     from bmglobal._general.api import minimize
     from bmglobal._io.load import load
-    from bmglobal._io.read.distances import read_distances
+    from bmglobal._io.read.distances.api import read_distances
     from bmglobal._io.read.entries import read_entries
     from bmglobal._io.write.points import write_points
     from bmglobal._reference.options import ReferenceOptions
@@ -74,7 +74,7 @@ _MODULES = {
     "ReferenceOptions": "_reference.options",
     "KernelEmbedding": "_semidefinite.estimator",
     "NuclearImputer": "_completion.imputer.transformer",
-    "read_distances": "_io.read.distances",
+    "read_distances": "_io.read.distances.api",
     "read_entries": "_io.read.entries",
     "write_points": "_io.write.points",
     "conform": "_semidefinite.api",

@@ -4,8 +4,8 @@ import argparse
 from dataclasses import replace
 
 from bmglobal._cli import embed
-from bmglobal._io.read.distances import read_distances
-from bmglobal._io.read.truth import Truth
+from bmglobal._io.read.distances.api import read_distances
+from bmglobal._io.read.distances.truth import Truth
 
 HELP = "Find a molecule's shape from short distances, or run the paper's experiment on a structure."
 

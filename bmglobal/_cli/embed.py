@@ -10,8 +10,8 @@ import numpy as np
 from bmglobal._cli import common
 from bmglobal._cli.model_flags import number_or_word
 from bmglobal._io import extras
-from bmglobal._io.read.distances import LAYOUTS, read_distances
-from bmglobal._io.read.truth import Truth
+from bmglobal._io.read.distances.api import LAYOUTS, read_distances
+from bmglobal._io.read.distances.truth import Truth
 from bmglobal._io.write import plots, points
 from bmglobal._semidefinite.fitting import METHODS, DistanceArguments, checked_lambda, fit_distances
 from bmglobal._semidefinite.picture import fits_poorly, warn_if_it_fits_poorly
@@ -137,7 +137,9 @@ def fit_and_report(
 def _arguments(options: argparse.Namespace, molecule: bool) -> DistanceArguments:
     anchors = None
     if options.anchors is not None:
-        from bmglobal._io.read.anchors import read_anchors  # This loads pandas and pyarrow.
+        from bmglobal._io.read.distances.anchors import (
+            read_anchors,  # This loads pandas and pyarrow.
+        )
 
         anchors = read_anchors(options.anchors)
     return DistanceArguments(

@@ -10,11 +10,11 @@ from typing import Any
 from bmglobal._cli.model_flags import number_or_word
 from bmglobal._errors import InputError
 from bmglobal._io.read.entries import read
-from bmglobal._io.read.shares import read_share
+from bmglobal._io.read.parts import read_share
 from bmglobal._validation import ids
 from bmglobal._validation.features import FeatureTable
 from bmglobal._validation.observations import ColumnNames, Observations
-from bmglobal._validation.shares import sent_by_cell
+from bmglobal._validation.parts import sent_by_cell
 from bmglobal._validation.tables.hints import DECIMAL_MARKS, LAYOUTS, REPEAT_RULES, Hints
 
 TABLE_FLAGS = "variable", "missing", "decimal", "encoding", "lines"

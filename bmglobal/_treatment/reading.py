@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._io.read import source, tables
+from bmglobal._io.read import tables
+from bmglobal._io.read.files import source
 from bmglobal._resources.limits import LARGEST_VALUE, require_memory
 from bmglobal._treatment.panel import Panel, event_times
 from bmglobal._types import Floats, Indices

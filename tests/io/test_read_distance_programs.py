@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import bmglobal as bg
 from bmglobal._cli import main
-from bmglobal._io.read.anchors import read_anchors
+from bmglobal._io.read.distances.anchors import read_anchors
 
 PAIRS = "A B 3", "A C 5", "A D 4", "B C 4", "B D 5", "C D 3"
 SHAPES = {

@@ -12,7 +12,7 @@ import scipy.io
 import scipy.sparse
 
 import bmglobal as bg
-from bmglobal._io.read import source
+from bmglobal._io.read.files import source
 from tests import dense
 
 ROWS = ["007", "NA", "123456789012345678", "=1+1", "Zoë", "a b", "g", "h", "i", "j", "k", "l"]

@@ -6,7 +6,8 @@ import warnings
 import pytest
 
 import bmglobal as bg
-from bmglobal._io.read import large, tables
+from bmglobal._io.read import tables
+from bmglobal._io.read.chunked import large
 
 COUNT = 6000
 LINES = [f"{k // 20},{k * 7 % 311},{k % 9 / 2},{16 * 10**8 + k}" for k in range(COUNT)]

@@ -11,7 +11,9 @@ import pandas as pd
 import pytest
 
 import bmglobal as bg
-from bmglobal._io.read import shares, text_excerpt, text_share
+from bmglobal._io.read import parts as shares
+from bmglobal._io.read.chunked import text_excerpt
+from bmglobal._io.read.chunked import tolerant as text_share
 from bmglobal._processes.start import group_of
 from bmglobal._validation.tables.hints import Hints
 from tests.mpi.launch import needs_mpi, run_function

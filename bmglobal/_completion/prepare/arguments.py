@@ -16,10 +16,10 @@ from bmglobal._processes.group import ProcessGroup
 from bmglobal._types import Floats
 from bmglobal._validation import keywords
 from bmglobal._validation.covariates import KnownCovariates
-from bmglobal._validation.doubts import warn_of_doubtful_entries
 from bmglobal._validation.features import FeatureTable
 from bmglobal._validation.observations import Observations
-from bmglobal._validation.shares import observe_share
+from bmglobal._validation.parts import observe_share
+from bmglobal._validation.suspect_entries import warn_of_doubtful_entries
 from bmglobal._validation.weights import weighted
 
 METHODS = ("fast", "reference")

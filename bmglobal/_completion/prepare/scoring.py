@@ -21,7 +21,7 @@ from bmglobal._types import Floats, Indices
 from bmglobal._validation import ids
 from bmglobal._validation.covariates import KnownCovariates
 from bmglobal._validation.observations import ColumnNames, Observations, observe
-from bmglobal._validation.shares import is_empty_share, observe_share
+from bmglobal._validation.parts import is_empty_share, observe_share
 
 
 class HeldOutEntries:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bmglobal._types import Floats, Indices, Mask
 from bmglobal._validation.observations import Observations
-from bmglobal._validation.shares import gathered
+from bmglobal._validation.parts import gathered
 
 _ROUNDING = 1e-12  # a column whose spread is under this share of its size has only rounding
 _GROSS = 1e3  # A value so many interquartile ranges away is a gross outlier.

@@ -13,7 +13,7 @@ from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats, Indices
 from bmglobal._validation.order import look_like_times
-from bmglobal._validation.shares import gathered
+from bmglobal._validation.parts import gathered
 
 _SAMPLE = 100_000  # entries whose roughness is measured
 _SHORTEST_SERIES, _LEAST_STEPS = 4, 20  # Fewer say nothing of an order that labels do not give.

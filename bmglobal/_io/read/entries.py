@@ -5,15 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bmglobal._errors import InputError
-from bmglobal._io.read import folders, source
-from bmglobal._io.read import repeats as repeated
+from bmglobal._io.read.files import folders, source
 from bmglobal._processes.group import ALONE
 from bmglobal._validation.observations import Observations, is_frame
 from bmglobal._validation.tables.hints import Hints
-
-_LINE_BYTES = 64  # that a solve takes for each row and column, at the least
-_TABLE_FLAGS = "layout", "columns", "value", "header", "index", "decimal", "lines"
 
 
 def read_entries(
@@ -118,7 +116,7 @@ def read(
     found = _from_frame(path, hints) if is_frame(path) else None
     found = found or _from_file(source.name_of(path), hints, usual_variables, keep_table)
     found = found if keep_table else replace(found, _reading=None)
-    return repeated.merged(found, hints.repeats) if hints.repeats else found
+    return merge_repeats(found, hints.repeats) if hints.repeats else found
 
 
 def _from_frame(frame: Any, hints: Hints) -> Observations:
@@ -130,27 +128,30 @@ def _from_frame(frame: Any, hints: Hints) -> Observations:
 
 def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool) -> Observations:
     # These load pandas and scipy.io, which a program that reads no file should not wait for.
-    from bmglobal._io.read import large, matlab, matrices, tables
+    from bmglobal._io.read import tables
+    from bmglobal._io.read.chunked import large
+    from bmglobal._io.read.matrices import formats
     from bmglobal._validation.tables.entries import observations
 
     if os.path.isdir(name):
         return _from_folder(name, hints, keep_table)
     opening = source.opening(name)
-    if _is_matlab(name, opening):
-        hints.refuse(name, "a .mat file", *_TABLE_FLAGS)
-        return matrices.observed(name, *matlab.read(name, hints.variable, usual), hints)
-    if not (keep_table or _format_of(opening, hints)) and (found := large.read_file(name, hints)):
+    if formats.is_matlab(name, opening):
+        return formats.read_matlab(name, hints, usual)
+    may_be_chunked = not (keep_table or formats.format_of(opening, hints))
+    if may_be_chunked and (found := large.read_file(name, hints)):
         return found
     file = source.load(name, hints.variable)
-    if kind := _format_of(file.content, hints):
-        return _from_other_format(name, kind, file.content, hints, usual)
+    if kind := formats.format_of(file.content, hints):
+        return formats.read(name, kind, file.content, hints, usual)
     if not keep_table and (found := large.read_unpacked(name, file, hints)):
         return found
     return observations(tables.table_of(name, file, hints))
 
 
 def _from_folder(name: str, hints: Hints, keep_table: bool) -> Observations:
-    from bmglobal._io.read import text_share, typed_files
+    from bmglobal._io.read.chunked import tolerant
+    from bmglobal._io.read.files import typed_files
     from bmglobal._validation.tables.entries import observations
 
     if paths := folders.parquet_files(name):
@@ -159,52 +160,27 @@ def _from_folder(name: str, hints: Hints, keep_table: bool) -> Observations:
         raise InputError(
             f"{name} is a folder of text files, which --filled cannot write back. Join them."
         )
-    return text_share.read(name, folders.text_files(name), hints, ALONE)
+    return tolerant.read(name, folders.text_files(name), hints, ALONE)
 
 
-def may_be_a_text_table(name: str, opening: bytes, hints: Hints) -> bool:
-    """Whether a file's first bytes show no other format. It may be compressed."""
-    from bmglobal._io.read import tables
-
-    return tables.is_text(opening) and not (_is_matlab(name, opening) or _format_of(opening, hints))
-
-
-def _is_matlab(name: str, opening: bytes) -> bool:
-    from bmglobal._io.read import matlab
-
-    return matlab.recognises(opening[:128]) or name.lower().endswith(".mat")
-
-
-def _format_of(content: bytes, hints: Hints) -> str | None:
-    """The name of a format that is no table, if the file has one."""
-    from bmglobal._io.read import market, netflix, numpy_files, workbook
-
-    if numpy_files.recognises(content) and not workbook.recognises(content):
-        return "NumPy"
-    top = _first_text(content)
-    if market.recognises(top):
-        return "Matrix Market"
-    return "Netflix" if netflix.recognises(top) and not (hints.layout or hints.columns) else None
-
-
-def _from_other_format(
-    name: str, kind: str, content: bytes, hints: Hints, usual: tuple[str, ...]
-) -> Observations:
-    from bmglobal._io.read import market, matrices, netflix, numpy_files
-    from bmglobal._io.read.encoding import as_utf8
-
-    if kind == "Netflix":
-        return netflix.read(name, as_utf8(name, content)[0])
-    hints.refuse(name, f"a {kind} file", *_TABLE_FLAGS)
-    if kind == "NumPy":
-        matrix, notes = numpy_files.read(name, content, hints.variable, usual)
-    else:
-        hints.refuse(name, f"a {kind} file", "variable")
-        matrix, notes = market.read(name, as_utf8(name, content)[0], _LINE_BYTES)
-    return matrices.observed(name, matrix, notes, hints)
-
-
-def _first_text(content: bytes) -> bytes:
-    """The ASCII letters at the top of a file in any encoding, by which its format is known."""
-    letters = content[:4096].decode("ascii", "ignore").replace("\0", "")
-    return "\n".join(filter(None, letters.splitlines())).encode()
+def merge_repeats(found: Observations, rule: str) -> Observations:
+    """Each cell once. "first" and "last" are in the order of the file."""
+    keys = found.rows.astype(np.int64) * found.shape[1] + found.cols
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    counts = np.diff(starts, append=len(keys))
+    if (repeated := found._processes.sum(int(np.sum(counts > 1)))) == 0:
+        return found
+    kept = order[starts + (counts - 1) * (rule == "last")]
+    values = found.values[kept]
+    if rule in ("mean", "sum"):
+        values = np.add.reduceat(found.values[order], starts) / (counts if rule == "mean" else 1)
+    source, note = found._source, f"repeated cells: {repeated:,}, merged by {rule}"
+    return replace(
+        found,
+        rows=found.rows[kept],
+        cols=found.cols[kept],
+        values=values,
+        description=f"{found.description}; {note}",
+        _source=source and (lambda entry: source(int(kept[entry]))),
+    )

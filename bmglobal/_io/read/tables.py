@@ -3,9 +3,10 @@
 import os
 from dataclasses import dataclass, replace
 
-from bmglobal._io.read import source, text_table, typed_files, workbook
-from bmglobal._io.read.encoding import as_utf8
-from bmglobal._io.read.separators import SEPARATORS, separator_of
+from bmglobal._io.read.files import source, typed_files, workbook
+from bmglobal._io.read.files.encoding import as_utf8
+from bmglobal._io.read.text import text_table
+from bmglobal._io.read.text.separators import SEPARATORS, separator_of
 from bmglobal._validation.tables.hints import Hints
 from bmglobal._validation.tables.table import Table
 

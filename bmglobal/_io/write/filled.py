@@ -88,8 +88,8 @@ def _write(path: str, data: Observations, result: CompletionResult, predictions:
 def _write_table(path: str, data: Observations, matrix: Floats) -> None:
     """A source that is written in its own format is edited. Otherwise its cells are copied."""
     # These load pandas and pyarrow, which a command that reads a matrix should not wait for.
+    from bmglobal._io.read.files.workbook import Sheet
     from bmglobal._io.read.tables import TextOrigin
-    from bmglobal._io.read.workbook import Sheet
     from bmglobal._io.write import filled_cells, filled_sheet, filled_text
     from bmglobal._io.write.holes import Holes
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bmglobal._io.read import separators
-from bmglobal._io.read.encoding import as_utf8
+from bmglobal._io.read.files.encoding import as_utf8
+from bmglobal._io.read.files.workbook import Sheet
 from bmglobal._io.read.tables import TextOrigin
-from bmglobal._io.read.workbook import Sheet
+from bmglobal._io.read.text import separators
 from bmglobal._io.write.cells import Tinted
 from bmglobal._io.write.holes import Holes
 from bmglobal._validation.tables.columns import SeriesColumn, TextColumn

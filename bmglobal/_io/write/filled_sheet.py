@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from bmglobal._core.model_file import PathLike
-from bmglobal._io.read.workbook import Sheet
+from bmglobal._io.read.files.workbook import Sheet
 from bmglobal._io.write.holes import Holes
 from bmglobal._io.write.workbook import AddedRow, write_edited
 

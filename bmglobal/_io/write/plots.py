@@ -10,7 +10,7 @@ from bmglobal._completion.result import CompletionResult
 from bmglobal._core.model_file import PathLike, replacing
 from bmglobal._errors import InputError
 from bmglobal._io import extras
-from bmglobal._io.read.truth import Truth
+from bmglobal._io.read.distances.truth import Truth
 from bmglobal._semidefinite.positions.axes import aligned, leading_axes, on_principal_axes
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats

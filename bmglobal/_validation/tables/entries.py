@@ -12,7 +12,7 @@ from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats, Mask
 from bmglobal._validation import ids
 from bmglobal._validation.observations import Observations
-from bmglobal._validation.tables import doubts
+from bmglobal._validation.tables import suspect_cells as doubts
 from bmglobal._validation.tables.labels import BLANK, CodedIds
 from bmglobal._validation.tables.long_roles import LongRoles
 from bmglobal._validation.tables.roles import Roles, choose

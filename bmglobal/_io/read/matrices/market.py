@@ -19,10 +19,10 @@ def recognises(content: bytes) -> bool:
     return content[:200].lstrip().lower().startswith(b"%%matrixmarket")
 
 
-def read(name: str, content: bytes, line_bytes: int) -> tuple[Any, str]:
+def read(name: str, content: bytes, row_bytes: int) -> tuple[Any, str]:
     """The matrix, with both halves of a symmetric one, and a description.
 
-    The work to come takes ``line_bytes`` for each row or column.
+    The work to come takes ``row_bytes`` for each row or column.
     """
     # SciPy's parser is strict about the banner, and may crash on a last line with no end.
     content = b"%%MatrixMarket" + content.strip()[len(b"%%MatrixMarket") :] + b"\n"
@@ -31,7 +31,7 @@ def read(name: str, content: bytes, line_bytes: int) -> tuple[Any, str]:
         if field not in ("real", "integer", "double"):
             raise ValueError(f"its values are of the kind {field!r}, and real ones are needed")
         cure = "Check the sizes in its header."
-        require_memory(line_bytes * max(m, n), f"{name}, of {m:,} × {n:,},", cure)
+        require_memory(row_bytes * max(m, n), f"{name}, of {m:,} × {n:,},", cure)
         stored = count if layout == "coordinate" else m * n // 4
         if stored > len(content) or max(m, n) > MOST_INDICES:
             raise ValueError(f"its header claims {m:,} × {n:,} with {count:,} entries")

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._io.read.pair_columns import CURE, PairColumns, pair_columns
+from bmglobal._io.read.distances.pair_columns import CURE, PairColumns, pair_columns
 from bmglobal._types import Floats, Indices
 from bmglobal._validation.distances import Atom, Distances
 from bmglobal._validation.tables.entries import require_ids

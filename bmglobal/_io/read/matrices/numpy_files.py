@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse
 
 from bmglobal._errors import InputError
-from bmglobal._io.read import source
-from bmglobal._io.read.matrices import choose
+from bmglobal._io.read.files import source
+from bmglobal._io.read.matrices.variables import choose
 from bmglobal._resources.limits import require_memory
 
 

@@ -8,8 +8,8 @@ from itertools import accumulate
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._io.read.body import Body
-from bmglobal._io.read.separators import TextRecord
+from bmglobal._io.read.text.body import Body
+from bmglobal._io.read.text.separators import TextRecord
 from bmglobal._types import Floats
 from bmglobal._validation import ids
 from bmglobal._validation.ids import JOINT

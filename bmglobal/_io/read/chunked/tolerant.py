@@ -15,10 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bmglobal._errors import InputError
-from bmglobal._io.read import folders, pieces, separators, source, tables
-from bmglobal._io.read.pieces import IrregularPiece, Piece, PieceParser
-from bmglobal._io.read.text_excerpt import Extract, decoded, excerpt, naming_lines, place_in
-from bmglobal._io.read.text_parts import Block, TextFile, spans
+from bmglobal._io.read import tables
+from bmglobal._io.read.chunked import parser as pieces
+from bmglobal._io.read.chunked.blocks import Block, TextFile, spans
+from bmglobal._io.read.chunked.parser import IrregularPiece, Piece, PieceParser
+from bmglobal._io.read.chunked.text_excerpt import Extract, decoded, excerpt, naming_lines, place_in
+from bmglobal._io.read.files import folders, source
+from bmglobal._io.read.text import separators
 from bmglobal._processes.group import ProcessGroup
 from bmglobal._resources.limits import require_memory
 from bmglobal._validation.observations import Observations

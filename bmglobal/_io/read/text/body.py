@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from bmglobal._io.read import separators
+from bmglobal._io.read.text import separators
 from bmglobal._validation.tables import numbers
 from bmglobal._validation.tables.hints import Hints
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bmglobal._io.read.separators import record_texts, separator_of, split
+from bmglobal._io.read.text.separators import record_texts, separator_of, split
 from bmglobal._types import Floats
 from bmglobal._validation.tables.numbers import MISSING_WORDS
 

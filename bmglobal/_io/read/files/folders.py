@@ -5,7 +5,7 @@ import re
 from urllib.parse import unquote
 
 from bmglobal._errors import InputError, warn
-from bmglobal._io.read import source
+from bmglobal._io.read.files import source
 
 PARQUET = rb"PAR1[^\t ,;|\w]"  # how such a file begins
 _NUMBER = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9]+")  # Spark adds a UUID.

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bmglobal._errors import InputError
-from bmglobal._io.read import footer, separators
-from bmglobal._io.read.body import Body
-from bmglobal._io.read.fields import Fields, parse
-from bmglobal._io.read.header import column_names, find_header
+from bmglobal._io.read.text import footer, separators
+from bmglobal._io.read.text.body import Body
+from bmglobal._io.read.text.fields import Fields, parse
+from bmglobal._io.read.text.header import column_names, find_header
 from bmglobal._resources.limits import require_memory
 from bmglobal._types import Mask
 from bmglobal._validation.tables import vocabulary

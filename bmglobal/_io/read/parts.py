@@ -5,11 +5,12 @@ import re
 from dataclasses import replace
 
 from bmglobal._errors import InputError
-from bmglobal._io.read import entries, folders, repeats, source
+from bmglobal._io.read import entries
+from bmglobal._io.read.files import folders, source
 from bmglobal._processes.group import ProcessGroup
 from bmglobal._validation import ids
 from bmglobal._validation.observations import Observations
-from bmglobal._validation.shares import EMPTY_SHARE, agreed, sent_by_cell
+from bmglobal._validation.parts import EMPTY_SHARE, agreed, sent_by_cell
 from bmglobal._validation.tables.hints import Hints
 
 _SMALL = 1 << 21  # Under so many bytes a file is read whole, in any format, by the first process.
@@ -21,22 +22,18 @@ def read_share(
     """The arguments are those of `entries.read`. The share is numbered as the whole is."""
     if not processes.is_distributed:
         return entries.read(name, hints, usual_variables)
-    is_small = not os.path.isdir(name) and _size(name) < _SMALL
+    is_small = os.path.getsize(name) < _SMALL if os.path.isfile(name) else not os.path.isdir(name)
     is_parquet = False
     with processes.pooling_warnings():
         if not processes.broadcast(is_small):
-            paths, is_parquet = _parts(name, hints, processes)
+            paths, is_parquet = _listed_files(name, hints, processes)
             own = _own_part(name, paths, is_parquet, hints, processes)
         elif processes.is_first:
             own = entries.read(name, replace(hints, repeats=None), usual_variables)
         else:
             own = EMPTY_SHARE
     found = agreed(own, name, processes, ids.sorted_labels if is_parquet else ids.sorted_texts)
-    return repeats.merged(sent_by_cell(found)[0], hints.repeats) if hints.repeats else found
-
-
-def _size(name: str) -> int:
-    return os.path.getsize(name) if os.path.isfile(name) else 0
+    return entries.merge_repeats(sent_by_cell(found)[0], hints.repeats) if hints.repeats else found
 
 
 def _own_part(
@@ -45,7 +42,8 @@ def _own_part(
     # A command that reads no table should not wait for these.
     import pyarrow
 
-    from bmglobal._io.read import parquet_share, text_share
+    from bmglobal._io.read.chunked import parquet as parquet_share
+    from bmglobal._io.read.chunked import tolerant as text_share
 
     read = parquet_share.read if is_parquet else text_share.read
     own = read(name, paths, hints, processes)
@@ -53,20 +51,28 @@ def _own_part(
     return own
 
 
-def _parts(name: str, hints: Hints, processes: ProcessGroup) -> tuple[list[str], bool]:
-    """The files, and whether they are Parquet."""
+def _listed_files(name: str, hints: Hints, processes: ProcessGroup) -> tuple[list[str], bool]:
+    """Return the files to read, and whether they are Parquet."""
     if os.path.isdir(name):
         paths = folders.parquet_files(name)
         is_parquet, paths = bool(paths), paths or folders.text_files(name)
     else:
         opening, paths = source.opening(name), [name]
-        is_parquet = bool(re.match(folders.PARQUET, opening))
-        if not (is_parquet or entries.may_be_a_text_table(name, opening, hints)):
-            raise InputError(
-                f"{name} is in a format that MPI ranks cannot read in parts. Save it as Parquet or "
-                "CSV, with a line for each entry."
-            )
+        if not (is_parquet := bool(re.match(folders.PARQUET, opening))):
+            _require_text(name, opening, hints)
     listing = [(os.path.relpath(path, name), os.path.getsize(path)) for path in paths]
     if processes.broadcast(listing) != listing:
         raise InputError(f"{name} is not what rank 0 sees. Put it where all machines share it.")
     return paths, is_parquet
+
+
+def _require_text(name: str, opening: bytes, hints: Hints) -> None:
+    from bmglobal._io.read import tables
+    from bmglobal._io.read.matrices import formats
+
+    is_matrix = formats.is_matlab(name, opening) or formats.format_of(opening, hints)
+    if is_matrix or not tables.is_text(opening):
+        raise InputError(
+            f"{name} is in a format that MPI ranks cannot read in parts. Save it as Parquet or "
+            "CSV, with a line for each entry."
+        )

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from bmglobal._io.read.body import Body
-from bmglobal._io.read.fields import Fields
+from bmglobal._io.read.text.body import Body
+from bmglobal._io.read.text.fields import Fields
 from bmglobal._types import Mask
 
 _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)

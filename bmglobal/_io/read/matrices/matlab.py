@@ -11,7 +11,7 @@ import scipy.sparse
 
 from bmglobal._errors import InputError
 from bmglobal._io import extras
-from bmglobal._io.read.matrices import choose
+from bmglobal._io.read.matrices.variables import choose
 from bmglobal._resources.limits import require_memory
 
 _NUMERIC = {"double", "single", "sparse"} | {

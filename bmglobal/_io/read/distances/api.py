@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from bmglobal._core.model_file import PathLike
 from bmglobal._errors import InputError
-from bmglobal._io.read import source
-from bmglobal._io.read.encoding import as_utf8
+from bmglobal._io.read.files import source
+from bmglobal._io.read.files.encoding import as_utf8
 from bmglobal._validation import keywords
 from bmglobal._validation.distances import Distances, listed, selected
 from bmglobal._validation.tables.hints import Hints
@@ -66,18 +66,10 @@ def read_distances(
     ('a', 'b', 'c')
     """
     # These load pandas and scipy.io, which a program that reads no file should not wait for.
-    from bmglobal._io.read import (
-        market,
-        nmr,
-        other_formats,
-        pairs,
-        phylip,
-        square,
-        structure,
-        tables,
-        typed_files,
-        workbook,
-    )
+    from bmglobal._io.read import tables
+    from bmglobal._io.read.distances import nmr, other_formats, pairs, phylip, square, structure
+    from bmglobal._io.read.files import typed_files, workbook
+    from bmglobal._io.read.matrices import market
 
     name, seed = source.name_of(path), keywords.seed(random_state)
     if missing is not None and not isinstance(missing, int | float):

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from bmglobal._errors import InputError
-from bmglobal._io.read.encoding import as_utf8
-from bmglobal._io.read.text_parts import Block, TextFile, spans
+from bmglobal._io.read.chunked.blocks import Block, TextFile, spans
+from bmglobal._io.read.files.encoding import as_utf8
 
 _RUNS, _RUN = 16, 1 << 14  # An excerpt has about this many runs, each of this many bytes.
 

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._io.read import grid
-from bmglobal._io.read.grid import Row
-from bmglobal._io.read.separators import SEPARATORS
+from bmglobal._io.read.distances import grid
+from bmglobal._io.read.distances.grid import Row
+from bmglobal._io.read.text.separators import SEPARATORS
 from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats
 from bmglobal._validation import ids

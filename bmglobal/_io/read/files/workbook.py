@@ -11,7 +11,7 @@ from typing import Any
 
 from bmglobal._errors import InputError
 from bmglobal._io import extras
-from bmglobal._io.read import source
+from bmglobal._io.read.files import source
 from bmglobal._resources.limits import require_memory
 from bmglobal._validation.tables.hints import as_flags
 from bmglobal._validation.tables.numbers import is_number

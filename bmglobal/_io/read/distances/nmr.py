@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial import KDTree
 
 from bmglobal._errors import InputError
-from bmglobal._io.read.structure import Structure
+from bmglobal._io.read.distances.structure import Structure
 from bmglobal._types import Floats
 from bmglobal._validation.distances import Distances
 

@@ -15,8 +15,10 @@ from typing import IO
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._io.read import pieces, source, tables
-from bmglobal._io.read.pieces import IrregularPiece, Piece, PieceParser
+from bmglobal._io.read import tables
+from bmglobal._io.read.chunked import parser as pieces
+from bmglobal._io.read.chunked.parser import IrregularPiece, Piece, PieceParser
+from bmglobal._io.read.files import source
 from bmglobal._kernels.threads import thread_count
 from bmglobal._resources.limits import require_memory
 from bmglobal._validation.observations import Observations

@@ -10,7 +10,7 @@ from itertools import accumulate
 import pyarrow as pa
 import pyarrow.parquet
 
-from bmglobal._io.read import typed_files
+from bmglobal._io.read.files import typed_files
 from bmglobal._processes.group import ProcessGroup
 from bmglobal._resources.limits import require_memory
 from bmglobal._validation.observations import Observations

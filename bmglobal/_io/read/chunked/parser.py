@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from bmglobal._io.read.encoding import as_utf8
-from bmglobal._io.read.fields import normalised
-from bmglobal._io.read.separators import split
+from bmglobal._io.read.files.encoding import as_utf8
+from bmglobal._io.read.text.fields import normalised
+from bmglobal._io.read.text.separators import split
 from bmglobal._kernels import scan
 from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._types import Floats

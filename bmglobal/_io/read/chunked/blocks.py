@@ -8,8 +8,8 @@ from functools import cached_property, partial
 from typing import IO
 
 from bmglobal._errors import InputError
-from bmglobal._io.read import source
-from bmglobal._io.read.encoding import marked_encoding
+from bmglobal._io.read.files import source
+from bmglobal._io.read.files.encoding import marked_encoding
 
 _TOP = 1 << 16  # bytes that show how a file is encoded, and how its lines end
 

@@ -12,8 +12,8 @@ import pandas as pd
 import pyarrow as pa
 
 from bmglobal._errors import InputError
-from bmglobal._io.read import folders
-from bmglobal._io.read.encoding import as_utf8
+from bmglobal._io.read.files import folders
+from bmglobal._io.read.files.encoding import as_utf8
 from bmglobal._kernels.threads import thread_count
 from bmglobal._resources.limits import require_memory
 from bmglobal._validation.tables.frames import pandas_frame, typed_table

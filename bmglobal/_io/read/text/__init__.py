@@ -1,0 +1,9 @@
+"""Turn text that is held whole into a `Table`. A *record* is a line, or several joined by quotes.
+
+text_table.py  the entry point, which takes the steps below in turn
+separators.py  the separator, and how a single record is cut into fields
+body.py        what a typical record of data looks like
+header.py      the titles and the header above the data
+fields.py      all the records as columns, parsed by pyarrow
+footer.py      the notes and totals below the data
+"""
