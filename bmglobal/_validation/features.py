@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse
@@ -11,6 +11,9 @@ from bmglobal._errors import InputError, warn
 from bmglobal._types import Floats
 from bmglobal._validation import arrays, ids
 from bmglobal._validation.observations import is_frame
+
+if TYPE_CHECKING:
+    from bmglobal._validation.tables.features import EncodedTable
 
 _CURE = "Give a 2-D array, a sparse matrix or a data frame, with a line for each id."
 _LARGEST_FEATURE = 1e8  # Its square must leave some digits of float64 to the rest of the prior.
@@ -53,7 +56,8 @@ class FeatureTable:
             # This loads pandas and pyarrow, which a program that has only arrays does not need.
             from bmglobal._validation.tables.features import features_of_frame
 
-            return features_of_frame(given, name, known).checked(name)
+            frame = given if is_frame(given) or isinstance(given, Mapping) else given.to_frame()
+            return cls.of_encoded(features_of_frame(frame, name, known), name)
         if not scipy.sparse.issparse(given):
             given = arrays.numbers(given, name, _CURE)
             given = given[:, None] if given.ndim == 1 else given
@@ -61,6 +65,11 @@ class FeatureTable:
             raise InputError(f"{name} has the shape {given.shape}, of {given.dtype}. {_CURE}")
         features = tuple(Feature(str(place)) for place in range(given.shape[1]))
         return cls(scipy.sparse.csr_array(given, dtype=float, copy=True), features).checked(name)
+
+    @classmethod
+    def of_encoded(cls, encoded: "EncodedTable", name: str) -> Self:
+        matrix, names, labels = encoded
+        return cls(matrix, tuple(Feature(*pair) for pair in names), labels).checked(name)
 
     def as_given(self, name: str) -> Self:
         """With 0 for missing numbers."""

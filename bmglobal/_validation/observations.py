@@ -4,7 +4,7 @@ import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -16,6 +16,9 @@ from bmglobal._resources.limits import LARGEST_VALUE, MOST_INDICES
 from bmglobal._types import Floats, Indices
 from bmglobal._validation import arrays, ids
 from bmglobal._validation.pickling import PickledByFields
+
+if TYPE_CHECKING:
+    from bmglobal._validation.tables.entries import TableEntries
 
 _CATEGORIES = re.compile("categor|dictionary|enum", re.IGNORECASE)  # in the name of a type
 _KINDS = (
@@ -107,6 +110,10 @@ class Observations(PickledByFields):
         return f" ({self._source(entry)})" if self._source else ""
 
 
+def from_table_entries(found: "TableEntries") -> Observations:
+    return Observations(*found[:8], _column_names=found.column_names, _reading=found.reading)
+
+
 def is_frame(data: Any) -> bool:
     """Whether it is a data frame of pandas, polars or Arrow. None of them is imported to tell."""
     kinds = (
@@ -137,7 +144,7 @@ def observe(
         from bmglobal._validation.tables import frames
 
         names = None if like is None else ColumnNames(*like)
-        found = frames.observe_frame(data, name, names)
+        found = from_table_entries(frames.frame_entries(data, name, names))
     elif isinstance(data, tuple):
         found = _from_triple(data, name)
     else:

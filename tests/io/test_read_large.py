@@ -7,7 +7,8 @@ import pytest
 
 import bmglobal as bg
 from bmglobal._io.read import tables
-from bmglobal._io.read.chunked import large
+from bmglobal._io.read.chunked import blocks
+from bmglobal._io.read.chunked import text as chunked
 
 COUNT = 6000
 LINES = [f"{k // 20},{k * 7 % 311},{k % 9 / 2},{16 * 10**8 + k}" for k in range(COUNT)]
@@ -17,8 +18,8 @@ HEADER = "userId,movieId,rating,timestamp"
 @pytest.fixture
 def both_ways(tmp_path, monkeypatch):
     """The outcome of each way, and whether the quick one got through without the other."""
-    monkeypatch.setattr(large, "_PIECE", 1 << 13)
-    monkeypatch.setattr(large, "_RUN", 1 << 10)
+    monkeypatch.setattr(chunked, "_THREAD_BLOCK", 1 << 13)
+    monkeypatch.setattr(blocks, "_RUN", 1 << 10)
     parsed, table_of = [], tables.table_of
 
     def counted(name, file, hints):
@@ -28,7 +29,7 @@ def both_ways(tmp_path, monkeypatch):
     monkeypatch.setattr(tables, "table_of", counted)
 
     def outcome(least, **options):
-        monkeypatch.setattr(large, "_LARGE", least)
+        monkeypatch.setattr(chunked, "_LARGE", least)
         try:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")

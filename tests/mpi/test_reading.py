@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 import bmglobal as bg
-from bmglobal._io.read import parts as shares
-from bmglobal._io.read.chunked import text_excerpt
-from bmglobal._io.read.chunked import tolerant as text_share
+from bmglobal._io.read import parts
+from bmglobal._io.read.chunked import blocks
+from bmglobal._io.read.chunked import text as chunked
 from bmglobal._processes.start import group_of
 from bmglobal._validation.tables.hints import Hints
 from tests.mpi.launch import needs_mpi, run_function
@@ -140,10 +140,10 @@ def test_an_entry_may_look_like_a_header_of_numbers(tmp_path):
 
 
 def read_every_form(comm, folder):
-    shares._SMALL, text_share._BLOCK = 0, 5000
+    parts._SMALL, chunked._PART_BLOCK = 0, 5000
     group = group_of(comm)
     for path in sorted(Path(folder).iterdir()):
-        own, whole = shares.read_share(str(path), Hints(), ("M",), group), bg.read_entries(path)
+        own, whole = parts.read_share(str(path), Hints(), ("M",), group), bg.read_entries(path)
         assert (own.row_labels, own.col_labels) == (whole.row_labels, whole.col_labels), path
         assert_all_entries([cell for some in comm.allgather(cells(own)) for cell in some])
         assert own.description.split("; ")[2:] == whole.description.split("; ")[2:], path
@@ -160,11 +160,11 @@ def test_ranks_read_their_own_parts(tmp_path):
 
 def read_awkward_files(comm, folder):
     os.chdir(folder)
-    shares._SMALL = 0
+    parts._SMALL = 0
 
     def read(name, **hints):
         with (group := group_of(comm)).together():
-            return shares.read_share(name, Hints(**hints), ("M",), group)
+            return parts.read_share(name, Hints(**hints), ("M",), group)
 
     # 7.0 is written for 7 only if every share says so.
     own, whole = (f("doses.csv", columns=[1, 2, 3]) for f in (read, bg.read_entries))
@@ -184,7 +184,7 @@ def read_awkward_files(comm, folder):
         "cut": r"cut.1\.parquet begins as Parquet does, but cannot be read",
         "mixed": r"mixed.b\.csv, line 1.*rating",
     }
-    for text_excerpt._RUNS in 16, 1:  # The faults lie within the excerpt, and then outside it.
+    for blocks._RUNS in 16, 1:  # The faults lie within the excerpt, and then outside it.
         for name, message in refusals.items():
             with pytest.raises(bg.InputError, match=message):
                 read(name)

@@ -83,9 +83,8 @@ def _guess_columns(table: Table, known: Lookups) -> list[tuple[int, ...]]:
 
 
 def _first_ids(profiles: list[Profile]) -> Key:
-    table = profiles[0].table
-    like = table.hints.like
-    names = {vocabulary.simplified(name) for name in (like.rows + like.cols if like else ())} - {""}
+    row_names, col_names, _ = profiles[0].table.hints.known_names
+    names = {vocabulary.simplified(name) for name in row_names + col_names} - {""}
 
     def rank(profile: Profile) -> int:
         if vocabulary.simplified(profile.name) in names:

@@ -10,7 +10,7 @@ import numpy as np
 from bmglobal._errors import InputError
 from bmglobal._io.read.files import folders, source
 from bmglobal._processes.group import ALONE
-from bmglobal._validation.observations import Observations, is_frame
+from bmglobal._validation.observations import Observations, from_table_entries, is_frame
 from bmglobal._validation.tables.hints import Hints
 
 
@@ -113,8 +113,10 @@ def read(
 
     With ``keep_table`` the entries hold on to the table, so that it can be written back.
     """
-    found = _from_frame(path, hints) if is_frame(path) else None
-    found = found or _from_file(source.name_of(path), hints, usual_variables, keep_table)
+    if is_frame(path):
+        found = _from_frame(path, hints)
+    else:
+        found = _from_file(source.name_of(path), hints, usual_variables, keep_table)
     found = found if keep_table else replace(found, _reading=None)
     return merge_repeats(found, hints.repeats) if hints.repeats else found
 
@@ -123,15 +125,15 @@ def _from_frame(frame: Any, hints: Hints) -> Observations:
     from bmglobal._validation.tables import entries, frames
 
     hints.refuse("the table", "a data frame", "header", "variable", "encoding", "lines")
-    return entries.observations(frames.frame_table(frame, "the frame", hints))
+    return from_table_entries(entries.extract(frames.frame_table(frame, "the frame", hints)))
 
 
 def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool) -> Observations:
     # These load pandas and scipy.io, which a program that reads no file should not wait for.
     from bmglobal._io.read import tables
-    from bmglobal._io.read.chunked import large
+    from bmglobal._io.read.chunked import text
     from bmglobal._io.read.matrices import formats
-    from bmglobal._validation.tables.entries import observations
+    from bmglobal._validation.tables import entries
 
     if os.path.isdir(name):
         return _from_folder(name, hints, keep_table)
@@ -139,28 +141,29 @@ def _from_file(name: str, hints: Hints, usual: tuple[str, ...], keep_table: bool
     if formats.is_matlab(name, opening):
         return formats.read_matlab(name, hints, usual)
     may_be_chunked = not (keep_table or formats.format_of(opening, hints))
-    if may_be_chunked and (found := large.read_file(name, hints)):
+    if may_be_chunked and (found := text.read_if_regular(name, hints)):
         return found
     file = source.load(name, hints.variable)
     if kind := formats.format_of(file.content, hints):
         return formats.read(name, kind, file.content, hints, usual)
-    if not keep_table and (found := large.read_unpacked(name, file, hints)):
+    was_packed = not source.plain_size(name)  # or came through a pipe
+    if was_packed and not keep_table and (found := text.read_if_regular(name, hints, file)):
         return found
-    return observations(tables.table_of(name, file, hints))
+    return from_table_entries(entries.extract(tables.table_of(name, file, hints)))
 
 
 def _from_folder(name: str, hints: Hints, keep_table: bool) -> Observations:
-    from bmglobal._io.read.chunked import tolerant
+    from bmglobal._io.read.chunked import text
     from bmglobal._io.read.files import typed_files
-    from bmglobal._validation.tables.entries import observations
+    from bmglobal._validation.tables import entries
 
     if paths := folders.parquet_files(name):
-        return observations(typed_files.read_parquet_files(name, paths, hints))
+        return from_table_entries(entries.extract(typed_files.read_folder(name, paths, hints)))
     if keep_table:
         raise InputError(
             f"{name} is a folder of text files, which --filled cannot write back. Join them."
         )
-    return tolerant.read(name, folders.text_files(name), hints, ALONE)
+    return text.read_part(name, folders.text_files(name), hints, ALONE)
 
 
 def merge_repeats(found: Observations, rule: str) -> Observations:

@@ -15,7 +15,7 @@ def read_features(name: str, hints: Hints, known: ids.Labels | None) -> FeatureT
     table = open_table(name, hints)
     if not table.has_header and _begins_with_names(table, known):
         table = open_table(name, replace(hints, header=True))
-    return features_of_file(table, known).checked(name)
+    return FeatureTable.of_encoded(features_of_file(table, known), name)
 
 
 def _begins_with_names(table: Table, known: ids.Labels | None) -> bool:

@@ -42,10 +42,9 @@ def _own_part(
     # A command that reads no table should not wait for these.
     import pyarrow
 
-    from bmglobal._io.read.chunked import parquet as parquet_share
-    from bmglobal._io.read.chunked import tolerant as text_share
+    from bmglobal._io.read.chunked import parquet, text
 
-    read = parquet_share.read if is_parquet else text_share.read
+    read = parquet.read_part if is_parquet else text.read_part
     own = read(name, paths, hints, processes)
     pyarrow.default_memory_pool().release_unused()
     return own

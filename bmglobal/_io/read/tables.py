@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, replace
 
-from bmglobal._io.read.files import source, typed_files, workbook
+from bmglobal._io.read.files import folders, source, typed_files, workbook
 from bmglobal._io.read.files.encoding import as_utf8
 from bmglobal._io.read.text import text_table
 from bmglobal._io.read.text.separators import SEPARATORS, separator_of
@@ -27,7 +27,7 @@ def is_text(content: bytes) -> bool:
 
 def open_table(name: str, hints: Hints) -> Table:
     if os.path.isdir(name):
-        return typed_files.read_folder(name, hints)
+        return typed_files.read_folder(name, folders.parquet_files(name), hints)
     return table_of(name, source.load(name, hints.variable), hints)
 
 

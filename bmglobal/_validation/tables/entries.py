@@ -1,18 +1,19 @@
 """The entries of a table, once its columns have their roles."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bmglobal._errors import InputError, warn
 from bmglobal._resources.limits import require_memory
-from bmglobal._types import Floats, Mask
+from bmglobal._types import Floats, Indices, Mask
 from bmglobal._validation import ids
-from bmglobal._validation.observations import Observations
-from bmglobal._validation.tables import suspect_cells as doubts
+from bmglobal._validation.tables import suspect_cells
+from bmglobal._validation.tables.hints import RoleNames
 from bmglobal._validation.tables.labels import BLANK, CodedIds
 from bmglobal._validation.tables.long_roles import LongRoles
 from bmglobal._validation.tables.roles import Roles, choose
@@ -30,7 +31,22 @@ class TableReading:
     roles: Roles
 
 
-def observations(table: Table) -> Observations:
+class TableEntries(NamedTuple):
+    """A table yields these fields of an `Observations`, of which the first eight are in order."""
+
+    rows: Indices
+    cols: Indices
+    values: Floats
+    shape: tuple[int, int]
+    row_labels: ids.Labels | None
+    col_labels: ids.Labels | None
+    description: str
+    source: Callable[[int], str]
+    column_names: RoleNames
+    reading: TableReading | None = None
+
+
+def extract(table: Table) -> TableEntries:
     """Choose the roles, and take the entries out."""
     _require_entries(table, len(table))
     roles = choose(table)
@@ -40,7 +56,7 @@ def observations(table: Table) -> Observations:
         table.require_fields([*roles.rows, *roles.cols, roles.value])
         values = table.values(roles.value)
         found = long(table, roles, ids_of(table, roles.rows), ids_of(table, roles.cols), values)
-    return replace(found, _reading=TableReading(table, roles))
+    return found._replace(reading=TableReading(table, roles))
 
 
 def _require_entries(table: Table, count: int) -> None:
@@ -64,7 +80,7 @@ def require_ids(table: Table, is_faulty: Mask, needs: str) -> None:
 
 def long(
     table: Table, roles: LongRoles, rows: CodedIds, cols: CodedIds, values: Floats
-) -> Observations:
+) -> TableEntries:
     """The entries of a long table's three columns. A line whose value is missing is left out."""
     i, j, lines = rows.codes, cols.codes, table.lines
     is_kept = values == values
@@ -82,10 +98,10 @@ def long(
         lines = replace(lines, numbers=_kept(lines.numbers, is_kept))
     _require_entries(table, len(values))
     shape = len(rows.labels), len(cols.labels)
-    doubts.check_labels(table, "row", rows.labels, rows.respelled)
-    doubts.check_labels(table, "column", cols.labels, cols.respelled)
-    doubts.check_values(table, values, shape)
-    return Observations(
+    suspect_cells.warn_of_similar_labels(table, "row", rows.labels, rows.respelled)
+    suspect_cells.warn_of_similar_labels(table, "column", cols.labels, cols.respelled)
+    suspect_cells.warn_of_sentinel(table, values, shape)
+    return TableEntries(
         i,
         j,
         values,
@@ -94,19 +110,17 @@ def long(
         cols.labels,
         "; ".join(notes),
         lines,
-        _column_names=tuple(roles.names(table)),
+        roles.names(table),
     )
 
 
 def _kept(numbers: NDArray[np.integer] | range, is_kept: Mask) -> NDArray[np.integer]:
     if isinstance(numbers, range):
-        return np.arange(numbers.start, numbers.stop, dtype=np.min_scalar_type(numbers.stop))[
-            is_kept
-        ]
+        numbers = np.arange(numbers.start, numbers.stop, dtype=np.min_scalar_type(numbers.stop))
     return numbers[is_kept]
 
 
-def _wide(table: Table, roles: WideRoles) -> Observations:
+def _wide(table: Table, roles: WideRoles) -> TableEntries:
     """A table with labels on one side only gets the numbers from 0 as labels on the other."""
     shape = len(table), len(roles.values)
     cure = "Give it a line for each entry."
@@ -127,11 +141,11 @@ def _wide(table: Table, roles: WideRoles) -> Observations:
             labels or tuple(range(count))
             for labels, count in zip((row_labels, col_labels), shape, strict=True)
         )
-        doubts.check_labels(table, "row", row_labels)
-    doubts.check_values(table, values, shape)
-    doubts.check_names(table)
+        suspect_cells.warn_of_similar_labels(table, "row", row_labels)
+    suspect_cells.warn_of_sentinel(table, values, shape)
+    suspect_cells.warn_of_unnamed_columns(table)
     lines = table.lines
-    return Observations(
+    return TableEntries(
         i,
         j,
         values,
@@ -140,7 +154,7 @@ def _wide(table: Table, roles: WideRoles) -> Observations:
         col_labels,
         _describe_wide(table, roles),
         lambda entry: lines(int(i[entry])),
-        _column_names=tuple(roles.names(table)),
+        roles.names(table),
     )
 
 

@@ -9,8 +9,6 @@ import scipy.sparse
 
 from bmglobal._errors import InputError
 from bmglobal._validation import ids, order
-from bmglobal._validation.features import Feature, FeatureTable
-from bmglobal._validation.observations import is_frame
 from bmglobal._validation.tables import numbers, vocabulary
 from bmglobal._validation.tables.columns import Column
 from bmglobal._validation.tables.frames import frame_table
@@ -21,14 +19,16 @@ from bmglobal._validation.tables.table import Table
 _LIST_MARK = "|"  # It joins several categories in one cell, as in "Action|Comedy".
 _SAMPLE = 1000  # lines that show whether a column holds the ids
 
-Encoded = tuple[list[Feature], scipy.sparse.csr_array]
+FeatureName = tuple[str, str | None]  # the column that a feature comes from, and any category
+Encoded = tuple[list[FeatureName], scipy.sparse.csr_array]
+EncodedTable = tuple[scipy.sparse.csr_array, list[FeatureName], ids.Labels | None]
 
 
-def features_of_frame(given: Any, name: str, known: ids.Labels | None) -> FeatureTable:
+def features_of_frame(given: Any, name: str, known: ids.Labels | None) -> EncodedTable:
     """From a frame, a Series, or a dict from each id to its features."""
     if isinstance(given, Mapping):
         given = pd.DataFrame.from_dict(dict(given), orient="index").rename_axis("id")
-    table = frame_table(given if is_frame(given) else given.to_frame(), name, Hints())
+    table = frame_table(given, name, Hints())
     if known is None:
         return _encoded(table, range(table.index_width), None)
     assert table.index is not None
@@ -42,7 +42,7 @@ def features_of_frame(given: Any, name: str, known: ids.Labels | None) -> Featur
     return _encoded(table, range(table.index_width), _distinct(index, name))
 
 
-def features_of_file(table: Table, known: ids.Labels | None) -> FeatureTable:
+def features_of_file(table: Table, known: ids.Labels | None) -> EncodedTable:
     """If the data has no labels, the file has none either, and its lines follow the data's."""
     if known is None:
         return _encoded(table, (), None)
@@ -91,15 +91,14 @@ def _distinct(labels: ids.Labels, name: str) -> ids.Labels:
     return labels
 
 
-def _encoded(table: Table, id_places: Any, labels: ids.Labels | None) -> FeatureTable:
-    parts = list(
-        _encoded_columns(table, [p for p in range(len(table.columns)) if p not in id_places])
-    )
-    features = tuple(feature for listed, _ in parts for feature in listed)
+def _encoded(table: Table, id_places: Any, labels: ids.Labels | None) -> EncodedTable:
+    places = [place for place in range(len(table.columns)) if place not in id_places]
+    parts = list(_encoded_columns(table, places))
+    features = [feature for listed, _ in parts for feature in listed]
     if not features or len(table) == 0:
         raise InputError(f"{table.source} has no features beside its ids. Add a column of them.")
     matrix = scipy.sparse.hstack([block for _, block in parts], format="csr")
-    return FeatureTable(scipy.sparse.csr_array(matrix), features, labels)
+    return scipy.sparse.csr_array(matrix), features, labels
 
 
 def _encoded_columns(table: Table, places: list[int]) -> Iterator[Encoded]:
@@ -115,11 +114,11 @@ def _encoded_columns(table: Table, places: list[int]) -> Iterator[Encoded]:
             getattr(getattr(column, "series", None), "dtype", None), pd.CategoricalDtype
         )
         if column.holds_times() and (days := _days(column)) is not None:
-            yield [Feature(source)], scipy.sparse.csr_array(days[:, None])
+            yield [(source, None)], scipy.sparse.csr_array(days[:, None])
         elif is_code or is_categorical or column.numbers.is_word.any():
             yield _one_hot(column, source)
         else:
-            yield [Feature(source)], scipy.sparse.csr_array(table.values(place)[:, None])
+            yield [(source, None)], scipy.sparse.csr_array(table.values(place)[:, None])
 
 
 def _days(column: Column) -> np.ndarray | None:
@@ -140,4 +139,4 @@ def _one_hot(column: Column, source: str) -> Encoded:
     codes, categories = np.array(memberships, int).reshape(-1, 2).T
     shape = len(found.labels) + 1, len(places)  # The last row is that of a blank cell.
     by_label = scipy.sparse.csr_array((np.ones(len(codes)), (codes, categories)), shape)
-    return [Feature(source, category) for category in places], by_label[found.codes]
+    return [(source, category) for category in places], by_label[found.codes]

@@ -1,7 +1,6 @@
 """Data frames of pandas, polars and Arrow as tables, and three Series of labels as entries."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import narwhals as nw
@@ -11,24 +10,24 @@ import pyarrow as pa
 
 from bmglobal._errors import InputError
 from bmglobal._validation import arrays
-from bmglobal._validation.observations import ColumnNames, Observations
 from bmglobal._validation.tables import entries
 from bmglobal._validation.tables.columns import SeriesColumn
-from bmglobal._validation.tables.hints import Hints
+from bmglobal._validation.tables.hints import Hints, RoleNames
 from bmglobal._validation.tables.long_roles import LongRoles
 from bmglobal._validation.tables.table import LineNames, Table
 
 
-def observe_frame(frame: Any, name: str, like: ColumnNames | None) -> Observations:
+def frame_entries(frame: Any, name: str, like: RoleNames | None) -> entries.TableEntries:
     """The entries of a frame, or of three vectors, that were passed straight to a solver."""
     if isinstance(frame, tuple):
-        return _observe_labelled(frame, name)
-    found = entries.observations(frame_table(frame, name, Hints(like=like)))
-    entries.warn_of_unfitted_numbers(found._reading)
-    return replace(found, description="", _reading=None)
+        return _labelled_entries(frame, name)
+    found = entries.extract(frame_table(frame, name, Hints(like=like)))
+    assert found.reading is not None
+    entries.warn_of_unfitted_numbers(found.reading)
+    return found._replace(description="", reading=None)
 
 
-def _observe_labelled(data: Sequence[Any], name: str) -> Observations:
+def _labelled_entries(data: Sequence[Any], name: str) -> entries.TableEntries:
     """The entries of three vectors: the rows' labels, the columns' labels, and the values."""
     values = arrays.numbers(data[2], f"{name}: values", "Give one number for each entry.")
     vectors = [_series(vector, name) for vector in data[:2]]
@@ -45,16 +44,15 @@ def _observe_labelled(data: Sequence[Any], name: str) -> Observations:
     table = Table(columns, lines, Hints(missing=np.nan), is_frame=True)
     roles = LongRoles((0,), (1,), 2)
     found = entries.long(table, roles, columns[0].ids(), columns[1].ids(), values)
-    return replace(found, description="")
+    return found._replace(description="")
 
 
 def _series(vector: Any, name: str) -> "pd.Series[Any]":
     if isinstance(vector, pa.Array | pa.ChunkedArray):
         return pandas_frame(pa.table({"": vector}))[""]
     if not isinstance(vector, pd.Series) and nw.dependencies.is_into_series(vector):
-        return pandas_frame(nw.from_native(vector, series_only=True).to_frame().to_arrow()).iloc[
-            :, 0
-        ]
+        table = nw.from_native(vector, series_only=True).to_frame().to_arrow()
+        return pandas_frame(table).iloc[:, 0]
     try:
         return pd.Series(vector)
     except (TypeError, ValueError):

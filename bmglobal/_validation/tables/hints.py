@@ -9,12 +9,14 @@ from typing import Any
 from bmglobal._errors import InputError
 from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._validation import keywords
-from bmglobal._validation.observations import ColumnNames
 
 LAYOUTS = ("long", "wide")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 REPEAT_RULES = ("mean", "first", "last", "sum")
 _RANGES = re.compile(r"[0-9]{1,12}(-[0-9]{0,12})?(,[0-9]{1,12}(-[0-9]{0,12})?)*")
+
+#: The names of the columns that hold the row ids, the column ids and the values.
+RoleNames = tuple[tuple[str, ...], tuple[str, ...], str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +35,7 @@ class Hints:
     encoding: str | None = None
     lines: str | None = None
     #: For a table that goes with another, as test entries do, the columns that the other used.
-    like: ColumnNames | None = None
+    like: RoleNames | None = None
     #: The flag through which ``columns`` is given for this table.
     columns_flag: str = "columns"
     #: If these are several, the table is this one's share of a larger one.
@@ -56,6 +58,11 @@ class Hints:
             raise InputError(f"--lines is {self.lines!r}. Give ranges such as 5-120, or 5,9-.")
         if self.value is not None and (self.columns is not None or self.layout == "wide"):
             raise InputError("--value is for a long table whose ids are guessed. Give it alone.")
+
+    @property
+    def known_names(self) -> RoleNames:
+        """Return the names in ``like``, which are blank if the table goes with no other."""
+        return self.like or ((), (), "")
 
     @property
     def missing_words(self) -> list[str]:

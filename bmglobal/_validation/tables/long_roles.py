@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from bmglobal._errors import InputError
-from bmglobal._validation.observations import ColumnNames
 from bmglobal._validation.tables import vocabulary
+from bmglobal._validation.tables.hints import RoleNames
 from bmglobal._validation.tables.keys import Key
 from bmglobal._validation.tables.profiles import Profile, places
 from bmglobal._validation.tables.table import Table
@@ -31,9 +31,9 @@ class LongRoles:
         """What ``columns`` must be to get these roles."""
         return [table.reference(*axis) for axis in (self.rows, self.cols, (self.value,))]
 
-    def names(self, table: Table) -> ColumnNames:
+    def names(self, table: Table) -> RoleNames:
         rows, cols = (tuple(map(table.remembered_name, axis)) for axis in (self.rows, self.cols))
-        return ColumnNames(rows, cols, table.remembered_name(self.value))
+        return rows, cols, table.remembered_name(self.value)
 
 
 def axes(key: Key) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -42,9 +42,7 @@ def axes(key: Key) -> tuple[tuple[int, ...], tuple[int, ...]]:
     Users are rows. Otherwise the rows come first, unless a name from the other table says not.
     """
     first, second = places(key.first), places(key.second)
-    table = key.first[0].table
-    like = table.hints.like or ColumnNames()
-    rows, cols = places_by_name(table, like.rows), places_by_name(table, like.cols)
+    rows, cols = _known_axes(key.first[0].table)
     if rows in (first, second) or cols in (first, second):
         is_swapped = rows == second or cols == first
     else:
@@ -53,6 +51,10 @@ def axes(key: Key) -> tuple[tuple[int, ...], tuple[int, ...]]:
         ]
         is_swapped = is_user == [False, True]
     return (second, first) if is_swapped else (first, second)
+
+
+def _known_axes(table: Table) -> list[tuple[int, ...] | None]:
+    return [places_by_name(table, names) for names in table.hints.known_names[:2]]
 
 
 def places_by_name(table: Table, names: Sequence[str]) -> tuple[int, ...] | None:
@@ -71,9 +73,7 @@ def places_by_name(table: Table, names: Sequence[str]) -> tuple[int, ...] | None
 
 def key_by_name(profiles: Sequence[Profile]) -> Key | None:
     """The columns that have the names of the ids in the table that this one goes with."""
-    table = profiles[0].table
-    like = table.hints.like or ColumnNames()
-    rows, cols = places_by_name(table, like.rows), places_by_name(table, like.cols)
+    rows, cols = _known_axes(profiles[0].table)
     if rows is None or cols is None or rows == cols:
         return None
     return Key(tuple(profiles[at] for at in rows), tuple(profiles[at] for at in cols))
@@ -97,7 +97,7 @@ def value_candidates(profiles: Sequence[Profile], key: Key) -> list[Profile]:
     if table.hints.value is not None:
         return [profiles[table.find(table.hints.value, "value")[0]]]
     others = [profile for profile in profiles if profile not in key.columns]
-    if found := places_by_name(table, [(table.hints.like or ColumnNames()).value]):
+    if found := places_by_name(table, [table.hints.known_names[2]]):
         return [profile for profile in others if profile.place == found[0]]
     named = [profile for profile in others if profile.meaning is Meaning.VALUE]
     likely = [profile for profile in named if profile.is_numeric] or likely_values(others, key)

@@ -15,7 +15,7 @@ _NINES = re.compile(r"-9+(\.9+)?|99+(\.9+)?")
 _LEAST_ZEROS = 0.25  # the share of a table with no holes from which its zeros may be holes
 
 
-def check_labels(table: Table, axis: str, labels: ids.Labels, respelled: int = 0) -> None:
+def warn_of_similar_labels(table: Table, axis: str, labels: ids.Labels, respelled: int = 0) -> None:
     """Count the ids that differ only in letter case or in surrounding space."""
     if respelled:
         warn(
@@ -36,7 +36,7 @@ def check_labels(table: Table, axis: str, labels: ids.Labels, respelled: int = 0
         )
 
 
-def check_names(table: Table) -> None:
+def warn_of_unnamed_columns(table: Table) -> None:
     """pandas makes up most of the names when it takes a title for the header."""
     unnamed = sum(column.name.startswith("Unnamed: ") for column in table.columns)
     if table.is_frame and unnamed > max(2, len(table.columns) / 2):
@@ -50,7 +50,7 @@ def _ids(count: int, axis: str) -> str:
     return f"1 {axis} id is" if count == 1 else f"{count:,} {axis} ids are"
 
 
-def check_values(table: Table, values: Floats, shape: tuple[int, int]) -> None:
+def warn_of_sentinel(table: Table, values: Floats, shape: tuple[int, int]) -> None:
     """Look for a number that stands for "missing", such as -999, unless the user has named one."""
     if table.hints.missing_numbers or table.hints.like is not None or len(values) == 0:
         return
@@ -77,7 +77,9 @@ def _sentinel(values: Floats) -> float | None:
         value = float(distinct[end])
         is_nines = _NINES.fullmatch(f"{value:.12g}") is not None
         is_round = value < 0 and value.is_integer() and counts[end] > max(1, counts[neighbour])
-        is_remote = value / 2 < distinct[neighbour] if end == 0 else value / 2 > distinct[neighbour]
-        if (is_nines or is_round) and is_remote and (value != -1 or distinct[neighbour] > 0):
+        is_far = (
+            value / 2 < distinct[neighbour] if end == 0 else value / 2 > distinct[neighbour]
+        )
+        if (is_nines or is_round) and is_far and (value != -1 or distinct[neighbour] > 0):
             return int(value) if value.is_integer() else value
     return None

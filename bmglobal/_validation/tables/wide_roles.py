@@ -6,8 +6,8 @@ from itertools import takewhile
 
 import numpy as np
 
-from bmglobal._validation.observations import ColumnNames
 from bmglobal._validation.tables import vocabulary
+from bmglobal._validation.tables.hints import RoleNames
 from bmglobal._validation.tables.keys import NEARLY_ALL, Key
 from bmglobal._validation.tables.labels import BLANK
 from bmglobal._validation.tables.long_roles import given_columns, places_by_name
@@ -27,8 +27,8 @@ class WideRoles:
     labels: tuple[int, ...]
     values: tuple[int, ...]
 
-    def names(self, table: Table) -> ColumnNames:
-        return ColumnNames(tuple(filter(None, (table.columns[at].name for at in self.labels))))
+    def names(self, table: Table) -> RoleNames:
+        return tuple(filter(None, (table.columns[at].name for at in self.labels))), (), ""
 
 
 def wide_roles(profiles: Sequence[Profile], key: Key | None) -> WideRoles:
@@ -46,8 +46,8 @@ def wide_roles(profiles: Sequence[Profile], key: Key | None) -> WideRoles:
     values = _value_columns(profiles)
     if periods:
         values = _with_periods(periods, values)
-    like = table.hints.like or ColumnNames()
-    if not like.cols and (named := places_by_name(table, like.rows)):
+    row_names, col_names, _ = table.hints.known_names
+    if not col_names and (named := places_by_name(table, row_names)):
         return WideRoles(named, tuple(place for place in places(values) if place not in named))
     chosen = set(values)
     leading = list(
@@ -99,7 +99,7 @@ def _value_columns(profiles: Sequence[Profile]) -> list[Profile]:
     numeric = [profile for profile in profiles if not (profile.is_text or profile.is_index)]
     if table.is_frame and table.hints.like is not None:
         # The model's own columns are picked out by name later, so none may be lost here.
-        return [profile for profile in numeric if profile.name not in table.hints.like.rows]
+        return [profile for profile in numeric if profile.name not in table.hints.like[0]]
     bookkeeping = vocabulary.survey_bookkeeping([profile.name for profile in profiles])
     if not table.is_frame and table.hints.index is None:
         # An empty column to the left of the labels belongs to the layout of a printed table.
@@ -132,7 +132,7 @@ def _could_label(profile: Profile) -> bool:
     """Whether a column at the left of the table could be one that names the rows."""
     table = profile.table
     if table.is_frame and table.hints.like is not None:
-        return profile.is_text or profile.is_index or profile.name in table.hints.like.rows
+        return profile.is_text or profile.is_index or profile.name in table.hints.like[0]
     if profile.is_text or profile.is_code:
         return True
     if profile.has_holes:
@@ -216,5 +216,5 @@ def may_fit_ids(profiles: Sequence[Profile], roles: WideRoles) -> bool:
     if not first.is_whole or first.has_holes or first.distinct < NEARLY_ALL * len(table):
         return False
     others = [np.abs(profile.numbers).max(initial=0) for profile in profiles[1:_COMPARED]]
-    is_remote = np.median(first.numbers) > 1000 * max(others, default=np.inf)
-    return bool(is_remote) or (_is_monotonic(first) and not _is_proportional(first))
+    is_far_larger = np.median(first.numbers) > 1000 * max(others, default=np.inf)
+    return bool(is_far_larger) or (_is_monotonic(first) and not _is_proportional(first))

@@ -13,7 +13,7 @@ import pyarrow.parquet
 from bmglobal._io.read.files import typed_files
 from bmglobal._processes.group import ProcessGroup
 from bmglobal._resources.limits import require_memory
-from bmglobal._validation.observations import Observations
+from bmglobal._validation.observations import Observations, from_table_entries
 from bmglobal._validation.tables import entries
 from bmglobal._validation.tables.hints import Hints
 from bmglobal._validation.tables.roles import choose_long
@@ -24,7 +24,7 @@ _BATCH = 1 << 16  # rows that are decoded at a time
 _ROW_BYTES = 72  # that a row takes in Arrow, in pandas, and as an entry
 
 
-def read(name: str, paths: list[str], hints: Hints, processes: ProcessGroup) -> Observations:
+def read_part(name: str, paths: list[str], hints: Hints, processes: ProcessGroup) -> Observations:
     """``name`` is the folder, or the only file. The labels are those of the share alone."""
     files = _Files(name, paths, processes)
     excerpt = typed_files.loaded_table(name, "Parquet", files.excerpt, hints)
@@ -39,7 +39,7 @@ def read(name: str, paths: list[str], hints: Hints, processes: ProcessGroup) -> 
     notes = [f"{len(paths):,} files"] * (len(paths) > 1) + [*excerpt.notes]
     table = replace(own, lines=lines, notes=notes, hints=replace(hints, processes=processes))
     found = entries.ids_of(table, roles.rows), entries.ids_of(table, roles.cols)
-    return entries.long(table, roles, *found, table.values(roles.value))
+    return from_table_entries(entries.long(table, roles, *found, table.values(roles.value)))
 
 
 def _in_the_places_of(excerpt: Table, own: Table, used: list[int]) -> Table:

@@ -19,23 +19,22 @@ from bmglobal._validation.tables.long_roles import LongRoles
 from bmglobal._validation.tables.numbers import MISSING_WORDS, is_number
 from bmglobal._validation.tables.table import Table
 
-PieceIds: TypeAlias = NDArray[np.integer] | pa.DictionaryArray
+BlockIds: TypeAlias = NDArray[np.integer] | pa.DictionaryArray
 
 
-class IrregularPiece(Exception):
+class IrregularBlock(Exception):
     """Some line needs the care that a table gets when it is read whole."""
 
 
 @dataclass
-class Piece:
+class ParsedBlock:
     """``ids`` has the columns of the row ids, followed by those of the column ids."""
 
-    ids: list[PieceIds]
+    ids: list[BlockIds]
     values: Floats
-    row_width: int
 
 
-class PieceParser:
+class BlockParser:
     """Parses lines that are like those of ``table``. Several threads may call it at once."""
 
     def __init__(self, table: Table, roles: LongRoles) -> None:
@@ -54,25 +53,22 @@ class PieceParser:
             decimal_point=mark,
         )
 
-    def __call__(self, text: bytes) -> Piece:
+    def __call__(self, text: bytes) -> ParsedBlock:
         # A search for one byte is far quicker than a search for two.
         for mark in b"#", b"%":
             if mark in text and (text.startswith(mark) or b"\n" + mark in text):
-                raise IrregularPiece
+                raise IrregularBlock
         return self.without_comments(text)
 
-    def without_comments(self, text: bytes) -> Piece:
+    def without_comments(self, text: bytes) -> ParsedBlock:
         """For lines that are all known to be data, whatever they begin with."""
         text, parsing = normalised(text, self._separator)
-        piece = self._scanned(text, parsing.delimiter) or self._parsed(text, parsing)
+        parsed = self._scanned(text, parsing.delimiter) or self._parsed(text, parsing)
         if self._missing:
-            piece.values = np.where(np.isin(piece.values, self._missing), np.nan, piece.values)
-        return piece
+            parsed.values = np.where(np.isin(parsed.values, self._missing), np.nan, parsed.values)
+        return parsed
 
-    def empty_piece(self) -> Piece:
-        return Piece([np.zeros(0, np.int32) for _ in self._ids], np.zeros(0), len(self._roles.rows))
-
-    def _scanned(self, text: bytes, separator: str) -> Piece | None:
+    def _scanned(self, text: bytes, separator: str) -> ParsedBlock | None:
         """By the kernel, which takes only whole numbers as ids and short decimals as values."""
         if len(self._ids) > 2 or not self._is_plain:
             return None
@@ -80,9 +76,9 @@ class PieceParser:
         rows, cols, values = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count)
         places = self._roles.rows[0], self._roles.cols[0], self._roles.value
         is_read = scan.plain_lines(text, ord(separator), self._width, *places, rows, cols, values)
-        return Piece([rows, cols], values, 1) if is_read else None
+        return ParsedBlock([rows, cols], values) if is_read else None
 
-    def _parsed(self, text: bytes, parsing: pyarrow.csv.ParseOptions) -> Piece:
+    def _parsed(self, text: bytes, parsing: pyarrow.csv.ParseOptions) -> ParsedBlock:
         parsing.newlines_in_values = False
         names = [str(place) for place in range(self._width)]
         reading = pyarrow.csv.ReadOptions(
@@ -91,14 +87,14 @@ class PieceParser:
         try:
             table = pyarrow.csv.read_csv(pa.BufferReader(text), reading, parsing, self._converting)
         except pa.ArrowInvalid:
-            raise IrregularPiece from None
+            raise IrregularBlock from None
         if b'"' in text and len(table) != text.count(b"\n"):
-            raise IrregularPiece  # A quoted field runs over several lines.
+            raise IrregularBlock  # A quoted field runs over several lines.
         ids = [_ids(table[name].combine_chunks()) for name in self._ids]
-        return Piece(ids, table[self._value].to_numpy(), len(self._roles.rows))
+        return ParsedBlock(ids, table[self._value].to_numpy())
 
 
-def _ids(cells: pa.Array) -> PieceIds:
+def _ids(cells: pa.Array) -> BlockIds:
     """Integers, if they would be written again as they stand. "007" and "+7" are not 7."""
     ends = np.frombuffer(cells.buffers()[1], np.int32)[[cells.offset, cells.offset + len(cells)]]
     characters = np.frombuffer(cells.buffers()[2] or b"", np.uint8)[slice(*ends)]
@@ -119,20 +115,25 @@ def _count_digits(numbers: NDArray[np.integer]) -> int:
 
 
 def joined(
-    pieces: list[Piece], processes: ProcessGroup = ALONE
+    blocks: list[ParsedBlock], roles: LongRoles, processes: ProcessGroup = ALONE
 ) -> tuple[CodedIds, CodedIds, Floats]:
-    """The row ids, the column ids and the values. The pieces are emptied, to free their memory."""
+    """Return the row ids, column ids and values. ``blocks`` is emptied, to free its memory."""
     pa.default_memory_pool().release_unused()
+    blocks = blocks or [empty_block(roles)]
     columns = []
-    while pieces[0].ids:
-        columns.append(_coded([piece.ids.pop(0) for piece in pieces], processes))
-    values, width = np.concatenate([piece.values for piece in pieces]), pieces[0].row_width
-    pieces.clear()
+    while blocks[0].ids:
+        columns.append(_coded([block.ids.pop(0) for block in blocks], processes))
+    values, width = np.concatenate([block.values for block in blocks]), len(roles.rows)
+    blocks.clear()
     pa.default_memory_pool().release_unused()
     return CodedIds.joined(columns[:width]), CodedIds.joined(columns[width:]), values
 
 
-def _coded(parts: list[PieceIds], processes: ProcessGroup) -> CodedIds:
+def empty_block(roles: LongRoles) -> ParsedBlock:
+    return ParsedBlock([np.zeros(0, np.int32) for _ in roles.rows + roles.cols], np.zeros(0))
+
+
+def _coded(parts: list[BlockIds], processes: ProcessGroup) -> CodedIds:
     if processes.all(all(isinstance(part, np.ndarray) for part in parts)):
         numbers: NDArray[np.integer] = np.concatenate(parts)
         parts.clear()
@@ -150,5 +151,5 @@ def _coded(parts: list[PieceIds], processes: ProcessGroup) -> CodedIds:
     try:
         labels = encoded.dictionary.cast(pa.string()).to_pylist()
     except pa.ArrowInvalid:  # The file is not UTF-8 after all.
-        raise IrregularPiece from None
+        raise IrregularBlock from None
     return CodedIds.of_texts(encoded.indices.to_numpy(), labels, processes)

@@ -1,115 +1,106 @@
-"""One process's share of a long table in text files: an equal range of their bytes.
+"""Parse the blocks of a table in parts, which cannot be read whole if a line is irregular.
 
-The roles are chosen from an excerpt, by the same rules as for any table. Every line of the files
-must then be like the excerpt's, or be blank, a comment, or the header again.
+Every line must be like the excerpt's, or be blank, a comment, or the header again.
 """
 
 import bisect
 import csv
 import io
-from contextlib import suppress
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bmglobal._errors import InputError
 from bmglobal._io.read import tables
-from bmglobal._io.read.chunked import parser as pieces
-from bmglobal._io.read.chunked.blocks import Block, TextFile, spans
-from bmglobal._io.read.chunked.parser import IrregularPiece, Piece, PieceParser
-from bmglobal._io.read.chunked.text_excerpt import Extract, decoded, excerpt, naming_lines, place_in
+from bmglobal._io.read.chunked.blocks import Block
+from bmglobal._io.read.chunked.parser import BlockParser, IrregularBlock, ParsedBlock, empty_block
 from bmglobal._io.read.files import folders, source
+from bmglobal._io.read.files.encoding import as_utf8
 from bmglobal._io.read.text import separators
-from bmglobal._processes.group import ProcessGroup
-from bmglobal._resources.limits import require_memory
-from bmglobal._validation.observations import Observations
-from bmglobal._validation.tables import entries
 from bmglobal._validation.tables.hints import Hints
 from bmglobal._validation.tables.roles import choose_long
-from bmglobal._validation.tables.table import PartLines, Table
+from bmglobal._validation.tables.table import Table
 
 LineNumbers = range | NDArray[np.integer]  # within a block, and counted from 0
-
-_BLOCK = 1 << 21  # bytes that are parsed at a time
-
-
-def read(name: str, paths: list[str], hints: Hints, processes: ProcessGroup) -> Observations:
-    """``name`` is the folder, or the only file. The labels are those of the share alone."""
-    hints.refuse(name, "read in parts", "variable", "lines")
-    files = [file for file in map(TextFile, paths) if file.size]
-    form = _Form(name, excerpt(files, hints.encoding), hints)
-    low, high = processes.own_range(sum(file.size for file in files))
-    require_memory(high - low, f"reading {name}", "Use more machines, with MPI.")
-    parsed, starts, origins = [form.parser.empty_piece()], [0], []
-    for file, first, last in spans(files, low, high):
-        for block in file.blocks(first, last, _BLOCK):
-            piece, numbers = form.parsed(block)
-            parsed.append(piece)
-            starts.append(starts[-1] + len(numbers))
-            origins.append((replace(block, text=b""), numbers))
-
-    def locate(entry: int) -> str:
-        at = bisect.bisect_right(starts, entry) - 1
-        block, numbers = origins[at]
-        return block.place(int(numbers[entry - starts[at]]))
-
-    rows, cols, values = pieces.joined(parsed, processes)
-    notes = [f"{len(paths):,} files"] * (len(paths) > 1) + [form.table.notes[0]]
-    lines = PartLines(name, range(len(values)), locate=locate)
-    table = replace(form.table, lines=lines, notes=notes, hints=replace(hints, processes=processes))
-    return entries.long(table, form.roles, rows, cols, values)
+Origins = list[tuple[Block, LineNumbers]]  # the lines that were taken from each block
 
 
-class _Form:
-    """What all of the files have in common: a separator, any header, and the columns' roles."""
+class TolerantParser:
+    """The parser learns from an excerpt what the files have in common: separator, header and roles.
 
-    def __init__(self, name: str, extracts: list[Extract], hints: Hints) -> None:
+    ``name`` is the folder, or the only file. ``origins`` grows with each block that is parsed.
+    """
+
+    def __init__(self, name: str, excerpt: Iterable[Block], hints: Hints) -> None:
         self._name, self._hints = name, hints
+        self.origins: Origins = []
+        extracts, lines = self._excerpt_lines(excerpt)
         if not extracts:
             raise InputError(f"{name} has no observed entries. Give at least one.")
-        with naming_lines(name, partial(place_in, extracts)):
-            lines = [line for extract in extracts for line in extract.lines]
+        with _naming_lines(name, partial(place_of, extracts)):
             self.table = self._table(lines)
             self._separator: str = self.table.origin.separator
             first_line = self.table.lines.numbers[0] if len(self.table) else 1
             self._header = lines[: first_line - 1]
-            if keys := folders.partition(name, extracts[0].block.path):
-                completed = [self._completed(e.block, line) for e in extracts for line in e.lines]
+            if keys := folders.partition(name, extracts[0][0].path):
+                blocks = (block for block, numbers in extracts for _ in numbers)
+                completed = list(map(self._completed, blocks, lines))
                 header = [self._with_fields(line, list(keys)) for line in self._header]
                 self.table = self._table(header + completed[len(header) :])
             self.roles = choose_long(self.table)
-            self.parser = PieceParser(self.table, self.roles)
+            self._parser = BlockParser(self.table, self.roles)
 
-    def parsed(self, block: Block) -> tuple[Piece, LineNumbers]:
-        """The block's entries, and the line that each is on."""
-        with suppress(InputError, IrregularPiece):
-            text, header = decoded(block, block.text, self._hints.encoding), b"".join(self._header)
+    def __call__(self, block: Block) -> ParsedBlock:
+        parsed, numbers = self._parsed_quickly(block) or self._parsed_with_care(block)
+        self.origins.append((replace(block, text=b""), numbers))
+        return parsed
+
+    def _excerpt_lines(self, excerpt: Iterable[Block]) -> tuple[Origins, list[bytes]]:
+        """Decode the excerpt. Lines that several files begin with, as a header, are taken once."""
+        extracts, taken, first = Origins(), list[bytes](), list[bytes]()
+        for block in excerpt:
+            with _naming_lines(block.path, block.place):
+                lines = self._decoded(block, block.text).splitlines(keepends=True)
+            pairs = zip(lines, first if block.is_top else (), strict=False)
+            skipped = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+            if any(map(bytes.strip, lines[skipped:])):
+                extracts.append((block, range(skipped, len(lines))))
+                first, taken = first or lines, taken + lines[skipped:]
+        return extracts, taken
+
+    def _parsed_quickly(self, block: Block) -> tuple[ParsedBlock, LineNumbers] | None:
+        with suppress(InputError, IrregularBlock):
+            text, header = self._decoded(block, block.text), b"".join(self._header)
             skipped = len(self._header) if block.is_top and text.startswith(header) else 0
             text = text[len(header) :] if skipped else text
             if text[:1].strip() and b"\n\n" not in text:
-                piece = self.parser(self._completed(block, text))
-                return piece, range(skipped, skipped + len(piece.values))
-        return self._parsed_with_care(block)
+                parsed = self._parser(self._completed(block, text))
+                return parsed, range(skipped, skipped + len(parsed.values))
+        return None
 
-    def _parsed_with_care(self, block: Block) -> tuple[Piece, LineNumbers]:
+    def _parsed_with_care(self, block: Block) -> tuple[ParsedBlock, LineNumbers]:
         """Lines that hold no data are left out, and the first that is still irregular is named."""
         lines = block.text.replace(b"\r\r\n", b"\n").splitlines()
         top = len(self._header) * block.is_top
         numbers = [at for at, line in enumerate(lines) if self._holds_data(line, at < top)]
 
-        def first(count: int) -> Piece | None:
+        def first(count: int) -> ParsedBlock | None:
             text = b"\n".join(lines[at] for at in numbers[:count])
-            with suppress(InputError, IrregularPiece):
-                text = self._completed(block, decoded(block, text, self._hints.encoding))
-                return self.parser.without_comments(text)
+            with suppress(InputError, IrregularBlock):
+                text = self._completed(block, self._decoded(block, text))
+                return self._parser.without_comments(text)
             return None
 
         if not numbers:
-            return self.parser.empty_piece(), range(0)
-        if piece := first(len(numbers)):
-            return piece, np.array(numbers, np.int32)
+            return empty_block(self.roles), range(0)
+        if parsed := first(len(numbers)):
+            return parsed, np.array(numbers, np.int32)
         # The fault is in the last line of the shortest beginning that cannot be parsed.
         at = bisect.bisect_left(range(len(numbers)), True, key=lambda last: not first(last + 1))
         rule = (
@@ -138,6 +129,11 @@ class _Form:
             raise InputError(f"{self._name} cannot be read in parts. Save it as Parquet or CSV.")
         return tables.table_of(self._name, source.Source(text), replace(self._hints, encoding=None))
 
+    def _decoded(self, block: Block, text: bytes) -> bytes:
+        """Return some of a block's text in UTF-8, with a line end after the last line too."""
+        text = as_utf8(block.path, text, None if block.is_utf8 else self._hints.encoding)[0]
+        return text if text.endswith(b"\n") else text + b"\n"
+
     def _completed(self, block: Block, text: bytes) -> bytes:
         """With the fields that the names of the file's folders give."""
         values = folders.partition(self._name, block.path).values()
@@ -148,6 +144,25 @@ class _Form:
         writer = csv.writer(ending, delimiter=self._separator[0], lineterminator="\n")
         writer.writerow(["", *fields])
         return text.replace(b"\n", ending.getvalue().encode())
+
+
+def place_of(origins: Origins, at: int) -> str:
+    """Name the file and the line of one of the lines that were taken, counted from 0."""
+    for block, numbers in origins:
+        if at < len(numbers):
+            return block.place(int(numbers[at]))
+        at -= len(numbers)
+    raise IndexError(at)
+
+
+@contextmanager
+def _naming_lines(name: str, place: Callable[[int], str]) -> Iterator[None]:
+    """Correct the lines that an error names, where it took a part of ``name`` for the whole."""
+    try:
+        yield
+    except InputError as error:
+        named = rf"{re.escape(name)}, line (\d+)"
+        raise InputError(re.sub(named, lambda at: place(int(at[1]) - 1), str(error))) from None
 
 
 def _ascii(line: str) -> bytes:

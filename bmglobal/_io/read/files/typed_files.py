@@ -47,15 +47,10 @@ def read(name: str, content: bytes, kind: str, hints: Hints) -> Table:
     return loaded_table(name, kind, readers[kind], hints)
 
 
-def read_folder(name: str, hints: Hints) -> Table:
-    """The Parquet files under a folder."""
-    if not (paths := folders.parquet_files(name)):
+def read_folder(name: str, paths: list[str], hints: Hints) -> Table:
+    """Read the Parquet files that `folders.parquet_files` found."""
+    if not paths:
         raise InputError(f"{name} is a folder with no Parquet files in it. Give the file to read.")
-    return read_parquet_files(name, paths, hints)
-
-
-def read_parquet_files(name: str, paths: list[str], hints: Hints) -> Table:
-    """The same, for a folder whose files have been listed already."""
     return loaded_table(name, "Parquet", lambda: _parquet(name, paths), hints)
 
 
