@@ -1,7 +1,6 @@
 """``bmglobal embed``, and what ``conform`` shares with it."""
 
 import argparse
-import os
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +12,7 @@ from bmglobal._io import extras
 from bmglobal._io.read.distances.api import LAYOUTS, read_distances
 from bmglobal._io.read.distances.truth import Truth
 from bmglobal._io.write import plots, points
+from bmglobal._io.write.cells import suffix_of
 from bmglobal._semidefinite.fitting import METHODS, DistanceArguments, checked_lambda, fit_distances
 from bmglobal._semidefinite.picture import fits_poorly, warn_if_it_fits_poorly
 from bmglobal._semidefinite.positions.axes import aligned
@@ -90,7 +90,7 @@ def read(options: argparse.Namespace, *other_inputs: str | None) -> Distances:
     )
     if options.plot:
         plots.check(options.plot)
-    if _suffix(options.out) in points.STRUCTURES:
+    if suffix_of(options.out or "") in points.STRUCTURES:
         extras.require("gemmi", "writing a PDB or mmCIF file")
     return read_distances(
         options.file,
@@ -122,7 +122,7 @@ def fit_and_report(
         lines["RMSD"] = f"{json_fields['rmsd']:.2f} A, over {len(squares):,} atoms"
         if options.anchors is None:  # A viewer can then show the two on top of each other.
             result = replace(result, positions=placed)
-    if _suffix(options.out) in points.TABLES + points.STRUCTURES:
+    if suffix_of(options.out or "") in points.TABLES + points.STRUCTURES:
         points.write_points(options.out, result)
         lines["points"] = options.out
     elif options.out:
@@ -175,7 +175,3 @@ def _summary(data: Distances, pairs: Distances, result: EmbeddingResult) -> dict
         + ", for the convex problem and not the picture" * (result.positions is not None),
         "time": common.duration(result),
     }
-
-
-def _suffix(path: str | None) -> str:
-    return os.path.splitext(path or "")[1].lower()

@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -112,6 +112,14 @@ class Observations(PickledByFields):
 
 def from_table_entries(found: "TableEntries") -> Observations:
     return Observations(*found[:8], _column_names=found.column_names, _reading=found.reading)
+
+
+def selected_entries(found: Observations, kept: np.ndarray) -> Observations:
+    """Return the entries with these numbers, which still know where they came from."""
+    rows, cols, values = (part[kept] for part in (found.rows, found.cols, found.values))
+    source = found._source
+    renumbered = source and (lambda entry: source(int(kept[entry])))
+    return replace(found, rows=rows, cols=cols, values=values, _source=renumbered)
 
 
 def is_frame(data: Any) -> bool:

@@ -63,11 +63,9 @@ def agreed(
     description = processes.broadcast(own.description, filled[0])
     own = replace(own, description=description, _column_names=names[0], _processes=processes)
     if are_labelled[0]:
-        rows, row_labels = _renumbered(
-            own.rows, own.row_labels or (), likeliest_sort, name, processes
-        )
-        cols, col_labels = _renumbered(
-            own.cols, own.col_labels or (), likeliest_sort, name, processes
+        (rows, row_labels), (cols, col_labels) = (
+            _renumbered(codes, labels or (), likeliest_sort, name, processes)
+            for codes, labels in ((own.rows, own.row_labels), (own.cols, own.col_labels))
         )
         labelled = replace(own, row_labels=row_labels, col_labels=col_labels, _open=False)
         return replace(labelled, rows=rows, cols=cols, shape=(len(row_labels), len(col_labels)))

@@ -1,6 +1,5 @@
 """Weights that are laid out as the entries are."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from bmglobal._errors import InputError
 from bmglobal._resources.limits import LARGEST_WEIGHT
 from bmglobal._types import Floats, Indices
 from bmglobal._validation import arrays, ids
-from bmglobal._validation.observations import Observations, is_frame, observe
+from bmglobal._validation.observations import Observations, is_frame, observe, selected_entries
 
 _LAYOUT = "Lay the weights out as the data is."
 
@@ -26,17 +25,8 @@ def weighted(data: Observations, weights: Any, name: str) -> tuple[Observations,
             f"weights has {value} at {data._cell(entry)}{data._where(entry)} of {name}. Give a "
             f"number from 0, which means not observed, to {LARGEST_WEIGHT:g}."
         )
-    kept, source = np.flatnonzero(w), data._source
-    if len(kept) == len(w):
-        return data, w
-    observed = replace(
-        data,
-        rows=data.rows[kept],
-        cols=data.cols[kept],
-        values=data.values[kept],
-        _source=source and (lambda entry: source(int(kept[entry]))),
-    )
-    return observed, w[kept]
+    kept = np.flatnonzero(w)
+    return (data, w) if len(kept) == len(w) else (selected_entries(data, kept), w[kept])
 
 
 def names_its_cells(given: Any) -> bool:

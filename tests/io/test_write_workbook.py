@@ -21,7 +21,8 @@ from openpyxl.worksheet.pagebreak import Break
 from openpyxl.worksheet.table import Table
 
 import bmglobal as bg
-from bmglobal._io.write.workbook import TINT, AddedRow, write_edited
+from bmglobal._io.write.cells import TINT
+from bmglobal._io.write.workbook import AddedRow, write_edited
 from bmglobal._io.write.xlsx.references import translated
 
 MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"

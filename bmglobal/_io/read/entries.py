@@ -10,7 +10,12 @@ import numpy as np
 from bmglobal._errors import InputError
 from bmglobal._io.read.files import folders, source
 from bmglobal._processes.group import ALONE
-from bmglobal._validation.observations import Observations, from_table_entries, is_frame
+from bmglobal._validation.observations import (
+    Observations,
+    from_table_entries,
+    is_frame,
+    selected_entries,
+)
 from bmglobal._validation.tables.hints import Hints
 
 
@@ -174,16 +179,9 @@ def merge_repeats(found: Observations, rule: str) -> Observations:
     counts = np.diff(starts, append=len(keys))
     if (repeated := found._processes.sum(int(np.sum(counts > 1)))) == 0:
         return found
-    kept = order[starts + (counts - 1) * (rule == "last")]
-    values = found.values[kept]
+    merged = selected_entries(found, order[starts + (counts - 1) * (rule == "last")])
     if rule in ("mean", "sum"):
-        values = np.add.reduceat(found.values[order], starts) / (counts if rule == "mean" else 1)
-    source, note = found._source, f"repeated cells: {repeated:,}, merged by {rule}"
-    return replace(
-        found,
-        rows=found.rows[kept],
-        cols=found.cols[kept],
-        values=values,
-        description=f"{found.description}; {note}",
-        _source=source and (lambda entry: source(int(kept[entry]))),
-    )
+        sums = np.add.reduceat(found.values[order], starts)
+        merged = replace(merged, values=sums / (counts if rule == "mean" else 1))
+    note = f"repeated cells: {repeated:,}, merged by {rule}"
+    return replace(merged, description=f"{found.description}; {note}")

@@ -3,6 +3,7 @@
 import csv
 import datetime
 import io
+import os
 import re
 from collections.abc import Iterable, Sequence
 from typing import IO, Any
@@ -22,6 +23,10 @@ Rows = Iterable[Sequence[Any]]
 
 class Tinted(float):
     """A value that was filled in, which a workbook shows on a coloured ground."""
+
+
+def suffix_of(path: PathLike) -> str:
+    return os.path.splitext(path)[1].lower()
 
 
 def print_rows(file: IO[str], rows: Rows, separator: str = ",") -> None:

@@ -11,14 +11,15 @@ from bmglobal._completion.result import CompletionResult
 from bmglobal._core.model_file import replacing
 from bmglobal._errors import InputError
 from bmglobal._io import extras
-from bmglobal._io.write.cells import ARROW_ENDINGS, Tinted, write_arrow, write_rows, write_workbook
+from bmglobal._io.write import cells
+from bmglobal._io.write.cells import ARROW_ENDINGS, Tinted, suffix_of, write_rows, write_workbook
+from bmglobal._io.write.xlsx.references import LAST_COLUMN, LAST_ROW
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats
 from bmglobal._validation.observations import ColumnNames, Observations
 
 _MOST_CELLS = 10**9  # some 20 GB of text
-_SHEET_SHAPE = 1_048_576, 16_384  # Excel's
 _MATRICES = (".npy", ".npz", ".mat", ".mtx")
 _WORKBOOKS = (".xlsx", ".xlsm")
 _NOT_WRITTEN = (".dta", ".json", ".jsonl", ".ndjson", ".xls", ".ods", ".zip", ".gz", ".bz2", ".xz")
@@ -27,9 +28,9 @@ _NOT_WRITTEN = (".dta", ".json", ".jsonl", ".ndjson", ".xls", ".ods", ".zip", ".
 def check(path: str, data: Observations) -> None:
     """Refuse, before any work is done, a table that could not be written."""
     m, n = data.shape
-    if _suffix(path) in _NOT_WRITTEN:
+    if suffix_of(path) in _NOT_WRITTEN:
         raise InputError(
-            f"--filled cannot write a {_suffix(path)} file. End its name with .csv, .tsv, .xlsx or "
+            f"--filled cannot write a {suffix_of(path)} file. End its name with .csv, .tsv, .xlsx or "
             ".parquet."
         )
     advice = "Save the model with --out, and use bmglobal predict."
@@ -39,10 +40,9 @@ def check(path: str, data: Observations) -> None:
             f"--filled, with {m:,} × {n:,} cells, would need about {m * n / 5e7:,.0f} GB, and the "
             f"limit is {_MOST_CELLS:,} cells. {advice}"
         )
-    if _suffix(path) in _WORKBOOKS:
+    if suffix_of(path) in _WORKBOOKS:
         extras.require("openpyxl", "writing a workbook")
-        most_rows, most_columns = _SHEET_SHAPE
-        if (m * n >= most_rows) if _is_long(data) else (m >= most_rows or n >= most_columns):
+        if (m * n >= LAST_ROW) if _is_long(data) else (m >= LAST_ROW or n >= LAST_COLUMN):
             raise InputError(f"{m:,} × {n:,} cells do not fit in a sheet. Write a .csv file.")
 
 
@@ -72,13 +72,13 @@ def _write(path: str, data: Observations, result: CompletionResult, predictions:
     matrix[:, ~result._predictor.informed(COLUMNS)] = np.nan
     matrix = matrix[:m, :n]
     matrix[data.rows, data.cols] = data.values
-    if _suffix(path) in _MATRICES:
+    if suffix_of(path) in _MATRICES:
         _write_matrix(path, matrix)
     elif data._reading is not None:
         _write_table(path, data, matrix)
-    elif _suffix(path) in _WORKBOOKS:
+    elif suffix_of(path) in _WORKBOOKS:
         write_workbook(path, _bare_rows(matrix, data))
-    elif _suffix(path) in ARROW_ENDINGS:
+    elif suffix_of(path) in ARROW_ENDINGS:
         names = ("row", "column", "value") if _is_long(data) else range(1, data.shape[1] + 1)
         write_rows(path, [list(map(str, names)), *_bare_rows(matrix, data)])
     else:
@@ -93,25 +93,21 @@ def _write_table(path: str, data: Observations, matrix: Floats) -> None:
     from bmglobal._io.write import filled_cells, filled_sheet, filled_text
     from bmglobal._io.write.holes import Holes
 
-    holes, ending = Holes(data._reading, matrix), _suffix(path)
+    holes, ending = Holes(data._reading, matrix), suffix_of(path)
     origin = holes.table.origin
     allowed = {".csv": (",", ";"), ".tsv": ("\t",)}.get(ending)
     if ending in ARROW_ENDINGS:
-        write_arrow(path, filled_cells.arrow_table(holes))
+        cells.write_arrow(path, filled_cells.arrow_table(holes))
     elif ending in _WORKBOOKS and isinstance(origin, Sheet):
         filled_sheet.write(path, holes, origin)
     elif ending in _WORKBOOKS:
         write_workbook(path, filled_cells.rows(holes, as_numbers=True))
     elif isinstance(origin, TextOrigin) and (
-        allowed is None or origin.separator in allowed or ending == _suffix(holes.table.source)
+        allowed is None or origin.separator in allowed or ending == suffix_of(holes.table.source)
     ):
         filled_text.write(path, holes, origin)
     else:
         write_rows(path, filled_cells.rows(holes, as_numbers=False))
-
-
-def _suffix(path: str) -> str:
-    return os.path.splitext(path)[1].lower()
 
 
 def _is_long(data: Observations) -> bool:
@@ -130,7 +126,7 @@ def _write_matrix(path: str, table: Floats) -> None:
         ".mat": lambda file, M: scipy.io.savemat(file, {"M": M}),
     }
     with replacing(path) as file:
-        writers[_suffix(path)](file, table)
+        writers[suffix_of(path)](file, table)
 
 
 def _bare_rows(matrix: Floats, data: Observations) -> Iterator[list[Any]]:

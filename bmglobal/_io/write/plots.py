@@ -1,6 +1,5 @@
 """Pictures of results. They are drawn without pyplot, so no screen is needed."""
 
-import os
 import warnings
 from typing import TYPE_CHECKING
 
@@ -11,6 +10,7 @@ from bmglobal._core.model_file import PathLike, replacing
 from bmglobal._errors import InputError
 from bmglobal._io import extras
 from bmglobal._io.read.distances.truth import Truth
+from bmglobal._io.write.cells import suffix_of
 from bmglobal._semidefinite.positions.axes import aligned, leading_axes, on_principal_axes
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats
@@ -30,7 +30,7 @@ _LEAST_GAP = 1e-16  # A logarithmic axis has no 0.
 def check(path: PathLike) -> str:
     """The picture's format. What could not be drawn is refused before any work is done."""
     extras.require("matplotlib", "--plot")
-    suffix = os.path.splitext(path)[1].lower().lstrip(".")
+    suffix = suffix_of(path).lstrip(".")
     if suffix not in _FORMATS:
         raise InputError(f"cannot tell the format of {path}. End it in .png, .pdf or .svg.")
     return suffix

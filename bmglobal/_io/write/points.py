@@ -1,7 +1,6 @@
 """``bmglobal.write_points``."""
 
 import itertools
-import os
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 from bmglobal._core.model_file import PathLike, replacing
 from bmglobal._errors import InputError
 from bmglobal._io import extras
-from bmglobal._io.write.cells import write_rows
+from bmglobal._io.write.cells import suffix_of, write_rows
 from bmglobal._semidefinite.positions.axes import leading_axes
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats
@@ -50,7 +49,7 @@ def write_points(path: PathLike, result: EmbeddingResult) -> None:
         raise InputError(
             f"result is a {type(result).__name__}. Give what embed or conform returns."
         )
-    suffix = os.path.splitext(path)[1].lower()
+    suffix = suffix_of(path)
     points = result._points
     labels = result.labels or range(len(points))
     if suffix in TABLES:

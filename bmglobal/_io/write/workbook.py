@@ -14,7 +14,6 @@ from pathlib import Path
 
 from bmglobal._core.model_file import PathLike, replacing
 from bmglobal._errors import InputError, warn
-from bmglobal._io.write.cells import TINT
 from bmglobal._io.write.xlsx import markup
 from bmglobal._io.write.xlsx.insertion import RowInsertion
 from bmglobal._io.write.xlsx.markup import Element
@@ -98,7 +97,7 @@ def _edit(
 ) -> None:
     part = package.worksheets()[name]
     sheet = Worksheet(package.read(part))
-    styles = Stylesheet(package, TINT)
+    styles = Stylesheet(package)
     new_cells = NewCells(sheet, styles)
     # The chain lists the cells that have formulas. Excel reports a stale one as damage, and
     # rebuilds one that is absent.

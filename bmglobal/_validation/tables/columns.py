@@ -84,7 +84,7 @@ class Column(ABC):
 class TextColumn(Column):
     """A column of a text file or of a workbook."""
 
-    def __init__(self, cells: pa.Array, names: Sequence[str], missing: Sequence[str] = ()) -> None:
+    def __init__(self, cells: pa.Array, names: Sequence[str], missing: Sequence[str]) -> None:
         super().__init__(names[0] if names else None, names, missing)
         self.cells = cells
 

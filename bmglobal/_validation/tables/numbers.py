@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -75,7 +75,7 @@ def is_missing(cell: str) -> bool:
     return cell in MISSING_WORDS or _HOLE.fullmatch(cell) is not None
 
 
-def parse(cells: pa.Array, missing: Sequence[str] = (), decimal: str | None = None) -> Numbers:
+def parse(cells: pa.Array, missing: Sequence[str], decimal: str | None) -> Numbers:
     """Read a column of text. ``missing`` lists more words that mean a missing value."""
     marks = pa.array([*MISSING_WORDS, *missing], cells.type)
     known = pc.if_else(pc.is_in(cells, marks), None, cells)
@@ -86,17 +86,9 @@ def parse(cells: pa.Array, missing: Sequence[str] = (), decimal: str | None = No
     places = encoded.indices.to_numpy()
     texts = pc.replace_substring_regex(encoded.dictionary, _DIRECTION, "")
     found = _formatted_numbers(pc.utf8_trim_whitespace(texts), marks, decimal)
-    ambiguous_cell = (
-        None if found.ambiguous_cell is None else int(np.argmax(places == found.ambiguous_cell))
-    )
-    return Numbers(
-        found.values[places],
-        found.is_word[places],
-        found.decimal,
-        ambiguous_cell,
-        found.needs_hint,
-        found.affixes,
-    )
+    if found.ambiguous_cell is not None:
+        found = replace(found, ambiguous_cell=int(np.argmax(places == found.ambiguous_cell)))
+    return replace(found, values=found.values[places], is_word=found.is_word[places])
 
 
 def _plain_numbers(cells: pa.Array) -> Numbers | None:

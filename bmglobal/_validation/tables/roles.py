@@ -125,21 +125,21 @@ def _long_or_stop(
     first, key = readings[0], keys[0]
     if len(readings) == 1:
         is_guess = table.hints.value is None and table.hints.like is None
-        rivals = [
-            profile for profile in likely_values(profiles, key) if profile.place != first.value
-        ]
+        rivals = _rivals(likely_values(profiles, key), first)
         if is_guess and rivals and not key.is_user_and_item:
             _warn_of_rival(table, first, rivals[0], "its name")
         return first
     is_usual = (first.rows, first.cols, first.value) == ((0,), (1,), 2)
     has_extras = any(profile.is_text or profile.holds_timestamps for profile in profiles[3:])
     if not table.has_header and is_usual and (len(profiles) <= WIDEST_USUAL or has_extras):
-        if rivals := [
-            profile for profile in measurements(profiles, key) if profile.place != first.value
-        ]:
+        if rivals := _rivals(measurements(profiles, key), first):
             _warn_of_rival(table, first, rivals[0], "its place")
         return first
     raise _ambiguous(table, readings, wide)
+
+
+def _rivals(candidates: list[Profile], roles: LongRoles) -> list[Profile]:
+    return [profile for profile in candidates if profile.place != roles.value]
 
 
 def _warn_of_rival(table: Table, roles: LongRoles, rival: Profile, reason: str) -> None:

@@ -77,9 +77,7 @@ def _sentinel(values: Floats) -> float | None:
         value = float(distinct[end])
         is_nines = _NINES.fullmatch(f"{value:.12g}") is not None
         is_round = value < 0 and value.is_integer() and counts[end] > max(1, counts[neighbour])
-        is_far = (
-            value / 2 < distinct[neighbour] if end == 0 else value / 2 > distinct[neighbour]
-        )
+        is_far = value / 2 < distinct[neighbour] if end == 0 else value / 2 > distinct[neighbour]
         if (is_nines or is_round) and is_far and (value != -1 or distinct[neighbour] > 0):
             return int(value) if value.is_integer() else value
     return None

@@ -112,9 +112,8 @@ def _readings(rows: list[Row], loose_titles: bool) -> Iterator[_Interpretation]:
 def _are_ids(numbers: Floats) -> bool:
     """Whether the numbers among some cells could be labels: they are whole, and all differ."""
     known = numbers[~np.isnan(numbers)]
-    return bool(np.isfinite(known).all() and (known % 1 == 0).all()) and len(set(known)) == len(
-        known
-    )
+    are_whole = bool(np.isfinite(known).all() and (known % 1 == 0).all())
+    return are_whole and len(set(known)) == len(known)
 
 
 def _is_numbered(body: list[Row]) -> bool:

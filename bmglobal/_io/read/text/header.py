@@ -301,12 +301,8 @@ def column_names(header: list[list[str]], body: Body, width: int) -> list[tuple[
 
 def _joined(lines: list[list[str]]) -> list[str]:
     """A name over several columns, as in merged cells, is written over the first of them only."""
-    spread = [list(accumulate(line, _cell_or_left)) for line in lines[:-1]]
+    spread = [list(accumulate(line, lambda left, cell: cell or left)) for line in lines[:-1]]
     return [
         JOINT.join(dict.fromkeys(filter(None, cells))) if any(line[place] for line in lines) else ""
         for place, cells in enumerate(zip(*spread, lines[-1], strict=True))
     ]
-
-
-def _cell_or_left(left: str, cell: str) -> str:
-    return cell or left

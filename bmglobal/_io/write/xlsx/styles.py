@@ -2,6 +2,7 @@
 
 import re
 
+from bmglobal._io.write.cells import TINT
 from bmglobal._io.write.xlsx import markup
 from bmglobal._io.write.xlsx.markup import Element
 from bmglobal._io.write.xlsx.package import Package
@@ -24,9 +25,8 @@ _PLAIN_STYLESHEET = (
 class Stylesheet:
     """The styles by their index, which is what a cell's ``s`` attribute holds."""
 
-    def __init__(self, package: Package, tint: str) -> None:
+    def __init__(self, package: Package) -> None:
         self._package = package
-        self._tint = tint
         parts = package.related(package.workbook, "styles")
         self._part = parts[0] if parts else package.add("styles", _PLAIN_STYLESHEET)
         text = markup.with_child(package.read(self._part), "styleSheet", "fills", "numFmts|fonts")
@@ -71,7 +71,7 @@ class Stylesheet:
         return self._tinted[style, number_format]
 
     def save(self) -> None:
-        colour = str(Element(self._prefix, "fgColor", {"rgb": self._tint}))
+        colour = str(Element(self._prefix, "fgColor", {"rgb": TINT}))
         reserved = [self._fill("none"), self._fill("gray125")]
         fills = [*reserved[self._old_fills :], self._fill("solid", colour)]
         text = _extended(self._text, "fills", self._old_fills, fills)
