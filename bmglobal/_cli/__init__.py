@@ -1,4 +1,4 @@
-"""The ``bmglobal`` command.
+"""Start the ``bmglobal`` command. commands.py lists the commands, each of which has a file.
 
 Until `main` has begun, Ctrl-C ends in a traceback. So this file imports nothing at its top, and nor
 does the package's own ``__init__.py`` import anything slow.

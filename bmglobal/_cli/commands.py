@@ -1,4 +1,4 @@
-"""The list of commands, and the parser that chooses one."""
+"""List the commands, and parse the arguments that choose one."""
 
 import argparse
 import re

@@ -1,4 +1,4 @@
-"""What the commands that solve share: their flags, their summary and their exit code."""
+"""Give the commands that solve the same flags, the same summary and the same exit codes."""
 
 import argparse
 import json
@@ -28,7 +28,7 @@ _STOP_REASONS = {
 
 
 def add_solver_arguments(parser: argparse.ArgumentParser, with_limits: bool = True) -> None:
-    """The flags for the keywords that every solver takes."""
+    """Add the flags for the keywords that every solver takes."""
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     group = parser.add_argument_group("stopping and resources")
     add = group.add_argument
@@ -75,7 +75,7 @@ def coverage_clause(level: float, coverage: float) -> str:
 
 
 def run_control(options: argparse.Namespace) -> RunControl:
-    """A control under which Ctrl-C ends the run with its best result. Its clock starts here."""
+    """Start the clock of a run, which Ctrl-C then ends with its best result."""
     settings = checked_settings(
         tol=options.tol,
         max_iter=options.max_iter,
@@ -114,7 +114,7 @@ def warn_if_all_unseen(name: str, unseen: int, count: int) -> None:
 
 
 def unseen_clause(count: int, model: CompletionResult) -> str:
-    """A clause that says how many predictions were for an unseen id, if any were."""
+    """Return a clause that says how many predictions were for an unseen id, if any were."""
     if count == 0:
         return ""
     how = "as 0" if model.ridge is None else "from the offsets"
@@ -128,7 +128,7 @@ def duration(result: Result) -> str:
 
 
 def describe_gap(result: Result, bound: bool = True) -> str:
-    """The gap, and what it proves, which depends on whether it is a ``bound``."""
+    """Give the gap, and what it proves, which depends on whether it is a ``bound``."""
     if not result.converged:
         meaning = f"NOT certified: {_STOP_REASONS[result.status]}"
     elif bound:
@@ -143,8 +143,8 @@ def finish(
 ) -> int:
     """Print the JSON or the summary, and give the exit code."""
     if options.json:
-        shared = ("objective", "gap", "converged", "status", "seconds")
-        json_fields = {key: getattr(result, key) for key in shared} | json_fields
+        usual = ("objective", "gap", "converged", "status", "seconds")
+        json_fields = {key: getattr(result, key) for key in usual} | json_fields
         gap = result.gap if math.isfinite(result.gap) else None  # JSON has no infinity.
         text = json.dumps(json_fields | {"gap": gap})
     else:

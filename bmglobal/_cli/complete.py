@@ -1,4 +1,4 @@
-"""``bmglobal complete``."""
+"""Define ``bmglobal complete``."""
 
 import argparse
 import os
@@ -94,13 +94,12 @@ def run(options: argparse.Namespace) -> int:
 
 
 def summary_lines(result: CompletionResult) -> dict[str, str]:
-    """The lines that describe a completion."""
     run = {"gap": common.describe_gap(result), "time": common.duration(result)}
     return summary.lines(result) | run
 
 
 def json_fields(result: CompletionResult) -> dict[str, Any]:
-    """The keys that a completion adds to the JSON."""
+    """Return the keys that a completion adds to the JSON."""
     keys = "rank lam shape observed test_rmse offsets scale delta baseline baseline_error"
     bounds = result._bounds
     if bounds is not None:  # JSON has no infinity.
@@ -115,7 +114,7 @@ def json_fields(result: CompletionResult) -> dict[str, Any]:
 
 
 def _checked_outputs(options: argparse.Namespace) -> dict[str, str]:
-    """The files that will be written, each under its title in the summary."""
+    """Return the files that will be written, each under its title in the summary."""
     outputs = {"saved": options.out, "filled": options.filled, "plot": options.plot}
     if options.intervals and options.lam != "auto" and options.test is None:
         raise InputError("--intervals needs held-out errors. Leave out --lam, or add --test.")

@@ -1,4 +1,4 @@
-"""``bmglobal conform``."""
+"""Define ``bmglobal conform``."""
 
 import argparse
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""``bmglobal demo``."""
+"""Define ``bmglobal demo``."""
 
 import argparse
 

@@ -1,4 +1,4 @@
-"""``bmglobal effect``."""
+"""Define ``bmglobal effect``."""
 
 import argparse
 import math
@@ -83,5 +83,5 @@ def _json_fields(result: "TreatmentEffect") -> dict[str, Any]:
 
 
 def _or_null(number: float) -> float | None:
-    """JSON has no NaN."""
+    """Return None for NaN, which JSON cannot hold."""
     return None if math.isnan(number) else number

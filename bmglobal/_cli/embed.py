@@ -1,4 +1,4 @@
-"""``bmglobal embed``, and what ``conform`` shares with it."""
+"""Define ``bmglobal embed``, and the steps that ``conform`` takes too."""
 
 import argparse
 from dataclasses import replace
@@ -137,9 +137,7 @@ def fit_and_report(
 def _arguments(options: argparse.Namespace, molecule: bool) -> DistanceArguments:
     anchors = None
     if options.anchors is not None:
-        from bmglobal._io.read.distances.anchors import (
-            read_anchors,  # This loads pandas and pyarrow.
-        )
+        from bmglobal._io.read.distances.anchors import read_anchors  # This loads pandas.
 
         anchors = read_anchors(options.anchors)
     return DistanceArguments(

@@ -1,4 +1,4 @@
-"""Every way in which a command can fail, as one line and an exit code."""
+"""Report every way in which a command can fail as one line and an exit code."""
 
 import errno
 import os
@@ -15,7 +15,7 @@ from bmglobal._resources import memory
 _BAD_INPUT = 2
 _FAULT = 70  # EX_SOFTWARE in sysexits.h
 _TRACEBACK = "BMGLOBAL_TRACEBACK"
-# With so few bytes left under a ulimit, any failure is put down to the want of memory.
+# With fewer bytes than this left under a ulimit, any failure is put down to the want of memory.
 _NEARLY_NOTHING = 64e6
 _RESERVE = 4 << 20  # bytes that are held back, so that a lack of memory can still be explained
 _SIGNS_OF_NO_MEMORY = "failed to map segment", "cannot allocate memory", "bad_alloc"

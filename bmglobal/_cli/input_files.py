@@ -1,4 +1,4 @@
-"""The files that ``bmglobal complete`` reads, and the flags that say how."""
+"""Read the files of ``bmglobal complete``, and define the flags that say how."""
 
 import argparse
 import math
@@ -10,7 +10,7 @@ from typing import Any
 from bmglobal._cli.model_flags import number_or_word
 from bmglobal._errors import InputError
 from bmglobal._io.read.entries import read
-from bmglobal._io.read.parts import read_share
+from bmglobal._io.read.parts import read_part
 from bmglobal._validation import ids
 from bmglobal._validation.features import FeatureTable
 from bmglobal._validation.observations import ColumnNames, Observations
@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_table_arguments(add: Callable[..., object]) -> None:
-    """The flags in ``TABLE_FLAGS``, which any table may need, whatever its columns mean."""
+    """Add the flags in ``TABLE_FLAGS``, which any table may need, whatever its columns mean."""
     add(
         "--variable",
         metavar="NAME",
@@ -66,18 +66,18 @@ def add_table_arguments(add: Callable[..., object]) -> None:
 
 
 def names(options: argparse.Namespace) -> list[str | None]:
-    """Those of all the files that are read."""
+    """Return the names of all the files that are read."""
     return [options.file, options.test, options.weights, options.row_features, options.col_features]
 
 
 def read_all(options: argparse.Namespace) -> tuple[Observations, dict[str, Any]]:
-    """The data, and what the other files hold under the names of their arguments."""
+    """Return the data, and what the other files hold under the names of their arguments."""
     flags = "layout", "columns", "value", "header", "index", "repeats", *TABLE_FLAGS
     hints = Hints(**{flag: getattr(options, flag) for flag in flags})
     if options.filled:
         data = read(options.file, hints, ("M",), keep_table=True)
     else:
-        data = read_share(options.file, hints, ("M",), options.processes)
+        data = read_part(options.file, hints, ("M",), options.processes)
     like, others = ColumnNames(*data._column_names), dict[str, Any]()
     if options.covariates:
         others["covariates"] = _covariates(options, hints, like)
@@ -100,13 +100,13 @@ def _weights(options: argparse.Namespace, hints: Hints, like: ColumnNames) -> Ob
         hints = replace(hints, columns=options.weight_columns or hints.columns)
     else:
         hints = replace(hints, like=like._replace(value=""))
-    return read_share(options.weights, hints, ("W", "M"), options.processes)
+    return read_part(options.weights, hints, ("W", "M"), options.processes)
 
 
 def _covariates(
     options: argparse.Namespace, hints: Hints, like: ColumnNames
 ) -> dict[str, Observations]:
-    """They are read from every line, so also where the value is blank and is to be predicted."""
+    """Read the covariates from every record, also where the value is blank and is predicted."""
     if not (like.rows and like.cols and like.value):
         raise InputError("--covariates needs a long table whose first line names its columns.")
     id_columns = "+".join(like.rows), "+".join(like.cols)
@@ -124,7 +124,7 @@ def _test(options: argparse.Namespace, hints: Hints, like: ColumnNames) -> Obser
     is_same_file = os.path.exists(options.test) and os.path.samefile(options.test, options.file)
     hints = replace(hints, variable=options.test_variable, repeats=None, like=like)
     usual = ("Mtest",) if is_same_file else ("Mtest", "M")
-    return read_share(options.test, hints, usual, options.processes)
+    return read_part(options.test, hints, usual, options.processes)
 
 
 def _features(name: str, hints: Hints, labels: ids.Labels | None) -> FeatureTable:

@@ -1,4 +1,4 @@
-"""The flags of ``bmglobal complete`` that describe the model, and the arguments that they give."""
+"""Define the flags of ``bmglobal complete`` that describe the model, and check them."""
 
 import argparse
 
@@ -77,7 +77,7 @@ def number_or_word(text: str) -> float | str:
 
 
 def checked_arguments(options: argparse.Namespace) -> CompletionArguments:
-    """All that the flags say without a file being read."""
+    """Return the arguments that the flags give before any file is read."""
     checked_lambda(options.lam, "--lam")
     if options.delta is not None and options.loss != "huber":
         raise InputError("--delta belongs to Huber's loss. Add --loss huber, or leave it out.")

@@ -1,4 +1,4 @@
-"""The flag ``--mpi``, under which every process runs the command and only the first is heard."""
+"""Handle ``--mpi``, under which every process runs the command and only the first is heard."""
 
 import os
 import shlex
@@ -14,7 +14,7 @@ FLAG = "--mpi"
 
 @contextmanager
 def started(arguments: list[str]) -> Iterator[ProcessGroup]:
-    """This comes before the arguments are parsed, so that an error in them is shown once too."""
+    """Start MPI before the arguments are parsed, so that an error in them is shown only once."""
     processes = group_of(world()) if FLAG in arguments else ALONE
     if processes.is_first:
         yield processes

@@ -1,4 +1,4 @@
-"""``bmglobal predict``, and what ``recommend`` shares with it."""
+"""Define ``bmglobal predict``, and the steps that ``recommend`` takes too."""
 
 import argparse
 import json
@@ -73,14 +73,14 @@ def run(options: argparse.Namespace) -> int:
             is_covered = (numbers["low"] <= truth) & (truth <= numbers["high"])
             fields["coverage"] = float(is_covered[is_given].mean())
             note += f"; {common.coverage_clause(options.intervals, fields['coverage'])}"
-    cell_ids = {"row": list(rows.by_line()), "column": list(cols.by_line())}
+    cell_ids = {"row": list(rows.by_record()), "column": list(cols.by_record())}
     return finish(options, cell_ids, numbers, fields, note)
 
 
 def interval_columns(
     model: CompletionResult, rows: Indices, cols: Indices, level: float | None
 ) -> dict[str, Floats]:
-    """The columns that ``--intervals`` adds."""
+    """Return the columns that ``--intervals`` adds."""
     if level is None:
         return {}
     low, high = model._predictor.interval(rows, cols, level)
@@ -95,7 +95,7 @@ def load_completion(path: str) -> CompletionResult:
 
 
 def positions(model: CompletionResult, axis: int, texts: ids.Labels, name: str) -> Indices:
-    """The positions, along one axis of the model, of ids that came as text."""
+    """Return the positions, along one axis of the model, of ids that came as text."""
     lookup = model._lookups[axis]
     if lookup is None:
         return ids.whole_positions(texts, model.shape[axis], name)
@@ -109,7 +109,7 @@ def finish(
     json_fields: dict[str, Any],
     note: str,
 ) -> int:
-    """The table goes to a file or to standard output, and the note to standard error."""
+    """Write the table to a file or to standard output, and the note to standard error."""
     table = cell_ids | {name: column.tolist() for name, column in numbers.items()}
     rows = [tuple(table), *zip(*table.values(), strict=True)]
     if options.out:

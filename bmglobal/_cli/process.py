@@ -1,4 +1,4 @@
-"""The command as a whole process: its Ctrl-C, its standard streams and its end."""
+"""Run the command as a whole process, which owns Ctrl-C, the standard streams and its exit."""
 
 import atexit
 import os
@@ -9,7 +9,7 @@ from bmglobal._core import interrupts
 
 
 def take_over() -> None:
-    """This comes before any slow import."""
+    """Take over Ctrl-C. Call this before any slow import."""
     interrupts.take_over(_note_ctrl_c, _leave)
 
 
@@ -49,6 +49,6 @@ def _leave(had_result: bool) -> None:
 
 
 def _say(line: str) -> None:
-    """The signal may have come in the middle of a write to ``sys.stderr``, so this avoids it."""
+    """Write past ``sys.stderr``, since the signal may have interrupted a write to it."""
     with suppress(OSError):
         os.write(2, f"{line}\n".encode())

@@ -1,4 +1,4 @@
-"""``bmglobal recommend``."""
+"""Define ``bmglobal recommend``."""
 
 import argparse
 

@@ -1,4 +1,4 @@
-"""Standard output and standard error, which may be closed, full, or a pipe that no one reads."""
+"""Guard standard output and standard error, which may be closed, full, or an unread pipe."""
 
 import io
 import os
@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 
 class _GuardedStream:
-    """A text stream that goes to the null device once a write has failed.
+    """A guarded stream goes to the null device once a write to it has failed.
 
     Python's own flush at exit then has nothing to complain of. A stream with a ``title`` raises its
     failure under that title, and keeps it for `flush_output`, since argparse swallows it.
@@ -64,7 +64,7 @@ def flush_output() -> None:
 
 
 def _in_place_of_closed(descriptor: int) -> TextIO:
-    """The descriptor is filled too, or an output file could be given it and catch stray text."""
+    """Fill a closed descriptor, or an output file could be given it and catch stray text."""
     _to_null_device(descriptor)
     return open(descriptor, "w", encoding="utf-8", closefd=False)
 

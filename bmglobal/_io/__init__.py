@@ -1,1 +1,1 @@
-"""Files: readers of entries, distances and saved models, and writers of tables and plots."""
+"""Read entries, distances and saved models from files, and write tables and plots."""

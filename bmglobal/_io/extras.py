@@ -1,4 +1,4 @@
-"""The optional packages."""
+"""Check for the optional packages."""
 
 from importlib.util import find_spec
 

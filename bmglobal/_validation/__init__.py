@@ -1,1 +1,1 @@
-"""Users' arguments and data, checked and brought to one form."""
+"""Check users' arguments and data, and bring them to one form."""

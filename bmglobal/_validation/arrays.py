@@ -1,4 +1,4 @@
-"""Users' containers as checked NumPy arrays. ``name`` and ``cure`` go into the messages."""
+"""Turn users' containers into checked NumPy arrays. ``name`` and ``cure`` go into messages."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from bmglobal._validation import ids
 
 
 def numbers(values: Any, name: str, cure: str) -> Floats:
-    """Real numbers as float64, with NaN for None and for masked values."""
+    """Return real numbers as float64, with NaN for None and for masked values."""
     try:
         array = np.asanyarray(values)
         if array.dtype.kind not in "biufO":
@@ -26,7 +26,7 @@ def numbers(values: Any, name: str, cure: str) -> Floats:
 def triple(
     data: tuple[Any, ...], name: str, parts: tuple[str, str, str], cure: str
 ) -> tuple[Indices, Indices, Floats]:
-    """Two vectors of positions and one of values."""
+    """Check and return two vectors of positions and one of values."""
     if len(data) != 3:
         raise InputError(f"{name} is a tuple of {len(data)} items, not of 3. {cure}")
     values = numbers(data[2], f"{name}: {parts[2]}", cure)
@@ -42,7 +42,7 @@ def triple(
 def stored_entries(
     matrix: Any, name: str, cure: str
 ) -> tuple[Indices, Indices, Floats, tuple[int, int]]:
-    """The rows, columns and values that a sparse matrix stores, zeros too, and its shape."""
+    """Return the rows, columns and values that a sparse matrix stores, zeros too, and its shape."""
     if len(matrix.shape) != 2:
         raise InputError(f"{name} has the shape {matrix.shape}, and is no matrix. {cure}")
     m, n = map(int, matrix.shape)
@@ -63,7 +63,7 @@ def stored_entries(
 
 
 def _expand(matrix: Any, name: str) -> tuple[Any, Any, Any]:
-    """The entries of a compressed matrix, without trusting its arrays as SciPy would."""
+    """List the entries of a compressed matrix, without trusting its arrays as SciPy would."""
     starts, stored = matrix.indptr, min(len(matrix.indices), len(matrix.data))
     if len(starts) == 0 or starts[0] != 0 or starts[-1] > stored or (np.diff(starts) < 0).any():
         raise InputError(f"{name} has a damaged indptr array. Build the matrix again.")
@@ -73,7 +73,7 @@ def _expand(matrix: Any, name: str) -> tuple[Any, Any, Any]:
 
 
 def frame_table(frame: Any, name: str) -> tuple[Floats, ids.Labels, ids.Labels]:
-    """A DataFrame's values, row labels and column labels."""
+    """Return a DataFrame's values, row labels and column labels."""
     for axis, index in ("row", frame.index), ("column", frame.columns):
         if not index.is_unique:
             raise InputError(

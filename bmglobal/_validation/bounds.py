@@ -1,4 +1,4 @@
-"""The ``bounds`` argument: a lower and an upper bound on each distance, or just one of them."""
+"""Check the ``bounds`` argument, which gives each distance a lower bound, an upper or both."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,7 +15,7 @@ _NAMES = "bounds[0]", "bounds[1]"
 
 
 def listed_with_bounds(distances: Any, bounds: Any, prefers_midpoints: bool) -> Distances:
-    """Checked distances, which have ``lower`` and ``upper`` only if those are to be fitted."""
+    """Return checked distances, with ``lower`` and ``upper`` only if those are to be fitted."""
     found = unchecked(distances, "distances")
     if bounds is None or isinstance(bounds, bool | np.bool_):
         return _with_own_bounds(checked(found, "distances"), bounds, prefers_midpoints)
@@ -29,7 +29,7 @@ def listed_with_bounds(distances: Any, bounds: Any, prefers_midpoints: bool) -> 
 
 
 def _with_own_bounds(found: Distances, is_wanted: Any, prefers_midpoints: bool) -> Distances:
-    """Those of a file. The paper's simulated experiment fits their midpoints."""
+    """Keep or drop a file's bounds. The paper's simulated experiment fits their midpoints."""
     lacks_midpoint = np.isnan(found.d)
     if is_wanted is None:
         is_wanted = lacks_midpoint.any() or not (prefers_midpoints or found.truth is not None)
@@ -48,13 +48,13 @@ def _is_one_for_each(bound: Any, found: Distances) -> bool:
 
 
 def _for_each(bound: Any, name: str, found: Distances) -> Floats:
-    """A single number bounds every pair that has no distance."""
+    """Return a bound for each pair. A single number bounds every pair that has no distance."""
     values = arrays.numbers(np.nan if bound is None else bound, name, _CURE)
     return values if values.ndim else np.where(np.isnan(found.d), values, np.nan)
 
 
 def _joined(found: Distances, bounds: Any) -> Distances:
-    """An entry for each cell that has a distance or a bound, in order of row and then of column."""
+    """List each cell that has a distance or a bound, in order of row and then of column."""
     parts = [found, *(_cells(*pair, found) for pair in zip(bounds, _NAMES, strict=True))]
     keys = [part.i.astype(np.int64) * found.size + part.j for part in parts]
     cells, columns = np.unique(np.concatenate(keys)), []
@@ -73,7 +73,7 @@ def _joined(found: Distances, bounds: Any) -> Distances:
 
 
 def _cells(bound: Any, name: str, found: Distances) -> Distances:
-    """One of the bounds, in the numbering of the distances."""
+    """Return one of the bounds, in the numbering of the distances."""
     if bound is None:
         return Distances(found.i[:0], found.j[:0], found.d[:0], found.size)
     if np.isscalar(bound):

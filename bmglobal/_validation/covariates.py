@@ -1,4 +1,4 @@
-"""Covariates: other quantities that are known at the cells of the matrix."""
+"""Check covariates, which are other quantities that are known at the cells of the matrix."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ _LAYOUT = "Lay each covariate out as the data is."
 class KnownCovariates:
     """Row e of ``values`` has each covariate at the cell ``keys[e]``, or NaN. The keys rise.
 
-    ``means`` are over the observed entries.
+    The ``means`` are taken over the observed entries.
     """
 
     names: tuple[str, ...]
@@ -29,7 +29,7 @@ class KnownCovariates:
 
     @classmethod
     def of(cls, given: Any, data: Observations) -> Self:
-        """From the user's dict. They may be known at any cells of the data's rows and columns."""
+        """Check the user's dict, whose values may be at any of the data's cells."""
         if not (isinstance(given, Mapping) and all(isinstance(name, str) for name in given)):
             raise InputError(f"covariates must be a dict from a name to its values. {_LAYOUT}")
         listed = [_cells(values, f"covariates[{name!r}]", data) for name, values in given.items()]
@@ -46,7 +46,7 @@ class KnownCovariates:
         return cls(tuple(given), keys, values, np.zeros(len(listed)))
 
     def checked_against(self, data: Observations) -> Self:
-        """With their means over these entries, at each of which they must all be known."""
+        """Require every covariate at each of these entries, and take its mean over them."""
         values = self._looked_up(data.rows, data.cols)
         for entry, place in np.argwhere(np.isnan(values))[:1]:
             raise InputError(
@@ -56,7 +56,7 @@ class KnownCovariates:
         return replace(self, means=values.mean(axis=0))
 
     def at(self, rows: Indices, cols: Indices) -> Floats:
-        """A row for each cell. Where a covariate is not known it has its mean, with a warning."""
+        """Return a row for each cell. An unknown covariate gets its mean, with a warning."""
         values = self._looked_up(rows, cols)
         if (is_unknown := np.isnan(values)).any():
             name = self.names[int(is_unknown.any(axis=0).argmax())]
@@ -73,7 +73,7 @@ class KnownCovariates:
 
 
 def _cells(given: Any, name: str, data: Observations) -> Observations:
-    """One covariate's known values, in the data's numbering."""
+    """Return one covariate's known values, in the data's numbering."""
     if not names_its_cells(given):
         given = arrays.numbers(given, name, _LAYOUT)
         if given.shape == data.values.shape:

@@ -1,4 +1,4 @@
-"""Every kind of input to `embed`, brought to one form: a list of checked distances."""
+"""Bring every kind of input to `embed` to one form, which is a list of checked distances."""
 
 import math
 import sys
@@ -24,7 +24,7 @@ _SELF_DISTANCE = 1e-6  # beside the largest: what float32, or a root of rounding
 
 
 class Atom(NamedTuple):
-    """What a PDB file says of an atom, besides where it is."""
+    """An atom has what a PDB file says of it, apart from its position."""
 
     chain: str
     residue: str
@@ -38,13 +38,13 @@ class Atom(NamedTuple):
         return f"{self.chain}/{self.residue} {self.number}{self.insertion}/{self.name}"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """It is pickled as a plain tuple, because its own class is private."""
+        """Pickle the atom as a plain tuple, because its own class is private."""
         return tuple, (tuple(self),)
 
 
 @dataclass(frozen=True, eq=False)
 class Distances(PickledByFields):
-    """Known distances, which `read_distances` returns and `embed` and `conform` take.
+    """This holds known distances. `read_distances` returns it; `embed` and `conform` take it.
 
     Entry e says that point ``i[e]`` lies ``d[e]`` from point ``j[e]``. The entries are as the file
     listed them, so a pair may occur more than once. The object can be pickled.
@@ -103,7 +103,7 @@ class Distances(PickledByFields):
         return str(point) if self.labels is None else repr(self.labels[point])
 
     def _pair(self, entry: int) -> str:
-        """An entry's place, in the user's own ids."""
+        """Name an entry's two points, in the user's own ids."""
         where = f" ({self._source(entry)})" if self._source else ""
         return f"points {self._point(self.i[entry])} and {self._point(self.j[entry])}{where}"
 
@@ -114,7 +114,7 @@ def listed(data: Any, name: str = "distances") -> Distances:
 
 
 def unchecked(data: Any, name: str) -> Distances:
-    """The pairs that ``data`` lists. Their values may be anything."""
+    """Return the pairs that ``data`` lists, without checking their values."""
     pandas = sys.modules.get("pandas")
     if isinstance(data, Distances):
         found = data
@@ -135,7 +135,7 @@ def unchecked(data: Any, name: str) -> Distances:
 
 
 def checked(found: Distances, name: str) -> Distances:
-    """The same distances, once their values and any bounds are seen to be possible."""
+    """Return the distances, once their values and any bounds are seen to be possible."""
     if found.lower is None and found.upper is None:
         _check_values(found, name)
         return found
@@ -159,7 +159,7 @@ def checked(found: Distances, name: str) -> Distances:
 
 
 def from_table(table: Floats, labels: ids.Labels | None = None, description: str = "") -> Distances:
-    """The cells of a square table that are not NaN."""
+    """List the cells of a square table that are not NaN."""
     known = ~np.isnan(table)
     i, j = (indices.astype(np.int32) for indices in np.nonzero(known))
     return Distances(i, j, table[known], len(table), labels, None, description, _table=True)
@@ -187,7 +187,7 @@ def _from_array(table: Floats, name: str) -> Distances:
 
 
 def _from_frame(frame: Any, name: str) -> Distances:
-    """Columns are matched to rows by label, unless one of the two has only pandas' numbering."""
+    """Match columns to rows by label, unless one of the two has only pandas' numbering."""
     table, rows, columns = arrays.frame_table(frame, name)
     numbering = tuple(range(_side(table.shape, name)))
     if set(rows) != set(columns) and numbering in (rows, columns):
@@ -240,7 +240,7 @@ def _check_values(found: Distances, name: str) -> None:
 
 
 def selected(found: Distances, kept: Any) -> Distances:
-    """Some of the entries, which still know where they came from."""
+    """Return some of the entries, which still know where they came from."""
     source, entries = found._source, np.arange(len(found.d))[kept]
     parts = {part: getattr(found, part) for part in ("i", "j", "d", *_OPTIONAL_ARRAYS)}
     parts = {part: values[kept] for part, values in parts.items() if values is not None}

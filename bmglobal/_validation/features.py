@@ -1,4 +1,4 @@
-"""Side features: a matrix G with a row for each row, or each column, of the data."""
+"""Check side features, which make a matrix G with a row for each row or column of the data."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ _LARGEST_FEATURE = 1e8  # Its square must leave some digits of float64 to the re
 
 
 class Feature(NamedTuple):
-    """One column of G. It is (the ``source`` column - center) × scale, or 0 where that is missing.
+    """A column of G is (the ``source`` column - center) × scale, or 0 where that is missing.
 
     With a ``category``, the source counts as 1 where it has that text, and as 0 elsewhere. Features
     are stored as plain tuples, since a pickle may name no private class.
@@ -32,7 +32,7 @@ class Feature(NamedTuple):
     scale: float = 1.0
 
 
-# Without it, a row with no entries would lack whatever X gives to all rows alike.
+# Without this feature, a row with no entries would lack whatever X gives to all rows alike.
 _CONSTANT = Feature("", center=-1.0, scale=0.5)
 
 
@@ -40,7 +40,7 @@ _CONSTANT = Feature("", center=-1.0, scale=0.5)
 class FeatureTable:
     """``matrix`` has a column for each of the ``features``, and NaN for a missing number.
 
-    Without ``labels``, its lines follow the data's rows or columns.
+    Without ``labels``, its rows follow the data's rows or columns.
     """
 
     matrix: scipy.sparse.csr_array
@@ -72,7 +72,7 @@ class FeatureTable:
         return cls(matrix, tuple(Feature(*pair) for pair in names), labels).checked(name)
 
     def as_given(self, name: str) -> Self:
-        """With 0 for missing numbers."""
+        """Return the table unscaled, with 0 for missing numbers."""
         matrix = self.matrix.copy()
         matrix.data[np.isnan(matrix.data)] = 0
         if np.abs(matrix.data).max(initial=0) > _LARGEST_FEATURE:
@@ -80,9 +80,9 @@ class FeatureTable:
         return replace(self, matrix=matrix)
 
     def standardized(self, name: str) -> "FeatureTable":
-        """Numbers get a spread like a category's, and the lines a mean squared length of 1.
+        """Give numbers a spread like a category's, and the rows a mean squared length of 1.
 
-        Constant columns are left out, and so are those that mark a single line, as a name does.
+        Constant columns are left out, and so are those that mark a single row, as a name does.
         """
         features, columns = [], self.matrix.tocsc()
         height = columns.shape[0]
@@ -112,7 +112,7 @@ class FeatureTable:
         return replace(self, matrix=self.matrix * factor, features=features)
 
     def encoded_as(self, features: tuple[Feature, ...], name: str) -> Self:
-        """These raw values, encoded as another table's were. New categories count for nothing."""
+        """Encode these raw values as another table's were. New categories count for nothing."""
         place_of = {feature[:2]: place for place, feature in enumerate(self.features)}
         sources = {feature.source for feature in self.features}
         height, width = self.matrix.shape
@@ -138,7 +138,7 @@ class FeatureTable:
     def matched(
         self, labels: ids.Labels | None, size: int, name: str, is_open: bool = False
     ) -> Self:
-        """With a line for each of the data's ids, in their order, and then those that it lacks.
+        """Return a row for each of the data's ids in their order, and then the other rows.
 
         ``is_open`` says that data without labels may have more rows or columns than ``size``.
         """

@@ -1,4 +1,4 @@
-"""How users name rows and columns: by position for arrays, and by label otherwise."""
+"""Find rows and columns as users name them: by position for arrays, and otherwise by label."""
 
 import datetime
 import re
@@ -19,7 +19,7 @@ Labels = tuple[Any, ...]
 UNKNOWN = -1  # the position of a label that the data did not have
 JOINT = " / "  # stands between the parts of a label that comes from several columns
 _INTEGER = re.compile(r"-?[0-9]{1,30}")
-_SEVERAL = -2  # that of a text which more than one label has
+_SEVERAL = -2  # the position of a text which more than one label has
 
 
 def positions(ids: Any, size: int | None, name: str) -> Indices:
@@ -50,7 +50,7 @@ def positions(ids: Any, size: int | None, name: str) -> Indices:
 
 
 def as_labels(ids: Any) -> NDArray[np.object_]:
-    """One label or many, as an array. A tuple is one label, as in pandas."""
+    """Return one label or many, as an array. A tuple is one label, as in pandas."""
     if isinstance(ids, np.ndarray):
         return _objects(ids.flat if ids.dtype.kind in "mM" else ids.ravel().tolist(), ids.shape)
     if isinstance(ids, Iterable) and not isinstance(ids, str | bytes | tuple):
@@ -64,7 +64,7 @@ def _objects(items: Iterable[Any], shape: tuple[int, ...]) -> NDArray[np.object_
 
 
 class Lookup:
-    """Finds labels on an axis.
+    """A lookup finds the positions of labels on an axis.
 
     One that is not there as it stands is sought by its text, so that 196 finds the "196" of a file.
     """
@@ -107,7 +107,7 @@ class Lookup:
 
 
 def _aliases(label: Any) -> Iterator[Hashable]:
-    """The other names by which a label is found, the closest first."""
+    """Yield the other names by which a label is found, the closest first."""
     if not isinstance(label, str):
         yield label_matching.key(label, loose=True)
     # Model files before version 4 hold periods, spans of time and so on as text, in tuples too.
@@ -119,17 +119,17 @@ def _aliases(label: Any) -> Iterator[Hashable]:
 
 
 def as_text(label: Any) -> str:
-    """A label as a file would hold it."""
+    """Return a label as a file would hold it."""
     return plain(label if type(label) is str else label_matching.text(label))
 
 
 def plain(text: str) -> str:
-    """One spelling for texts that look the same: accents composed, and ordinary spaces."""
+    """Spell texts alike that look alike, with composed accents and ordinary spaces."""
     return unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def sorted_labels(labels: Labels) -> list[Any]:
-    """In the order of a frame's ids."""
+    """Sort labels as a frame's ids are sorted."""
     try:
         return sorted(labels)
     except TypeError:
@@ -137,7 +137,7 @@ def sorted_labels(labels: Labels) -> list[Any]:
 
 
 def sorted_texts(labels: Labels, may_be_joined: bool = True) -> list[Any]:
-    """In the order of a file's ids: whole numbers by their value, and joined ones part by part."""
+    """Sort labels as a file's ids are: whole numbers by value, and joined ones part by part."""
     order = sorted_labels(labels)
     if not all(isinstance(label, str) for label in labels):
         return order
@@ -153,7 +153,7 @@ def sorted_texts(labels: Labels, may_be_joined: bool = True) -> list[Any]:
 
 
 def whole_positions(labels: Iterable[Any], size: int, name: str) -> Indices:
-    """Positions that may have come as text, for a model that has no labels."""
+    """Check positions that may have come as text, for a model that has no labels."""
     texts = [as_text(label) for label in labels]
     for text in texts:
         if not (text.isdecimal() and len(text) < 12 and int(text) < size):

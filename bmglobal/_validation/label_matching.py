@@ -1,4 +1,4 @@
-"""When two labels name the same row or column.
+"""Decide when two labels name the same row or column.
 
 Python's own equality will not do. NaN is unequal to itself, True is equal to 1, and the three types
 that hold a moment, or a span of time, hash differently and lose digits when they are compared.
@@ -32,14 +32,14 @@ _MICROSECOND = datetime.timedelta(microseconds=1)
 
 
 def native(label: Any) -> Any:
-    """A NumPy scalar as Python's own. Times are left alone, since Python's hold fewer digits."""
+    """Turn a NumPy scalar into Python's own. Times stay, since Python's hold fewer digits."""
     if isinstance(label, np.generic) and not isinstance(label, np.datetime64 | np.timedelta64):
         return label.item()
     return tuple(map(native, label)) if isinstance(label, tuple) else label
 
 
 def missing_kind(label: Any) -> str | None:
-    """Which of the marks for a missing value a label is, if any."""
+    """Say which of the marks for a missing value a label is, if any."""
     if label is None:
         return "None"
     if isinstance(label, float | np.floating):
@@ -55,7 +55,7 @@ def missing_kind(label: Any) -> str | None:
 
 
 def key(label: Any, loose: bool = False) -> Hashable:
-    """A value that two labels share only if they are the same label, whatever their types.
+    """Return a value that is equal for two labels only if they are the same, in any types.
 
     A ``loose`` key takes True for 1, and any missing value for any other, as pandas does when it
     converts an index.
@@ -78,7 +78,7 @@ def key(label: Any, loose: bool = False) -> Hashable:
 
 
 def text(label: Any) -> str:
-    """A label as a file would spell it."""
+    """Return a label as a file would spell it."""
     if isinstance(label, float | np.floating) and float(label).is_integer():
         return str(int(label))
     if type(label) is int and label.bit_length() > 64:
@@ -91,7 +91,7 @@ def text(label: Any) -> str:
 
 
 def _in_pandas(time: Any) -> Any:
-    """A Timestamp or a Timedelta, if one can hold the time exactly."""
+    """Return a Timestamp or a Timedelta, if one can hold the time exactly."""
     import pandas as pd
 
     with suppress(OverflowError, ValueError):
@@ -102,7 +102,7 @@ def _in_pandas(time: Any) -> Any:
 
 
 def _since_epoch(moment: Any) -> Hashable:
-    """In attoseconds, and in UTC if the moment has a zone."""
+    """Return the attoseconds since 1970, in UTC if the moment has a zone."""
     if hasattr(moment, "to_datetime64"):
         moment = moment.to_datetime64()
     if isinstance(moment, np.datetime64):
@@ -113,7 +113,7 @@ def _since_epoch(moment: Any) -> Hashable:
 
 
 def _length(span: Any) -> Hashable:
-    """In attoseconds. Years and months have no fixed length, and so keep their unit."""
+    """Return a span in attoseconds. Years and months vary in length, and so keep their unit."""
     if hasattr(span, "to_timedelta64"):
         span = span.to_timedelta64()
     if isinstance(span, datetime.timedelta):

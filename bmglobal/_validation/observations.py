@@ -1,4 +1,4 @@
-"""Every kind of input to completion, brought to one form: a list of checked entries."""
+"""Bring every kind of input to completion to one form, which is a list of checked entries."""
 
 import re
 import sys
@@ -28,7 +28,7 @@ _KINDS = (
 
 
 class ColumnNames(NamedTuple):
-    """The names of the columns of a table that held the row ids, the column ids and the values.
+    """These name the columns of a table that held the row ids, the column ids and the values.
 
     They are stored as a plain tuple, since a pickle may name no private class.
     """
@@ -40,7 +40,7 @@ class ColumnNames(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Observations(PickledByFields):
-    """The observed entries of a matrix M, which `read_entries` returns and `complete` takes.
+    """This holds a matrix M's observed entries. `read_entries` returns it, for `complete`.
 
     Entry e says that ``M[rows[e], cols[e]]`` is ``values[e]``. The entries may be in any order. The
     object can be pickled.
@@ -85,20 +85,20 @@ class Observations(PickledByFields):
     _column_names: tuple[Any, ...] = field(default=(), repr=False)  # a ColumnNames
     # The table and its columns' roles, so that it can be written back.
     _reading: Any = field(default=None, repr=False, metadata={"pickled": False})
-    # If these are several, the entries are this one's share, and all else describes the whole.
+    # Under MPI the entries are this process's part, and all else describes the whole.
     _processes: ProcessGroup = field(default=ALONE, repr=False, metadata={"pickled": False})
 
     def _counts(self, axis: int) -> np.ndarray:
-        """The number of entries in each row or column, over all shares."""
+        """Count the entries in each row or column, over all processes."""
         own: np.ndarray = count((self.rows, self.cols)[axis], self.shape[axis])[0]
         return self._processes.sum(own)
 
     def _total(self) -> int:
-        """The number of entries, over all shares."""
+        """Count the entries, over all processes."""
         return self._processes.sum(len(self.values))
 
     def _cell(self, entry: int) -> str:
-        """An entry's cell, in the user's own ids."""
+        """Name an entry's cell, in the user's own ids."""
         return self._cell_at(int(self.rows[entry]), int(self.cols[entry]))
 
     def _cell_at(self, row: int, col: int) -> str:
@@ -123,7 +123,7 @@ def selected_entries(found: Observations, kept: np.ndarray) -> Observations:
 
 
 def is_frame(data: Any) -> bool:
-    """Whether it is a data frame of pandas, polars or Arrow. None of them is imported to tell."""
+    """Tell whether ``data`` is a frame of pandas, polars or Arrow, without importing them."""
     kinds = (
         ("pandas", "DataFrame"),
         ("polars", "DataFrame"),
@@ -193,7 +193,7 @@ def _check_values(found: Observations, name: str) -> None:
 
 
 def _has_labels(data: Any) -> bool:
-    """Whether it is three vectors whose ids cannot be positions: text, dates or categories."""
+    """Tell whether ``data`` is three vectors whose ids are text, dates or categories."""
     if not (isinstance(data, tuple) and len(data) == 3):
         return False
     if any(

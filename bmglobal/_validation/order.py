@@ -1,4 +1,4 @@
-"""Where the rows, or the columns, lie along an ordered axis, as far as their labels tell."""
+"""Find where the rows or the columns lie along an ordered axis, as far as their labels tell."""
 
 import datetime
 import numbers
@@ -14,7 +14,7 @@ from bmglobal._validation import ids
 
 # In units of the usual step. Beyond this range, differences would be lost in rounding.
 _STEP_RANGE = 0.05, 1e4
-_CALENDAR_JITTER = 0.11  # Months differ in length by this share, and still count as equal steps.
+_CALENDAR_JITTER = 0.11  # Months differ in length by this fraction, yet count as equal steps.
 _YEARS = 1600, 2200
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _PARTS_OF_A_YEAR = {"s": 2, "h": 2, "q": 4, "m": 12, "w": 52.2}
@@ -37,7 +37,7 @@ class Order:
 
     @classmethod
     def of(cls, labels: ids.Labels | None, size: int, step: float = 0.0) -> Self:
-        """Without labels that give an order, it is the matrix's own. ``step`` sets the unit."""
+        """Use the labels' order if they give one, or else the matrix's. ``step`` is the unit."""
         places, is_time = _places(labels) if labels else (None, False)
         if places is None or not np.isfinite(places).all() or len(np.unique(places)) < max(size, 2):
             return cls(np.arange(float(size)))
@@ -53,13 +53,13 @@ class Order:
 
 
 def look_like_times(labels: ids.Labels | None) -> bool:
-    """Judged by the first few, which is quick however many there are."""
+    """Judge by the first few labels, which is quick however many there are."""
     first = (labels or ())[:_FIRST_LABELS]
     return Order.of(first, len(first)).is_time
 
 
 def _places(labels: ids.Labels) -> tuple[Floats | None, bool]:
-    """A number for each label, and whether they are times."""
+    """Return a number for each label, and whether they are times."""
     kinds = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64
     if all(isinstance(label, kinds) for label in labels):
         return _seconds(list(labels)), True
@@ -81,7 +81,7 @@ def _places(labels: ids.Labels) -> tuple[Floats | None, bool]:
 
 
 def _text(label: Any) -> str:
-    """An id of several columns, such as a year and a month, becomes one text."""
+    """Return a label as one text, even if it has several parts, such as a year and a month."""
     parts = [ids.as_text(part) for part in (label if isinstance(label, tuple) else [label])]
     if len(parts) > 1 and all(map(str.isdecimal, parts)):
         clock = ":".join([*parts[3:], "00"]) if parts[3:] else ""
@@ -90,7 +90,7 @@ def _text(label: Any) -> str:
 
 
 def _from_numbers(values: Floats) -> tuple[Floats, bool]:
-    """Years, and months and days that are written as 201901 and 20190131, are times."""
+    """Return places as `_places` does. Years, and dates such as 201901 or 20190131, are times."""
     for digits in 2, 4:
         years, rest = np.divmod(values, 10**digits)
         months, days = np.divmod(rest, 10 ** (digits - 2))
@@ -120,7 +120,7 @@ def _from_month_names(texts: list[str]) -> Floats | None:
 
 
 def seconds_since_1970(texts: list[str]) -> Floats | None:
-    """If the day may stand before or after the month, the reading with the evener steps wins."""
+    """Parse dates. If the day may be before or after the month, the evener steps decide."""
     if not (texts and all(_DATE_OR_CLOCK.match(text.lower()) for text in texts)):
         return None
     import pandas as pd

@@ -1,4 +1,4 @@
-"""Entries of which each process has a share, brought to one shape and one set of labels."""
+"""Give one shape and one set of labels to entries of which each process has a part."""
 
 import zlib
 from collections.abc import Callable, Iterable
@@ -16,19 +16,19 @@ from bmglobal._validation.observations import Observations, is_frame, observe
 Sorter = Callable[[ids.Labels], list[Any]]
 
 _NO_INDICES = np.zeros(0, np.int32)
-EMPTY_SHARE = Observations(_NO_INDICES, _NO_INDICES, np.zeros(0), (0, 0), _open=True)
+EMPTY_PART = Observations(_NO_INDICES, _NO_INDICES, np.zeros(0), (0, 0), _open=True)
 
 
-def observe_share(
+def observe_part(
     given: Any, name: str, processes: ProcessGroup, like: tuple[Any, ...] | None = None
 ) -> Observations:
-    """`observe` for all shares together. The largest share of a frame shows its columns' roles."""
+    """Check all processes' parts together. The largest part of a frame sets the columns' roles."""
     if not processes.is_distributed:
         return observe(given, name, like=like)
     if isinstance(given, Observations) and given._processes is processes:
         return _required(observe(given, name, may_be_empty=True), name)
     length = _length(given)
-    leader, own = int(np.argmax(processes.allgather(length))), EMPTY_SHARE
+    leader, own = int(np.argmax(processes.allgather(length))), EMPTY_PART
     is_read = processes.any(isinstance(given, Observations))
     sort = ids.sorted_texts if is_read else ids.sorted_labels
     with processes.pooling_warnings():
@@ -40,14 +40,14 @@ def observe_share(
     return _required(agreed(own, name, processes, sort), name)
 
 
-def is_empty_share(given: Any, processes: ProcessGroup) -> bool:
+def is_empty_part(given: Any, processes: ProcessGroup) -> bool:
     return processes.is_distributed and _length(given) == 0
 
 
 def agreed(
     own: Observations, name: str, processes: ProcessGroup, likeliest_sort: Sorter
 ) -> Observations:
-    """The share, numbered as the whole is. Files and frames sort their labels differently."""
+    """Number this process's part as the whole is. Files and frames sort labels differently."""
     kinds = processes.allgather(
         (own.shape, own._open, own.row_labels is not None, own._column_names)
     )
@@ -80,7 +80,7 @@ def agreed(
 
 
 def gathered(data: Observations, is_kept: Mask) -> Observations:
-    """Some of the entries, on every process. They should be few."""
+    """Give every process all of the kept entries, which should be few."""
     rows, cols, values = (
         data._processes.concatenated(part[is_kept]) for part in (data.rows, data.cols, data.values)
     )
@@ -88,7 +88,7 @@ def gathered(data: Observations, is_kept: Mask) -> Observations:
 
 
 def sent_by_cell(*tables: Observations) -> list[Observations]:
-    """Shared out anew, so that one process has all that these tables say of a cell.
+    """Redistribute the entries, so that one process has all that these tables say of a cell.
 
     Cells are matched by label if all of the tables have labels, and otherwise by position.
     """
@@ -112,7 +112,7 @@ def _hashes(labels: Iterable[Any]) -> np.ndarray:
 
 
 def _length(given: Any) -> int:
-    """It is 0 for a share that has no lines, and so nothing to tell its form by."""
+    """Return 0 if this process has no entries, since it then cannot know the data's form."""
     if is_frame(given):
         return int(getattr(given, "shape", (1,))[0])
     if isinstance(given, tuple) and len(given) == 3:
@@ -129,7 +129,7 @@ def _required(data: Observations, name: str) -> Observations:
 def _renumbered(
     codes: Indices, labels: ids.Labels, likeliest_sort: Sorter, name: str, processes: ProcessGroup
 ) -> tuple[Indices, ids.Labels]:
-    """The labels of all shares. Each process in turn adds those that are new."""
+    """Return new codes, and the labels of all parts, to which each process adds in turn."""
     have_text = {any(isinstance(label, str) for label in labels)} if labels else set()
     if len(set().union(*processes.allgather(have_text))) > 1:
         raise InputError(
@@ -139,7 +139,7 @@ def _renumbered(
     for source in range(processes.size):
         own = [label for label in labels if label not in union] if source == processes.index else []
         union |= dict.fromkeys(processes.broadcast(own, source))
-    # The lines of a long table have sorted labels, and the whole must too, however it was divided.
+    # A long table has sorted labels, so the whole must too, however it was divided.
     whole = tuple(union)
     for sort in likeliest_sort, ids.sorted_texts, ids.sorted_labels:
         if processes.all(sort(labels) == list(labels)):

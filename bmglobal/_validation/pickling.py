@@ -1,13 +1,13 @@
-"""How results and checked inputs are pickled: as their fields alone, under public names."""
+"""Pickle results and checked inputs as their fields alone, under public names."""
 
 from dataclasses import fields
 from typing import Any, ClassVar
 
 
 class PickledByFields:
-    """A dataclass whose cached values stay out of its pickle, since they name private classes.
+    """Such a dataclass leaves cached values out of its pickle, since they name private classes.
 
-    So does a field whose metadata has ``pickled=False``. It comes back with its default.
+    A field whose metadata has ``pickled=False`` is left out too, and comes back with its default.
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]

@@ -1,4 +1,4 @@
-"""Warnings about entries that are valid, but are probably not what the caller meant to fit."""
+"""Warn of entries that are valid, but are probably not what the caller meant to fit."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from bmglobal._errors import warn
 from bmglobal._validation.observations import Observations
 
 
-def warn_of_doubtful_entries(data: Observations, chooses_lambda: bool) -> None:
+def warn_of_suspect_entries(data: Observations, chooses_lambda: bool) -> None:
     low, high = data._processes.extremes(data.values) if chooses_lambda else (0.0, 1.0)
     if low == high and data._total() > 1:
         warn(

@@ -1,4 +1,4 @@
-"""Weights that are laid out as the entries are."""
+"""Check weights, which are laid out as the entries are."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ _LAYOUT = "Lay the weights out as the data is."
 
 
 def weighted(data: Observations, weights: Any, name: str) -> tuple[Observations, Floats]:
-    """The entries whose weight is over 0, and those weights."""
+    """Return the entries whose weight is over 0, and those weights."""
     w = _aligned(data, weights) if len(data.values) else np.zeros(0)
     bad = ~((w >= 0) & (w <= LARGEST_WEIGHT))
     if bad.any():
@@ -30,7 +30,7 @@ def weighted(data: Observations, weights: Any, name: str) -> tuple[Observations,
 
 
 def names_its_cells(given: Any) -> bool:
-    """Whether it says which cell each value is for, unlike a plain array or a number."""
+    """Tell whether ``given`` says which cell each value is for, as a plain array does not."""
     is_listed = isinstance(given, tuple) and len(given) == 3 and np.ndim(given[0]) == 1
     return (
         is_listed
@@ -41,7 +41,7 @@ def names_its_cells(given: Any) -> bool:
 
 
 def cell_keys(rows: Indices, cols: Indices) -> np.ndarray:
-    """A number for each cell. UNKNOWN is negative, and so is the key of a cell that has it."""
+    """Number the cells. UNKNOWN is negative, and so is the key of a cell that has it."""
     return np.asarray((rows.astype(np.int64) << 32) | cols)
 
 
@@ -70,7 +70,7 @@ def _aligned(data: Observations, weights: Any) -> Floats:
 
 
 def looked_up(i: Indices, j: Indices, values: Floats, rows: Indices, cols: Indices) -> Floats:
-    """From a list of values at (i, j), those at (rows, cols), with NaN where there is none."""
+    """Look up (rows, cols) among the values at (i, j), and give NaN where there is none."""
     keys, wanted = cell_keys(i, j), cell_keys(rows, cols)
     if np.array_equal(keys, wanted):
         return values

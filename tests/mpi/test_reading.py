@@ -143,7 +143,7 @@ def read_every_form(comm, folder):
     parts._SMALL, chunked._PART_BLOCK = 0, 5000
     group = group_of(comm)
     for path in sorted(Path(folder).iterdir()):
-        own, whole = parts.read_share(str(path), Hints(), ("M",), group), bg.read_entries(path)
+        own, whole = parts.read_part(str(path), Hints(), ("M",), group), bg.read_entries(path)
         assert (own.row_labels, own.col_labels) == (whole.row_labels, whole.col_labels), path
         assert_all_entries([cell for some in comm.allgather(cells(own)) for cell in some])
         assert own.description.split("; ")[2:] == whole.description.split("; ")[2:], path
@@ -164,7 +164,7 @@ def read_awkward_files(comm, folder):
 
     def read(name, **hints):
         with (group := group_of(comm)).together():
-            return parts.read_share(name, Hints(**hints), ("M",), group)
+            return parts.read_part(name, Hints(**hints), ("M",), group)
 
     # 7.0 is written for 7 only if every share says so.
     own, whole = (f("doses.csv", columns=[1, 2, 3]) for f in (read, bg.read_entries))

@@ -18,8 +18,8 @@ from bmglobal._validation import keywords
 from bmglobal._validation.covariates import KnownCovariates
 from bmglobal._validation.features import FeatureTable
 from bmglobal._validation.observations import Observations
-from bmglobal._validation.parts import observe_share
-from bmglobal._validation.suspect_entries import warn_of_doubtful_entries
+from bmglobal._validation.parts import observe_part as observe_share
+from bmglobal._validation.suspect_entries import warn_of_suspect_entries as warn_of_doubtful_entries
 from bmglobal._validation.weights import weighted
 
 METHODS = ("fast", "reference")

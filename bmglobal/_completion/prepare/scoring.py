@@ -21,7 +21,8 @@ from bmglobal._types import Floats, Indices
 from bmglobal._validation import ids
 from bmglobal._validation.covariates import KnownCovariates
 from bmglobal._validation.observations import ColumnNames, Observations, observe
-from bmglobal._validation.parts import is_empty_share, observe_share
+from bmglobal._validation.parts import is_empty_part as is_empty_share
+from bmglobal._validation.parts import observe_part as observe_share
 
 
 class HeldOutEntries:

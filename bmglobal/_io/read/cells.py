@@ -1,4 +1,4 @@
-"""The cells that ``bmglobal predict`` is asked for."""
+"""Read the cells that ``bmglobal predict`` is asked for."""
 
 from dataclasses import dataclass, replace
 
@@ -23,7 +23,7 @@ Lookups = tuple[ids.Lookup | None, ...]  # for the model's rows and columns, if 
 
 @dataclass(frozen=True)
 class WantedCells:
-    """Each line's row and column, and its true value if the file has any."""
+    """Each record names a row and a column, and may give the true value too."""
 
     rows: CodedIds
     cols: CodedIds
@@ -31,7 +31,7 @@ class WantedCells:
 
 
 def read(name: str, hints: Hints, known: Lookups) -> WantedCells:
-    """``hints.like`` has the names of the columns that the model was fitted with."""
+    """Read the cells. ``hints.like`` names the columns that the model was fitted with."""
     table = open_table(name, hints)
     if not table.has_header and _begins_with_names(table, known):
         table = open_table(name, replace(hints, header=True))
@@ -52,7 +52,7 @@ def read(name: str, hints: Hints, known: Lookups) -> WantedCells:
 
 
 def _begins_with_names(table: Table, known: Lookups) -> bool:
-    """Over columns of text, only the model can tell a header from a line of ids."""
+    """Ask the model whether the first record is a header, since text alone cannot tell."""
     if len(table) < 2:
         return False
     cells = [column.text(0) for column in table.columns]
@@ -64,7 +64,7 @@ def _begins_with_names(table: Table, known: Lookups) -> bool:
 
 
 def _guess_columns(table: Table, known: Lookups) -> list[tuple[int, ...]]:
-    """By the model's names, or else by the header's own words and the order of the columns."""
+    """Find the columns by the model's names, or else by their own names and their order."""
     profiles = [Profile(table, place) for place in range(len(table.columns))]
     key = long_roles.key_by_name(profiles)
     if key is not None:
@@ -101,7 +101,7 @@ def _first_ids(profiles: list[Profile]) -> Key:
 def _refuse_values_as_ids(
     table: Table, rows: tuple[int, ...], cols: tuple[int, ...], known: Lookups
 ) -> None:
-    """A wide table has values where a list of cells has its second id."""
+    """Refuse a wide table, which has values where a list of cells has its second id."""
     for axis, lookup in zip((rows, cols), known, strict=True):
         labels = ids.as_labels(list(ids_of(table, axis).labels))
         if lookup is not None and (lookup(labels, table.source) == ids.UNKNOWN).all():
@@ -118,7 +118,7 @@ def _check_order(
     """Stop if the model would know far more of the ids with the two columns exchanged."""
     labels = [ids.as_labels(list(ids_of(table, axis).labels)) for axis in (rows, cols)]
 
-    def share_known(order: list[int]) -> float:
+    def fraction_known(order: list[int]) -> float:
         found = [
             lookup(labels[at], table.source)
             for lookup, at in zip(known, order, strict=True)
@@ -128,7 +128,7 @@ def _check_order(
             np.prod([np.mean(positions != ids.UNKNOWN) for positions in found if len(positions)])
         )
 
-    if share_known([1, 0]) > 2 * share_known([0, 1]):
+    if fraction_known([1, 0]) > 2 * fraction_known([0, 1]):
         references = [table.reference(*axis) for axis in (rows, cols)]
         raise InputError(
             f"{table.source}: the ids in column {table.title(rows[0])} are more like the model's "

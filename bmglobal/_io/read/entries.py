@@ -1,4 +1,4 @@
-"""``bmglobal.read_entries``: observed entries from a file or a data frame."""
+"""Define ``bmglobal.read_entries``."""
 
 import os
 from collections.abc import Sequence
@@ -114,7 +114,7 @@ def read_entries(
 def read(
     path: Any, hints: Hints, usual_variables: tuple[str, ...], keep_table: bool = False
 ) -> Observations:
-    """`read_entries`, with the names to look for in a file when no variable is given.
+    """Do the work of `read_entries`. ``usual_variables`` are sought if no variable is given.
 
     With ``keep_table`` the entries hold on to the table, so that it can be written back.
     """
@@ -172,7 +172,7 @@ def _from_folder(name: str, hints: Hints, keep_table: bool) -> Observations:
 
 
 def merge_repeats(found: Observations, rule: str) -> Observations:
-    """Each cell once. "first" and "last" are in the order of the file."""
+    """Keep each cell once. "first" and "last" refer to the order of the file."""
     keys = found.rows.astype(np.int64) * found.shape[1] + found.cols
     order = np.argsort(keys, kind="stable")
     starts = np.flatnonzero(np.diff(keys[order], prepend=-1))

@@ -1,4 +1,4 @@
-"""A file of side features."""
+"""Read a file of side features."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from bmglobal._validation.tables.table import Table
 
 
 def read_features(name: str, hints: Hints, known: ids.Labels | None) -> FeatureTable:
-    """``known`` has the data's labels on that axis, by which the column of ids is found."""
+    """Read the features. The column of ids is found by the data's labels, which are ``known``."""
     table = open_table(name, hints)
     if not table.has_header and _begins_with_names(table, known):
         table = open_table(name, replace(hints, header=True))
@@ -19,7 +19,7 @@ def read_features(name: str, hints: Hints, known: ids.Labels | None) -> FeatureT
 
 
 def _begins_with_names(table: Table, known: ids.Labels | None) -> bool:
-    """Above text, a header looks like data. But it has no id, number or recurring category."""
+    """Tell whether the first record has no id, number or recurring category, as a header does."""
     cells = [column.text(0) for column in table.columns]
     if known is not None and (ids.Lookup(known)(ids.as_labels(cells), table.source) >= 0).any():
         return False

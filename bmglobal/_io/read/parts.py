@@ -1,4 +1,4 @@
-"""Entries from a folder or a file, of which each process reads only its own share."""
+"""Read entries from a folder or a file under MPI, where each process reads only its own part."""
 
 import os
 import re
@@ -10,16 +10,16 @@ from bmglobal._io.read.files import folders, source
 from bmglobal._processes.group import ProcessGroup
 from bmglobal._validation import ids
 from bmglobal._validation.observations import Observations
-from bmglobal._validation.parts import EMPTY_SHARE, agreed, sent_by_cell
+from bmglobal._validation.parts import EMPTY_PART, agreed, sent_by_cell
 from bmglobal._validation.tables.hints import Hints
 
-_SMALL = 1 << 21  # Under so many bytes a file is read whole, in any format, by the first process.
+_SMALL = 1 << 21  # The first process alone reads a file with fewer bytes, in any format.
 
 
-def read_share(
+def read_part(
     name: str, hints: Hints, usual_variables: tuple[str, ...], processes: ProcessGroup
 ) -> Observations:
-    """The arguments are those of `entries.read`. The share is numbered as the whole is."""
+    """Read as `entries.read` does, and return this process's part, numbered as the whole is."""
     if not processes.is_distributed:
         return entries.read(name, hints, usual_variables)
     is_small = os.path.getsize(name) < _SMALL if os.path.isfile(name) else not os.path.isdir(name)
@@ -31,7 +31,7 @@ def read_share(
         elif processes.is_first:
             own = entries.read(name, replace(hints, repeats=None), usual_variables)
         else:
-            own = EMPTY_SHARE
+            own = EMPTY_PART
     found = agreed(own, name, processes, ids.sorted_labels if is_parquet else ids.sorted_texts)
     return entries.merge_repeats(sent_by_cell(found)[0], hints.repeats) if hints.repeats else found
 

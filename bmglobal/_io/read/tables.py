@@ -1,4 +1,4 @@
-"""From the bytes of a file of any kind to a `Table`."""
+"""Turn a file of any kind into a `Table`."""
 
 import os
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from bmglobal._validation.tables.table import Table
 
 @dataclass(frozen=True)
 class TextOrigin:
-    """A text file as it was saved."""
+    """A writer needs these to give a text file back as it was saved."""
 
     content: bytes
     encoding: str
@@ -21,7 +21,7 @@ class TextOrigin:
 
 
 def is_text(content: bytes) -> bool:
-    """Whether `table_of` takes it for a table in text, and not for a format of its own."""
+    """Tell whether `table_of` takes these bytes for text, and not for a format of their own."""
     return not (typed_files.format_of(content) or content.startswith(source.ZIP))
 
 

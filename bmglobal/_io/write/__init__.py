@@ -1,1 +1,1 @@
-"""Writers of the files that users take away. Each file appears whole, or not at all."""
+"""Write the files that users take away. Each file appears whole, or not at all."""

@@ -1,4 +1,4 @@
-"""Rows of cells as text, a workbook or Parquet. A spreadsheet shows them as they were meant."""
+"""Write rows of cells as text, a workbook or Parquet, so that a spreadsheet shows them rightly."""
 
 import csv
 import datetime
@@ -22,7 +22,7 @@ Rows = Iterable[Sequence[Any]]
 
 
 class Tinted(float):
-    """A value that was filled in, which a workbook shows on a coloured ground."""
+    """A tinted value was filled in, and a workbook shows it on a coloured ground."""
 
 
 def suffix_of(path: PathLike) -> str:
@@ -30,7 +30,7 @@ def suffix_of(path: PathLike) -> str:
 
 
 def print_rows(file: IO[str], rows: Rows, separator: str = ",") -> None:
-    """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    """Print CSV, with an apostrophe before text that a spreadsheet would take for a formula."""
     safe = (
         [cell if isinstance(cell, float) else _escaped(str(cell)) for cell in row] for row in rows
     )
@@ -38,7 +38,7 @@ def print_rows(file: IO[str], rows: Rows, separator: str = ",") -> None:
 
 
 def write_rows(path: PathLike, rows: Rows) -> None:
-    """The name's ending chooses the format. Text is in UTF-8, with commas or for .tsv with tabs."""
+    """Write in the format that the name's ending gives. Text is UTF-8, with tabs for .tsv."""
     name = str(path).lower()
     if name.endswith(".xlsx"):
         write_workbook(path, rows)
@@ -52,7 +52,7 @@ def write_rows(path: PathLike, rows: Rows) -> None:
 
 
 def _arrow_table(rows: Rows) -> Any:
-    """The first row names the columns. One whose cells have no common type becomes text."""
+    """Make a table whose names are the first row. A column of mixed types becomes text."""
     import pyarrow as pa
 
     columns = {}
@@ -65,7 +65,7 @@ def _arrow_table(rows: Rows) -> Any:
 
 
 def write_arrow(path: PathLike, table: Any) -> None:
-    """An Arrow table as Parquet, or as Feather if the name does not end in .parquet."""
+    """Write an Arrow table as Parquet, or as Feather if the name does not end in .parquet."""
     import pyarrow.feather
     import pyarrow.parquet
 
@@ -77,7 +77,7 @@ def write_arrow(path: PathLike, table: Any) -> None:
 
 
 def write_workbook(path: PathLike, rows: Rows) -> None:
-    """Text is stored as text, so no cell is a formula."""
+    """Write a new workbook. Text is stored as text, so no cell is a formula."""
     extras.require("openpyxl", "writing a workbook")
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell

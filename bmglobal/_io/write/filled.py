@@ -1,4 +1,4 @@
-"""The data with its holes filled in, in the layout that it came in."""
+"""Write the data with its holes filled in, in the layout that it came in."""
 
 import math
 import os
@@ -30,8 +30,8 @@ def check(path: str, data: Observations) -> None:
     m, n = data.shape
     if suffix_of(path) in _NOT_WRITTEN:
         raise InputError(
-            f"--filled cannot write a {suffix_of(path)} file. End its name with .csv, .tsv, .xlsx or "
-            ".parquet."
+            f"--filled cannot write a {suffix_of(path)} file. End its name with .csv, .tsv, .xlsx "
+            "or .parquet."
         )
     advice = "Save the model with --out, and use bmglobal predict."
     require_memory(16 * m * n, f"--filled, with {m:,} × {n:,} cells,", advice)
@@ -47,12 +47,12 @@ def check(path: str, data: Observations) -> None:
 
 
 def write(path: str, data: Observations, result: CompletionResult) -> None:
-    """Observed values stay as they are. The name's ending chooses the format."""
+    """Write in the format that the name's ending gives. Observed values stay as they are."""
     _write(path, data, result, result._predictor.all_predictions())
 
 
 def interval_paths(path: str) -> tuple[str, str]:
-    """The names of the files with the low and the high ends, beside the filled file."""
+    """Return the names of the files with the low and the high ends, beside the filled file."""
     stem, ending = os.path.splitext(path)
     return f"{stem}-low{ending}", f"{stem}-high{ending}"
 
@@ -60,13 +60,13 @@ def interval_paths(path: str) -> tuple[str, str]:
 def write_intervals(
     paths: tuple[str, str], data: Observations, result: CompletionResult, level: float
 ) -> None:
-    """Like `write`, with one end of each hole's interval in the place of its prediction."""
+    """Write the data twice, with the low and then the high end of each hole's interval."""
     for path, ends in zip(paths, result._predictor.all_intervals(level), strict=True):
         _write(path, data, result, ends)
 
 
 def _write(path: str, data: Observations, result: CompletionResult, predictions: Floats) -> None:
-    """A hole of which the data says nothing stays one. Ids that only features have are left out."""
+    """Fill the holes that the data says something of. Ids that only features have are left out."""
     matrix, (m, n) = result._as_data(predictions), data.shape
     matrix[~result._predictor.informed(ROWS)] = np.nan
     matrix[:, ~result._predictor.informed(COLUMNS)] = np.nan
@@ -86,7 +86,7 @@ def _write(path: str, data: Observations, result: CompletionResult, predictions:
 
 
 def _write_table(path: str, data: Observations, matrix: Floats) -> None:
-    """A source that is written in its own format is edited. Otherwise its cells are copied."""
+    """Edit the source if it is written in its own format, and otherwise copy its cells."""
     # These load pandas and pyarrow, which a command that reads a matrix should not wait for.
     from bmglobal._io.read.files.workbook import Sheet
     from bmglobal._io.read.tables import TextOrigin
@@ -130,7 +130,7 @@ def _write_matrix(path: str, table: Floats) -> None:
 
 
 def _bare_rows(matrix: Floats, data: Observations) -> Iterator[list[Any]]:
-    """For a source that is no table: the matrix's rows, or with labels a line for every cell."""
+    """Yield the matrix's rows, or with labels a record for each cell, if there is no table."""
     is_observed = np.zeros(data.shape, bool)
     is_observed[data.rows, data.cols] = True
     for i, row in enumerate(matrix):

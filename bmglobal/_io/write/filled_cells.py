@@ -1,4 +1,4 @@
-"""A filled table in another format than it came in, or in a format that stores types."""
+"""Copy a filled table into another format than it came in, or into one that stores types."""
 
 import json
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from bmglobal._validation.tables.table import Table
 
 
 def rows(holes: Holes, as_numbers: bool) -> Iterator[list[Any]]:
-    """Every line of the source as cells, titles and notes too.
+    """Yield every record of the source as cells, and its titles and notes too.
 
     With ``as_numbers`` all the values are floats. Otherwise the observed ones stay as written.
     """
@@ -45,9 +45,9 @@ def rows(holes: Holes, as_numbers: bool) -> Iterator[list[Any]]:
                 cells[place] = values[row]
         data.append(cells)
         yield cells
-        for new in holes.new_lines() if len(data) == len(table) else ():
+        for new in holes.new_records() if len(data) == len(table) else ():
             for at, value in enumerate(new.values.tolist()):
-                added = {place: data[lines[at]][place] for place, lines in new.copies.items()}
+                added = {place: data[records[at]][place] for place, records in new.copies.items()}
                 added[holes.places[0]] = filled(holes.places[0], value)
                 yield [added.get(place, "") for place in range(len(table.columns))]
 
@@ -70,7 +70,7 @@ def _source_rows(table: Table) -> Iterator[tuple[int, list[Any]]]:
 
 
 def arrow_table(holes: Holes) -> pa.Table:
-    """A column that is filled becomes floats. The others keep their types."""
+    """Return the table in Arrow. Filled columns become floats, and the rest keep their types."""
     table = holes.table
     arrays, places = _arrow_source(table)
     for place, values, is_hole in holes.columns():
@@ -78,10 +78,10 @@ def arrow_table(holes: Holes) -> pa.Table:
         if holes.is_long or is_hole.any() or not is_integer:
             arrays = _with_column(arrays, places[place], pa.array(values, from_pandas=True))
     parts = [arrays]
-    for new in holes.new_lines():
+    for new in holes.new_records():
         cells = [pa.nulls(len(new.values), field.type) for field in arrays.schema]
-        for place, lines in new.copies.items():
-            cells[places[place]] = arrays.column(places[place]).take(lines)
+        for place, records in new.copies.items():
+            cells[places[place]] = arrays.column(places[place]).take(records)
         at = places[holes.places[0]]
         cells[at] = pa.array(new.values).cast(cells[at].type)
         parts.append(pa.Table.from_arrays(cells, names=arrays.column_names))
@@ -92,7 +92,7 @@ def arrow_table(holes: Holes) -> pa.Table:
 
 
 def _with_column(arrays: pa.Table, at: int, values: pa.Array) -> pa.Table:
-    """A column of floats keeps its precision. pandas' record of any other type no longer holds."""
+    """Replace a column. Floats keep their precision, and pandas is told of any new type."""
     field = arrays.field(at)
     if pa.types.is_floating(field.type):
         return arrays.set_column(at, field, values.cast(field.type))
@@ -106,7 +106,7 @@ def _with_column(arrays: pa.Table, at: int, values: pa.Array) -> pa.Table:
 
 
 def _arrow_source(table: Table) -> tuple[pa.Table, list[int]]:
-    """The source in Arrow, and the place there of each of the table's columns."""
+    """Return the source in Arrow, and the place there of each of the table's columns."""
     origin, count = table.origin, len(table.columns)
     if isinstance(origin, pa.Table):
         # pandas stores an index after the columns, and the table has it before them.
@@ -134,7 +134,7 @@ def _arrow_source(table: Table) -> tuple[pa.Table, list[int]]:
 
 
 def _text_array(column: TextColumn) -> pa.Array:
-    """A column becomes numbers only if they would be written again just as they stand."""
+    """Turn a column into numbers only if they would be written again just as they stand."""
     for kind in pa.int64(), pa.float64():
         with suppress(pa.ArrowInvalid):
             numbers = column.cells.cast(kind)

@@ -1,4 +1,4 @@
-"""The holes of a table as edits to the workbook that it came from."""
+"""Turn the holes of a table into edits to the workbook that it came from."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,7 @@ from bmglobal._io.write.workbook import AddedRow, write_edited
 
 
 def write(path: PathLike, holes: Holes, sheet: Sheet) -> None:
-    """The table's line numbers are the sheet's row numbers."""
+    """Write the edited workbook. The table's line numbers are the sheet's row numbers."""
     first_column = sheet.left + 1
     cells = [
         (row, first_column + place, value)
@@ -22,9 +22,9 @@ def write(path: PathLike, holes: Holes, sheet: Sheet) -> None:
 
 def _added(holes: Holes, first_column: int) -> Iterator[AddedRow]:
     rows = holes.table.lines.numbers
-    for new in holes.new_lines():
+    for new in holes.new_records():
         for at, value in enumerate(new.values.tolist()):
             copies = {
-                first_column + place: int(rows[lines[at]]) for place, lines in new.copies.items()
+                first_column + place: int(rows[taken[at]]) for place, taken in new.copies.items()
             }
             yield AddedRow(copies, first_column + holes.places[0], value)

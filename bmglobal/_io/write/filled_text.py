@@ -1,4 +1,4 @@
-"""A copy of a text table in which the holes are filled, and every other byte is as it was."""
+"""Write a copy of a text table in which the holes are filled and no other byte has changed."""
 
 import io
 import re
@@ -16,7 +16,7 @@ _MAY_BE_FORMULA = re.compile(r"""(?:^|[,;|:\s"])(?:=|[-+@](?![0-9.,]+(?:[,;|\s"]
 
 
 def write(path: PathLike, holes: Holes, origin: TextOrigin) -> None:
-    """The encoding, the line ends, the quotes and the lines around the data are all kept."""
+    """Keep the encoding, the line ends, the quotes and the lines around the data."""
     with replacing(path) as file:
         text = io.TextIOWrapper(file, origin.encoding, newline="")
         text.writelines(_pieces(holes, origin))
@@ -43,10 +43,10 @@ def _pieces(holes: Holes, origin: TextOrigin) -> Iterator[str]:
 
 
 def _new_lines(holes: Holes, lines: "SourceLines", style: "NumberStyle") -> Iterator[str]:
-    """Each comes after a line end, so that the file ends as it did."""
+    """Yield each new line with a line end before it, so that the file ends as it did."""
     table, (value_place, *_) = holes.table, holes.places
     width = len(lines.fields(len(table) - 1))
-    for new in holes.new_lines():
+    for new in holes.new_records():
         count = len(new.values)
         columns = [["NA" * (lines.separator == " ")] * count for _ in range(width)]
         for place, sources in new.copies.items():
@@ -59,7 +59,7 @@ def _new_lines(holes: Holes, lines: "SourceLines", style: "NumberStyle") -> Iter
 
 
 def _as_text(field: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a cell as a formula."""
+    """Put an apostrophe before a cell that a spreadsheet would run as a formula."""
     quote = '"' * field.startswith('"')
     cell = field.removeprefix(quote)
     is_formula = _FORMULA.match(cell) and not re.fullmatch(r'[-+][\d.,]+[eE]\+\d+"?', cell)
@@ -67,7 +67,7 @@ def _as_text(field: str) -> str:
 
 
 class NumberStyle:
-    """Writes a number as the others in its column are written."""
+    """A style writes a number as the others in its column are written."""
 
     def __init__(self, table: Table, place: int, separator: str) -> None:
         self._mark = table.decimal_mark(place)
@@ -81,7 +81,7 @@ class NumberStyle:
 
 
 class SourceLines:
-    """The text of a file, cut into records and fields in such a way that nothing is lost."""
+    """A file's text is cut into records and fields here in such a way that nothing is lost."""
 
     def __init__(self, text: str, separator: str, table: Table) -> None:
         pieces = _LINE_END.split(text)
@@ -97,7 +97,7 @@ class SourceLines:
         self._starts = set(map(int, self._numbers))
 
     def records(self) -> Iterator[tuple[int, str, str]]:
-        """The number of its first line, the text and the line end of each record."""
+        """Yield the number of the first line, the text and the line end of each record."""
         number = 1
         while number <= len(self._texts):
             text, last = self._record(number)
@@ -105,7 +105,7 @@ class SourceLines:
             number = last + 1
 
     def _record(self, number: int) -> tuple[str, int]:
-        """The text of the record that begins on a line, and the line on which it ends."""
+        """Return the text of the record that begins on a line, and the line on which it ends."""
         text, last = self._texts[number - 1], number
         while (
             number in self._starts
@@ -123,7 +123,7 @@ class SourceLines:
         )
 
     def parts(self, record: str) -> list[str]:
-        """The fields at the odd places, and what stands before, between and after them."""
+        """Return the fields at the odd places, and what stands before, between and after them."""
         place = len(self._indent.match(record)[0])  # type: ignore[index]
         parts = [record[:place]]
         for match in self._field.finditer(record, place):
@@ -135,6 +135,6 @@ class SourceLines:
         return parts
 
     def fields(self, at: int, width: int = 0) -> list[str]:
-        """The fields of one of the table's lines of data, as they are written."""
+        """Return the fields of one of the table's records, as they are written."""
         fields = self.parts(self._record(int(self._numbers[at]))[0])[1::2]
         return fields + [""] * (width - len(fields))

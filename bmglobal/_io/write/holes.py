@@ -1,4 +1,4 @@
-"""Where a table that was read has holes, and what goes into them. Every writer starts from this."""
+"""Find the holes of a table that was read, and their values. Every writer starts from these."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,18 +13,18 @@ from bmglobal._validation.tables.labels import BLANK, count_distinct
 from bmglobal._validation.tables.long_roles import LongRoles
 from bmglobal._validation.tables.table import Table
 
-Lines = NDArray[np.intp]  # places among the table's lines of data
+Records = NDArray[np.intp]  # positions among the table's records
 _BATCH = 1 << 20  # cells of the matrix that are looked through at a time
 
 
 @dataclass(frozen=True)
-class NewLines:
-    """Lines to add to a long table, for cells that it does not list.
+class NewRecords:
+    """A long table gains these records, for the cells that it does not list.
 
-    Each column of ``copies`` takes its cells from those lines of the table. The others stay blank.
+    Each column of ``copies`` takes its cells from those records of the table. The rest stay blank.
     """
 
-    copies: dict[int, Lines]
+    copies: dict[int, Records]
     values: Floats
 
 
@@ -40,7 +40,7 @@ class Holes:
         self.places = (roles.value,) if isinstance(roles, LongRoles) else roles.values
 
     def columns(self) -> Iterator[tuple[int, Floats, Mask]]:
-        """Each column of values: its place, its numbers once it is filled, and its holes."""
+        """Yield each column of values: its place, its numbers once it is filled, and its holes."""
         for at, place in enumerate(self.places):
             given = self.table.values(place)
             is_hole = np.isnan(given)
@@ -54,7 +54,7 @@ class Holes:
             yield place, np.where(is_hole, model, given), is_hole
 
     def by_line(self) -> dict[int, dict[int, float]]:
-        """The values for the holes, by the number of the file's line and the column's place."""
+        """Return the holes' values, by the number of the file's line and the column's place."""
         found: dict[int, dict[int, float]] = {}
         numbers = np.asarray(self.table.lines.numbers)
         for place, values, is_hole in self.columns():
@@ -64,23 +64,23 @@ class Holes:
                 found.setdefault(line, {})[place] = value
         return found
 
-    def new_lines(self) -> Iterator[NewLines]:
-        """The cells that have no line, a batch at a time. A wide table has none."""
+    def new_records(self) -> Iterator[NewRecords]:
+        """Yield the cells that have no record, a batch at a time. A wide table has none."""
         if not isinstance(self._roles, LongRoles):
             return
         rows, cols = self._cells
         has_ids = (rows != BLANK) & (cols != BLANK)
         is_absent = ~np.isnan(self._matrix)
         is_absent[rows[has_ids], cols[has_ids]] = False
-        row_lines, col_lines = _first_lines(rows), _first_lines(cols)
+        row_records, col_records = _first_records(rows), _first_records(cols)
         of_row, of_col = self._describing(self._roles)
-        width = len(col_lines)
+        width = len(col_records)
         step = 1 + _BATCH // width
         for first in range(0, len(is_absent), step):
             i, j = np.divmod(np.flatnonzero(is_absent[first : first + step]), width)
-            copies = dict.fromkeys(of_row, row_lines[i + first])
-            copies |= dict.fromkeys(of_col, col_lines[j])
-            yield NewLines(copies, self._matrix[i + first, j])
+            copies = dict.fromkeys(of_row, row_records[i + first])
+            copies |= dict.fromkeys(of_col, col_records[j])
+            yield NewRecords(copies, self._matrix[i + first, j])
 
     @cached_property
     def _cells(self) -> tuple[Indices, Indices]:
@@ -89,7 +89,7 @@ class Holes:
         return rows.codes, cols.codes
 
     def _describing(self, roles: LongRoles) -> tuple[list[int], list[int]]:
-        """The columns that each axis determines: its ids, and such as a country's code."""
+        """Find the columns that each axis determines: its ids, and the like of a country code."""
         found = list(roles.rows), list(roles.cols)
         for place, column in enumerate(self.table.columns):
             if place in (*roles.rows, *roles.cols, roles.value):
@@ -102,6 +102,6 @@ class Holes:
         return found
 
 
-def _first_lines(codes: Indices) -> Lines:
+def _first_records(codes: Indices) -> Records:
     labels, firsts = np.unique(codes, return_index=True)
     return np.compress(labels != BLANK, firsts)

@@ -1,4 +1,4 @@
-"""Pictures of results. They are drawn without pyplot, so no screen is needed."""
+"""Draw the plots of results. They do not use pyplot, so no screen is needed."""
 
 import warnings
 from typing import TYPE_CHECKING
@@ -21,14 +21,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
-_MOST_PAIRS = 20_000  # that are drawn
+_MOST_PAIRS = 20_000  # No more pairs than this are drawn.
 _MOST_NAMED = 200  # With more points than this, their labels could not be read.
 _LONGEST_LABEL = 24
 _LEAST_GAP = 1e-16  # A logarithmic axis has no 0.
 
 
 def check(path: PathLike) -> str:
-    """The picture's format. What could not be drawn is refused before any work is done."""
+    """Return the plot's format, and refuse one that could not be drawn before any work is done."""
     extras.require("matplotlib", "--plot")
     suffix = suffix_of(path).lstrip(".")
     if suffix not in _FORMATS:
@@ -37,7 +37,7 @@ def check(path: PathLike) -> str:
 
 
 def completion(path: PathLike, result: CompletionResult, estimates: list[float]) -> None:
-    """The gap and the rank against time, the spectrum, and any validation curve."""
+    """Draw the gap and the rank against time, the spectrum, and any validation curve."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
@@ -82,7 +82,7 @@ def completion(path: PathLike, result: CompletionResult, estimates: list[float])
 def embedding(
     path: PathLike, result: EmbeddingResult, pairs: Distances, truth: Truth | None
 ) -> None:
-    """The points on their first two axes, their distances against the given ones, and X's axes."""
+    """Draw the points on two axes, their distances against the given ones, and X's spectrum."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(12, 7), layout="constrained")
@@ -126,7 +126,7 @@ def _points(axes: "Axes", result: EmbeddingResult, truth: Truth | None) -> None:
 
 
 def _fit(axes: "Axes", result: EmbeddingResult, pairs: Distances) -> None:
-    """Shepard's diagram. A pair with bounds stands at the allowed distance nearest to its own."""
+    """Draw Shepard's diagram. A pair with bounds stands at its nearest allowed distance."""
     shown = slice(None, None, 1 + len(pairs.d) // _MOST_PAIRS)
     fitted = np.linalg.norm(result._points[pairs.i[shown]] - result._points[pairs.j[shown]], axis=1)
     given, name = pairs.d[shown], "given distance"

@@ -1,4 +1,4 @@
-"""``bmglobal.write_points``."""
+"""Define ``bmglobal.write_points``."""
 
 import itertools
 import re
@@ -68,7 +68,7 @@ def write_points(path: PathLike, result: EmbeddingResult) -> None:
 
 
 def _stand_ins(labels: Sequence[Any]) -> list[Atom]:
-    """A residue for each point. It has the label as its number or its atom's name, if that fits."""
+    """Make a residue for each point, with the label as its number or atom's name if that fits."""
     texts = [str(label) for label in labels]
     numbered = all(re.fullmatch(r"[0-9]{1,4}", text) for text in texts)
     return [

@@ -1,4 +1,4 @@
-"""A copy of an Excel workbook in which the holes are filled and nothing else has changed.
+"""Write a copy of an Excel workbook in which the holes are filled and nothing else has changed.
 
 A library that loads and saves a workbook loses what it does not model, such as the cached values
 of formulas. So the XML is edited inside the zip, and the other members are copied byte for byte.
@@ -29,7 +29,7 @@ ValuesByRow = dict[int, dict[int, float]]  # the value for each column of each r
 
 @dataclass(frozen=True)
 class AddedRow:
-    """A new row of a long table, which has ``value`` in ``column``.
+    """A long table gains this row, which has ``value`` in ``column``.
 
     ``copies`` maps each other column to the existing row whose cell is copied there.
     """
@@ -82,7 +82,7 @@ def _by_row(holes: Iterable[tuple[int, int, float]]) -> ValuesByRow:
 
 
 def _check_ending(package: Package, path: PathLike) -> None:
-    """Excel refuses a file whose ending and content disagree on whether macros are allowed."""
+    """Refuse an ending that disagrees with the content about macros, as Excel would."""
     has_macros = "sheet.macroEnabled.main" in package.read(CONTENT_TYPES)
     right, wrong = (".xlsm", ".xlsx") if has_macros else (".xlsx", ".xlsm")
     if Path(path).suffix.lower() == wrong:

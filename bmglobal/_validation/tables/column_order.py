@@ -1,4 +1,4 @@
-"""What the order of the columns suggests, for a table whose cells prove no key.
+"""Go by the order of the columns, in a table whose cells prove no key.
 
 That happens when a table is small or very sparse, or is wide. By convention a long table has its
 row ids, column ids and values in that order, and a frame of plain numbers is a matrix.
@@ -14,7 +14,7 @@ from bmglobal._validation.tables.vocabulary import Meaning
 from bmglobal._validation.tables.wide_roles import WideRoles
 
 WIDEST_USUAL = 4  # Row, column, value and one more is a usual file with no header.
-_MOST_REPEATS = 0.5  # the share of repeated cells from which such a file is not long after all
+_MOST_REPEATS = 0.5  # the fraction of repeated cells from which such a file is not long after all
 
 
 class Verdict(Enum):
@@ -28,7 +28,7 @@ class Verdict(Enum):
 
 
 def first_columns(profiles: Sequence[Profile]) -> list[Key]:
-    """The first two columns as a key, after any serial number, if there are enough columns."""
+    """Take the first two columns as a key, after any serial number, if there are enough."""
     usable = [profile for profile in profiles if profile.meaning is not Meaning.VALUE]
     if len(profiles) > 3 and profiles[0].is_serial_number:
         usable = [profile for profile in usable if profile.place > 0]
@@ -39,7 +39,7 @@ def first_columns(profiles: Sequence[Profile]) -> list[Key]:
 
 
 def verdict(profiles: Sequence[Profile], key: Key, wide: WideRoles) -> Verdict:
-    """``key`` is what `first_columns` gave."""
+    """Judge whether the table is long, with the ``key`` that `first_columns` gave."""
     table, values = profiles[0].table, value_candidates(profiles, key)
     if not values or not all(profile.can_identify for profile in key.columns):
         return Verdict.WIDE
@@ -60,7 +60,7 @@ def verdict(profiles: Sequence[Profile], key: Key, wide: WideRoles) -> Verdict:
 
 
 def _between_numbers(profiles: Sequence[Profile], key: Key, values: int, has_ids: bool) -> Verdict:
-    """For a table that could well be wide, in which ``values`` columns could be the values."""
+    """Judge a table that could well be wide, in which ``values`` columns could be the values."""
     table = profiles[0].table
     with_holes = sum(profile.has_holes and not profile.is_empty for profile in profiles)
     most_repeats = 1 - NEARLY_ALL if table.has_header else _MOST_REPEATS

@@ -1,4 +1,4 @@
-"""One column of a table, which can be read as numbers or as ids."""
+"""Read one column of a table as numbers or as ids."""
 
 import re
 from abc import ABC, abstractmethod
@@ -30,12 +30,12 @@ _TIME = re.compile(rf"({_DATE})([ t_]+({_CLOCK}).{{0,9}})?|{_CLOCK}", re.IGNOREC
 
 
 def is_time(text: str) -> bool:
-    """Whether a text is a date, a month, a quarter or a time of day, in a common notation."""
+    """Tell whether a text is a date, a month, a quarter or a time of day, in a common notation."""
     return _TIME.fullmatch(text) is not None
 
 
 class Column(ABC):
-    """``label`` is the column's name as its source has it, or None if there is no header.
+    """A column's ``label`` is its name as its source has it, or None if there is no header.
 
     ``names`` has that as text, followed by what any other lines of a stacked header say.
     """
@@ -49,40 +49,39 @@ class Column(ABC):
 
     @cached_property
     def numbers(self) -> Numbers:
-        """The cells as numbers, by the evidence of this column alone."""
+        """Read the cells as numbers, by the evidence of this column alone."""
         return self.parse(None)
 
     @abstractmethod
     def parse(self, decimal: str | None) -> Numbers:
-        """The cells as numbers, with this decimal mark wherever a cell allows either."""
+        """Read the cells as numbers, with this decimal mark wherever a cell allows either."""
 
     @abstractmethod
     def ids(self) -> CodedIds:
-        """The cells as ids."""
+        """Read the cells as ids."""
 
     @abstractmethod
     def codes(self) -> Indices:
-        """A number for each distinct cell, or ``BLANK``. It is quicker to get than the ids."""
+        """Number the distinct cells, with ``BLANK`` for a blank. This is quicker than `ids`."""
 
     @abstractmethod
-    def text(self, line: int) -> str:
-        """One cell, as a message shows it."""
+    def text(self, record: int) -> str:
+        """Return one cell, as a message shows it."""
 
     def has_numbers(self) -> bool:
-        """Whether any of its cells is a number."""
         return not np.isnan(self.numbers.values).all()
 
     @abstractmethod
     def holds_times(self) -> bool:
-        """Whether the cells are dates or times of day."""
+        """Tell whether the cells are dates or times of day."""
 
     @abstractmethod
     def has_leading_zeros(self) -> bool:
-        """Whether some whole number is written as 02101 is."""
+        """Tell whether some whole number is written as 02101 is."""
 
 
 class TextColumn(Column):
-    """A column of a text file or of a workbook."""
+    """This column comes from a text file or a workbook."""
 
     def __init__(self, cells: pa.Array, names: Sequence[str], missing: Sequence[str]) -> None:
         super().__init__(names[0] if names else None, names, missing)
@@ -100,8 +99,8 @@ class TextColumn(Column):
         codes, blank = encoded.indices.to_numpy(), encoded.dictionary.index("").as_py()
         return np.where(codes == blank, np.int32(BLANK), codes)
 
-    def text(self, line: int) -> str:
-        return str(self.cells[line].as_py()).strip()
+    def text(self, record: int) -> str:
+        return str(self.cells[record].as_py()).strip()
 
     def holds_times(self) -> bool:
         texts = [text.strip() for text in self.cells[:_SAMPLE].to_pylist()]
@@ -113,7 +112,7 @@ class TextColumn(Column):
 
 
 class SeriesColumn(Column):
-    """A column of a data frame, or of a file that stores types, as Parquet does."""
+    """This column comes from a data frame, or from a file that stores types, as Parquet does."""
 
     def __init__(self, series: "pd.Series[Any]", label: Any, missing: Sequence[str] = ()) -> None:
         super().__init__(label, () if label is None else (str(label),), missing)
@@ -135,8 +134,8 @@ class SeriesColumn(Column):
     def codes(self) -> Indices:
         return pd.factorize(self._hashable)[0].astype(np.int32)
 
-    def text(self, line: int) -> str:
-        return str(self.series.iloc[line])
+    def text(self, record: int) -> str:
+        return str(self.series.iloc[record])
 
     def holds_times(self) -> bool:
         return self._has_time_type or self._as_text.holds_times()
@@ -150,7 +149,7 @@ class SeriesColumn(Column):
 
     @cached_property
     def _hashable(self) -> "pd.Series[Any]":
-        """The series, or its cells' texts if they are lists or records, as in JSON."""
+        """Return the series, or its cells' texts if they are lists or records, as in JSON."""
         try:
             pd.unique(self.series)
         except (NotImplementedError, TypeError):
@@ -159,7 +158,7 @@ class SeriesColumn(Column):
 
     @cached_property
     def _as_text(self) -> TextColumn:
-        """A column of objects may mix numbers, numbers as text, and marks for missing values."""
+        """Turn the cells into text, since objects may mix numbers, text and missing marks."""
         codes, distinct = pd.factorize(self._hashable)
         texts = pa.array([*map(_cell_text, distinct.tolist()), ""], pa.large_string())
         cells = texts.take(np.where(codes < 0, len(distinct), codes))

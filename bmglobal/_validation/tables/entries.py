@@ -1,4 +1,4 @@
-"""The entries of a table, once its columns have their roles."""
+"""Take the entries out of a table, once its columns have their roles."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -20,12 +20,12 @@ from bmglobal._validation.tables.roles import Roles, choose
 from bmglobal._validation.tables.table import Table
 from bmglobal._validation.tables.wide_roles import WideRoles
 
-_CELL_BYTES = 40  # that each cell of a wide table takes while its entries are listed
+_CELL_BYTES = 40  # the memory that a cell of a wide table takes while its entries are listed
 
 
 @dataclass(frozen=True)
 class TableReading:
-    """A table and its roles. It is kept with the entries, so that the holes can be filled in."""
+    """The entries may keep their table and its roles, so that its holes can be filled in."""
 
     table: Table
     roles: Roles
@@ -60,7 +60,7 @@ def extract(table: Table) -> TableEntries:
 
 
 def _require_entries(table: Table, count: int) -> None:
-    """New rows for a model may well be empty, and their caller checks that."""
+    """Refuse a table with no entries, unless it has new rows, which the caller checks."""
     are_new_rows = table.is_frame and table.hints.like is not None and len(table)
     if table.hints.processes.sum(count) == 0 and not are_new_rows:
         raise InputError(f"{table.source} has no observed entries. Give at least one.")
@@ -71,7 +71,7 @@ def ids_of(table: Table, places: Sequence[int]) -> CodedIds:
 
 
 def require_ids(table: Table, is_faulty: Mask, needs: str) -> None:
-    """Refuse the first line that lacks an id."""
+    """Refuse the first record that lacks an id."""
     if is_faulty.any():
         raise InputError(
             f"{table.lines(int(is_faulty.argmax()))}: {needs}. Complete the line, or delete it."
@@ -81,7 +81,7 @@ def require_ids(table: Table, is_faulty: Mask, needs: str) -> None:
 def long(
     table: Table, roles: LongRoles, rows: CodedIds, cols: CodedIds, values: Floats
 ) -> TableEntries:
-    """The entries of a long table's three columns. A line whose value is missing is left out."""
+    """Return the entries of a long table's three columns, without those that have no value."""
     i, j, lines = rows.codes, cols.codes, table.lines
     is_kept = values == values
     if min(i.min(initial=0), j.min(initial=0)) == BLANK:
@@ -121,7 +121,7 @@ def _kept(numbers: NDArray[np.integer] | range, is_kept: Mask) -> NDArray[np.int
 
 
 def _wide(table: Table, roles: WideRoles) -> TableEntries:
-    """A table with labels on one side only gets the numbers from 0 as labels on the other."""
+    """Return a wide table's entries. If only one side has labels, the other is numbered from 0."""
     shape = len(table), len(roles.values)
     cure = "Give it a line for each entry."
     require_memory(_CELL_BYTES * shape[0] * shape[1], f"reading {table.source}", cure)
@@ -166,7 +166,7 @@ def _row_labels(table: Table, roles: WideRoles) -> ids.Labels | None:
     if not roles.labels:
         return None
     return _made_unique(
-        ids_of(table, roles.labels).by_line(), table.lines.unit, table.lines.numbers
+        ids_of(table, roles.labels).by_record(), table.lines.unit, table.lines.numbers
     )
 
 
@@ -180,7 +180,7 @@ def _col_labels(table: Table, roles: WideRoles) -> ids.Labels | None:
 
 
 def _made_unique(labels: ids.Labels, unit: str, numbers: Iterable[int]) -> ids.Labels:
-    """A file may repeat a name, or leave one out. The line's or column's number is then added."""
+    """Add the number of its line or column to a label that a file repeats, blank or not."""
     counts = Counter(labels)
     return tuple(
         f"{label} ({unit} {number})".lstrip() if counts[label] > 1 else label

@@ -1,4 +1,4 @@
-"""A table of side features: which column has the ids, and how text becomes numbers."""
+"""Find the ids in a table of side features, and encode its other columns as numbers."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -17,7 +17,7 @@ from bmglobal._validation.tables.labels import BLANK
 from bmglobal._validation.tables.table import Table
 
 _LIST_MARK = "|"  # It joins several categories in one cell, as in "Action|Comedy".
-_SAMPLE = 1000  # lines that show whether a column holds the ids
+_SAMPLE = 1000  # records that show whether a column holds the ids
 
 FeatureName = tuple[str, str | None]  # the column that a feature comes from, and any category
 Encoded = tuple[list[FeatureName], scipy.sparse.csr_array]
@@ -25,7 +25,7 @@ EncodedTable = tuple[scipy.sparse.csr_array, list[FeatureName], ids.Labels | Non
 
 
 def features_of_frame(given: Any, name: str, known: ids.Labels | None) -> EncodedTable:
-    """From a frame, a Series, or a dict from each id to its features."""
+    """Encode a frame, or a dict from each id to its features."""
     if isinstance(given, Mapping):
         given = pd.DataFrame.from_dict(dict(given), orient="index").rename_axis("id")
     table = frame_table(given, name, Hints())
@@ -33,7 +33,7 @@ def features_of_frame(given: Any, name: str, known: ids.Labels | None) -> Encode
         return _encoded(table, range(table.index_width), None)
     assert table.index is not None
     index = tuple(table.index.tolist())
-    # An index of unnamed integers may only count lines, so a column that fits as well has the ids.
+    # An index of unnamed integers may be a mere count, so a column that fits as well has the ids.
     if pd.api.types.is_integer_dtype(table.index) and table.index.name is None:
         place = _id_column(table, known)
         labels = () if place is None else table.columns[place].ids().labels
@@ -43,7 +43,7 @@ def features_of_frame(given: Any, name: str, known: ids.Labels | None) -> Encode
 
 
 def features_of_file(table: Table, known: ids.Labels | None) -> EncodedTable:
-    """If the data has no labels, the file has none either, and its lines follow the data's."""
+    """Encode a file's table. If the data has no labels, the records follow the data's order."""
     if known is None:
         return _encoded(table, (), None)
     place = _id_column(table, known) or 0
@@ -51,7 +51,7 @@ def features_of_file(table: Table, known: ids.Labels | None) -> EncodedTable:
 
 
 def _id_column(table: Table, known: ids.Labels) -> int | None:
-    """Among the columns whose cells all differ, the first that has the most of the known labels.
+    """Find the first column whose cells all differ and that has the most of the known labels.
 
     A column that repeats itself is taken only if there is no other, so that the repeat is named.
     """
@@ -79,7 +79,7 @@ def _labels(table: Table, place: int) -> ids.Labels:
         raise InputError(
             f"{table.lines(int(is_blank.argmax()))} has no id. Give one, or remove the line."
         )
-    return _distinct(tuple(found.by_line()), table.source)
+    return _distinct(tuple(found.by_record()), table.source)
 
 
 def _distinct(labels: ids.Labels, name: str) -> ids.Labels:
@@ -122,7 +122,7 @@ def _encoded_columns(table: Table, places: list[int]) -> Iterator[Encoded]:
 
 
 def _days(column: Column) -> np.ndarray | None:
-    """Dates as days since 1970."""
+    """Return dates as days since 1970."""
     found = column.ids()
     seconds = order.seconds_since_1970([ids.as_text(label) for label in found.labels])
     return None if seconds is None else np.append(seconds / 86400, np.nan)[found.codes]

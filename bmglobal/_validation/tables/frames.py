@@ -1,4 +1,4 @@
-"""Data frames of pandas, polars and Arrow as tables, and three Series of labels as entries."""
+"""Turn frames of pandas, polars and Arrow into tables, and three labelled vectors into entries."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,7 +18,7 @@ from bmglobal._validation.tables.table import LineNames, Table
 
 
 def frame_entries(frame: Any, name: str, like: RoleNames | None) -> entries.TableEntries:
-    """The entries of a frame, or of three vectors, that were passed straight to a solver."""
+    """Return the entries of a frame, or of three vectors, that were passed straight to a solver."""
     if isinstance(frame, tuple):
         return _labelled_entries(frame, name)
     found = entries.extract(frame_table(frame, name, Hints(like=like)))
@@ -28,7 +28,7 @@ def frame_entries(frame: Any, name: str, like: RoleNames | None) -> entries.Tabl
 
 
 def _labelled_entries(data: Sequence[Any], name: str) -> entries.TableEntries:
-    """The entries of three vectors: the rows' labels, the columns' labels, and the values."""
+    """Return the entries of three vectors: the row labels, the column labels and the values."""
     values = arrays.numbers(data[2], f"{name}: values", "Give one number for each entry.")
     vectors = [_series(vector, name) for vector in data[:2]]
     if values.ndim != 1 or not len(vectors[0]) == len(vectors[1]) == len(values):
@@ -60,7 +60,6 @@ def _series(vector: Any, name: str) -> "pd.Series[Any]":
 
 
 def frame_table(frame: Any, name: str, hints: Hints) -> Table:
-    """A frame that the user holds."""
     if isinstance(frame, pa.Table | pa.RecordBatch):
         frame = pandas_frame(frame)
     elif not isinstance(frame, pd.DataFrame):
@@ -73,9 +72,9 @@ def frame_table(frame: Any, name: str, hints: Hints) -> Table:
 def typed_table(
     frame: pd.DataFrame, name: str, hints: Hints, note: str, is_frame: bool = False
 ) -> Table:
-    """An index that is more than unnamed integers may hold ids, and so leads the columns.
+    """Make a table. An index of more than unnamed integers may hold ids, so it comes first.
 
-    So does any that a file has stored, since nothing else would keep it.
+    Any index that a file has stored comes first too, since nothing else would keep it.
     """
     index, missing = frame.index, hints.missing_words
     is_plain = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
@@ -94,7 +93,7 @@ def typed_table(
 
 
 def pandas_frame(table: pa.Table) -> pd.DataFrame:
-    """Integers stay integers beside nulls, since an id of 18 digits does not fit a float."""
+    """Keep integers as integers beside nulls, since an id of 18 digits does not fit a float."""
     nullable = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
     frame: pd.DataFrame = table.to_pandas(types_mapper=nullable.get, use_threads=False)
     return frame

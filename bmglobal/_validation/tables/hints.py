@@ -1,4 +1,4 @@
-"""What the user has said about a table, and how a message asks for more."""
+"""Hold what the user has said about a table, and word the advice that asks for more."""
 
 import re
 import shlex
@@ -21,7 +21,7 @@ RoleNames = tuple[tuple[str, ...], tuple[str, ...], str]
 
 @dataclass(frozen=True, kw_only=True)
 class Hints:
-    """The arguments of `read_entries`. Whatever is None is worked out from the table."""
+    """Hints are the arguments of `read_entries`. Whatever is None is worked out from the table."""
 
     layout: str | None = None
     columns: Sequence[Any] | None = None
@@ -38,7 +38,7 @@ class Hints:
     like: RoleNames | None = None
     #: The flag through which ``columns`` is given for this table.
     columns_flag: str = "columns"
-    #: If these are several, the table is this one's share of a larger one.
+    #: Under MPI, the table is this process's part of a larger one.
     processes: ProcessGroup = ALONE
 
     def __post_init__(self) -> None:
@@ -88,7 +88,7 @@ class Hints:
 
 
 def numbers_in(ranges: str, last: int) -> list[int]:
-    """The numbers up to ``last`` that a text such as "2,5-7,9-" lists. Any other text has none."""
+    """List the numbers up to ``last`` in a text such as "2,5-7,9-". Any other text has none."""
     found: list[int] = []
     for part in ranges.split(",") if _RANGES.fullmatch(ranges) else ():
         first, dash, end = part.partition("-")
@@ -97,12 +97,12 @@ def numbers_in(ranges: str, last: int) -> list[int]:
 
 
 def as_flags(**arguments: Any) -> str:
-    """Arguments of `read_entries` as they are typed in a shell, between backticks."""
+    """Write arguments of `read_entries` as they are typed in a shell, between backticks."""
     return f"`{' '.join(_flag(name, value) for name, value in arguments.items())}`"
 
 
 def _flag(name: str, value: Any) -> str:
-    """A list is one argument with commas in it, and a tuple repeats the flag."""
+    """Write one flag. A list is one argument with commas in it, and a tuple repeats the flag."""
     if isinstance(value, bool):
         return f"--{name}" if value else f"--no-{name}"
     if isinstance(value, tuple):
@@ -113,6 +113,6 @@ def _flag(name: str, value: Any) -> str:
 
 
 def as_call(**arguments: Any) -> str:
-    """The same as a call in Python, for a frame."""
+    """Write arguments of `read_entries` as a call in Python on a frame, between backticks."""
     listed = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
     return f"`bg.read_entries(frame, {listed})`"

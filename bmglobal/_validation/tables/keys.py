@@ -1,4 +1,4 @@
-"""The key of a long table: the columns that together identify a line, split between two axes."""
+"""Find a long table's key: the columns that together identify a record, split into two axes."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,15 +16,15 @@ Axis = tuple[Profile, ...]
 
 _MOST_LOOKED_AT = 200  # columns, from the left
 _MOST_CANDIDATES = 14  # columns among which every pair is tried
-NEARLY_ALL = 0.9  # the share of the lines that a key tells apart. Real tables have repeats.
-_LEAST_LINES = 1.5  # the mean number of lines for each id, on both axes
+NEARLY_ALL = 0.9  # A key tells this fraction of the records apart. Real tables have repeats.
+_LEAST_RECORDS = 1.5  # the mean number of records for each id, on both axes
 _LEAST_EXPECTED = 6  # repeats that chance would give, from which their absence is evidence
-_LEAST_FILL = 0.05  # the share of its periods that a series has, if several columns name it
+_LEAST_FILL = 0.05  # the fraction of its periods that a series has, if several columns name it
 
 
 @dataclass(frozen=True, eq=False)
 class Key:
-    """Two axes, in the order of the table's columns."""
+    """A key has two axes, in the order of the table's columns."""
 
     first: Axis
     second: Axis
@@ -34,39 +34,39 @@ class Key:
         return self.first + self.second
 
     @property
-    def lines(self) -> int:
+    def records(self) -> int:
         return len(self.first[0].table)
 
     @cached_property
     def repeats(self) -> int:
-        """The number of lines whose ids an earlier line has too."""
-        return self.lines - distinct(self.columns)
+        """Count the records whose ids an earlier record has too."""
+        return self.records - distinct(self.columns)
 
     @cached_property
     def expected_repeats(self) -> float:
-        """The same, if the lines of one axis were shuffled.
+        """Estimate the number of repeats if the ids of one axis were shuffled.
 
-        Two lines then share a cell with the product p of the chances that they share each id. That
-        is as if n lines fell evenly into c = 1 / p cells, of which about c (1 - exp(-n / c)) would
-        be filled. The other lines are repeats.
+        Two records then share a cell with the product p of the chances that they share each id.
+        That is as if n records fell evenly into c = 1 / p cells, of which about c (1 - exp(-n / c))
+        would be filled. The other records are repeats.
         """
         counts = [
             np.unique(combined([profile.codes for profile in axis]), return_counts=True)[1]
             for axis in (self.first, self.second)
         ]
-        first, second = (float((lines * (lines - 1.0)).sum()) for lines in counts)
-        pairs = max(1.0, self.lines * (self.lines - 1.0))
+        first, second = (float((records * (records - 1.0)).sum()) for records in counts)
+        pairs = max(1.0, self.records * (self.records - 1.0))
         cells = pairs**2 / max(1.0, first * second)
-        return float(self.lines + cells * np.expm1(-(self.lines - 1) / cells) - 1)
+        return float(self.records + cells * np.expm1(-(self.records - 1) / cells) - 1)
 
     @cached_property
     def ids_recur(self) -> bool:
-        """Whether the ids of both axes come again and again, as those of a matrix do."""
-        return self.lines >= _LEAST_LINES * max(distinct(self.first), distinct(self.second))
+        """Tell whether the ids of both axes come again and again, as those of a matrix do."""
+        return self.records >= _LEAST_RECORDS * max(distinct(self.first), distinct(self.second))
 
     @property
     def is_significant(self) -> bool:
-        """Whether there are far fewer repeats than two columns of measurements would have."""
+        """Tell whether there are far fewer repeats than two columns of measurements would have."""
         if self.repeats:
             return self.expected_repeats >= 10 * self.repeats
         # Chance avoids k expected repeats less than once in exp(k) times.
@@ -75,7 +75,7 @@ class Key:
 
     @property
     def is_accidental(self) -> bool:
-        """Whether there are nearly as many repeats as they would have."""
+        """Tell whether there are nearly as many repeats as chance would give."""
         return self.repeats > max(1, 0.3 * self.expected_repeats)
 
     @property
@@ -89,12 +89,12 @@ class Key:
 
     @property
     def is_one_time(self) -> bool:
-        """Whether it is only the parts of a time, such as a date and an hour."""
+        """Tell whether the key is only the parts of a time, such as a date and an hour."""
         return all(profile.is_time for profile in self.columns)
 
 
 def best_keys(profiles: Sequence[Profile]) -> list[Key]:
-    """The keys with the best evidence. There are several only if they make different matrices."""
+    """Find the keys with the best evidence. Several are returned only if their matrices differ."""
     series = vocabulary.numbered_series([profile.name for profile in profiles])
     usable = [profile for profile in profiles[:_MOST_LOOKED_AT] if profile.can_identify]
     usable = [
@@ -125,32 +125,32 @@ def _in_order(first: Axis, second: Axis) -> Key:
 
 
 def _time_axes(varied: list[Profile]) -> list[Axis]:
-    """The parts of a time together, such as a year and a month, and then each time by itself."""
+    """List the parts of a time together, such as a year and a month, and then each time alone."""
     times = [profile for profile in varied if profile.is_time]
     parts = tuple(pruned(times)) if len(times) > 1 else ()
     return [parts] * (len(parts) > 1) + [(profile,) for profile in times]
 
 
 def _pairs(varied: list[Profile]) -> Iterator[Key]:
-    """The pairs of axes that nearly identify a line, and that have some evidence of being ids."""
+    """Yield the pairs of axes that nearly identify a record, and that show signs of being ids."""
     axes = [(profile,) for profile in varied] + [
         axis for axis in _time_axes(varied) if len(axis) > 1
     ]
     sizes = {axis: distinct(axis) for axis in axes}
     for first, second in combinations(axes, 2):
         key = _in_order(first, second)
-        least = NEARLY_ALL * key.lines
+        least = NEARLY_ALL * key.records
         if set(first) & set(second) or sizes[first] * sizes[second] < least:
             continue
-        if key.lines - key.repeats >= least and (key.looks_like_ids or key.is_significant):
+        if key.records - key.repeats >= least and (key.looks_like_ids or key.is_significant):
             yield key
 
 
 def _best(keys: list[Key]) -> list[Key]:
-    """The strongest keys, without those that only give other names to an earlier one's ids."""
+    """Keep the strongest keys, without those that only give other names to an earlier one's ids."""
 
     def strength(key: Key) -> tuple[int, ...]:
-        """The kinds of evidence, of which an earlier one outweighs all later ones."""
+        """List the kinds of evidence, of which an earlier one outweighs all later ones."""
         has_poor_id = any(
             profile.holds_timestamps or profile.meaning is Meaning.REMARK for profile in key.columns
         )
@@ -187,25 +187,25 @@ def _renames(key: Key, other: Key) -> bool:
 
 
 def _composite_keys(profiles: Sequence[Profile], varied: list[Profile]) -> list[Key]:
-    """Keys of three or more columns, as statistics offices publish: country, sex, age and year.
+    """Find keys of three or more columns, as in official statistics: country, sex, age, year.
 
     Time makes the matrix's columns. Without a time, each of the others could.
     """
-    lines = len(profiles[0].table)
-    # A category may be blank on many lines, which then stand for the total.
+    records = len(profiles[0].table)
+    # A category may be blank in many records, which then stand for the total.
     categories = [
         profile
         for profile in profiles[:_MOST_LOOKED_AT]
         if (profile in varied or profile.is_text)
         and not (profile.is_time or profile.meaning is Meaning.REMARK)
-        and 1 < profile.distinct <= lines / 2
+        and 1 < profile.distinct <= records / 2
     ]
     categories.sort(key=lambda profile: not profile.looks_like_ids)
     categories = categories[: 2 * _MOST_CANDIDATES]
     if len(categories) < 2:
         return []
     for time in [*_time_axes(varied), ()]:
-        if distinct([*categories, *time]) < lines:
+        if distinct([*categories, *time]) < records:
             continue
         needed = tuple(sorted(pruned(categories, time), key=lambda profile: profile.place))
         splits = [(tuple(p for p in needed if p is not last), (last,)) for last in needed[::-1]]
@@ -218,4 +218,4 @@ def _composite_keys(profiles: Sequence[Profile], varied: list[Profile]) -> list[
 def _is_well_filled(key: Key) -> bool:
     cells = distinct(key.first) * distinct(key.second)
     has_evidence = key.looks_like_ids or key.is_significant
-    return key.ids_recur and has_evidence and key.lines >= _LEAST_FILL * cells
+    return key.ids_recur and has_evidence and key.records >= _LEAST_FILL * cells

@@ -1,4 +1,4 @@
-"""A column of ids as positions among its distinct labels."""
+"""Store a column of ids as positions among its distinct labels."""
 
 import re
 from collections import Counter
@@ -15,7 +15,7 @@ from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._types import Indices
 from bmglobal._validation import ids
 
-BLANK = -1  # the code of a line that has no id
+BLANK = -1  # the code of a record that has no id
 
 _CHUNK = 1 << 15
 _WHOLE = re.compile(r"-?[0-9]{1,30}|-?[0-9]+\.0+|-?[0-9]\.[0-9]{15,}e\+[0-9]{2}")
@@ -23,7 +23,7 @@ _WHOLE = re.compile(r"-?[0-9]{1,30}|-?[0-9]+\.0+|-?[0-9]\.[0-9]{15,}e\+[0-9]{2}"
 
 @dataclass(frozen=True)
 class CodedIds:
-    """Line k has the id ``labels[codes[k]]``. The labels are sorted, whatever the lines' order."""
+    """Record k has the id ``labels[codes[k]]``. The labels are sorted."""
 
     codes: Indices
     labels: ids.Labels
@@ -34,7 +34,7 @@ class CodedIds:
     def of_texts(
         cls, codes: Indices, texts: Sequence[str], processes: ProcessGroup = ALONE
     ) -> Self:
-        """From a file's distinct texts. They stay text, so 007 and NA are ids like any other."""
+        """Code a file's distinct texts. They stay text, so 007 and NA are ids like any other."""
         plain = list(texts if "".join(texts).isascii() else map(ids.plain, texts))
         tidy = [text.strip() for text in plain]
         spellings = Counter(text.strip() for text in set(plain)) if plain != tidy else {}
@@ -51,7 +51,7 @@ class CodedIds:
 
     @classmethod
     def of_integers(cls, numbers: NDArray[np.integer]) -> Self:
-        """From a file's ids that are all written as plain whole numbers."""
+        """Code a file's ids that are all written as plain whole numbers."""
         if numbers.min(initial=0) < 0 or (largest := numbers.max(initial=0)) > len(numbers):
             places, distinct = pd.factorize(numbers, sort=True)
             return cls(places.astype(np.int32), tuple(map(str, distinct.tolist())))
@@ -67,7 +67,7 @@ class CodedIds:
 
     @classmethod
     def end_to_end(cls, parts: Sequence[Self]) -> Self:
-        """The lines of several columns, one after another, with one set of labels as text."""
+        """Put several columns one after another, with one set of labels as text."""
         starts = np.cumsum([0, *(len(part.labels) for part in parts)])
         codes = [
             np.where(part.codes == BLANK, BLANK, part.codes + start)
@@ -78,7 +78,7 @@ class CodedIds:
 
     @classmethod
     def of_series(cls, series: "pd.Series[Any]") -> Self:
-        """A frame's ids keep their type, except that floats which are all whole become integers."""
+        """Code a frame's ids, which keep their type unless they are all whole floats."""
         codes, distinct = pd.factorize(series)
         labels = distinct.tolist()
         if all(isinstance(label, float) and label.is_integer() for label in labels):
@@ -92,7 +92,7 @@ class CodedIds:
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        """Ids that take several columns, such as a date and a time, as one text each."""
+        """Join ids that take several columns, such as a date and a time, into one text each."""
         if len(parts) == 1:
             return parts[0]
         key = combined([part.codes for part in parts])
@@ -100,22 +100,22 @@ class CodedIds:
         _, firsts, inverse = np.unique(key[has_id], return_index=True, return_inverse=True)
         codes = np.full(len(key), BLANK, np.int32)
         codes[has_id] = inverse
-        lines = np.flatnonzero(has_id)[firsts]
+        records = np.flatnonzero(has_id)[firsts]
         texts = [
-            np.array([*map(ids.as_text, part.labels), ""], object)[part.codes[lines]]
+            np.array([*map(ids.as_text, part.labels), ""], object)[part.codes[records]]
             for part in parts
         ]
         labels = tuple(map(ids.JOINT.join, zip(*texts, strict=True)))
         return cls(codes, labels, sum(part.respelled for part in parts))
 
-    def by_line(self) -> ids.Labels:
-        """The label of each line, with an empty text for a blank."""
+    def by_record(self) -> ids.Labels:
+        """Return the label of each record, with an empty text for a blank."""
         labels = (*self.labels, "")
         return tuple(labels[code] for code in self.codes.tolist())
 
 
 def combined(codes: Sequence[Any]) -> Any:
-    """One integer for each line that tells apart, and sorts, the combinations of several codes."""
+    """Give each record an integer that tells apart, and sorts, the combinations of codes."""
     key = codes[0].astype(np.int64) + 1
     for more in codes[1:]:
         if key.max(initial=0) >= 1 << 31:
@@ -125,6 +125,6 @@ def combined(codes: Sequence[Any]) -> Any:
 
 
 def count_distinct(codes: Sequence[Any]) -> int:
-    """The number of different combinations of several codes."""
+    """Count the different combinations of several codes."""
     key = np.sort(combined(codes))
     return int(np.count_nonzero(np.diff(key))) + bool(len(key))

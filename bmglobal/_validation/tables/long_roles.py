@@ -1,4 +1,4 @@
-"""The roles in a long table, which has a line for each entry."""
+"""Find the roles in a long table, which has a record for each entry."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from bmglobal._validation.tables.vocabulary import Meaning
 
 @dataclass(frozen=True)
 class LongRoles:
-    """The places of the columns that hold the row ids, the column ids and the values."""
+    """The roles are the places of the columns of the row ids, the column ids and the values."""
 
     rows: tuple[int, ...]
     cols: tuple[int, ...]
@@ -28,7 +28,7 @@ class LongRoles:
         return cls(*axes(key), value.place)
 
     def references(self, table: Table) -> list[str]:
-        """What ``columns`` must be to get these roles."""
+        """Return what ``columns`` must be to get these roles."""
         return [table.reference(*axis) for axis in (self.rows, self.cols, (self.value,))]
 
     def names(self, table: Table) -> RoleNames:
@@ -37,7 +37,7 @@ class LongRoles:
 
 
 def axes(key: Key) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The places of the row ids and of the column ids.
+    """Return the places of the row ids and of the column ids.
 
     Users are rows. Otherwise the rows come first, unless a name from the other table says not.
     """
@@ -58,7 +58,7 @@ def _known_axes(table: Table) -> list[tuple[int, ...] | None]:
 
 
 def places_by_name(table: Table, names: Sequence[str]) -> tuple[int, ...] | None:
-    """The columns with these names, whatever their case and punctuation, if all are there."""
+    """Find the columns with these names, whatever their case and punctuation, if all are there."""
     exact = list(map(table.remembered_name, range(len(table.columns))))
     simple = list(map(vocabulary.simplified, exact))
     found = []
@@ -72,7 +72,7 @@ def places_by_name(table: Table, names: Sequence[str]) -> tuple[int, ...] | None
 
 
 def key_by_name(profiles: Sequence[Profile]) -> Key | None:
-    """The columns that have the names of the ids in the table that this one goes with."""
+    """Return the columns that have the names of the ids in the table that this one goes with."""
     rows, cols = _known_axes(profiles[0].table)
     if rows is None or cols is None or rows == cols:
         return None
@@ -80,7 +80,7 @@ def key_by_name(profiles: Sequence[Profile]) -> Key | None:
 
 
 def given_columns(table: Table, counts: Sequence[int], wanted: str) -> list[tuple[int, ...]]:
-    """The columns that the user named, of which there must be one of ``counts``."""
+    """Return the columns that the user named, of which there must be one of ``counts``."""
     columns, flag = table.hints.columns, table.hints.columns_flag
     given: Any = columns.split(",") if isinstance(columns, str) else columns
     listed = list(given) if np.iterable(given) else [given]
@@ -92,7 +92,7 @@ def given_columns(table: Table, counts: Sequence[int], wanted: str) -> list[tupl
 
 
 def value_candidates(profiles: Sequence[Profile], key: Key) -> list[Profile]:
-    """The columns outside the key with the best claim to be the values."""
+    """Return the columns outside the key with the best claim to be the values."""
     table = profiles[0].table
     if table.hints.value is not None:
         return [profiles[table.find(table.hints.value, "value")[0]]]
@@ -106,7 +106,7 @@ def value_candidates(profiles: Sequence[Profile], key: Key) -> list[Profile]:
 
 
 def likely_values(profiles: Sequence[Profile], key: Key) -> list[Profile]:
-    """Beside a measurement, a column of 0 and 1 marks a group, such as the treated."""
+    """Return the likely values. Beside others, a column of 0 and 1 only marks a group."""
     likely = [
         profile for profile in measurements(profiles, key) if not _is_incidental(profile, key)
     ]
@@ -114,7 +114,7 @@ def likely_values(profiles: Sequence[Profile], key: Key) -> list[Profile]:
 
 
 def measurements(profiles: Sequence[Profile], key: Key) -> list[Profile]:
-    """The columns of numbers outside the key that are not codes, timestamps or line numbers."""
+    """List the numeric columns outside the key that are not codes, timestamps or counters."""
     # Beside a year, a number near a billion is more likely a population than a timestamp.
     has_time = any(profile.is_time for profile in key.columns)
     return [
@@ -124,12 +124,12 @@ def measurements(profiles: Sequence[Profile], key: Key) -> list[Profile]:
         and profile not in key.columns
         and not profile.is_code
         and not (profile.holds_timestamps and (profile.meaning is Meaning.TIME or not has_time))
-        and not (profile.place == 0 and profile.counts_the_lines and len(profile.table.columns) > 3)
+        and not (profile.place == 0 and profile.counts_records and len(profile.table.columns) > 3)
     ]
 
 
 def _is_incidental(profile: Profile, key: Key) -> bool:
-    """Whether a column describes an id or qualifies the value, instead of being a value."""
+    """Tell whether a column describes an id or qualifies the value, instead of being a value."""
     if profile.meaning is Meaning.REMARK or (
         profile.looks_like_ids and profile.meaning is not Meaning.NONE
     ):
@@ -142,7 +142,7 @@ def _is_incidental(profile: Profile, key: Key) -> bool:
 
 
 def may_need_more_ids(table: Table, roles: LongRoles) -> bool:
-    """Whether a column with no role in an excerpt might be part of the key in the whole table."""
+    """Tell whether a column with no role in an excerpt might be in the whole table's key."""
     profiles = [Profile(table, place) for place in range(len(table.columns))]
     key = Key(*(tuple(profiles[at] for at in axis) for axis in (roles.rows, roles.cols)))
     if table.hints.columns is not None or key.is_user_and_item:

@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, thousands separators, per cent signs and flags."""
+"""Parse numbers as people write them, with decimal commas, grouping, per cent signs and flags."""
 
 import re
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ _FORMATTED = (
 
 
 def _digits(decimal: str, group: str) -> str:
-    """The digits of a number with this decimal mark, in groups of three or as in India."""
+    """Return the pattern of digits with this decimal mark, in groups of three or as in India."""
     grouped = rf"[1-9][0-9]{{0,2}}(?:[{group}'’{_SPACE}][0-9]{{3}})+"
     indian = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" * (group == ",")
     return rf"(?:[0-9]+|{grouped}{indian})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
@@ -49,7 +49,7 @@ _SAMPLE = 30  # cells that decide whether the quick way is worth trying
 
 @dataclass(frozen=True)
 class Numbers:
-    """A column read as numbers. ``values`` is NaN where a cell is missing or holds a word."""
+    """A column's ``values`` are NaN where a cell is missing or holds a word."""
 
     values: Floats
     is_word: Mask
@@ -64,7 +64,7 @@ class Numbers:
 
 
 def is_number(cell: str) -> bool:
-    """Whether one cell, without surrounding spaces, holds a number in some notation."""
+    """Tell whether one cell, without surrounding spaces, holds a number in some notation."""
     if _PLAIN_NUMBER.fullmatch(cell):
         return True
     match = _NUMBER.fullmatch(cell if cell.isascii() else re.sub(_DIRECTION, "", cell))
@@ -92,7 +92,7 @@ def parse(cells: pa.Array, missing: Sequence[str], decimal: str | None) -> Numbe
 
 
 def _plain_numbers(cells: pa.Array) -> Numbers | None:
-    """The quick way, for a column of numbers as a program writes them."""
+    """Try the quick way, which reads only numbers as a program writes them."""
     first = cells.drop_null()[:_SAMPLE].to_pylist()
     if not all(map(_PLAIN_NUMBER.fullmatch, first)):
         return None
@@ -147,7 +147,7 @@ def _formatted_numbers(texts: pa.Array, marks: pa.Array, decimal: str | None) ->
 
 
 def _mark_by_style(digits: list[str]) -> str | None:
-    """The decimal mark of a column whose only marks stand before three last digits.
+    """Guess the decimal mark of a column whose only marks stand before three last digits.
 
     A decimal mark comes either with a fixed number of places or with no final zeros. So "1,230"
     beside "987" has a thousands separator, and "1,234" beside "5678" has a decimal mark.
@@ -165,13 +165,13 @@ def _mark_by_style(digits: list[str]) -> str | None:
 
 
 def _points_look_like_groups(values: Floats, is_ambiguous: Mask) -> bool:
-    """Whether "1.234" stands beside "987", as it would in a German table of whole numbers."""
+    """Tell whether "1.234" stands beside "987", as it would in a German table of whole numbers."""
     bare = np.abs(values[~is_ambiguous & ~np.isnan(values)]).max(initial=0)
     return bool(bare >= 100 and bare > np.median(np.abs(values[is_ambiguous])))
 
 
 def _affixes(parts: pa.Array, is_nonzero: Mask) -> tuple[tuple[str, str], Mask]:
-    """The usual signs around the numbers, and the cells that differ, as 0.5 does among 12%."""
+    """Find the usual signs around the numbers, and the cells that differ, as 0.5 does among 12%."""
     usual, is_odd = [], np.zeros(len(parts), bool)
     for side in "before", "after":
         signs = _part(parts, side)

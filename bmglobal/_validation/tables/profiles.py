@@ -1,4 +1,4 @@
-"""The evidence about one column: what its cells are like, and what its name suggests."""
+"""Gather the evidence about one column: what its cells are like, and what its name suggests."""
 
 import re
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _THING_MEANINGS = Meaning.USER, Meaning.ITEM, Meaning.UNIT
 
 
 class Profile:
-    """Each fact is worked out when it is first asked for, since a table may be very wide."""
+    """A profile works out each fact when it is first asked for, since a table may be wide."""
 
     def __init__(self, table: Table, place: int) -> None:
         self.table, self.place, self.column = table, place, table.columns[place]
@@ -33,7 +33,7 @@ class Profile:
 
     @cached_property
     def meaning(self) -> Meaning:
-        """What its name suggests, unless the user has said that it holds the values."""
+        """Return what the name suggests, unless the user has said that these are the values."""
         named = self.table.hints.value
         if named is not None and self.table.find(named, "value")[0] == self.place:
             return Meaning.VALUE
@@ -48,7 +48,7 @@ class Profile:
 
     @cached_property
     def numbers(self) -> Floats:
-        """Those that are not missing."""
+        """Return the column's numbers, without those that are missing."""
         values = self.column.numbers.values
         known = values[~np.isnan(values)]
         marks = self.table.hints.missing_numbers
@@ -106,8 +106,8 @@ class Profile:
         return self.distinct == 1
 
     @cached_property
-    def counts_the_lines(self) -> bool:
-        """Whether its numbers go up by one from line to line. Lines added later may have none."""
+    def counts_records(self) -> bool:
+        """Tell whether the numbers go up by one each time. The last records may have none."""
         first = self.column.numbers.values[: len(self.numbers)]
         return self.is_whole and bool((np.diff(first) == 1).all())
 
@@ -117,7 +117,7 @@ class Profile:
 
     @cached_property
     def holds_timestamps(self) -> bool:
-        """Whether it holds Unix times, in seconds or a finer unit, or dates such as 20200131."""
+        """Tell whether the column has Unix times, in any usual unit, or dates like 20200131."""
         if not self.is_numeric or self.meaning is Meaning.VALUE:
             return False
         least, most = self.numbers.min(), self.numbers.max()
@@ -137,14 +137,14 @@ class Profile:
 
     @cached_property
     def _is_among_state_codes(self) -> bool:
-        """Whether it is like ID between IA and IL, which is Idaho. A first column never is."""
+        """Tell whether a later column is named like ID between IA and IL, which is Idaho."""
         names = [column.name for column in self.table.columns[max(1, self.place - 4) :][:9]]
         are_codes = all(len(name) == 2 and name.isalpha() and name.isupper() for name in names)
         return self.place > 0 and len(names) >= 5 and are_codes
 
     @cached_property
     def is_code(self) -> bool:
-        """Whether its numbers are surely names, which no reading takes for values."""
+        """Tell whether the numbers are surely names, which no reading takes for values."""
         if self.is_index:
             return True
         if not self.is_whole or self.meaning is Meaning.VALUE:
@@ -163,15 +163,15 @@ class Profile:
 
     @property
     def is_serial_number(self) -> bool:
-        """Whether it only numbers the lines. One that is named for a user or a site does more."""
+        """Tell whether the column only numbers the records. A user's or a site's id does more."""
         if self.is_text or self.meaning in _THING_MEANINGS:
             return False
-        is_counting = self.is_unique and (self.is_code or self.counts_the_lines)
+        is_counting = self.is_unique and (self.is_code or self.counts_records)
         return self.meaning is Meaning.COUNTER or is_counting
 
     @cached_property
     def can_identify(self) -> bool:
-        """Whether it could hold ids. Those are hardly ever fractions or blank."""
+        """Tell whether the column could hold ids, which are hardly ever fractions or blank."""
         if self.meaning is Meaning.VALUE or (self.is_empty and not self.is_index):
             return False
         fractions = 0 if self.is_text or self.is_index else self._fractions
@@ -184,12 +184,12 @@ class Profile:
 
     @cached_property
     def looks_like_ids(self) -> bool:
-        """Whether anything but its place in a key suggests that it holds ids."""
+        """Tell whether anything but its place in a key suggests that the column holds ids."""
         is_named = self.is_whole and self.meaning in _THING_MEANINGS
         return self.is_text or self.is_code or self.is_time or is_named
 
     def follows_from(self, others: Sequence["Profile"]) -> bool:
-        """Whether the other columns determine it, as a country determines its code."""
+        """Tell whether the other columns determine this one, as a country does its code."""
         codes = [other.codes for other in others]
         return count_distinct([*codes, self.codes]) == count_distinct(codes)
 
@@ -199,12 +199,12 @@ def places(profiles: Sequence[Profile]) -> tuple[int, ...]:
 
 
 def distinct(profiles: Sequence[Profile]) -> int:
-    """The number of different combinations that these columns have."""
+    """Count the different combinations that these columns have."""
     return count_distinct([profile.codes for profile in profiles])
 
 
 def pruned(profiles: Sequence[Profile], beside: Sequence[Profile] = ()) -> list[Profile]:
-    """The columns without those, from the last back, that tell no more lines apart."""
+    """Drop the columns, from the last back, that tell no more records apart."""
     kept, count = list(profiles), distinct([*profiles, *beside])
     for profile in reversed(profiles):
         rest = [other for other in kept if other is not profile]

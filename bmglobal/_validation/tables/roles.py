@@ -1,4 +1,4 @@
-"""Whether a table is long or wide, and the role of each column. If two readings fit, it stops."""
+"""Decide whether a table is long or wide, and each column's role. Stop if two readings fit."""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -29,7 +29,7 @@ _MOST_OFFERED = 4  # long readings in one message
 
 
 def choose(table: Table) -> Roles:
-    """What the user said decides first, then the evidence, and last the order of the columns."""
+    """Go first by what the user said, then by the evidence, and last by the columns' order."""
     hints = table.hints
     profiles = [Profile(table, place) for place in range(len(table.columns))]
     if hints.layout != "wide" and (named := long_roles.key_by_name(profiles)):
@@ -60,19 +60,19 @@ def choose(table: Table) -> Roles:
 
 
 def _may_be_pairs(profiles: Sequence[Profile]) -> bool:
-    """Whether it is like a list of clicks or of a graph's edges, with no header to say so."""
+    """Tell whether the table is like a list of clicks or of edges, with no header to say so."""
     table = profiles[0].table
     is_unnamed = len(profiles) == 2 and not (table.has_header or table.is_frame)
     return is_unnamed and all(profile.is_whole and not profile.has_holes for profile in profiles)
 
 
 def _outweighs_wide(profiles: Sequence[Profile], key: Key, wide: WideRoles) -> bool:
-    """Whether the key is evidence of a long table, and not an accident in a wide one."""
+    """Tell whether the key is evidence of a long table, and not an accident in a wide one."""
     table = profiles[0].table
     if key.is_user_and_item:
-        # customer,beer,wine,score has a line for each customer.
-        has_line_each = any(profile.is_unique for profile in key.columns)
-        return not has_line_each or len(likely_values(profiles, key)) <= 1
+        # customer,beer,wine,score has a record for each customer.
+        has_record_each = any(profile.is_unique for profile in key.columns)
+        return not has_record_each or len(likely_values(profiles, key)) <= 1
     if not key.ids_recur or key.is_accidental:
         return len(wide.values) < 2 and not (table.is_frame and not key.looks_like_ids)
     if len(value_candidates(profiles, key)) <= 1:
@@ -84,7 +84,7 @@ def _outweighs_wide(profiles: Sequence[Profile], key: Key, wide: WideRoles) -> b
 
 
 def _by_order(profiles: Sequence[Profile], wide: WideRoles) -> LongRoles | None:
-    """The long reading of a table whose cells prove no key, or None if it is wide."""
+    """Return the long reading of a table whose cells prove no key, or None if it is wide."""
     table, keys = profiles[0].table, column_order.first_columns(profiles)
     verdict = column_order.verdict(profiles, keys[0], wide) if keys else Verdict.WIDE
     if verdict is Verdict.WIDE:
@@ -219,7 +219,7 @@ def _checked(profiles: Sequence[Profile], wide: WideRoles) -> WideRoles:
 
 
 def choose_long(excerpt: Table) -> LongRoles:
-    """The roles in a table that is read in parts, which only a long one can be."""
+    """Choose the roles in a table that is read in parts, which only a long one can be."""
     if len(excerpt) == 0:
         raise InputError(f"{excerpt.source} has no observed entries. Give at least one.")
     if not isinstance(roles := choose(excerpt), LongRoles):

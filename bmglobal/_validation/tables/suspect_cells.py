@@ -1,4 +1,4 @@
-"""Warnings about entries that were read as written, but may not have been meant so."""
+"""Warn of cells that were read as written, but may not have been meant so."""
 
 import re
 from collections import Counter
@@ -12,11 +12,11 @@ from bmglobal._validation.tables.table import Table
 
 _SAMPLE = 200_000  # values that are looked at
 _NINES = re.compile(r"-9+(\.9+)?|99+(\.9+)?")
-_LEAST_ZEROS = 0.25  # the share of a table with no holes from which its zeros may be holes
+_LEAST_ZEROS = 0.25  # the fraction of a table with no holes from which its zeros may be holes
 
 
 def warn_of_similar_labels(table: Table, axis: str, labels: ids.Labels, respelled: int = 0) -> None:
-    """Count the ids that differ only in letter case or in surrounding space."""
+    """Warn of ids that differ only in letter case or in surrounding space."""
     if respelled:
         warn(
             f"{table.source}: {_ids(respelled, axis)} written both with and without surrounding "
@@ -37,7 +37,7 @@ def warn_of_similar_labels(table: Table, axis: str, labels: ids.Labels, respelle
 
 
 def warn_of_unnamed_columns(table: Table) -> None:
-    """pandas makes up most of the names when it takes a title for the header."""
+    """Warn if pandas made up most names, as it does when it takes a title for the header."""
     unnamed = sum(column.name.startswith("Unnamed: ") for column in table.columns)
     if table.is_frame and unnamed > max(2, len(table.columns) / 2):
         warn(
@@ -69,7 +69,7 @@ def warn_of_sentinel(table: Table, values: Floats, shape: tuple[int, int]) -> No
 
 
 def _sentinel(values: Floats) -> float | None:
-    """The least or the greatest value, if it recurs and lies far from all the others."""
+    """Return the least or the greatest value, if it recurs and lies far from all the others."""
     distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     if len(distinct) < 4:
         return None

@@ -1,4 +1,4 @@
-"""A table of typed columns, whatever it came from."""
+"""Define a table of typed columns, which is the same whatever it came from."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ _MOST_MARKS = 4  # different words among the values that may all mean "missing"
 
 @dataclass(frozen=True)
 class LineNames:
-    """Names the place that each line of a table, or each entry, came from."""
+    """A message names a record by its line in a file, or by the ``unit`` of another source."""
 
     source: str
     numbers: NDArray[np.integer] | range
@@ -34,7 +34,7 @@ class LineNames:
 
 @dataclass(frozen=True)
 class PartLines(LineNames):
-    """The same for a table that is in several files. ``locate`` names the place of a number."""
+    """In a table that is read in parts, ``locate`` names the file and the line for a number."""
 
     locate: Callable[[int], str] = str
 
@@ -44,7 +44,7 @@ class PartLines(LineNames):
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The lines of data, without any titles, header or notes."""
+    """A table holds the records of data, without any titles, header or notes."""
 
     columns: Sequence[Column]
     lines: LineNames
@@ -56,7 +56,7 @@ class Table:
     index_width: int = 0
     #: Whether the user holds it as a frame, and so gives arguments instead of flags.
     is_frame: bool = False
-    #: The number of fields on each line that has too few.
+    #: The number of fields in each record that has too few.
     short_lines: dict[int, int] = field(default_factory=dict)
     #: What a writer needs to give the source back with its holes filled: a TextOrigin, a Sheet,
     #: or the Arrow table or pandas frame that was loaded.
@@ -74,19 +74,19 @@ class Table:
         return any(column.names for column in self.columns[self.index_width :])
 
     def advice(self, **arguments: Any) -> str:
-        """What the user must pass to get these arguments."""
+        """Return what the user must pass to get these arguments."""
         if self.is_frame:
             return as_call(**arguments)
         flags = {"columns": self.hints.columns_flag}
         return as_flags(**{flags.get(name, name): value for name, value in arguments.items()})
 
     def title(self, place: int) -> str:
-        """A column as a message names it."""
+        """Name a column as a message names it."""
         name = self.columns[place].name
         return repr(name[:40]) if name else str(place + 1)
 
     def remembered_name(self, place: int) -> str:
-        """What a model keeps. With no header, it matches only in a table of the same width."""
+        """Return the name that a model keeps. With no header, it fits only the same width."""
         if self.has_header or place < self.index_width:
             return self.columns[place].name
         return f"column {place + 1} of {len(self.columns)}"
@@ -96,7 +96,7 @@ class Table:
         return ", ".join(map(self.title, places[:_MOST_LISTED])) + f" and {more} more" * (more > 0)
 
     def reference(self, *places: int) -> str:
-        """A column, or several that make one id, in the form that ``find`` takes."""
+        """Name a column, or several that make one id, in the form that ``find`` takes."""
         return "+".join(map(self._reference, places))
 
     def _reference(self, place: int) -> str:
@@ -109,7 +109,7 @@ class Table:
         return f"0{number}" if number in self._places_by_name else number
 
     def find(self, wanted: Any, flag: str) -> tuple[int, ...]:
-        """The column with this name or number, or the several that are joined by a plus sign."""
+        """Find the column with this name or number, or several that a plus sign joins."""
         if isinstance(wanted, list | tuple):
             return tuple(place for part in wanted for place in self.find(part, flag))
         name, width = ids.plain(str(wanted)).strip(), len(self.columns)
@@ -145,7 +145,7 @@ class Table:
         return places
 
     def values(self, place: int) -> Floats:
-        """A column's numbers, with NaN for those that are missing. A word is an error."""
+        """Return a column's numbers, with NaN for those that are missing. A word is an error."""
         column, decimal = self.columns[place], self.decimal_mark(place)
         found = column.numbers
         if found.ambiguous_cell is not None or decimal != (found.decimal or "."):
@@ -156,7 +156,7 @@ class Table:
         return found.values
 
     def decimal_mark(self, place: int) -> str:
-        """The mark that the user gave, or that the column proves, or that the others prove."""
+        """Return the mark that the user gave, or that this column or else the others prove."""
         found = self.columns[place].numbers
         if self.hints.decimal:
             return DECIMAL_MARKS[self.hints.decimal]
@@ -184,25 +184,25 @@ class Table:
         faulty = [place for place in places if self.columns[place].numbers.is_word.any()]
         if not faulty:
             return
-        lines = {at: np.flatnonzero(self.columns[at].numbers.is_word) for at in faulty}
-        texts = (self.columns[at].text(line) for at in faulty for line in lines[at][:200].tolist())
+        records = {at: np.flatnonzero(self.columns[at].numbers.is_word) for at in faulty}
+        texts = (self.columns[at].text(k) for at in faulty for k in records[at][:200].tolist())
         words, first = list(dict.fromkeys(texts)), faulty[0]
         cure = "Correct it, or leave it blank."
-        if others := [place for place in places if place not in lines]:
+        if others := [place for place in places if place not in records]:
             advice = self.advice(layout="wide", columns=self._ranges(others))
             cure = f"Correct it, or to leave out the columns that have words, pass {advice}."
-        if len(words) <= _MOST_MARKS and len(lines[first]) < len(self):
+        if len(words) <= _MOST_MARKS and len(records[first]) < len(self):
             subject = "it marks" if len(words) == 1 else "it and the like mark"
             cure = (
                 f"Correct it, or if {subject} a missing value, pass {self.missing_advice(words)}."
             )
         raise InputError(
-            f"{self.lines(int(lines[first][0]))}, column {self.title(first)}: the value "
+            f"{self.lines(int(records[first][0]))}, column {self.title(first)}: the value "
             f"{words[0][:40]!r} is not a number. {cure}"
         )
 
     def _ranges(self, places: list[int]) -> list[str]:
-        """Columns in the form that ``find`` takes, with each run of neighbours as a range."""
+        """Name columns in the form that ``find`` takes, with each run of neighbours as a range."""
         runs = np.split(places, np.flatnonzero(np.diff(places) != 1) + 1)
         return [
             f"{run[0] + 1}-{run[-1] + 1}" if len(run) > 1 else self.reference(run[0])
@@ -210,15 +210,15 @@ class Table:
         ]
 
     def missing_advice(self, marks: Sequence[Any]) -> str:
-        """What the user must pass to have these marks, and those already given, mean missing."""
+        """Say what to pass to have these marks, and those already given, mean missing."""
         marks = [*self.hints.missing_numbers, *self.hints.missing_words, *marks]
         return self.advice(missing=marks[0] if len(marks) == 1 else tuple(marks))
 
     def require_fields(self, places: Sequence[int]) -> None:
-        """Refuse a line that ends before one of these columns, as in a file that was cut off."""
-        for line, fields in self.short_lines.items():
+        """Refuse a record that ends before one of these columns, as in a file that is cut off."""
+        for record, fields in self.short_lines.items():
             if fields <= max(places):
                 raise InputError(
-                    f"{self.lines(line)}: {fields} field{'s' * (fields > 1)}, where the others "
+                    f"{self.lines(record)}: {fields} field{'s' * (fields > 1)}, where the others "
                     f"have {len(self.columns)}. Complete the line, or delete it."
                 )

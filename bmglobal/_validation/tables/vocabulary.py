@@ -1,4 +1,4 @@
-"""What the name of a column suggests about it."""
+"""Judge what the name of a column suggests about it."""
 
 import re
 from collections import Counter
@@ -14,7 +14,7 @@ class Meaning(Enum):
     ITEM = auto()  # movieId, product: its columns
     UNIT = auto()  # country, station: something else that is observed
     CODE = auto()  # site_id, ZIP: a number that is only a name
-    COUNTER = auto()  # No, index: the same, if no number comes twice
+    COUNTER = auto()  # No, index: a code, if no number comes twice
     TIME = auto()  # date, timestamp
     TIME_PART = auto()  # year, month, hour: several of these make one time
     REMARK = auto()  # flag, standard error: it qualifies a value
@@ -65,12 +65,12 @@ _BOOKKEEPING = re.compile(
 
 
 def tokens(name: str) -> list[str]:
-    """The words of a name, however they are joined: "userId", "User-ID", "user_id"."""
+    """Return the words of a name, however they are joined: "userId", "User-ID", "user_id"."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 def simplified(name: str) -> str:
-    """One spelling for names that differ only in case and punctuation."""
+    """Return one spelling for names that differ only in case and punctuation."""
     return "".join(tokens(name))
 
 
@@ -98,13 +98,13 @@ def meaning(name: str) -> Meaning:
 
 
 def names_a_count(name: str) -> bool:
-    """Whether a name is a plural such as "customers", over which numbers are likely counts."""
+    """Tell whether a name is a plural such as "customers", over which numbers are likely counts."""
     whole = simplified(name)
     return whole.endswith("s") and any(whole[:-1] in things for things in _THINGS.values())
 
 
 def names_a_code(name: str) -> bool:
-    """Whether a name says outright that its numbers are ids, as "movieId" does."""
+    """Tell whether a name says outright that its numbers are ids, as "movieId" does."""
     kind = meaning(name)
     if kind in _THINGS:
         return simplified(name).removesuffix("s") not in _THINGS[kind]
@@ -112,25 +112,25 @@ def names_a_code(name: str) -> bool:
 
 
 def without_footnote(name: str) -> str:
-    """A name without a last mark such as "(p)" or "*"."""
+    """Return a name without a last mark such as "(p)" or "*"."""
     return _FOOTNOTE.sub("", name)
 
 
 def names_a_period(name: str) -> bool:
-    """Whether a name is a year or a date, as over the columns of a panel: "2000 [YR2000]"."""
+    """Tell whether a name is a year or a date, as over the columns of a panel: "2000 [YR2000]"."""
     name = without_footnote(name)
     return is_time(name) or _PERIOD.fullmatch(name) is not None
 
 
 def numbered_series(names: list[str]) -> set[int]:
-    """The places of the columns whose names make a long series, such as wk1, wk2 … wk76."""
+    """Return the places of the columns whose names make a long series, such as wk1, wk2 … wk76."""
     stems = [re.sub(r"\d+", "#", name) for name in names]
     counts = Counter(stem for stem in stems if "#" in stem)
     return {place for place, stem in enumerate(stems) if counts[stem] >= _LEAST_SERIES}
 
 
 def survey_bookkeeping(names: list[str]) -> set[int]:
-    """The places of the columns that a survey tool adds to the answers."""
+    """Return the places of the columns that a survey tool adds to the answers."""
     simple = [simplified(name) for name in names]
     if not _RESPONSE_IDS.intersection(simple):
         return set()

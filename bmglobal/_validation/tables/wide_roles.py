@@ -1,4 +1,4 @@
-"""The roles in a wide table, which has a line for each row of the matrix."""
+"""Find the roles in a wide table, which has a record for each row of the matrix."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,14 +15,14 @@ from bmglobal._validation.tables.profiles import Profile, distinct, places, prun
 from bmglobal._validation.tables.table import Table
 from bmglobal._validation.tables.vocabulary import Meaning
 
-_LEAST_COUNTED = 5, 10  # lines over which 1, 2, 3 … is a line number, with a header and without
+_LEAST_COUNTED = 5, 10  # records from which 1, 2, 3 … is a counter, with a header and without
 _COMPARED = 20  # columns with which the first is compared
 _PROPORTIONAL = 0.98  # the correlation with another column at which it is a measurement after all
 
 
 @dataclass(frozen=True)
 class WideRoles:
-    """The places of the columns that name the rows, if any do, and of the matrix's columns."""
+    """The roles are the places of any columns that name the rows, and of the matrix's columns."""
 
     labels: tuple[int, ...]
     values: tuple[int, ...]
@@ -32,7 +32,7 @@ class WideRoles:
 
 
 def wide_roles(profiles: Sequence[Profile], key: Key | None) -> WideRoles:
-    """``key`` is the table's best key as a long table. Its ids may name the rows."""
+    """Choose the roles. The ids of ``key``, the best key for a long reading, may name the rows."""
     table = profiles[0].table
     if table.hints.columns is not None:
         found = given_columns(table, range(1, len(profiles) + 1), "different ones")
@@ -57,7 +57,7 @@ def wide_roles(profiles: Sequence[Profile], key: Key | None) -> WideRoles:
         )
     )
     labels = _labels(profiles, leading, key)
-    # The year, month and day beside a serial number are a second name for the line.
+    # The year, month and day beside a serial number are a second name for the record.
     times = [profile for profile in leading if profile.is_time]
     if not (labels and times and distinct(times) == len(table)):
         times = []
@@ -65,7 +65,7 @@ def wide_roles(profiles: Sequence[Profile], key: Key | None) -> WideRoles:
 
 
 def period_columns(profiles: Sequence[Profile]) -> list[Profile]:
-    """The columns under years or dates, if those are most of the columns that are not text."""
+    """Find the columns under years or dates, if those are most of the columns that are not text."""
     periods = [
         profile
         for profile in profiles
@@ -83,7 +83,7 @@ def period_columns(profiles: Sequence[Profile]) -> list[Profile]:
 
 
 def _with_periods(periods: list[Profile], values: list[Profile]) -> list[Profile]:
-    """The periods and the other values, without those that describe a row, as a latitude does."""
+    """Add the periods to the values, and drop the columns that describe a row, like a latitude."""
 
     def describes_rows(profile: Profile) -> bool:
         if profile.place < periods[0].place:
@@ -120,7 +120,7 @@ def _value_columns(profiles: Sequence[Profile]) -> list[Profile]:
 
 
 def _is_spacer(profile: Profile) -> bool:
-    """Whether it is an empty column with no name, as a separator at each line's end makes."""
+    """Tell whether a column is empty and unnamed, as a separator at each line's end makes it."""
     table = profile.table
     if profile.name or not profile.is_empty or table.is_frame:
         return False
@@ -129,7 +129,7 @@ def _is_spacer(profile: Profile) -> bool:
 
 
 def _could_label(profile: Profile) -> bool:
-    """Whether a column at the left of the table could be one that names the rows."""
+    """Tell whether a column at the left of the table could be one that names the rows."""
     table = profile.table
     if table.is_frame and table.hints.like is not None:
         return profile.is_text or profile.is_index or profile.name in table.hints.like[0]
@@ -144,7 +144,7 @@ def _could_label(profile: Profile) -> bool:
     if profile.meaning is Meaning.TIME:
         return _is_monotonic(profile)
     has_corner = table.has_header and not profile.name
-    return has_corner or _stands_before_numbered_columns(profile) or _is_line_number(profile)
+    return has_corner or _stands_before_numbered_columns(profile) or _is_record_number(profile)
 
 
 def _is_monotonic(profile: Profile) -> bool:
@@ -158,10 +158,10 @@ def _stands_before_numbered_columns(profile: Profile) -> bool:
     return profile.is_whole and is_numbered and not profile.name.isdecimal()
 
 
-def _is_line_number(profile: Profile) -> bool:
-    """Whether a first column of 1, 2, 3 … is a line number, though its name does not say so."""
+def _is_record_number(profile: Profile) -> bool:
+    """Tell whether a first column of 1, 2, 3 … numbers the records, though it is not named so."""
     table = profile.table
-    if not profile.counts_the_lines or len(table) < _LEAST_COUNTED[not table.has_header]:
+    if not profile.counts_records or len(table) < _LEAST_COUNTED[not table.has_header]:
         return False
     is_symbol = len(profile.name) < 3 or profile.name[-1].isdecimal()  # such as a, x1 or Q1
     if is_symbol and (table.has_header or table.is_frame):
@@ -170,7 +170,7 @@ def _is_line_number(profile: Profile) -> bool:
 
 
 def _is_proportional(profile: Profile) -> bool:
-    """Whether a first column goes up and down with another, and so is a measurement too."""
+    """Tell whether a first column goes up and down with another, and so is a measurement too."""
     for column in profile.table.columns[1:_COMPARED]:
         values = column.numbers.values
         known = np.isfinite(values)
@@ -182,7 +182,7 @@ def _is_proportional(profile: Profile) -> bool:
 
 
 def _labels(profiles: Sequence[Profile], leading: list[Profile], key: Key | None) -> list[Profile]:
-    """The first column at the left whose cells all differ, or else the fewest that do together."""
+    """Find the first column at the left whose cells all differ, or the fewest that do together."""
     table = profiles[0].table
     if table.hints.index is not None:
         return list(profiles[: table.hints.index])
@@ -208,7 +208,7 @@ def _labels(profiles: Sequence[Profile], leading: list[Profile], key: Key | None
 
 
 def may_fit_ids(profiles: Sequence[Profile], roles: WideRoles) -> bool:
-    """Whether the first column is among the values, though its numbers look much like ids."""
+    """Tell whether the first column is among the values, though its numbers look much like ids."""
     first, table = profiles[0], profiles[0].table
     is_guess = table.hints.index is None and table.hints.columns is None
     if not is_guess or roles.labels or roles.values[0] != 0 or len(table) < _LEAST_COUNTED[1]:

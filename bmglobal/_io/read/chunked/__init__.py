@@ -1,4 +1,4 @@
-"""Read a long table piece by piece, with the roles of its columns chosen from an excerpt.
+"""Read a long table a block at a time, with the roles of its columns chosen from an excerpt.
 
 text.py      the entry points for text: one large file, a folder, or this process's part under MPI
 blocks.py    text files as blocks of whole lines, and the blocks that make the excerpt

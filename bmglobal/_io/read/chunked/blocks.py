@@ -26,7 +26,7 @@ class Block:
     text: bytes
     lines_before: Callable[[], int]
     is_top: bool
-    is_last: bool = False  # It is set only in a file that can be entered in the middle.
+    is_last: bool = False  # This is set only in a file that can be entered in the middle.
     is_utf8: bool = False  # whether it has been recoded, whatever the file's encoding is
 
     def place(self, line: int) -> str:

@@ -1,4 +1,4 @@
-"""One process's share of a long table in Parquet files: an equal range of their rows.
+"""Read this process's part of a long table in Parquet files: an equal range of their rows.
 
 The roles are chosen from an excerpt, and only the columns that have one are read.
 """
@@ -21,11 +21,11 @@ from bmglobal._validation.tables.table import PartLines, Table
 
 _RUNS, _RUN = 16, 4096  # An excerpt has this many runs of rows, each of this many.
 _BATCH = 1 << 16  # rows that are decoded at a time
-_ROW_BYTES = 72  # that a row takes in Arrow, in pandas, and as an entry
+_ROW_BYTES = 72  # the memory that a row takes in Arrow, in pandas, and as an entry
 
 
 def read_part(name: str, paths: list[str], hints: Hints, processes: ProcessGroup) -> Observations:
-    """``name`` is the folder, or the only file. The labels are those of the share alone."""
+    """Read from ``name``, the folder or the only file. Each process gets only its own labels."""
     files = _Files(name, paths, processes)
     excerpt = typed_files.loaded_table(name, "Parquet", files.excerpt, hints)
     roles = choose_long(excerpt)
@@ -43,7 +43,7 @@ def read_part(name: str, paths: list[str], hints: Hints, processes: ProcessGroup
 
 
 def _in_the_places_of(excerpt: Table, own: Table, used: list[int]) -> Table:
-    """The excerpt, with the share's cells in the columns that are used."""
+    """Return the excerpt, with this process's cells in the columns that are used."""
     columns, by_name = list(excerpt.columns), {column.name: column for column in own.columns}
     for at in used:
         columns[at] = own.columns[at] if at < excerpt.index_width else by_name[columns[at].name]
@@ -51,7 +51,7 @@ def _in_the_places_of(excerpt: Table, own: Table, used: list[int]) -> Table:
 
 
 class _Files:
-    """Their rows, end to end. Each process reads the lengths of some of them."""
+    """The files' rows are numbered end to end. Each process reads the lengths of some files."""
 
     def __init__(self, name: str, paths: list[str], processes: ProcessGroup) -> None:
         self._name, own = name, {}
@@ -67,7 +67,7 @@ class _Files:
         self.count = self._starts[-1]
 
     def excerpt(self) -> pa.Table:
-        """Each run is from the top of a row group, which cannot be entered in the middle."""
+        """Return runs from the tops of row groups, which cannot be entered in the middle."""
         if self.count <= _RUNS * _RUN:
             return self.rows(0, self.count, None)
         tops = sorted({self._starts[self._group_of(self.count * k // _RUNS)] for k in range(_RUNS)})
@@ -79,7 +79,7 @@ class _Files:
         return typed_files.concatenated(runs)
 
     def rows(self, low: int, high: int, columns: list[str] | None) -> pa.Table:
-        """These columns, with any that hold a frame's index."""
+        """Read a range of rows in these columns, and in any that hold a frame's index."""
         parts = []
         for group in range(self._group_of(low), bisect.bisect_left(self._starts, high)):
             if low < high and self._starts[group] < self._starts[group + 1]:

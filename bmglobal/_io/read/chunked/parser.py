@@ -1,4 +1,4 @@
-"""Pieces of a large long table, parsed straight into ids and numbers."""
+"""Parse the blocks of a large long table straight into ids and numbers."""
 
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -35,7 +35,7 @@ class ParsedBlock:
 
 
 class BlockParser:
-    """Parses lines that are like those of ``table``. Several threads may call it at once."""
+    """The parser takes lines like those of ``table``. Several threads may call it at once."""
 
     def __init__(self, table: Table, roles: LongRoles) -> None:
         self._separator, self._roles = table.origin.separator, roles
@@ -61,7 +61,7 @@ class BlockParser:
         return self.without_comments(text)
 
     def without_comments(self, text: bytes) -> ParsedBlock:
-        """For lines that are all known to be data, whatever they begin with."""
+        """Parse lines that are all known to be data, whatever they begin with."""
         text, parsing = normalised(text, self._separator)
         parsed = self._scanned(text, parsing.delimiter) or self._parsed(text, parsing)
         if self._missing:
@@ -69,7 +69,7 @@ class BlockParser:
         return parsed
 
     def _scanned(self, text: bytes, separator: str) -> ParsedBlock | None:
-        """By the kernel, which takes only whole numbers as ids and short decimals as values."""
+        """Try the kernel, which takes only whole numbers as ids and short decimals as values."""
         if len(self._ids) > 2 or not self._is_plain:
             return None
         count = np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))
@@ -95,7 +95,7 @@ class BlockParser:
 
 
 def _ids(cells: pa.Array) -> BlockIds:
-    """Integers, if they would be written again as they stand. "007" and "+7" are not 7."""
+    """Return integers if they would be written again as they stand. "007" and "+7" are not 7."""
     ends = np.frombuffer(cells.buffers()[1], np.int32)[[cells.offset, cells.offset + len(cells)]]
     characters = np.frombuffer(cells.buffers()[2] or b"", np.uint8)[slice(*ends)]
     if len(characters) and ord("0") <= characters.min() and characters.max() <= ord("9"):

@@ -32,7 +32,7 @@ Origins = list[tuple[Block, LineNumbers]]  # the lines that were taken from each
 
 
 class TolerantParser:
-    """The parser learns from an excerpt what the files have in common: separator, header and roles.
+    """The parser learns the files' separator, header and roles from an excerpt.
 
     ``name`` is the folder, or the only file. ``origins`` grows with each block that is parsed.
     """
@@ -85,7 +85,7 @@ class TolerantParser:
         return None
 
     def _parsed_with_care(self, block: Block) -> tuple[ParsedBlock, LineNumbers]:
-        """Lines that hold no data are left out, and the first that is still irregular is named."""
+        """Leave out the lines that hold no data, and name the first that is still irregular."""
         lines = block.text.replace(b"\r\r\n", b"\n").splitlines()
         top = len(self._header) * block.is_top
         numbers = [at for at, line in enumerate(lines) if self._holds_data(line, at < top)]
@@ -115,7 +115,7 @@ class TolerantParser:
         )
 
     def _holds_data(self, line: bytes, is_at_the_top: bool) -> bool:
-        """Further down, a header that is all numbers cannot be told from an entry."""
+        """Tell whether a line is data. Below the top, a header of numbers counts as data."""
         text = line.decode(errors="replace").strip("\ufeff\x1a \t")
         if not text.strip(self._separator) or separators.is_comment(text):
             return False
@@ -135,7 +135,7 @@ class TolerantParser:
         return text if text.endswith(b"\n") else text + b"\n"
 
     def _completed(self, block: Block, text: bytes) -> bytes:
-        """With the fields that the names of the file's folders give."""
+        """Append to each line the fields that the names of the file's folders give."""
         values = folders.partition(self._name, block.path).values()
         return self._with_fields(text, [value or "" for value in values]) if values else text
 
@@ -166,5 +166,5 @@ def _naming_lines(name: str, place: Callable[[int], str]) -> Iterator[None]:
 
 
 def _ascii(line: str) -> bytes:
-    """What is the same of a line in any usual encoding."""
+    """Return the characters of a line that are the same in any usual encoding."""
     return line.encode("ascii", "ignore").strip()

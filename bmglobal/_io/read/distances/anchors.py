@@ -1,4 +1,4 @@
-"""A file of anchors: a line for each, with a point's id and then its coordinates."""
+"""Read a file of anchors, which has a line for each with its id and its coordinates."""
 
 from typing import Any
 
@@ -23,16 +23,16 @@ def read_anchors(name: str) -> dict[Any, Floats]:
     labels = table.columns[id_place].ids()
     positions = np.column_stack([table.values(at) for at in axes])
     anchors: dict[Any, Floats] = {}
-    for line, (label, position) in enumerate(zip(labels.by_line(), positions, strict=True)):
-        if labels.codes[line] == BLANK or label in anchors or np.isnan(position).any():
+    for record, (label, position) in enumerate(zip(labels.by_record(), positions, strict=True)):
+        if labels.codes[record] == BLANK or label in anchors or np.isnan(position).any():
             fault = "repeats an id" if label in anchors else "lacks an id or a coordinate"
-            raise InputError(f"{table.lines(line)} {fault}. {_CURE}")
+            raise InputError(f"{table.lines(record)} {fault}. {_CURE}")
         anchors[label] = position
     return anchors
 
 
 def _columns(table: Table) -> tuple[int, list[int]]:
-    """The places of the ids and of the coordinates.
+    """Return the places of the ids and of the coordinates.
 
     Columns named x, y and z are the coordinates wherever they stand, and the ids are in the first
     other one. Without such names, the ids come first, and later columns of text are passed over.

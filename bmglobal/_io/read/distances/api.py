@@ -1,4 +1,4 @@
-"""``bmglobal.read_distances``: distances from a file."""
+"""Define ``bmglobal.read_distances``."""
 
 from collections.abc import Sequence
 from dataclasses import replace

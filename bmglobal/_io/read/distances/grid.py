@@ -1,4 +1,4 @@
-"""The rows of a table of distances, whose lines may differ in length, as a triangle's do."""
+"""Parse the rows of a table of distances, which may differ in length, as a triangle's do."""
 
 import io
 import itertools
@@ -14,14 +14,14 @@ from bmglobal._validation.tables.numbers import MISSING_WORDS
 
 _AS_NAN = dict.fromkeys(MISSING_WORDS, "nan")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
-_FIRST_LINES = 30  # among which the widest is sought
-_SPARE_LINES = 300  # that are counted beyond those of a square table
+_FIRST_LINES = 30  # The widest line is sought among this many.
+_SPARE_LINES = 300  # This many lines are counted beyond those of a square table.
 _KEPT_WHOLE = 20  # rows at the top that keep their text, since one may be a header
 
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """A line's cells. ``numbers`` has NaN for each that is blank or is among the ``words``."""
+    """A row has one line's cells. ``numbers`` has NaN for each blank, and for the ``words``."""
 
     line: int
     first: str
@@ -37,7 +37,7 @@ class Row:
 
     @property
     def is_text(self) -> bool:
-        """Whether it is a title or a header, some of whose labels may look like numbers."""
+        """Tell whether the row is a title or a header, though some labels may be numbers."""
         numbers = int((~np.isnan(self.numbers)).sum())
         return self.is_comment or (
             len(self.words) > numbers and (max(self.words) > 0 or not numbers)
@@ -54,7 +54,7 @@ def _ends(content: bytes) -> list[str]:
 
 
 def shape(content: bytes) -> tuple[str, int, int]:
-    """The separator, the widest of the first and last lines, and the lines that are not empty."""
+    """Return the separator, the most cells on the first and last lines, and the height."""
     separator = separator_of(content)
     widest = max(len(split(line, separator)) for line in _ends(content))
     filled = re.finditer(rb"^[\t ,;|]*[^\t ,;|\n#%]", content, re.MULTILINE)
@@ -62,7 +62,7 @@ def shape(content: bytes) -> tuple[str, int, int]:
 
 
 def rows(content: bytes, separator: str) -> Iterator[Row]:
-    """Each line that is not empty."""
+    """Yield a row for each line that is not empty."""
     filled = ((line, text) for line, _, text in record_texts(content) if text.strip(" "))
     for count, (line, text) in enumerate(filled):
         is_comment = bool(re.match(r"\s*[#%](\s|$)", text))
@@ -73,7 +73,7 @@ def rows(content: bytes, separator: str) -> Iterator[Row]:
 
 
 def bad_cell(body: list[Row], columns: Container[int]) -> str | None:
-    """The place of the first cell that is no clear number, and the cure."""
+    """Give the place of the first cell that is no clear number, and the cure."""
     for row in body:
         for place, word in row.words.items():
             if place in columns:
@@ -81,10 +81,10 @@ def bad_cell(body: list[Row], columns: Container[int]) -> str | None:
                     f", line {row.line}, column {place + 1}: {word[:40]!r} is not a number. "
                     "Correct it, or leave it blank."
                 )
-    doubtful = [row for row in body if row.commas[1]]
-    if doubtful and not any(row.commas[0] for row in body):
+    ambiguous = [row for row in body if row.commas[1]]
+    if ambiguous and not any(row.commas[0] for row in body):
         return (
-            f", line {doubtful[0].line}: a comma may mark decimals or thousands. Save the values "
+            f", line {ambiguous[0].line}: a comma may mark decimals or thousands. Save the values "
             "with a decimal point and no grouping."
         )
     return None

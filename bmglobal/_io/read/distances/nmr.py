@@ -1,4 +1,4 @@
-"""The paper's simulated NMR experiment: a few short distances of a structure, with noise."""
+"""Simulate the paper's NMR experiment: a few short distances of a structure, with noise."""
 
 import math
 from collections import Counter
@@ -14,9 +14,9 @@ from bmglobal._io.read.distances.structure import Structure
 from bmglobal._types import Floats
 from bmglobal._validation.distances import Distances
 
-# The paper's.
+# These four are the paper's values.
 _REACH = 6.0  # Å, under which a distance can be measured
-_SHARE = 0.25  # of those, that are
+_MEASURED_FRACTION = 0.25  # of the distances within reach
 _NOISE = 0.1  # the mean relative distance of each bound from the truth
 _LEAST_BOUND = 1.0  # Å
 
@@ -26,7 +26,7 @@ Pairs = NDArray[np.intp]
 
 
 def simulate(structure: Structure, seed: int | None) -> Distances:
-    """The distances, on a connected graph, with the structure as their ``truth``."""
+    """Return the distances, on a connected graph, with the structure as their ``truth``."""
     rng, points = np.random.default_rng(seed), structure.positions
     tree, n = KDTree(points), len(points)
     if tree.query_ball_point(points[:: n // 200 + 1], _REACH, return_length=True).mean() > _DENSEST:
@@ -36,7 +36,7 @@ def simulate(structure: Structure, seed: int | None) -> Distances:
     near = tree.query_pairs(_REACH, output_type="ndarray")
     near = near[np.lexsort(near.T[::-1])]
     draws = rng.random(len(near))
-    drawn = near[draws < _SHARE]
+    drawn = near[draws < _MEASURED_FRACTION]
     # The lightest spanning forest needs the fewest pairs that were not drawn.
     forest = np.transpose(minimum_spanning_tree(_graph(near, 1 + draws, n)).nonzero())
     pairs = _joined(np.unique(np.vstack([drawn, np.sort(forest)]), axis=0), points)
@@ -46,8 +46,8 @@ def simulate(structure: Structure, seed: int | None) -> Distances:
     lower, upper = np.maximum(_LEAST_BOUND, (1 - below) * exact), (1 + above) * exact
     d, bounds = (lower + upper) / 2, (np.minimum(lower, upper), np.maximum(lower, upper))
     description = (
-        f"{structure.description}; simulated NMR distances: {_SHARE:.0%} of the pairs under "
-        f"{_REACH:g} A, with {_NOISE:.0%} noise"
+        f"{structure.description}; simulated NMR distances: {_MEASURED_FRACTION:.0%} of the pairs "
+        f"under {_REACH:g} A, with {_NOISE:.0%} noise"
     ) + f", and {len(pairs) - len(drawn):,} more to connect them" * (len(pairs) > len(drawn))
     i, j = np.ascontiguousarray(pairs.T, np.int32)
     labels = _labels(structure)
@@ -59,7 +59,7 @@ def _graph(pairs: Pairs, values: Floats, size: int) -> scipy.sparse.csr_matrix:
 
 
 def _joined(pairs: Pairs, points: Floats) -> Pairs:
-    """With the shortest pairs that join parts of the structure which lie out of reach."""
+    """Add the shortest pairs that join the parts of the structure which lie out of reach."""
     while True:
         graph = _graph(pairs, np.ones(len(pairs)), len(points))
         count, pieces = connected_components(graph, directed=False)
@@ -80,7 +80,7 @@ def _joined(pairs: Pairs, points: Floats) -> Pairs:
 
 
 def _labels(structure: Structure) -> tuple[str, ...]:
-    """Each atom's own, with a count on one that repeats."""
+    """Return each atom's label, with a count after one that repeats."""
     seen: Counter[str] = Counter()
     labels = []
     for atom in structure.atoms:

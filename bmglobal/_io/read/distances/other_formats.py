@@ -1,4 +1,4 @@
-"""Formats of distances that are not read, but that would otherwise be misread or blamed wrongly."""
+"""Refuse the formats of distances that would otherwise be misread, or blamed wrongly."""
 
 import re
 

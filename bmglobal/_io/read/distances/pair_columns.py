@@ -1,4 +1,4 @@
-"""Which columns of a list of pairs hold the ids, the distance or its bounds, and the weight."""
+"""Find which columns of a list of pairs hold the ids, the distance or bounds, and the weight."""
 
 import re
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ _NAMES = {
     "upper": re.compile(_BOUND.format("u|ub|hi|high|up|upper|max")),
     "weight": re.compile(r"w|wt|weights?"),
 }
-_SHARED_HASHES = re.compile(r"\d+/\d+")  # the last of the five columns of "mash dist"
+_MASH_HASHES = re.compile(r"\d+/\d+")  # the last of the five columns of "mash dist"
 # MDjeep's files have two ids, two residues' numbers in the newer form, two bounds, the two atoms'
 # names, and their residues' names.
 _MDJEEP_WIDTHS = 8, 10
@@ -31,7 +31,7 @@ _WIDEST_USUAL_BOUNDS, _LEAST_CORRELATION = 2.0, 0.7
 
 @dataclass(frozen=True)
 class PairColumns:
-    """The places of the columns. ``atom_names`` is the first of four, and the numbers of two."""
+    """Each field is a place. ``atom_names`` begins four columns, and ``residue_numbers`` two."""
 
     ids: tuple[int, ...]
     distance: int | None = None
@@ -79,7 +79,7 @@ def _in_order(places: list[int], weight: int | None) -> PairColumns:
 
 
 def _guessed(table: Table, weight: int | None) -> PairColumns:
-    """By the header's names, or else the first two columns and the numbers that follow them."""
+    """Go by the header's names, or else take the first two columns and the numbers after them."""
     names = [column.name.lower() for column in table.columns]
     has_index = table.has_header and not names[0] and len(names) > 3
     usable = [place for place in range(has_index, len(names)) if place != weight]
@@ -119,7 +119,7 @@ def _guessed(table: Table, weight: int | None) -> PairColumns:
 
 
 def _named(names: list[str], usable: list[int]) -> dict[str, int]:
-    """The roles that just one column is named for.
+    """Return the roles that just one column is named for.
 
     The first two columns usually hold ids, with names such as "u". Only whole words count there.
     """
@@ -134,7 +134,7 @@ def _named(names: list[str], usable: list[int]) -> dict[str, int]:
 
 
 def _id_columns(table: Table, places: list[int]) -> tuple[int, ...]:
-    """The first two, unless another two have far more of their values in common, as ends do."""
+    """Choose the first two columns, unless another two have far more values in common."""
     if len(places) == 2:
         return tuple(places)
     labels = {place: set(table.columns[place].ids().labels) for place in places[:_MOST_CANDIDATES]}
@@ -149,7 +149,7 @@ def _id_columns(table: Table, places: list[int]) -> tuple[int, ...]:
 
 def _of_a_program(table: Table, numeric: list[int]) -> PairColumns | None:
     width = len(table.columns)
-    if width == 5 and _SHARED_HASHES.fullmatch(table.columns[4].text(0)):
+    if width == 5 and _MASH_HASHES.fullmatch(table.columns[4].text(0)):
         return PairColumns((0, 1), distance=2)
     if width in _MDJEEP_WIDTHS and numeric == list(range(2, width - 4)):
         numbers = 2 if width == _MDJEEP_WIDTHS[1] else None
@@ -158,7 +158,7 @@ def _of_a_program(table: Table, numeric: list[int]) -> PairColumns | None:
 
 
 def _look_like_bounds(table: Table, first: int, second: int) -> bool:
-    """An upper bound lies near the lower one or rises with it, or else the lower one is fixed."""
+    """Tell whether one column lies near the other or rises with it, or the lower one is fixed."""
     lower, upper = (table.columns[place].numbers.values for place in (first, second))
     is_known = np.isfinite(lower) & np.isfinite(upper)
     if not is_known.all():

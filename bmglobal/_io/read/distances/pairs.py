@@ -1,4 +1,4 @@
-"""A list of pairs: a line for each, with two ids and a distance or bounds, and perhaps a weight."""
+"""Read a list of pairs, each with two ids, a distance or bounds, and perhaps a weight."""
 
 import re
 from dataclasses import replace
@@ -15,7 +15,7 @@ from bmglobal._validation.tables.table import Table
 
 
 def read(table: Table, missing: float | None, weight_column: str | int | None) -> Distances:
-    """Ids are labels, whether they count from 0, from 1, or are names."""
+    """Read the pairs. Their ids are labels, whether they count from 0, from 1, or are names."""
     columns = pair_columns(table, weight_column)
     table.require_fields(columns.used)
     points = CodedIds.end_to_end([table.columns[place].ids() for place in columns.ids])
@@ -61,7 +61,7 @@ def read(table: Table, missing: float | None, weight_column: str | int | None) -
 
 
 def _check_bounds(table: Table, lower: Floats, upper: Floats) -> None:
-    """An infinite upper bound becomes none."""
+    """Refuse impossible bounds, and turn an infinite upper bound into NaN, in place."""
     if (bad := (lower < 0) | (upper < 0) | (lower > upper)).any():
         at = int(bad.argmax())
         raise InputError(
@@ -74,7 +74,7 @@ def _check_bounds(table: Table, lower: Floats, upper: Floats) -> None:
 def _atoms(
     table: Table, columns: PairColumns, ends: Indices, count: int
 ) -> tuple[Atom, ...] | None:
-    """From the names in MDjeep's files. A residue with no number ends where a name repeats."""
+    """Name the atoms of an MDjeep file. A residue with no number ends where a name repeats."""
     if columns.atom_names is None:
         return None
     mentions = np.zeros(count, int)
@@ -82,7 +82,7 @@ def _atoms(
     places = [divmod(mention, len(table)) for mention in mentions.tolist()]
 
     def texts(first: int) -> list[str]:
-        return [table.columns[first + side].text(line) for side, line in places]
+        return [table.columns[first + side].text(record) for side, record in places]
 
     names, residues = texts(columns.atom_names), texts(columns.atom_names + 2)
     if not all(re.fullmatch(r"\d?[A-Z][\w'*]{0,3}", name) for name in names + residues):

@@ -1,4 +1,4 @@
-"""A distance matrix as PHYLIP, and Mash's ``triangle``, write it.
+"""Read a distance matrix as PHYLIP, and Mash's ``triangle``, write it.
 
 The first line has the number of points. Each point then has a name and its row, which may run over
 several lines. The rows form a square, or either triangle with or without the diagonal. A name may
@@ -20,11 +20,11 @@ from bmglobal._validation.tables.table import LineNames
 
 _COUNT = re.compile(rb"\s*(\d{1,9})[ \t]*[\r\n]")
 _NAME_COLUMNS = 10
-_CELL_BYTES = 100  # that reading takes
+_CELL_BYTES = 100  # the memory that reading takes for each cell
 
-Line = tuple[int, str]  # its number, and its text
+Line = tuple[int, str]  # the number and the text
 NamedRow = tuple[int, str, list[float]]  # the number of its first line, its name and its values
-#: It takes a row's first line and its number of values, and gives the name and the rest.
+#: A rule takes a row's first line and its number of values, and gives the name and the rest.
 NameRule = Callable[[str, int], tuple[str, str]]
 #: The columns that row i of n holds. A diagonal of zeros confirms a shape, so those come first.
 _SHAPES: dict[str, Callable[[int, int], range]] = {
@@ -37,7 +37,7 @@ _SHAPES: dict[str, Callable[[int, int], range]] = {
 
 
 def read(name: str, content: bytes) -> Distances | None:
-    """The matrix, or None if the file is no such thing."""
+    """Return the matrix, or None if the file is not in this format."""
     if not (opening := _COUNT.match(content)) or (size := int(opening[1])) < 2:
         return None
     numbered = enumerate(content.decode().splitlines(), 1)
@@ -81,7 +81,7 @@ def _numbers(text: str) -> list[float] | None:
 
 
 def _rows(lines: Iterator[Line], counts: list[int], rule: NameRule) -> Iterator[NamedRow]:
-    """They end early where the lines do not fit, and the last is withheld if lines are left."""
+    """Yield rows until the lines do not fit. The last row is withheld if lines are left over."""
     for at, count in enumerate(counts):
         number, text = next(lines, (0, ""))
         name, rest = rule(text, count) if text else ("", "")
@@ -99,7 +99,7 @@ def _rows(lines: Iterator[Line], counts: list[int], rule: NameRule) -> Iterator[
 
 
 def _table(rows: list[NamedRow], columns: Callable[[int, int], range]) -> Floats | None:
-    """It is None if the diagonal is not 0."""
+    """Return the square table, or None if its diagonal is not 0."""
     table = np.full((len(rows), len(rows)), np.nan)
     for i, (_, _, values) in enumerate(rows):
         table[i, list(columns(i, len(rows)))] = values

@@ -1,4 +1,4 @@
-"""A square or triangular table of distances, with or without labels.
+"""Read a square or triangular table of distances, with or without labels.
 
 Each reading of the top row and the left column, as labels or as data, is tried in turn. The first
 that gives a square or a triangle with an empty diagonal is the one.
@@ -23,11 +23,11 @@ from bmglobal._validation.tables.table import LineNames
 
 _TITLES = 10  # lines that may stand above a table
 _WIDEST_LIST = 4  # a file up to this wide is more likely a list of pairs, if it is no clean table
-_CELL_BYTES = 60  # that reading takes
+_CELL_BYTES = 60  # the memory that reading takes for each cell
 
 
 class _MisfitError(Exception):
-    """Why a reading does not fit."""
+    """A reading does not fit, for the reason that this error gives."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class _Interpretation:
 def read(
     name: str, content: bytes, encoding: str, missing: float | None, insist: bool
 ) -> Distances | None:
-    """The table, or None if the file is more like a list of pairs and no table is insisted on."""
+    """Return the table, or None if the file is more like a list of pairs, unless ``insist``."""
     separator, widest, height = grid.shape(content)
     if not insist and (height > widest + _TITLES or height == 0):
         return None
@@ -79,7 +79,7 @@ def read(
 
 
 def _readings(rows: list[Row], loose_titles: bool) -> Iterator[_Interpretation]:
-    """The likeliest first."""
+    """Yield the ways to take the top row and the left column, with the likeliest first."""
     top = next((at for at, row in enumerate(rows) if not (row.is_text or row.is_blank)), len(rows))
     texts = [row for row in rows[:top] if row.is_text and row.cells]
     body = [row for row in rows[top:] if not (row.is_comment or row.is_blank)]
@@ -110,14 +110,14 @@ def _readings(rows: list[Row], loose_titles: bool) -> Iterator[_Interpretation]:
 
 
 def _are_ids(numbers: Floats) -> bool:
-    """Whether the numbers among some cells could be labels: they are whole, and all differ."""
+    """Tell whether the numbers among some cells could be labels: whole, and all different."""
     known = numbers[~np.isnan(numbers)]
     are_whole = bool(np.isfinite(known).all() and (known % 1 == 0).all())
     return are_whole and len(set(known)) == len(known)
 
 
 def _is_numbered(body: list[Row]) -> bool:
-    """Whether the top row and the left column hold the same ids, under a corner that is not 0."""
+    """Tell whether the top row and the left column hold the same ids, beside a nonzero corner."""
     top, left = body[0].numbers[1 : len(body)], np.array([row.numbers[0] for row in body[1:]])
     if not (body[0].cells and np.isnan(body[0].numbers[0]) and np.array_equal(top, left)):
         return False
@@ -129,7 +129,7 @@ def _is_numbered(body: list[Row]) -> bool:
 def _fitted(
     reading: _Interpretation, missing: float | None
 ) -> tuple[Floats, ids.Labels | None, list[int]]:
-    """The square table, its labels, and the line of each of its rows."""
+    """Return the square table, its labels, and the line of each of its rows."""
     body = reading.body
     cells = [row.numbers[int(reading.labelled) :] for row in body]
     cells = [np.where(own == missing, np.nan, own) for own in cells] if missing else cells
@@ -155,12 +155,12 @@ def _label(text: str) -> str:
 
 
 def _r_name(label: str) -> str:
-    """What is left of a name that R has changed to suit a column, as "Wych elm" to "Wych.elm"."""
+    """Return the part of a name that R keeps when it turns "Wych elm" into "Wych.elm"."""
     return re.sub(r"[\W_]", ".", label).removeprefix("X")
 
 
 def _names(reading: _Interpretation, width: int) -> list[str] | None:
-    """The header without its corner, or blanks at its end."""
+    """Return the header without its corner, and without blanks at its end."""
     if reading.header is None:
         return None
     names = [_label(cell) for cell in reading.header]
@@ -179,12 +179,12 @@ def _distinct(labels: list[str]) -> ids.Labels:
 
 
 def _is_upper(cells: list[Floats]) -> bool:
-    """Whether each row is one shorter than the last."""
+    """Tell whether each row is one shorter than the last."""
     return len(cells) > 1 and all(len(own) == len(cells[0]) - at for at, own in enumerate(cells))
 
 
 def _left_aligned(body: list[Row], cells: list[Floats], width: int) -> Floats:
-    """Rows that are all of full width, or that form a lower triangle."""
+    """Stack rows that are all of full width, or that form a lower triangle."""
     lower = all(len(own) == len(cells[0]) + at for at, own in enumerate(cells))
     table = np.full((len(cells), width), np.nan)
     for at, (row, own) in enumerate(zip(body, cells, strict=True)):
@@ -208,7 +208,7 @@ def _by_label(
 
 
 def _by_position(body: list[Row], cells: list[Floats]) -> tuple[Floats, int]:
-    """The table, and how many of its first rows have no line."""
+    """Return the table, and how many of its first rows have no line."""
     count = len(cells)
     if _is_upper(cells) and len(cells[0]) in (count - 1, count):
         with_diagonal = len(cells[0]) == count and _is_empty([own[0] for own in cells], cells)
@@ -232,13 +232,13 @@ def _by_position(body: list[Row], cells: list[Floats]) -> tuple[Floats, int]:
 
 
 def _is_empty(diagonal: list[float], cells: list[Floats]) -> bool:
-    """Whether it has only blanks, zeros and rounding errors."""
+    """Tell whether a diagonal has only blanks, zeros and rounding errors."""
     largest = max(np.abs(own[np.isfinite(own)]).max(initial=0) for own in cells)
     return not (np.abs(diagonal) > 1e-6 * largest).any()
 
 
 def _is_clean(table: Floats, labels: ids.Labels | None) -> bool:
-    """Whether a small table is too symmetric to be a list of pairs by chance."""
+    """Tell whether a small table is too symmetric to be a list of pairs by chance."""
     with np.errstate(all="ignore"):
         apart = np.abs(table - table.T) > 0.1 * (table + table.T)
     return not apart.any() and not (np.diag(table) > 1e-3).any() and len(table) > 1 + (not labels)

@@ -1,4 +1,4 @@
-"""The atoms of a PDB or mmCIF file."""
+"""Read the atoms of a PDB or mmCIF file."""
 
 import re
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ def recognises(name: str, content: bytes) -> bool:
 
 
 def read(name: str, content: bytes) -> Structure:
-    """The first model's heavy atoms, at their first locations, in the file's order.
+    """Read the first model's heavy atoms, at their first locations, in the file's order.
 
     Water is left out, and so are ions and ligands if there is a polymer, as in the paper.
     """
@@ -84,7 +84,7 @@ def read(name: str, content: bytes) -> Structure:
 
 
 def _check_records(name: str, content: bytes) -> None:
-    """gemmi takes a coordinate that it cannot read as 0, and passes over a shifted record."""
+    """Refuse a faulty coordinate, which gemmi reads as 0, or a shifted record, which it skips."""
     for record in re.finditer(rb"^[^A-Z\n]{0,8}(ATOM|HETATM).*", content, re.MULTILINE):
         text = record[0]
         try:

@@ -1,4 +1,4 @@
-"""A known structure, and which of its atoms is which of the points."""
+"""Match the atoms of a known structure to the points."""
 
 from dataclasses import dataclass
 from difflib import SequenceMatcher
@@ -11,7 +11,7 @@ from bmglobal._errors import InputError
 from bmglobal._types import Floats
 from bmglobal._validation.distances import Atom, Distances
 
-_LEAST_SHARE = 0.5  # of the heavy atoms, that must be found by name
+_LEAST_FRACTION = 0.5  # At least this fraction of the heavy atoms must be found by name.
 
 Residue = tuple[str, dict[str, int]]  # its kind, and the number of each atom by its name
 
@@ -25,7 +25,7 @@ class Truth:
 
     @classmethod
     def of(cls, data: Distances, structure: Distances, name: str) -> Self:
-        """Atoms are matched by name. Points that have no names are matched by their order."""
+        """Match atoms by name. Points that have no names are matched by their order."""
         if structure.truth is None or structure._atoms is None:
             raise InputError(f"--truth must be a structure, in PDB or mmCIF, and {name} is not.")
         if data._atoms is None or data is structure:
@@ -38,7 +38,7 @@ class Truth:
         atoms = [Atom(*fields) for fields in data._atoms]
         matches = _by_name(atoms, [Atom(*fields) for fields in structure._atoms])
         heavy = sum(atom.element != "H" for atom in atoms)
-        if len(matches) < max(1, _LEAST_SHARE * heavy):
+        if len(matches) < max(1, _LEAST_FRACTION * heavy):
             raise InputError(
                 f"{name} has only {len(matches):,} of the {heavy:,} heavy atoms, by name and "
                 "residue. Give --truth the same molecule."
@@ -47,7 +47,7 @@ class Truth:
 
 
 def _by_name(atoms: list[Atom], known: list[Atom]) -> dict[int, int]:
-    """Residues are matched by their sequence, since two files seldom number them alike."""
+    """Match the residues by their sequence, since two files seldom number them alike."""
     ours, theirs = _residues(atoms), _residues(known)
     sequence, known_sequence = ([kind for kind, _ in residues] for residues in (ours, theirs))
     matches: dict[int, int] = {}

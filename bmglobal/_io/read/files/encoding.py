@@ -1,4 +1,4 @@
-"""Text in any usual encoding, brought to UTF-8 with plain line ends."""
+"""Bring text in any usual encoding to UTF-8 with plain line ends."""
 
 import codecs
 import re
@@ -18,7 +18,7 @@ _OTHER_SCRIPT = re.compile(rb"[\xc0-\xff]{5}|[\x80-\xff]{6}")
 
 
 def as_utf8(name: str, content: bytes, encoding: str | None = None) -> tuple[bytes, str]:
-    """The text with no byte-order mark or carriage return, and the encoding that it was in."""
+    """Return the text with no byte-order mark or carriage return, and its original encoding."""
     encoding = marked_encoding(content) or encoding
     if encoding or not content.isascii():
         if encoding is None and b"\0" in content:
@@ -33,7 +33,7 @@ def as_utf8(name: str, content: bytes, encoding: str | None = None) -> tuple[byt
 
 
 def marked_encoding(content: bytes) -> str | None:
-    """The encoding that a byte-order mark proves, or a zero in every other byte."""
+    """Return the encoding that a byte-order mark proves, or a zero in every other byte."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -43,7 +43,7 @@ def marked_encoding(content: bytes) -> str | None:
 
 
 def _guess(name: str, content: bytes) -> str:
-    """Text that is not UTF-8 is taken for Windows-1252, unless something speaks against that."""
+    """Take text that is not UTF-8 for Windows-1252, unless something speaks against that."""
     try:
         content.decode()
     except UnicodeDecodeError as error:

@@ -1,4 +1,4 @@
-"""A folder whose files are the parts of one table, as Spark and Dask write them."""
+"""List a folder whose files are the parts of one table, as Spark and Dask write them."""
 
 import os
 import re
@@ -17,7 +17,7 @@ _TEXT_NAME = re.compile(
 
 
 def parquet_files(folder: str) -> list[str]:
-    """If there are any, other files named part-N are listed too, so that reading refuses them."""
+    """List the Parquet files. Other files named part-N join them, so that they are refused."""
     files = _files(folder)
     found = {
         path
@@ -28,7 +28,7 @@ def parquet_files(folder: str) -> list[str]:
 
 
 def text_files(folder: str) -> list[str]:
-    """Those of a folder that has no Parquet files. There is at least one."""
+    """List the text files of a folder that has no Parquet files, of which there must be one."""
     names = {path: os.path.basename(path) for path in _files(folder)}
     paths = [
         path
@@ -50,7 +50,7 @@ def text_files(folder: str) -> list[str]:
 
 
 def partition(folder: str, path: str) -> dict[str, str | None]:
-    """An inner folder such as year=2020 gives a column, which the files under it do not hold."""
+    """Return the columns that inner folders such as year=2020 give to the files under them."""
     inner = os.path.relpath(path, folder).split(os.sep)[:-1]
     pairs = [map(unquote, name.split("=", 1)) for name in inner if "=" in name]
     return {key: None if value == "__HIVE_DEFAULT_PARTITION__" else value for key, value in pairs}
@@ -61,7 +61,7 @@ def _is_a_part(path: str) -> bool:
 
 
 def _files(folder: str) -> list[str]:
-    """In their natural order, without such as _SUCCESS and .part-0.crc."""
+    """List the files in their natural order, without the likes of _SUCCESS and .part-0.crc."""
     paths = []
     for parent, inner, files in os.walk(folder, followlinks=True):
         inner[:] = [name for name in inner if not name.startswith((".", "_"))]

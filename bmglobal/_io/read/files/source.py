@@ -1,4 +1,4 @@
-"""The bytes of a user's file, unpacked if it is compressed or in a zip."""
+"""Read the bytes of a user's file, and unpack it if it is compressed or in a zip."""
 
 import bz2
 import gzip
@@ -74,7 +74,7 @@ def name_of(path: Any) -> str:
 
 
 def opening(name: str) -> bytes:
-    """The first bytes of a regular file. A pipe is left unread."""
+    """Return the first bytes of a regular file. A pipe is left unread."""
     with (
         io.BytesIO() if os.path.exists(name) and not os.path.isfile(name) else opened(name) as file
     ):
@@ -82,7 +82,7 @@ def opening(name: str) -> bytes:
 
 
 def plain_size(name: str) -> int:
-    """The size of a regular file that is neither packed nor in a format that is refused, or 0."""
+    """Return the size of a regular file that is neither packed nor in a refused format, or 0."""
     top = opening(name)
     if top.startswith(ZIP) or any(
         re.match(signature, top) for signature in (*_STREAMS, *_OTHER_FORMATS)
@@ -92,7 +92,7 @@ def plain_size(name: str) -> int:
 
 
 def load(name: str, member: str | None = None) -> Source:
-    """The whole file, or the data file that it packs. ``member`` chooses among several."""
+    """Return the whole file, or the data file that it packs. ``member`` chooses among several."""
     with opened(name) as file:
         _require(os.fstat(file.fileno()).st_size, name)
         raw = file.read()
@@ -107,7 +107,7 @@ def load(name: str, member: str | None = None) -> Source:
 
 
 def unpacked_stream(file: IO[bytes]) -> Any:
-    """The file itself, unless it is compressed."""
+    """Return a stream that unpacks the file, or the file itself if it is not compressed."""
     top = file.read(16)
     file.seek(0)
     return next((unpack(file) for mark, unpack in _STREAMS.items() if re.match(mark, top)), file)
@@ -115,7 +115,7 @@ def unpacked_stream(file: IO[bytes]) -> Any:
 
 @contextmanager
 def unpacking(name: str) -> Iterator[None]:
-    """A block in which a failure is put down to damage."""
+    """Report any failure in the block as damage to the archive."""
     try:
         yield
     except InputError:
@@ -166,7 +166,7 @@ def _from_zip(raw: bytes, name: str, wanted: str | None) -> Source:
 
 
 def _data_files(names: list[str]) -> list[str]:
-    """The members of a zip that are not hidden, or notes, or other forms of one CSV file."""
+    """List the members of a zip that are not hidden, or notes, or other forms of one CSV file."""
     paths = {member: PurePosixPath(member.lower()) for member in names}
     visible = [member for member, path in paths.items() if not path.name.startswith(".")]
     data = [
@@ -183,7 +183,7 @@ def _data_files(names: list[str]) -> list[str]:
 
 
 def _unpacked(stream: Any, packed: int, name: str) -> bytes:
-    """An archive's own word on its size is not trusted."""
+    """Unpack a stream and check its size on the way, since an archive may misstate that."""
     out = io.BytesIO()
     with stream:
         while out.write(stream.read(_CHUNK)):

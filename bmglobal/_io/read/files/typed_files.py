@@ -1,4 +1,4 @@
-"""Files whose columns have types: Parquet, Feather, Stata and JSON lines."""
+"""Read files whose columns have types: Parquet, Feather, Stata and JSON lines."""
 
 import io
 import json
@@ -20,7 +20,7 @@ from bmglobal._validation.tables.frames import pandas_frame, typed_table
 from bmglobal._validation.tables.hints import Hints
 from bmglobal._validation.tables.table import LineNames, Table
 
-_CELL_BYTES = 24  # that a cell takes in Arrow, in pandas, and as an entry
+_CELL_BYTES = 24  # the memory that a cell takes in Arrow, in pandas, and as an entry
 _SIGNATURES = {
     "Parquet": folders.PARQUET,
     "Feather": rb"ARROW1\0|FEA1[^\t ,;|\w]|\xff\xff\xff\xff",
@@ -37,7 +37,7 @@ def format_of(content: bytes) -> str | None:
 
 
 def read(name: str, content: bytes, kind: str, hints: Hints) -> Table:
-    """``kind`` is what `format_of` found."""
+    """Read a file of the ``kind`` that `format_of` found."""
     readers: dict[str, Callable[[], pa.Table | pd.DataFrame]] = {
         "Parquet": lambda: _parquet(name, [pa.BufferReader(content)]),
         "Feather": lambda: _feather(content),
@@ -67,7 +67,7 @@ def loaded_table(
 
 @contextmanager
 def reading(name: str, kind: str) -> Iterator[None]:
-    """A block in which any failure is put down to the file."""
+    """Report any failure in the block as a fault of the file."""
     try:
         yield
     except (InputError, MemoryError):
@@ -79,7 +79,7 @@ def reading(name: str, kind: str) -> Iterator[None]:
 
 
 def with_partition(part: pa.Table, folder: str, path: str) -> pa.Table:
-    """With the columns that the names of the file's folders give."""
+    """Append the columns that the names of the file's folders give."""
     for key, value in folders.partition(folder, path).items():
         if key not in part.column_names:
             part = part.append_column(key, pa.repeat(pa.scalar(value, pa.string()), len(part)))
@@ -89,9 +89,9 @@ def with_partition(part: pa.Table, folder: str, path: str) -> pa.Table:
 def require_alike(path: str, schema: pa.Schema, first_path: str, first: pa.Schema) -> None:
     """Refuse a part of a table that cannot be joined to the first one."""
     cure = "Write all the parts alike, or give the one to read."
-    if unshared := sorted(set(schema.names) ^ set(first.names)):
+    if differing := sorted(set(schema.names) ^ set(first.names)):
         raise InputError(
-            f"{path} and {first_path} have different columns, such as {unshared[0]!r}. {cure}"
+            f"{path} and {first_path} have different columns, such as {differing[0]!r}. {cure}"
         )
     try:
         pa.unify_schemas([first, schema], promote_options="permissive")
@@ -131,14 +131,14 @@ def _feather(content: bytes) -> pa.Table:
 
 
 def _stata(content: bytes) -> pd.DataFrame:
-    """Labelled values are read as their codes, since those of a survey's answers are the data."""
+    """Read labelled values as their codes, since those of a survey's answers are the data."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UnicodeWarning)  # pandas then falls back on Latin-1.
         return pd.read_stata(io.BytesIO(content), convert_categoricals=False)
 
 
 def _json(name: str, content: bytes, encoding: str | None) -> pa.Table | pd.DataFrame:
-    """An object on each line, or one list of objects."""
+    """Read an object on each line, or one list of objects."""
     import pyarrow.json
 
     content = as_utf8(name, content, encoding)[0]

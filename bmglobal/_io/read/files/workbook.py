@@ -1,4 +1,4 @@
-"""A sheet of an Excel workbook, as text that the other readers take: row n becomes line n."""
+"""Turn a sheet of an Excel workbook into text, in which row n becomes line n."""
 
 import csv
 import datetime
@@ -26,7 +26,7 @@ _THREE_PLACES = re.compile(r"-?\d{1,3}\.\d{3}")
 
 @dataclass(frozen=True)
 class Sheet:
-    """``text`` has its cells with tabs between them, without the ``left`` empty columns."""
+    """``text`` has the sheet's cells with tabs between, without the ``left`` empty columns."""
 
     workbook: bytes
     title: str
@@ -35,12 +35,12 @@ class Sheet:
 
 
 def recognises(content: bytes) -> bool:
-    """For bytes that `source.load` has left packed."""
+    """Tell whether bytes that `source.load` has left packed are a workbook."""
     return content.startswith(source.ZIP) and b"[Content_Types].xml" in content
 
 
 def read_sheet(name: str, content: bytes, sheet: str | None) -> Sheet:
-    """A formula gives its last value."""
+    """Read one sheet, in which a formula gives its last value."""
     extras.require("openpyxl", f"reading {name}, a workbook,")
     import openpyxl
 

@@ -55,7 +55,7 @@ def read(
 
 
 def _observed(name: str, matrix: Any, notes: str, hints: Hints) -> Observations:
-    """The stored entries of a sparse matrix, or those of a full one that are not NaN."""
+    """Return the stored entries of a sparse matrix, or those of a full one that are not NaN."""
     if words := hints.missing_words:
         raise InputError(
             f"{name} holds only numbers, and no {words[0]!r}. Give --missing a number."

@@ -1,4 +1,4 @@
-"""Matrix Market files."""
+"""Read Matrix Market files."""
 
 import io
 from typing import Any
@@ -20,7 +20,7 @@ def recognises(content: bytes) -> bool:
 
 
 def read(name: str, content: bytes, row_bytes: int) -> tuple[Any, str]:
-    """The matrix, with both halves of a symmetric one, and a description.
+    """Return the matrix, with both halves of a symmetric one, and a description.
 
     The work to come takes ``row_bytes`` for each row or column.
     """
@@ -49,7 +49,7 @@ def read(name: str, content: bytes, row_bytes: int) -> tuple[Any, str]:
 
 
 def read_distances(name: str, content: bytes) -> Distances:
-    """Points are labelled from 1, as the file counts them."""
+    """Read a square matrix of distances. Its points are labelled from 1, as the file has them."""
     matrix, description = read(name, content, POINT_BYTES)
     m, n = matrix.shape
     if m != n:

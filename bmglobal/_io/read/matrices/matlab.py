@@ -1,4 +1,4 @@
-"""A matrix from a MATLAB .mat file: up to version 7 through SciPy, and 7.3 through h5py."""
+"""Read a matrix from a MATLAB .mat file: up to version 7 through SciPy, and 7.3 through h5py."""
 
 import math
 import os
@@ -25,12 +25,12 @@ _ELEMENT_TYPES = {*range(1, 8), 9, 12, 13, 16, 17, 18}
 
 
 def recognises(opening: bytes) -> bool:
-    """Whether a file's first 128 bytes are a .mat header."""
+    """Tell whether a file's first 128 bytes are a .mat header."""
     return opening.startswith(b"MATLAB ") and opening[126:] in (b"IM", b"MI")
 
 
 def read(name: str, variable: str | None, usual: tuple[str, ...]) -> tuple[Any, str]:
-    """The matrix, and a description."""
+    """Return the matrix, and a description."""
     try:
         load = _load_hdf5 if scipy.io.matlab.matfile_version(name)[0] == 2 else _load_classic
         variable, matrix = load(name, variable, usual)

@@ -1,4 +1,4 @@
-"""The Netflix Prize's blocks: a line "17:" for a film, then one of user, rating, date for each."""
+"""Read the Netflix Prize's blocks: a line "17:" for a film, then lines of user, rating, date."""
 
 import io
 import re
@@ -21,7 +21,7 @@ def recognises(content: bytes) -> bool:
 
 
 def read(name: str, content: bytes) -> Observations:
-    """Users are the rows, and films the columns."""
+    """Read the ratings, with the users as rows and the films as columns."""
     try:
         frame = pd.read_csv(
             io.BytesIO(content.replace(b":", b",%d" % _FILM)),

@@ -1,4 +1,4 @@
-"""NumPy's .npy, and .npz with either arrays or one of SciPy's sparse matrices."""
+"""Read NumPy's .npy, and .npz with either arrays or one of SciPy's sparse matrices."""
 
 import io
 import math
@@ -15,14 +15,14 @@ from bmglobal._resources.limits import require_memory
 
 
 def recognises(content: bytes) -> bool:
-    """For bytes that `source.content` has left packed, and that are no workbook."""
+    """Tell whether bytes that `source.load` has left packed, and no workbook, are NumPy's."""
     return content.startswith((b"\x93NUMPY", b"PK\x03\x04"))
 
 
 def read(
     name: str, content: bytes, variable: str | None, usual: tuple[str, ...]
 ) -> tuple[Any, str]:
-    """The matrix, and a description. Nothing is unpickled."""
+    """Return the matrix, and a description. Nothing is unpickled."""
     try:
         if content.startswith(b"\x93NUMPY"):
             _shape(name, io.BytesIO(content), len(content))
@@ -46,7 +46,7 @@ def read(
 
 
 def _shape(name: str, file: IO[bytes], size: int) -> tuple[int, ...]:
-    """From an array's header, which must not claim more than its ``size`` holds."""
+    """Read the shape in an array's header, which must not claim more than ``size`` holds."""
     form = np.lib.format
     header = (
         form.read_array_header_1_0

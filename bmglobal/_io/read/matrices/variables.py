@@ -1,10 +1,10 @@
-"""What the files that hold a matrix, and no labels, have in common."""
+"""Choose among the matrices of a .mat or .npz file."""
 
 from bmglobal._errors import InputError
 
 
 def choose(name: str, matrices: list[str], variable: str | None, usual: tuple[str, ...]) -> str:
-    """The one that the user named, or else a usual name, or else the only one."""
+    """Return the matrix that the user named, or else one with a usual name, or the only one."""
     if not matrices:
         raise InputError(
             f"{name} holds no numeric matrix. Save one, sparse or with NaN for missing."

@@ -1,4 +1,4 @@
-"""Turn text that is held whole into a `Table`. A *record* is a line, or several joined by quotes.
+"""Turn a whole text into a `Table`. A *record* is a line, or several that quotes join.
 
 text_table.py  the entry point, which takes the steps below in turn
 separators.py  the separator, and how a single record is cut into fields

@@ -1,4 +1,4 @@
-"""What a typical line of data looks like. The lines above and below the data differ from it."""
+"""Describe a typical line of data, from which the lines above and below the data differ."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from bmglobal._validation.tables.hints import Hints
 
 @dataclass(frozen=True)
 class Body:
-    """A ``sample`` of records that have the usual ``width``."""
+    """The body of a table is known by a ``sample`` of records that have the usual ``width``."""
 
     width: int
     sample: list[list[str]]
@@ -35,12 +35,12 @@ class Body:
 
     @cached_property
     def later(self) -> list[list[str]]:
-        """The second half of the sample, which is clear of any header."""
+        """Return the second half of the sample, which is clear of any header."""
         return self.sample[len(self.sample) // 2 :]
 
     @cached_property
     def text_places(self) -> list[int]:
-        """The columns that have more words than numbers."""
+        """Return the columns that have more words than numbers."""
         records = self.sample[len(self.sample) // 4 + (len(self.sample) > 1) :]
         records = records[:: 1 + len(records) * self.width // 20_000]
         return [
@@ -51,7 +51,7 @@ class Body:
 
     @cached_property
     def number_places(self) -> list[int]:
-        """The others, among which are the columns that are blank all through the sample."""
+        """Return the columns that are not text, including those that are blank in the sample."""
         return sorted(set(range(self.width)).difference(self.text_places))
 
     @cached_property
@@ -59,15 +59,15 @@ class Body:
         return any(self.numbers_in(fields) for fields in self.later)
 
     def numbers_in(self, fields: list[str]) -> list[int]:
-        """The places at which a record has a number, as the data has."""
+        """Return the places at which a record has a number, as the data has."""
         places = (place for place in self.number_places if place < len(fields))
         return [place for place in places if numbers.is_number(fields[place])]
 
     def words_in(self, fields: list[str]) -> list[int]:
-        """The places at which a record has a word, where the data has numbers."""
+        """Return the places at which a record has a word, where the data has numbers."""
         places = (place for place in self.number_places if place < len(fields))
         return [place for place in places if self.is_word(fields[place])]
 
     def count(self, place: int, cell: str) -> int:
-        """How often the sample has this cell in this column."""
+        """Count how often the sample has this cell in this column."""
         return sum(fields[place] == cell for fields in self.sample)

@@ -1,4 +1,4 @@
-"""The body of a text table as columns of text. pyarrow does the parsing."""
+"""Parse the body of a text table into columns of text, with pyarrow."""
 
 import re
 from dataclasses import dataclass
@@ -20,10 +20,10 @@ _QUOTED = rb'"(?:[^"]|"")*+"'
 
 @dataclass(frozen=True)
 class Fields:
-    """Every record, blank ones too, padded or cut to the same width."""
+    """The columns hold every record, blank ones too, padded or cut to the same width."""
 
     columns: list[pa.Array]
-    lines: NDArray[np.int64]  # on which each record begins
+    lines: NDArray[np.int64]  # the line on which each record begins
     #: All the fields of each record that has another number of them.
     irregular: dict[int, list[str]]
 
@@ -34,7 +34,7 @@ class Fields:
 
 
 def normalised(text: bytes, separator: str) -> tuple[bytes, pyarrow.csv.ParseOptions]:
-    """The text with one character between its fields, and the options that parse it."""
+    """Return the text with one character between its fields, and the options that parse it."""
     mark, quote = separator.encode(), '"'
     if separator == "::":
         text, mark, quote = text.replace(b"::", _UNIT), _UNIT, ""
@@ -109,7 +109,7 @@ def _parsed(name: str, text: bytes, options: Any, width: int, first_line: int) -
 
 
 def _merged(table: pa.Table, irregular: dict[int, list[str]], is_regular: Any) -> list[pa.Array]:
-    """The columns, with the irregular records back in their places."""
+    """Return the columns, with the irregular records back in their places."""
     if not irregular:
         return [column.combine_chunks() for column in table.columns]
     order = np.argsort(np.argsort(~is_regular, kind="stable"))
@@ -121,7 +121,7 @@ def _merged(table: pa.Table, irregular: dict[int, list[str]], is_regular: Any) -
 
 
 def _stray_quote(found: Fields, text: bytes, mark: bytes, first_line: int) -> int | None:
-    """The line of a quote that has swallowed whole lines of the table, if there is one."""
+    """Return the line of a quote that has swallowed whole lines of the table, if there is one."""
     count = text.count(b"\n")
     if count == len(found.lines):
         return None

@@ -1,4 +1,4 @@
-"""The lines below the data: sources, footnotes and totals."""
+"""Find the lines below the data: sources, footnotes and totals."""
 
 import re
 
@@ -20,7 +20,7 @@ _LONG_LABEL = 40  # A note is longer than this, and than any label in the sample
 
 
 def data_count(fields: Fields, is_blank: Mask, body: Body) -> int:
-    """The number of records that come before the footer."""
+    """Count the records that come before the footer."""
     filled = np.flatnonzero(~is_blank)
     end = len(filled)
     while end > 1 and not _is_surely_data(fields, filled[:end], body):
@@ -32,7 +32,7 @@ def data_count(fields: Fields, is_blank: Mask, body: Body) -> int:
 
 
 def _follows_gap(filled: np.ndarray) -> bool:
-    """Whether a blank line comes before the last record, in a file that is not double-spaced."""
+    """Tell whether a blank line precedes the last record, in a file that is not double-spaced."""
     gaps = np.diff(filled[-3:]) > 1
     return bool(gaps[-1] and not (len(gaps) > 1 and gaps[0]))
 
@@ -51,7 +51,7 @@ def _is_surely_data(fields: Fields, filled: np.ndarray, body: Body) -> bool:
 
 
 def _begins_footer(fields: Fields, filled: np.ndarray, body: Body) -> bool:
-    """``filled`` lists the records that are not blank, up to the one in question."""
+    """Tell whether the last of ``filled``, the nonblank records so far, begins the footer."""
     record = fields.record(int(filled[-1]))
     first = next(filter(None, record), "")
     if _SURE_NOTE.match(first):
@@ -75,7 +75,7 @@ def _begins_footer(fields: Fields, filled: np.ndarray, body: Body) -> bool:
 
 
 def ends_in_totals(fields: Fields, count: int) -> bool:
-    """Whether the last of ``count`` records is the only one that is labelled as a total."""
+    """Tell whether the last of ``count`` records is the only one that is labelled as a total."""
     label = fields.columns[0][count - 1]
     if count < 3 or not _TOTAL.fullmatch(label.as_py().strip()):
         return False

@@ -1,4 +1,4 @@
-"""The lines above the data: titles, comments, and a header that may take several lines."""
+"""Find the lines above the data: titles, comments, and a header that may take several lines."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -25,7 +25,7 @@ _LONG_RUN = 6  # rising numbers that would hardly come in that order by chance
 
 @dataclass(frozen=True)
 class Header:
-    """The lines of the header, if there is one, and the first line of data."""
+    """A search of the top gives the header's lines, if any, and the first line of data."""
 
     header: list[list[str]]
     first: TextRecord | None
@@ -34,7 +34,7 @@ class Header:
 def find_header(
     name: str, records: Iterable[TextRecord], body: Body, wanted: bool | None
 ) -> Header:
-    """``wanted`` is whether the user has said that there is a header."""
+    """Find the header. ``wanted`` is whether the user has said that there is one."""
     above: list[TextRecord] = []
     header: list[TextRecord] = []
     first = None
@@ -67,7 +67,7 @@ def _under_header(
 
 
 def _is_row(record: TextRecord, above: list[TextRecord], body: Body) -> bool:
-    """Whether a line that could have been a title is data after all, since no header follows."""
+    """Tell whether a line that looked like a title is data, given that no header follows it."""
     if _is_name_and_value(record, body):
         return bool(body.numbers_in(record.fields)) and not record.fields[0].endswith(":")
     is_all_holes = not body.text_places and all(other.is_blank for other in above)
@@ -75,7 +75,7 @@ def _is_row(record: TextRecord, above: list[TextRecord], body: Body) -> bool:
 
 
 def _is_data(record: TextRecord, body: Body, has_header: bool) -> bool:
-    """A faulty first line must count as data, or it would be skipped in silence."""
+    """Tell whether a line is data. A faulty one counts, or it would be skipped in silence."""
     fields = record.fields
     if record.is_comment or record.is_blank:
         return False
@@ -91,14 +91,14 @@ def _is_data(record: TextRecord, body: Body, has_header: bool) -> bool:
 
 
 def _is_name_and_value(record: TextRecord, body: Body) -> bool:
-    """Whether it is like the title "Year,2020,,", which a spreadsheet has padded to full width."""
+    """Tell whether a line is a title such as "Year,2020,,", which a spreadsheet has padded."""
     fields = record.fields
     is_padded = len(fields) == body.width > 3 and not (record.is_comment or any(fields[2:]))
     return is_padded and body.is_word(fields[0]) and any(any(other[2:]) for other in body.later)
 
 
 def _is_like_the_body(fields: list[str], body: Body) -> bool:
-    """Whether a line with no numbers has ids or marks that the data has too."""
+    """Tell whether a line with no numbers has ids or marks that the data has too."""
     if not body.has_numbers:
         return all(fields[at] for at in body.text_places)
     words = {fields[at] for at in body.words_in(fields)}
@@ -112,7 +112,7 @@ def _is_like_the_body(fields: list[str], body: Body) -> bool:
 def _is_header(
     record: TextRecord, body: Body, header: list[TextRecord], wanted: bool | None
 ) -> bool:
-    """``header`` has the lines of the header so far."""
+    """Tell whether a line belongs to the header, whose lines so far are in ``header``."""
     fields = record.fields
     if record.is_comment or record.is_blank or wanted is False:
         return False
@@ -148,7 +148,7 @@ def _is_header(
 
 
 def _dates_the_columns(fields: list[str], body: Body) -> bool:
-    """Whether a line has years, and lacks a label that the lines of data have."""
+    """Tell whether a line has years, and lacks a label that the lines of data have."""
     cells = [fields[place] for place in body.numbers_in(fields)]
     lacks_label = any(
         not fields[place] and all(other[place] for other in body.later)
@@ -158,7 +158,7 @@ def _dates_the_columns(fields: list[str], body: Body) -> bool:
 
 
 def _has_ids_and_short_words(fields: list[str], body: Body) -> bool:
-    """Whether it is like "ann,absent,absent", which must be reported and not taken for names."""
+    """Tell whether a line is like "ann,absent,absent", which is faulty data and no header."""
     labels = [fields[place] for place in body.text_places]
     words = {fields[place] for place in body.words_in(fields)}
     if any(vocabulary.meaning(cell) is not Meaning.NONE for cell in (*labels, *words)):
@@ -167,12 +167,12 @@ def _has_ids_and_short_words(fields: list[str], body: Body) -> bool:
 
 
 def _ends_early(fields: list[str], body: Body) -> bool:
-    """Whether a line lacks only the empty last fields that the data has."""
+    """Tell whether a line lacks only the empty last fields that the data has."""
     return len(fields) > 1 and not any(any(other[len(fields) :]) for other in body.later)
 
 
 def _numbers_are_names(fields: list[str], body: Body, numbers: list[int], words: list[int]) -> bool:
-    """Whether a line with numbers is a header, as one with years or with the ids of items is."""
+    """Tell whether a line with numbers is a header, as one with years or with items' ids is."""
     if not numbers or body.sample == [fields]:
         return False
     if fields[: body.width] == [str(place) for place in range(body.width)]:  # 0,1,2,3
@@ -212,14 +212,14 @@ def _is_odd_among_times(fields: list[str], place: int, body: Body) -> bool:
 
 
 def _run(cells: list[str]) -> Floats | None:
-    """The cells as numbers, if they are plainly written and all differ."""
+    """Return the cells as numbers, if they are plainly written and all differ."""
     if not all(map(_PLAIN.fullmatch, cells)) or len(set(cells)) < len(cells):
         return None
     return np.array([float(cell.replace(",", ".")) for cell in cells])
 
 
 def _stands_out(run: Floats, places: list[int], fields: list[str], body: Body) -> bool:
-    """Whether sorted numbers are years or evenly spaced, or the lines below are not sorted."""
+    """Tell whether sorted numbers are years or evenly spaced, or the lines below are not sorted."""
     below = [[other[place] for place in places] for other in body.later if other != fields][:20]
     runs = [_run([cell for cell in cells if not is_missing(cell)]) for cells in below]
 
@@ -250,7 +250,7 @@ def _are_sorted(run: Floats) -> bool:
 def _irregular_header(
     name: str, above: list[TextRecord], first: TextRecord, body: Body
 ) -> list[str]:
-    """NumPy writes its header as a comment, and R writes no name over the rows' labels."""
+    """Find a header that is a comment, as NumPy's is, or that lacks its first name, as R's does."""
     last = next((record for record in reversed(above) if not record.is_blank), None)
     if last is None or body.width < 3 or not all(last.fields):
         return []
@@ -274,14 +274,14 @@ def _irregular_header(
 
 
 def _is_complete(fields: list[str], body: Body) -> bool:
-    """Whether a line of the header gives each column of numbers a name of its own."""
+    """Tell whether a line of the header gives each column of numbers a name of its own."""
     places = [at for at in body.number_places if at > 0 and any(other[at] for other in body.later)]
     names = [fields[at] if at < len(fields) else "" for at in places]
     return all(names) and len(set(names)) == len(names)
 
 
 def column_names(header: list[list[str]], body: Body, width: int) -> list[tuple[str, ...]]:
-    """Each column's name, followed by what the other lines of the header call it."""
+    """Return each column's name, followed by what the other lines of the header call it."""
     lines = [[ids.plain(cell) for cell in (record + [""] * width)[:width]] for record in header]
     if len(lines) < 2:
         return [tuple(line[place] for line in lines) for place in range(width)]
@@ -300,9 +300,13 @@ def column_names(header: list[list[str]], body: Body, width: int) -> list[tuple[
 
 
 def _joined(lines: list[list[str]]) -> list[str]:
-    """A name over several columns, as in merged cells, is written over the first of them only."""
-    spread = [list(accumulate(line, lambda left, cell: cell or left)) for line in lines[:-1]]
+    """Join a stacked header's names. A name over merged cells stands only in the first one."""
+    spread = [list(accumulate(line, _cell_or_left)) for line in lines[:-1]]
     return [
         JOINT.join(dict.fromkeys(filter(None, cells))) if any(line[place] for line in lines) else ""
         for place, cells in enumerate(zip(*spread, lines[-1], strict=True))
     ]
+
+
+def _cell_or_left(left: str, cell: str) -> str:
+    return cell or left

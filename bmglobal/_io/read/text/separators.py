@@ -1,4 +1,4 @@
-"""How the lines of a text table are cut into fields, judged from a sample of them."""
+"""Judge from a sample of lines how a text table is cut into fields."""
 
 import csv
 import io
@@ -18,8 +18,8 @@ SEPARATORS = {
     ",": "commas",
     " ": "spaces",
 }
-_SAMPLE_LINES, _SAMPLE_BYTES = 100, 1 << 17  # that are taken from each place in the file
-_FEWEST_LINES = 8  # that are taken however long they are
+_SAMPLE_LINES, _SAMPLE_BYTES = 100, 1 << 17  # A sample has these from each place in the file.
+_FEWEST_LINES = 8  # This many lines are sampled, however long they are.
 _MOST_BREAKS = 50  # in one record, past which its quote is taken as never closed
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\t ])"(?:[^"]|"")*+$')
 _COMMENT = re.compile(r"\s*(?:[#%](?:\s|$)|##|%%)")
@@ -28,7 +28,7 @@ _LABEL = re.compile(r"\s*(?:% [^\W\d]|# of )[^,;|\t]*[,;|\t]")  # "% urban" or "
 
 @dataclass(frozen=True)
 class TextRecord:
-    """The fields of one line, or of several if a quoted field has a line break in it."""
+    """A record has the fields of one line, or of several if a quoted field has a line break."""
 
     line: int
     start: int  # the place of its first byte
@@ -45,7 +45,7 @@ def is_comment(text: str) -> bool:
 
 
 def separator_of(content: bytes) -> str:
-    """The first separator that cuts most lines into fields of which one is a number."""
+    """Return the first separator that cuts most lines into fields of which one is a number."""
     lines = [text for text in sample(content) if not is_comment(text)]
     splits = {mark: [split(line, mark) for line in lines] for mark in SEPARATORS}
     cut = {
@@ -68,7 +68,7 @@ def _all_numbers(records: list[list[str]]) -> int:
 
 
 def sample(content: bytes) -> list[str]:
-    """Records from the top and from further down, since the titles may be many."""
+    """Return records from the top and from further down, since the titles may be many."""
     texts: list[str] = []
     end = 0
     for start in 0, len(content) // 2, len(content) * 3 // 4:
@@ -84,7 +84,7 @@ def sample(content: bytes) -> list[str]:
 
 
 def records(content: bytes, separator: str) -> Iterator[TextRecord]:
-    """Each record in turn. This is slow, and serves for the lines around the data."""
+    """Yield each record in turn. This is slow, and serves for the lines around the data."""
     for line, start, text in record_texts(content):
         yield as_record(text, separator, line, start)
 
@@ -96,7 +96,7 @@ def as_record(text: str, separator: str, line: int = 0, start: int = 0) -> TextR
 
 
 def record_texts(content: bytes, start: int = 0) -> Iterator[tuple[int, int, str]]:
-    """The line number, the place and the text of each record from ``start`` on."""
+    """Yield the line number, the place and the text of each record from ``start`` on."""
     file, line = io.BytesIO(content), 1
     file.seek(start)
     while text := file.readline().decode():
@@ -107,7 +107,7 @@ def record_texts(content: bytes, start: int = 0) -> Iterator[tuple[int, int, str
 
 
 def _continued(file: io.BytesIO, first: str) -> str:
-    """The lines up to the closing quote, or only the first if there is none."""
+    """Return the lines up to the closing quote, or only the first if there is none."""
     place, text = file.tell(), first
     for more in itertools.islice(file, _MOST_BREAKS):
         text += more.decode()
@@ -118,7 +118,7 @@ def _continued(file: io.BytesIO, first: str) -> str:
 
 
 def split(text: str, separator: str) -> list[str]:
-    """A record's fields, without quotes or surrounding spaces."""
+    """Return a record's fields, without quotes or surrounding spaces."""
     if separator == " ":
         text = " ".join(text.split())
     if separator == "::" or '"' not in text:

@@ -1,4 +1,4 @@
-"""A text file, or a sheet as text, as a `Table`: its data, without the lines around them."""
+"""Turn a text file, or a sheet as text, into a `Table`, without the lines around its data."""
 
 import re
 from collections.abc import Sequence
@@ -20,11 +20,11 @@ from bmglobal._validation.tables.numbers import is_missing, is_number
 from bmglobal._validation.tables.table import LineNames, Table
 from bmglobal._validation.tables.vocabulary import Meaning
 
-_FIELD_BYTES = 30  # that a field takes, as text and as a number, beyond its characters
+_FIELD_BYTES = 30  # the memory that a field takes, as text and as a number, beyond its characters
 
 
 def read(name: str, content: bytes, separator: str, hints: Hints, notes: Sequence[str]) -> Table:
-    """``content`` is in UTF-8, and ``notes`` say what is known of it so far."""
+    """Read ``content``, which is in UTF-8. ``notes`` say what is known of it so far."""
     if hints.lines is not None:
         content = _only_lines(name, content, str(hints.lines))
     if not re.search(rb"\S", content):
@@ -81,7 +81,7 @@ def read(name: str, content: bytes, separator: str, hints: Hints, notes: Sequenc
 
 
 def _only_lines(name: str, content: bytes, ranges: str) -> bytes:
-    """The other lines become blank, so that each line keeps its number."""
+    """Blank the lines outside the ranges, so that each line keeps its number."""
     texts = content.split(b"\n")
     if not (wanted := set(numbers_in(ranges, len(texts)))):
         raise InputError(f"{name} has {len(texts):,} lines. Give --lines some of those.")
@@ -89,7 +89,7 @@ def _only_lines(name: str, content: bytes, ranges: str) -> bytes:
 
 
 def _refuse_second_table(name: str, fields: Fields, is_header: Mask, is_skipped: Mask) -> None:
-    """A header that comes again under a title of its own begins another table."""
+    """Refuse a header that comes again under a title of its own, and so begins another table."""
     filled = np.flatnonzero(~is_skipped)
     for at in np.flatnonzero(is_header).tolist():
         before = int(filled[max(0, int(np.searchsorted(filled, at)) - 1)])
@@ -119,7 +119,7 @@ def _blank_records(fields: Fields) -> Mask:
 
 
 def _has_no_labels(body: Body, names: list[tuple[str, ...]]) -> bool:
-    """Whether the table may be a matrix with no labels, in which ",,," is a row of holes."""
+    """Tell whether the table may be a matrix with no labels, in which ",,," is a row of holes."""
     if body.text_places or (names[0] and vocabulary.meaning(names[0][0]) is not Meaning.NONE):
         return False
     has_ids = all(cell.isdecimal() for record in body.later for cell in record[:2])
@@ -127,7 +127,7 @@ def _has_no_labels(body: Body, names: list[tuple[str, ...]]) -> bool:
 
 
 def _empty_lines(fields: Fields, content: bytes, is_blank: Mask) -> Mask:
-    """The blank records that do not even have separators."""
+    """Mark the blank records that do not even have separators."""
     is_empty = is_blank.copy()
     if is_blank.any():
         texts = content.split(b"\n")
@@ -136,7 +136,7 @@ def _empty_lines(fields: Fields, content: bytes, is_blank: Mask) -> Mask:
 
 
 def _comments(fields: Fields) -> Mask:
-    """A line that begins with # or % is data only if it is regular and looks like no comment."""
+    """Mark the lines that begin with # or %, unless they are regular and look like data."""
     first = pc.utf8_ltrim_whitespace(fields.columns[0])
     is_marked = np.array(pc.or_(pc.starts_with(first, "#"), pc.starts_with(first, "%")))
     for at in np.flatnonzero(is_marked).tolist():
@@ -146,7 +146,7 @@ def _comments(fields: Fields) -> Mask:
 
 
 def _repeated_headers(fields: Fields, header: list[list[str]]) -> Mask:
-    """Files that were joined end to end, and printed pages, repeat the header."""
+    """Mark the copies of the header, which joined files and printed pages have."""
     is_repeated = np.zeros(len(fields.lines), bool)
     for names in (line for line in header if any(cell and not is_number(cell) for cell in line)):
         place = next(at for at, cell in enumerate(names) if cell and not is_number(cell))
@@ -158,14 +158,14 @@ def _repeated_headers(fields: Fields, header: list[list[str]]) -> Mask:
 
 
 def _ends_in_remark(record: list[str], width: int) -> bool:
-    """Whether a word such as "Provisional" follows a line of numbers that is otherwise regular."""
+    """Tell whether a word such as "Provisional" follows an otherwise regular line of numbers."""
     cells, extras = record[:width], record[width:]
     is_numeric = all(is_number(cell) or is_missing(cell) for cell in cells)
     return is_numeric and all(cell.isalpha() and not is_missing(cell) for cell in extras)
 
 
 def _short_lines(name: str, fields: Fields, kept: np.ndarray, width: int) -> dict[int, int]:
-    """The number of fields on each line that has too few. One that has too many is refused."""
+    """Count the fields of each record that has too few, and refuse one that has too many."""
     records = np.intersect1d(kept, list(fields.irregular)) if fields.irregular else kept[:0]
     short = {}
     for at, line in zip(records.tolist(), np.searchsorted(kept, records).tolist(), strict=True):

@@ -1,1 +1,1 @@
-"""The parts of an Excel workbook (Office Open XML), which `write.workbook` edits in place."""
+"""Edit the parts of an Excel workbook (Office Open XML) in place, for `write.workbook`."""

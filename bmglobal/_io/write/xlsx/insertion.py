@@ -1,4 +1,4 @@
-"""Making room for new rows in a sheet, as Excel's Insert does.
+"""Make room for new rows in a sheet, as Excel's Insert does.
 
 Everything below moves down, and every reference to it follows, from whichever part of the workbook.
 What applies to the table as a whole, such as a filter, grows to include the new rows. A formula
@@ -35,7 +35,7 @@ _GROWING_NAMES = ("_xlnm._FilterDatabase", "_xlnm.Print_Area")
 
 @dataclass(frozen=True)
 class RowInsertion:
-    """``count`` new rows below row ``after`` of a sheet, with cells from ``left`` to ``right``."""
+    """``count`` new rows go below row ``after``, with cells from ``left`` to ``right``."""
 
     sheet_name: str
     after: int
@@ -105,7 +105,7 @@ class RowInsertion:
                 sheet.set_cells(row + self.count, cells)
 
     def _moved_part(self, text: str) -> str:
-        """XML that belongs to the sheet, with its ranges and formulas brought up to date."""
+        """Bring the ranges and formulas up to date in XML that belongs to the sheet."""
         for name in _GROWING:
             text = markup.edited(name, text, lambda own: self._move_ranges(own, grow=True))
         text = markup.edited(_MOVING, text, self._move_ranges)
@@ -127,7 +127,7 @@ class RowInsertion:
         breaks.body = markup.edited("brk", breaks.body, move)
 
     def _move_drawing(self, anchor: Element) -> None:
-        """Move a chart or picture that starts below. Drawings count their rows from 0."""
+        """Move a chart or an image that starts below. Drawings count their rows from 0."""
         top = markup.find("row", anchor.body)
         if top and int(top.body) >= self.after:
             anchor.body = markup.edited("row", anchor.body, self._move_row_index)
@@ -189,7 +189,7 @@ class RowInsertion:
                 row.body = self._followed(row.body, is_own)
 
     def _followed(self, text: str, is_own: bool) -> str:
-        """The XML with formulas and links that follow the cells that move."""
+        """Return the XML with formulas and links that follow the cells that move."""
 
         def edit(element: Element) -> None:
             if "<" in element.body:  # newer kinds of rule wrap their formula in a second element
@@ -206,7 +206,7 @@ class RowInsertion:
         return markup.edited(f"{_FORMULAS}|hyperlink", text, edit)
 
     def _moved(self, escaped: str, is_own: bool, grow: bool = False) -> str:
-        """A formula or a list of ranges, after the insertion.
+        """Return a formula or a list of ranges, after the insertion.
 
         ``is_own`` says whether a reference that names no sheet means this one. With ``grow``, a
         range that ends directly above the new cells takes them in.

@@ -1,4 +1,4 @@
-"""XML that is edited as text, so that whatever is not edited stays as it was written.
+"""Edit XML as text, so that whatever is not edited stays as it was written.
 
 ElementTree renames namespace prefixes and drops the unused ones. A workbook also names prefixes in
 the values of attributes, such as ``mc:Ignorable``, so Excel would report the result as damaged.
@@ -20,7 +20,7 @@ _COMMENT_OR_CDATA = re.compile(r"<!--.*?-->|<!\[CDATA\[(.*?)\]\]>", re.DOTALL)
 
 @dataclass(slots=True)
 class Element:
-    """An element. Its prefix includes the colon, and its attributes and body are still escaped."""
+    """An element's prefix includes the colon, and its attributes and body are still escaped."""
 
     prefix: str
     name: str
@@ -36,17 +36,17 @@ class Element:
         return Element(self.prefix, self.name, dict(self.attributes), self.body)
 
     def get(self, attribute: str) -> str:
-        """The unescaped value of an attribute, which is empty if there is no such attribute."""
+        """Return the unescaped value of an attribute, which is empty if there is none."""
         return html.unescape(self.attributes.get(attribute, ""))
 
 
 def simplified(text: str) -> str:
-    """The same document, with no comments and with each CDATA section as ordinary text."""
+    """Remove the comments, and turn each CDATA section into ordinary text."""
     return _COMMENT_OR_CDATA.sub(lambda match: html.escape(match[1] or "", quote=False), text)
 
 
 def find_all(name: str, text: str) -> Iterator[Element]:
-    """The elements of a name, at any depth. Several names may be joined by ``|``."""
+    """Yield the elements of a name, at any depth. Several names may be joined by ``|``."""
     return map(_parsed, _pattern(name).finditer(text))
 
 
@@ -55,7 +55,7 @@ def find(name: str, text: str) -> Element | None:
 
 
 def partition(name: str, text: str) -> tuple[str, Element, str]:
-    """The first element of a name, with the text before it and the text after it."""
+    """Return the first element of a name, with the text before it and the text after it."""
     match = _pattern(name).search(text)
     if match is None:
         raise ValueError(f"it has no {name} element")
@@ -63,7 +63,7 @@ def partition(name: str, text: str) -> tuple[str, Element, str]:
 
 
 def edited(name: str, text: str, edit: Callable[[Element], None]) -> str:
-    """The text after ``edit`` has been called on each element of a name, to change it in place."""
+    """Return the text after ``edit`` has changed each element of a name in place."""
 
     def replacement(match: re.Match[str]) -> str:
         element = _parsed(match)
@@ -79,7 +79,7 @@ def without(name: str, text: str, unwanted: Callable[[Element], bool] = lambda _
 
 
 def with_child(text: str, parent: str, name: str, earlier: str) -> str:
-    """The text, in which ``parent`` has gained an empty child if it had none of that name.
+    """Give ``parent`` an empty child, if the text has no element of that name.
 
     The schema fixes the order of children, and ``earlier`` names those that must come first.
     """

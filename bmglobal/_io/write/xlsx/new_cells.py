@@ -1,4 +1,4 @@
-"""The cells that a sheet gains: tinted numbers, and copies of the labels beside them."""
+"""Make the cells that a sheet gains: tinted numbers, and copies of the labels beside them."""
 
 import functools
 import math
@@ -12,7 +12,7 @@ from bmglobal._io.write.xlsx.styles import GENERAL, Stylesheet
 
 
 class NewCells:
-    """Makes cells that look like those around them. It must see the sheet before any edit."""
+    """New cells look like those around them, so this must see the sheet before any edit."""
 
     def __init__(self, sheet: Worksheet, styles: Stylesheet) -> None:
         self._sheet = sheet
@@ -28,12 +28,12 @@ class NewCells:
         }
 
     def filled(self, row: int, column: int, old: Element | None, value: float) -> Element:
-        """The cell that takes the place of a hole, which may have had no element."""
+        """Make the cell that takes the place of a hole, which may have had no element."""
         style = int(old.get("s") or 0) if old else self._blank_style(row, column)
         return self._number(style, column, value)
 
     def added(self, column: int, value: float) -> Element:
-        """The number in a new row, in the style of the numbers above it."""
+        """Make the number in a new row, in the style of the numbers above it."""
         style = self._usual_styles.get(column, self._column_styles.get(column, 0))
         return self._number(style, column, value)
 
@@ -48,14 +48,14 @@ class NewCells:
         return Element(prefix, "c", attributes, f"<{prefix}v>{float(value)!r}</{prefix}v>")
 
     def _blank_style(self, row: int, column: int) -> int:
-        """The style in which Excel shows a cell that has no element."""
+        """Return the style in which Excel shows a cell that has no element."""
         element = self._sheet.rows.get(row)
         if element and element.get("customFormat") in ("1", "true"):
             return int(element.get("s") or 0)
         return self._column_styles.get(column, 0)
 
     def _number_styles(self) -> dict[int, Counter[int]]:
-        """How many numbers of each column have each style, from the bottom up. No date counts."""
+        """Count the styles of each column's numbers, from the bottom up and without dates."""
         counts: dict[int, Counter[int]] = defaultdict(Counter)
         shows_dates = functools.cache(self._styles.shows_dates)
         for row in sorted(self._sheet.rows, reverse=True):
@@ -67,7 +67,7 @@ class NewCells:
         return counts
 
     def _usual_style(self, counts: Counter[int]) -> int:
-        """The commonest style with the commonest format. In a tie, the heading's style loses."""
+        """Pick the commonest style of the commonest format. In a tie, the heading's loses."""
         formats: Counter[int] = Counter()
         for style, count in counts.items():
             formats[self._number_format(style)] += count
@@ -75,7 +75,7 @@ class NewCells:
 
 
 def constant_copy(cell: Element) -> Element:
-    """A cell with the same value, type and style. A formula gives its cached value."""
+    """Return a cell with the same value, type and style. A formula gives its cached value."""
     copy = cell.copy()
     copy.body = markup.without("f", cell.body)
     copy.attributes.pop("cm", None)  # it marks a formula as a dynamic array

@@ -1,4 +1,4 @@
-"""The zip that holds a workbook's parts, and the relationships that lead from one to another."""
+"""Open the zip that holds a workbook's parts, and follow the relationships between them."""
 
 import codecs
 import io
@@ -17,7 +17,7 @@ _DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*encoding\s*=\s*["']([\w-]+)""")
 
 
 class Package:
-    """The parts of a workbook, with the changes that have been made to them so far."""
+    """A package has the parts of a workbook, and the changes made to them so far."""
 
     def __init__(self, content: bytes) -> None:
         self._archive = zipfile.ZipFile(io.BytesIO(content))
@@ -41,11 +41,11 @@ class Package:
             self._changed[part.lower()] = text
 
     def parts(self, folder: str) -> list[str]:
-        """The XML parts in each folder of this name."""
+        """List the XML parts in each folder of this name."""
         return [key for key in self._members if re.search(rf"(^|/){folder}/[^/]+\.xml$", key)]
 
     def related(self, source: str, kind: str) -> list[str]:
-        """The parts of a kind, such as "table", to which the part ``source`` refers."""
+        """List the parts of a kind, such as "table", to which the part ``source`` refers."""
         return [
             part
             for link, part in self._relationships(source)
@@ -53,7 +53,7 @@ class Package:
         ]
 
     def worksheets(self) -> dict[str, str]:
-        """The part that holds each worksheet, by the sheet's name."""
+        """Return the part that holds each worksheet, by the sheet's name."""
         parts = {
             link.get("Id"): part
             for link, part in self._relationships(self.workbook)
@@ -112,7 +112,7 @@ class Package:
                         shutil.copyfileobj(source, target)
 
     def _relationships(self, source: str) -> list[tuple[Element, str]]:
-        """Each relationship of a part that leads to another part, with the name of that one."""
+        """List a part's relationships that lead to other parts, with the names of those."""
         if _links_of(source).lower() not in self._members:
             return []
         found = []

@@ -1,4 +1,4 @@
-"""References to cells in A1 notation, alone and inside formulas."""
+"""Parse and move references to cells in A1 notation, alone and inside formulas."""
 
 import functools
 import re
@@ -27,7 +27,7 @@ _TOKEN = re.compile(
 
 
 class CellRange(NamedTuple):
-    """A rectangle of cells. Its bounds are counted from 1, and belong to it."""
+    """A range is a rectangle of cells. Its bounds are counted from 1, and belong to it."""
 
     top: int
     left: int
@@ -48,7 +48,7 @@ class CellRange(NamedTuple):
 
 
 class Corner(NamedTuple):
-    """One end of a reference. Its row is 0 for a whole column, and its column 0 for a whole row."""
+    """A corner ends a reference. Its row is 0 for a whole column, and its column 0 for a row."""
 
     row: int
     column: int
@@ -76,7 +76,7 @@ def cell_name(row: int, column: int) -> str:
 
 
 def translated(formula: str, down: int, across: int) -> str:
-    """The formula as it reads when it is copied to another cell."""
+    """Return the formula as it reads when it is copied to another cell."""
 
     def move(corner: Corner) -> Corner:
         row, column = corner.row, corner.column
@@ -91,7 +91,7 @@ def translated(formula: str, down: int, across: int) -> str:
 
 
 def rewritten(formula: str, change: Callable[[str, list[Corner]], list[Corner]]) -> str:
-    """The formula after ``change`` has been given each reference's sheet, if any, and corners."""
+    """Replace each reference's corners by what ``change`` makes of its sheet and its corners."""
 
     def replacement(token: re.Match[str]) -> str:
         if not token["cells"]:

@@ -1,4 +1,4 @@
-"""Formulas that are stored once for many cells.
+"""Write out the formulas that Excel stores once for many cells, which it calls shared.
 
 The other cells derive their formula from their distance to the one that stores it. They would lose
 it if that cell were replaced, and would get it wrong if rows were inserted. So before such an edit,
@@ -17,7 +17,7 @@ from bmglobal._io.write.xlsx.sheet import Worksheet
 
 @dataclass(frozen=True)
 class SharedFormula:
-    """A formula's text, the cell that stores it, and the rows in which it is used."""
+    """A formula's ``text`` is stored at ``row`` and ``column``, and is used in ``rows``."""
 
     text: str
     row: int

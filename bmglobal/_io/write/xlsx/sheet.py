@@ -1,4 +1,4 @@
-"""The rows and cells of a worksheet, with their positions."""
+"""Find and replace the rows and cells of a worksheet by their positions."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from bmglobal._io.write.xlsx.references import CellRange, cell_name, column_numb
 
 
 class Worksheet:
-    """A sheet's XML. Its rows are kept as text, and a row's cells are parsed only on request."""
+    """A sheet's rows are kept as XML text, and a row's cells are parsed only on request."""
 
     def __init__(self, text: str) -> None:
         self.head, data, self.tail = markup.partition("sheetData", text)
@@ -28,7 +28,7 @@ class Worksheet:
         return "".join([self.head, f"<{tag}>", *rows, f"</{tag}>", self.tail])
 
     def cells(self, row: int) -> dict[int, Element]:
-        """The cells of a row by their column. Changes to them count once `set_cells` is called."""
+        """Return a row's cells by column. Changes to them count once `set_cells` is called."""
         found: dict[int, Element] = {}
         column, digits = 0, str(row)
         for cell in markup.find_all("c", self.rows[row].body if row in self.rows else ""):
@@ -48,7 +48,7 @@ class Worksheet:
         element.body = "".join([str(cells[column]) for column in sorted(cells)])
 
     def formulas(self, kind: str) -> Iterator[tuple[int, int, Element]]:
-        """The row, column and ``f`` element of each formula of a kind, such as "shared"."""
+        """Yield the row, column and ``f`` element of each formula of a kind, such as "shared"."""
         for row, element in self.rows.items():
             if kind in element.body:
                 for column, cell in self.cells(row).items():
@@ -57,6 +57,6 @@ class Worksheet:
                         yield row, column, formula
 
     def blocks(self) -> list[CellRange]:
-        """The ranges that one formula fills as a whole, and that Excel lets nobody split."""
+        """List the ranges that one formula fills as a whole, and that Excel lets nobody split."""
         found = [*self.formulas("array"), *self.formulas("dataTable")]
         return [CellRange.parse(own.get("ref")) for _, _, own in found if own.get("ref")]

@@ -1,4 +1,4 @@
-"""The workbook's list of cell styles, which gains a tinted copy of each style that a hole has."""
+"""Add to the workbook's styles a tinted copy of each style that a hole has."""
 
 import re
 
@@ -23,7 +23,7 @@ _PLAIN_STYLESHEET = (
 
 
 class Stylesheet:
-    """The styles by their index, which is what a cell's ``s`` attribute holds."""
+    """A style is known by its index, which is what a cell's ``s`` attribute holds."""
 
     def __init__(self, package: Package) -> None:
         self._package = package
@@ -45,7 +45,7 @@ class Stylesheet:
         self._tinted: dict[tuple[int, int], int] = {}
 
     def number_format(self, style: int) -> int:
-        """The id of a style's number format, which is `GENERAL` if it is a format for text."""
+        """Return the id of a style's number format, or `GENERAL` if that is for text."""
         own = int(self._style(style).get("numFmtId") or GENERAL)
         if own not in self._codes:
             return GENERAL if own == _TEXT_FORMAT else own
@@ -59,7 +59,7 @@ class Stylesheet:
         return any(letter in self._codes[own] for letter in "dmyhs")
 
     def tinted(self, style: int, number_format: int) -> int:
-        """The index of a style that differs from this one in its fill and its number format."""
+        """Return the index of a copy of a style that has the tint and this number format."""
         if (style, number_format) not in self._tinted:
             copy = self._style(style).copy()
             # Excel reserves the first two fills, whatever the file says that they are.
