@@ -1,4 +1,4 @@
-"""Priors, features, scales, clipping and intervals from the command line."""
+"""Flags set the priors, the features, the scale, the clipping and the intervals."""
 
 import io
 import json

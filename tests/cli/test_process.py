@@ -1,4 +1,4 @@
-"""The command as a real process: Ctrl-C, broken streams, full disks, limits and faults."""
+"""As a real process, the command meets Ctrl-C, broken streams, full disks, limits and faults."""
 
 import json
 import os
@@ -66,7 +66,7 @@ def files():
 
 
 def shell(line, before="", **keywords):
-    """The exit code, the output and the lines of standard error."""
+    """Return the exit code, the output and the lines of standard error."""
     keywords = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | keywords
     script = f'{before}\nexec "$0" -m bmglobal {line}'
     done = subprocess.run(

@@ -1,4 +1,4 @@
-"""From a file to predictions, recommendations, a filled table and a picture."""
+"""A file leads to predictions, recommendations, a filled table and a plot."""
 
 import io
 import json
@@ -13,7 +13,8 @@ import pytest
 import bmglobal as bg
 from bmglobal._cli import main
 from tests import dense
-from tests.io.test_read_forms import FORMS, FRAME, LONG, TABLE, matrix_of
+from tests.io.read.test_forms import FORMS, FRAME, LONG, TABLE
+from tests.io.reading import matrix_of
 
 
 @pytest.fixture

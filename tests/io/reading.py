@@ -1,8 +1,13 @@
-"""What the tests of the readers share: entries as a dictionary, and following advice."""
+"""Help the tests of the readers to save files, to compare entries, and to follow advice."""
 
 import argparse
+import io
 import re
 import shlex
+import zipfile
+
+import numpy as np
+import openpyxl
 
 import bmglobal as bg
 from bmglobal._cli import complete, input_files
@@ -10,7 +15,7 @@ from bmglobal._processes.group import ALONE
 
 
 def cells(found):
-    """Each value by its row's and its column's label as text, or by their positions."""
+    """Return each value by its row's and its column's label as text, or by their positions."""
     rows, cols = (
         range(size) if labels is None else labels
         for labels, size in zip((found.row_labels, found.col_labels), found.shape, strict=True)
@@ -20,7 +25,7 @@ def cells(found):
 
 
 def grid(rows, cols, *lines):
-    """The same for a matrix that is written out, with None for a hole."""
+    """Return what `cells` would, for a matrix that is written out with None for a hole."""
     rows, cols = (own.split() if isinstance(own, str) else own for own in (rows, cols))
     return {
         (str(row), str(col)): value
@@ -42,3 +47,37 @@ def follow(advice, source):
     complete.add_arguments(parser)
     parser.set_defaults(processes=ALONE)
     return input_files.read_all(parser.parse_args([str(source), *shlex.split(advice)]))[0]
+
+
+def saved(write, *arguments, **keywords):
+    write(file := io.BytesIO(), *arguments, **keywords)
+    return file.getvalue()
+
+
+def workbook(*sheets):
+    book = openpyxl.Workbook()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append([None if cell != cell else cell for cell in row])
+        for cell in (cell for row in sheet.rows for cell in row if cell.data_type == "f"):
+            cell.data_type = "s"
+    return saved(book.save)
+
+
+def zipped(**members):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def read(tmp_path, content, **keywords):
+    (tmp_path / "a").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return bg.read_entries(tmp_path / "a", **keywords)
+
+
+def matrix_of(found):
+    table = np.full(found.shape, np.nan)
+    table[found.rows, found.cols] = found.values
+    return table

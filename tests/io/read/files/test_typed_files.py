@@ -1,4 +1,4 @@
-"""Files whose columns have types, and archives."""
+"""Files whose columns have types, and archives, give their matrices."""
 
 import gzip
 
@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 import bmglobal as bg
-from tests.io.reading import cells
-from tests.io.test_read_exports import PANEL, RATINGS
-from tests.io.test_read_forms import read, saved, zipped
+from tests.io.reading import cells, read, saved, zipped
+from tests.validation.tables.test_exports import PANEL, RATINGS
 
 LONG = pd.DataFrame(
     [(value, int(item), "x", int(user)) for (user, item), value in RATINGS.items()],

@@ -1,4 +1,4 @@
-"""Structures in, simulated distances, and structures out."""
+"""Structures are read, their distances are simulated, and points are written as structures."""
 
 import gzip
 

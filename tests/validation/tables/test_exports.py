@@ -1,4 +1,4 @@
-"""Small tables in the shapes that statistics offices, survey tools and loggers export."""
+"""Tables give their matrices as statistics offices, survey tools and loggers export them."""
 
 import numpy as np
 import pytest

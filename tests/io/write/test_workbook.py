@@ -1,4 +1,4 @@
-"""Edited workbooks, as openpyxl reads them."""
+"""Edited workbooks are checked by reading them with openpyxl."""
 
 import datetime
 import io
@@ -59,7 +59,7 @@ def zipped(parts):
 
 
 def from_xml(rows, tail="", head=""):
-    """A workbook whose sheet has this XML, and which has a calculation chain."""
+    """Make a workbook whose sheet has this XML, and which has a calculation chain."""
     parts = members(saved(new_book()[0]))
     parts[SHEET] = (
         f'<worksheet xmlns="{MAIN}">{head}<sheetData>{rows}</sheetData>{tail}</worksheet>'.encode()

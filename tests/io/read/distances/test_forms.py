@@ -1,4 +1,4 @@
-"""One set of distances, saved in every way."""
+"""One set of distances is read alike in every form that it is saved in."""
 
 import gzip
 import io

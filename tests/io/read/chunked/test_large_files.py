@@ -17,7 +17,7 @@ HEADER = "userId,movieId,rating,timestamp"
 
 @pytest.fixture
 def both_ways(tmp_path, monkeypatch):
-    """The outcome of each way, and whether the quick one got through without the other."""
+    """Compare the two ways, and return whether the quick one got through without the other."""
     monkeypatch.setattr(chunked, "_THREAD_BLOCK", 1 << 13)
     monkeypatch.setattr(blocks, "_RUN", 1 << 10)
     parsed, table_of = [], tables.table_of
@@ -101,6 +101,15 @@ def test_an_odd_line_anywhere_is_treated_alike(odd, place, both_ways):
 
 def test_another_encoding_far_down(both_ways):
     assert not both_ways(text([*LINES[:2345], "Zoë,1,2,3", *LINES[2345:]]).encode("cp1252"))
+
+
+def test_old_line_ends_and_very_long_lines_are_read_whole(both_ways):
+    assert not both_ways(text().replace("\n", "\r"))
+    assert not both_ways(text([f"{line},{'x' * 5000}" for line in LINES[:60]], HEADER + ",review"))
+
+
+def test_a_line_of_totals_is_no_entry(both_ways):
+    assert not both_ways(text([*LINES, "Total,1,12000,3"]))
 
 
 def test_a_third_id_that_an_excerpt_would_not_need(both_ways):

@@ -1,9 +1,10 @@
-"""Distances as other programs write them: PHYLIP, Mash, R and MDjeep, and lists with weights."""
+"""Distances are read as PHYLIP, Mash, R and MDjeep write them, and so are lists with weights."""
 
 import re
 import shlex
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,7 +12,6 @@ from scipy.spatial.distance import pdist, squareform
 
 import bmglobal as bg
 from bmglobal._cli import main
-from bmglobal._io.read.distances.anchors import read_anchors
 
 PAIRS = "A B 3", "A C 5", "A D 4", "B C 4", "B D 5", "C D 3"
 SHAPES = {
@@ -176,8 +176,8 @@ def test_a_named_weight_is_found_in_any_column(tmp_path, order):
 )
 def test_anchors_coordinates_are_found_by_name_or_else_by_place(tmp_path, text):
     (tmp_path / "known.csv").write_text(text)
-    found = read_anchors(str(tmp_path / "known.csv"))
-    assert {label: at.tolist() for label, at in found.items()} == {
-        "gate": [0.5, 2.5],
-        "door": [4, 1],
-    }
+    (tmp_path / "pairs.csv").write_text("gate,door,3.8079\ngate,yard,3\ndoor,yard,4\n")
+    files = [str(tmp_path / name) for name in ("pairs.csv", "known.csv", "points.csv")]
+    assert main(["embed", files[0], "--anchors", files[1], "--out", files[2]]) == 0
+    points = pd.read_csv(files[2], index_col="label")
+    np.testing.assert_allclose(points.loc[["gate", "door"]], [[0.5, 2.5], [4, 1]])

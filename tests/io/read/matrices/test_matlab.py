@@ -16,7 +16,7 @@ def table_of(entries):
 
 
 def save_hdf5(path, variables):
-    """The layout of MATLAB's -v7.3."""
+    """Write the layout of MATLAB's -v7.3."""
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, matrix in variables.items():
             if isinstance(matrix, np.ndarray):

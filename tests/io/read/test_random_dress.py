@@ -52,8 +52,8 @@ class Dress:
     def pick(self, *choices):
         return choices[self.rng.integers(len(choices))]
 
-    def chance(self, share):
-        return self.rng.random() < share
+    def chance(self, fraction):
+        return self.rng.random() < fraction
 
     def _ids(self, count, kinds):
         numbers = self.rng.permutation(5 * count)[:count] + 1
@@ -152,7 +152,7 @@ class Dress:
 
 
 def outcome(dress, source, read=None, depth=0):
-    """ "right" or "misread", or for a refusal "advised" if its advice leads to the matrix."""
+    """Return "right" or "misread", or for a refusal "advised" if its advice leads to the matrix."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:

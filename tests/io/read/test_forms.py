@@ -1,19 +1,16 @@
-"""One table, saved in every form."""
+"""One table gives the same matrix in every form that it is saved in."""
 
 import gzip
-import io
-import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 import scipy.io
 import scipy.sparse
 
 import bmglobal as bg
-from bmglobal._io.read.files import source
 from tests import dense
+from tests.io.reading import matrix_of, read, saved, workbook, zipped
 
 ROWS = ["007", "NA", "123456789012345678", "=1+1", "Zoë", "a b", "g", "h", "i", "j", "k", "l"]
 
@@ -30,40 +27,6 @@ LONG = (
     FRAME.rename_axis("user").reset_index().melt("user", var_name="item", value_name="v").dropna()
 )
 NUMBERED = LONG.assign(user=LONG.user.map(ROWS.index) + 1)
-
-
-def saved(write, *arguments, **keywords):
-    write(file := io.BytesIO(), *arguments, **keywords)
-    return file.getvalue()
-
-
-def workbook(*sheets):
-    book = openpyxl.Workbook()
-    for rows in sheets:
-        sheet = book.create_sheet()
-        for row in rows:
-            sheet.append([None if cell != cell else cell for cell in row])
-        for cell in (cell for row in sheet.rows for cell in row if cell.data_type == "f"):
-            cell.data_type = "s"
-    return saved(book.save)
-
-
-def zipped(**members):
-    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return file.getvalue()
-
-
-def read(tmp_path, content, **keywords):
-    (tmp_path / "a").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return bg.read_entries(tmp_path / "a", **keywords)
-
-
-def matrix_of(found):
-    table = np.full(found.shape, np.nan)
-    table[found.rows, found.cols] = found.values
-    return table
 
 
 FORMS = {
@@ -128,11 +91,6 @@ def test_wide_tables_as_pandas_writes_them(whole, width, header, index, tmp_path
     np.testing.assert_array_equal(matrix_of(read(tmp_path, text, **hints)), table)
 
 
-def test_a_symmetric_matrix_market_file_gives_both_halves(tmp_path):
-    text = "%%MatrixMarket matrix coordinate integer symmetric\n% a note\n2 2 2\n1 1 0\n2 1 5\n"
-    np.testing.assert_array_equal(matrix_of(read(tmp_path, text)), [[0, 5], [5, np.nan]])
-
-
 def test_flags_override_the_guesses(tmp_path):
     for mark in 99, "..":
         for text in (
@@ -159,34 +117,16 @@ def test_repeated_cells(rule, value, tmp_path):
         bg.complete(read(tmp_path, text))
 
 
-def claiming(shape):
-    header = {"descr": "<f8", "fortran_order": False, "shape": shape}
-    return saved(np.lib.format.write_array_header_1_0, header) + bytes(64)
-
-
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         (FRAME.to_csv().replace("\ng,", "\ng,x"), "line 8, column '1990': the value 'x"),
         (FRAME.to_csv() + "z,1,2\n", "line 14: 3 fields, where the others have 7"),
-        ("1:\n5,3,2005\n6,x,2005\n", "line 3"),
-        (claiming((10**6, 10**6)), "would need"),
-        (claiming((100, 100)), "header claims"),
-        (zipped(**{"M.npy": claiming((10**6, 10**6))}), "would need"),
-        (saved(np.save, np.array([[None]])), "no plain numbers"),
         (zipped(a="1,2,3", b="1,2,3"), "holds 2 files"),
         (zipped(**{"[Content_Types].xml": "x"}), "no workbook"),
-        ("%%MatrixMarket matrix coordinate real general\n2000000000 9 1\n1 1 1\n", "would need"),
     ],
-    ids=range(10),
+    ids=range(4),
 )
 def test_faults(content, message, tmp_path):
     with pytest.raises(bg.InputError, match=message):
         read(tmp_path, content)
-
-
-@pytest.mark.parametrize("pack", [gzip.compress, lambda content: zipped(a=content)])
-def test_an_archive_that_unpacks_without_end(pack, tmp_path, monkeypatch):
-    monkeypatch.setattr(source, "_SMALL", 10**6)
-    with pytest.raises(bg.InputError, match=r"unpacks to \d+ MB or more"):
-        read(tmp_path, pack(b"1" * 10**7))

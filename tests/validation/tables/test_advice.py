@@ -8,9 +8,8 @@ import pandas as pd
 import pytest
 
 import bmglobal as bg
-from tests.io.reading import advice_in, cells, follow, grid
-from tests.io.test_read_exports import ANSWERS, PANEL, RATINGS, long, wide
-from tests.io.test_read_forms import saved, workbook, zipped
+from tests.io.reading import advice_in, cells, follow, grid, saved, workbook, zipped
+from tests.validation.tables.test_exports import ANSWERS, PANEL, RATINGS, long, wide
 
 _ = None
 KEYS = [(country, year) for country in "ABC" for year in (2000, 2001, 2002)]
@@ -66,11 +65,11 @@ CASES = {
         ),
         [RATINGS],
     ),
-    "a comma in doubt": (
+    "an ambiguous comma": (
         "s;a;b\nx;1,234;5\ny;7;\n",
         [grid("x y", "a b", [1.234, 5], [7, _]), grid("x y", "a b", [1234, 5], [7, _])],
     ),
-    "a point in doubt": (
+    "an ambiguous point": (
         "s;a;b\nx;1.234;5\ny;987;\n",
         [grid("x y", "a b", [1.234, 5], [987, _]), grid("x y", "a b", [1234, 5], [987, _])],
     ),
