@@ -54,7 +54,7 @@ def checked_settings(
     if callback is not None and not callable(callback):
         raise InputError(f"callback is {callback!r}. Give a function of one record, or None.")
     threads = thread_count(None if n_threads is None else whole_number(n_threads, "n_threads"))
-    if (cores := processes.core_share()) and n_threads is None:
+    if (cores := processes.cores_per_process()) and n_threads is None:
         threads = min(threads, cores)
     if random_state is None and processes.is_distributed:
         random_state = np.random.default_rng()

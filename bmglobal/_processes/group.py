@@ -115,7 +115,7 @@ class ProcessGroup:
     def require_agreement(self, *numbers: float) -> None:
         """Stop unless all processes have computed exactly these numbers."""
 
-    def core_share(self) -> int | None:
+    def cores_per_process(self) -> int | None:
         """Return the number of cores that fall to this process, if it shares them with others."""
         return None
 

@@ -120,7 +120,7 @@ class MpiGroup(ProcessGroup):
     def require_agreement(self, *numbers: float) -> None:
         self._channel.handshake("agree", *numbers)
 
-    def core_share(self) -> int:
+    def cores_per_process(self) -> int:
         """Divide a machine's cores evenly, unless the launcher has given each process its own."""
         allowed = getattr(os, "sched_getaffinity", lambda _: range(os.cpu_count() or 1))
         host, cores = MPI.Get_processor_name(), set(allowed(0))

@@ -1,8 +1,8 @@
-"""Side features: a matrix G with a row for each row, or each column, of the data."""
+"""Check side features, which make a matrix G with a row for each row or column of the data."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse
@@ -12,12 +12,15 @@ from bmglobal._types import Floats
 from bmglobal._validation import arrays, ids
 from bmglobal._validation.observations import is_frame
 
+if TYPE_CHECKING:
+    from bmglobal._validation.tables.features import EncodedTable
+
 _CURE = "Give a 2-D array, a sparse matrix or a data frame, with a line for each id."
 _LARGEST_FEATURE = 1e8  # Its square must leave some digits of float64 to the rest of the prior.
 
 
 class Feature(NamedTuple):
-    """One column of G. It is (the ``source`` column - center) × scale, or 0 where that is missing.
+    """A column of G is (the ``source`` column - center) × scale, or 0 where that is missing.
 
     With a ``category``, the source counts as 1 where it has that text, and as 0 elsewhere. Features
     are stored as plain tuples, since a pickle may name no private class.
@@ -29,7 +32,7 @@ class Feature(NamedTuple):
     scale: float = 1.0
 
 
-# Without it, a row with no entries would lack whatever X gives to all rows alike.
+# Without this feature, a row with no entries would lack whatever X gives to all rows alike.
 _CONSTANT = Feature("", center=-1.0, scale=0.5)
 
 
@@ -37,7 +40,7 @@ _CONSTANT = Feature("", center=-1.0, scale=0.5)
 class FeatureTable:
     """``matrix`` has a column for each of the ``features``, and NaN for a missing number.
 
-    Without ``labels``, its lines follow the data's rows or columns.
+    Without ``labels``, its rows follow the data's rows or columns.
     """
 
     matrix: scipy.sparse.csr_array
@@ -53,7 +56,8 @@ class FeatureTable:
             # This loads pandas and pyarrow, which a program that has only arrays does not need.
             from bmglobal._validation.tables.features import features_of_frame
 
-            return features_of_frame(given, name, known).checked(name)
+            frame = given if is_frame(given) or isinstance(given, Mapping) else given.to_frame()
+            return cls.of_encoded(features_of_frame(frame, name, known), name)
         if not scipy.sparse.issparse(given):
             given = arrays.numbers(given, name, _CURE)
             given = given[:, None] if given.ndim == 1 else given
@@ -62,8 +66,13 @@ class FeatureTable:
         features = tuple(Feature(str(place)) for place in range(given.shape[1]))
         return cls(scipy.sparse.csr_array(given, dtype=float, copy=True), features).checked(name)
 
+    @classmethod
+    def of_encoded(cls, encoded: "EncodedTable", name: str) -> Self:
+        matrix, names, labels = encoded
+        return cls(matrix, tuple(Feature(*pair) for pair in names), labels).checked(name)
+
     def as_given(self, name: str) -> Self:
-        """With 0 for missing numbers."""
+        """Return the table unscaled, with 0 for missing numbers."""
         matrix = self.matrix.copy()
         matrix.data[np.isnan(matrix.data)] = 0
         if np.abs(matrix.data).max(initial=0) > _LARGEST_FEATURE:
@@ -71,9 +80,9 @@ class FeatureTable:
         return replace(self, matrix=matrix)
 
     def standardized(self, name: str) -> "FeatureTable":
-        """Numbers get a spread like a category's, and the lines a mean squared length of 1.
+        """Give numbers a spread like a category's, and the rows a mean squared length of 1.
 
-        Constant columns are left out, and so are those that mark a single line, as a name does.
+        Constant columns are left out, and so are those that mark a single row, as a name does.
         """
         features, columns = [], self.matrix.tocsc()
         height = columns.shape[0]
@@ -103,7 +112,7 @@ class FeatureTable:
         return replace(self, matrix=self.matrix * factor, features=features)
 
     def encoded_as(self, features: tuple[Feature, ...], name: str) -> Self:
-        """These raw values, encoded as another table's were. New categories count for nothing."""
+        """Encode these raw values as another table's were. New categories count for nothing."""
         place_of = {feature[:2]: place for place, feature in enumerate(self.features)}
         sources = {feature.source for feature in self.features}
         height, width = self.matrix.shape
@@ -129,7 +138,7 @@ class FeatureTable:
     def matched(
         self, labels: ids.Labels | None, size: int, name: str, is_open: bool = False
     ) -> Self:
-        """With a line for each of the data's ids, in their order, and then those that it lacks.
+        """Return a row for each of the data's ids in their order, and then the other rows.
 
         ``is_open`` says that data without labels may have more rows or columns than ``size``.
         """

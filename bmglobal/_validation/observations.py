@@ -1,10 +1,10 @@
-"""Every kind of input to completion, brought to one form: a list of checked entries."""
+"""Bring every kind of input to completion to one form, which is a list of checked entries."""
 
 import re
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -17,6 +17,9 @@ from bmglobal._types import Floats, Indices
 from bmglobal._validation import arrays, ids
 from bmglobal._validation.pickling import PickledByFields
 
+if TYPE_CHECKING:
+    from bmglobal._validation.tables.entries import TableEntries
+
 _CATEGORIES = re.compile("categor|dictionary|enum", re.IGNORECASE)  # in the name of a type
 _KINDS = (
     "Pass a SciPy sparse matrix, a 2-D array with NaN for missing, a data frame, a tuple "
@@ -25,7 +28,7 @@ _KINDS = (
 
 
 class ColumnNames(NamedTuple):
-    """The names of the columns of a table that held the row ids, the column ids and the values.
+    """These name the columns of a table that held the row ids, the column ids and the values.
 
     They are stored as a plain tuple, since a pickle may name no private class.
     """
@@ -37,7 +40,7 @@ class ColumnNames(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Observations(PickledByFields):
-    """The observed entries of a matrix M, which `read_entries` returns and `complete` takes.
+    """This holds a matrix M's observed entries. `read_entries` returns it, for `complete`.
 
     Entry e says that ``M[rows[e], cols[e]]`` is ``values[e]``. The entries may be in any order. The
     object can be pickled.
@@ -82,11 +85,11 @@ class Observations(PickledByFields):
     _column_names: tuple[Any, ...] = field(default=(), repr=False)  # a ColumnNames
     # The table and its columns' roles, so that it can be written back.
     _reading: Any = field(default=None, repr=False, metadata={"pickled": False})
-    # If these are several, the entries are this one's share, and all else describes the whole.
+    # Under MPI the entries are this process's part, and all else describes the whole.
     _processes: ProcessGroup = field(default=ALONE, repr=False, metadata={"pickled": False})
 
     def _counts(self, axis: int) -> np.ndarray:
-        """The number of entries in each row or column, over all shares."""
+        """Count the entries in each row or column, over all processes."""
         own: np.ndarray = count((self.rows, self.cols)[axis], self.shape[axis])[0]
         return self._processes.sum(own)
 
@@ -95,7 +98,7 @@ class Observations(PickledByFields):
         return self._processes.sum(len(self.values) if where is None else int(where.sum()))
 
     def _cell(self, entry: int) -> str:
-        """An entry's cell, in the user's own ids."""
+        """Name an entry's cell, in the user's own ids."""
         return self._cell_at(int(self.rows[entry]), int(self.cols[entry]))
 
     def _cell_at(self, row: int, col: int) -> str:
@@ -107,8 +110,20 @@ class Observations(PickledByFields):
         return f" ({self._source(entry)})" if self._source else ""
 
 
+def from_table_entries(found: "TableEntries") -> Observations:
+    return Observations(*found[:8], _column_names=found.column_names, _reading=found.reading)
+
+
+def selected_entries(found: Observations, kept: np.ndarray) -> Observations:
+    """Return the entries with these numbers, which still know where they came from."""
+    rows, cols, values = (part[kept] for part in (found.rows, found.cols, found.values))
+    source = found._source
+    renumbered = source and (lambda entry: source(int(kept[entry])))
+    return replace(found, rows=rows, cols=cols, values=values, _source=renumbered)
+
+
 def is_frame(data: Any) -> bool:
-    """Whether it is a data frame of pandas, polars or Arrow. None of them is imported to tell."""
+    """Tell whether ``data`` is a frame of pandas, polars or Arrow, without importing them."""
     kinds = (
         ("pandas", "DataFrame"),
         ("polars", "DataFrame"),
@@ -137,7 +152,7 @@ def observe(
         from bmglobal._validation.tables import frames
 
         names = None if like is None else ColumnNames(*like)
-        found = frames.observe_frame(data, name, names)
+        found = from_table_entries(frames.frame_entries(data, name, names))
     elif isinstance(data, tuple):
         found = _from_triple(data, name)
     else:
@@ -178,7 +193,7 @@ def _check_values(found: Observations, name: str) -> None:
 
 
 def _has_labels(data: Any) -> bool:
-    """Whether it is three vectors whose ids cannot be positions: text, dates or categories."""
+    """Tell whether ``data`` is three vectors whose ids are text, dates or categories."""
     if not (isinstance(data, tuple) and len(data) == 3):
         return False
     if any(

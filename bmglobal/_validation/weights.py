@@ -1,6 +1,5 @@
-"""Weights that are laid out as the entries are."""
+"""Check weights, which are laid out as the entries are."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,13 @@ from bmglobal._errors import InputError
 from bmglobal._resources.limits import LARGEST_WEIGHT
 from bmglobal._types import Floats, Indices
 from bmglobal._validation import arrays, ids
-from bmglobal._validation.observations import Observations, is_frame, observe
+from bmglobal._validation.observations import Observations, is_frame, observe, selected_entries
 
 _LAYOUT = "Lay the weights out as the data is."
 
 
 def weighted(data: Observations, weights: Any, name: str) -> tuple[Observations, Floats]:
-    """The entries whose weight is over 0, and those weights."""
+    """Return the entries whose weight is over 0, and those weights."""
     w = _aligned(data, weights) if len(data.values) else np.zeros(0)
     bad = ~((w >= 0) & (w <= LARGEST_WEIGHT))
     if bad.any():
@@ -26,21 +25,12 @@ def weighted(data: Observations, weights: Any, name: str) -> tuple[Observations,
             f"weights has {value} at {data._cell(entry)}{data._where(entry)} of {name}. Give a "
             f"number from 0, which means not observed, to {LARGEST_WEIGHT:g}."
         )
-    kept, source = np.flatnonzero(w), data._source
-    if len(kept) == len(w):
-        return data, w
-    observed = replace(
-        data,
-        rows=data.rows[kept],
-        cols=data.cols[kept],
-        values=data.values[kept],
-        _source=source and (lambda entry: source(int(kept[entry]))),
-    )
-    return observed, w[kept]
+    kept = np.flatnonzero(w)
+    return (data, w) if len(kept) == len(w) else (selected_entries(data, kept), w[kept])
 
 
 def names_its_cells(given: Any) -> bool:
-    """Whether it says which cell each value is for, unlike a plain array or a number."""
+    """Tell whether ``given`` says which cell each value is for, as a plain array does not."""
     is_listed = isinstance(given, tuple) and len(given) == 3 and np.ndim(given[0]) == 1
     return (
         is_listed
@@ -51,7 +41,7 @@ def names_its_cells(given: Any) -> bool:
 
 
 def cell_keys(rows: Indices, cols: Indices) -> np.ndarray:
-    """A number for each cell. UNKNOWN is negative, and so is the key of a cell that has it."""
+    """Number the cells. UNKNOWN is negative, and so is the key of a cell that has it."""
     return np.asarray((rows.astype(np.int64) << 32) | cols)
 
 
@@ -80,7 +70,7 @@ def _aligned(data: Observations, weights: Any) -> Floats:
 
 
 def looked_up(i: Indices, j: Indices, values: Floats, rows: Indices, cols: Indices) -> Floats:
-    """From a list of values at (i, j), those at (rows, cols), with NaN where there is none."""
+    """Look up (rows, cols) among the values at (i, j), and give NaN where there is none."""
     keys, wanted = cell_keys(i, j), cell_keys(rows, cols)
     if np.array_equal(keys, wanted):
         return values

@@ -26,7 +26,7 @@ from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._resources import memory
 from bmglobal._types import Floats, Indices, Mask, Pointers
 from bmglobal._validation.observations import Observations
-from bmglobal._validation.shares import gathered, is_empty_share, observe_share
+from bmglobal._validation.parts import gathered, is_empty_part, observe_part
 
 _SETTINGS = "tol", "max_iter", "max_time", "max_rank"
 _WORDS_AND_NUMBERS = "method", "offsets", "standardize", "scale", "clip"
@@ -48,17 +48,17 @@ class PooledData:
         """Check the user's data, and give all parts one shape and one set of labels."""
         if is_distributed := settings.processes.is_distributed:
             _refuse_what_needs_all_entries(arguments)
-        data = cls(observe_share(given, "data", settings.processes))
+        data = cls(observe_part(given, "data", settings.processes))
         if is_distributed:
             _require_room_to_list(data.count * arguments.lists_cells)
         return data
 
     def observed_beside(self, given: Any, name: str) -> Observations:
         """Check this process's part of other entries of the same matrix."""
-        return observe_share(given, name, self._processes, like=self.part._column_names)
+        return observe_part(given, name, self._processes, like=self.part._column_names)
 
     def is_empty_part(self, given: Any) -> bool:
-        return is_empty_share(given, self._processes)
+        return is_empty_part(given, self._processes)
 
     def is_given(self, argument: Any) -> bool:
         """Say whether any process was given an argument of which each may have a part."""

@@ -23,7 +23,7 @@ from bmglobal._errors import InputError
 from bmglobal._types import Floats
 from bmglobal._validation import keywords
 from bmglobal._validation.covariates import KnownCovariates
-from bmglobal._validation.doubts import warn_of_doubtful_entries
+from bmglobal._validation.suspect_entries import warn_of_suspect_entries
 from bmglobal._validation.features import FeatureTable
 from bmglobal._validation.observations import Observations
 from bmglobal._validation.weights import weighted
@@ -71,7 +71,7 @@ def validated(
     is_log, standardize = _checked_scale(arguments, loss)
 
     data = PooledData.of(given, arguments, settings)
-    warn_of_doubtful_entries(data.part, auto)
+    warn_of_suspect_entries(data.part, auto)
     covariates = _checked_covariates(arguments.covariates, data.part, loss, is_fast)
     data, weights = _weighted(data, arguments.weights)
     covariates = covariates and covariates.checked_against(data.part)

@@ -1,18 +1,19 @@
-"""From the bytes of a file of any kind to a `Table`."""
+"""Turn a file of any kind into a `Table`."""
 
 import os
 from dataclasses import dataclass, replace
 
-from bmglobal._io.read import source, text_table, typed_files, workbook
-from bmglobal._io.read.encoding import as_utf8
-from bmglobal._io.read.separators import SEPARATORS, separator_of
+from bmglobal._io.read.files import folders, source, typed_files, workbook
+from bmglobal._io.read.files.encoding import as_utf8
+from bmglobal._io.read.text import text_table
+from bmglobal._io.read.text.separators import SEPARATORS, separator_of
 from bmglobal._validation.tables.hints import Hints
 from bmglobal._validation.tables.table import Table
 
 
 @dataclass(frozen=True)
 class TextOrigin:
-    """A text file as it was saved."""
+    """A writer needs these to give a text file back as it was saved."""
 
     content: bytes
     encoding: str
@@ -20,13 +21,13 @@ class TextOrigin:
 
 
 def is_text(content: bytes) -> bool:
-    """Whether `table_of` takes it for a table in text, and not for a format of its own."""
+    """Tell whether `table_of` takes these bytes for text, and not for a format of their own."""
     return not (typed_files.format_of(content) or content.startswith(source.ZIP))
 
 
 def open_table(name: str, hints: Hints) -> Table:
     if os.path.isdir(name):
-        return typed_files.read_folder(name, hints)
+        return typed_files.read_folder(name, folders.parquet_files(name), hints)
     return table_of(name, source.load(name, hints.variable), hints)
 
 

@@ -1,36 +1,52 @@
-"""The entries of a table, once its columns have their roles."""
+"""Take the entries out of a table, once its columns have their roles."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bmglobal._errors import InputError, warn
 from bmglobal._resources.limits import require_memory
-from bmglobal._types import Floats, Mask
+from bmglobal._types import Floats, Indices, Mask
 from bmglobal._validation import ids
-from bmglobal._validation.observations import Observations
-from bmglobal._validation.tables import doubts
+from bmglobal._validation.tables import suspect_cells
+from bmglobal._validation.tables.hints import RoleNames
 from bmglobal._validation.tables.labels import BLANK, CodedIds
 from bmglobal._validation.tables.long_roles import LongRoles
 from bmglobal._validation.tables.roles import Roles, choose
 from bmglobal._validation.tables.table import Table
 from bmglobal._validation.tables.wide_roles import WideRoles
 
-_CELL_BYTES = 40  # that each cell of a wide table takes while its entries are listed
+_CELL_BYTES = 40  # the memory that a cell of a wide table takes while its entries are listed
 
 
 @dataclass(frozen=True)
 class TableReading:
-    """A table and its roles. It is kept with the entries, so that the holes can be filled in."""
+    """The entries may keep their table and its roles, so that its holes can be filled in."""
 
     table: Table
     roles: Roles
 
 
-def observations(table: Table) -> Observations:
+class TableEntries(NamedTuple):
+    """A table yields these fields of an `Observations`, of which the first eight are in order."""
+
+    rows: Indices
+    cols: Indices
+    values: Floats
+    shape: tuple[int, int]
+    row_labels: ids.Labels | None
+    col_labels: ids.Labels | None
+    description: str
+    source: Callable[[int], str]
+    column_names: RoleNames
+    reading: TableReading | None = None
+
+
+def extract(table: Table) -> TableEntries:
     """Choose the roles, and take the entries out."""
     _require_entries(table, len(table))
     roles = choose(table)
@@ -40,11 +56,11 @@ def observations(table: Table) -> Observations:
         table.require_fields([*roles.rows, *roles.cols, roles.value])
         values = table.values(roles.value)
         found = long(table, roles, ids_of(table, roles.rows), ids_of(table, roles.cols), values)
-    return replace(found, _reading=TableReading(table, roles))
+    return found._replace(reading=TableReading(table, roles))
 
 
 def _require_entries(table: Table, count: int) -> None:
-    """New rows for a model may well be empty, and their caller checks that."""
+    """Refuse a table with no entries, unless it has new rows, which the caller checks."""
     are_new_rows = table.is_frame and table.hints.like is not None and len(table)
     if table.hints.processes.sum(count) == 0 and not are_new_rows:
         raise InputError(f"{table.source} has no observed entries. Give at least one.")
@@ -55,7 +71,7 @@ def ids_of(table: Table, places: Sequence[int]) -> CodedIds:
 
 
 def require_ids(table: Table, is_faulty: Mask, needs: str) -> None:
-    """Refuse the first line that lacks an id."""
+    """Refuse the first record that lacks an id."""
     if is_faulty.any():
         raise InputError(
             f"{table.lines(int(is_faulty.argmax()))}: {needs}. Complete the line, or delete it."
@@ -64,8 +80,8 @@ def require_ids(table: Table, is_faulty: Mask, needs: str) -> None:
 
 def long(
     table: Table, roles: LongRoles, rows: CodedIds, cols: CodedIds, values: Floats
-) -> Observations:
-    """The entries of a long table's three columns. A line whose value is missing is left out."""
+) -> TableEntries:
+    """Return the entries of a long table's three columns, without those that have no value."""
     i, j, lines = rows.codes, cols.codes, table.lines
     is_kept = values == values
     if min(i.min(initial=0), j.min(initial=0)) == BLANK:
@@ -82,10 +98,10 @@ def long(
         lines = replace(lines, numbers=_kept(lines.numbers, is_kept))
     _require_entries(table, len(values))
     shape = len(rows.labels), len(cols.labels)
-    doubts.check_labels(table, "row", rows.labels, rows.respelled)
-    doubts.check_labels(table, "column", cols.labels, cols.respelled)
-    doubts.check_values(table, values, shape)
-    return Observations(
+    suspect_cells.warn_of_similar_labels(table, "row", rows.labels, rows.respelled)
+    suspect_cells.warn_of_similar_labels(table, "column", cols.labels, cols.respelled)
+    suspect_cells.warn_of_sentinel(table, values, shape)
+    return TableEntries(
         i,
         j,
         values,
@@ -94,20 +110,18 @@ def long(
         cols.labels,
         "; ".join(notes),
         lines,
-        _column_names=tuple(roles.names(table)),
+        roles.names(table),
     )
 
 
 def _kept(numbers: NDArray[np.integer] | range, is_kept: Mask) -> NDArray[np.integer]:
     if isinstance(numbers, range):
-        return np.arange(numbers.start, numbers.stop, dtype=np.min_scalar_type(numbers.stop))[
-            is_kept
-        ]
+        numbers = np.arange(numbers.start, numbers.stop, dtype=np.min_scalar_type(numbers.stop))
     return numbers[is_kept]
 
 
-def _wide(table: Table, roles: WideRoles) -> Observations:
-    """A table with labels on one side only gets the numbers from 0 as labels on the other."""
+def _wide(table: Table, roles: WideRoles) -> TableEntries:
+    """Return a wide table's entries. If only one side has labels, the other is numbered from 0."""
     shape = len(table), len(roles.values)
     cure = "Give it a line for each entry."
     require_memory(_CELL_BYTES * shape[0] * shape[1], f"reading {table.source}", cure)
@@ -127,11 +141,11 @@ def _wide(table: Table, roles: WideRoles) -> Observations:
             labels or tuple(range(count))
             for labels, count in zip((row_labels, col_labels), shape, strict=True)
         )
-        doubts.check_labels(table, "row", row_labels)
-    doubts.check_values(table, values, shape)
-    doubts.check_names(table)
+        suspect_cells.warn_of_similar_labels(table, "row", row_labels)
+    suspect_cells.warn_of_sentinel(table, values, shape)
+    suspect_cells.warn_of_unnamed_columns(table)
     lines = table.lines
-    return Observations(
+    return TableEntries(
         i,
         j,
         values,
@@ -140,7 +154,7 @@ def _wide(table: Table, roles: WideRoles) -> Observations:
         col_labels,
         _describe_wide(table, roles),
         lambda entry: lines(int(i[entry])),
-        _column_names=tuple(roles.names(table)),
+        roles.names(table),
     )
 
 
@@ -152,7 +166,7 @@ def _row_labels(table: Table, roles: WideRoles) -> ids.Labels | None:
     if not roles.labels:
         return None
     return _made_unique(
-        ids_of(table, roles.labels).by_line(), table.lines.unit, table.lines.numbers
+        ids_of(table, roles.labels).by_record(), table.lines.unit, table.lines.numbers
     )
 
 
@@ -166,7 +180,7 @@ def _col_labels(table: Table, roles: WideRoles) -> ids.Labels | None:
 
 
 def _made_unique(labels: ids.Labels, unit: str, numbers: Iterable[int]) -> ids.Labels:
-    """A file may repeat a name, or leave one out. The line's or column's number is then added."""
+    """Add the number of its line or column to a label that a file repeats, blank or not."""
     counts = Counter(labels)
     return tuple(
         f"{label} ({unit} {number})".lstrip() if counts[label] > 1 else label

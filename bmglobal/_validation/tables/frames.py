@@ -1,7 +1,6 @@
-"""Data frames of pandas, polars and Arrow as tables, and three Series of labels as entries."""
+"""Turn frames of pandas, polars and Arrow into tables, and three labelled vectors into entries."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import narwhals as nw
@@ -11,25 +10,25 @@ import pyarrow as pa
 
 from bmglobal._errors import InputError
 from bmglobal._validation import arrays
-from bmglobal._validation.observations import ColumnNames, Observations
 from bmglobal._validation.tables import entries
 from bmglobal._validation.tables.columns import SeriesColumn
-from bmglobal._validation.tables.hints import Hints
+from bmglobal._validation.tables.hints import Hints, RoleNames
 from bmglobal._validation.tables.long_roles import LongRoles
 from bmglobal._validation.tables.table import LineNames, Table
 
 
-def observe_frame(frame: Any, name: str, like: ColumnNames | None) -> Observations:
-    """The entries of a frame, or of three vectors, that were passed straight to a solver."""
+def frame_entries(frame: Any, name: str, like: RoleNames | None) -> entries.TableEntries:
+    """Return the entries of a frame, or of three vectors, that were passed straight to a solver."""
     if isinstance(frame, tuple):
-        return _observe_labelled(frame, name)
-    found = entries.observations(frame_table(frame, name, Hints(like=like)))
-    entries.warn_of_unfitted_numbers(found._reading)
-    return replace(found, description="", _reading=None)
+        return _labelled_entries(frame, name)
+    found = entries.extract(frame_table(frame, name, Hints(like=like)))
+    assert found.reading is not None
+    entries.warn_of_unfitted_numbers(found.reading)
+    return found._replace(description="", reading=None)
 
 
-def _observe_labelled(data: Sequence[Any], name: str) -> Observations:
-    """The entries of three vectors: the rows' labels, the columns' labels, and the values."""
+def _labelled_entries(data: Sequence[Any], name: str) -> entries.TableEntries:
+    """Return the entries of three vectors: the row labels, the column labels and the values."""
     values = arrays.numbers(data[2], f"{name}: values", "Give one number for each entry.")
     vectors = [_series(vector, name) for vector in data[:2]]
     if values.ndim != 1 or not len(vectors[0]) == len(vectors[1]) == len(values):
@@ -45,16 +44,15 @@ def _observe_labelled(data: Sequence[Any], name: str) -> Observations:
     table = Table(columns, lines, Hints(missing=np.nan), is_frame=True)
     roles = LongRoles((0,), (1,), 2)
     found = entries.long(table, roles, columns[0].ids(), columns[1].ids(), values)
-    return replace(found, description="")
+    return found._replace(description="")
 
 
 def _series(vector: Any, name: str) -> "pd.Series[Any]":
     if isinstance(vector, pa.Array | pa.ChunkedArray):
         return pandas_frame(pa.table({"": vector}))[""]
     if not isinstance(vector, pd.Series) and nw.dependencies.is_into_series(vector):
-        return pandas_frame(nw.from_native(vector, series_only=True).to_frame().to_arrow()).iloc[
-            :, 0
-        ]
+        table = nw.from_native(vector, series_only=True).to_frame().to_arrow()
+        return pandas_frame(table).iloc[:, 0]
     try:
         return pd.Series(vector)
     except (TypeError, ValueError):
@@ -62,7 +60,6 @@ def _series(vector: Any, name: str) -> "pd.Series[Any]":
 
 
 def frame_table(frame: Any, name: str, hints: Hints) -> Table:
-    """A frame that the user holds."""
     if isinstance(frame, pa.Table | pa.RecordBatch):
         frame = pandas_frame(frame)
     elif not isinstance(frame, pd.DataFrame):
@@ -75,9 +72,9 @@ def frame_table(frame: Any, name: str, hints: Hints) -> Table:
 def typed_table(
     frame: pd.DataFrame, name: str, hints: Hints, note: str, is_frame: bool = False
 ) -> Table:
-    """An index that is more than unnamed integers may hold ids, and so leads the columns.
+    """Make a table. An index of more than unnamed integers may hold ids, so it comes first.
 
-    So does any that a file has stored, since nothing else would keep it.
+    Any index that a file has stored comes first too, since nothing else would keep it.
     """
     index, missing = frame.index, hints.missing_words
     is_plain = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
@@ -96,7 +93,7 @@ def typed_table(
 
 
 def pandas_frame(table: pa.Table) -> pd.DataFrame:
-    """Integers stay integers beside nulls, since an id of 18 digits does not fit a float."""
+    """Keep integers as integers beside nulls, since an id of 18 digits does not fit a float."""
     nullable = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
     frame: pd.DataFrame = table.to_pandas(types_mapper=nullable.get, use_threads=False)
     return frame

@@ -1,4 +1,4 @@
-"""What the user has said about a table, and how a message asks for more."""
+"""Hold what the user has said about a table, and word the advice that asks for more."""
 
 import re
 import shlex
@@ -9,17 +9,19 @@ from typing import Any
 from bmglobal._errors import InputError
 from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._validation import keywords
-from bmglobal._validation.observations import ColumnNames
 
 LAYOUTS = ("long", "wide")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 REPEAT_RULES = ("mean", "first", "last", "sum")
 _RANGES = re.compile(r"[0-9]{1,12}(-[0-9]{0,12})?(,[0-9]{1,12}(-[0-9]{0,12})?)*")
 
+#: The names of the columns that hold the row ids, the column ids and the values.
+RoleNames = tuple[tuple[str, ...], tuple[str, ...], str]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Hints:
-    """The arguments of `read_entries`. Whatever is None is worked out from the table."""
+    """Hints are the arguments of `read_entries`. Whatever is None is worked out from the table."""
 
     layout: str | None = None
     columns: Sequence[Any] | None = None
@@ -33,10 +35,10 @@ class Hints:
     encoding: str | None = None
     lines: str | None = None
     #: For a table that goes with another, as test entries do, the columns that the other used.
-    like: ColumnNames | None = None
+    like: RoleNames | None = None
     #: The flag through which ``columns`` is given for this table.
     columns_flag: str = "columns"
-    #: If these are several, the table is this one's share of a larger one.
+    #: Under MPI, the table is this process's part of a larger one.
     processes: ProcessGroup = ALONE
 
     def __post_init__(self) -> None:
@@ -56,6 +58,11 @@ class Hints:
             raise InputError(f"--lines is {self.lines!r}. Give ranges such as 5-120, or 5,9-.")
         if self.value is not None and (self.columns is not None or self.layout == "wide"):
             raise InputError("--value is for a long table whose ids are guessed. Give it alone.")
+
+    @property
+    def known_names(self) -> RoleNames:
+        """Return the names in ``like``, which are blank if the table goes with no other."""
+        return self.like or ((), (), "")
 
     @property
     def missing_words(self) -> list[str]:
@@ -81,7 +88,7 @@ class Hints:
 
 
 def numbers_in(ranges: str, last: int) -> list[int]:
-    """The numbers up to ``last`` that a text such as "2,5-7,9-" lists. Any other text has none."""
+    """List the numbers up to ``last`` in a text such as "2,5-7,9-". Any other text has none."""
     found: list[int] = []
     for part in ranges.split(",") if _RANGES.fullmatch(ranges) else ():
         first, dash, end = part.partition("-")
@@ -90,12 +97,12 @@ def numbers_in(ranges: str, last: int) -> list[int]:
 
 
 def as_flags(**arguments: Any) -> str:
-    """Arguments of `read_entries` as they are typed in a shell, between backticks."""
+    """Write arguments of `read_entries` as they are typed in a shell, between backticks."""
     return f"`{' '.join(_flag(name, value) for name, value in arguments.items())}`"
 
 
 def _flag(name: str, value: Any) -> str:
-    """A list is one argument with commas in it, and a tuple repeats the flag."""
+    """Write one flag. A list is one argument with commas in it, and a tuple repeats the flag."""
     if isinstance(value, bool):
         return f"--{name}" if value else f"--no-{name}"
     if isinstance(value, tuple):
@@ -106,6 +113,6 @@ def _flag(name: str, value: Any) -> str:
 
 
 def as_call(**arguments: Any) -> str:
-    """The same as a call in Python, for a frame."""
+    """Write arguments of `read_entries` as a call in Python on a frame, between backticks."""
     listed = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
     return f"`bg.read_entries(frame, {listed})`"

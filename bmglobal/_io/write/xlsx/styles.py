@@ -1,7 +1,8 @@
-"""The workbook's list of cell styles, which gains a tinted copy of each style that a hole has."""
+"""Add to the workbook's styles a tinted copy of each style that a hole has."""
 
 import re
 
+from bmglobal._io.write.cells import TINT
 from bmglobal._io.write.xlsx import markup
 from bmglobal._io.write.xlsx.markup import Element
 from bmglobal._io.write.xlsx.package import Package
@@ -22,11 +23,10 @@ _PLAIN_STYLESHEET = (
 
 
 class Stylesheet:
-    """The styles by their index, which is what a cell's ``s`` attribute holds."""
+    """A style is known by its index, which is what a cell's ``s`` attribute holds."""
 
-    def __init__(self, package: Package, tint: str) -> None:
+    def __init__(self, package: Package) -> None:
         self._package = package
-        self._tint = tint
         parts = package.related(package.workbook, "styles")
         self._part = parts[0] if parts else package.add("styles", _PLAIN_STYLESHEET)
         text = markup.with_child(package.read(self._part), "styleSheet", "fills", "numFmts|fonts")
@@ -45,7 +45,7 @@ class Stylesheet:
         self._tinted: dict[tuple[int, int], int] = {}
 
     def number_format(self, style: int) -> int:
-        """The id of a style's number format, which is `GENERAL` if it is a format for text."""
+        """Return the id of a style's number format, or `GENERAL` if that is for text."""
         own = int(self._style(style).get("numFmtId") or GENERAL)
         if own not in self._codes:
             return GENERAL if own == _TEXT_FORMAT else own
@@ -59,7 +59,7 @@ class Stylesheet:
         return any(letter in self._codes[own] for letter in "dmyhs")
 
     def tinted(self, style: int, number_format: int) -> int:
-        """The index of a style that differs from this one in its fill and its number format."""
+        """Return the index of a copy of a style that has the tint and this number format."""
         if (style, number_format) not in self._tinted:
             copy = self._style(style).copy()
             # Excel reserves the first two fills, whatever the file says that they are.
@@ -71,7 +71,7 @@ class Stylesheet:
         return self._tinted[style, number_format]
 
     def save(self) -> None:
-        colour = str(Element(self._prefix, "fgColor", {"rgb": self._tint}))
+        colour = str(Element(self._prefix, "fgColor", {"rgb": TINT}))
         reserved = [self._fill("none"), self._fill("gray125")]
         fills = [*reserved[self._old_fills :], self._fill("solid", colour)]
         text = _extended(self._text, "fills", self._old_fills, fills)

@@ -1,0 +1,108 @@
+"""Turn a sheet of an Excel workbook into text, in which row n becomes line n."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from dataclasses import dataclass
+from typing import Any
+
+from bmglobal._errors import InputError
+from bmglobal._io import extras
+from bmglobal._io.read.files import source
+from bmglobal._resources.limits import require_memory
+from bmglobal._validation.tables.hints import as_flags
+from bmglobal._validation.tables.numbers import is_number
+
+_NOTES = re.compile(
+    r"read ?me|meta ?data|\b(notes?|about|contents|summary|cover|info|sources?|definitions)\b"
+    r"|^(index|structure|format|template|legend|flags)$",
+    re.IGNORECASE,
+)
+_THREE_PLACES = re.compile(r"-?\d{1,3}\.\d{3}")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """``text`` has the sheet's cells with tabs between, without the ``left`` empty columns."""
+
+    workbook: bytes
+    title: str
+    text: bytes
+    left: int
+
+
+def recognises(content: bytes) -> bool:
+    """Tell whether bytes that `source.load` has left packed are a workbook."""
+    return content.startswith(source.ZIP) and b"[Content_Types].xml" in content
+
+
+def read_sheet(name: str, content: bytes, sheet: str | None) -> Sheet:
+    """Read one sheet, in which a formula gives its last value."""
+    extras.require("openpyxl", f"reading {name}, a workbook,")
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            source.check_unpacked(
+                sum(part.file_size for part in archive.infolist()), len(content), name
+            )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # about styles and the like
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            sheets = {own.title: own for own in book.worksheets}
+            sheet = _chosen(name, sheets, sheet)
+            rows = list(_rows(sheets[sheet]))
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # zipfile, the XML parser and openpyxl report damage in many ways
+        raise InputError(
+            f"{name} is damaged, or is no workbook ({error}). Save it again."
+        ) from error
+    filled = [[at for at, cell in enumerate(row) if cell] for row in rows]
+    left = min((places[0] for places in filled if places), default=0)
+    right = max((places[-1] + 1 for places in filled if places), default=0)
+    size = 40 * sum(map(bool, filled)) * (right - left)
+    require_memory(size, f"sheet {sheet!r} of {name}", "Clear the cells that are not in the table.")
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+        (row + [""] * right)[left:right] if any(row) else [] for row in rows
+    )
+    return Sheet(content, sheet, text.getvalue().encode(), left)
+
+
+def _chosen(name: str, sheets: dict[str, Any], wanted: str | None) -> str:
+    if wanted in sheets:
+        return str(wanted)
+    used = [title for title, sheet in sheets.items() if any(map(_has_number, _rows(sheet)))]
+    data = [title for title in used if not _NOTES.search(title)] or used
+    if wanted is None and len(data) == 1:
+        return data[0]
+    if not used:
+        raise InputError(f"{name} has no numbers. Check that it was saved whole.")
+    raise InputError(
+        f"{name} has the sheets {', '.join(used)}. Choose one, as in {as_flags(variable=data[0])}."
+    )
+
+
+def _has_number(row: list[str]) -> bool:
+    return any(map(is_number, row))
+
+
+def _rows(sheet: Any) -> Any:
+    sheet.reset_dimensions()  # a file's own word on its size may be wrong
+    return ([_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True))
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, datetime.datetime):
+        return cell.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(cell, bool) or (
+        isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15
+    ):
+        return str(int(cell))
+    if isinstance(cell, float) and _THREE_PLACES.fullmatch(str(cell)):
+        return f"{cell}0"  # With a fourth place, its point cannot be taken to mark thousands.
+    return "" if cell is None else " ".join(str(cell).splitlines())
