@@ -6,9 +6,9 @@ from contextlib import suppress
 import bmglobal as bg
 from bench.course import Course, Curve
 from bmglobal._completion.fitting import solver_choice
+from bmglobal._completion.prepare.arguments import CompletionArguments
 from bmglobal._completion.prepare.posing import pose, stated, warm_start
 from bmglobal._completion.prepare.validated import validated
-from bmglobal._completion.prepare.arguments import CompletionArguments
 from bmglobal._core.control import RunControl
 from bmglobal._core.settings import checked_settings
 from bmglobal._kernels.threads import serial_blas

@@ -7,6 +7,7 @@
 #ifndef BM_ROWS_H
 #define BM_ROWS_H
 
+#include <float.h>
 #include <stddef.h>
 #include <stdint.h>
 

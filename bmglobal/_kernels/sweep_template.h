@@ -6,17 +6,20 @@
  * entry. Those changes give the curvature, update the residuals, and then update the gradient.
  *
  * The rows advance together, so that each pass over their entries can take one tile of H at a time,
- * while that is in the cache. A row's result does not depend on its group.
+ * while that is in the cache. A row's result does not depend on its group. H has the working
+ * precision, because 16 bits for it gain nothing under rank 32.
  */
 
 #define AT(array, e) (*(VECTOR *)((array) + (e)))
 #define EACH_VECTOR for (ptrdiff_t a = 0; a < width; a += LANES)
 #define SLACK 16 /* Spare places after a row's changes, which whole vectors may overrun. */
+#define ROUNDING (16 * (sizeof(REAL) == sizeof(float) ? FLT_EPSILON : DBL_EPSILON))
 
 /* One row's CG state, which lives in the scratch. */
 typedef struct {
     REAL *slope;     /* a scalar: gradient . preconditioned gradient, or 0 once the row is done */
     REAL *length;    /* a scalar: the last step length */
+    REAL *floor;     /* a scalar: a slope no larger than this is only rounding */
     REAL *gradient;
     REAL *diagonal;  /* the Hessian's diagonal, which is inverted once it has been summed */
     REAL *direction;
@@ -31,7 +34,8 @@ BM_INLINE NAME(Row) NAME(row_of)(ptrdiff_t width, bm_pattern at, ptrdiff_t rows,
     REAL *changes = scratch + rows * (4 * width + SLACK);
     const ptrdiff_t first = at.cuts[i];
     const ptrdiff_t count = at.cuts[at.tiles * at.stride + i] - first;
-    return (NAME(Row)){own + 4 * width, own + 4 * width + 1, own, own + width, own + 2 * width,
+    REAL *scalars = own + 4 * width;
+    return (NAME(Row)){scalars, scalars + 1, scalars + 2, own, own + width, own + 2 * width,
                        own + 3 * width, changes + first - at.cuts[0] + i * SLACK, first, count};
 }
 
@@ -71,8 +75,11 @@ BM_INLINE void NAME(update_residuals)(ptrdiff_t count, REAL step_size, const REA
     AT(residuals, count - LANES) = last;
 }
 
-/* Sets the next conjugate direction. A slope of 0 marks a row that is done. */
-BM_INLINE void NAME(set_direction)(ptrdiff_t width, NAME(Row) row) {
+/* Sets the next conjugate direction. A slope of 0 marks a row that is done.
+ *
+ * A row is done once its gradient is only rounding. If lam is lost in rounding too, the Hessian of
+ * a row with few entries is singular, and a further step could be of any length. */
+BM_INLINE void NAME(set_direction)(ptrdiff_t width, NAME(Row) row, int is_first) {
     VECTOR slopes = {0};
     EACH_VECTOR slopes += AT(row.gradient, a) * AT(row.diagonal, a) * AT(row.gradient, a);
     const REAL slope = NAME(sum)(&slopes);
@@ -80,7 +87,8 @@ BM_INLINE void NAME(set_direction)(ptrdiff_t width, NAME(Row) row) {
     const REAL beta = previous > 0 ? slope / previous : 0;
     EACH_VECTOR AT(row.direction, a) =
         beta * AT(row.direction, a) - AT(row.gradient, a) * AT(row.diagonal, a);
-    *row.slope = previous > 0 ? slope : 0;
+    if (is_first) *row.floor = (REAL)(ROUNDING * ROUNDING) * slope;
+    *row.slope = previous > 0 && slope > *row.floor ? slope : 0;
 }
 
 /* Steps along the direction, whose changes on the entries are known. A row with no slope or no
@@ -141,7 +149,7 @@ BM_NOINLINE void NAME(sweep)(ptrdiff_t width, bm_pattern at, ptrdiff_t rows, REA
             EACH_RUN(if (*row.slope > 0)
                          NAME(combine)(width, *row.length, row.change + e - row.first, other,
                                        at.indices + e, count, row.gradient, NULL))
-        EACH_ROW(NAME(set_direction)(width, row))
+        EACH_ROW(NAME(set_direction)(width, row, step == 0))
         EACH_RUN(NAME(dots)(width, row.direction, other, at.indices + e, count,
                             row.change + e - row.first))
         EACH_ROW(NAME(step_row)(width, row, residuals, weights, lam, relaxation))
@@ -158,6 +166,7 @@ BM_NOINLINE void NAME(sweep)(ptrdiff_t width, bm_pattern at, ptrdiff_t rows, REA
 #undef EACH_ROW
 }
 
+#undef ROUNDING
 #undef SLACK
 #undef EACH_VECTOR
 #undef AT

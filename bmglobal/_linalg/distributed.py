@@ -181,6 +181,9 @@ class DistributedMatrix(SparseMatrix):
         for step in range(steps):
             preconditioned = gradient / diagonal
             previous, slopes = slopes, _row_dots(gradient, preconditioned)
+            if step == 0:
+                floors = (16 * np.finfo(self.precision).eps) ** 2 * slopes
+            slopes[slopes <= floors] = 0  # Such a row's gradient is only rounding.
             own_direction *= _ratios(slopes, previous)[:, None]
             own_direction -= preconditioned
             processes.fill_rows(direction, bounds)

@@ -23,9 +23,9 @@ from bmglobal._errors import InputError
 from bmglobal._types import Floats
 from bmglobal._validation import keywords
 from bmglobal._validation.covariates import KnownCovariates
-from bmglobal._validation.suspect_entries import warn_of_suspect_entries
 from bmglobal._validation.features import FeatureTable
 from bmglobal._validation.observations import Observations
+from bmglobal._validation.suspect_entries import warn_of_suspect_entries
 from bmglobal._validation.weights import weighted
 
 _RIDGE_RANGE = 1e-6, 1e12
