@@ -76,15 +76,15 @@ def _exact_recovery(lam: float, size: int = 5000, rank: int = 10) -> Call:
     return "complete", (rows, cols, values), {"lam": lam, "max_time": _PATIENCE}
 
 
-def _table(shape: tuple[int, int], rank: int, share: float, noise: float, lam: float) -> Call:
+def _table(shape: tuple[int, int], rank: int, fraction: float, noise: float, lam: float) -> Call:
     rng = np.random.default_rng(0)
     table = rng.normal(size=(shape[0], rank)) @ rng.normal(size=(rank, shape[1]))
     table += noise * rng.normal(size=shape)
-    return "complete", np.where(rng.random(shape) < share, table, np.nan), {"lam": lam}
+    return "complete", np.where(rng.random(shape) < fraction, table, np.nan), {"lam": lam}
 
 
-def _netflix(share: float) -> Call:
-    matrix, lam = netflix.ratings(share)
+def _netflix(fraction: float) -> Call:
+    matrix, lam = netflix.ratings(fraction)
     return "complete", _cells(matrix), {"lam": lam, "tol": 1e-2}
 
 

@@ -142,8 +142,8 @@ def general(shrink: int) -> Problems:
     def planted(rank: int) -> Any:
         return rng.normal(size=(n, rank)) @ rng.normal(size=(rank, n))
 
-    def completing(table: Any, share: float) -> Callable[[Any, Any], Any]:
-        seen = rng.random(table.shape) < share
+    def completing(table: Any, fraction: float) -> Callable[[Any, Any], Any]:
+        seen = rng.random(table.shape) < fraction
 
         def misfit(W: Any, H: Any) -> Any:
             errors = (W @ H.T - table) * seen

@@ -1,4 +1,4 @@
-"""One core's limits, and the share of them that each hot kernel reaches: python -m bench.kernels
+"""One core's limits, and the fraction of them that each hot kernel reaches: python -m bench.kernels
 
 The limits are what BLAS reaches: a large matrix product for the multiply-adds, and inner products
 for the bandwidth. A kernel reads a row of a dense block for each entry, so the bandwidth of the
@@ -102,11 +102,11 @@ def main(arguments: list[str] | None = None) -> None:
             )
             for title, kernel in kernels(course.matrix, precision, 1).items():
                 seconds = best_time(kernel.call, options.repeats)
-                share = kernel.traffic / seconds / (cache if kernel.cached else memory)
+                fraction = kernel.traffic / seconds / (cache if kernel.cached else memory)
                 source = "cache" if kernel.cached else "memory"
                 print(
                     f"  {title:<20}{1e3 * seconds:7.2f} ms, {kernel.work / seconds / rate:4.0%} of "
-                    f"that, {share:4.0%} of the {source}'s bandwidth"
+                    f"that, {fraction:4.0%} of the {source}'s bandwidth"
                 )
 
 

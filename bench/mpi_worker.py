@@ -23,7 +23,7 @@ def resident(field: str) -> int:
     return 1024 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
-def share(folder: Path, index: int, size: int) -> tuple[np.ndarray, ...]:
+def own_part(folder: Path, index: int, size: int) -> tuple[np.ndarray, ...]:
     count = (folder / "rows").stat().st_size // 4
     first, last = count * index // size, count * (index + 1) // size
     return tuple(
@@ -87,7 +87,7 @@ def main() -> None:
         comm = MPI.COMM_WORLD
     index, size = (comm.rank, comm.size) if comm else (0, 1)
     bg.complete(np.eye(3), 0.5, comm=comm)  # This loads all that a solve needs.
-    idle, data = resident("VmRSS"), share(options.folder, index, size)
+    idle, data = resident("VmRSS"), own_part(options.folder, index, size)
     totals, marks = Counter[str](), []
     if comm and options.count:
         used = (np.unique(np.concatenate(comm.allgather(np.unique(part)))) for part in data[:2])

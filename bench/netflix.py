@@ -20,16 +20,16 @@ _LAMBDA = 0.75  # times the root of the longest column, it is about the norm of 
 _CHUNK = 4096  # users that are drawn at once, so that little more than the result is held
 
 
-def ratings(share: float = 1.0) -> tuple[Any, float]:
-    """Whole stars from a ``share`` of the users, and a λ for a rank near 60."""
+def ratings(fraction: float = 1.0) -> tuple[Any, float]:
+    """Whole stars from a ``fraction`` of the users, and a λ for a rank near 60."""
     rng = np.random.default_rng(0)
-    m, n = round(share * SHAPE[0]), SHAPE[1]
+    m, n = round(fraction * SHAPE[0]), SHAPE[1]
     users, films = (
         np.exp(spread * rng.normal(size=size).clip(max=most))
         for size, spread, most in zip((m, n), _SPREADS, _MOST, strict=True)
     )
     films /= films.sum()
-    users *= _draws_needed(users, films, share * ENTRIES)
+    users *= _draws_needed(users, films, fraction * ENTRIES)
     sizes = np.arange(1.0, _RANK + 1) ** -_DECAY
     W = (rng.normal(size=(m, _RANK)) * sizes * _TASTE / np.linalg.norm(sizes)).astype(np.float32)
     H = rng.normal(size=(n, _RANK)).astype(np.float32)
@@ -52,7 +52,7 @@ def ratings(share: float = 1.0) -> tuple[Any, float]:
 
 
 def _draws_needed(users: Floats, films: Floats, entries: float) -> float:
-    """The factor on the users' rates at which so many distinct cells are expected."""
+    """The factor on the users' rates at which this many distinct cells are expected."""
     sample = np.quantile(users, (np.arange(500) + 0.5) / 500)
 
     def excess(factor: float) -> float:

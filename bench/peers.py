@@ -22,7 +22,7 @@ from bench.course import Course, Point
 from parity import session
 from parity.release import parameters
 
-Fit = Callable[[int], Point]  # a fresh run of so many iterations
+Fit = Callable[[int], Point]  # a fresh run of this many iterations
 Log = list[tuple[float, float]]  # seconds and objectives, as the release reports them
 
 RELEASE_SETTINGS = {

@@ -20,7 +20,7 @@ from scipy.optimize import nnls
 import bmglobal as bg
 from parity.cases import real_data
 
-_TREATED_SHARE = 0.3  # of the periods
+_TREATED_FRACTION = 0.3  # of the periods
 _ROLES: Any = {"unit": "unit", "time": "period", "outcome": "outcome", "treated": "treated"}
 
 
@@ -86,7 +86,7 @@ def experiment(task: tuple[Any, int, int, bool]) -> dict[str, float]:
     is_treated = (
         np.roll(np.random.default_rng(seed * (count > 1)).permutation(len(Y)), seed) < count
     )
-    start, (units, periods) = round((1 - _TREATED_SHARE) * Y.shape[1]), np.indices(Y.shape)
+    start, (units, periods) = round((1 - _TREATED_FRACTION) * Y.shape[1]), np.indices(Y.shape)
     is_hidden = is_treated[:, None] & (periods >= start)
     columns = zip(_ROLES.values(), (units, periods, Y, is_hidden), strict=True)
     with warnings.catch_warnings():
@@ -140,8 +140,8 @@ def main(arguments: list[str] | None = None) -> None:
                 covers, warns = found.pop("covers").mean(), found.pop("warns").mean()
                 rmses = found.pow(2).mean() ** 0.5
                 errors = ", ".join(f"{method} {rmse:.3g}" for method, rmse in rmses.items())
-                shares = f"covers {covers:.0%}, warns {warns:.0%}"
-                print(f"{name}, {count} treated: RMSE {errors}; {shares}", flush=True)
+                fractions = f"covers {covers:.0%}, warns {warns:.0%}"
+                print(f"{name}, {count} treated: RMSE {errors}; {fractions}", flush=True)
     return None
 
 

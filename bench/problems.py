@@ -13,7 +13,7 @@ MOVIELENS = {"ml100k": (15.0, 84751.38847745, 68), "ml1m": (36.0, 825613.262131,
 
 @dataclass(frozen=True)
 class Recipe:
-    """A planted low-rank matrix with noise. ``strength`` is λ as a share of ‖P_Ω(M)‖₂."""
+    """A planted low-rank matrix with noise. ``strength`` is λ as a fraction of ‖P_Ω(M)‖₂."""
 
     shape: tuple[int, int]
     entries: int

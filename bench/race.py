@@ -3,7 +3,8 @@
 The peers are cmfrec and R's softImpute, if they are installed, and the authors' release,
 AIS-Impute and Active-ALT, if BMGLOBAL_REFERENCE, BMGLOBAL_AIS_IMPUTE and BMGLOBAL_ACTIVE_ALT name
 them. Each gets the same cores, and a trial of each of its settings. Then the best settings run in
-turn, so that noise falls on all alike, and each one's best time counts.
+turn, so that noise falls on all alike, and each one's best time counts. A time that the
+release logs counts only if its final factors confirm the objective.
 """
 
 import argparse

@@ -53,9 +53,9 @@ def error(predictions: Any, train: Ratings, test: Ratings) -> float:
 
 
 def bmglobal_runs(train: Ratings, test: Ratings) -> Iterator[Run]:
-    """The default call, and then the same with shares of its time."""
+    """The default call, and then the same with fractions of its time."""
     limit = None
-    for share in 0.5, 0.25, 0.125, None:
+    for fraction in 0.5, 0.25, 0.125, None:
         began = time.perf_counter()
         with warnings.catch_warnings(action="ignore", category=bg.ConvergenceWarning):
             model = bg.complete(train, max_time=limit)
@@ -67,7 +67,7 @@ def bmglobal_runs(train: Ratings, test: Ratings) -> Iterator[Run]:
             coverage = np.mean((low <= test.data) & (test.data <= high))
             setting += f", whose 90 % intervals cover {coverage:.1%}"
         yield Run(seconds, error(model.predict(test.row, test.col), train, test), setting)
-        limit = share and share * whole
+        limit = fraction and fraction * whole
 
 
 def libmf_runs(train: Ratings, test: Ratings) -> Iterator[Run]:

@@ -1,6 +1,7 @@
-"""From the import to the Netflix prize's size: python -m bench.sizes [SHARE ...]
+"""From the import to the Netflix prize's size: python -m bench.sizes [FRACTION ...]
 
-Each share of the generated prize set is solved in a process of its own, whose peak memory counts.
+Each fraction of the generated prize set is solved in its own process, whose peak memory counts.
+To time the import, use a plain install from outside the clone: an editable one checks its build.
 """
 
 import argparse
@@ -43,9 +44,9 @@ def peak() -> int:
     return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def large(share: float) -> tuple[float, int]:
+def large(fraction: float) -> tuple[float, int]:
     """The seconds, and the bytes that the data and the solve add to the process."""
-    idle, (matrix, lam) = peak(), netflix.ratings(share)
+    idle, (matrix, lam) = peak(), netflix.ratings(fraction)
     began = time.perf_counter()
     result = complete(matrix, lam, tol=1e-2)
     seconds = time.perf_counter() - began
@@ -56,16 +57,16 @@ def large(share: float) -> tuple[float, int]:
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("shares", nargs="*", type=float, default=[0.1, 1], help="of the users")
+    parser.add_argument("fractions", nargs="*", type=float, default=[0.1, 1], help="of the users")
     parser.add_argument("--repeats", type=int, default=10, help="of the import and small solves")
     options = parser.parse_args(arguments)
     print(f"import bmglobal, after SciPy: {import_time(options.repeats):.3f} s")
     for recipe in _SMALL:
         print(small(recipe, 3 * options.repeats), flush=True)
     last = None
-    for share in options.shares:
+    for fraction in options.fractions:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            seconds, memory = pool.submit(large, share).result()
+            seconds, memory = pool.submit(large, fraction).result()
         if last and last[1]:
             print(f"  {seconds / last[0]:.1f} times the time, {memory / last[1]:.1f} the memory")
         last = seconds, memory

@@ -11,7 +11,7 @@ from bench.watch import watched
 
 LIFTS, EPOCHS = range(1, 6), range(1, 9)
 _PAPER = bg.ReferenceOptions.paper()
-_RANKS = {"too low": 0.5, "right": 1.0, "too high": 2.0}  # as shares of the optimum's
+_RANKS = {"too low": 0.5, "right": 1.0, "too high": 2.0}  # as fractions of the optimum's
 
 
 def against_peers(course: Course) -> dict[str, Curve]:
@@ -45,8 +45,8 @@ def _ladder(course: Course, fit: peers.Fit) -> Curve:
 def against_its_halves(course: Course) -> dict[str, Curve]:
     """BM-Global against each of its two phases alone."""
     curves = {"BM-Global": watched(course, _PAPER)}
-    for name, share in _RANKS.items():
-        rank = min(max(1, round(share * course.rank)), *course.matrix.shape)
+    for name, fraction in _RANKS.items():
+        rank = min(max(1, round(fraction * course.rank)), *course.matrix.shape)
         alone = replace(_PAPER, fixed_rank=rank, bm_epochs=1)
         curves[f"polyMF-SS at rank {rank}, {name}"] = watched(course, alone)
     return curves | {"proximal gradient": watched(course, replace(_PAPER, bm_epochs=0))}

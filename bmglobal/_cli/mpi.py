@@ -28,5 +28,5 @@ def require_same_command(arguments: list[str], processes: ProcessGroup) -> None:
         if other != commands[0]:
             raise InputError(
                 f"MPI rank 0 was given `{shlex.join(commands[0])}`, and rank {index} "
-                f"`{shlex.join(other)}`. Give all the same command. Each finds its own share."
+                f"`{shlex.join(other)}`. Give all the same command. Each finds its own part."
             )

@@ -173,7 +173,9 @@ class CompletionResult(FittedCompletion):
         True True
         """
         i, j = self._cells(rows, cols)
-        low, high = self._predictor.interval(i.ravel(), j.ravel(), keywords.share(level, "level"))
+        low, high = self._predictor.interval(
+            i.ravel(), j.ravel(), keywords.fraction(level, "level")
+        )
         return low.reshape(i.shape)[()], high.reshape(i.shape)[()]
 
     def recommend(self, row: Any, n: int = 10) -> list[tuple[Any, float]]:

@@ -64,7 +64,7 @@ cdef extern from "rows.h" nogil:
         double*)
 
 cdef enum:
-    BATCH = 128  # The stack holds the products of so many entries. It must be a multiple of 8.
+    BATCH = 128  # The stack holds the products of this many entries. It must be a multiple of 8.
 
 VECTOR_BYTES = BM_VECTOR_BYTES
 

@@ -53,7 +53,7 @@ typedef struct {
     ptrdiff_t tiles, stride;
 } bm_pattern;
 
-/* So many accumulators fit in the register file and leave room for the operands. */
+/* This many accumulators fit in the register file and leave room for the operands. */
 #define BM_ACCUMULATORS (BM_VECTOR_BYTES == 64 ? 24 : 12)
 
 /* out[0..3] = the sums of the lanes of a, b, c and d. */

@@ -25,7 +25,7 @@ from bmglobal._types import Pointers
 MESSAGE_BYTES = 1 << 26
 OUT_OF_STEP = (
     "the MPI ranks have computed different results. Give all of them the same arguments, apart "
-    "from their shares, and run them on processors of one kind with the same installation."
+    "from their parts, and run them on processors of one kind with the same installation."
 )
 
 _POLLING, _SLEEP = 2e-3, 1e-5  # These are in seconds.

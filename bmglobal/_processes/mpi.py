@@ -157,7 +157,7 @@ class MpiGroup(ProcessGroup):
         for index, messages in enumerate(self.allgather(own)):
             for message in messages:
                 kind = re.sub(r"[\d,]+", "", message)
-                distinct.setdefault(kind, f"In the share of MPI rank {index}: {message}")
+                distinct.setdefault(kind, f"In the part of MPI rank {index}: {message}")
         for message in distinct.values():
             warn(message)
 

@@ -130,7 +130,7 @@ def estimate_effect(
     panel: Panel, lam: Any, priors: Any, level: Any, inference: Any, settings: Settings
 ) -> TreatmentEffect:
     """Do the work of `treatment_effect`, on a panel that has been read."""
-    lam, level = checked_lambda(lam, "lam"), keywords.share(level, "level")
+    lam, level = checked_lambda(lam, "lam"), keywords.fraction(level, "level")
     checked_priors(priors)
     resampling, rng = chosen_resampling(inference, panel), np.random.default_rng(settings.seed)
     times, counts = np.unique(panel.event_times[panel.cells_with_event_time], return_counts=True)

@@ -168,7 +168,7 @@ class FeatureTable:
         more = [self.labels[place] for place in others]
         return replace(self, matrix=scipy.sparse.csr_array(matrix), labels=(*labels, *more))
 
-    def mean_line(self) -> Floats:
+    def mean_row(self) -> Floats:
         return np.asarray(self.matrix.mean(axis=0)).ravel()
 
     def checked(self, name: str) -> Self:

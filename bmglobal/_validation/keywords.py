@@ -26,7 +26,7 @@ def finite_number(value: Any, name: str) -> float:
     return number
 
 
-def share(value: Any, name: str) -> float:
+def fraction(value: Any, name: str) -> float:
     """Require a number strictly between 0 and 1."""
     if not 0 < (number := _as_float(value)) < 1:
         raise InputError(f"{name} is {value!r}. Give a number between 0 and 1, such as 0.9.")

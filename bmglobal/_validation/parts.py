@@ -57,7 +57,7 @@ def agreed(
         raise InputError(f"{name} has labels on some MPI ranks, and not on others. Use one form.")
     if len(set(names)) > 1:
         raise InputError(
-            f"the shares of {name} have different columns: {_listed(set(names))}. Name those to "
+            f"the parts of {name} have different columns: {_listed(set(names))}. Name those to "
             "use, with bg.read_entries(frame, columns=...)."
         )
     description = processes.broadcast(own.description, filled[0])
@@ -73,7 +73,7 @@ def agreed(
     stated = {shape for shape, is_open in zip(shapes, are_open, strict=True) if not is_open}
     if stated - {(height, width)}:
         raise InputError(
-            f"the shares of {name} have the shapes {_listed(set(shapes))}. Give each the shape of "
+            f"the parts of {name} have the shapes {_listed(set(shapes))}. Give each the shape of "
             "the whole matrix, with its entries in their own rows and columns."
         )
     return replace(own, shape=(height, width), _open=not stated)

@@ -42,7 +42,7 @@ class ColumnDivision(Division):
         self._count = int(counts[self.first_column : last].sum())
 
     def to_owners(self, rows: Indices, cols: Indices, *values: Floats) -> list[Any]:
-        what, cure = f"a share of {self._count:,} entries", "Use more MPI ranks, or more machines."
+        what, cure = f"a part of {self._count:,} entries", "Use more MPI ranks, or more machines."
         if self._count > MOST_INDICES:
             raise InputError(f"{what} is over the limit of {MOST_INDICES:,}. {cure}")
         require_memory(_ENTRY_BYTES * self._count, what, cure)

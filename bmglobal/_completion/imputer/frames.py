@@ -23,7 +23,7 @@ from bmglobal._validation.observations import Observations, is_frame
 from bmglobal._validation.order import look_like_times
 
 _LARGEST_EXACT_INTEGER = 2**53  # Beyond this, float64 rounds whole numbers.
-_TEXT_SAMPLE = 1000  # So many values decide whether a column of text looks like numbers.
+_TEXT_SAMPLE = 1000  # This many values decide whether a column of text looks like numbers.
 _TO_NUMBERS = "Convert it to numbers, with NaN or null for what is missing"
 
 
@@ -52,7 +52,7 @@ class FrameColumn:
         return np.asarray(is_null.to_numpy(), dtype=bool)
 
     def observed(self) -> NDArray[np.object_]:
-        """The values that are not missing, as Python objects."""
+        """Return the values that are not missing, as Python objects."""
         return np.fromiter(self.series.to_list(), object)[~self.missing()]
 
     def holds_numbers(self) -> bool:
@@ -63,13 +63,13 @@ class FrameColumn:
         return 2 * sum(map(_is_number, values)) >= len(values)
 
     def reads_as_numbers(self) -> bool:
-        """Whether it holds numbers, or only text or categories that spell them."""
+        """Say whether the column holds numbers, or only text or categories that spell them."""
         if self.kind is ColumnKind.OTHER:
             return False
         return self.holds_numbers() or all(map(_reads_as_number, self.observed()))
 
     def looks_like_numbers(self) -> bool:
-        """Whether it is text of which at least half spells numbers."""
+        """Say whether the column is text of which at least half spells numbers."""
         if self.kind not in (ColumnKind.TEXT, ColumnKind.OBJECTS):
             return False
         values = self.observed()
@@ -77,7 +77,7 @@ class FrameColumn:
         return 0 < len(sample) <= 2 * sum(map(_reads_as_number, sample))
 
     def numbers(self, cure: str) -> Floats:
-        """The values, with NaN for the missing ones. ``cure`` follows a fault's description."""
+        """Return the values, with NaN for missing ones. ``cure`` ends the message of any error."""
         if self.kind is ColumnKind.NUMBERS:
             values = self.series.to_numpy()
             if values.dtype.kind in "biuf":
@@ -119,7 +119,7 @@ class ImputerFrame:
         self.columns = [FrameColumn(column, argument) for column in series]
 
     def columns_to_pass(self) -> tuple[int, ...]:
-        """The positions of the columns that are not numbers."""
+        """Return the positions of the columns that are not numbers."""
         # A frame that converts to floats as a whole is a matrix, as it is to all of scikit-learn.
         if all(column.reads_as_numbers() for column in self.columns):
             return ()
@@ -142,7 +142,7 @@ class ImputerFrame:
         return passed
 
     def row_order(self, passed: Sequence[int]) -> ids.Labels | None:
-        """Labels that may put the rows in order: a column of distinct times, or else the index."""
+        """Return labels that may order the rows: a column of distinct times, or else the index."""
         for column in (self.columns[j] for j in passed):
             labels = tuple(column.observed())
             if len(labels) == self._height and look_like_times(labels):
@@ -164,7 +164,7 @@ class ImputerFrame:
                 )
 
     def numbers(self, passed: Sequence[int], cure: str) -> Floats:
-        """A new array of the columns that are fitted."""
+        """Return a new array of the columns that are fitted."""
         fitted = _fitted_positions(len(self.columns), passed)
         table = np.empty((self._height, len(fitted)), order="F")
         for place, j in enumerate(fitted):
@@ -172,7 +172,7 @@ class ImputerFrame:
         return table
 
     def with_filled(self, table: Floats, passed: Sequence[int], library: str) -> Any:
-        """A copy with the columns of ``table``, in ``library`` or by "default" in the frame's own.
+        """Return a copy with the columns of ``table``, in ``library`` ("default" for its own).
 
         Numbers without a hole keep their type, and so their exact values.
         """
@@ -204,7 +204,7 @@ def is_eager_frame(X: Any) -> bool:
 
 
 def fitted_weights(weights: Any, width: int, passed: Sequence[int]) -> Any:
-    """Weights for a table of ``width`` columns, without the passed ones and never as a frame."""
+    """Return the weights of a table of ``width`` columns as an array, without the passed ones."""
     if is_eager_frame(weights):
         frame = ImputerFrame(weights, "weights")
         return frame.numbers(passed if len(frame.columns) == width else (), cure="")

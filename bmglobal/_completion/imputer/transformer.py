@@ -300,7 +300,7 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
             return np.asarray(check_array(table, estimator=self, input_name="X", **_ARRAY_CHECKS))
 
     def _output_library(self) -> str:
-        """What ``set_output`` or the global setting asks for. scikit-learn has no public getter."""
+        """Return what ``set_output`` or the global setting asks for, which has no public getter."""
         own = getattr(self, "_sklearn_output_config", {})
         return str(own.get("transform", get_config()["transform_output"]))
 

@@ -101,7 +101,7 @@ def new_features(
         places = np.full(height, ids.UNKNOWN)
         if known is not None and new.row_labels is not None:
             places = known(ids.as_labels(list(new.row_labels)), "new_rows")
-        mean = scipy.sparse.csr_array(fitted.mean_line()[None])
+        mean = scipy.sparse.csr_array(fitted.mean_row()[None])
         return scipy.sparse.vstack([fitted.matrix, mean], format="csr")[places]
     if is_single and np.ndim(given) < 2:
         given = {0: dict(given)} if hasattr(given, "keys") else [given]

@@ -17,6 +17,7 @@ A new method subclasses `CompletionSolver`, and `solver_for` chooses it. The res
 ``augmented_lagrangian``  sweeps for a λ so small that X nearly interpolates
 ``truncation``            a trial of X without its smallest components
 ``under_priors/``         the sweeps and Newton's step where priors tie the rows together
+``best_iterate``          the answer so far, and whether to stop
 ``damping``               how far the quadratic model of the loss is trusted
 ``heuristics``            the tuning values
 """
