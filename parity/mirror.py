@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from bmglobal._completion.entries.entry_list import EntryList
-from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._completion.prepare.preprocessing import Preprocessing
+from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._kernels.threads import serial_blas, thread_count
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS

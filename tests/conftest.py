@@ -34,11 +34,12 @@ def all_requested_threads(monkeypatch):
 
 @pytest.fixture(params=["baseline", "avx2", "avx512"])
 def instruction_set(request, monkeypatch):
-    """Run the test on each build of the kernels."""
+    """Run the test on each build of the kernels, and give it that build's name."""
     if request.param not in _kernels.available():
         pytest.skip(f"this processor does not run {request.param}")
     for module in "loops", "pairs", "panels":
         monkeypatch.setattr(_kernels, module, _kernels.build(request.param, module))
+    return request.param
 
 
 @pytest.fixture(params=["dense", "Lanczos"])

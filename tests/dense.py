@@ -3,15 +3,15 @@
 import numpy as np
 import scipy.sparse
 
-from bmglobal._completion.entries.observed import ObservedEntries
+from bmglobal._completion.entries.entry_list import EntryList
 from bmglobal._linalg.sparse import SparsityPattern
 
 
-def planted(m=40, n=30, rank=3, share=0.5, noise=0.1, seed=0):
+def planted(m=40, n=30, rank=3, fraction=0.5, noise=0.1, seed=0):
     rng = np.random.default_rng(seed)
     table = rng.normal(size=(m, rank)) @ rng.normal(size=(rank, n))
     table += noise * rng.normal(size=(m, n))
-    table[rng.random((m, n)) >= share] = np.nan
+    table[rng.random((m, n)) >= fraction] = np.nan
     return table
 
 
@@ -35,7 +35,7 @@ def entries(table, threads=1):
     rows, cols, values = triple(table)
     starts = np.searchsorted(rows, np.arange(len(table) + 1)).astype(np.int64)
     pattern = SparsityPattern(starts, cols.astype(np.int32), table.shape[1], threads)
-    return ObservedEntries(pattern, values)
+    return EntryList(pattern, values)
 
 
 def residual(table, W, H, precision, threads=1):

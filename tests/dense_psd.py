@@ -5,11 +5,11 @@ import numpy as np
 import scipy.linalg
 
 
-def sample(n=30, share=0.4, dimension=3, noise=0.05, seed=0):
+def sample(n=30, fraction=0.4, dimension=3, noise=0.05, seed=0):
     """Noisy distances (i, j, d) of random points, on a connected graph."""
     rng = np.random.default_rng(seed)
     points = rng.normal(size=(n, dimension))
-    i, j = np.nonzero(np.triu((rng.random((n, n)) < share) | np.eye(n, k=1, dtype=bool), 1))
+    i, j = np.nonzero(np.triu((rng.random((n, n)) < fraction) | np.eye(n, k=1, dtype=bool), 1))
     d = np.linalg.norm(points[i] - points[j], axis=1)
     return i, j, d * np.exp(noise * rng.normal(size=len(d)))
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import bmglobal as bg
 from bmglobal._cli import main
 from bmglobal._io.write.cells import TINT
-from tests.io.read.test_random_dress import Dress, outcome
+from tests.io.read.dress import Dress, outcome
 from tests.io.reading import cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -10,8 +10,7 @@ import pytest
 
 import bmglobal as bg
 from bmglobal._cli import main
-from tests.completion.test_features import HOLED, TRUTH, USERS
-from tests.completion.test_selection import YEARS, panel
+from tests.completion.samples import HOLED, TRUTH, USERS, YEARS, panel
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ import pytest
 import bmglobal as bg
 from bmglobal._cli import main
 from tests import dense
-from tests.io.read.test_forms import FORMS, FRAME, LONG, TABLE
+from tests.io.read.forms import FORMS, FRAME, LONG, TABLE
 from tests.io.reading import matrix_of
 
 

@@ -12,7 +12,7 @@ import pytest
 import bmglobal as bg
 from tests import dense
 
-TABLE = dense.planted(6, 5, share=0.8)
+TABLE = dense.planted(6, 5, fraction=0.8)
 INDEXES = {
     "text": ["007", "=1+1", "é\n", "NA", "", "7"],
     "integers": [5, 10**18 + 1, -3, 0, 1, 2],

@@ -1,7 +1,9 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
+from inspect import ismodule
 from pathlib import Path
 
 import pytest
@@ -36,6 +38,32 @@ def test_detection_agrees_with_the_operating_system():
 def test_every_build_solves(instruction_set):
     table = dense.planted(200, 150, rank=12, noise=1)
     dense.assert_optimal(bg.complete(table, 12), table)
+
+
+def test_a_solve_calls_only_the_build_that_the_fixture_chose(instruction_set, monkeypatch):
+    """A module that bound a kernel at import would escape the fixture, and so would its tests."""
+    table, called = dense.planted(200, 150, rank=12, noise=1), set()
+
+    class Spy:
+        def __init__(self, module):
+            self.module = module
+
+        def __getattr__(self, name):
+            called.add(self.module.__name__.removeprefix("bmglobal._kernels."))
+            return getattr(self.module, name)
+
+    for module in "loops", "panels":
+        monkeypatch.setattr(_kernels, module, Spy(getattr(_kernels, module)))
+    bg.complete(table, 12)
+    assert called == {f"loops_{instruction_set}", f"panels_{instruction_set}"}
+
+    kernel = re.compile(r"bmglobal\._kernels\.(loops|pairs|panels)_")
+    for name, module in list(sys.modules.items()):
+        if name.startswith("bmglobal.") and not name.startswith("bmglobal._kernels"):
+            for thing in vars(module).values():
+                origin = thing.__name__ if ismodule(thing) else getattr(thing, "__module__", "")
+                assert not isinstance(thing, Spy), name
+                assert not kernel.match(origin or ""), name
 
 
 def test_importing_the_bare_source_explains_itself(tmp_path):

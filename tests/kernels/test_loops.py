@@ -134,7 +134,7 @@ def test_a_pass_cut_into_many_calls_gives_the_same_bits(monkeypatch):
 
 
 def test_a_solve_in_tiles_finds_the_optimum_with_the_same_bits_on_any_threads(monkeypatch):
-    table = dense.planted(300, 200, rank=6, share=0.4, noise=0.5)
+    table = dense.planted(300, 200, rank=6, fraction=0.4, noise=0.5)
     weights = np.random.default_rng(0).uniform(0.5, 2, table.shape)
     whole = bg.complete(table, 8, weights=weights, tol=1e-7)
     force_tiles(monkeypatch)

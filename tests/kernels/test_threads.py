@@ -98,7 +98,7 @@ def test_the_operating_system_sees_the_threads_that_were_asked_for():
 @needs_openmp
 @pytest.mark.parametrize("lam", [20, 0.05])
 def test_the_bits_do_not_depend_on_the_threads(lam, teams):
-    table = dense.planted(400, 150, rank=6, share=0.4, noise=0.5)
+    table = dense.planted(400, 150, rank=6, fraction=0.4, noise=0.5)
     with threadpool_limits(1):
         one = bg.complete(table, lam, n_threads=1)
     assert teams == set()

@@ -21,11 +21,11 @@ import os, sys, time
 from mpi4py import MPI
 from bmglobal._cli import main
 from bmglobal._completion.solver import bm_phase
-from bmglobal._completion.prepare import checkpoint
+from bmglobal._completion.checkpoint import file
 
 rank, number, is_to_launcher = {rank}, {number}, {is_to_launcher}
 improve, calls = bm_phase.BmPhase.improve, []
-checkpoint._WRITING_SHARE = {writing_share}
+file._WRITING_FRACTION = {writing_fraction}
 
 def parent_of(process):
     return int(open("/proc/%d/stat" % process).read().split()[3])
@@ -105,9 +105,9 @@ def test_a_stopped_run_resumes(folder, number, is_to_launcher, ranks_after):
     flags = "ratings --lam 2 --tol 1e-9 --json --out m.bmg --checkpoint run.ckpt"
     is_killed = number == signal.SIGKILL
     # Before SIGKILL every iteration is saved. Before SIGTERM only the first is.
-    share = 1e9 if is_killed else 1e-9
+    fraction = 1e9 if is_killed else 1e-9
     code = SIGNALLED.format(
-        rank=1, number=number, is_to_launcher=is_to_launcher, writing_share=share
+        rank=1, number=number, is_to_launcher=is_to_launcher, writing_fraction=fraction
     )
     stopped = run(3, "-c", code, "complete", *flags.split(), "--mpi", cwd=folder)
     assert not (folder / "m.bmg").exists()
@@ -124,7 +124,7 @@ def test_a_stopped_run_resumes(folder, number, is_to_launcher, ranks_after):
 
 
 def test_ctrl_c_on_one_rank_saves_the_model_so_far(folder):
-    code = SIGNALLED.format(rank=1, number=signal.SIGINT, is_to_launcher=False, writing_share=1)
+    code = SIGNALLED.format(rank=1, number=signal.SIGINT, is_to_launcher=False, writing_fraction=1)
     flags = "complete ratings --lam 2 --tol 1e-9 --out m.bmg --mpi"
     done = run(2, "-c", code, *flags.split(), cwd=folder)
     assert (done.returncode, done.stdout.count("NOT certified: interrupted")) == (3, 1)

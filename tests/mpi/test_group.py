@@ -13,8 +13,8 @@ from bmglobal._completion.prepare import preprocessing
 from bmglobal._processes.group import ALONE
 from bmglobal._processes.start import group_of
 from tests import dense
+from tests.completion.samples import long_tailed
 from tests.mpi.launch import needs_mpi, run, run_function
-from tests.mpi.test_optima import long_tailed
 
 pytestmark = needs_mpi
 

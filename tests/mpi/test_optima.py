@@ -12,6 +12,7 @@ import scipy.sparse
 
 import bmglobal as bg
 from tests import dense, dense_priors
+from tests.completion.samples import long_tailed
 from tests.mpi.launch import needs_mpi, run_function
 
 pytestmark = needs_mpi
@@ -24,14 +25,6 @@ class Cosh:
 
     def derivative(self, x, m):
         return np.tanh(x - m)
-
-
-def long_tailed(m=150, n=400, seed=0):
-    """Ratings, of which the first row and the first column have a large share."""
-    rng = np.random.default_rng(seed)
-    table = np.round(3 + dense.planted(m, n, share=1, noise=0.5, seed=seed) / 2).clip(1, 5)
-    chances = np.outer(np.arange(1, m + 1) ** -0.5, np.arange(1, n + 1) ** -0.4) * 4
-    return np.where(rng.random((m, n)) < chances, table, np.nan)
 
 
 def panel():
@@ -62,7 +55,7 @@ def cases():
         "fewer columns than ranks": (np.array([[1.0, 2], [2, np.nan]]), {"lam": 0.1}),
         "one entry": (np.array([[3.0]]), {"lam": 1}),
         "rank 0": (table, {"lam": 1e3, "offsets": True}),
-        "tiny lambda": (dense.planted(noise=0.01, share=0.3), {"lam": 3e-3}),
+        "tiny lambda": (dense.planted(noise=0.01, fraction=0.3), {"lam": 3e-3}),
         "free offsets": (table + 100, {"lam": 1, "offsets": "free"}),
         "weights": (table, {"lam": 1, "weights": weights, "offsets": True}),
         "huber": (outliers, {"lam": 2, "loss": bg.Huber(0.5), "offsets": True, "weights": weights}),

@@ -15,7 +15,7 @@ from bmglobal._io.read.chunked import blocks
 from bmglobal._io.read.chunked import text as chunked
 from bmglobal._processes.start import group_of
 from bmglobal._validation.tables.hints import Hints
-from tests.io.read.chunked.test_folders import (
+from tests.io.read.chunked.folders import (
     FOLDERS,
     as_csv,
     assert_all_entries,

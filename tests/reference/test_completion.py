@@ -113,7 +113,7 @@ AWKWARD = {
     "one row": (TABLE[:1], 1),
     "one cell": (np.array([[3.0]]), 1),
     "rank one": (np.ones((20, 15)), 1),
-    "full rank": (dense.planted(30, 6, noise=1, share=0.9), 0.1),
+    "full rank": (dense.planted(30, 6, noise=1, fraction=0.9), 0.1),
     "tiny": (TABLE * 1e-12, LAM * 1e-12),
     "huge": (TABLE * 1e12, LAM * 1e12),
 }
@@ -126,7 +126,7 @@ def test_awkward_data(name):
 
 
 def test_the_bits_do_not_depend_on_the_threads():
-    table = dense.planted(500, 900, rank=40, share=0.2)
+    table = dense.planted(500, 900, rank=40, fraction=0.2)
     one, two = (reference(table, 50, n_threads=threads, tol=1e-2) for threads in (1, 2))
     assert (one.objective, one.gap) == (two.objective, two.gap)
     assert (one.U == two.U).all()

@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import inspect
+import pickletools
 from unittest import mock
 
 import bmglobal as bg
@@ -61,3 +62,8 @@ def _commands(main):
         except LookupError:
             return parsers[0]._subparsers._group_actions[0].choices
     raise AssertionError("the command line did not parse its arguments")
+
+
+def assert_public(pickled, name):
+    texts = {text for _, text, _ in pickletools.genops(pickled) if isinstance(text, str)}
+    assert {text for text in texts if text.startswith("bmglobal.")} == set(), name

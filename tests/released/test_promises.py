@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import pickletools
 import subprocess
 import sys
 import warnings
@@ -13,6 +12,7 @@ from sklearn.exceptions import InconsistentVersionWarning
 
 from bmglobal._cli import main
 from tests.released import cases, surface
+from tests.released.surface import assert_public
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -30,7 +30,7 @@ def assert_same(found, expected, place):
         for index, pair in enumerate(zip(found, expected, strict=True)):
             assert_same(*pair, f"{place}[{index}]")
     elif isinstance(expected, float):
-        assert found == pytest.approx(expected, rel=1e-6, abs=1e-9), place
+        assert found == pytest.approx(expected, rel=1e-6, abs=1e-9, nan_ok=True), place
     else:
         assert found == expected, place
 
@@ -58,9 +58,10 @@ def test_what_a_release_pickled_gives_the_same_answers(release):
         assert_public(pickle.dumps(thing), name)
 
 
-def test_a_pickle_of_a_release_opens_before_bmglobal_is_imported():
+@pytest.mark.parametrize("release", releases("objects"))
+def test_a_pickle_of_a_release_opens_before_bmglobal_is_imported(release):
     code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))['plain'].rank)"
-    command = [sys.executable, "-W", "ignore", "-c", code, DATA / "objects-6747315.pickle"]
+    command = [sys.executable, "-W", "ignore", "-c", code, DATA / f"objects-{release}.pickle"]
     assert subprocess.check_output(command, text=True).strip() == "2"
 
 
@@ -69,8 +70,3 @@ def test_a_pickle_names_public_paths_only_and_loses_nothing(tmp_path):
         answers = cases.answers(thing)  # This also fills every cache.
         assert_public(pickled := pickle.dumps(thing), name)
         assert_same(cases.answers(pickle.loads(pickled)), answers, name)
-
-
-def assert_public(pickled, name):
-    texts = {text for _, text, _ in pickletools.genops(pickled) if isinstance(text, str)}
-    assert {text for text in texts if text.startswith("bmglobal.")} == set(), name

@@ -9,7 +9,7 @@ import pytest
 
 import bmglobal as bg
 from tests.io.reading import advice_in, cells, follow, grid, saved, workbook, zipped
-from tests.validation.tables.test_exports import ANSWERS, PANEL, RATINGS, long, wide
+from tests.validation.tables.samples import ANSWERS, PANEL, RATINGS, long, wide
 
 _ = None
 KEYS = [(country, year) for country in "ABC" for year in (2000, 2001, 2002)]

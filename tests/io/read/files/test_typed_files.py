@@ -8,7 +8,7 @@ import pytest
 
 import bmglobal as bg
 from tests.io.reading import cells, read, saved, zipped
-from tests.validation.tables.test_exports import PANEL, RATINGS
+from tests.validation.tables.samples import PANEL, RATINGS
 
 LONG = pd.DataFrame(
     [(value, int(item), "x", int(user)) for (user, item), value in RATINGS.items()],

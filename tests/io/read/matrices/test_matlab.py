@@ -6,7 +6,7 @@ import scipy.io
 import bmglobal as bg
 from tests import dense
 
-TABLE = dense.planted(7, 5, share=0.4)
+TABLE = dense.planted(7, 5, fraction=0.4)
 
 
 def table_of(entries):

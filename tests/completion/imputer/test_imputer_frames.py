@@ -16,7 +16,7 @@ from sklearn.preprocessing import OneHotEncoder
 
 import bmglobal as bg
 from bmglobal._completion.imputer import transformer as imputer
-from tests.released.test_promises import assert_public
+from tests.released.surface import assert_public
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -10,10 +10,10 @@ import pytest
 import bmglobal as bg
 from tests import dense
 
-TABLE = 3 + dense.planted(30, 12, share=0.5)
+TABLE = 3 + dense.planted(30, 12, fraction=0.5)
 TABLE[4], TABLE[:, 7] = np.nan, np.nan
 FRAME = pd.DataFrame(TABLE, [f"u{k}" for k in range(30)], list("abcdefghijkl"))
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ from tests import dense
 COEFFICIENTS = {"price": -2.0, "income": 5e-4}
 
 
-def panel(m=14, n=11, seed=0, roughness=1.0, share=0.8):
+def panel(m=14, n=11, seed=0, roughness=1.0, fraction=0.8):
     """With little ``roughness``, the price is nearly a part of the low-rank matrix."""
     rng = np.random.default_rng(seed)
     u, v = rng.normal(size=(m, 2)), rng.normal(size=(n, 2))
@@ -25,7 +25,7 @@ def panel(m=14, n=11, seed=0, roughness=1.0, share=0.8):
     }
     table = 3 * u @ v.T + rng.normal(size=(m, 1)) + 0.1 * rng.normal(size=(m, n))
     table += sum(COEFFICIENTS[name] * values for name, values in covariates.items())
-    return np.where(rng.random((m, n)) < share, table, np.nan), covariates
+    return np.where(rng.random((m, n)) < fraction, table, np.nan), covariates
 
 
 def true_gap(result, table, covariates, weights=1.0):
@@ -109,7 +109,7 @@ def test_with_a_large_lambda_it_is_the_regression_with_fixed_effects():
 
 @pytest.mark.parametrize("priors", [None, (bg.Prior(counts=0.5, pattern=0.5), bg.Prior(smooth=2))])
 def test_auto_finds_the_coefficients_and_uses_them_on_the_test(priors):
-    whole, covariates = panel(60, 40, share=1)
+    whole, covariates = panel(60, 40, fraction=1)
     is_hidden = np.random.default_rng(1).random(whole.shape) < 0.3
     shown, test = np.where(is_hidden, np.nan, whole), np.where(is_hidden, whole, np.nan)
     result = bg.complete(shown, covariates=covariates, test=test, priors=priors, standardize=False)

@@ -56,7 +56,7 @@ def test_similar_ranks_by_the_correlation_of_the_columns_of_x():
 
 def test_intervals_cover_and_are_wider_where_less_is_known():
     rng = np.random.default_rng(0)
-    truth = dense.planted(600, 80, rank=4, share=1, noise=0.3)
+    truth = dense.planted(600, 80, rank=4, fraction=1, noise=0.3)
     is_sparse = np.arange(600) < 300
     seen = rng.random(truth.shape) < np.where(is_sparse, 0.08, 0.35)[:, None]
     rows, cols = np.nonzero(~seen)

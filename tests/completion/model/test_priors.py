@@ -27,9 +27,9 @@ KINDS = {
 }
 
 
-def problem(kinds, shape=(14, 11), loss="squared", seed=0, share=0.7):
+def problem(kinds, shape=(14, 11), loss="squared", seed=0, fraction=0.7):
     rng = np.random.default_rng(seed)
-    table = dense.planted(*shape, rank=2, share=share, seed=seed)
+    table = dense.planted(*shape, rank=2, fraction=fraction, seed=seed)
     table[0, 0] = 1
     holes = 0 * table
     if loss == "logistic":
@@ -50,7 +50,7 @@ def assert_true_gap(result, table, priors, weights=None):
 @pytest.mark.parametrize("loss", ["squared", "huber", "logistic", "poisson"])
 @pytest.mark.parametrize("kind", list(KINDS))
 def test_the_gap_is_true_and_small(kind, loss, offsets):
-    table, priors = problem((kind, kind), (18, 21), loss, share=0.85)
+    table, priors = problem((kind, kind), (18, 21), loss, fraction=0.85)
     weights = np.random.default_rng(1).uniform(0.2, 3, table.shape)
     result = bg.complete(table, 0.4, priors=priors, loss=loss, offsets=offsets, weights=weights)
     assert result.converged
@@ -70,8 +70,8 @@ def test_the_gap_is_true_and_small(kind, loss, offsets):
     st.sampled_from([1, 3, 200]),
     st.integers(0, 999),
 )
-def test_the_gap_is_true_wherever_a_run_stops(kinds, shape, share, lam, offsets, max_iter, seed):
-    table, priors = problem(kinds, shape, seed=seed, share=share)
+def test_the_gap_is_true_wherever_a_run_stops(kinds, shape, fraction, lam, offsets, max_iter, seed):
+    table, priors = problem(kinds, shape, seed=seed, fraction=fraction)
     result = bg.complete(table, lam, priors=priors, offsets=offsets, max_iter=max_iter)
     if result.objective > 1e-12:
         assert_true_gap(result, table, priors)
@@ -112,7 +112,7 @@ def test_free_offsets_that_fit_exactly_are_optimal():
 
 @pytest.mark.parametrize(("loss", "value"), [("logistic", 0), ("logistic", 1), ("poisson", 0)])
 def test_a_free_offset_that_would_be_infinite_is_refused(loss, value):
-    table, _ = problem(("plain", "plain"), (20, 20), loss, share=1)
+    table, _ = problem(("plain", "plain"), (20, 20), loss, fraction=1)
     table[:, 3] = value
     with pytest.raises(bg.InputError, match=r"column 3 .*offsets=True"):
         bg.complete(table, 1.0, loss=loss, offsets="free")
@@ -148,7 +148,7 @@ def test_a_saved_or_pickled_model_is_whole(kind, tmp_path):
 
 
 def test_the_bits_do_not_depend_on_the_threads():
-    table, priors = problem(("all", "pattern"), (900, 300), share=0.2)
+    table, priors = problem(("all", "pattern"), (900, 300), fraction=0.2)
     one, two = (bg.complete(table, 20, priors=priors, offsets=True, n_threads=n) for n in (1, 2))
     assert one.rank > 0
     np.testing.assert_array_equal(one.to_dense(), two.to_dense())

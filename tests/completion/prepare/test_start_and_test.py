@@ -5,7 +5,7 @@ import pytest
 import bmglobal as bg
 from tests import dense
 
-WHOLE = dense.planted(90, 60, rank=6, share=1, noise=1)
+WHOLE = dense.planted(90, 60, rank=6, fraction=1, noise=1)
 SHOWN = np.random.default_rng(5).random(WHOLE.shape) < 0.5
 TABLE, HELD = np.where(SHOWN, WHOLE, np.nan), np.where(SHOWN, np.nan, WHOLE)
 

@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 import bmglobal as bg
 from tests import dense
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.usefixtures("instruction_set"),
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+]
 
 
 def exact_objective(result, table, weights):
@@ -38,7 +41,7 @@ def test_no_other_model_is_better_than_a_gap_allows(
     decades, weight_power, shift, weight_decades, offsets, loss, seed
 ):
     """One huge value has a weight that may be tiny. The rival is the fit that ignores it."""
-    table = dense.planted(12, 9, rank=2, share=0.8, seed=seed) + shift * bool(offsets)
+    table = dense.planted(12, 9, rank=2, fraction=0.8, seed=seed) + shift * bool(offsets)
     weights = 10 ** np.random.default_rng(seed).uniform(-weight_decades, 0, table.shape)
     model = {"offsets": offsets, "loss": loss, "max_iter": 40}
     table[0, 0] = np.nan
@@ -53,7 +56,7 @@ def test_no_other_model_is_better_than_a_gap_allows(
 
 @pytest.mark.parametrize("huge", [1e15, 1e18, 9.96921e36])
 def test_a_fill_value_with_a_tiny_weight_changes_nothing(huge):
-    table, weights = dense.planted(rank=2, share=0.6), np.ones((40, 30))
+    table, weights = dense.planted(rank=2, fraction=0.6), np.ones((40, 30))
     table[0, 0] = np.nan
     without = bg.complete(table, 1.0, offsets=True)
     table[0, 0], weights[0, 0] = huge, 100 / huge**2
@@ -65,7 +68,7 @@ def test_a_fill_value_with_a_tiny_weight_changes_nothing(huge):
 @pytest.mark.parametrize("lam", [1.0, "auto"])
 @pytest.mark.parametrize("huge", [1e6, 1e20])
 def test_one_gross_outlier_does_not_flatten_a_robust_fit(huge, lam):
-    truth = dense.planted(60, 50, rank=2, share=1, noise=0)
+    truth = dense.planted(60, 50, rank=2, fraction=1, noise=0)
     table = np.where(np.random.default_rng(0).random(truth.shape) < 0.5, truth, np.nan)
     table[0, 0] = huge
     result = bg.complete(table, lam, loss=bg.Huber(0.1))
@@ -74,7 +77,7 @@ def test_one_gross_outlier_does_not_flatten_a_robust_fit(huge, lam):
 
 
 def test_the_robust_default_is_the_same_in_any_units():
-    table = dense.planted(60, 20, rank=2, share=0.6)
+    table = dense.planted(60, 20, rank=2, fraction=0.6)
     small, large = (bg.complete(unit * table, loss="huber") for unit in (1, 1e6))
     assert small.converged
     assert large.converged

@@ -6,11 +6,14 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.optimize
 import scipy.special
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bmglobal as bg
+from bmglobal._completion.model.losses import NAMED_LOSSES
+from bmglobal._validation.observations import observe
 from tests import dense
 
 early = pytest.mark.filterwarnings("ignore::bmglobal.ConvergenceWarning")
@@ -62,7 +65,7 @@ DUALS = {
 
 
 def problem(name, seed=0, shape=(9, 7)):
-    table = dense.planted(*shape, rank=2, share=0.7, seed=seed)
+    table = dense.planted(*shape, rank=2, fraction=0.7, seed=seed)
     table[0, :2] = 1, -1
     return LOSSES[name][1](table), np.exp(np.random.default_rng(seed).normal(size=shape))
 
@@ -228,3 +231,25 @@ def wrong(**methods):
 def test_bad_input(keywords, message):
     with pytest.raises(bg.InputError, match=message):
         bg.complete(**{"data": [[0, 1], [1, 2]], "lam": 1} | keywords)
+
+
+@pytest.mark.parametrize("name", NAMED_LOSSES)
+@given(x=st.floats(-4, 4), label=st.sampled_from([0.0, 1.0]), t=st.floats(0.05, 1))
+def test_a_loss_agrees_with_finite_differences_and_with_its_conjugate(name, x, label, t):
+    loss, x = NAMED_LOSSES[name](), np.array([x])
+    m = loss.encoded(observe([[label]], "data"), "data").values
+    value, z = loss.value(x, m)[0], loss.derivative(x, m)
+    difference = (loss.value(x + 1e-6, m) - loss.value(x - 1e-6, m)) / 2e-6
+    assert z == pytest.approx(difference, abs=1e-5)
+
+    local, safe = loss.curvatures(x, m, z)
+    one_sided = [(loss.derivative(x + h, m) - z) / h for h in (1e-6, -1e-6)]
+    assert min(one_sided) - 1e-3 <= local <= max(one_sided) + 1e-3
+    assert safe >= local - 1e-9
+
+    def negated(point):
+        return loss.value(np.array([point]), m)[0] - t * z[0] * point
+
+    conjugate = -scipy.optimize.minimize_scalar(negated, bounds=(-30, 10), method="bounded").fun
+    gap = loss.fenchel_gap(x, m, z, np.sum, value)(t)
+    assert gap == pytest.approx(value + conjugate - t * z[0] * x[0], abs=1e-4)

@@ -10,16 +10,7 @@ import bmglobal as bg
 from bmglobal._completion.selection.splits import held_out_masks
 from bmglobal._validation.order import Order
 from tests import dense
-
-YEARS = np.arange(1990, 2020)
-
-
-def panel(seed=0, m=40):
-    """Units of very different sizes, whose growth has a common part and a wandering one."""
-    rng = np.random.default_rng(seed)
-    common = rng.normal(0.02, 0.02, len(YEARS)).cumsum() * rng.uniform(0.5, 1.5, (m, 1))
-    wandering = rng.normal(0, 0.002, (m, len(YEARS))).cumsum(axis=1).cumsum(axis=1)
-    return 10 ** rng.uniform(3, 8, (m, 1)) * np.exp(common + wandering)
+from tests.completion.samples import YEARS, panel
 
 
 def holes(kind, shape, rng):
@@ -80,7 +71,7 @@ def test_unrelated_columns_get_no_smoothness():
 
 
 def test_rising_units_are_not_taken_for_an_order():
-    table = dense.planted(150, 8, rank=2, share=0.8, noise=0.01) * 10.0 ** np.arange(8)
+    table = dense.planted(150, 8, rank=2, fraction=0.8, noise=0.01) * 10.0 ** np.arange(8)
     result = bg.NuclearImputer().fit(table).result_
     assert result.priors[1].smooth == 0
     assert result.validation[:, 1].min() < 0.2
@@ -238,6 +229,6 @@ def test_the_years_of_a_noisy_panel_keep_their_unit_and_an_empty_one_is_filled()
 
 
 def test_a_few_frosts_in_one_column_leave_the_rain_bounded():
-    table = np.abs(dense.planted(60, 4, share=1))
+    table = np.abs(dense.planted(60, 4, fraction=1))
     table[:2, 1] = -1
     assert bg.complete(table).clip[0].tolist() == [0, -np.inf, 0, 0]

@@ -11,7 +11,7 @@ import scipy.sparse
 import bmglobal as bg
 from tests import dense
 
-TABLE = np.round(2 * dense.planted(14, 11, share=0.7))  # it has observed zeros
+TABLE = np.round(2 * dense.planted(14, 11, fraction=0.7))  # it has observed zeros
 ROWS, COLS, VALUES = dense.triple(TABLE)
 ORDER = np.random.default_rng(0).permutation(len(VALUES))
 TWICE = np.r_[ORDER, ORDER[:9]]

@@ -12,9 +12,9 @@ from bmglobal._completion.serving import seen
 
 
 @given(st.integers(1, 40), st.integers(1, 12), st.floats(0.02, 0.3), st.integers(0, 999))
-def test_counts_rows_and_groups(height, width, share, seed):
+def test_counts_rows_and_groups(height, width, fraction, seed):
     rng = np.random.default_rng(seed)
-    mask = rng.random((height, width)) < share
+    mask = rng.random((height, width)) < fraction
     matrix = scipy.sparse.csr_array(mask)
     cells = seen.SeenCells(matrix.indptr.astype(np.int64), matrix.indices, width)
     graph = scipy.sparse.block_array([[None, matrix], [matrix.T, None]])

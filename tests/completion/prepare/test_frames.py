@@ -11,7 +11,7 @@ from tests import dense
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-TABLE = (3 + dense.planted(9, 6, rank=2, share=0.7)).round(2)
+TABLE = (3 + dense.planted(9, 6, rank=2, fraction=0.7)).round(2)
 USERS, ITEMS = [f"u{k}" for k in range(9)], [10 * k + 10 for k in range(6)]
 WIDE = pd.DataFrame(TABLE, USERS, ITEMS).rename_axis(index="user", columns="item")
 LONG = WIDE.stack().dropna().rename("rating").reset_index()

@@ -7,16 +7,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bmglobal as bg
+from bmglobal._completion.model.effects import RidgeOffsets
+from bmglobal._completion.model.estimate import FactoredEstimate
+from bmglobal._completion.model.priors.both_axes import Priors
+from bmglobal._linalg.sparse import COLUMNS, ROWS
 from tests import dense
 
 early = pytest.mark.filterwarnings("ignore::bmglobal.ConvergenceWarning")
 
 
-def shifted(m, n, share=0.6, noise=0.3, seed=0):
+def shifted(m, n, fraction=0.6, noise=0.3, seed=0):
     rng = np.random.default_rng(seed)
     table = rng.normal(size=(m, 2)) @ rng.normal(size=(2, n)) + noise * rng.normal(size=(m, n))
     table += 50 + rng.normal(size=(m, 1)) + rng.normal(size=n)
-    seen = rng.random((m, n)) < share
+    seen = rng.random((m, n)) < fraction
     seen[0, 0] = True
     return np.where(seen, table, np.nan), np.where(seen, np.nan, table)
 
@@ -58,8 +62,8 @@ def test_agreement_with_cvxpy(shape, lam, ridge):
     st.sampled_from([1, 3, 500]),
     st.integers(0, 999),
 )
-def test_the_gap_is_never_understated(m, n, share, lam, ridge, max_iter, seed):
-    table = shifted(m, n, share, seed=seed)[0]
+def test_the_gap_is_never_understated(m, n, fraction, lam, ridge, max_iter, seed):
+    table = shifted(m, n, fraction, seed=seed)[0]
     result = bg.complete(table, lam, offsets=ridge, max_iter=max_iter)
     objective, gap = judged(result, table)
     assert result.objective == pytest.approx(objective, rel=1e-8, abs=1e-20)
@@ -151,3 +155,26 @@ def test_auto_keeps_to_max_time():
 def test_movielens_with_nothing_to_tune(real_data):
     train, test = (bg.read_entries(real_data(f"ratings/ua.{part}")) for part in ("base", "test"))
     assert bg.complete(train, test=test).test_rmse <= 0.935
+
+
+@given(st.integers(0, 3), st.floats(0.1, 10), st.integers(0, 99))
+def test_offsets_keep_their_values_and_their_penalty_in_every_form(rank, lam, seed):
+    rng = np.random.default_rng(seed)
+    W, H = rng.normal(size=(6, rank)), rng.normal(size=(5, rank))
+    a, b = rng.normal(size=6), rng.normal(size=5)
+    offsets = RidgeOffsets((6, 5), 0.5, a, b, ridge=3.0)
+
+    def values_and_penalty(W, H, offsets):
+        left, right = offsets.augmented(W, H)
+        return left @ right.T, offsets.penalty() + lam * (np.vdot(W, W) + np.vdot(H, H)) / 2
+
+    values, penalty = values_and_penalty(W, H, offsets)
+    assert np.allclose(values, W @ H.T + 0.5 + a[:, None] + b)
+    moved = FactoredEstimate(W, H, offsets, Priors()).rebalanced(lam)
+    same_values, lower_penalty = values_and_penalty(moved.W, moved.H, moved.effects)
+    assert np.allclose(same_values, values)
+    assert lower_penalty < penalty
+
+    (rows, constant), (cols, _) = (offsets.as_columns(side, lam) for side in (ROWS, COLUMNS))
+    assert np.allclose(rows @ constant, a)
+    assert lam * (np.vdot(rows, rows) + np.vdot(cols, cols)) / 2 == pytest.approx(offsets.penalty())

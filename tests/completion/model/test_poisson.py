@@ -10,7 +10,7 @@ import pytest
 import bmglobal as bg
 from bmglobal._cli import main
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 
 
 def counts(level, shape=(80, 50), seed=0):

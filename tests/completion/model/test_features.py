@@ -6,18 +6,7 @@ import polars as pl
 import pytest
 
 import bmglobal as bg
-
-RNG = np.random.default_rng(0)
-USERS = pd.DataFrame(
-    {
-        "user": [f"u{k}" for k in range(80)],
-        "age": RNG.integers(15, 70, 80),
-        "job": RNG.choice(["cook", "pilot", "nurse"], 80),
-    }
-)
-TRUTH = np.column_stack([(USERS.age - 40) / 15, USERS.job == "cook"]) @ RNG.normal(size=(2, 25))
-FRAME = pd.DataFrame(TRUTH, USERS.user, [f"film {chr(97 + k)}" for k in range(25)])
-HOLED = FRAME.where(RNG.random(TRUTH.shape) < 0.5)
+from tests.completion.samples import FRAME, HOLED, TRUTH, USERS
 
 
 def error_on_the_last_users(result):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import bmglobal as bg
-from bmglobal._completion.solver.bm_global import CompletionProblem
+from bmglobal._completion.solver.interface import CompletionSolver
 from tests import dense
 
 TABLE = dense.planted(60, 50, noise=0.3)
@@ -55,15 +55,15 @@ def test_a_solve_goes_on_where_it_stopped(path, model):
 
 
 def test_finished_trials_are_not_run_again(path, monkeypatch):
-    run, runs, limit = CompletionProblem.run, [], [np.inf]
+    run, runs, limit = CompletionSolver.run, [], [np.inf]
 
-    def counted(problem):
+    def counted(*arguments):
         if len(runs) == limit[0]:
             raise Stop
         runs.append(1)
-        run(problem)
+        return run(*arguments)
 
-    monkeypatch.setattr(CompletionProblem, "run", counted)
+    monkeypatch.setattr(CompletionSolver, "run", counted)
     whole, needed = bg.complete(TABLE), len(runs)
     runs.clear()
     limit[0] = needed // 2

@@ -6,27 +6,9 @@ import numpy as np
 import pytest
 
 import bmglobal as bg
-from bmglobal._completion.entries import observed
 from bmglobal._completion.solver.certificate import CompletionCertificate
 from bmglobal._completion.solver.heuristics import HEURISTICS
-from bmglobal._linalg import compressed, transposition
 from tests import dense
-
-
-@pytest.mark.parametrize("keywords", [{}, {"offsets": True}, {"loss": bg.Huber(0.5)}])
-@pytest.mark.parametrize("digits", [0, 3])
-def test_saving_memory_changes_no_bit(keywords, digits):
-    table = dense.planted(90, 70).round(digits)
-    with patch.multiple(compressed, _LEAST_TILE=4, _LEAST_RUN=1):
-        usual = bg.complete(table, 2, **keywords)
-        with (
-            patch.object(observed, "_COMPACT_FROM", 1),
-            patch.object(transposition, "_MANY_ENTRIES", 1),
-        ):
-            assert (dense.entries(table)._values.dtype == np.float32) == (digits == 0)
-            compact = bg.complete(table, 2, **keywords)
-    assert (compact.to_dense() == usual.to_dense()).all()
-    assert (compact.objective, compact.gap) == (usual.objective, usual.gap)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -39,8 +21,8 @@ def test_a_loose_gap_is_proved_in_float32_and_is_still_true(seed, shape, tol, pr
         CompletionCertificate._precision,
     )
 
-    def spy(certificate, model):
-        chosen.append(choose(certificate, model))
+    def spy(certificate):
+        chosen.append(choose(certificate))
         return chosen[-1]
 
     with (
@@ -61,7 +43,7 @@ def test_one_step_for_each_row_reaches_the_optimum(lam, noise):
 
 
 def test_a_tall_table_with_few_holes_takes_two_iterations():
-    table = dense.planted(4000, 100, rank=10, share=0.7, noise=1)
+    table = dense.planted(4000, 100, rank=10, fraction=0.7, noise=1)
     result = bg.complete(table, 70)
     dense.assert_optimal(result, table)
     assert (result.rank, len(result.history)) == (10, 2)
