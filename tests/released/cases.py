@@ -3,10 +3,12 @@
 tests/data holds these objects as a release pickled them, and the answers that it gave.
 """
 
+import contextlib
 import dataclasses
 import functools
 
 import numpy as np
+import pandas as pd
 
 import bmglobal as bg
 
@@ -25,8 +27,6 @@ class LogCosh:
 
 def build(folder):
     """One object of each kind. Some small input files are written to the folder."""
-    import pandas as pd
-
     rng = np.random.default_rng(0)
     table = rng.normal(size=(9, 2)) @ rng.normal(size=(2, 4))
     table[rng.random(table.shape) < 0.2] = np.nan
@@ -52,12 +52,29 @@ def build(folder):
         errors = W @ H.T - np.diag([3.0, 2, 0.5])
         return (errors**2).sum() / 2, errors
 
+    ages = np.linspace(20, 60, 9)[:, None]
+    smooth = bg.Prior(counts=0.5), bg.Prior(smooth=2, order=2)
+    prices = {"price": rng.normal(size=table.shape)}
+    unit, year = np.indices((6, 7)).reshape(2, -1)
+    panel = pd.DataFrame({"unit": unit, "time": year, "treated": (unit < 2) & (year > 4)})
+    panel["price"] = rng.normal(size=len(panel))
+    panel["outcome"] = np.sin(unit) * year + panel.price + 3 * panel.treated
+    roles = {name: name for name in ("unit", "time", "outcome", "treated")}
+
     return {
         "plain": bg.complete(table, 0.5),
         "auto, labelled, standardised": bg.complete(frame, standardize=True),
         "huber": bg.complete(table, 0.5, loss=bg.Huber(0.3), offsets=True),
         "logistic": bg.complete(signs, 0.3, loss="logistic"),
         "own loss": bg.complete(table, 0.5, loss=LogCosh()),
+        "poisson": bg.complete(np.round(np.abs(3 * table)), 0.5, loss="poisson", offsets=True),
+        "priors": bg.complete(table, 0.5, offsets=True, priors=smooth),
+        "features": bg.complete(frame, 0.5, row_features=pd.DataFrame(ages, frame.index, ["age"])),
+        "log scale, clipped": bg.complete(np.exp(table), 0.5, scale="log", clip=(0.5, 2)),
+        "covariates": bg.complete(table, 0.5, offsets="free", covariates=prices),
+        "treatment effect": bg.treatment_effect(panel, **roles, covariates=["price"], lam=0.5),
+        "prior": smooth[1],
+        "imputer with priors": bg.NuclearImputer(0.5, priors=smooth).fit(table),
         "imputer": bg.NuclearImputer().fit(table),
         "weighted imputer": bg.NuclearImputer(0.5, loss=bg.Huber(2.0)).fit(table, weights=2.0),
         "logistic imputer": bg.NuclearImputer(0.3, loss="logistic").fit(signs),
@@ -83,13 +100,25 @@ def answers(thing):
         return [answers(thing.result_), thing.embedding_.tolist()]
     if isinstance(thing, bg.CompletionResult):
         row, column = (thing.row_labels or [0])[0], (thing.col_labels or [0])[0]
-        new_row = thing.fold_in(NEW_ROW)
+        new_row = np.exp(NEW_ROW) if thing.scale == "log" else NEW_ROW
+        new_row = None if thing.coefficients else thing.fold_in(new_row)
+        derived = {
+            "offsets": thing.offsets,
+            "priors": [[prior.counts, prior.pattern, prior.smooth] for prior in thing.priors],
+            "clip": _plain(thing.clip),
+            "dense": _plain(thing.to_dense()),
+            "similar": _plain(thing.similar(column)),
+        }
+        with contextlib.suppress(bg.InputError):  # Not every model has held-out errors.
+            derived["interval"] = _plain(thing.predict_interval(row, column, level=0.5))
         return [
-            _fields(thing),
+            _fields(thing) | derived,
             thing.predict(row, column),
             _plain(thing.recommend(row)),
             _plain(new_row),
         ]
+    if isinstance(thing, bg.TreatmentEffect):
+        return _fields(thing) | {"fit": answers(thing.fit)}
     if isinstance(thing, functools.partial):
         return thing(np.eye(2)).rank
     if isinstance(thing, list):
@@ -105,6 +134,8 @@ def _fields(thing):
 def _plain(value):
     if dataclasses.is_dataclass(value):
         return _fields(value)
+    if isinstance(value, pd.DataFrame):
+        return _plain([value.index.tolist(), value.columns.tolist(), value.to_numpy()])
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
