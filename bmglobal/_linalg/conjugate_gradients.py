@@ -10,7 +10,7 @@ import numpy as np
 
 from bmglobal._types import Reals
 
-LinearMap = Callable[[Reals], Reals]
+BlockMap = Callable[[Reals], Reals]
 
 
 class CgState(NamedTuple):
@@ -27,9 +27,9 @@ def inner_product(a: Reals, b: Reals) -> float:
 
 
 def conjugate_gradients(
-    times: LinearMap,
+    times: BlockMap,
     right: Reals,
-    precondition: LinearMap,
+    precondition: BlockMap,
     inner: Callable[[Reals, Reals], Any] = inner_product,
     least_curvature: Callable[[Reals], float] = lambda direction: 0.0,
 ) -> Iterator[CgState]:

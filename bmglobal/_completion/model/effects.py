@@ -8,7 +8,6 @@ from typing import ClassVar, Self
 import numpy as np
 
 from bmglobal._completion.entries.covariate_basis import CovariateBasis, OffsetValues
-from bmglobal._completion.entries.entry_list import EntryList
 from bmglobal._completion.entries.interface import Entries, Residual
 from bmglobal._completion.model.losses import Loss, SquaredLoss
 from bmglobal._linalg.sparse import COLUMNS, ROWS
@@ -48,16 +47,14 @@ class Effects:
         """Return `augmented` factors and the coefficients, as `Entries.residual` takes them."""
         return *self.augmented(W, H), self.coefficients
 
-    def with_covariates(self, listed: EntryList, entries: Entries) -> Self:
-        """Give effects that are all 0 the best coefficients for X = 0, if there are covariates."""
-        if listed.covariates is None:
-            return self
+    def with_covariates(self, basis: CovariateBasis, entries: Entries) -> Self:
+        """Give effects that are all 0 the best coefficients for X = 0."""
+        effects = replace(self, coefficients=np.zeros(basis.count), basis=basis)
+        return effects.with_free_terms_fitted(effects._residual_alone(entries, SquaredLoss()))
 
-        def fitted(effects: Self, entries: Entries) -> Self:
-            return effects.with_free_terms_fitted(effects._residual_alone(entries, SquaredLoss()))
-
-        basis = CovariateBasis(listed, lambda covariate: fitted(self, covariate).offsets())
-        return fitted(replace(self, coefficients=np.zeros(basis.count), basis=basis), entries)
+    def free_offsets_for(self, entries: Entries) -> OffsetValues:
+        """Return the least-squares fit to some entries of those offsets that have no penalty."""
+        return self.with_free_terms_fitted(self._residual_alone(entries, SquaredLoss())).offsets()
 
     def moved_along_basis(self, lengths: Floats) -> Self:
         """Return the effects after a step of these lengths along the covariates' basis."""

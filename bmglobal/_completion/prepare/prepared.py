@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bmglobal._completion.entries.covariate_basis import CovariateBasis
 from bmglobal._completion.entries.entry_list import EntryList
 from bmglobal._completion.entries.observed import ObservedEntries
 from bmglobal._completion.model.effects import Effects, RidgeOffsets
@@ -73,7 +74,10 @@ class PreparedData:
         loss = self._data.loss if specification.delta is None else HuberLoss(specification.delta)
         loss = loss.in_units(self.preprocessing.unit)
         effects = _effects(listed.shape, specification.ridge, self.mean_weight)
-        effects = effects.with_covariates(listed, entries).fitted_alone(entries, loss)
+        if listed.covariates is not None:
+            basis = CovariateBasis(listed, effects.free_offsets_for)
+            effects = effects.with_covariates(basis, entries)
+        effects = effects.fitted_alone(entries, loss)
         constants = None if loss.is_quadratic else loss.constant(listed.values)
         constant = 0.0 if constants is None else listed.weighted_sum(constants)
         priors = self._priors(specification, listed)

@@ -65,12 +65,21 @@ class CompletionSolver(ABC):
 
     @abstractmethod
     def current(self) -> WarmStart:
-        """Return the answer so far. Ctrl-C can strike anywhere, so there must always be one."""
+        """Return the answer so far. Ctrl-C can strike anywhere, so there must always be one.
+
+        Pass its estimate through `CompletionProblem.with_empty_offsets_filled`.
+        """
 
     @abstractmethod
     def report(self) -> Report:
-        """Describe the answer so far, without any pass over the entries."""
+        """Describe the answer so far, without any pass over the entries.
+
+        The objective includes the problem's ``constant``.
+        """
 
     @abstractmethod
     def gap_bounds(self, rounds: int, deadline: Deadline) -> GapBounds:
-        """Yield ever tighter bounds on that answer's gap, as `Certifiable.gap_bounds` says."""
+        """Yield ever tighter bounds on that answer's gap, as `Certifiable.gap_bounds` says.
+
+        `CompletionCertificate` does so for any estimate whose free terms have been fitted.
+        """

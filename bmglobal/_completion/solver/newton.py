@@ -18,7 +18,7 @@ from bmglobal._completion.solver.heuristics import HEURISTICS
 from bmglobal._completion.solver.least_squares import AlternatingLeastSquares
 from bmglobal._completion.solver.sweep_schedule import SweepSchedule
 from bmglobal._core.deadline import Deadline
-from bmglobal._linalg.conjugate_gradients import LinearMap, conjugate_gradients, inner_product
+from bmglobal._linalg.conjugate_gradients import BlockMap, conjugate_gradients, inner_product
 from bmglobal._linalg.sparse import COLUMNS, ROWS, kernel_block
 from bmglobal._types import Floats, Reals
 
@@ -122,7 +122,7 @@ class NewtonStep:
         return direction, change, (linear, quadratic)
 
     def _roughly_solved(
-        self, hessian: LinearMap, right: Reals, precondition: LinearMap, steps: int
+        self, hessian: BlockMap, right: Reals, precondition: BlockMap, steps: int
     ) -> Reals:
         """Solve Newton's equation, or return the first direction if its curvature is negative."""
         states = conjugate_gradients(hessian, right, precondition)
