@@ -55,6 +55,9 @@ def completion(shrink: int) -> Problems:
         yield name, _call(bg.complete, *recipe.make(shrink))
     yield "small", _call(bg.complete, *Recipe((100, 100), 7000, 3, 0.05).make(shrink))
 
+    tiny = [Recipe((39, 31), 1000, 3, strength, 0.5).make(1) for strength in (0.3, 0.1, 0.03)]
+    yield "tiny", _batch([_call(bg.complete, *case) for case in tiny])
+
     ratings, lam = Recipe((1000, 800), 60_000, 5, 0.04, noise=1, mean=3, skew=0.5).make(shrink)
     cells = scipy.sparse.coo_array(ratings)
     exact, tiny_lam = GENERATED["no noise"].make(shrink)

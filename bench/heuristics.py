@@ -27,7 +27,7 @@ from bmglobal._general import heuristics as general
 from bmglobal._semidefinite import heuristics as semidefinite
 
 NEVER = math.inf
-_NO_WAITING = {"unsolved_error": 1e99, "near_target": 0, "error_allowance": NEVER}
+_NO_WAITING = {"unsolved_error": 1e99, "near_target": 0}
 _CUT_OFF = 4  # A run without a heuristic is stopped at this many times the time with it.
 
 
@@ -48,7 +48,6 @@ METHODS = {
             "continuation": {"stage_ratio": 0, **_NO_WAITING},
             "unsolved stage": {"unsolved_error": 1e9, "near_target": 0},
             "near target": {"near_target": 0},
-            "error allowance": {"error_allowance": NEVER},
             "holding the rank": {"separation": NEVER},
             "truncation": {"wide_gap": NEVER},
             "first stage in a gap": {"clear_gap": NEVER},
@@ -62,14 +61,12 @@ METHODS = {
             "less of it if well conditioned": {"hole_factor": NEVER},
             "one step for each row": {"weak_coupling": 0},
             "more sweeps if they are cheap": {"cheap_work": 0},
-            "short first stage": {"first_sweeps": 4},
             "growth excused": {"fast_rank_growth": NEVER},
             "more row steps": {"row_steps": (2,)},
             "Newton step": {"newton_effort": NEVER},
             "adaptive Newton shift": {"newton_shift_range": (1e-2, 1e-2)},
             "whole Newton step": {"short_newton_step": 0},
             "falling damping": {"damping_decay": 1},
-            "fast fall of damping": {"fast_damping_decay": 1.4},
             "float32": {"single_precision_gap": NEVER},
             "reuse of the residual": {"reuse_gap": NEVER},
             "settling the rank": {"settling_iterations": 0},

@@ -107,9 +107,6 @@ class Continuation:
         allowed_error = HEURISTICS.unsolved_error if self._holds_rank else HEURISTICS.solved_error
         if self.error <= allowed_error:
             return lam
-        # The smaller λ is, the narrower are the valleys in which the BM phase must start.
-        typical_s = float(gradient.X.s[gradient.X.rank // 2])
-        lam = max(lam, typical_s * (self.error / HEURISTICS.error_allowance) ** 2)
         # Near the target, most of what a roughly solved stage lets in will be wanted anyway.
         is_near = self.lam <= HEURISTICS.near_target * self.target
         is_unsolved = self.error > (

@@ -21,7 +21,5 @@ class Damping:
         if not new_objective <= old_objective + _ROUNDING * abs(old_objective):
             self.value = max(HEURISTICS.small_damping, HEURISTICS.damping_rise * self.value)
             return False
-        is_small = self.value <= HEURISTICS.small_damping
-        decay = HEURISTICS.fast_damping_decay if is_small else HEURISTICS.damping_decay
-        self.value = max(_LEAST_DAMPING, self.value / decay)
+        self.value = max(_LEAST_DAMPING, self.value / HEURISTICS.damping_decay)
         return True

@@ -23,10 +23,8 @@ class CompletionHeuristics:
     #: A stage whose λ is within this factor of the target goes on only while its error is over 1.
     #: It is skipped if it would hold the rank.
     near_target: float = 2.5
-    #: A stage whose error is under this is solved, and ``error_allowance`` does not apply.
+    #: A stage whose error is under this is solved, and ends however near the next λ is.
     solved_error: float = 1e-3
-    #: The next λ is at least s (error / this)², where s is the median singular value of X.
-    error_allowance: float = 4.0
     #: If the least singular value is over this fraction of the threshold, which is λ over the
     #: fraction of observed cells, the next stage begins with the rank fixed. If two stages in a row
     #: do so, λ also falls by the second factor.
@@ -80,8 +78,6 @@ class CompletionHeuristics:
     # The sweeps of a BM phase (sweep_schedule.py).
     #: Their usual number.
     sweeps: int = 4
-    #: Their number in the first stage, whose few large components converge at once.
-    first_sweeps: int = 2
     #: Conjugate-gradient steps for each row in a sweep, at each level of effort.
     row_steps: tuple[int, ...] = (2, 4, 8)
     #: If the components are coupled less than this, a row's Hessian is so nearly diagonal that one
@@ -111,7 +107,7 @@ class CompletionHeuristics:
     newton_shift: float = 1e-2
     newton_shift_range: tuple[float, float] = (1e-8, 1e2)
     #: If the line search takes less of Newton's step than this, the whole step is tried too,
-    #: followed by this many rounds of sweeps.
+    #: followed by this many rounds of sweeps. Without that, a tiny λ converges far more slowly.
     short_newton_step: float = 0.8
     correction_rounds: int = 3
     #: The augmented Lagrangian's λ is this many times the threshold that would cut the median
@@ -145,11 +141,9 @@ class CompletionHeuristics:
     # The quadratic model of a loss that is not itself quadratic (damping.py).
     #: Each accepted step divides its damping by this.
     damping_decay: float = 1.4
-    #: Once the damping is down to ``small_damping``, it is divided by this instead.
-    fast_damping_decay: float = 4.0
-    small_damping: float = 0.01
-    #: A step that is taken back multiplies it by this, and raises it to at least ``small_damping``.
+    #: A step that is taken back multiplies it by this, and raises it to at least the next value.
     damping_rise: float = 4.0
+    small_damping: float = 0.01
 
     # The precision of the residual, and carrying it over (bm_global.py).
     #: float32 is used while the estimate of the gap is over this.
