@@ -20,6 +20,10 @@ from bmglobal._types import Floats, Precision, Reals
 class Entries(ABC):
     """The data of a problem, which never changes. Its sizes are those over all processes."""
 
+    #: Whether only listed cells count. Preparing a model with offsets relies on that, since it
+    #: centres the listed values and leaves out empty rows and columns.
+    counts_only_listed_cells = False
+
     def __init__(self, pattern: SparsityPattern) -> None:
         self.shape, self.count = pattern.shape, pattern.count
         #: The number of entries in each row, and in each column.

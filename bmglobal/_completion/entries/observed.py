@@ -26,6 +26,8 @@ _LARGEST_FALL = 1e3
 
 
 class ObservedEntries(Entries):
+    counts_only_listed_cells = True
+
     def __init__(self, listed: EntryList) -> None:
         super().__init__(listed.pattern)
         self.listed = listed

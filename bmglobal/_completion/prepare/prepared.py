@@ -71,6 +71,8 @@ class PreparedData:
         This is where the kind of each part of a problem is chosen.
         """
         entries = ObservedEntries(listed)
+        if specification.ridge is not None and not entries.counts_only_listed_cells:
+            raise NotImplementedError("offsets are prepared as if only the listed cells counted")
         loss = self._data.loss if specification.delta is None else HuberLoss(specification.delta)
         loss = loss.in_units(self.preprocessing.unit)
         effects = _effects(listed.shape, specification.ridge, self.mean_weight)

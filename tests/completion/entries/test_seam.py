@@ -208,3 +208,5 @@ def test_complete_takes_the_new_kind_from_one_place(monkeypatch):
     result, X = bg.complete(TABLE, LAM, tol=1e-7), cp.Variable(TABLE.shape)
     assert result.objective == pytest.approx(minimum(loss_in_cvxpy(X) + LAM * cp.normNuc(X)))
     np.testing.assert_allclose(result.to_dense(), X.value, atol=1e-3)
+    with pytest.raises(NotImplementedError, match="only the listed cells"):
+        bg.complete(TABLE + 2, LAM, offsets=True)

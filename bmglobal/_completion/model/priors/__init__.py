@@ -12,7 +12,12 @@ only products with A and Aᵀ. K itself is never formed.
 ``both_axes``   the map from Z to X
 ``fitted``      what a result keeps of a prior
 
-A new prior is a field of `Prior` and of `Strengths`, from which `MatrixAxis.covariance` makes a new
-kind of `Features` or of precision. The solver needs no change. For ``lam="auto"`` to try it, add a
-move to selection/candidates.py, and for `fold_in` to use it, see serving/new_priors.py.
+A new kind of belief changes K, and needs no change in the solver:
+
+1. Add its field to `Prior` and to `Strengths`, and to each place in prior.py and fitted.py that
+   names all of the fields. Saved models and checkpoints hold a `Strengths`, so give it a default.
+2. Make its part of K in `MatrixAxis.covariance`, as a kind of `Features` or of precision. If it
+   informs rows that have no entries, `stated` (prepare/posing.py) must keep them.
+3. For `fold_in` and the summary, see serving/new_priors.py and serving/summary.py.
+4. For ``lam="auto"`` to try it, add a move to selection/candidates.py.
 """
