@@ -87,7 +87,8 @@ class BmGlobal(CompletionSolver):
 
     def bm_phase(self, lifted: tuple[Estimate, Residual]) -> tuple[Estimate, Residual | None]:
         """Return the improved estimate, with its residual if that need not be evaluated anew."""
-        estimate, R = self._bm.improve(*lifted, self._stages.lam)
+        is_first_stage = self._last.estimate.X.rank == 0 and not self._stages.at_target
+        estimate, R = self._bm.improve(*lifted, self._stages.lam, is_first_stage)
         is_far = self._expected_gap() > HEURISTICS.reuse_gap
         may_carry_over = R is not None and is_far and R.precision is np.float32
         return estimate, R.carried_over() if R is not None and may_carry_over else None

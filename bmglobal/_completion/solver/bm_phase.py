@@ -36,7 +36,7 @@ class BmPhase:
         self.effort, self._used_lagrangian = 0, False
 
     def improve(
-        self, estimate: Estimate, R: Residual, lam: float
+        self, estimate: Estimate, R: Residual, lam: float, is_first_stage: bool
     ) -> tuple[Estimate, Residual | None]:
         """Return an estimate nearer the optimum, of no higher rank, and R if it is still true.
 
@@ -45,6 +45,8 @@ class BmPhase:
         if estimate.X.rank + estimate.effects.width == 0:
             return estimate, R
         schedule = self._sweeps.schedule(estimate.X, R.entries, lam, self.effort)
+        if is_first_stage:
+            schedule = SweepSchedule.plain(HEURISTICS.first_sweeps, schedule.row_steps)
         nearer = self._lagrangian.swept(estimate, R, lam, is_slow=self.effort > 0)
         self._used_lagrangian = nearer is not None
         if nearer is not None:

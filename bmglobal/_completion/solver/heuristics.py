@@ -78,6 +78,8 @@ class CompletionHeuristics:
     # The sweeps of a BM phase (sweep_schedule.py).
     #: Their usual number.
     sweeps: int = 4
+    #: Their number in the first stage, whose few large components converge at once.
+    first_sweeps: int = 2
     #: Conjugate-gradient steps for each row in a sweep, at each level of effort.
     row_steps: tuple[int, ...] = (2, 4, 8)
     #: If the components are coupled less than this, a row's Hessian is so nearly diagonal that one
