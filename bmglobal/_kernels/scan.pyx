@@ -1,8 +1,8 @@
 """Read the plainest lines of a long table, such as "12,7,3.5,874965758", in one pass.
 
 A general parser first cuts the text into fields and then converts them, which takes four times as
-long. This one gives up at the first thing that is not plain. The caller is _io/read/chunked/parser.py.
-"""
+long. This one gives up at the first thing that is not plain. The caller is
+_io/read/chunked/parser.py. """
 
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
