@@ -2,7 +2,8 @@
 
 A general parser first cuts the text into fields and then converts them, which takes four times as
 long. This one gives up at the first thing that is not plain. The caller is
-_io/read/chunked/parser.py. """
+_io/read/chunked/parser.py.
+"""
 
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 

@@ -95,7 +95,7 @@ def test_ctrl_c_before_the_handler_is_in_place():
     assert pressed("bmglobal._cli.process") == (130, "", [])
 
 
-@pytest.mark.parametrize("moment", ["numpy", "scipy.sparse", "read", "CompletionFitter.__init__"])
+@pytest.mark.parametrize("moment", ["numpy", "scipy.sparse", "read", "validated"])
 def test_ctrl_c_before_the_solve_exits_130(moment):
     message = "bmglobal: error: interrupted before there was a result."
     assert pressed(moment) == (130, "", [message])
