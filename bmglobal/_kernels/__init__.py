@@ -5,6 +5,7 @@ The kernels are called through _linalg, which lays out their arrays and checks t
 ``loops``    products, sampling and sweeps over the observed entries of a matrix
 ``pairs``    Laplacians, Hessians and truncated CG on the edges of a graph
 ``panels``   products of tall, skinny dense blocks
+``rowwise``  arithmetic on each row of a dense block, for the sweeps under priors
 ``order``    a counting sort
 ``stress``   the misfit of points in a few dimensions, with its gradient
 ``scan``     the plainest lines of a table in text

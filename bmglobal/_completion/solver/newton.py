@@ -12,7 +12,6 @@ import numpy as np
 from bmglobal._completion.entries.covariate_basis import Elimination
 from bmglobal._completion.entries.interface import Residual
 from bmglobal._completion.model.estimate import FactoredEstimate
-from bmglobal._completion.model.priors.banded import Preconditioner
 from bmglobal._completion.model.problem import CompletionProblem
 from bmglobal._completion.solver.heuristics import HEURISTICS
 from bmglobal._completion.solver.least_squares import AlternatingLeastSquares
@@ -39,7 +38,7 @@ class StackedFactors:
 
     def preconditioner(
         self, R: Residual, expanded: Reals, diagonal: Reals, rank: int, width: int, shift: float
-    ) -> Preconditioner:
+    ) -> BlockMap:
         """Precondition Newton's equation. ``diagonal`` is about that of f's Hessian in W and H.
 
         After the ``rank`` columns, the offsets of each side have ``width`` more.

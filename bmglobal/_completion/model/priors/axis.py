@@ -8,14 +8,15 @@ import numpy as np
 from bmglobal._completion.model.priors.banded import BandedPrecision, DiagonalPrecision
 from bmglobal._completion.model.priors.covariance import Covariance, CovarianceWithFeatures
 from bmglobal._completion.model.priors.features import (
-    FeatureMatrix,
+    DenseFeatures,
     Features,
-    GivenFeatures,
     JoinedFeatures,
     PatternFeatures,
+    SparseFeatures,
 )
 from bmglobal._completion.model.priors.prior import Strengths
 from bmglobal._linalg.sparse import SparsityPattern
+from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Indices
 from bmglobal._validation import ids
 from bmglobal._validation.features import FeatureTable
@@ -46,7 +47,7 @@ class MatrixAxis:
         """Return K for one ``side`` of the solver's matrix, which has these ``places``."""
         counts = pattern.counts(side).clip(1)
         diagonal = (counts / self.mean_count(counts)) ** strengths.counts
-        base = DiagonalPrecision(diagonal)
+        base = DiagonalPrecision(diagonal, pattern.tall)
         if strengths.smooth and len(places) > strengths.order:
             positions = self.order.positions[places]
             base = BandedPrecision(diagonal, strengths.smooth, strengths.order, positions)
@@ -54,15 +55,13 @@ class MatrixAxis:
         if strengths.pattern:
             parts.append(PatternFeatures(pattern, side, strengths.pattern / np.sqrt(counts)))
         if strengths.features:
-            parts.append(GivenFeatures(strengths.features * self._matrix[places]))
+            parts.append(self._given_features(strengths.features, places, pattern.tall))
         if not parts:
             return Covariance(base)
-        features = JoinedFeatures(parts) if len(parts) > 1 else parts[0]
-        return CovarianceWithFeatures(base, features, pattern.tall)
+        return CovarianceWithFeatures(base, JoinedFeatures(parts), pattern.tall)
 
-    @cached_property
-    def _matrix(self) -> FeatureMatrix:
+    def _given_features(self, strength: float, places: Indices, tall: TallSkinny) -> Features:
         assert self.features is not None
-        matrix = self.features.matrix
-        is_dense = matrix.nnz >= _DENSE_FRACTION * matrix.shape[0] * matrix.shape[1]
-        return matrix.toarray() if is_dense else matrix
+        G = strength * self.features.matrix[places]
+        is_dense = G.nnz >= _DENSE_FRACTION * G.shape[0] * G.shape[1]
+        return DenseFeatures(G.toarray(), tall) if is_dense else SparseFeatures(G, tall)

@@ -1,16 +1,22 @@
 """The precision B = diag(d) + smooth DᵀD of one axis, which is banded once the axis is sorted."""
 
-from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 from scipy.sparse.linalg import spsolve
 
+from bmglobal._linalg.rowwise import DiagonalRows, add_scaled
+from bmglobal._linalg.tall import SERIAL, TallSkinny
 from bmglobal._types import Floats, Indices, Mask, Reals
 
-#: This applies the inverse of a model of the Hessian to a block, which it may overwrite.
-Preconditioner = Callable[[Reals], Reals]
+
+class RowElimination(Protocol):
+    """The two halves of `DiagonalRows`, for any A₀ in place of diag(roots)."""
+
+    def eliminate(self, image: Reals, latent: Reals) -> None: ...
+    def substitute(self, move: Reals, latent: Reals) -> None: ...
 
 
 class DiagonalPrecision:
@@ -19,18 +25,19 @@ class DiagonalPrecision:
     With the rows in the order of ``rising``, B has ``bands[k, i]`` at (i + k, i).
     """
 
-    def __init__(self, diagonal: Floats) -> None:
-        self.diagonal, self._root = diagonal, 1 / np.sqrt(diagonal)[:, None]
+    def __init__(self, diagonal: Floats, tall: TallSkinny = SERIAL) -> None:
+        self.diagonal, self._roots, self._tall = diagonal, 1 / np.sqrt(diagonal), tall
         self.bands, self.rising = diagonal[None], np.arange(len(diagonal), dtype=np.int32)
 
-    def root_times(self, block: Reals) -> Reals:
-        return np.asarray(block * self._root.astype(block.dtype))
+    def add_root_times(self, out: Reals, block: Reals, keep: float) -> None:
+        """Set ``out`` to A₀ times the block, plus ``keep`` times itself."""
+        add_scaled(out, self._roots, block, self._tall, keep)
 
-    def root_transposed_times(self, block: Reals) -> Reals:
-        return self.root_times(block)
+    def add_root_transposed_times(self, out: Reals, block: Reals, keep: float) -> None:
+        self.add_root_times(out, block, keep)
 
     def root_solve(self, block: Floats) -> Floats:
-        return block / self._root
+        return block / self._roots[:, None]
 
     def root_transposed_solve(self, block: Floats) -> Floats:
         return self.root_solve(block)
@@ -42,11 +49,9 @@ class DiagonalPrecision:
         """Fill in the values that are not known with the likeliest ones under this prior."""
         return np.where(is_known, values, values[is_known].mean())
 
-    def preconditioner(self, curvatures: Reals, scales: Reals, lam: float) -> Preconditioner:
-        """Return, for column k, the inverse of scales[k] A₀ᵀ diag(curvatures) A₀ + λ I."""
-        diagonal = np.outer((curvatures / self.diagonal).astype(scales.dtype), scales)
-        diagonal += lam
-        return lambda block: np.divide(block, diagonal, out=block)
+    def elimination(self, curvatures: Floats, scales: Reals, lam: float) -> RowElimination:
+        """Factor the Hessians scales[k] A₀ᵀ diag(curvatures) A₀ + λ I, one for each column k."""
+        return DiagonalRows(self._roots, curvatures, scales, lam, self._tall)
 
 
 class BandedPrecision(DiagonalPrecision):
@@ -62,11 +67,11 @@ class BandedPrecision(DiagonalPrecision):
         self._upper = self._lower.T.tocsr()
         self._unsorted: Indices = np.argsort(self.rising).astype(np.int32)
 
-    def root_times(self, block: Reals) -> Reals:
-        return self._solved(block, "T")[self._unsorted]
+    def add_root_times(self, out: Reals, block: Reals, keep: float) -> None:
+        add_scaled(out, 1, self._solved(block, "T")[self._unsorted], SERIAL, keep)
 
-    def root_transposed_times(self, block: Reals) -> Reals:
-        return self._solved(block[self.rising], "N")
+    def add_root_transposed_times(self, out: Reals, block: Reals, keep: float) -> None:
+        add_scaled(out, 1, self._solved(block[self.rising], "N"), SERIAL, keep)
 
     def root_solve(self, block: Floats) -> Floats:
         return np.asarray(self._upper @ block[self.rising])
@@ -87,24 +92,41 @@ class BandedPrecision(DiagonalPrecision):
             )
         return values[self._unsorted]
 
-    def preconditioner(self, curvatures: Reals, scales: Reals, lam: float) -> Preconditioner:
-        """Return Lᵀ (scales[k] diag(curvatures) + λ B)⁻¹ L, solved for all columns end to end."""
-        bands = np.tile(self.bands, len(scales))
-        bands[0] += np.outer(scales.astype(float) / lam, curvatures[self.rising]).ravel()
-        factor = scipy.linalg.cholesky_banded(bands, lower=True, check_finite=False)
-
-        def apply(block: Reals) -> Reals:
-            right = (self._lower @ block).T.ravel()
-            solved = scipy.linalg.lapack.dpbtrs(factor, right, lower=1)[0] / lam
-            return np.asarray(self._upper @ solved.reshape(len(scales), -1).T, block.dtype)
-
-        return apply if len(scales) else lambda block: block
+    def elimination(self, curvatures: Floats, scales: Reals, lam: float) -> RowElimination:
+        return _BandedRows(self, curvatures, scales, lam)
 
     def _solved(self, block: Reals, transposed: str) -> Reals:
         if block.shape[1] == 0:
             return block
         solved = scipy.linalg.lapack.dtbtrs(self._factor, block, uplo="L", trans=transposed)[0]
         return np.ascontiguousarray(solved, block.dtype)
+
+
+class _BandedRows:
+    """This solves with scales[k] diag(curvatures) + λ B, for all of the columns end to end."""
+
+    def __init__(self, B: BandedPrecision, curvatures: Floats, scales: Reals, lam: float) -> None:
+        self._B, self._lam, self._of_data = B, lam, np.outer(curvatures, scales)
+        bands = np.tile(B.bands, len(scales))
+        bands[0] += self._of_data[B.rising].T.ravel() / lam
+        if len(scales):
+            self._factor = scipy.linalg.cholesky_banded(bands, lower=True, check_finite=False)
+
+    def eliminate(self, image: Reals, latent: Reals) -> None:
+        step = self._solved(image + self._B.root_transposed_solve(latent))
+        image -= self._of_data * step
+        latent[:] = self._B.root_solve(step)
+
+    def substitute(self, move: Reals, latent: Reals) -> None:
+        latent -= self._B.root_solve(self._solved(self._of_data * move))
+        self._B.add_root_times(move, latent, 1.0)
+
+    def _solved(self, block: Floats) -> Floats:
+        rising, out = self._B.rising, np.empty(block.shape)
+        if block.size:
+            solved = scipy.linalg.lapack.dpbtrs(self._factor, block[rising].T.ravel(), lower=1)[0]
+            out[rising] = solved.reshape(block.shape[::-1]).T / self._lam
+        return out
 
 
 def differences(positions: Floats, order: int) -> scipy.sparse.csr_array:

@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 import scipy.sparse
 
+from bmglobal._linalg.rowwise import add_scaled, scaled
 from bmglobal._linalg.sparse import SparsityPattern
+from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats, Reals
-
-FeatureMatrix = Floats | scipy.sparse.csr_array
 
 
 class Features(Protocol):
@@ -17,8 +17,12 @@ class Features(Protocol):
 
     width: int
 
-    def times(self, block: Reals) -> Reals: ...
-    def transposed_times(self, block: Reals) -> Reals: ...
+    def add_times(self, out: Reals, block: Reals, keep: float) -> None:
+        """Set ``out`` to G times the block, plus ``keep`` times itself."""
+
+    def add_transposed_times(self, out: Reals, block: Reals, keep: float) -> None:
+        """Set ``out`` to Gᵀ times the block, plus ``keep`` times itself."""
+
     def column_squares(self, weights: Floats) -> Floats:
         """Return the diagonal of Gᵀ diag(weights) G."""
 
@@ -27,52 +31,74 @@ class PatternFeatures:
     """The 0/1 pattern of the observed cells, with row i times ``scales[i]``."""
 
     def __init__(self, pattern: SparsityPattern, side: int, scales: Floats) -> None:
-        self._pattern, self._side, self._scales = pattern, side, scales[:, None]
+        self._pattern, self._side, self._scales = pattern, side, scales
         self.width = pattern.shape[1 - side]
 
-    def times(self, block: Reals) -> Reals:
-        product = self._pattern.ones(block.dtype.type).times_on(self._side, block)
-        product *= self._scales.astype(block.dtype)
-        return product
+    def add_times(self, out: Reals, block: Reals, keep: float) -> None:
+        add_scaled(out, self._scales, self._sums(self._side, block), self._pattern.tall, keep)
 
-    def transposed_times(self, block: Reals) -> Reals:
-        scaled = block * self._scales.astype(block.dtype)
-        return self._pattern.ones(block.dtype.type).times_on(1 - self._side, scaled)
+    def add_transposed_times(self, out: Reals, block: Reals, keep: float) -> None:
+        tall = self._pattern.tall
+        add_scaled(out, 1, self._sums(1 - self._side, scaled(self._scales, block, tall)), tall, keep)
 
     def column_squares(self, weights: Floats) -> Floats:
-        return self.transposed_times(weights[:, None] * self._scales)[:, 0]
+        return self._sums(1 - self._side, (weights * self._scales**2)[:, None])[:, 0]
+
+    def _sums(self, side: int, block: Reals) -> Reals:
+        return self._pattern.ones(block.dtype.type).times_on(side, block)
 
 
-class GivenFeatures:
-    """The user's features, dense or sparse."""
+class DenseFeatures:
+    """A dense matrix, which is kept in each precision that it has been multiplied in."""
 
-    def __init__(self, matrix: FeatureMatrix) -> None:
-        self._matrix, self.width = matrix, matrix.shape[1]
+    def __init__(self, matrix: Reals, tall: TallSkinny) -> None:
+        self._matrix, self._tall, self.width = matrix, tall, matrix.shape[1]
+        self._copies = {matrix.dtype: matrix}
 
-    def times(self, block: Reals) -> Reals:
-        return np.asarray(self._matrix @ block, block.dtype)
+    def add_times(self, out: Reals, block: Reals, keep: float) -> None:
+        self._tall.add_product(out, self._like(block), block, keep)
 
-    def transposed_times(self, block: Reals) -> Reals:
-        return np.asarray(self._matrix.T @ block, block.dtype)
+    def add_transposed_times(self, out: Reals, block: Reals, keep: float) -> None:
+        add_scaled(out, 1, self._tall.inner(self._like(block), block), self._tall, keep)
+
+    def column_squares(self, weights: Floats) -> Floats:
+        return np.asarray(np.einsum("ij,ij,i->j", self._matrix, self._matrix, weights, dtype=float))
+
+    def _like(self, block: Reals) -> Reals:
+        if block.dtype not in self._copies:
+            self._copies[block.dtype] = self._matrix.astype(block.dtype)
+        return self._copies[block.dtype]
+
+
+class SparseFeatures:
+    def __init__(self, matrix: scipy.sparse.csr_array, tall: TallSkinny) -> None:
+        self._matrix, self._tall, self.width = matrix, tall, matrix.shape[1]
+
+    def add_times(self, out: Reals, block: Reals, keep: float) -> None:
+        add_scaled(out, 1, self._matrix @ block, self._tall, keep)
+
+    def add_transposed_times(self, out: Reals, block: Reals, keep: float) -> None:
+        add_scaled(out, 1, self._matrix.T @ block, self._tall, keep)
 
     def column_squares(self, weights: Floats) -> Floats:
         return np.asarray((self._matrix * self._matrix).T @ weights)
 
 
 class JoinedFeatures:
-    """Several sets of features side by side."""
+    """One or more sets of features side by side."""
 
     def __init__(self, parts: Sequence[Features]) -> None:
-        self._parts = parts
-        *self._cuts, self.width = np.cumsum([part.width for part in parts]).tolist()
+        ends = np.cumsum([0, *(part.width for part in parts)]).tolist()
+        self._parts = list(zip(parts, map(slice, ends, ends[1:]), strict=True))
+        self.width = ends[-1]
 
-    def times(self, block: Reals) -> Reals:
-        pairs = zip(self._parts, np.split(block, self._cuts), strict=True)
-        first, *others = (features.times(weights) for features, weights in pairs)
-        return sum(others, first)
+    def add_times(self, out: Reals, block: Reals, keep: float) -> None:
+        for features, rows in self._parts:
+            features.add_times(out, block[rows], 1.0 if rows.start else keep)
 
-    def transposed_times(self, block: Reals) -> Reals:
-        return np.concatenate([features.transposed_times(block) for features in self._parts])
+    def add_transposed_times(self, out: Reals, block: Reals, keep: float) -> None:
+        for features, rows in self._parts:
+            features.add_transposed_times(out[rows], block, keep)
 
     def column_squares(self, weights: Floats) -> Floats:
-        return np.concatenate([features.column_squares(weights) for features in self._parts])
+        return np.concatenate([features.column_squares(weights) for features, _ in self._parts])

@@ -8,6 +8,7 @@ from bmglobal._completion.entries.interface import Residual
 from bmglobal._completion.model.priors.both_axes import StructuredPriors
 from bmglobal._completion.model.priors.covariance import ApproximateSolver, Covariance
 from bmglobal._completion.solver.under_priors.exact_solver import exact_solver, is_affordable
+from bmglobal._linalg.rowwise import add_scaled, row_dots, scaled
 from bmglobal._types import Reals
 
 
@@ -56,32 +57,31 @@ class LatentFactor:
         is eliminated first, exactly.
         """
         rank, size, tall = self._rank, self._covariance.size, R.entries.tall
-        curvatures = R.curvatures().sums(self._side).astype(R.precision)
-        weights = R.curvatures().sums(1 - self._side).astype(R.precision)
-        gram = tall.inner(opposite, opposite * weights[:, None])
-        has_offsets = offsets.stop > offsets.start
+        curvatures, weights = (R.curvatures().sums(side) for side in (self._side, 1 - self._side))
+        gram = tall.inner(opposite, scaled(weights, opposite, tall))
+        has_offsets, column = offsets.stop > offsets.start, offsets.start
         if has_offsets:
-            constant = opposite[0, offsets.start]
-            for_offsets = 1 / (curvatures[:, None] * constant**2 + lam)
+            constant = float(opposite[0, column])
+            for_offsets = 1 / (curvatures * constant**2 + lam)
             sums = R.curvatures().times_on(self._side, opposite)
             # Adding w to row i of the factor lowers its best offset by eliminated[i] · w.
-            eliminated = sums * (constant * for_offsets)
+            eliminated = scaled(constant * for_offsets, sums, tall)
             gram -= constant * tall.inner(sums, eliminated)
         scales, rotation = np.zeros(len(gram), R.precision), np.zeros_like(gram)
         scales[:rank], rotation[:rank, :rank] = np.linalg.eigh(gram[:rank, :rank].astype(float))
-        for_factor = self._covariance.solver(curvatures, scales.clip(0) / weights.sum(), lam)
+        scales = scales.clip(0) / float(weights.sum())
+        for_factor = self._covariance.solver(curvatures, scales, lam)
 
         def solve_factor(image: Reals, latent: Reals) -> tuple[Reals, Reals]:
             step, expanded = for_factor(*(tall.product(part, rotation) for part in (image, latent)))
             return tall.product(step, rotation.T), tall.product(expanded, rotation.T)
 
         def solve_with_offsets(image: Reals, latent: Reals) -> tuple[Reals, Reals]:
-            slopes = image[:, offsets] + latent[:size, offsets]
-            reduced = eliminated * -slopes
-            reduced += image
+            slopes = image[:, column] + latent[:size, column]
+            reduced = add_scaled(scaled(-slopes, eliminated, tall), 1, image, tall)
             step, expanded = solve_factor(reduced, latent)
-            moves = slopes * for_offsets - np.einsum("ij,ij->i", eliminated, expanded)[:, None]
-            step[:size, offsets] = expanded[:, offsets] = moves
+            moves = slopes * for_offsets - row_dots(eliminated, expanded, tall)
+            step[:size, column] = expanded[:, column] = moves
             return step, expanded
 
         return solve_with_offsets if has_offsets else solve_factor

@@ -17,10 +17,11 @@ from bmglobal._completion.solver.least_squares import AlternatingLeastSquares
 from bmglobal._completion.solver.sweep_schedule import SweepSchedule
 from bmglobal._completion.solver.under_priors.core_step import core_step
 from bmglobal._completion.solver.under_priors.latent_factor import LatentFactor
-from bmglobal._linalg.blocks import add_multiple
+from bmglobal._linalg import blocks
 from bmglobal._linalg.lowrank import LowRank
+from bmglobal._linalg.rowwise import add_scaled
 from bmglobal._linalg.sparse import COLUMNS, ROWS, balanced_blocks, kernel_block
-from bmglobal._types import Reals
+from bmglobal._types import Floats, Reals
 
 
 class LeastSquaresUnderPriors(AlternatingLeastSquares):
@@ -64,12 +65,8 @@ class LeastSquaresUnderPriors(AlternatingLeastSquares):
                 size, opposite = R.entries.shape[side], expanded[1 - side]
                 exact[side][:size, offsets], opposite[:, offsets] = effects.as_columns(side, lam)
                 solve, steps = maps[side].solver(R, opposite, lam, offsets, schedule.row_steps)
-                block = kernel_block([exact[side]], R.precision, tall)
-                move, expanded_move = _half_sweep(
-                    side, block, opposite, solve, R, lam, relaxation, steps
-                )
-                exact[side] += move
-                expanded[side] += expanded_move
+                own = exact[side], expanded[side]
+                _half_sweep(side, *own, opposite, solve, R, lam, relaxation, steps)
                 effects = effects.with_columns(side, exact[side][:size, offsets], lam)
             if not go_on():
                 break
@@ -79,28 +76,29 @@ class LeastSquaresUnderPriors(AlternatingLeastSquares):
 
 def _half_sweep(
     side: int,
-    block: Reals,
+    exact: Floats,
+    own: Reals,
     opposite: Reals,
     solve: ApproximateSolver,
     R: Residual,
     lam: float,
     relaxation: float,
     steps: int,
-) -> tuple[Reals, Reals]:
-    """Return the move of one side's block of P, and that move expanded. R is kept up to date.
+) -> None:
+    """Improve ``exact``, which is one side's block of P, and keep ``own`` = A P and R up to date.
 
     The steps are conjugate, so over-relaxing each one over-relaxes their sum. The gradient then has
     to be carried along beside R, as that of the steps which were not over-relaxed.
     """
-    image, latent = R.matrix().times_on(side, opposite), lam * block
-    move, expanded_move = np.zeros_like(latent), np.zeros_like(image)
-    direction, expanded, size = move, expanded_move, np.inf
+    tall, image = R.entries.tall, R.matrix().times_on(side, opposite)
+    latent = add_scaled(blocks.empty(*exact.shape, R.precision), lam, exact, tall, keep=0.0)
+    direction, expanded, size = latent, image, np.inf
     for step in range(steps):
         new, new_expanded = solve(image, latent)
         previous, size = size, float(np.vdot(image, new_expanded) + np.vdot(latent, new))
         if step:
-            add_multiple(new, size / previous, direction)
-            add_multiple(new_expanded, size / previous, expanded)
+            add_scaled(new, size / previous, direction, tall)
+            add_scaled(new_expanded, size / previous, expanded, tall)
         direction, expanded = new, new_expanded
         factors = (expanded, opposite) if side == ROWS else (opposite, expanded)
         change = R.change_along(*factors)
@@ -108,10 +106,9 @@ def _half_sweep(
         if not (size > 0 and curvature > 0):
             break
         length = -size / curvature
-        add_multiple(move, relaxation * length, direction)
-        add_multiple(expanded_move, relaxation * length, expanded)
+        add_scaled(exact, relaxation * length, direction, tall)
+        add_scaled(own, relaxation * length, expanded, tall)
         change.apply(relaxation * length)
         if step < steps - 1:
-            add_multiple(image, length, change.times_on(side, opposite))
-            add_multiple(latent, lam * length, direction)
-    return move, expanded_move
+            add_scaled(image, length, change.times_on(side, opposite), tall)
+            add_scaled(latent, lam * length, direction, tall)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from bmglobal._completion.entries.interface import Residual
-from bmglobal._completion.model.priors.banded import Preconditioner
 from bmglobal._completion.model.priors.both_axes import StructuredPriors
 from bmglobal._completion.solver.heuristics import HEURISTICS
 from bmglobal._completion.solver.newton import StackedFactors
 from bmglobal._completion.solver.under_priors.latent_factor import LatentFactor
+from bmglobal._linalg.conjugate_gradients import BlockMap
 from bmglobal._linalg.sparse import ROWS
 from bmglobal._types import Reals
 
@@ -28,7 +28,7 @@ class StackedUnderPriors(StackedFactors):
 
     def preconditioner(
         self, R: Residual, expanded: Reals, diagonal: Reals, rank: int, width: int, shift: float
-    ) -> Preconditioner:
+    ) -> BlockMap:
         top, bottom = LatentFactor.both(self._priors, rank)
         (W, H), steps = np.split(expanded, [self._rows.size]), HEURISTICS.newton_cg_steps
         for_rows, _ = top.solver(R, H, shift, slice(rank, rank + width), steps)
