@@ -110,6 +110,7 @@ def json_fields(result: CompletionResult) -> dict[str, Any]:
         "coefficients": result.coefficients,
         "standardize": result.col_scales is not None,
         "priors": [prior.strengths._asdict() for prior in result._predictor.priors],
+        "relaxation": result._predictor.priors[0].relaxation,
         "clip": False if bounds is None else bounds.squeeze().tolist(),
         "held_out_error": result._held_out_error,
     }

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from bmglobal._completion.model.loss_argument import Huber
 from bmglobal._completion.model.priors.prior import Prior
 from bmglobal._completion.prepare.posing import Model
 from bmglobal._completion.prepare.validated import ValidatedData
@@ -36,8 +37,7 @@ class CompletionResult(FittedCompletion):
     brought back to the data's units and held within ``clip``. The result is a `MatrixResult`, and
     can be pickled, or stored with `save`.
 
-    To fit the same model again, pass ``lam``, ``priors``, ``offsets``, ``scale`` and ``clip`` back
-    to `complete`, with ``standardize=True`` if there are ``col_scales``, and any Huber's ``delta``.
+    ``complete(data, **result.settings)`` solves the same problem again.
 
     Attributes
     ----------
@@ -54,7 +54,12 @@ class CompletionResult(FittedCompletion):
     coefficients : dict or None
         The coefficient of each covariate, by its name and on the model's scale.
     priors : tuple of Prior
-        The prior of the rows, and that of the columns.
+        The prior of the rows, and that of the columns. In a relaxed model, their last features
+        are the directions that were learned from the data.
+    settings : dict
+        The keywords of `complete` that state this model: ``lam``, ``priors``, ``offsets``,
+        ``scale``, ``clip``, ``loss`` and ``standardize``. Any ``weights`` and ``covariates`` are
+        part of the data, and must be given again.
     scale : {"linear", "log"}
         Whether the model is of the values or of their logarithms.
     clip : tuple or False
@@ -64,10 +69,10 @@ class CompletionResult(FittedCompletion):
         With ``standardize=True``, each column's mean and standard deviation. A prediction is then
         the column's center, plus its scale times the model's value.
     validation : ndarray of shape (k, 2), or None
-        With ``lam="auto"``, a row for each λ that was tried with the chosen model: that λ, and its
-        error on the held-out entries. The error is the RMSE under the squared loss, and otherwise
-        the mean loss. It is on the model's scale, so in logarithms or standard deviations if the
-        model is.
+        With ``lam="auto"``, a row for each λ that was tried with the chosen model (and if that is
+        relaxed, at its rank and γ): that λ, and its error on the held-out entries. The error is the
+        RMSE under the squared loss, and otherwise the mean loss. It is on the model's scale, so in
+        logarithms or standard deviations if the model is.
     baseline : str or None
         With ``lam="auto"``, the simple method that the model was compared with.
     baseline_error : float or None
@@ -117,6 +122,20 @@ class CompletionResult(FittedCompletion):
             self._bounds.copy() if self._bounds.shape[1] > 1 else self._bounds[:, 0].tolist()
         )
         return low, high
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        if self.loss == "custom" and self._loss is None:
+            raise InputError(
+                "a saved model does not hold your own loss. Pickle the result instead."
+            )
+        settings = {
+            name: getattr(self, name) for name in ("lam", "priors", "offsets", "scale", "clip")
+        }
+        loss = self._loss if self.loss == "custom" else self.loss
+        if self.delta is not None:
+            loss = Huber(self.delta)
+        return settings | {"loss": loss, "standardize": self.col_scales is not None}
 
     def summary(self) -> str:
         """Describe the model in words, with its held-out error and what the data leaves unknown.

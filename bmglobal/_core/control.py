@@ -73,6 +73,12 @@ class RunControl:
         """Say whether a step that takes this long, and cannot be cut short, may still begin."""
         return self._overshot_by(_ITERATION_PART).leaves(seconds)
 
+    def may_go_on(self) -> bool:
+        """Say whether work that is no run has time for another step, and raise for Ctrl-C."""
+        if interrupts.pending():
+            raise KeyboardInterrupt
+        return self.deadline.is_ahead()
+
     def restart_clock(self) -> None:
         """Give the next run all of ``max_time``."""
         self._started = time.perf_counter()

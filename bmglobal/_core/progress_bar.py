@@ -2,11 +2,14 @@
 
 import math
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from bmglobal._core.history import Record
+
+_TICK = 1.0  # The elapsed time is redrawn after this many seconds, however long a step takes.
 
 
 class ProgressBar:
@@ -26,7 +29,19 @@ class ProgressBar:
 
         layout = "{percentage:3.0f}%|{bar:20}| " * with_bar + "{elapsed} {desc}"
         with tqdm(total=100, bar_format=layout, leave=False, file=sys.stderr) as self._bar:
-            yield
+            is_closed = threading.Event()
+            clock = threading.Thread(target=self._tick, args=(is_closed,), daemon=True)
+            clock.start()
+            try:
+                yield
+            finally:
+                is_closed.set()
+                clock.join()
+
+    def _tick(self, is_closed: threading.Event) -> None:
+        # tqdm's lock stays held if Ctrl-C strikes while it draws, so this must not wait for it.
+        while not is_closed.wait(_TICK):
+            self._bar.refresh(nolock=True)
 
     def show_text(self, text: str) -> None:
         if self._wanted:

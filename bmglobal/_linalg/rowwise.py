@@ -14,6 +14,7 @@ from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats, Reals
 
 _THREADED = 30_000  # With fewer elements than this, threads cost more than they save.
+_FOLD = 1024
 
 
 def add_scaled(
@@ -30,6 +31,14 @@ def add_scaled(
 def scaled(scales: float | Floats, block: Reals, tall: TallSkinny) -> Reals:
     """Return ``scales * block``, with one scale in all or one for each row."""
     return add_scaled(blocks.empty(*block.shape, block.dtype.type), scales, block, tall, keep=0.0)
+
+
+def add_to_vector(out: Reals, multiple: float, vector: Reals, tall: TallSkinny) -> None:
+    """Do ``out += multiple * vector``. Long vectors are folded into rows, for the threads."""
+    end = len(out) // _FOLD * _FOLD if len(out) >= _THREADED else 0
+    if end:
+        add_scaled(out[:end].reshape(-1, _FOLD), multiple, vector[:end].reshape(-1, _FOLD), tall)
+    blocks.add_multiple(out[end:], multiple, vector[end:])
 
 
 def row_dots(left: Reals, right: Reals, tall: TallSkinny) -> Reals:

@@ -1,8 +1,11 @@
-"""The checkpoint: the trials that model selection has finished, and the last iterate of the solve.
+"""The checkpoint: what model selection has finished, and the last iterate of the solve.
 
 Neither depends on how the entries are divided, so any number of processes can resume from it.
 Nor is either trusted: the iterate is only a start, and the gap is proved afresh. Every process
 holds both, so the first writes them alone, and no message is needed when SIGTERM comes.
+
+A search for λ is kept as the held-out values of all its trials, and is replayed. The search for a
+relaxed model is kept as its last step, with the estimates, from which it goes on.
 """
 
 import os
@@ -10,7 +13,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,6 +44,13 @@ class FinishedTrial:
     x: Floats
 
 
+class SavedStep(NamedTuple):
+    """The end of a step of a search: its own numbers, and a fit of each of its problems."""
+
+    notes: dict[str, Any]
+    ends: list[WarmStart]
+
+
 class Checkpoint:
     """What a fit tells a checkpoint, and asks of it. Only `FileCheckpoint` keeps anything."""
 
@@ -58,6 +68,21 @@ class Checkpoint:
         self, specification: Specification, lam: float, ranks: list[int], x: Floats
     ) -> None:
         """Take note of a trial that was not in the checkpoint."""
+
+    def saved_step(
+        self, specification: Specification, search: str, problems: list[CompletionProblem]
+    ) -> SavedStep | None:
+        """Return the last step that an earlier run noted of this search, for this model."""
+        return None
+
+    def note_step(
+        self,
+        specification: Specification,
+        search: str,
+        notes: dict[str, Any],
+        ends: list[WarmStart],
+    ) -> None:
+        """Keep a step in place of that search's last one. JSON must be able to hold the notes."""
 
     def resumed(self, specification: Specification, problem: CompletionProblem) -> WarmStart | None:
         """Take note of the model that is now solved, and return any earlier run's iterate of it."""
@@ -79,6 +104,8 @@ class FileCheckpoint(Checkpoint):
         self._header: dict[str, Any] = {"kind": model_file.CHECKPOINT}
         self._trials: list[FinishedTrial] = []
         self._next_trial = 0
+        # For each search, this has the notes, and the arrays and the damping of each fit.
+        self._steps: dict[str, tuple[dict[str, Any], list[dict[str, Any]]]] = {}
         self._iterate: dict[str, Any] = {}  # the model's description and its arrays, set together
         self._model = ""  # the description of the one that is being solved
         self._is_saved, self._next_write = True, 0.0
@@ -106,13 +133,17 @@ class FileCheckpoint(Checkpoint):
             FinishedTrial(model, lam, ranks, arrays[f"x{at}"])
             for at, (model, lam, ranks) in enumerate(header["trials"])
         ]
+        for at, (key, notes, count) in enumerate(header.get("steps", [])):
+            names = *_PARTS, "damping"
+            fits = [{name: arrays[f"{at}.{k}.{name}"] for name in names} for k in range(count)]
+            self._steps[key] = notes, fits
         if header["model"]:
             self._iterate = {"model": header["model"]} | {name: arrays[name] for name in _PARTS}
 
     def expect_trials_on(self, held_out_cells: np.ndarray, max_rank: int | None) -> None:
         digest = fingerprints.of_arrays(held_out_cells, np.array(max_rank or 0))
         if self._header.get("held_out") != digest:
-            self._trials, self._header["held_out"] = [], digest
+            self._trials, self._steps, self._header["held_out"] = [], {}, digest
 
     def next_trial(self, specification: Specification, lam: float) -> FinishedTrial | None:
         if self._next_trial < len(self._trials):
@@ -137,17 +168,30 @@ class FileCheckpoint(Checkpoint):
         # With and without selection, the solver may keep different empty rows and columns.
         if (len(saved["U"]), len(saved["V"])) != problem.priors.latent_shape(problem.entries.shape):
             return None
-        offsets = float(saved["mean"]), saved["row_offsets"], saved["col_offsets"]
-        effects = replace(
-            problem.effects.with_offsets(*offsets), coefficients=saved["coefficients"]
-        )
-        X = LowRank(saved["U"], saved["s"], saved["V"])
-        return WarmStart(Estimate(X, effects, problem.priors))
+        return WarmStart(_estimate(saved, problem))
+
+    def saved_step(
+        self, specification: Specification, search: str, problems: list[CompletionProblem]
+    ) -> SavedStep | None:
+        if (saved := self._steps.get(f"{search} {_described(specification)}")) is None:
+            return None
+        notes, pairs = saved[0], zip(saved[1], problems, strict=True)
+        ends = [WarmStart(_estimate(fit, problem), float(fit["damping"])) for fit, problem in pairs]
+        return SavedStep(notes, ends)
+
+    def note_step(
+        self,
+        specification: Specification,
+        search: str,
+        notes: dict[str, Any],
+        ends: list[WarmStart],
+    ) -> None:
+        fits = [_arrays(end.estimate) | {"damping": end.damping} for end in ends]
+        self._steps[f"{search} {_described(specification)}"] = notes, fits
+        self._write_if_due()
 
     def note_iterate(self, estimate: Estimate) -> None:
-        X, effects = estimate.X, estimate.effects
-        parts = X.U, X.s, X.V, *effects.offsets(), effects.coefficients
-        self._iterate = {"model": self._model} | dict(zip(_PARTS, parts, strict=True))
+        self._iterate = {"model": self._model} | _arrays(estimate)
         self._write_if_due()
 
     def _write_if_due(self) -> None:
@@ -161,8 +205,12 @@ class FileCheckpoint(Checkpoint):
             return
         began, iterate = time.perf_counter(), dict(self._iterate)
         trials = [(trial.model, trial.lam, trial.ranks) for trial in self._trials]
-        header = self._header | {"trials": trials, "model": iterate.pop("model", None)}
+        header = self._header | {"trials": trials, "steps": [], "model": iterate.pop("model", None)}
         arrays = iterate | {f"x{at}": trial.x for at, trial in enumerate(self._trials)}
+        for at, (key, (notes, fits)) in enumerate(self._steps.items()):
+            header["steps"].append((key, notes, len(fits)))
+            for k, fit in enumerate(fits):
+                arrays |= {f"{at}.{k}.{name}": part for name, part in fit.items()}
         try:
             model_file.write(self._path, header, arrays)
         except OSError as error:  # The solve may still succeed, and any earlier file is intact.
@@ -200,6 +248,18 @@ def checkpoint_at(path: Any, processes: ProcessGroup) -> Iterator[Checkpoint]:
             checkpoint.write()  # If SIGTERM strikes during this, it is done again.
         finally:
             checkpoint.write()
+
+
+def _arrays(estimate: Estimate) -> dict[str, Any]:
+    X, effects = estimate.X, estimate.effects
+    parts = X.U, X.s, X.V, *effects.offsets(), effects.coefficients
+    return dict(zip(_PARTS, parts, strict=True))
+
+
+def _estimate(saved: dict[str, Any], problem: CompletionProblem) -> Estimate:
+    offsets = float(saved["mean"]), saved["row_offsets"], saved["col_offsets"]
+    effects = replace(problem.effects.with_offsets(*offsets), coefficients=saved["coefficients"])
+    return Estimate(LowRank(saved["U"], saved["s"], saved["V"]), effects, problem.priors)
 
 
 def _described(specification: Specification) -> str:

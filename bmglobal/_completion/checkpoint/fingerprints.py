@@ -25,6 +25,7 @@ def of_data(validated: ValidatedData) -> str:
     arrays: list[Any] = [np.frombuffer(ascii((total, data.shape, labels)).encode(), np.uint8)]
     for G in (axis.features.matrix for axis in validated.axes if axis.features):
         arrays += [G.data, G.indices.astype(np.int64), G.indptr.astype(np.int64)]
+    arrays += [axis.learned.features for axis in validated.axes if axis.learned]
     if validated.covariates:
         arrays += [validated.covariates.keys, validated.covariates.values]
     return of_arrays(*arrays)

@@ -14,8 +14,8 @@ from bmglobal._completion.entries.entry_list import EntryList
 from bmglobal._completion.entries.interface import Entries, Residual
 from bmglobal._completion.entries.multipliers import SparseMultipliers
 from bmglobal._core.subspace import RestrictedGradient, negated
-from bmglobal._linalg import blocks
 from bmglobal._linalg.lowrank import LowRank
+from bmglobal._linalg.rowwise import add_to_vector
 from bmglobal._linalg.sparse import COLUMNS, ROWS, SparseMatrix, balanced_blocks
 from bmglobal._types import Floats, Precision, Reals
 
@@ -127,7 +127,7 @@ class _SparseChange:
         return self.R.pattern.matrix(self.values).times_on(side, block)
 
     def apply(self, length: float) -> None:
-        blocks.add_multiple(self.R.writable_values(ROWS), length, self.values)
+        add_to_vector(self.R.writable_values(ROWS), length, self.values, self.R.pattern.tall)
 
 
 class _SparseSweeps:

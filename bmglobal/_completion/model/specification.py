@@ -26,6 +26,10 @@ class Specification:
         return not all(prior.is_plain for prior in self.priors)
 
     @property
+    def has_pattern(self) -> bool:
+        return any(prior.pattern for prior in self.priors)
+
+    @property
     def scale(self) -> tuple[bool, bool]:
         """Models that agree in this measure their errors in the same units."""
         return self.is_log, self.standardize

@@ -28,7 +28,7 @@ class Model:
     specification: Specification
     lam: float
     prepared: PreparedData
-    guess: Guess | None = None
+    guess: Guess | WarmStart | None = None
     evidence: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -60,6 +60,8 @@ def pose(data: ValidatedData, model: Model) -> CompletionProblem:
 def warm_start(data: ValidatedData, model: Model, problem: CompletionProblem) -> WarmStart:
     """Begin at the user's ``start``, or else at the model's guess, or else at X = 0."""
     guess = model.guess
+    if isinstance(guess, WarmStart):  # It was fitted to all of the entries, so no start is better.
+        return guess.moved_to(problem)
     if data.start is not None:
         guess = model.prepared.preprocessing.guess_to_solver(data.start)
     return WarmStart(problem.zero if guess is None else problem.estimate_near(guess))

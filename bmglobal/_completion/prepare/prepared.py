@@ -1,6 +1,10 @@
 """The data on one scale, as the solver sees it, and the problems that can be posed on it."""
 
+import copy
+from dataclasses import replace
 from functools import cached_property
+from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +15,7 @@ from bmglobal._completion.model.effects import Effects, RidgeOffsets
 from bmglobal._completion.model.free_offsets import FreeOffsets
 from bmglobal._completion.model.losses import HuberLoss
 from bmglobal._completion.model.priors.both_axes import Priors, StructuredPriors
+from bmglobal._completion.model.priors.learned import LearnedDirections
 from bmglobal._completion.model.problem import CompletionProblem
 from bmglobal._completion.model.specification import FREE, Specification
 from bmglobal._completion.prepare.preprocessing import Preprocessing
@@ -64,6 +69,8 @@ class PreparedData:
         self._uncentered = scaled if origin else None
         #: On the logarithmic scale, this is the least value of each of the user's columns.
         self.least_values = _least_values(data.observed) if is_log else None
+        # Model selection poses many problems that differ only in their priors.
+        self._fitted_effects = WeakKeyDictionary[EntryList, dict[Any, Effects]]()
 
     def problem(self, specification: Specification, listed: EntryList) -> CompletionProblem:
         """Pose a specification's problem on all of the entries or on some, at an infinite λ.
@@ -75,15 +82,33 @@ class PreparedData:
             raise NotImplementedError("offsets are prepared as if only the listed cells counted")
         loss = self._data.loss if specification.delta is None else HuberLoss(specification.delta)
         loss = loss.in_units(self.preprocessing.unit)
-        effects = _effects(listed.shape, specification.ridge, self.mean_weight)
-        if listed.covariates is not None:
-            basis = CovariateBasis(listed, effects.free_offsets_for)
-            effects = effects.with_covariates(basis, entries)
-        effects = effects.fitted_alone(entries, loss)
+        known, key = (
+            self._fitted_effects.setdefault(listed, {}),
+            (specification.ridge, specification.delta),
+        )
+        if key not in known:
+            effects = _effects(listed.shape, specification.ridge, self.mean_weight)
+            if listed.covariates is not None:
+                basis = CovariateBasis(listed, effects.free_offsets_for)
+                effects = effects.with_covariates(basis, entries)
+            known[key] = effects.fitted_alone(entries, loss)
         constants = None if loss.is_quadratic else loss.constant(listed.values)
         constant = 0.0 if constants is None else listed.weighted_sum(constants)
         priors = self._priors(specification, listed)
-        return CompletionProblem(entries, loss, effects, priors, constant)
+        return CompletionProblem(entries, loss, known[key], priors, constant)
+
+    def has_priors(self, specification: Specification) -> bool:
+        return specification.has_priors or any(axis.learned for axis in self.axes)
+
+    def with_learned(self, features: tuple[Floats, Floats], relaxation: float) -> Self:
+        """Return the same data, with learned features for the solver's rows and columns."""
+        prepared, both = copy.copy(self), self.preprocessing.factors_to_user(*features, 1.0)
+        rows, cols = (
+            replace(axis, learned=LearnedDirections(own.astype(np.float32), relaxation))
+            for axis, own in zip(self.axes, both, strict=True)
+        )
+        prepared.axes = rows, cols
+        return prepared
 
     @cached_property
     def test(self) -> TestScorer | None:
@@ -117,7 +142,7 @@ class PreparedData:
         return side, self.axes[axis].order.positions[places]
 
     def _priors(self, specification: Specification, entries: EntryList) -> Priors:
-        if not specification.has_priors:
+        if not self.has_priors(specification):
             return Priors()
         oriented = self.preprocessing.oriented
         axes, strengths = oriented(self.axes), oriented(specification.priors)

@@ -10,6 +10,7 @@ from bmglobal._completion.model.estimate import Guess
 from bmglobal._completion.model.loss_argument import checked_loss
 from bmglobal._completion.model.losses import HuberLoss, Loss
 from bmglobal._completion.model.priors.axis import MatrixAxis
+from bmglobal._completion.model.priors.learned import LearnedDirections
 from bmglobal._completion.model.priors.prior import Strengths, checked_priors
 from bmglobal._completion.model.specification import DEFAULT_RIDGE, FREE, Specification
 from bmglobal._completion.prepare import clipping
@@ -24,7 +25,7 @@ from bmglobal._types import Floats
 from bmglobal._validation import keywords
 from bmglobal._validation.covariates import KnownCovariates
 from bmglobal._validation.features import FeatureTable
-from bmglobal._validation.observations import Observations
+from bmglobal._validation.observations import Observations, is_frame
 from bmglobal._validation.suspect_entries import warn_of_suspect_entries
 from bmglobal._validation.weights import weighted
 
@@ -89,7 +90,8 @@ def validated(
     delta = loss_fields.get("delta")
     specification = Specification((row_prior, col_prior), ridge, is_log, standardize, delta)
     if not is_fast:
-        _refuse_what_the_release_lacks(specification, weights is not None, loss.name)
+        has_priors = specification.has_priors or any(axis.learned for axis in axes)
+        _refuse_what_the_release_lacks(ridge, has_priors, weights is not None, loss.name)
     is_open = {
         "priors": strengths is None,
         # Either of these two would change what the coefficients of covariates mean.
@@ -206,6 +208,26 @@ def _refuse_infinite_offsets(data: PooledData, loss: Loss) -> None:
 def _axis(
     data: Observations, arguments: CompletionArguments, in_prior: Any, side: int
 ) -> MatrixAxis:
+    """Return what is known of one axis. A result's prior has learned features after the user's."""
+    marker = getattr(arguments.priors[side], "_learned", None) if arguments.priors else None
+    if marker is None:
+        return _given_axis(data, arguments, in_prior, side)
+    count, relaxation = marker
+    columns, labels = in_prior, None
+    if is_frame(in_prior):
+        columns, labels = in_prior.iloc, tuple(in_prior.index)
+    given = columns[:, :-count] if in_prior.shape[1] > count else None
+    axis = _given_axis(data, arguments, given, side)
+    learned = LearnedDirections(np.asarray(columns[:, -count:], np.float32), relaxation)
+    has_labels = (data.row_labels, data.col_labels)[side] is not None
+    return replace(
+        axis, learned=learned.matched(labels, axis.labels if has_labels else None, axis.size)
+    )
+
+
+def _given_axis(
+    data: Observations, arguments: CompletionArguments, in_prior: Any, side: int
+) -> MatrixAxis:
     labels, size = (data.row_labels, data.col_labels)[side], data.shape[side]
     name = ("row_features", "col_features")[side]
     to_standardize = getattr(arguments, name)
@@ -232,13 +254,13 @@ def _extended(data: PooledData, rows: MatrixAxis, cols: MatrixAxis) -> PooledDat
 
 
 def _refuse_what_the_release_lacks(
-    specification: Specification, has_weights: bool, loss_name: str
+    ridge: float | None, has_priors: bool, has_weights: bool, loss_name: str
 ) -> None:
-    if specification.ridge is not None:
+    if ridge is not None:
         raise InputError(
             "method='reference' has no offsets, as the release has none. Leave them out."
         )
     if has_weights or loss_name != "squared":
         raise InputError("method='reference' has no weights or other losses. Leave it out.")
-    if specification.has_priors:
+    if has_priors:
         raise InputError("method='reference' has no priors or features. Leave it out.")

@@ -67,8 +67,7 @@ class Candidates:
             )
         elif structure.has_uneven_counts and not structure.is_smooth:
             moves.append(partial(_with_priors, _BOTH, pattern=0.0))
-            moves.append(partial(_with_priors, _BOTH, counts=0.0))
-            moves.append(partial(replace, ridge=SELECTION.stronger_ridge))
+            moves.append(_without_counts)
         return moves
 
     def allowed(
@@ -100,6 +99,11 @@ class Candidates:
         has_many_series = data.observed.shape[1 - side] >= SELECTION.series_for_free_offsets
         ridge = self._free if smooth > SELECTION.weak_smooth and has_many_series else old.ridge
         return replace(new, standardize=standardize, ridge=ridge)
+
+
+def _without_counts(old: Specification) -> Specification:
+    """Where the pattern says something the counts do too, so they are dropped only after it."""
+    return old if old.has_pattern else _with_priors(_BOTH, old, counts=0.0)
 
 
 def _with_priors(sides: tuple[int, ...], old: Specification, **changes: Any) -> Specification:

@@ -8,7 +8,6 @@ import numpy as np
 from bmglobal._completion.entries.neighbours import Neighbours
 from bmglobal._completion.model.priors.prior import PLAIN
 from bmglobal._completion.model.specification import DEFAULT_RIDGE
-from bmglobal._completion.selection.lambdas import LambdaSearch
 from bmglobal._completion.selection.trials import SplitData, Trial, TrialModel, Trials
 from bmglobal._completion.serving.calibration import error_model, errors_at
 from bmglobal._completion.serving.intervals import HeldOutErrors
@@ -17,15 +16,16 @@ from bmglobal._types import Floats
 _NO_OFFSETS = 1e9  # This penalty leaves only the mean.
 
 
-def evidence_for(found: LambdaSearch, trials: Trials, ordered: tuple[int, ...]) -> dict[str, Any]:
-    """Return the fields of a result that come from the held-out entries."""
-    model, (lams, losses) = found.best.model, found.table().T
-    prepared, (name, baseline_loss) = model.data.prepared, _baseline(found.best, trials, ordered)
+def evidence_for(
+    best: Trial, lams: Floats, losses: Floats, trials: Trials, ordered: tuple[int, ...]
+) -> dict[str, Any]:
+    """Return the fields of a result that come from the held-out entries, and a curve of losses."""
+    model, (name, baseline_loss) = best.model, _baseline(best, trials, ordered)
     return {
-        "validation": np.column_stack([lams * prepared.lambda_unit, reported_error(losses, model)]),
+        "validation": np.column_stack([lams, reported_error(losses, model)]),
         "baseline": name,
         "baseline_error": float(reported_error(baseline_loss, model)),
-        "_error_model": error_model(_held_out_errors(found.best), prepared),
+        "_error_model": error_model(_held_out_errors(best), model.data.prepared),
     }
 
 

@@ -33,7 +33,6 @@ class SelectionHeuristics:
     weak_smooth: float = 3.0
     #: A smooth model begins with free offsets from this many series on.
     series_for_free_offsets: int = 10
-    stronger_ridge: float = 12.0
     #: Huber's δ is lowered this many times, each time to a fraction in this range.
     delta_rounds: int = 2
     least_delta_fraction: float = 0.05
@@ -59,12 +58,9 @@ class SelectionHeuristics:
     move_evidence: float = 1.5
 
     # The search for λ (lambdas.py).
-    #: The next λ is this fraction of the last,
-    fine_ratio: float = 0.7
-    #: or this fraction, if the last step cut the held-out loss by more than the next value,
-    coarse_ratio: float = 0.5
-    steep_gain: float = 0.135
-    #: or this fraction under a smooth prior, whose error changes slowly with λ.
+    #: The next λ is the last over this, or this fraction of it under a smooth prior, whose error
+    #: changes slowly with λ.
+    lambda_step: float = 1.43
     smooth_ratio: float = 0.3
     #: The search ends when the loss rises by this many standard errors,
     clear_rise: float = 2.0
@@ -92,12 +88,19 @@ class SelectionHeuristics:
     large_work: float = 6e4
     #: All moves together get about this much, though one is always tried.
     moves_work: float = 5e5
-    #: On large data λ falls only while that is expected to gain this fraction of the loss,
-    worthwhile_gain: float = 4e-3
-    #: and from this much work × rank only while it has just gained this fraction. Each step down
-    #: about doubles the rank, and the last such steps gain under 1 % of the RMSE together.
-    heavy_work: float = 3e7
-    heavy_gain: float = 0.05
+    #: A higher rank must promise to gain a fraction of the loss. That is its work × rank over this,
+    #: but at least ``flat_gain`` and at most the next value.
+    work_for_all_gain: float = 7e9
+    most_required_gain: float = 0.01
+
+    # Relaxed models (rank_path.py and relaxation.py).
+    #: The shrinkage begins at this many times the λ that matches the size of the noise.
+    first_shrinkage: float = 1.8
+    #: The fit to all of the entries ends when a step gains under this fraction of the objective.
+    settled_gain: float = 2e-2
+    #: The convex problem's λ is this many times the steepest slope outside the fit. The margin
+    #: makes its gap close in half the iterations.
+    relaxed_margin: float = 1.5
 
 
 SELECTION = SelectionHeuristics()

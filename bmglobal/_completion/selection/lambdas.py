@@ -18,28 +18,26 @@ _FREQUENCY = 0.5  # in radians for each step, of the detail that λ decides to k
 
 
 class LambdaSearch:
-    """``best`` is the best trial of the model so far, and ``curve`` has the loss at each λ.
+    """``best`` is the best trial of the model so far, and ``curve`` has the loss at each λ."""
 
-    If a trial is much ``work``, the search stops short of gains that would cost a much higher rank.
-    """
-
-    def __init__(self, first: Trial, work: float, show: Callable[[Trial], None]) -> None:
+    def __init__(self, first: Trial, show: Callable[[Trial], None]) -> None:
         self.best, self.curve = first, {first.lam: first.loss}
-        self._model, self._work, self._show = first.model, work, show
-        self._is_smooth = _is_smooth(first.model)
+        self._model, self._show = first.model, show
+        self._is_smooth = is_smooth(first.model)
+        self._ratio = SELECTION.smooth_ratio if self._is_smooth else 1 / SELECTION.lambda_step
         #: Whether the descent under a smooth prior ended with the loss still falling, but slowly.
         self.has_flattened = False
         show(first)
 
-    def run(self, deadline: Deadline, patience: int) -> None:
+    def run(self, deadline: Deadline, patience: int | None = None) -> None:
         """Step down from the lowest λ so far, and then up if the highest is still the best."""
         if self.best.lam == min(self.curve):
-            self._descend(deadline, patience)
+            self._descend(deadline, patience or SELECTION.patience)
         while self.best.lam == max(self.curve) and not deadline.passed():
             before = self.best
             if before.is_zero:
                 break
-            higher = self._try(before.lam / self._ratio(0.0), before)
+            higher = self._try(before.lam / self._ratio, before)
             if _gain(before, higher) < SELECTION.flat_gain:
                 break
 
@@ -59,10 +57,10 @@ class LambdaSearch:
         return np.array(sorted(self.curve.items(), reverse=True))
 
     def _descend(self, deadline: Deadline, patience: int) -> None:
-        last, gain, idle_steps = self.best, 0.0, 0
-        lowest = max(SELECTION.deepest * max(self.curve), _least_lambda(self._model))
-        while idle_steps < patience and not deadline.passed() and not self._is_near_the_end():
-            if (lam := last.lam * self._ratio(gain)) < lowest:
+        last, idle_steps = self.best, 0
+        lowest = max(SELECTION.deepest * max(self.curve), least_lambda(self._model))
+        while idle_steps < patience and not deadline.passed():
+            if (lam := last.lam * self._ratio) < lowest:
                 break
             before, last = self.best, self._try(lam, last)
             gain = _gain(before, last)
@@ -70,26 +68,13 @@ class LambdaSearch:
                 break
             if last.is_zero:
                 continue
+            # On large data, the next step is not worth what its higher rank would cost.
+            if gain < worthwhile_gain(self._model.work, 2 * last.ranks[0]) > SELECTION.flat_gain:
+                break
             if self._is_smooth and gain <= SELECTION.smooth_flat_gain:
                 self.has_flattened = gain > 0
                 break
             idle_steps = 0 if gain > SELECTION.flat_gain else idle_steps + 1
-
-    def _is_near_the_end(self) -> bool:
-        """Say whether, on large data, the gains that are left are not worth a higher rank."""
-        losses = self.table()[-3:, 1]
-        gains = -np.diff(losses) / (abs(losses[-1]) or 1.0)
-        rank, shape = self.best.ranks[0], self._model.data.prepared.entries.shape
-        if len(gains) and self._work * rank >= SELECTION.heavy_work:
-            return bool(gains[-1] < SELECTION.heavy_gain)
-        if self._work < SELECTION.large_work or len(gains) < 2 or 2 * rank > min(shape):
-            return False
-        return bool(gains[1] < gains[0] and 2 * gains[1] - gains[0] < SELECTION.worthwhile_gain)
-
-    def _ratio(self, gain: float) -> float:
-        if self._is_smooth:
-            return SELECTION.smooth_ratio
-        return SELECTION.coarse_ratio if gain > SELECTION.steep_gain else SELECTION.fine_ratio
 
     def _try(self, lam: float, start: Trial) -> Trial:
         trial = self._model.fit(lam, start)
@@ -104,14 +89,27 @@ def first_lambda(model: TrialModel, seed: int | None) -> float:
     first, entries, whole = model.problems[0], model.data.training[0], model.data.prepared.entries
     if not model.specification.has_priors:
         return largest_lambda(first, seed) * math.sqrt(whole.count / entries.count)
+    return noise_lambda(
+        model, SELECTION.first_smooth_lambda if is_smooth(model) else SELECTION.first_lambda
+    )
+
+
+def noise_lambda(model: TrialModel, factor: float) -> float:
+    """Return this many times the λ that matches noise of the size of the residual at X = 0."""
+    first, entries, whole = model.problems[0], model.data.training[0], model.data.prepared.entries
     residuals = model.loss.derivative(entries.model_values(*first.zero.factors()), entries.values)
     size = math.sqrt(entries.weighted_sum(residuals**2) / entries.count)
     mean_side = math.sqrt(
         math.prod(np.count_nonzero(whole.pattern.counts(side)) for side in (ROWS, COLUMNS))
     )
-    factor = SELECTION.first_smooth_lambda if _is_smooth(model) else SELECTION.first_lambda
     lam = factor * size * math.sqrt(whole.count / mean_side) * _prior_size(model)
-    return max(lam, _least_lambda(model))
+    return max(lam, least_lambda(model))
+
+
+def worthwhile_gain(work: float, rank: int) -> float:
+    """Return the fraction of the loss that must be in prospect, for a fit of this rank."""
+    gain = work * rank / SELECTION.work_for_all_gain
+    return min(max(gain, SELECTION.flat_gain), SELECTION.most_required_gain)
 
 
 def transferred_lambda(old: Trial, model: TrialModel) -> float:
@@ -126,10 +124,10 @@ def transferred_lambda(old: Trial, model: TrialModel) -> float:
             _usual_error(old.x - earlier.data.values),
         )
         ratio *= sizes[0] / sizes[1]
-    return max(old.lam * ratio, _least_lambda(model))
+    return max(old.lam * ratio, least_lambda(model))
 
 
-def _least_lambda(model: TrialModel) -> float:
+def least_lambda(model: TrialModel) -> float:
     """Under Huber's loss, a λ under δ would let X reach out to every outlier, however far."""
     least, entries = SELECTION.least_lambda, model.data.prepared.entries
     if model.specification.delta is not None:
@@ -160,7 +158,7 @@ def _root_size(prior: Strengths) -> float:
     return math.sqrt(of_base * (1 + prior.features**2) + prior.pattern**2)
 
 
-def _is_smooth(model: TrialModel) -> bool:
+def is_smooth(model: TrialModel) -> bool:
     return any(prior.smooth > SELECTION.weak_smooth for prior in model.specification.priors)
 
 

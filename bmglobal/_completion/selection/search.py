@@ -1,7 +1,13 @@
-"""The search for a model: find the first one's λ, try a few moves, and keep those that pay."""
+"""The search for a model: try a likely one and a few moves from it, and keep those that pay.
+
+Each model needs a search of its own. Sparse or large data takes a `RankPath`, and moves are judged
+at its first low rank, before the costly steps. Small tables, and models whose priors are given or
+smooth, take a `LambdaSearch`. The best of those is then tried relaxed too, if it may be.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +20,21 @@ from bmglobal._completion.prepare.validated import ValidatedData
 from bmglobal._completion.selection.candidates import HUBER_DELTA, Candidates
 from bmglobal._completion.selection.evidence import evidence_for, reported_error
 from bmglobal._completion.selection.heuristics import SELECTION
-from bmglobal._completion.selection.lambdas import LambdaSearch, first_lambda, transferred_lambda
+from bmglobal._completion.selection.lambdas import (
+    LambdaSearch,
+    first_lambda,
+    is_smooth,
+    transferred_lambda,
+)
+from bmglobal._completion.selection.rank_path import RankPath
+from bmglobal._completion.selection.relaxation import RelaxedFit
 from bmglobal._completion.selection.structure import DataStructure
-from bmglobal._completion.selection.trials import Trial, Trials
+from bmglobal._completion.selection.trials import Trial, TrialModel, Trials
 from bmglobal._completion.solver.certificate import largest_lambda
 from bmglobal._core.control import RunControl
 from bmglobal._errors import warn
+
+Search = LambdaSearch | RankPath
 
 
 def select(data: ValidatedData, control: RunControl, checkpoint: Checkpoint) -> Model:
@@ -31,26 +46,39 @@ def select(data: ValidatedData, control: RunControl, checkpoint: Checkpoint) -> 
     with control.status_line() as show_line:
 
         def show(trial: Trial) -> None:
-            lam = trial.lam * trial.model.data.prepared.lambda_unit
             error = reported_error(trial.loss, trial.model)
-            show_line(f"choosing the model: lambda {lam:.3g} has an error of {error:.4g}")
+            show_line(f"choosing the model: rank {max(trial.ranks)} has an error of {error:.4g}")
 
         search = ModelSearch(data, control, checkpoint, show)
         with control.interruptible():
             search.run()
-    if (found := search.found) is None:
-        prepared = search.trials.prepared
-        lam = largest_lambda(
-            prepared.problem(search.first, prepared.entries), control.settings.seed
-        )
-        no_trials = {"validation": np.zeros((0, 2))}
-        return Model(search.first, lam * prepared.lambda_unit, prepared, evidence=no_trials)
+        if search.found is None:
+            return _without_trials(search, control)
+        chosen, evidence = _outcome(search, search.found)
+        del search  # Its training entries are nearly as large as the data.
+        if isinstance(chosen, RelaxedFit):
+            show_line("fitting the chosen model to all of the entries")
+            chosen = chosen.as_model(control, checkpoint)
+    _warn_if_units_differ(data, chosen.specification)
+    evidence["validation"][:, 0] *= chosen.lam
+    return replace(chosen, evidence=evidence)
 
-    best, evidence = found.best, evidence_for(found, search.trials, search.structure.ordered)
+
+def _outcome(search: "ModelSearch", found: Search) -> tuple[Model | RelaxedFit, dict[str, Any]]:
+    """Return the choice, and the evidence for it with each λ as a multiple of the chosen one."""
+    best, (lams, losses), lam = found.best, found.table().T, found.chosen()
+    evidence = evidence_for(best, lams / lam, losses, search.trials, search.structure.ordered)
+    if isinstance(found, RankPath):
+        return RelaxedFit.after(best, lam, found.chosen_rank()), evidence
     specification, prepared = best.model.specification, best.model.data.prepared
-    _warn_if_units_differ(data, specification)
-    guess = best.estimates[0].as_guess() if best.estimates else None
-    return Model(specification, found.chosen() * prepared.lambda_unit, prepared, guess, evidence)
+    guess = best.ends[0].estimate.as_guess() if best.ends else None
+    return Model(specification, lam * prepared.lambda_unit, prepared, guess), evidence
+
+
+def _without_trials(search: "ModelSearch", control: RunControl) -> Model:
+    prepared, evidence = search.trials.prepared, {"validation": np.zeros((0, 2))}
+    lam = largest_lambda(prepared.problem(search.first, prepared.entries), control.settings.seed)
+    return Model(search.first, lam * prepared.lambda_unit, prepared, evidence=evidence)
 
 
 def _warn_if_units_differ(data: ValidatedData, chosen: Specification) -> None:
@@ -79,39 +107,81 @@ class ModelSearch:
         self._candidates = Candidates(data, self.structure)
         self.first = self._candidates.first()
         self.trials = Trials(data, self.structure, self.first, control, checkpoint)
-        self.found: LambdaSearch | None = None
-        self._data, self._show, self._seed = data, show, control.settings.seed
-        self._deadline = self.trials.control.deadline
+        self.found: Search | None = None
+        self._data, self._show, self._checkpoint = data, show, checkpoint
+        self._settings, self._deadline = control.settings, self.trials.control.deadline
 
     def run(self) -> None:
         if not self.trials.masks:
             return
         model = self.trials.model(self.first)
-        self.found = found = self._search_from(model.fit(first_lambda(model, self._seed), None))
-        found.run(self._deadline, SELECTION.patience)
-        tried, most_moves = {self.first}, max(1, SELECTION.moves_work // self.trials.work)
+        self._is_large = model.work >= SELECTION.large_work
+        self.found = first = self._begin(model, None)
+        if isinstance(first, LambdaSearch) or not self._is_large:
+            first.run(self._deadline)
+        tried, most_moves = {self.first}, max(1, SELECTION.moves_work // model.work)
         for move in self._candidates.moves():
             old = self.found.best.model.specification
             new = self._candidates.allowed(old, move(old))
             if new not in tried and len(tried) <= most_moves and not self._deadline.passed():
                 tried.add(new)
                 self._try_move(self.found, new)
+        if isinstance(self.found, RankPath):
+            self.found.run(self._deadline)
         for _ in range(SELECTION.delta_rounds if "delta" in self._data.open_choices else 0):
             if not self._lower_delta(self.found.best):
                 break
-        if self.found is not found and not self.found.has_flattened:
-            self.found.run(self._deadline, patience=1)
+        if isinstance(self.found, LambdaSearch):
+            if self.found is not first and not self.found.has_flattened:
+                self.found.run(self._deadline, patience=1)
+            self._try_relaxed(self.found.best)
 
-    def _try_move(self, found: LambdaSearch, specification: Specification) -> None:
-        best, model = found.best, self.trials.model(specification)
-        search = self._search_from(model.fit(transferred_lambda(best, model), best))
-        # Where the loss has flattened out without rising again, λ hardly matters to a move either.
-        margin = 1.0 if found.has_flattened else SELECTION.promising
-        is_promising = search.best.loss <= margin * search.best.losses_of(best).mean()
-        if is_promising and self.trials.work < SELECTION.large_work:
-            search.run(self._deadline, patience=1)
-        if search.best.is_clearly_under(best, SELECTION.move_evidence):
+    def _begin(self, model: TrialModel, earlier: Trial | None, lam: float | None = None) -> Search:
+        """Begin the kind of search that suits a model, near an ``earlier`` trial of another."""
+        is_table = self.structure.is_table or bool(self.structure.ordered)
+        if self._may_relax(model) and (self._is_large or not is_table):
+            return self._rank_path(model)
+        if earlier is None:
+            lam = first_lambda(model, self._settings.seed)
+        elif lam is None:
+            lam = transferred_lambda(earlier, model)
+        return LambdaSearch(model.fit(lam, earlier), self._show)
+
+    def _may_relax(self, model: TrialModel) -> bool:
+        """Learned directions are a prior. A smooth model wants all directions, shrunk little."""
+        return "priors" in self._data.open_choices and not is_smooth(model)
+
+    def _rank_path(self, model: TrialModel) -> RankPath:
+        max_rank = self._settings.rank_limit(*model.data.prepared.entries.shape)
+        return RankPath(model, max_rank, self._checkpoint, self._show)
+
+    def _try_move(self, found: Search, specification: Specification) -> None:
+        best = found.best
+        search = self._begin(self.trials.model(specification), best)
+        if isinstance(search, RankPath):
+            if not self._is_large or isinstance(found, LambdaSearch):
+                search.run(self._deadline)
+        elif not self._is_large:
+            # Where the loss has flattened out without rising again, λ hardly matters to a move.
+            has_flattened = isinstance(found, LambdaSearch) and found.has_flattened
+            margin = 1.0 if has_flattened else SELECTION.promising
+            if search.best.loss <= margin * search.best.losses_of(best).mean():
+                search.run(self._deadline, patience=1)
+        # The pattern makes a sweep cost several times as much. On much data, it loses a tie.
+        is_cheaper = best.model.specification.has_pattern and not specification.has_pattern
+        if is_cheaper and best.model.work >= SELECTION.moves_work:
+            is_better = search.best.loss < best.loss
+        else:
+            is_better = search.best.is_clearly_under(best, SELECTION.move_evidence)
+        if is_better:
             self.found = search
+
+    def _try_relaxed(self, best: Trial) -> None:
+        if self._may_relax(best.model) and not self._deadline.passed():
+            path = self._rank_path(best.model)
+            path.run(self._deadline)
+            if path.best.is_clearly_under(best, SELECTION.move_evidence):
+                self.found = path
 
     def _lower_delta(self, best: Trial) -> bool:
         """Huber's δ begins at the spread of the values, and comes down to that of the errors."""
@@ -123,12 +193,8 @@ class ModelSearch:
         if delta > SELECTION.most_delta_fraction * specification.delta or self._deadline.passed():
             return False
         model = self.trials.model(replace(specification, delta=delta))
-        lam = best.lam * (delta / specification.delta) ** 0.5
-        search = self._search_from(model.fit(lam, best))
-        search.run(self._deadline, SELECTION.patience)
+        search = self._begin(model, best, best.lam * (delta / specification.delta) ** 0.5)
+        search.run(self._deadline)
         if search.best.loss <= search.best.losses_of(best).mean():
             self.found = search
         return self.found is search
-
-    def _search_from(self, first: Trial) -> LambdaSearch:
-        return LambdaSearch(first, self.trials.work, self._show)

@@ -1,7 +1,7 @@
 """Rough fits of a model on the training entries of each split, and their held-out losses."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from bmglobal._completion.checkpoint.file import Checkpoint
 from bmglobal._completion.entries.entry_list import EntryList
 from bmglobal._completion.model.estimate import Estimate
 from bmglobal._completion.model.losses import Loss
+from bmglobal._completion.model.problem import CompletionProblem
 from bmglobal._completion.model.specification import Specification
 from bmglobal._completion.prepare.prepared import PreparedData
 from bmglobal._completion.prepare.validated import ValidatedData
@@ -19,6 +20,7 @@ from bmglobal._completion.selection.splits import held_out_masks
 from bmglobal._completion.selection.structure import DataStructure
 from bmglobal._completion.solver.choice import solver_for
 from bmglobal._completion.solver.interface import WarmStart
+from bmglobal._completion.solver.limited_rank import LimitedRankFit
 from bmglobal._core.control import RunControl
 from bmglobal._linalg.sparse import COLUMNS
 from bmglobal._types import Floats, Indices, Mask
@@ -40,6 +42,9 @@ class SplitData:
             np.ones(held.count) if held.weights is None else held.weights for held in self.held_out
         ]
         self.weights: Floats = np.concatenate(weights) / np.concatenate(weights).mean()
+        of_axes = SELECTION.row_work * sum(entries.shape)
+        #: This is about what one trial costs, for each unit of rank.
+        self.work = len(masks) * (entries.count + of_axes)
 
     def by_split(self, x: Floats) -> Iterator[tuple[EntryList, EntryList, Floats]]:
         """Give each split's training entries, its held-out ones, and the part of x for those."""
@@ -77,13 +82,13 @@ class SplitData:
 class Trial:
     """``lam`` is the solver's λ for all of the entries. ``x`` has the held-out ones' values.
 
-    Each split has a rank, and an estimate unless the trial is from a checkpoint.
+    Each split has a rank, and the end of its fit unless the trial is from a checkpoint.
     """
 
     model: "TrialModel"
     lam: float
     ranks: list[int]
-    estimates: list[Estimate]
+    ends: list[WarmStart]
     x: Floats
     losses: Floats
 
@@ -128,34 +133,83 @@ class TrialModel:
         self.specification, self.data, self._control = specification, data, control
         self.problems = [data.prepared.problem(specification, some) for some in data.training]
         self.loss, self._checkpoint = self.problems[0].loss, checkpoint
-        self._ends = [WarmStart(problem.zero) for problem in self.problems]
+        self.zeros = self._ends = [WarmStart(problem.zero) for problem in self.problems]
+        self.work, self.deadline = data.work, control.deadline
 
     def fit(self, lam: float, earlier: Trial | None) -> Trial:
         """Solve roughly on each split, from an ``earlier`` trial if that is on the same scale."""
         if done := self._checkpoint.next_trial(self.specification, lam):
-            losses = self.data.losses(self.loss, done.x)
-            return Trial(self, done.lam, done.ranks, [], done.x, losses)
-        ends, count = [], self.data.prepared.entries.count
-        for problem, start in zip(self.problems, self._starts(earlier), strict=True):
-            # The noise in R, which λ must match, grows as the square root of the number of entries.
-            posed = problem.at(lam * math.sqrt(problem.entries.count / count))
-            ends.append(solver_for(posed, start, self._control).run().end)
-        self._ends, estimates = ends, [end.estimate for end in ends]
+            return Trial(self, done.lam, done.ranks, [], done.x, self.losses(done.x))
+        pairs = zip(self._posed(lam), self._starts(earlier), strict=True)
+        self._ends = [
+            solver_for(problem, start, self._control).run().end for problem, start in pairs
+        ]
+        trial = self.trial(lam, self._ends)
+        if self.deadline.is_ahead():  # Otherwise it may have been cut short.
+            self._checkpoint.note_trial(self.specification, lam, trial.ranks, trial.x)
+        return trial
+
+    def fit_at_rank(self, lam: float, rank: int, earlier: Trial) -> Trial:
+        """Take a few steps on each split from an earlier trial of this model, up to this rank."""
+        # A step gains less under a loss that is not quadratic, and costs little on small data.
+        steps = 1 + (not self.loss.is_quadratic) + (self.work < SELECTION.large_work)
+        ends = []
+        for problem, start in zip(self._posed(lam), earlier.ends, strict=True):
+            fit = LimitedRankFit(problem, start, self.deadline, self._control.settings.seed)
+            for _ in range(steps):
+                if self._control.may_go_on():
+                    fit.step(rank)
+            ends.append(fit.current())
+        return self.trial(lam, ends)
+
+    def trial(self, lam: float, ends: list[WarmStart]) -> Trial:
+        estimates = [end.estimate for end in ends]
         x, ranks = self.held_out_values(estimates), [each.X.rank for each in estimates]
-        if self._control.deadline.is_ahead():  # Otherwise it may have been cut short.
-            self._checkpoint.note_trial(self.specification, lam, ranks, x)
-        return Trial(self, lam, ranks, estimates, x, self.data.losses(self.loss, x))
+        return Trial(self, lam, ranks, ends, x, self.losses(x))
+
+    def truncations(self, whole: Trial) -> Callable[[int], Trial]:
+        """Return a function that cuts a trial down to a rank."""
+        factors = [end.estimate.matrix_factors() for end in whole.ends]
+
+        def at_rank(rank: int) -> Trial:
+            if rank >= max(whole.ranks):
+                return whole
+            pairs = zip(self.data.held_out, factors, strict=True)
+            tails = [
+                held.pattern.sample(W[:, rank:], H[:, rank:], np.float64)[0]
+                for held, (W, H) in pairs
+            ]
+            x = whole.x - np.concatenate([tail.values() for tail in tails])
+            estimates = (
+                replace(end.estimate, X=end.estimate.X.truncated(rank)) for end in whole.ends
+            )
+            ends = [
+                replace(end, estimate=cut) for end, cut in zip(whole.ends, estimates, strict=True)
+            ]
+            return Trial(
+                self, whole.lam, [min(rank, own) for own in whole.ranks], ends, x, self.losses(x)
+            )
+
+        return at_rank
+
+    def losses(self, x: Floats) -> Floats:
+        return self.data.losses(self.loss, x)
 
     def held_out_values(self, estimates: list[Estimate]) -> Floats:
         """Return the values of an estimate for each split, at that split's held-out entries."""
         pairs = zip(self.data.held_out, estimates, strict=True)
         return np.concatenate([held.model_values(*each.factors()) for held, each in pairs])
 
+    def _posed(self, lam: float) -> list[CompletionProblem]:
+        # The noise in R, which λ must match, grows as the square root of the number of entries.
+        count = self.data.prepared.entries.count
+        return [each.at(lam * math.sqrt(each.entries.count / count)) for each in self.problems]
+
     def _starts(self, earlier: Trial | None) -> list[WarmStart]:
         """Take the estimates from an earlier trial, and the rest from this model's last solves."""
-        if earlier is None or not earlier.estimates or earlier.model.data is not self.data:
+        if earlier is None or not earlier.ends or earlier.model.data is not self.data:
             return self._ends
-        estimates = earlier.estimates
+        estimates = [end.estimate for end in earlier.ends]
         if earlier.model is not self:
             pairs = zip(self.problems, estimates, strict=True)
             estimates = [problem.estimate_near(each.as_guess()) for problem, each in pairs]
@@ -189,9 +243,6 @@ class Trials:
         ]
         rng = np.random.default_rng(control.settings.seed)
         self.masks = held_out_masks(prepared.entries, structure.is_table, along, with_features, rng)
-        of_axes = SELECTION.row_work * sum(prepared.entries.shape)
-        #: This is about what one trial costs, for each unit of rank.
-        self.work = len(self.masks) * (prepared.entries.count + of_axes)
         self._splits = {first.scale_key: SplitData(prepared, self.masks)} if self.masks else {}
         for split in self._splits.values():
             checkpoint.expect_trials_on(split.user_cells, control.settings.max_rank)

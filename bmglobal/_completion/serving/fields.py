@@ -63,7 +63,7 @@ def _estimate_fields(data: ValidatedData, model: Model, estimate: Estimate) -> d
         coefficients = estimate.effects.coefficients * preprocessing.unit / prepared.covariate_units
         fields["coefficients"] = dict(zip(known.names, coefficients.tolist(), strict=True))
         fields["_covariates"] = {"keys": known.keys, "values": known.values, "means": known.means}
-    if specification.has_priors:
+    if prepared.has_priors(specification):
         rows, cols = _fitted_priors(model, estimate)
         fields |= {"_row_prior": rows.as_state(), "_col_prior": cols.as_state()}
     return fields
@@ -78,11 +78,13 @@ def _fitted_priors(model: Model, estimate: Estimate) -> tuple[FittedPrior, Fitte
     expanded = estimate.priors.expanded(ROWS, P), estimate.priors.expanded(COLUMNS, Q)
     rows = replace(rows, opposite=preprocessing.factors_to_user(*expanded, root_unit)[COLUMNS])
     # Under the rows of A₀, the user's rows' factor of Z has the pattern's, and then the features'.
-    weights = root_unit * preprocessing.oriented((P, Q))[ROWS][len(preprocessing.rows) :]
+    # Learned features come last. They take all but the fraction γ of the factor from the rest.
+    weights = preprocessing.oriented((P, Q))[ROWS][len(preprocessing.rows) :]
+    weights = root_unit / rows.relaxation * weights
     if rows.strengths.pattern:
         of_pattern = np.zeros((preprocessing.shape[COLUMNS], weights.shape[1]))
         of_pattern[preprocessing.cols], weights = np.split(weights, [len(preprocessing.cols)])
         rows = replace(rows, pattern_weights=of_pattern)
     if rows.features is not None:
-        rows = replace(rows, feature_weights=weights)
+        rows = replace(rows, feature_weights=weights[: len(rows.features.features)])
     return rows, cols

@@ -27,9 +27,10 @@ def row_problems(
 ) -> tuple[Floats, IndependentRows]:
     """Return the factor opposite the new rows, with a column for their offsets, and their problems.
 
-    Under a smooth prior the new rows are a series of their own, unless they are too few.
+    Under a smooth prior the new rows are a series of their own, unless they are too few. In a
+    relaxed model a new row has no learned features, and is shrunk by γλ as the fitted ones were.
     """
-    strengths, height, lam = prior.strengths, new.shape[0], result.lam
+    strengths, height, lam = prior.strengths, new.shape[0], prior.relaxation * result.lam
     if prior.positions is not None and height < _SHORTEST_SERIES:
         noise = _noise(result) * math.sqrt(weights.mean() if len(weights) else 1.0)
         return _usual_rows(result), IndependentRows(DiagonalPrecision(np.ones(height)), noise**2)

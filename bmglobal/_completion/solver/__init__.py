@@ -19,5 +19,6 @@ A new method subclasses `CompletionSolver`, and `solver_for` chooses it. The res
 ``under_priors/``         the sweeps and Newton's step where priors tie the rows together
 ``best_iterate``          the answer so far, and whether to stop
 ``damping``               how far the quadratic model of the loss is trusted
+``limited_rank``          the same steps at a limited rank and with no proof, for relaxed models
 ``heuristics``            the tuning values
 """

@@ -51,7 +51,8 @@ class BmGlobal(CompletionSolver):
         rng = np.random.default_rng(settings.seed)
         self._max_rank = settings.rank_limit(*entries.shape)
         self._stages = Continuation(problem.lam, entries.density)
-        self._directions = TrialDirections(entries, problem.zero.X.U, self._max_rank, rng)
+        guess = problem.zero.X.U if start.directions is None else start.directions
+        self._directions = TrialDirections(entries, guess, self._max_rank, rng)
         self._lifting = LiftingStep(entries.density, self._max_rank)
         self._bm = BmPhase(problem, control.deadline)
         self._damping = Damping(start.damping)
@@ -68,7 +69,10 @@ class BmGlobal(CompletionSolver):
         given = self.warm_start.estimate
         estimate = replace(given, X=given.X.truncated(self._max_rank))
         if estimate.X.rank and self.problem.objective(estimate) < self._best.objective:
-            iterate = self._iterate_at(estimate, np.float64, 2 * HEURISTICS.filter_degree)
+            if self.warm_start.directions is None:
+                iterate = self._iterate_at(estimate, np.float64, 2 * HEURISTICS.filter_degree)
+            else:
+                iterate = self._iterate_at(estimate, self._precision(1.0), degree=0)
             self._stages.resume_from(iterate.gradient, iterate.candidate.terms)
             self._best.observe(iterate.candidate, iterate.gradient, self._stages)
         else:
@@ -89,15 +93,15 @@ class BmGlobal(CompletionSolver):
         """Return the improved estimate, with its residual if that need not be evaluated anew."""
         is_first_stage = self._last.estimate.X.rank == 0 and not self._stages.at_target
         estimate, R = self._bm.improve(*lifted, self._stages.lam, is_first_stage)
-        is_far = self._expected_gap() > HEURISTICS.reuse_gap
+        is_far = self._precision(self._last_gap) is np.float32
+        is_far = is_far and self._last_gap > HEURISTICS.reuse_gap
         may_carry_over = R is not None and is_far and R.precision is np.float32
         return estimate, R.carried_over() if R is not None and may_carry_over else None
 
     def evaluate(self, x: tuple[Estimate, Residual | None]) -> CompletionIterate:
         """Evaluate the new estimate, or the last one again if the steps must be taken back."""
         (estimate, R), stages, last = x, self._stages, self._last
-        is_rough = self._expected_gap() > HEURISTICS.single_precision_gap
-        precision: Precision = np.float32 if is_rough else np.float64
+        precision = self._precision(self._last_gap)
         is_accepted = self.problem.loss.is_quadratic or self._damping.accepts(
             self.problem.at(stages.lam).objective(estimate), last.terms.objective(stages.lam)
         )
@@ -108,7 +112,7 @@ class BmGlobal(CompletionSolver):
         if R is None or not is_accepted:
             estimate = last.estimate
             R = self.problem.residual(estimate, precision, self._damping.value)
-        iterate = self._iterate_with(estimate, R, HEURISTICS.filter_degree, began)
+        iterate = self._iterate_with(estimate, R, self._filter_degree, began)
 
         old_error = stages.error
         stages.observe(iterate.gradient, iterate.candidate.terms)
@@ -153,14 +157,19 @@ class BmGlobal(CompletionSolver):
         """Keep what the next iteration needs of this iterate, but not its residual."""
         self._last = iterate.candidate
         self._last_gap = self._last.terms.gap(self.problem.lam, iterate.gradient.norm_estimate)
+        distant = HEURISTICS.distant_slope * self.problem.lam
+        is_distant = iterate.gradient.steepest_trial_slope < distant
+        self._filter_degree = 1 if is_distant else HEURISTICS.filter_degree
 
-    def _expected_gap(self) -> float:
-        """Return the last estimate, or 0 to ask for float64 if the problem is ill-conditioned."""
+    def _precision(self, expected_gap: float) -> Precision:
+        """Choose float32 while the gap is large, unless the problem is ill-conditioned."""
+        lam = self._stages.lam if self._stages.lam < np.inf else self.problem.lam
         is_ill_conditioned = (
-            self._stages.lam <= HEURISTICS.single_precision_lambda
+            lam <= HEURISTICS.single_precision_lambda
             or self._bm.effort >= HEURISTICS.single_precision_effort
         )
-        return 0.0 if is_ill_conditioned else self._last_gap
+        is_rough = expected_gap > HEURISTICS.single_precision_gap and not is_ill_conditioned
+        return np.float32 if is_rough else np.float64
 
     def _start_at_zero(self) -> CompletionIterate:
         """Evaluate X = 0, with trial directions good enough to tell whether ‖R‖₂ is over λ.

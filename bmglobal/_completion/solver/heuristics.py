@@ -66,6 +66,10 @@ class CompletionHeuristics:
     dense_cells: int = 20_000
     #: The degree of their Chebyshev filter. At the start, where they are random, it is doubled.
     filter_degree: int = 4
+    #: It is 1 while their slopes are under this fraction of λ, since none is then near to entering.
+    distant_slope: float = 0.8
+    #: A rough fit of limited rank (limited_rank.py) finds them with this degree.
+    rough_filter_degree: int = 2
 
     # The lifting step (lifting_step.py).
     #: Components over this fraction of the threshold α λ are left to the BM phase.

@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from bmglobal._completion.model.estimate import Estimate
 from bmglobal._completion.model.problem import CompletionProblem
 from bmglobal._core.control import Outcome, RunControl
 from bmglobal._core.deadline import Deadline
 from bmglobal._core.solver import GapBounds, Report
+from bmglobal._types import Floats
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,14 @@ class WarmStart:
 
     estimate: Estimate
     damping: float = 1.0  # An earlier solve at another λ may have learned this: see damping.py.
+    #: If the estimate is nearly optimal, these may say in which directions X would grow next.
+    directions: Floats | None = None
+
+    def moved_to(self, problem: CompletionProblem) -> Self:
+        """Use the same numbers in a problem of the same form, on other entries or priors."""
+        effects = problem.effects.with_offsets(*self.estimate.effects.offsets())
+        effects = replace(effects, coefficients=self.estimate.effects.coefficients)
+        return replace(self, estimate=Estimate(self.estimate.X, effects, problem.priors))
 
 
 @dataclass(frozen=True)

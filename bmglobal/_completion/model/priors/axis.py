@@ -14,6 +14,7 @@ from bmglobal._completion.model.priors.features import (
     PatternFeatures,
     SparseFeatures,
 )
+from bmglobal._completion.model.priors.learned import LearnedDirections
 from bmglobal._completion.model.priors.prior import Strengths
 from bmglobal._linalg.sparse import SparsityPattern
 from bmglobal._linalg.tall import TallSkinny
@@ -32,6 +33,7 @@ class MatrixAxis:
     size: int
     labels: ids.Labels | None = None
     features: FeatureTable | None = None
+    learned: LearnedDirections | None = None
 
     @cached_property
     def order(self) -> Order:
@@ -56,6 +58,8 @@ class MatrixAxis:
             parts.append(PatternFeatures(pattern, side, strengths.pattern / np.sqrt(counts)))
         if strengths.features:
             parts.append(self._given_features(strengths.features, places, pattern.tall))
+        if self.learned is not None:
+            parts.append(DenseFeatures(self.learned.features[places], pattern.tall))
         if not parts:
             return Covariance(base)
         return CovarianceWithFeatures(base, JoinedFeatures(parts), pattern.tall)

@@ -18,7 +18,7 @@ from bmglobal._linalg.rowwise import divide_by_curvatures, scaled
 from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats, Reals
 
-_CONSTANT_STEPS = 12  # CG steps that express a constant column by the features
+_CONSTANT_STEPS = 4  # CG steps that express a constant column by the features
 # The preconditioner treats this many eigenvectors of the features exactly, finds them by this many
 # power steps, and takes its averages over about this many rows.
 _LEADING_FEATURES, _POWER_STEPS, _SAMPLED_ROWS = 16, 2, 256

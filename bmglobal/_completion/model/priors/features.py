@@ -39,7 +39,9 @@ class PatternFeatures:
 
     def add_transposed_times(self, out: Reals, block: Reals, keep: float) -> None:
         tall = self._pattern.tall
-        add_scaled(out, 1, self._sums(1 - self._side, scaled(self._scales, block, tall)), tall, keep)
+        add_scaled(
+            out, 1, self._sums(1 - self._side, scaled(self._scales, block, tall)), tall, keep
+        )
 
     def column_squares(self, weights: Floats) -> Floats:
         return self._sums(1 - self._side, (weights * self._scales**2)[:, None])[:, 0]

@@ -8,7 +8,7 @@ import scipy.sparse
 
 from bmglobal._completion.model.priors.axis import MatrixAxis
 from bmglobal._completion.model.priors.prior import Prior, Strengths
-from bmglobal._types import Floats, Mask
+from bmglobal._types import Floats, Mask, Reals
 from bmglobal._validation import ids
 from bmglobal._validation.features import Feature, FeatureTable
 
@@ -19,7 +19,7 @@ _PARTS_OF_G = "data", "indices", "indptr"
 class FittedPrior:
     """The prior of one axis, in the user's numbering and units. ``features`` is G itself.
 
-    The rows' prior also has the last three fields, with which W_i has the mean F_i Y_F + G_i Y_G.
+    The rows' prior also has H, Y_F and Y_G, with which W_i has the mean F_i Y_F + G_i Y_G.
     """
 
     strengths: Strengths = Strengths()  # noqa: RUF009 (it is immutable)
@@ -30,6 +30,9 @@ class FittedPrior:
     opposite: Floats | None = None  # H, the balanced factor of the columns
     pattern_weights: Floats | None = None  # Y_F
     feature_weights: Floats | None = None  # Y_G
+    # Format versions up to 6 have neither of these. See learned.py.
+    learned: Reals | None = None
+    relaxation: float = 1.0
 
     @classmethod
     def of(cls, axis: MatrixAxis, strengths: Strengths, counts: np.ndarray) -> Self:
@@ -38,6 +41,10 @@ class FittedPrior:
             fitted = replace(fitted, positions=axis.order.positions, step=axis.order.step)
         if strengths.features and axis.features is not None:
             fitted = replace(fitted, features=axis.features.times(strengths.features))
+        if axis.learned is not None:
+            fitted = replace(
+                fitted, learned=axis.learned.features, relaxation=axis.learned.relaxation
+            )
         return fitted
 
     def as_state(self) -> dict[str, Any]:
@@ -52,7 +59,7 @@ class FittedPrior:
     def from_state(cls, state: dict[str, Any] | None) -> Self:
         if state is None:
             return cls()
-        values = {field.name: state[field.name] for field in fields(cls)}
+        values = {field.name: state[field.name] for field in fields(cls) if field.name in state}
         values["strengths"] = Strengths(*state["strengths"])
         if state["features"] is not None:
             features = tuple(Feature(*feature) for feature in state["features"])
@@ -68,11 +75,16 @@ class FittedPrior:
         """Return the prior in the form that `complete` takes."""
         counts, pattern, smooth, _, order = self.strengths
         G: Any = None if self.features is None else self.features.matrix.toarray()
+        if self.learned is not None:
+            G = np.hstack([self.learned] if G is None else [G, self.learned], dtype=float)
         if G is not None and labels is not None:
             import pandas as pd
 
             G = pd.DataFrame(G, pd.Index(labels, dtype=object, name="id", tupleize_cols=False))
-        return Prior(counts, pattern, smooth, G, order)
+        prior = Prior(counts, pattern, smooth, G, order)
+        if self.learned is not None:
+            object.__setattr__(prior, "_learned", (self.learned.shape[1], self.relaxation))
+        return prior
 
     def informed(self, counts: np.ndarray, has_labels: bool) -> Mask:
         """Mark the places of which anything is known: from entries, features or neighbours.

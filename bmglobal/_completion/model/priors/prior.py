@@ -1,7 +1,7 @@
 """``bmglobal.Prior``, and the checks on the ``priors`` argument."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from bmglobal._errors import InputError
 from bmglobal._validation import keywords
@@ -40,7 +40,8 @@ class Prior:
         are used as they are, so their size sets the strength, and text is one-hot encoded. A frame
         is matched to labelled data by its index or by a column of ids, and any further ids in it
         become rows with no entries. To have the strength chosen, pass ``row_features`` to
-        `complete` instead.
+        `complete` instead. In the `CompletionResult.priors` of a relaxed model, the last columns
+        are the directions that were learned from the data.
     order : {1, 2}, default 1
         Whether D takes first differences, which favour level stretches, or second differences,
         which favour straight lines and so continue a trend.
@@ -63,6 +64,8 @@ class Prior:
     smooth: float = 0.0
     features: Any = field(default=None, repr=False)
     order: int = 1
+    # A result's prior may set this to the number of learned columns in its features, and their γ.
+    _learned: ClassVar[tuple[int, float] | None] = None
 
     def __post_init__(self) -> None:
         Strengths(self.counts, self.pattern, self.smooth, 0, self.order).checked("Prior")

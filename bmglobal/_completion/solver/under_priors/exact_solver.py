@@ -15,12 +15,13 @@ from bmglobal._linalg.sparse import ROWS
 from bmglobal._types import Reals
 
 _MOST_NUMBERS = 2e7  # in any one array
+_CELL_WORK = 64  # Forming the dense curvatures costs about this many multiply-adds for each cell.
 
 
 def is_affordable(base: DiagonalPrecision, R: Residual, width: int, steps: int) -> bool:
     """Say whether an exact solve costs little more than this many ``steps`` of CG."""
     (m, n), (depth, height) = R.entries.shape, base.bands.shape
-    work = m * n * width**2 + height * width**3 * max(1, depth - 1) ** 2
+    work = m * n * (width**2 + _CELL_WORK) + height * width**3 * max(1, depth - 1) ** 2
     iterative_work = steps * (R.entries.count * width + HEURISTICS.step_overhead)
     fits = max(m * n, max(m, n) * depth * width**2) <= _MOST_NUMBERS
     return fits and work <= HEURISTICS.exact_work_ratio * iterative_work

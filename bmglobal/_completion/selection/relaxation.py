@@ -1,0 +1,73 @@
+"""From the end of a rank path to a convex model: the held-out entries join, and the directions of
+the fit become a prior. model/priors/learned.py has the mathematics.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from bmglobal._completion.checkpoint.file import Checkpoint
+from bmglobal._completion.model.priors.learned import learned_features, with_learned_features
+from bmglobal._completion.model.problem import CompletionProblem
+from bmglobal._completion.model.specification import Specification
+from bmglobal._completion.prepare.posing import Model
+from bmglobal._completion.prepare.prepared import PreparedData
+from bmglobal._completion.selection.heuristics import SELECTION
+from bmglobal._completion.selection.trials import Trial
+from bmglobal._completion.solver.interface import WarmStart
+from bmglobal._completion.solver.limited_rank import LimitedRankFit
+from bmglobal._core.control import RunControl
+
+_MOST_STEPS = 12  # on all of the entries
+
+
+@dataclass(frozen=True)
+class RelaxedFit:
+    """A fit of all of the entries that is yet to be made. The problem's λ is the shrinkage, γλ."""
+
+    specification: Specification
+    prepared: PreparedData
+    problem: CompletionProblem
+    start: WarmStart
+    max_rank: int
+
+    @classmethod
+    def after(cls, best: Trial, shrinkage: float, max_rank: int) -> Self:
+        specification, prepared = best.model.specification, best.model.data.prepared
+        problem = prepared.problem(specification, prepared.entries).at(shrinkage)
+        start = max(best.ends, key=lambda end: end.estimate.X.rank).moved_to(problem)
+        return cls(specification, prepared, problem, start, max_rank)
+
+    def as_model(self, control: RunControl, checkpoint: Checkpoint) -> Model:
+        """Make the fit, and return the convex model whose optimum it is."""
+        if saved := checkpoint.saved_step(self.specification, "all", [self.problem]):
+            (end,), slope = saved.ends, saved.notes["slope"]
+        else:
+            end, slope = self._fitted(control)
+            if control.deadline.is_ahead():
+                checkpoint.note_step(self.specification, "all", {"slope": slope}, [end])
+        Z, prepared, lam = end.estimate.X, self.prepared, self.problem.lam
+        if slope > lam:  # Otherwise no further direction would enter, and the fit is optimal as is.
+            lam = SELECTION.relaxed_margin * slope
+        if Z.rank and (relaxation := self.problem.lam / lam) < 1:
+            features = learned_features(Z, self.problem.priors, relaxation)
+            prepared = prepared.with_learned(features, relaxation)
+            P = None if end.directions is None else np.pad(end.directions, [(0, Z.rank), (0, 0)])
+            estimate = replace(end.estimate, X=with_learned_features(Z, relaxation))
+            end = WarmStart(estimate, end.damping, P)
+        return Model(self.specification, lam * prepared.lambda_unit, prepared, end)
+
+    def _fitted(self, control: RunControl) -> tuple[WarmStart, float]:
+        """Return the fit, and about the steepest slope of any direction outside it."""
+        fit = LimitedRankFit(self.problem, self.start, control.deadline, control.settings.seed)
+        with control.interruptible():
+            for _ in range(_MOST_STEPS if self.max_rank else 0):
+                if control.interrupted or not control.may_go_on():
+                    break
+                before = fit.objective()
+                fit.step(self.max_rank)
+                if 0 < before - fit.objective() < SELECTION.settled_gain * abs(before):
+                    break
+        gradient = fit.gradient()
+        return replace(fit.current(), directions=gradient.P), gradient.steepest_trial_slope
