@@ -30,7 +30,8 @@ def add_scaled(
 
 def scaled(scales: float | Floats, block: Reals, tall: TallSkinny) -> Reals:
     """Return ``scales * block``, with one scale in all or one for each row."""
-    return add_scaled(blocks.empty(*block.shape, block.dtype.type), scales, block, tall, keep=0.0)
+    out = blocks.empty(len(block), block.shape[1], block.dtype.type)
+    return add_scaled(out, scales, block, tall, keep=0.0)
 
 
 def add_to_vector(out: Reals, multiple: float, vector: Reals, tall: TallSkinny) -> None:

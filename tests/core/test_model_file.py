@@ -64,6 +64,15 @@ def test_format_version_5_opens():
     assert model.predict_interval("b", 2002)[1] == pytest.approx(6, rel=0.05)
 
 
+def test_format_version_7_opens():
+    """The file holds a relaxed model of [1, ..., 6]ᵀ [1, 2, 3, 4], with λ = 0.01 and γ = 0.1."""
+    model = bg.load(DATA / "completion-v7.bmg")
+    table = np.outer(np.arange(1.0, 7), [1, 2, 3, 4])
+    np.testing.assert_allclose(np.linalg.norm(table) - model.s, [0.001], rtol=1e-3)
+    np.testing.assert_allclose(model.fold_in(table[2]), model.to_dense()[2], atol=1e-6)
+    np.testing.assert_allclose(bg.complete(table, **model.settings).s, model.s)
+
+
 def test_format_version_6_opens():
     """The file holds 2 × price, with a free mean and offsets of 0, and one cell left out."""
     model = bg.load(DATA / "completion-v6.bmg")

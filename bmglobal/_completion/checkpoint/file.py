@@ -205,10 +205,13 @@ class FileCheckpoint(Checkpoint):
             return
         began, iterate = time.perf_counter(), dict(self._iterate)
         trials = [(trial.model, trial.lam, trial.ranks) for trial in self._trials]
-        header = self._header | {"trials": trials, "steps": [], "model": iterate.pop("model", None)}
+        header: dict[str, Any] = self._header | {
+            "trials": trials,
+            "model": iterate.pop("model", None),
+        }
+        header["steps"] = [(key, notes, len(fits)) for key, (notes, fits) in self._steps.items()]
         arrays = iterate | {f"x{at}": trial.x for at, trial in enumerate(self._trials)}
-        for at, (key, (notes, fits)) in enumerate(self._steps.items()):
-            header["steps"].append((key, notes, len(fits)))
+        for at, (_, fits) in enumerate(self._steps.values()):
             for k, fit in enumerate(fits):
                 arrays |= {f"{at}.{k}.{name}": part for name, part in fit.items()}
         try:

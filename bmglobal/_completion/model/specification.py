@@ -6,6 +6,7 @@ from bmglobal._completion.model.priors.prior import PLAIN, BothStrengths
 
 DEFAULT_RIDGE = 3.0  # An offset is shrunk as if by this many more entries of 0.
 FREE = 0.0  # This is the ρ of offsets that have no penalty.
+RIDGE_RANGE = 1e-6, 1e12  # Any other ρ that a user gives must be within this.
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from bmglobal._completion.model.losses import HuberLoss, Loss
 from bmglobal._completion.model.priors.axis import MatrixAxis
 from bmglobal._completion.model.priors.learned import LearnedDirections
 from bmglobal._completion.model.priors.prior import Strengths, checked_priors
-from bmglobal._completion.model.specification import DEFAULT_RIDGE, FREE, Specification
+from bmglobal._completion.model.specification import DEFAULT_RIDGE, FREE, RIDGE_RANGE, Specification
 from bmglobal._completion.prepare import clipping
 from bmglobal._completion.prepare.arguments import METHODS, CompletionArguments
 from bmglobal._completion.prepare.processes import PooledData
@@ -29,7 +29,6 @@ from bmglobal._validation.observations import Observations, is_frame
 from bmglobal._validation.suspect_entries import warn_of_suspect_entries
 from bmglobal._validation.weights import weighted
 
-_RIDGE_RANGE = 1e-6, 1e12
 _SAMPLE = 2000  # A loss is shown this many values, to check them.
 
 
@@ -158,7 +157,7 @@ def _checked_ridge(offsets: Any, default: bool) -> float | None:
         return DEFAULT_RIDGE if offsets else None
     if isinstance(offsets, str) and offsets == "free":
         return FREE
-    least, most = _RIDGE_RANGE
+    least, most = RIDGE_RANGE
     if isinstance(offsets, str) or not least <= keywords.finite_number(offsets, "offsets") <= most:
         raise InputError(
             f"offsets is {offsets!r}. Give True, False, 'free', or a weight from {least:g} to "

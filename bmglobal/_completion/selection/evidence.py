@@ -1,5 +1,6 @@
 """What held-out entries say of the chosen model: how a baseline does there, and how errors vary."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -7,13 +8,24 @@ import numpy as np
 
 from bmglobal._completion.entries.neighbours import Neighbours
 from bmglobal._completion.model.priors.prior import PLAIN
-from bmglobal._completion.model.specification import DEFAULT_RIDGE
+from bmglobal._completion.model.specification import DEFAULT_RIDGE, RIDGE_RANGE, Specification
+from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.trials import SplitData, Trial, TrialModel, Trials
 from bmglobal._completion.serving.calibration import error_model, errors_at
 from bmglobal._completion.serving.intervals import HeldOutErrors
 from bmglobal._types import Floats
 
 _NO_OFFSETS = 1e9  # This penalty leaves only the mean.
+
+
+def without_useless_offsets(specification: Specification, trials: Trials) -> Specification:
+    """Shrink the offsets to nothing if, fitted alone, they predict worse than the mean does."""
+    ridge = float(np.clip(_NO_OFFSETS * trials.prepared.mean_weight, *RIDGE_RANGE))
+    mean_only = replace(specification, ridge=ridge)
+    models = (trials.model(replace(each, priors=PLAIN)) for each in (mean_only, specification))
+    of_mean, of_offsets = (model.trial(math.inf, model.zeros) for model in models)
+    is_useless = of_mean.is_clearly_under(of_offsets, SELECTION.clear_rise)
+    return mean_only if is_useless else specification
 
 
 def evidence_for(

@@ -96,7 +96,7 @@ class SelectionHeuristics:
     # Relaxed models (rank_path.py and relaxation.py).
     #: The shrinkage begins at this many times the λ that matches the size of the noise.
     first_shrinkage: float = 1.8
-    #: The fit to all of the entries ends when a step gains under this fraction of the objective.
+    #: Fits have settled once a step gains under this fraction of the objective, or of the loss.
     settled_gain: float = 2e-2
     #: The convex problem's λ is this many times the steepest slope outside the fit. The margin
     #: makes its gap close in half the iterations.

@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -151,18 +152,17 @@ class RankPath:
         better = low if low.loss < high.loss else high
         state.curve += [(low.lam, low.loss), (high.lam, high.loss)]
 
-        # The values at the held-out entries are nearly linear in λ.
-        def loss_between(t: float) -> float:
-            return float(self._model.losses(low.x + t * (high.x - low.x)).mean())
-
-        t = minimize_scalar(loss_between, bounds=(0, 1), options={"xatol": 0.02}).x
+        # After a long stride, the last best fit is the only one that is near the middle.
+        is_long = state.step > SELECTION.lambda_step and low.lam < self.best.lam < high.lam
+        lam, loss = _lowest_between([low, self.best, high] if is_long else [low, high])
         is_flat = abs(low.loss - high.loss) < SELECTION.flat_gain * abs(better.loss)
-        is_at_an_end = better.loss <= loss_between(t) and better.lam > least
+        is_at_an_end = better.loss <= loss and better.lam > least
         if is_at_an_end and not is_flat and better.loss < self.best.loss:
             state.step = min(state.step**2, _WIDEST_STEP)
             state.lam = max(least, better.lam * state.step ** (0.5 if better is high else -0.5))
-        else:
-            state.step, state.lam = 1.0, float(low.lam + t * (high.lam - low.lam))
+        else:  # While the fits still gain much, they have not converged, and λ is not yet known.
+            has_gained = better.loss < (1 - SELECTION.settled_gain) * self.best.loss
+            state.step, state.lam = SELECTION.lambda_step if is_long or has_gained else 1.0, lam
         if max(better.ranks) < rank and better is low:
             state.harmful_from = max(state.harmful_from, low.lam * _FAR)
         self.best = better if better.loss < self.best.loss else self._truncated(self.best)
@@ -189,3 +189,20 @@ class RankPath:
             rank, step = lowest, step if lowest != rank else step // 2
         is_better = rank < top and at_rank(rank).is_clearly_under(whole, SELECTION.clear_rise)
         return at_rank(rank) if is_better else whole
+
+
+def _lowest_between(trials: list[Trial]) -> tuple[float, float]:
+    """Return the best λ between some rising ones, and its loss, by interpolating their values."""
+
+    def loss(lam: float, low: Trial, high: Trial) -> float:
+        x = low.x + (lam - low.lam) / (high.lam - low.lam) * (high.x - low.x)
+        return float(low.model.losses(x).mean())
+
+    minima = (
+        minimize_scalar(
+            loss, bounds=(low.lam, high.lam), args=(low, high), options={"xatol": low.lam / 50}
+        )
+        for low, high in pairwise(trials)
+    )
+    lowest = min(minima, key=lambda found: found.fun)
+    return float(lowest.x), float(lowest.fun)

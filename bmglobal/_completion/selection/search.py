@@ -18,7 +18,11 @@ from bmglobal._completion.prepare.processes import median_magnitude
 from bmglobal._completion.prepare.standardize import units_differ
 from bmglobal._completion.prepare.validated import ValidatedData
 from bmglobal._completion.selection.candidates import HUBER_DELTA, Candidates
-from bmglobal._completion.selection.evidence import evidence_for, reported_error
+from bmglobal._completion.selection.evidence import (
+    evidence_for,
+    reported_error,
+    without_useless_offsets,
+)
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.lambdas import (
     LambdaSearch,
@@ -107,6 +111,7 @@ class ModelSearch:
         self._candidates = Candidates(data, self.structure)
         self.first = self._candidates.first()
         self.trials = Trials(data, self.structure, self.first, control, checkpoint)
+        self._is_table = self.structure.is_table or bool(self.structure.ordered)
         self.found: Search | None = None
         self._data, self._show, self._checkpoint = data, show, checkpoint
         self._settings, self._deadline = control.settings, self.trials.control.deadline
@@ -114,6 +119,8 @@ class ModelSearch:
     def run(self) -> None:
         if not self.trials.masks:
             return
+        if "ridge" in self._data.open_choices and not self._is_table:  # Tables have moves for that.
+            self.first = without_useless_offsets(self.first, self.trials)
         model = self.trials.model(self.first)
         self._is_large = model.work >= SELECTION.large_work
         self.found = first = self._begin(model, None)
@@ -138,8 +145,7 @@ class ModelSearch:
 
     def _begin(self, model: TrialModel, earlier: Trial | None, lam: float | None = None) -> Search:
         """Begin the kind of search that suits a model, near an ``earlier`` trial of another."""
-        is_table = self.structure.is_table or bool(self.structure.ordered)
-        if self._may_relax(model) and (self._is_large or not is_table):
+        if self._may_relax(model) and (self._is_large or not self._is_table):
             return self._rank_path(model)
         if earlier is None:
             lam = first_lambda(model, self._settings.seed)

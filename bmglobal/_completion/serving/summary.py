@@ -29,9 +29,9 @@ def lines(predictor: Predictor) -> dict[str, str]:
     if (error := result._held_out_error) is not None:
         found["lambda"] += ", chosen on held-out entries"
         found["held out"] = _comparison(result, error)
-    if (learned := predictor.priors[0].learned) is not None:
+    if predictor.priors[0].learned is not None:
         found["relaxation"] = (
-            f"{learned.shape[1]} directions learned from the data are shrunk by only "
+            "directions learned from the data are shrunk by only "
             f"{predictor.priors[0].relaxation:.2g} lambda. The gap proves the optimum given those "
             "directions, and not that they are the best"
         )

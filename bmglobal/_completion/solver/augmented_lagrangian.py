@@ -25,11 +25,17 @@ class AugmentedLagrangian:
     """The multipliers are kept from one BM phase to the next, while λ stays the same."""
 
     def __init__(
-        self, problem: CompletionProblem, sweeps: AlternatingLeastSquares, deadline: Deadline
+        self,
+        problem: CompletionProblem,
+        sweeps: AlternatingLeastSquares,
+        deadline: Deadline,
+        is_wanted: bool,
     ) -> None:
         self._entries, self._sweeps, self._deadline = problem.entries, sweeps, deadline
         self._multipliers: Reals | None = None
-        self._chances = HEURISTICS.lagrangian_patience if problem.loss.is_quadratic else 0
+        self._chances = (
+            HEURISTICS.lagrangian_patience if is_wanted and problem.loss.is_quadratic else 0
+        )
         self._lam, self._lowest_error = math.nan, math.inf
 
     def swept(self, estimate: Estimate, R: Residual, lam: float, is_slow: bool) -> Estimate | None:

@@ -23,15 +23,20 @@ from bmglobal._core.deadline import Deadline
 
 
 class BmPhase:
-    """``effort`` is a level from 0, which rises while the stationarity error falls slowly."""
+    """``effort`` is a level from 0, which rises while the stationarity error falls slowly.
 
-    def __init__(self, problem: CompletionProblem, deadline: Deadline) -> None:
+    Without ``may_interpolate`` there is no augmented Lagrangian, which needs many phases to settle.
+    """
+
+    def __init__(
+        self, problem: CompletionProblem, deadline: Deadline, may_interpolate: bool = True
+    ) -> None:
         sweeps, stacked = AlternatingLeastSquares(), StackedFactors()
         if isinstance(priors := problem.priors, StructuredPriors):
             sweeps, stacked = LeastSquaresUnderPriors(priors), StackedUnderPriors(priors)
         self._sweeps, self._deadline = sweeps, deadline
         self._newton = NewtonStep(problem, stacked, sweeps, deadline)
-        self._lagrangian = AugmentedLagrangian(problem, sweeps, deadline)
+        self._lagrangian = AugmentedLagrangian(problem, sweeps, deadline, may_interpolate)
         self._truncation = Truncation(problem, sweeps, deadline)
         self.effort, self._used_lagrangian = 0, False
 

@@ -30,8 +30,8 @@ class LimitedRankFit:
         self, problem: CompletionProblem, start: WarmStart, deadline: Deadline, seed: int | None
     ) -> None:
         self._problem, self._rng = problem, np.random.default_rng(seed)
-        self._bm, self._damping = BmPhase(problem, deadline), Damping(start.damping)
-        self._estimate = start.estimate
+        self._bm = BmPhase(problem, deadline, may_interpolate=False)
+        self._estimate, self._damping = start.estimate, Damping(start.damping)
         self._R: Residual | None = None  # that of the estimate, if it has been evaluated
 
     def current(self) -> WarmStart:

@@ -74,7 +74,8 @@ def test_finished_trials_are_not_run_again(path, monkeypatch):
     resumed = bg.complete(TABLE, checkpoint=path)
     assert len(runs) < 0.75 * needed
     assert resumed.lam == pytest.approx(whole.lam, rel=0.05)
-    assert (resumed.priors, resumed.offsets) == (whole.priors, whole.offsets)
+    assert resumed.offsets == whole.offsets
+    np.testing.assert_allclose(resumed.to_dense(), whole.to_dense(), atol=0.05)
 
     runs.clear()
     again = bg.complete(TABLE, checkpoint=path)

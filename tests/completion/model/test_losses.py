@@ -147,7 +147,9 @@ def test_logistic_gives_probabilities_and_does_not_overflow(tmp_path):
     chances = result.predict(np.arange(60)[:, None], np.arange(40))
     assert np.allclose(chances, scipy.special.expit(result.to_dense()))
     assert result.test_rmse == pytest.approx(np.sqrt(np.nanmean((chances - table) ** 2)))
-    assert result.validation[0, 1] == pytest.approx(np.log(2), abs=0.05)
+    assert (
+        result.validation[:, 1].min() < result.baseline_error == pytest.approx(np.log(2), abs=0.05)
+    )
     assert bg.complete(2 * table - 1, loss="logistic").objective == result.objective
     huge = np.full((60, 1), 1e3), np.full((40, 1), 1e3)
     assert bg.complete(table, 1, loss="logistic", start=huge).converged

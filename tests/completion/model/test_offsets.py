@@ -95,16 +95,15 @@ def test_the_path_starts_where_the_rank_does(offsets):
 
 
 @pytest.mark.parametrize("noise", [1, 0.1, 1e-3])
-def test_auto_is_about_as_good_as_the_best_lambda(noise):
+def test_auto_beats_the_best_lambda(noise):
     table, held = shifted(120, 80, 0.4, noise)
     result = bg.complete(table, test=held, offsets=True)
-    lams = result.lam * np.array([8, 4, 2, 0.5, 0.25])
+    lams = 4 * noise * np.array([8, 4, 2, 1, 0.5, 0.25])
     best = min(other.test_rmse for other in bg.complete_path(table, lams, offsets=True, test=held))
-    assert result.test_rmse < 1.1 * best
+    assert result.test_rmse < best
     assert result.test_rmse == pytest.approx(np.sqrt(np.nanmean((result.to_dense() - held) ** 2)))
-    again = bg.complete(table, result.lam, offsets=True)
-    assert result.objective == pytest.approx(again.objective)
-    assert (result.validation[0, 0] > 1000 * result.lam) == (noise < 0.01)
+    again = bg.complete(table, **result.settings)
+    assert result.objective == pytest.approx(again.objective, rel=result.tol)
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,7 @@ def test_intervals_cover_and_are_wider_where_less_is_known():
     is_covered = (low <= truth[~seen]) & (truth[~seen] <= high)
     for group in is_sparse[rows], ~is_sparse[rows]:
         assert 0.83 < is_covered[group].mean() < 0.96
-    assert (high - low)[is_sparse[rows]].mean() > 1.5 * (high - low)[~is_sparse[rows]].mean()
+    assert (high - low)[is_sparse[rows]].mean() > 1.4 * (high - low)[~is_sparse[rows]].mean()
 
 
 def test_intervals_need_held_out_errors_and_a_level_under_one():

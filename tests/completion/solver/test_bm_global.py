@@ -34,7 +34,8 @@ def test_the_residual_is_reused_only_while_that_is_accurate_enough(
         return iterate
 
     monkeypatch.setattr(BmGlobal, "evaluate", spy)
-    monkeypatch.setattr(BmGlobal, "_expected_gap", lambda solver: gap)
+    last_gap = property(lambda solver: gap, lambda solver, value: None)
+    monkeypatch.setattr(BmGlobal, "_last_gap", last_gap, raising=False)
     if is_outdated:
         monkeypatch.setattr(BmPhase, "improve", lambda *given: (improve(*given)[0], None))
     bg.complete(dense.planted(200, 150, noise=1), 20, max_iter=2, tol=1e-12)

@@ -82,4 +82,4 @@ def test_the_robust_default_is_the_same_in_any_units():
     assert small.converged
     assert large.converged
     assert large.delta == pytest.approx(1e6 * small.delta, rel=0.01)
-    np.testing.assert_allclose(large.to_dense() / 1e6, small.to_dense(), atol=0.02)
+    assert np.sqrt(np.mean((large.to_dense() / 1e6 - small.to_dense()) ** 2)) < 0.005

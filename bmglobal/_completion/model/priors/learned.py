@@ -19,7 +19,7 @@ from bmglobal._completion.model.priors.both_axes import Priors
 from bmglobal._errors import warn
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS
-from bmglobal._types import Floats, Reals
+from bmglobal._types import Floats, Indices, Reals
 from bmglobal._validation import ids
 
 
@@ -32,7 +32,7 @@ class LearnedDirections:
 
     def matched(self, own: ids.Labels | None, wanted: ids.Labels | None, size: int) -> Self:
         """Carry them over to other data, by label or else by position. New places get 0."""
-        places = np.arange(size)
+        places: Indices = np.arange(size, dtype=np.int32)
         places[len(self.features) :] = ids.UNKNOWN
         if own is not None and wanted is not None:
             places = ids.Lookup(own)(ids.as_labels(list(wanted)), "priors")

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from bmglobal._errors import InputError
 from bmglobal._validation import keywords
 
@@ -71,14 +73,15 @@ class Prior:
         Strengths(self.counts, self.pattern, self.smooth, 0, self.order).checked("Prior")
 
     def __eq__(self, other: object) -> bool:
-        """Features are compared by identity."""
+        """Features are compared by identity, unless a result has made them with learned ones."""
         return isinstance(other, Prior) and self._key() == other._key()
 
     def __hash__(self) -> int:
         return hash(self._key())
 
     def _key(self) -> tuple[float, ...]:
-        return self.counts, self.pattern, self.smooth, id(self.features), self.order
+        features = hash(np.asarray(self.features).tobytes()) if self._learned else id(self.features)
+        return self.counts, self.pattern, self.smooth, features, self.order
 
 
 class Strengths(NamedTuple):

@@ -91,7 +91,8 @@ def _half_sweep(
     to be carried along beside R, as that of the steps which were not over-relaxed.
     """
     tall, image = R.entries.tall, R.matrix().times_on(side, opposite)
-    latent = add_scaled(blocks.empty(*exact.shape, R.precision), lam, exact, tall, keep=0.0)
+    latent = blocks.empty(len(exact), exact.shape[1], R.precision)
+    add_scaled(latent, lam, exact, tall, keep=0.0)
     direction, expanded, size = latent, image, np.inf
     for step in range(steps):
         new, new_expanded = solve(image, latent)
