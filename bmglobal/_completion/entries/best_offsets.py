@@ -1,18 +1,20 @@
 """The constant, or the offsets a and b, whose addition to the model gives the least loss."""
 
-from itertools import islice
-
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 
 from bmglobal._completion.entries.entry_list import EntryList
 from bmglobal._completion.entries.loss import PointwiseLoss
 from bmglobal._errors import InputError
-from bmglobal._linalg.conjugate_gradients import conjugate_gradients
+from bmglobal._linalg.conjugate_gradients import BlockMap, conjugate_gradients
 from bmglobal._linalg.sparse import COLUMNS, ROWS
-from bmglobal._types import Floats
+from bmglobal._types import Floats, Reals
 
 _ROUNDING = 1e-13  # A sum of derivatives under this fraction of the sum of their sizes counts as 0.
+_QUICK_STEPS = 100  # Conjugate gradients that take longer get a banded preconditioner,
+_MOST_FILL = 20  # unless its band has over this many numbers for each entry.
+_SHIFT = 1e-10  # The equations are singular, so their diagonal is raised by this fraction.
 _MOST_NEWTON_STEPS, _MOST_HALVINGS = 100, 40
 _DAMPING_FALL, _LEAST_DAMPING = 0.1, 1e-10  # A whole Newton step multiplies the damping by this.
 _CONSTANT_STEPS = 4  # Newton steps for a constant, before a bracket is sought
@@ -32,16 +34,55 @@ def least_squares_offsets(
     row_totals, col_totals = (sums.clip(1e-300) for sums in entries.row_and_column_sums(curvatures))
     row_slopes, col_slopes = entries.row_and_column_sums(gradient)
     allowed = _ROUNDING / 4 * entries.row_and_column_sums(np.abs(gradient))[ROWS].max()
-    steps = conjugate_gradients(
-        lambda a: row_totals * a - total(C @ (total(Ct @ a) / col_totals)),
-        total(C @ (col_slopes / col_totals)) - row_slopes,
-        lambda remainder: remainder / row_totals,
-        least_curvature=lambda direction: _ROUNDING * float(row_totals @ direction**2),
-    )
-    for state in islice(steps, 2 * len(row_totals) + 11):
-        if np.abs(state.remainder).max() <= allowed:
-            break
-    return state.solution, -(col_slopes + total(Ct @ state.solution)) / col_totals
+    right, rows = total(C @ (col_slopes / col_totals)) - row_slopes, np.zeros(len(row_totals))
+
+    def improve(precondition: BlockMap, most_steps: int) -> bool:
+        """Add to ``rows``, take what that explains from ``right``, and say whether it is solved."""
+        steps = conjugate_gradients(
+            lambda a: row_totals * a - total(C @ (total(Ct @ a) / col_totals)),
+            right,
+            precondition,
+            least_curvature=lambda direction: _ROUNDING * float(row_totals @ direction**2),
+        )
+        taken = 0
+        for taken, state in enumerate(steps):
+            if taken == most_steps or np.abs(state.remainder).max() <= allowed:
+                break
+        rows[:] += state.solution
+        return taken < most_steps
+
+    def by_diagonal(remainder: Reals) -> Reals:
+        return remainder / row_totals
+
+    # Entries in a narrow band, as in a rolling panel, would take a step for each row.
+    if not improve(by_diagonal, _QUICK_STEPS):
+        banded = None if entries.processes.is_distributed else _banded_solver(C)
+        improve(banded or by_diagonal, 2 * len(rows) + 10)
+    return rows, -(col_slopes + total(Ct @ rows)) / col_totals
+
+
+def _banded_solver(C: scipy.sparse.csr_array) -> BlockMap | None:
+    """Factor the equations of a and b together, if some order puts them in a narrow band."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    height, links = C.shape[0], scipy.sparse.block_array([[None, C], [C.T, None]], format="csr")
+    places = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))
+    listed = links.tocoo()
+    i, j = places[listed.row], places[listed.col]
+    width = int((i - j).max(initial=0)) + 1
+    if width * len(places) > _MOST_FILL * listed.nnz:
+        return None
+    bands = np.zeros((width, len(places)))
+    bands[(i - j)[i > j], j[i > j]] = listed.data[i > j]
+    bands[0, places] = (1 + _SHIFT) * links.sum(axis=1).clip(1e-300)
+    factor = scipy.linalg.cholesky_banded(bands, lower=True)
+
+    def solve(remainder: Reals) -> Reals:
+        right = np.zeros(len(places))
+        right[places[:height]] = remainder
+        return np.asarray(scipy.linalg.cho_solve_banded((factor, True), right)[places[:height]])
+
+    return solve
 
 
 def best_offsets(entries: EntryList, loss: PointwiseLoss, x: Floats) -> tuple[Floats, Floats]:

@@ -17,6 +17,7 @@ from bmglobal._types import Floats
 _MOST_ROUNDS, _MOST_COSTLY_ROUNDS = 200, 12
 _ROUNDING = 1e-15
 _NEGLIGIBLE_STEP = 1e-8  # where the largest entry is about 1
+_NEGLIGIBLE_GAIN = 1e-7  # as a fraction of the loss
 
 
 @dataclass(frozen=True)
@@ -187,9 +188,10 @@ class RidgeOffsets(Offsets):
             offsets = offsets.with_free_terms_fitted(R)
             gradient = R.matrix().sums(side) + self.ridge * offsets._of(side)
             step = -gradient / (R.curvatures().sums(side) + self.ridge)
-            step = offsets._shortened(side, step, entries, loss, R.total_loss())
+            total_loss = R.total_loss()
+            step = offsets._shortened(side, step, entries, loss, total_loss)
             offsets = offsets._with(side, offsets._of(side) + step)._centered()
-            if turn > 1 and np.abs(step).max() < _NEGLIGIBLE_STEP:
+            if turn > 1 and -float(gradient @ step) <= _NEGLIGIBLE_GAIN * abs(total_loss):
                 break
         return offsets
 

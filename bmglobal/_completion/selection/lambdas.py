@@ -86,12 +86,16 @@ class LambdaSearch:
 
 def first_lambda(model: TrialModel, seed: int | None) -> float:
     """Return the λ that gives rank 0, or under priors, which make that far too large, a guess."""
-    first, entries, whole = model.problems[0], model.data.training[0], model.data.prepared.entries
-    if not model.specification.has_priors:
-        return largest_lambda(first, seed) * math.sqrt(whole.count / entries.count)
-    return noise_lambda(
-        model, SELECTION.first_smooth_lambda if is_smooth(model) else SELECTION.first_lambda
-    )
+    if not model.data.prepared.has_priors(model.specification):
+        return zero_lambda(model, seed)
+    factor = SELECTION.first_smooth_lambda if is_smooth(model) else SELECTION.first_lambda
+    return noise_lambda(model, factor)
+
+
+def zero_lambda(model: TrialModel, seed: int | None) -> float:
+    """Return about the least λ that gives rank 0."""
+    first, count = model.problems[0], model.data.prepared.entries.count
+    return largest_lambda(first, seed) * math.sqrt(count / first.entries.count)
 
 
 def noise_lambda(model: TrialModel, factor: float) -> float:

@@ -75,13 +75,12 @@ class RankPath:
 
     def run(self, deadline: Deadline) -> None:
         # A step may take twice as long as the last, since the rank may double.
-        while deadline.leaves(2 * self._last_seconds):
-            if self._may_grow():
-                self._take(self._grow)
-            elif self._state.step > 1:
-                self._take(self._tune)
-            else:
-                break
+        while not self.is_finished and deadline.leaves(2 * self._last_seconds):
+            self._take(self._grow if self._may_grow() else self._tune)
+
+    @property
+    def is_finished(self) -> bool:
+        return self._state.step == 1 and not self._may_grow()
 
     def chosen(self) -> float:
         return self._state.lam

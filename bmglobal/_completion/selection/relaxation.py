@@ -35,7 +35,12 @@ class RelaxedFit:
     @classmethod
     def after(cls, best: Trial, shrinkage: float, max_rank: int) -> Self:
         specification, prepared = best.model.specification, best.model.data.prepared
+        if best.is_zero:  # These two priors say nothing of X = 0, and only make its proof slow.
+            rows, cols = (prior._replace(counts=0.0, pattern=0.0) for prior in specification.priors)
+            specification = replace(specification, priors=(rows, cols))
         problem = prepared.problem(specification, prepared.entries).at(shrinkage)
+        if best.is_zero:
+            return cls(specification, prepared, problem, WarmStart(problem.zero), max_rank=0)
         start = max(best.ends, key=lambda end: end.estimate.X.rank).moved_to(problem)
         return cls(specification, prepared, problem, start, max_rank)
 
@@ -48,8 +53,8 @@ class RelaxedFit:
             if control.deadline.is_ahead():
                 checkpoint.note_step(self.specification, "all", {"slope": slope}, [end])
         Z, prepared, lam = end.estimate.X, self.prepared, self.problem.lam
-        if slope > lam:  # Otherwise no further direction would enter, and the fit is optimal as is.
-            lam = SELECTION.relaxed_margin * slope
+        if slope > lam or not Z.rank:  # Otherwise no direction would enter, and Z is optimal as is.
+            lam = max(lam, SELECTION.relaxed_margin * slope)
         if Z.rank and (relaxation := self.problem.lam / lam) < 1:
             features = learned_features(Z, self.problem.priors, relaxation)
             prepared = prepared.with_learned(features, relaxation)

@@ -29,6 +29,7 @@ from bmglobal._completion.selection.lambdas import (
     first_lambda,
     is_smooth,
     transferred_lambda,
+    zero_lambda,
 )
 from bmglobal._completion.selection.rank_path import RankPath
 from bmglobal._completion.selection.relaxation import RelaxedFit
@@ -56,6 +57,11 @@ def select(data: ValidatedData, control: RunControl, checkpoint: Checkpoint) -> 
         search = ModelSearch(data, control, checkpoint, show)
         with control.interruptible():
             search.run()
+        if search.was_short_of_time:
+            warn(
+                "max_time cut the search for a model short, so a better one may exist. The gap "
+                "holds only for the one that was chosen."
+            )
         if search.found is None:
             return _without_trials(search, control)
         chosen, evidence = _outcome(search, search.found)
@@ -142,6 +148,15 @@ class ModelSearch:
             if self.found is not first and not self.found.has_flattened:
                 self.found.run(self._deadline, patience=1)
             self._try_relaxed(self.found.best)
+        if isinstance(self.found, LambdaSearch) and self._deadline.passed():
+            self._fall_back_on_offsets(self.found.best)
+
+    @property
+    def was_short_of_time(self) -> bool:
+        if self.found is None or self._settings.max_time is None:
+            return False
+        is_unfinished = isinstance(self.found, RankPath) and not self.found.is_finished
+        return is_unfinished or self._deadline.passed()
 
     def _begin(self, model: TrialModel, earlier: Trial | None, lam: float | None = None) -> Search:
         """Begin the kind of search that suits a model, near an ``earlier`` trial of another."""
@@ -188,6 +203,13 @@ class ModelSearch:
             path.run(self._deadline)
             if path.best.is_clearly_under(best, SELECTION.move_evidence):
                 self.found = path
+
+    def _fall_back_on_offsets(self, best: Trial) -> None:
+        """A search that was cut short may have tried only a λ that fits the noise."""
+        model = best.model
+        if model.trial(best.lam, model.zeros).loss < best.loss:
+            lam = zero_lambda(model, self._settings.seed)
+            self.found = LambdaSearch(model.trial(lam, model.zeros), self._show)
 
     def _lower_delta(self, best: Trial) -> bool:
         """Huber's δ begins at the spread of the values, and comes down to that of the errors."""
