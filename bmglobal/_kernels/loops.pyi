@@ -19,6 +19,7 @@ def multiply(
     cuts: Indices,
     indices: Indices,
     values: Reals,
+    is_constant: bool,
     block: Reals,
     out: Reals,
     squares: Reals | None,

@@ -165,9 +165,13 @@ def residual(
 
 def multiply(
     const int64_t[::1] tasks, int threads, const int32_t[:, :] cuts, const int32_t[::1] indices,
-    const real[::1] values, const real[:, ::1] block, real[:, ::1] out, real[:, ::1] squares
+    const real[::1] values, bint is_constant, const real[:, ::1] block, real[:, ::1] out,
+    real[:, ::1] squares
 ):
-    """Set out = R block, and any ``squares`` to Ω (block ∘ block), where Ω is the 0/1 pattern."""
+    """Set out = R block, and any ``squares`` to Ω (block ∘ block), where Ω is the 0/1 pattern.
+
+    If R ``is_constant``, there need be only as many ``values`` as the longest row has.
+    """
     cdef size t, tile, i, width = block.shape[1]
     cdef bint squared = squares is not None
     for t in prange(tasks.shape[0] - 1, nogil=True, schedule="dynamic", num_threads=threads):
@@ -177,8 +181,9 @@ def multiply(
         for tile in range(cuts.shape[0] - 1):
             for i in range(tasks[t], tasks[t + 1]):
                 combine(
-                    in_tile(cuts, &indices[0], tile, i), width, &values[0] + cuts[tile, i],
-                    &block[0, 0], &out[i, 0], &squares[i, 0] if squared else NULL)
+                    in_tile(cuts, &indices[0], tile, i), width,
+                    &values[0] + (0 if is_constant else cuts[tile, i]), &block[0, 0], &out[i, 0],
+                    &squares[i, 0] if squared else NULL)
 
 
 cdef inline bm_pattern pattern_from(

@@ -73,7 +73,6 @@ class SparsityPattern:
         self.threads, self.tall = threads, TallSkinny(threads)
         #: Products of blocks that have rows only for this process's own columns.
         self.own_tall = self.tall
-        self._ones: dict[Precision, Reals] = {}
 
     def all_columns(self, own: np.ndarray) -> np.ndarray:
         """Return an array with a row for each column, from the rows for this process's own."""
@@ -98,11 +97,11 @@ class SparsityPattern:
         return SparsityPattern(starts, rows.indices[places], self.shape[COLUMNS], self.threads)
 
     def ones(self, precision: Precision) -> "SparseMatrix":
-        """Return the pattern as a matrix of 0 and 1. One array of ones serves both sides."""
-        if precision not in self._ones:
-            self._ones[precision] = np.ones(self.count, precision)
-        matrix = SparseMatrix(self, self._ones[precision])
-        matrix._values[COLUMNS] = self._ones[precision]
+        """Return the pattern as a matrix of 0 and 1, for products. Its values take no memory."""
+        matrix = SparseMatrix(
+            self, np.ndarray(self.count, precision, np.ones(1, precision), 0, (0,))
+        )
+        matrix._values[COLUMNS] = matrix._values[ROWS]
         return matrix
 
     def block(self, parts: Sequence[Reals], precision: Precision) -> Reals:
@@ -290,9 +289,11 @@ class SparseMatrix:
         rows = self.pattern.sides[side]
         out = blocks.empty(rows.size, width, self.precision)
         values = self.values(side)
+        if is_constant := values.strides == (0,) and len(values) > 0:
+            values = np.full(rows.longest, values[0])
         squares = blocks.empty(rows.size, width, self.precision) if squared else None
         for call in rows.plan(width, self.pattern.threads, width * block.itemsize):
-            _kernels.loops.multiply(*call, rows.indices, values, block, out, squares)
+            _kernels.loops.multiply(*call, rows.indices, values, is_constant, block, out, squares)
         return [out[:, :columns]] if squares is None else [out[:, :columns], squares[:, :columns]]
 
     def _mean_weights(self, side: int) -> Reals:

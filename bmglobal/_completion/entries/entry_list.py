@@ -22,7 +22,7 @@ class EntryList:
     def __init__(
         self,
         pattern: SparsityPattern,
-        values: Floats,
+        values: Reals,
         weights: Floats | None = None,
         covariates: Floats | None = None,
     ) -> None:
@@ -74,11 +74,13 @@ class EntryList:
 
     def successive_differences(self, side: int) -> Floats:
         """Return, for each row or column, the sum of the distances between successive values."""
-        values, counts = self.pattern.matrix(self.values).values(side), self.pattern.counts(side)
+        values = self.pattern.matrix(self.stored_values).values(side)
+        counts = self.pattern.counts(side)
         firsts, totals = self.pattern.sides[side].starts[:-1][counts > 0], np.zeros(len(counts))
-        steps = np.abs(np.diff(values, prepend=0))
+        steps = np.empty_like(values)
+        np.abs(np.subtract(values[1:], values[:-1], out=steps[1:]), out=steps[1:])
         steps[firsts] = 0
-        totals[counts > 0] = np.add.reduceat(steps, firsts)
+        totals[counts > 0] = np.add.reduceat(steps, firsts, dtype=float)
         return totals
 
     def observed_in(self, side: int, index: int) -> Mask:
@@ -98,7 +100,8 @@ class EntryList:
         places = np.flatnonzero(is_kept)
         weights = None if self.weights is None else self.weights[places]
         covariates = None if self.covariates is None else self.covariates[places]
-        return type(self)(self.pattern.subset(places), self.values[places], weights, covariates)
+        values = self.stored_values[places]
+        return type(self)(self.pattern.subset(places), values, weights, covariates)
 
     def gathered(self) -> "EntryList":
         """Return all of the entries, held whole by every process. They should be few."""
@@ -114,7 +117,7 @@ class EntryList:
         return indices if numbers is None else numbers[indices]
 
 
-def _compact(values: Floats) -> Reals:
+def _compact(values: Reals) -> Reals:
     with np.errstate(over="ignore", under="ignore"):
-        rounded = values.astype(np.float32)
+        rounded = values.astype(np.float32, copy=False)
     return rounded if np.array_equal(rounded, values) else values

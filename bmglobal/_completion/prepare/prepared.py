@@ -1,6 +1,7 @@
 """The data on one scale, as the solver sees it, and the problems that can be posed on it."""
 
 import copy
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -28,6 +29,7 @@ from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats, Indices
 
 _RELATIVE_RIDGE_RANGE = 1e-12, 1e18  # in units of the mean weight
+_ORIGIN_BITS = 10
 _SPREADS = 16  # Under Huber's loss, values within this many median distances set the solver's unit.
 
 
@@ -170,7 +172,12 @@ def _origin_and_size(
         return origin, min(data.largest(distances), reach)
     low, high = data.value_range
     if weights is None:
-        origin = float(np.clip(data.mean(m), low, high)) if center else 0.0
+        # A round origin leaves ratings exact in float32, which halves their memory.
+        step = math.ldexp(1, math.frexp(high / 2 - low / 2)[1] - _ORIGIN_BITS)
+        mean = data.mean(m) if center else 0.0
+        origin = (
+            float(np.clip(mean - math.remainder(mean, step or 1.0), low, high)) if center else 0.0
+        )
         return origin, max(high - origin, origin - low)
     relative = weights / data.mean(weights)
     origin = float(np.clip(data.mean(relative * m), low, high)) if center else 0.0

@@ -101,8 +101,9 @@ def zero_lambda(model: TrialModel, seed: int | None) -> float:
 def noise_lambda(model: TrialModel, factor: float) -> float:
     """Return this many times the λ that matches noise of the size of the residual at X = 0."""
     first, entries, whole = model.problems[0], model.data.training[0], model.data.prepared.entries
-    residuals = model.loss.derivative(entries.model_values(*first.zero.factors()), entries.values)
-    size = math.sqrt(entries.weighted_sum(residuals**2) / entries.count)
+    x = entries.model_values(*first.zero.factors())
+    residuals = model.loss.derivative(x, entries.stored_values)
+    size = math.sqrt(entries.weighted_sum(np.square(residuals, out=x)) / entries.count)
     mean_side = math.sqrt(
         math.prod(np.count_nonzero(whole.pattern.counts(side)) for side in (ROWS, COLUMNS))
     )

@@ -25,7 +25,7 @@ def audited(solution: Solution, prepared: PreparedData) -> Outcome:
     origin, unit = prepared.preprocessing.origin, prepared.preprocessing.unit
     outcome, problem, estimate = solution.outcome, solution.problem, solution.estimate
     is_as_given = origin == 0 and problem.constant == 0
-    if is_as_given and estimate.X.rank:
+    if estimate.X.rank and (is_as_given or _is_centring_harmless(solution, prepared)):
         return outcome
     entries, loss, effects = prepared.entries, problem.loss.exact(), estimate.effects
     mean, rows, cols = effects.offsets()
@@ -47,6 +47,19 @@ def audited(solution: Solution, prepared: PreparedData) -> Outcome:
     is_lost = outcome.status is Status.OPTIMAL and gap > outcome.tol
     status = Status.STALLED if is_lost else outcome.status
     return replace(outcome, objective=objective, gap=gap, status=status)
+
+
+def _is_centring_harmless(solution: Solution, prepared: PreparedData) -> bool:
+    """Say whether the rounding of centring is lost in that of a plain sum of squares.
+
+    Errors of at most e in the values change ½‖R‖² by at most about e √count ‖R‖.
+    """
+    entries, preprocessing = prepared.entries, prepared.preprocessing
+    if not solution.problem.loss.is_quadratic or entries.weights is not None:
+        return False
+    error = 4 * _EPS * (abs(preprocessing.origin) / preprocessing.unit + 1)
+    objective = solution.outcome.objective / prepared.objective_unit
+    return 2 * entries.count * error**2 <= _ROUNDING**2 * objective
 
 
 def _is_rounding(errors: Floats, centered: Floats, values: Floats, processes: ProcessGroup) -> bool:
