@@ -21,6 +21,7 @@ import numpy as np
 import scipy.io
 from scipy.spatial.distance import pdist
 
+import bmglobal as bg
 from bench import netflix, shapes
 from bench.problems import MOVIELENS
 from parity.cases import real_data
@@ -28,6 +29,7 @@ from parity.cases import real_data
 Call = tuple[str, Any, dict[str, Any]]  # a function of bmglobal, its input and its keywords
 _PATIENCE = 20  # seconds, after which a run that is known to fail in some version is stopped
 
+_RATINGS_PRIORS = (bg.Prior(counts=0.5, pattern=0.7),) * 2
 _ERROR = 1e-6  # in the objective, relative to the lowest that either version reaches
 _REST = 0.02  # seconds between two turns, in which the idle threads of the last stop spinning
 
@@ -104,7 +106,10 @@ def _near_pairs(points: int, reach: float, noise: float) -> Call:
 PROBLEMS: dict[str, Callable[[], Call]] = {
     "ml100k": lambda: _movielens("ml100k", lam=MOVIELENS["ml100k"][0]),
     "ml1m": lambda: _movielens("ml1m", lam=MOVIELENS["ml1m"][0]),
+    "ml100k, default": lambda: _movielens("ml100k"),
     "ml1m, default": lambda: _movielens("ml1m"),
+    "ml100k, priors": lambda: _movielens("ml100k", lam=17, offsets=True, priors=_RATINGS_PRIORS),
+    "ml1m, priors": lambda: _movielens("ml1m", lam=51, offsets=True, priors=_RATINGS_PRIORS),
     "ml100k, high rank": lambda: _movielens("ml100k", lam=0.2),
     "exact, 1": lambda: _exact_recovery(1),
     "exact, 1e-2": lambda: _exact_recovery(1e-2),

@@ -205,7 +205,7 @@ class RidgeOffsets(Offsets):
     def taking_over(
         self, side: int, factor: Floats, ideal: Floats, price: float
     ) -> tuple[Floats, Self]:
-        centered, ratio = factor - factor.mean(axis=0), price / self.ridge
+        centered, ratio = factor - factor.mean(axis=0, dtype=float), price / self.ridge
         gram = centered.T @ centered
         # A tiny λ would be lost in the rounding of a Gram matrix that may be singular.
         gram += max(ratio, _ROUNDING * np.trace(gram)) * np.eye(len(gram))

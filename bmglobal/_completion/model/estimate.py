@@ -10,7 +10,7 @@ from bmglobal._completion.entries.interface import Residual
 from bmglobal._completion.model.effects import Effects
 from bmglobal._completion.model.priors.both_axes import Priors
 from bmglobal._linalg.lowrank import LowRank
-from bmglobal._linalg.sparse import COLUMNS, ROWS
+from bmglobal._linalg.sparse import COLUMNS, ROWS, kernel_block
 from bmglobal._linalg.tall import TallSkinny
 from bmglobal._types import Floats
 
@@ -74,20 +74,25 @@ class FactoredEstimate:
         expanded = self.priors.expanded
         return self.effects.added_to(expanded(ROWS, self.W), expanded(COLUMNS, self.H))
 
-    def rebalanced(self, lam: float) -> "FactoredEstimate":
+    def rebalanced(self, lam: float, R: Residual) -> "FactoredEstimate":
         """Return an estimate with the same values, and no higher penalty.
 
         Taking h from every row of H and adding W h to the row offsets changes no value. The loss
-        cannot see that direction, so sweeps move along it only slowly.
+        cannot see that direction, so sweeps move along it only slowly. R is the residual, which
+        stays true to within its own precision.
         """
         factors, effects = [self.W, self.H], self.effects
+        tall, rank = R.entries.tall, self.W.shape[1]
         for side in (ROWS, COLUMNS) if effects.width else ():
             opposite = factors[1 - side]
             constant = self.priors.constant(1 - side, len(opposite))
             length = float(constant @ constant)
-            own = self.priors.expanded(side, factors[side])
+            own = self.priors.expanded(side, kernel_block([factors[side]], R.precision, tall))[
+                :, :rank
+            ]
             h, effects = effects.taking_over(side, own, constant @ opposite / length, lam * length)
-            factors[1 - side] = opposite - np.outer(constant, h)
+            shifted = tall.copy(opposite, np.empty(opposite.shape))
+            factors[1 - side] = tall.add_product(shifted, constant[:, None], -h[None])
         return FactoredEstimate(factors[ROWS], factors[COLUMNS], effects, self.priors)
 
     def decomposed(self, tall: TallSkinny) -> Estimate:

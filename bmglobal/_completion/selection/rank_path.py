@@ -12,7 +12,6 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -115,8 +114,8 @@ class RankPath:
     def _grow(self) -> None:
         state, before = self._state, self.best
         state.limit = self._next_limit()
-        trial = self._model.fit_at_rank(state.lam, state.limit, before)
-        rank, cut = max(trial.ranks), self._truncated(trial)
+        fitted = self._model.fit_at_rank(state.lam, state.limit, before)
+        trial, cut, rank = fitted.whole, fitted.best(), max(fitted.whole.ranks)
         is_new = rank > max(before.ranks)
         if is_new and max(cut.ranks) > max(before.ranks) and cut.loss < before.loss:
             # A higher λ may yet make the last components useful, so tuning will judge those.
@@ -147,7 +146,7 @@ class RankPath:
             self._leave_rank_zero(least)
             return
         lams = max(least, state.lam / state.step), state.lam * state.step
-        low, high = (self._truncated(self._model.fit_at_rank(lam, rank, self.best)) for lam in lams)
+        low, high = (self._model.fit_at_rank(lam, rank, self.best).best() for lam in lams)
         better = low if low.loss < high.loss else high
         state.curve += [(low.lam, low.loss), (high.lam, high.loss)]
 
@@ -164,7 +163,8 @@ class RankPath:
             state.step, state.lam = SELECTION.lambda_step if is_long or has_gained else 1.0, lam
         if max(better.ranks) < rank and better is low:
             state.harmful_from = max(state.harmful_from, low.lam * _FAR)
-        self.best = better if better.loss < self.best.loss else self._truncated(self.best)
+        if better.loss < self.best.loss or max(better.ranks) < rank:
+            self.best = better
 
     def _leave_rank_zero(self, least: float) -> None:
         """With X = 0 there is nothing to tune. Move λ to where growth is yet to be tried."""
@@ -176,18 +176,6 @@ class RankPath:
         else:
             state.lam = max(least, state.idle_from / SELECTION.lambda_step)
             state.step = state.step if state.lam > least else 1.0
-
-    def _truncated(self, whole: Trial) -> Trial:
-        """Drop as many of the last components as is best, if that is clearly better."""
-        rank = top = max(whole.ranks)
-        at_rank = cache(self._model.truncations(whole))
-        step = max(1, rank // 4)
-        while step and top:
-            neighbours = [near for near in (rank, rank - step, rank + step) if 0 <= near <= top]
-            lowest = min(neighbours, key=lambda near: at_rank(near).loss)
-            rank, step = lowest, step if lowest != rank else step // 2
-        is_better = rank < top and at_rank(rank).is_clearly_under(whole, SELECTION.clear_rise)
-        return at_rank(rank) if is_better else whole
 
 
 def _lowest_between(trials: list[Trial]) -> tuple[float, float]:

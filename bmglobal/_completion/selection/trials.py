@@ -1,9 +1,9 @@
 """Rough fits of a model on the training entries of each split, and their held-out losses."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -149,7 +149,7 @@ class TrialModel:
             self._checkpoint.note_trial(self.specification, lam, trial.ranks, trial.x)
         return trial
 
-    def fit_at_rank(self, lam: float, rank: int, earlier: Trial) -> Trial:
+    def fit_at_rank(self, lam: float, rank: int, earlier: Trial) -> "Truncations":
         """Take a few steps on each split from an earlier trial of this model, up to this rank."""
         # A step gains less under a loss that is not quadratic, and costs little on small data.
         steps = 1 + (not self.loss.is_quadratic) + (self.work < SELECTION.large_work)
@@ -160,37 +160,12 @@ class TrialModel:
                 if self._control.may_go_on():
                     fit.step(rank)
             ends.append(fit.current())
-        return self.trial(lam, ends)
+        return Truncations(self, lam, ends)
 
     def trial(self, lam: float, ends: list[WarmStart]) -> Trial:
         estimates = [end.estimate for end in ends]
         x, ranks = self.held_out_values(estimates), [each.X.rank for each in estimates]
         return Trial(self, lam, ranks, ends, x, self.losses(x))
-
-    def truncations(self, whole: Trial) -> Callable[[int], Trial]:
-        """Return a function that cuts a trial down to a rank."""
-        factors = [end.estimate.matrix_factors() for end in whole.ends]
-
-        def at_rank(rank: int) -> Trial:
-            if rank >= max(whole.ranks):
-                return whole
-            pairs = zip(self.data.held_out, factors, strict=True)
-            tails = [
-                held.pattern.sample(W[:, rank:], H[:, rank:], np.float64)[0]
-                for held, (W, H) in pairs
-            ]
-            x = whole.x - np.concatenate([tail.values() for tail in tails])
-            estimates = (
-                replace(end.estimate, X=end.estimate.X.truncated(rank)) for end in whole.ends
-            )
-            ends = [
-                replace(end, estimate=cut) for end, cut in zip(whole.ends, estimates, strict=True)
-            ]
-            return Trial(
-                self, whole.lam, [min(rank, own) for own in whole.ranks], ends, x, self.losses(x)
-            )
-
-        return at_rank
 
     def losses(self, x: Floats) -> Floats:
         return self.data.losses(self.loss, x)
@@ -214,6 +189,43 @@ class TrialModel:
             pairs = zip(self.problems, estimates, strict=True)
             estimates = [problem.estimate_near(each.as_guess()) for problem, each in pairs]
         return [replace(end, estimate=new) for end, new in zip(self._ends, estimates, strict=True)]
+
+
+class Truncations:
+    """The ``whole`` trial that some fits make, and those that keep only their first components."""
+
+    def __init__(self, model: TrialModel, lam: float, ends: list[WarmStart]) -> None:
+        self._factors = [end.estimate.matrix_factors() for end in ends]
+        splits = zip(model.data.held_out, ends, self._factors, strict=True)
+        x = np.concatenate(
+            [held.model_values(*end.estimate.effects.added_to(*both)) for held, end, both in splits]
+        )
+        ranks = [end.estimate.X.rank for end in ends]
+        self.whole = Trial(model, lam, ranks, ends, x, model.losses(x))
+
+    def best(self) -> Trial:
+        """Drop as many of the last components as is best, if that is clearly better."""
+        rank = top = max(self.whole.ranks)
+        at_rank, step = cache(self._at_rank), max(1, rank // 4)
+        while step:
+            neighbours = [near for near in (rank, rank - step, rank + step) if 0 <= near <= top]
+            lowest = min(neighbours, key=lambda near: at_rank(near).loss)
+            rank, step = lowest, step if lowest != rank else step // 2
+        is_better = at_rank(rank).is_clearly_under(self.whole, SELECTION.clear_rise)
+        return at_rank(rank) if is_better else self.whole
+
+    def _at_rank(self, rank: int) -> Trial:
+        whole, ends, tails = self.whole, [], []
+        if rank == max(whole.ranks):
+            return whole
+        for held, end, (W, H) in zip(
+            whole.model.data.held_out, whole.ends, self._factors, strict=True
+        ):
+            tails.append(held.pattern.sample(W[:, rank:], H[:, rank:], np.float64)[0].values())
+            cut = replace(end.estimate, X=end.estimate.X.truncated(rank))
+            ends.append(replace(end, estimate=cut))
+        x, ranks = whole.x - np.concatenate(tails), [min(rank, own) for own in whole.ranks]
+        return Trial(whole.model, whole.lam, ranks, ends, x, whole.model.losses(x))
 
 
 class Trials:

@@ -68,11 +68,12 @@ class BmGlobal(CompletionSolver):
         """Begin at the warm start, or at X = 0 if that has a lower objective."""
         given = self.warm_start.estimate
         estimate = replace(given, X=given.X.truncated(self._max_rank))
-        if estimate.X.rank and self.problem.objective(estimate) < self._best.objective:
-            if self.warm_start.directions is None:
-                iterate = self._iterate_at(estimate, np.float64, 2 * HEURISTICS.filter_degree)
-            else:
+        is_near = self.warm_start.directions is not None
+        if estimate.X.rank and (is_near or self.problem.objective(estimate) < self._best.objective):
+            if is_near:
                 iterate = self._iterate_at(estimate, self._precision(1.0), degree=0)
+            else:
+                iterate = self._iterate_at(estimate, np.float64, 2 * HEURISTICS.filter_degree)
             self._stages.resume_from(iterate.gradient, iterate.candidate.terms)
             self._best.observe(iterate.candidate, iterate.gradient, self._stages)
         else:

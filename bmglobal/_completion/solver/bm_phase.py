@@ -25,18 +25,19 @@ from bmglobal._core.deadline import Deadline
 class BmPhase:
     """``effort`` is a level from 0, which rises while the stationarity error falls slowly.
 
-    Without ``may_interpolate`` there is no augmented Lagrangian, which needs many phases to settle.
+    A phase that ``is_rough`` takes no last step for the gap's sake, and no augmented Lagrangian,
+    which needs many phases to settle.
     """
 
     def __init__(
-        self, problem: CompletionProblem, deadline: Deadline, may_interpolate: bool = True
+        self, problem: CompletionProblem, deadline: Deadline, is_rough: bool = False
     ) -> None:
         sweeps, stacked = AlternatingLeastSquares(), StackedFactors()
         if isinstance(priors := problem.priors, StructuredPriors):
             sweeps, stacked = LeastSquaresUnderPriors(priors), StackedUnderPriors(priors)
-        self._sweeps, self._deadline = sweeps, deadline
+        self._sweeps, self._deadline, self._is_rough = sweeps, deadline, is_rough
         self._newton = NewtonStep(problem, stacked, sweeps, deadline)
-        self._lagrangian = AugmentedLagrangian(problem, sweeps, deadline, may_interpolate)
+        self._lagrangian = AugmentedLagrangian(problem, sweeps, deadline, not is_rough)
         self._truncation = Truncation(problem, sweeps, deadline)
         self.effort, self._used_lagrangian = 0, False
 
@@ -62,10 +63,10 @@ class BmPhase:
         if takes_newton_step:
             cg_steps = HEURISTICS.newton_cg_steps * 2 ** (self.effort - HEURISTICS.newton_effort)
             factors = self._newton.take(factors, R, lam, cg_steps)
-        estimate = factors.rebalanced(lam).decomposed(R.entries.tall)
+        estimate = factors.rebalanced(lam, R).decomposed(R.entries.tall)
         if truncated := self._truncation.better_than(estimate, lam):
             return truncated, None
-        if takes_newton_step:
+        if takes_newton_step or self._is_rough:
             return estimate, None
         # The multipliers of the augmented Lagrangian leave their rounding in R.
         return self._sweeps.finished(estimate, R, lam), R if nearer is None else None

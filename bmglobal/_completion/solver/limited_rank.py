@@ -30,7 +30,7 @@ class LimitedRankFit:
         self, problem: CompletionProblem, start: WarmStart, deadline: Deadline, seed: int | None
     ) -> None:
         self._problem, self._rng = problem, np.random.default_rng(seed)
-        self._bm = BmPhase(problem, deadline, may_interpolate=False)
+        self._bm = BmPhase(problem, deadline, is_rough=True)
         self._estimate, self._damping = start.estimate, Damping(start.damping)
         self._R: Residual | None = None  # that of the estimate, if it has been evaluated
 
