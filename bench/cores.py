@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
+from typing import Literal
 
 import bmglobal as bg
 from bench.course import Course, add_options, courses
@@ -17,8 +18,8 @@ def in_turn(timers: dict[int, Callable[[], float]], repeats: int) -> dict[int, f
     return {key: min(times[key] for times in rounds) for key in timers}
 
 
-def default_call(course: Course, threads: int) -> float:
-    return bg.complete(course.matrix, course.lam, n_threads=threads).seconds
+def solve(course: Course, threads: int, lam: float | Literal["auto"] | None = None) -> float:
+    return bg.complete(course.matrix, lam or course.lam, n_threads=threads).seconds
 
 
 def beside_a_busy_process(course: Course) -> float:
@@ -26,7 +27,7 @@ def beside_a_busy_process(course: Course) -> float:
     with subprocess.Popen(busy, stdout=subprocess.PIPE) as process:
         try:
             process.stdout.readline()
-            return default_call(course, course.threads)
+            return solve(course, course.threads)
         finally:
             process.kill()
 
@@ -37,13 +38,14 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--repeats", type=int, default=7)
     options = parser.parse_args(arguments)
     for course in courses(parser, options, MOVIELENS):
-        timers = {n: partial(default_call, course, n) for n in range(1, course.threads + 1)}
-        times = in_turn(timers, options.repeats)
         print(course)
-        for threads, seconds in times.items():
-            print(f"  {threads} threads: {seconds:.3f} s, {times[1] / seconds:.2f} x")
+        for name, lam in ("at its lambda", None), ("the default call", "auto"):
+            timers = {n: partial(solve, course, n, lam) for n in range(1, course.threads + 1)}
+            times = in_turn(timers, options.repeats)
+            for threads, seconds in times.items():
+                print(f"  {name}, {threads} threads: {seconds:.3f} s, {times[1] / seconds:.2f} x")
         # The mean, since the best would hide the solves in which the whole team is tried again.
-        alone = sum(default_call(course, 1) for _ in range(options.repeats))
+        alone = sum(solve(course, 1) for _ in range(options.repeats))
         held = sum(beside_a_busy_process(course) for _ in range(options.repeats))
         print(f"  with one core held: {held / alone:.2f} times the time of one thread", flush=True)
 

@@ -54,6 +54,7 @@ METHODS = {
             "dense trial directions": {"dense_rows": 0},
             "augmented Lagrangian sweeps": {"lagrangian_patience": 0},
             "fewer directions if very sparse": {"many_columns": NEVER},
+            "weak filter for distant directions": {"distant_slope": 0},
             "growing width": {"width_growth": 0},
             "cautious growth": {"cautious_growth_error": NEVER},
             "large components stay": {"large_component": NEVER},
@@ -79,7 +80,7 @@ METHODS = {
         {
             "several splits": {"max_splits": 1},
             "loose trial fits": {"trial_tol": 1e-4, "trial_iterations": 1000},
-            "coarse steps": {"steep_gain": NEVER},
+            "margin of a relaxed lambda": {"relaxed_margin": 1.05},
             "stop at a clear rise": {"clear_rise": NEVER},
             "stop when flat": {"patience": NEVER},
         },

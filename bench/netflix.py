@@ -51,6 +51,16 @@ def ratings(fraction: float = 1.0) -> tuple[Any, float]:
     return matrix, _LAMBDA * math.sqrt(np.bincount(matrix.indices).max())
 
 
+def take_out(matrix: Any, count: int) -> scipy.sparse.coo_array:
+    """Move this many random ratings out of the matrix, without copying it."""
+    places = np.random.default_rng(0).choice(matrix.nnz, count, replace=False)
+    cells = np.searchsorted(matrix.indptr, places, "right") - 1, matrix.indices[places]
+    taken = scipy.sparse.coo_array((matrix.data[places], cells), matrix.shape)
+    matrix.data[places] = 0
+    matrix.eliminate_zeros()
+    return taken
+
+
 def _draws_needed(users: Floats, films: Floats, entries: float) -> float:
     """The factor on the users' rates at which this many distinct cells are expected."""
     sample = np.quantile(users, (np.arange(500) + 0.5) / 500)

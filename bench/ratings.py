@@ -19,11 +19,13 @@ import scipy.io
 import scipy.sparse
 
 import bmglobal as bg
+from bench import netflix
 from bench.problems import GENERATED, MOVIELENS
 from bmglobal._kernels.threads import thread_count
 from parity.cases import real_data
 
 Ratings = scipy.sparse.coo_array
+_LARGE = 5e6  # From this many entries, the peers run fewer settings.
 
 
 class Run(NamedTuple):
@@ -37,6 +39,10 @@ def split(name: str, shrink: int = 1) -> tuple[Ratings, Ratings]:
     if name in MOVIELENS:
         found = scipy.io.loadmat(real_data(f"ratings/{name}.mat"))
         return Ratings(found["M"]), Ratings(found["Mtest"])
+    if name == "netflix":
+        matrix = netflix.ratings(0.1 / shrink**2)[0]
+        test = netflix.take_out(matrix, matrix.nnz // 50)
+        return Ratings(matrix), test
     whole = Ratings(GENERATED[name].make(shrink)[0])
     is_test = np.random.default_rng(0).random(whole.nnz) < 0.1
     train, test = (
@@ -57,7 +63,7 @@ def bmglobal_runs(train: Ratings, test: Ratings) -> Iterator[Run]:
     limit = None
     for fraction in 0.5, 0.25, 0.125, None:
         began = time.perf_counter()
-        with warnings.catch_warnings(action="ignore", category=bg.ConvergenceWarning):
+        with warnings.catch_warnings(action="ignore"):
             model = bg.complete(train, max_time=limit)
         seconds = time.perf_counter() - began
         setting = f"max_time={limit:.2f}" if limit else "the default call"
@@ -75,7 +81,10 @@ def libmf_runs(train: Ratings, test: Ratings) -> Iterator[Run]:
         from libmf import mf
 
     entries = np.column_stack([train.row, train.col, train.data]).astype(np.float32)
-    for rank, penalty, epochs in itertools.product((8, 32, 100), (0.05, 0.1, 0.15), (10, 30, 100)):
+    grid = (8, 32, 100), (0.05, 0.1, 0.15), (10, 30, 100)
+    if train.nnz > _LARGE:
+        grid = (32, 64, 100), (0.02, 0.05), (10, 30)
+    for rank, penalty, epochs in itertools.product(*grid):
         penalties = {"lambda_p1": 0, "lambda_q1": 0, "lambda_p2": penalty, "lambda_q2": penalty}
         model = mf.MF(
             k=rank, nr_iters=epochs, nr_threads=thread_count(None), quiet=True, **penalties
@@ -122,7 +131,9 @@ def frontier(runs: list[Run]) -> list[Run]:
 def race(train: Ratings, test: Ratings) -> dict[str, list[Run]]:
     found = {"bmglobal": sorted(bmglobal_runs(train, test))}
     for name, runs in ("LIBMF", libmf_runs), ("myFM", myfm_runs):
-        if find_spec(name.lower()):
+        if name == "myFM" and train.nnz > _LARGE:
+            print("myFM would take too long, and is left out")
+        elif find_spec(name.lower()):
             found[name] = frontier(list(runs(train, test)))
         else:
             print(f"{name} is not installed, and is left out")
@@ -145,7 +156,9 @@ def draw(path: str, races: dict[str, dict[str, list[Run]]]) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=list(MOVIELENS), help="or 'long-tailed'")
+    parser.add_argument(
+        "names", nargs="*", default=[*MOVIELENS, "netflix"], help="or 'long-tailed'"
+    )
     parser.add_argument("--shrink", type=int, default=1, help="of a generated problem's sides")
     parser.add_argument("--plot", metavar="FILE")
     options, races = parser.parse_args(arguments), {}

@@ -22,6 +22,7 @@ began = time.perf_counter()
 from bmglobal import complete
 print(time.perf_counter() - began)
 """
+_MOST_TESTED = 200_000
 _SMALL = Recipe((100, 100), 7000, 3, 0.2), Recipe((100, 100), 3600, 5, 0.05)
 
 
@@ -55,10 +56,26 @@ def large(fraction: float) -> tuple[float, int]:
     return seconds, peak() - idle
 
 
+def by_default(fraction: float) -> tuple[float, int]:
+    """Return the same for the default call, and compare it with a plain solve on a test set."""
+    idle, (matrix, lam) = peak(), netflix.ratings(fraction)
+    test = netflix.take_out(matrix, min(matrix.nnz // 10, _MOST_TESTED))
+    times = []
+    for name, keywords in ("default", {}), ("plain", {"lam": lam, "tol": 1e-2}):
+        result = complete(matrix, test=test, **keywords)
+        times.append((result.seconds, peak() - idle))
+        figures = f"{result.seconds:.1f} s, test RMSE {result.test_rmse:.4f}, {peak() / 1e9:.2f} GB"
+        print(f"{result.observed:,} entries, {name}: {figures}, {result}", flush=True)
+        del result
+    print(f"  the default call takes {times[0][0] / times[1][0]:.1f} plain solves")
+    return times[0]
+
+
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("fractions", nargs="*", type=float, default=[0.1, 1], help="of the users")
     parser.add_argument("--repeats", type=int, default=10, help="of the import and small solves")
+    parser.add_argument("--default", action="store_true", help="time the default call too")
     options = parser.parse_args(arguments)
     print(f"import bmglobal, after SciPy: {import_time(options.repeats):.3f} s")
     for recipe in _SMALL:
@@ -66,7 +83,9 @@ def main(arguments: list[str] | None = None) -> None:
     last = None
     for fraction in options.fractions:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            seconds, memory = pool.submit(large, fraction).result()
+            seconds, memory = pool.submit(
+                by_default if options.default else large, fraction
+            ).result()
         if last and last[1]:
             print(f"  {seconds / last[0]:.1f} times the time, {memory / last[1]:.1f} the memory")
         last = seconds, memory

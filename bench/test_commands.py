@@ -31,6 +31,7 @@ def quickly(monkeypatch):
         (kernels, TINY, "of the cache's bandwidth"),
         (earlier, [sys.executable, "tiny", "--seconds", "0"], "s (optimal, rank "),
         (sizes, ["0.0003", "--repeats", "1"], "status='optimal'"),
+        (sizes, ["0.0003", "--repeats", "1", "--default"], "plain solves"),
         pytest.param(
             mpi, ["ratings", "--shrink", "20", "--repeats", "1"], "64 nodes", marks=needs_mpi
         ),

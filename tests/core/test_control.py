@@ -14,6 +14,8 @@ import bmglobal as bg
 from bmglobal._completion.fitting import fit_completion
 from bmglobal._completion.prepare.arguments import CompletionArguments
 from bmglobal._completion.solver.bm_phase import BmPhase
+from bmglobal._completion.solver.limited_rank import LimitedRankFit
+from bmglobal._core import progress_bar
 from bmglobal._core.control import RunControl
 from bmglobal._core.settings import checked_settings
 from bmglobal._linalg.sparse import SparseMatrix
@@ -84,6 +86,24 @@ def test_progress_goes_to_standard_error_when_asked_for(capsys):
     assert out == ""
     assert "100%" in err
     assert "rank" in err
+
+
+def test_progress_moves_during_a_long_step_of_the_search(capsys, monkeypatch):
+    step, redrawn = LimitedRankFit.step, []
+
+    def slow(*arguments):
+        capsys.readouterr()
+        for _ in range(0 if redrawn else 500):
+            time.sleep(0.01)
+            if text := capsys.readouterr().err:
+                redrawn.append(text)
+                break
+        step(*arguments)
+
+    monkeypatch.setattr(progress_bar, "_TICK", 0.01)
+    monkeypatch.setattr(LimitedRankFit, "step", slow)
+    bg.complete(dense.planted(100, 100, fraction=0.2), progress=True)
+    assert "00:0" in redrawn[0]
 
 
 @pytest.mark.parametrize("calls", [1, 2, 7, 30, 61, 100])

@@ -68,6 +68,7 @@ def cases():
         "logarithms": (np.exp(table), {"lam": 1, "scale": "log", "offsets": True}),
         "start": (table, {"lam": 1, "start": (features, rng.normal(size=(30, 2)))}),
         "auto ratings": (long_tailed(120, 1500), {}),
+        "auto relaxed": (dense.planted(90, 120, fraction=0.2, noise=0.3), {}),
         "auto panel": (panel(), {"priors": smooth, "offsets": True, "scale": "linear"}),
         "auto huber": (outliers, {"loss": "huber", "weights": weights, "priors": PLAIN}),
     }

@@ -12,7 +12,7 @@ from bmglobal._completion.model.priors.both_axes import Priors
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS, kernel_block
 from bmglobal._linalg.tall import TallSkinny
-from bmglobal._types import Floats
+from bmglobal._types import Floats, Precision
 
 
 class Guess(NamedTuple):
@@ -74,22 +74,20 @@ class FactoredEstimate:
         expanded = self.priors.expanded
         return self.effects.added_to(expanded(ROWS, self.W), expanded(COLUMNS, self.H))
 
-    def rebalanced(self, lam: float, R: Residual) -> "FactoredEstimate":
+    def rebalanced(self, lam: float, precision: Precision, tall: TallSkinny) -> "FactoredEstimate":
         """Return an estimate with the same values, and no higher penalty.
 
         Taking h from every row of H and adding W h to the row offsets changes no value. The loss
-        cannot see that direction, so sweeps move along it only slowly. R is the residual, which
-        stays true to within its own precision.
+        cannot see that direction, so sweeps move along it only slowly. The values stay the same
+        to within ``precision``.
         """
         factors, effects = [self.W, self.H], self.effects
-        tall, rank = R.entries.tall, self.W.shape[1]
         for side in (ROWS, COLUMNS) if effects.width else ():
             opposite = factors[1 - side]
             constant = self.priors.constant(1 - side, len(opposite))
             length = float(constant @ constant)
-            own = self.priors.expanded(side, kernel_block([factors[side]], R.precision, tall))[
-                :, :rank
-            ]
+            block = kernel_block([factors[side]], precision, tall)
+            own = self.priors.expanded(side, block)[:, : self.W.shape[1]]
             h, effects = effects.taking_over(side, own, constant @ opposite / length, lam * length)
             shifted = tall.copy(opposite, np.empty(opposite.shape))
             factors[1 - side] = tall.add_product(shifted, constant[:, None], -h[None])

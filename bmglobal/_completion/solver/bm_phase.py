@@ -63,7 +63,7 @@ class BmPhase:
         if takes_newton_step:
             cg_steps = HEURISTICS.newton_cg_steps * 2 ** (self.effort - HEURISTICS.newton_effort)
             factors = self._newton.take(factors, R, lam, cg_steps)
-        estimate = factors.rebalanced(lam, R).decomposed(R.entries.tall)
+        estimate = factors.rebalanced(lam, R.precision, R.entries.tall).decomposed(R.entries.tall)
         if truncated := self._truncation.better_than(estimate, lam):
             return truncated, None
         if takes_newton_step or self._is_rough:

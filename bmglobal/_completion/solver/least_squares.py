@@ -40,7 +40,9 @@ class AlternatingLeastSquares:
         """
         factors = self._round(estimate, R, lam, schedule, go_on)
         for _ in range(schedule.rounds - 1):
-            estimate = factors.rebalanced(lam, R).decomposed(R.entries.tall)
+            estimate = factors.rebalanced(lam, R.precision, R.entries.tall).decomposed(
+                R.entries.tall
+            )
             factors = self._round(estimate, R, lam, schedule, go_on)
         return factors
 

@@ -10,7 +10,9 @@ import bmglobal as bg
 from bmglobal._completion.model.effects import RidgeOffsets
 from bmglobal._completion.model.estimate import FactoredEstimate
 from bmglobal._completion.model.priors.both_axes import Priors
+from bmglobal._linalg import conjugate_gradients
 from bmglobal._linalg.sparse import COLUMNS, ROWS
+from bmglobal._linalg.tall import SERIAL
 from tests import dense
 
 early = pytest.mark.filterwarnings("ignore::bmglobal.ConvergenceWarning")
@@ -169,7 +171,7 @@ def test_offsets_keep_their_values_and_their_penalty_in_every_form(rank, lam, se
 
     values, penalty = values_and_penalty(W, H, offsets)
     assert np.allclose(values, W @ H.T + 0.5 + a[:, None] + b)
-    moved = FactoredEstimate(W, H, offsets, Priors()).rebalanced(lam)
+    moved = FactoredEstimate(W, H, offsets, Priors()).rebalanced(lam, np.float64, SERIAL)
     same_values, lower_penalty = values_and_penalty(moved.W, moved.H, moved.effects)
     assert np.allclose(same_values, values)
     assert lower_penalty < penalty
@@ -177,3 +179,16 @@ def test_offsets_keep_their_values_and_their_penalty_in_every_form(rank, lam, se
     (rows, constant), (cols, _) = (offsets.as_columns(side, lam) for side in (ROWS, COLUMNS))
     assert np.allclose(rows @ constant, a)
     assert lam * (np.vdot(rows, rows) + np.vdot(cols, cols)) / 2 == pytest.approx(offsets.penalty())
+
+
+def test_free_offsets_of_a_rolling_panel_are_fitted_in_few_steps(monkeypatch):
+    """Row i is seen in the columns i to i + 3, so plain conjugate gradients need a step a row."""
+    rng, steps, ratio = np.random.default_rng(0), [], conjugate_gradients._ratio
+    rows = np.repeat(np.arange(1500), 4)
+    cols, values = rows + np.tile(np.arange(4), 1500), rng.normal(size=6000)
+    monkeypatch.setattr(conjugate_gradients, "_ratio", lambda *two: steps.append(1) or ratio(*two))
+    result = bg.complete((rows, cols, values), 1e3, offsets="free")
+    errors = result.predict(rows, cols) - values
+    assert result.converged
+    assert max(np.abs(np.bincount(ids, errors)).max() for ids in (rows, cols)) < 1e-9
+    assert len(steps) < 2 * 1000

@@ -193,3 +193,10 @@ def test_short_of_time_the_model_is_no_worse_than_offsets_alone(table, seconds):
         result = bg.complete(train, test=test, max_time=seconds, offsets=True)
     alone = bg.complete(train, 1e9, test=test, offsets=True, clip=result.clip)
     assert result.test_rmse <= 1.005 * alone.test_rmse
+
+
+def test_a_search_that_max_time_cuts_short_says_so():
+    with pytest.warns(Warning) as caught:  # noqa: PT030 (the model is poor too)
+        bg.complete(TABLE, max_time=1e-6)
+    assert any("cut the search for a model short" in str(each.message) for each in caught)
+    assert bg.complete(TABLE, max_time=1e3).converged
