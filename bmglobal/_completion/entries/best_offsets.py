@@ -52,7 +52,7 @@ def least_squares_offsets(
         return taken < most_steps
 
     def by_diagonal(remainder: Reals) -> Reals:
-        return remainder / row_totals
+        return np.asarray(remainder / row_totals)
 
     # Entries in a narrow band, as in a rolling panel, would take a step for each row.
     if not improve(by_diagonal, _QUICK_STEPS):

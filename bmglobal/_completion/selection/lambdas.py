@@ -57,24 +57,30 @@ class LambdaSearch:
         return np.array(sorted(self.curve.items(), reverse=True))
 
     def _descend(self, deadline: Deadline, patience: int) -> None:
-        last, idle_steps = self.best, 0
+        last, gain, idle_steps = self.best, 0.0, 0
         lowest = max(SELECTION.deepest * max(self.curve), least_lambda(self._model))
         while idle_steps < patience and not deadline.passed():
             if (lam := last.lam * self._ratio) < lowest:
                 break
             before, last = self.best, self._try(lam, last)
-            gain = _gain(before, last)
+            last_gain, gain = gain, _gain(before, last)
             if before.is_clearly_under(last, SELECTION.clear_rise):
                 break
             if last.is_zero:
                 continue
-            # On large data, the next step is not worth what its higher rank would cost.
-            if gain < worthwhile_gain(self._model.work, 2 * last.ranks[0]) > SELECTION.flat_gain:
+            if self._is_near_the_end(gain, last_gain):
                 break
             if self._is_smooth and gain <= SELECTION.smooth_flat_gain:
                 self.has_flattened = gain > 0
                 break
             idle_steps = 0 if gain > SELECTION.flat_gain else idle_steps + 1
+
+    def _is_near_the_end(self, gain: float, last_gain: float) -> bool:
+        """Say whether, on large data, the next step's gain is not worth doubling the rank."""
+        model, rank = self._model, 2 * self.best.ranks[0]
+        if model.work < SELECTION.large_work or rank > min(model.data.prepared.entries.shape):
+            return False
+        return gain < last_gain and 2 * gain - last_gain < worthwhile_gain(model.work, rank)
 
     def _try(self, lam: float, start: Trial) -> Trial:
         trial = self._model.fit(lam, start)

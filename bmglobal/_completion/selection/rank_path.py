@@ -26,8 +26,8 @@ from bmglobal._linalg.blocks import LANES
 from bmglobal._types import Floats
 
 _FIRST_RANK = LANES - 1  # With a column for the offsets, it and its doubles fill the kernels' rows.
-_WIDEST_STEP = 4.0  # of λ, to either side
-_FAR = 1.2  # If λ rises by this factor, components that did harm may be of use.
+_WIDEST_STEP = SELECTION.lambda_step**4
+_HALF_STEP = SELECTION.lambda_step**0.5  # A λ this much higher may put harmful components to use.
 
 
 @dataclass
@@ -36,10 +36,10 @@ class _Progress:
 
     lam: float  # the best so far, which need not be that of any fit
     limit: int = 0  # on the rank
-    #: Growth is known to gain too little from the first λ up, and to do harm from the second down.
-    idle_from: float = math.inf
-    harmful_from: float = 0.0
-    step: float = field(default_factory=lambda: SELECTION.lambda_step)  # It is 1 once λ is tuned.
+    #: More components are known to gain too little above the first λ, and to harm below the second.
+    useless_above: float = math.inf
+    harmful_below: float = 0.0
+    step: float = SELECTION.lambda_step  # λ is tried this far to each side. It is 1 once tuned.
     curve: list[tuple[float, float]] = field(default_factory=list)  # the losses at this rank
 
 
@@ -53,13 +53,8 @@ class RankPath:
         checkpoint: Checkpoint,
         show: Callable[[Trial], None],
     ) -> None:
-        self._model, self._max_rank, self._checkpoint, self._show = (
-            model,
-            max_rank,
-            checkpoint,
-            show,
-        )
-        self._last_seconds = 0.0
+        self._model, self._max_rank, self._checkpoint = model, max_rank, checkpoint
+        self._show, self._last_seconds = show, 0.0
         zero = model.trial(noise_lambda(model, SELECTION.first_shrinkage), model.zeros)
         self._loss_at_zero = zero.loss
         if saved := checkpoint.saved_step(model.specification, "path", model.problems):
@@ -69,7 +64,7 @@ class RankPath:
         self._state, self.best = _Progress(zero.lam), zero
         self._take(self._grow)
         # If even these few components do harm, this λ is no fair test of the model.
-        while self._state.harmful_from and self._state.step > 1 and model.deadline.is_ahead():
+        while self._state.harmful_below and self._state.step > 1 and model.deadline.is_ahead():
             self._take(self._grow if self._may_grow() else self._tune)
 
     def run(self, deadline: Deadline) -> None:
@@ -86,7 +81,7 @@ class RankPath:
 
     def chosen_rank(self) -> int:
         """Return the limit on the rank. A fit may have stayed under it at a somewhat higher λ."""
-        return max(self.best.ranks) if self._state.harmful_from else self._state.limit
+        return max(self.best.ranks) if self._state.harmful_below else self._state.limit
 
     def table(self) -> Floats:
         """Return a row of λ and its loss for each fit at the last rank, the largest λ first."""
@@ -109,7 +104,7 @@ class RankPath:
 
     def _may_grow(self) -> bool:
         state, has_room = self._state, self._next_limit() > max(self.best.ranks)
-        return has_room and state.harmful_from < state.lam < state.idle_from
+        return has_room and state.harmful_below < state.lam < state.useless_above
 
     def _grow(self) -> None:
         state, before = self._state, self.best
@@ -119,12 +114,17 @@ class RankPath:
         is_new = rank > max(before.ranks)
         if is_new and max(cut.ranks) > max(before.ranks) and cut.loss < before.loss:
             # A higher λ may yet make the last components useful, so tuning will judge those.
-            self.best, state.curve = trial if trial.loss < before.loss else cut, []
-            state.idle_from, state.harmful_from, state.step = math.inf, 0.0, SELECTION.lambda_step
+            self.best = trial if trial.loss < before.loss else cut
+            state.curve = [(state.lam, self.best.loss)]
+            state.useless_above, state.harmful_below, state.step = (
+                math.inf,
+                0.0,
+                SELECTION.lambda_step,
+            )
         if is_new and (cut is not trial or self.best is before):
-            state.harmful_from = state.lam * _FAR
+            state.harmful_below = state.lam * _HALF_STEP
         elif rank < state.limit or not self._is_promising(before):
-            state.idle_from = state.lam / SELECTION.lambda_step
+            state.useless_above = state.lam / SELECTION.lambda_step
         state.curve.append((state.lam, self.best.loss))
 
     def _is_promising(self, before: Trial) -> bool:
@@ -133,7 +133,7 @@ class RankPath:
         If all components were alike, the last doubling would have made half of all the gain so far,
         and the next would gain twice as much. It gains less in proportion as the last one did.
         """
-        if self.best.loss <= 0:
+        if min(self.best.loss, self._loss_at_zero) <= 0:
             return False
         last, total = (math.log(old / self.best.loss) for old in (before.loss, self._loss_at_zero))
         expected = last * max(4 * last / max(last, total, 1e-300), 0.25)
@@ -155,26 +155,29 @@ class RankPath:
         lam, loss = _lowest_between([low, self.best, high] if is_long else [low, high])
         is_flat = abs(low.loss - high.loss) < SELECTION.flat_gain * abs(better.loss)
         is_at_an_end = better.loss <= loss and better.lam > least
-        if is_at_an_end and not is_flat and better.loss < self.best.loss:
+        gain = (self.best.loss - better.loss) / (abs(self.best.loss) or 1.0)
+        if len(state.curve) > 2 * SELECTION.trial_iterations:
+            state.step, state.lam = 1.0, lam
+        elif is_at_an_end and not is_flat and gain > 0:
             state.step = min(state.step**2, _WIDEST_STEP)
             state.lam = max(least, better.lam * state.step ** (0.5 if better is high else -0.5))
         else:  # While the fits still gain much, they have not converged, and λ is not yet known.
-            has_gained = better.loss < (1 - SELECTION.settled_gain) * self.best.loss
-            state.step, state.lam = SELECTION.lambda_step if is_long or has_gained else 1.0, lam
+            goes_on = is_long or gain > SELECTION.settled_gain
+            state.step, state.lam = SELECTION.lambda_step if goes_on else 1.0, lam
         if max(better.ranks) < rank and better is low:
-            state.harmful_from = max(state.harmful_from, low.lam * _FAR)
-        if better.loss < self.best.loss or max(better.ranks) < rank:
+            state.harmful_below = max(state.harmful_below, low.lam * _HALF_STEP)
+        if gain > 0 or max(better.ranks) < rank:
             self.best = better
 
     def _leave_rank_zero(self, least: float) -> None:
         """With X = 0 there is nothing to tune. Move λ to where growth is yet to be tried."""
         state = self._state
-        if state.harmful_from and state.idle_from < math.inf:
+        if state.harmful_below and state.useless_above < math.inf:
             state.step = 1.0
-        elif state.harmful_from:
-            state.lam = state.harmful_from * SELECTION.lambda_step
+        elif state.harmful_below:
+            state.lam = state.harmful_below * SELECTION.lambda_step
         else:
-            state.lam = max(least, state.idle_from / SELECTION.lambda_step)
+            state.lam = max(least, state.useless_above / SELECTION.lambda_step)
             state.step = state.step if state.lam > least else 1.0
 
 

@@ -19,8 +19,6 @@ from bmglobal._completion.solver.interface import WarmStart
 from bmglobal._completion.solver.limited_rank import LimitedRankFit
 from bmglobal._core.control import RunControl
 
-_MOST_STEPS = 12  # on all of the entries
-
 
 @dataclass(frozen=True)
 class RelaxedFit:
@@ -67,7 +65,7 @@ class RelaxedFit:
         """Return the fit, and about the steepest slope of any direction outside it."""
         fit = LimitedRankFit(self.problem, self.start, control.deadline, control.settings.seed)
         with control.interruptible():
-            for _ in range(_MOST_STEPS if self.max_rank else 0):
+            for _ in range(SELECTION.trial_iterations if self.max_rank else 0):
                 if control.interrupted or not control.may_go_on():
                     break
                 before = fit.objective()

@@ -45,8 +45,7 @@ Search = LambdaSearch | RankPath
 def select(data: ValidatedData, control: RunControl, checkpoint: Checkpoint) -> Model:
     """Choose a model and its λ by the error on held-out entries.
 
-    If there are too few entries for a trial, or Ctrl-C comes before one, λ is that which gives X =
-    0.
+    If there are too few entries for a trial, or Ctrl-C comes before one, the model has X = 0.
     """
     with control.status_line() as show_line:
 
@@ -177,8 +176,10 @@ class ModelSearch:
         return RankPath(model, max_rank, self._checkpoint, self._show)
 
     def _try_move(self, found: Search, specification: Specification) -> None:
+        search = self._begin(self.trials.model(specification), found.best)
+        if isinstance(found, RankPath) and isinstance(search, LambdaSearch):
+            found.run(self._deadline)  # A convex fit must not be compared with one of a low rank.
         best = found.best
-        search = self._begin(self.trials.model(specification), best)
         if isinstance(search, RankPath):
             if not self._is_large or isinstance(found, LambdaSearch):
                 search.run(self._deadline)
