@@ -16,6 +16,7 @@ from tests import dense
 TABLE = dense.planted()
 MODEL_KEYS = {
     "priors",
+    "relaxation",
     "offsets",
     "scale",
     "standardize",

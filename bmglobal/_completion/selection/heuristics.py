@@ -51,7 +51,8 @@ class SelectionHeuristics:
     few_series: int = 20
 
     # Trial fits (trials.py).
-    #: Each stops at this estimate of the gap, or after this many iterations.
+    #: Each stops at this estimate of the gap, or after this many iterations. A relaxed fit to all
+    #: of the entries takes no more than that either.
     trial_tol: float = 3e-2
     trial_iterations: int = 15
     #: A move must lower the loss by this many standard errors of the difference.

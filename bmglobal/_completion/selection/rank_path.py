@@ -2,10 +2,11 @@
 
 A convex fit can shrink less only by taking in more noise, so its rank and its cost explode as λ
 falls. Here the rank is limited instead, and the held-out entries choose that limit and the
-shrinkage apart. "λ" in this file is that shrinkage, which is γλ in model/priors/learned.py.
+shrinkage apart. The shrinkage is the λ of those fits, and γλ in model/priors/learned.py.
 
-The best λ changes little with the rank. So the rank grows first, and λ is tuned once it has
-stopped. The rank grows again only if that has moved λ far.
+The best shrinkage changes little with the rank. So the rank grows first, and the shrinkage is tuned
+once it has stopped. Growth is tried again whenever that has moved far: while a strong component is
+shrunk much, its residual hides the weaker ones.
 """
 
 import math
@@ -26,20 +27,20 @@ from bmglobal._linalg.blocks import LANES
 from bmglobal._types import Floats
 
 _FIRST_RANK = LANES - 1  # With a column for the offsets, it and its doubles fill the kernels' rows.
-_WIDEST_STEP = SELECTION.lambda_step**4
-_HALF_STEP = SELECTION.lambda_step**0.5  # A λ this much higher may put harmful components to use.
+_STEP = SELECTION.lambda_step
+_MOST_FITS = 30  # At one rank, the shrinkage counts as tuned after this many.
 
 
 @dataclass
 class _Progress:
     """All that a path knows beside its best fit. A checkpoint keeps it."""
 
-    lam: float  # the best so far, which need not be that of any fit
+    shrinkage: float  # the best so far, which need not be that of any fit
     limit: int = 0  # on the rank
-    #: More components are known to gain too little above the first λ, and to harm below the second.
-    useless_above: float = math.inf
-    harmful_below: float = 0.0
-    step: float = SELECTION.lambda_step  # λ is tried this far to each side. It is 1 once tuned.
+    stopped_at: float | None = None  # the shrinkage at which growth last stopped
+    did_harm: bool = False  # whether it stopped because the last components did harm
+    is_tuned: bool = False
+    stride: int = 1  # Tuning tries the shrinkage times and over _STEP to this power.
     curve: list[tuple[float, float]] = field(default_factory=list)  # the losses at this rank
 
 
@@ -59,39 +60,44 @@ class RankPath:
         self._loss_at_zero = zero.loss
         if saved := checkpoint.saved_step(model.specification, "path", model.problems):
             self._state = _Progress(**saved.notes)
-            self.best = model.trial(self._state.lam, saved.ends)
+            self.best = model.trial(self._state.shrinkage, saved.ends)
             return
         self._state, self.best = _Progress(zero.lam), zero
-        self._take(self._grow)
-        # If even these few components do harm, this λ is no fair test of the model.
-        while self._state.harmful_below and self._state.step > 1 and model.deadline.is_ahead():
-            self._take(self._grow if self._may_grow() else self._tune)
+        self._advance()
+        # If even these few components do harm, this shrinkage is no fair test of the model.
+        while self._state.did_harm and not self._state.is_tuned and model.deadline.is_ahead():
+            self._advance()
 
     def run(self, deadline: Deadline) -> None:
         # A step may take twice as long as the last, since the rank may double.
         while not self.is_finished and deadline.leaves(2 * self._last_seconds):
-            self._take(self._grow if self._may_grow() else self._tune)
+            self._advance()
 
     @property
     def is_finished(self) -> bool:
-        return self._state.step == 1 and not self._may_grow()
+        return self._state.is_tuned and not self._may_grow()
 
     def chosen(self) -> float:
-        return self._state.lam
+        return self._state.shrinkage
 
     def chosen_rank(self) -> int:
-        """Return the limit on the rank. A fit may have stayed under it at a somewhat higher λ."""
-        return max(self.best.ranks) if self._state.harmful_below else self._state.limit
+        """Return the limit on the rank. A fit may have stayed under it when it was shrunk more."""
+        return max(self.best.ranks) if self._state.did_harm else self._state.limit
 
     def table(self) -> Floats:
-        """Return a row of λ and its loss for each fit at the last rank, the largest λ first."""
+        """Return the shrinkage and the loss of each fit at the last rank, the largest first."""
         return np.array(sorted(dict(self._state.curve).items(), reverse=True))
 
-    def _take(self, step: Callable[[], None]) -> None:
-        began = time.perf_counter()
-        step()
-        self._last_seconds, model = time.perf_counter() - began, self._model
-        if model.deadline.is_ahead():  # Otherwise it may have been cut short.
+    def _advance(self) -> None:
+        began, model = time.perf_counter(), self._model
+        if self._may_grow():
+            self._grow()
+        elif self.best.is_zero:
+            self._leave_rank_zero()
+        else:
+            self._tune()
+        self._last_seconds = time.perf_counter() - began
+        if model.deadline.is_ahead():  # Otherwise the step may have been cut short.
             notes = asdict(self._state)
             self._checkpoint.note_step(model.specification, "path", notes, self.best.ends)
         self._show(self.best)
@@ -103,82 +109,81 @@ class RankPath:
         return min(limit, self._max_rank)
 
     def _may_grow(self) -> bool:
-        state, has_room = self._state, self._next_limit() > max(self.best.ranks)
-        return has_room and state.harmful_below < state.lam < state.useless_above
+        state = self._state
+        if self._next_limit() <= max(self.best.ranks) or len(state.curve) > _MOST_FITS:
+            return False
+        if state.stopped_at is None:
+            return True
+        ratio = state.shrinkage / state.stopped_at
+        return ratio < 1 / _STEP or (state.did_harm and ratio > math.sqrt(_STEP))
 
     def _grow(self) -> None:
         state, before = self._state, self.best
         state.limit = self._next_limit()
-        fitted = self._model.fit_at_rank(state.lam, state.limit, before)
-        trial, cut, rank = fitted.whole, fitted.best(), max(fitted.whole.ranks)
-        is_new = rank > max(before.ranks)
-        if is_new and max(cut.ranks) > max(before.ranks) and cut.loss < before.loss:
-            # A higher λ may yet make the last components useful, so tuning will judge those.
-            self.best = trial if trial.loss < before.loss else cut
-            state.curve = [(state.lam, self.best.loss)]
-            state.useless_above, state.harmful_below, state.step = (
-                math.inf,
-                0.0,
-                SELECTION.lambda_step,
-            )
-        if is_new and (cut is not trial or self.best is before):
-            state.harmful_below = state.lam * _HALF_STEP
-        elif rank < state.limit or not self._is_promising(before):
-            state.useless_above = state.lam / SELECTION.lambda_step
-        state.curve.append((state.lam, self.best.loss))
+        fitted = self._model.fit_at_rank(state.shrinkage, state.limit, before)
+        whole, cut, old_rank = fitted.whole, fitted.best(), max(before.ranks)
+        if has_gained := max(cut.ranks) > old_rank and cut.loss < before.loss:
+            # More shrinkage may yet make the last components useful, so tuning will judge those.
+            self.best = whole if whole.loss < before.loss else cut
+            state.curve, state.is_tuned, state.stride = [], False, 1
+        if has_gained or before.is_zero:
+            state.curve.append((state.shrinkage, self.best.loss))
+        state.did_harm = max(whole.ranks) > old_rank and (cut is not whole or not has_gained)
+        is_full = max(whole.ranks) == state.limit
+        goes_on = is_full and not state.did_harm and self._is_promising(before)
+        state.stopped_at = None if goes_on else state.shrinkage
 
     def _is_promising(self, before: Trial) -> bool:
         """Say whether the next doubling of the rank is likely to be worth its cost.
 
-        If all components were alike, the last doubling would have made half of all the gain so far,
-        and the next would gain twice as much. It gains less in proportion as the last one did.
+        If all components were alike, the last doubling would have made the fraction f = ½ of all
+        the gain so far, and the next would gain twice as much. So it is expected to gain 4 f times
+        as much, but at least a quarter as much, in case a few strong components made f small.
         """
         if min(self.best.loss, self._loss_at_zero) <= 0:
             return False
         last, total = (math.log(old / self.best.loss) for old in (before.loss, self._loss_at_zero))
-        expected = last * max(4 * last / max(last, total, 1e-300), 0.25)
+        expected = last * max(4 * last / max(last, total, 1e-300), 1 / 4)
         return expected > worthwhile_gain(self._model.work, self._next_limit())
 
     def _tune(self) -> None:
-        """Fit to either side of λ from one start, so that both fits have converged equally far."""
+        """Fit with less shrinkage and with more from one start, so that both converge as far."""
         state, rank, least = self._state, max(self.best.ranks), least_lambda(self._model)
-        if rank == 0:
-            self._leave_rank_zero(least)
-            return
-        lams = max(least, state.lam / state.step), state.lam * state.step
-        low, high = (self._model.fit_at_rank(lam, rank, self.best).best() for lam in lams)
+        factor = _STEP**state.stride
+        tried = max(least, state.shrinkage / factor), state.shrinkage * factor
+        low, high = (self._model.fit_at_rank(lam, rank, self.best).best() for lam in tried)
         better = low if low.loss < high.loss else high
+        gain = (self.best.loss - better.loss) / (abs(self.best.loss) or 1.0)
         state.curve += [(low.lam, low.loss), (high.lam, high.loss)]
 
         # After a long stride, the last best fit is the only one that is near the middle.
-        is_long = state.step > SELECTION.lambda_step and low.lam < self.best.lam < high.lam
-        lam, loss = _lowest_between([low, self.best, high] if is_long else [low, high])
+        is_long = state.stride > 1 and low.lam < self.best.lam < high.lam
+        between, loss = _lowest_between([low, self.best, high] if is_long else [low, high])
         is_flat = abs(low.loss - high.loss) < SELECTION.flat_gain * abs(better.loss)
-        is_at_an_end = better.loss <= loss and better.lam > least
-        gain = (self.best.loss - better.loss) / (abs(self.best.loss) or 1.0)
-        if len(state.curve) > 2 * SELECTION.trial_iterations:
-            state.step, state.lam = 1.0, lam
-        elif is_at_an_end and not is_flat and gain > 0:
-            state.step = min(state.step**2, _WIDEST_STEP)
-            state.lam = max(least, better.lam * state.step ** (0.5 if better is high else -0.5))
-        else:  # While the fits still gain much, they have not converged, and λ is not yet known.
-            goes_on = is_long or gain > SELECTION.settled_gain
-            state.step, state.lam = SELECTION.lambda_step if goes_on else 1.0, lam
+        if better.loss <= loss and better.lam > least and not is_flat and gain > 0:
+            # The best lies further out.
+            state.stride = min(2 * state.stride, 4)
+            onward = _STEP ** (state.stride / 2 if better is high else -state.stride / 2)
+            state.shrinkage = max(least, better.lam * onward)
+        else:  # While the fits still gain much, they have not converged, and may yet mislead.
+            state.shrinkage, state.stride = between, 1
+            state.is_tuned = not is_long and gain <= SELECTION.settled_gain
+        state.is_tuned |= len(state.curve) > _MOST_FITS
         if max(better.ranks) < rank and better is low:
-            state.harmful_below = max(state.harmful_below, low.lam * _HALF_STEP)
+            state.stopped_at, state.did_harm = low.lam, True
         if gain > 0 or max(better.ranks) < rank:
             self.best = better
 
-    def _leave_rank_zero(self, least: float) -> None:
-        """With X = 0 there is nothing to tune. Move λ to where growth is yet to be tried."""
+    def _leave_rank_zero(self) -> None:
+        """With X = 0 there is nothing to tune. Shrink more if growth did harm, and else less."""
         state = self._state
-        if state.harmful_below and state.useless_above < math.inf:
-            state.step = 1.0
-        elif state.harmful_below:
-            state.lam = state.harmful_below * SELECTION.lambda_step
+        onward = state.shrinkage * _STEP ** (1.5 if state.did_harm else -2)
+        tried = [shrinkage for shrinkage, _ in state.curve]
+        turns_back = len(tried) > 1 and (onward > tried[-1]) != (tried[-1] > tried[-2])
+        if turns_back or onward < least_lambda(self._model) or len(tried) > _MOST_FITS:
+            state.is_tuned = True
         else:
-            state.lam = max(least, state.useless_above / SELECTION.lambda_step)
-            state.step = state.step if state.lam > least else 1.0
+            state.shrinkage = onward
 
 
 def _lowest_between(trials: list[Trial]) -> tuple[float, float]:

@@ -52,10 +52,12 @@ def audited(solution: Solution, prepared: PreparedData) -> Outcome:
 def _is_centring_harmless(solution: Solution, prepared: PreparedData) -> bool:
     """Say whether the rounding of centring is lost in that of a plain sum of squares.
 
+    This is asked only of data so large that it is held in float32, to save the audit's memory.
     Errors of at most e in the values change ½‖R‖² by at most about e √count ‖R‖.
     """
     entries, preprocessing = prepared.entries, prepared.preprocessing
-    if not solution.problem.loss.is_quadratic or entries.weights is not None:
+    is_large = entries.stored_values.dtype == np.float32
+    if not (is_large and solution.problem.loss.is_quadratic) or entries.weights is not None:
         return False
     error = 4 * _EPS * (abs(preprocessing.origin) / preprocessing.unit + 1)
     objective = solution.outcome.objective / prepared.objective_unit

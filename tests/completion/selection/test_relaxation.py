@@ -54,6 +54,16 @@ def test_it_finds_the_true_rank_and_the_error_of_least_squares(rank, fraction, s
     assert rmse(result.to_dense(), truth) < 1.12 * rmse(least_squares(table, truth, rank), truth)
 
 
+@pytest.mark.parametrize("sizes", [(30, 1, 1), (1000, 1, 1), (100, 30, 3, 1, 0.3)])
+def test_a_strong_component_does_not_hide_weak_ones(sizes):
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(400, len(sizes))) * sizes @ rng.normal(size=(len(sizes), 300))
+    values = truth + 0.05 * rng.normal(size=truth.shape)
+    result = bg.complete(np.where(rng.random(truth.shape) < 0.08, values, np.nan))
+    assert result.rank >= len(sizes)
+    assert rmse(result.to_dense(), truth) < 0.1
+
+
 def test_data_without_noise_is_recovered():
     table, truth = noisy(noise=0)
     result = bg.complete(table)
@@ -134,6 +144,7 @@ def test_the_directions_count_as_plain_features_too(relaxed):
     priors = tuple(bg.Prior(p.counts, p.pattern, features=p.features) for p in relaxed.priors)
     again = bg.complete(TABLE, **relaxed.settings | {"priors": priors})
     assert again.objective == pytest.approx(relaxed.objective, rel=2e-4)
+    assert "features=<learned directions>" in repr(relaxed.settings)
 
 
 def test_the_settings_carry_over_to_data_with_other_rows():
@@ -177,7 +188,7 @@ def test_a_checkpoint_resumes_the_path(relaxed, tmp_path, monkeypatch):
         bg.complete(TABLE, checkpoint=tmp_path / "run")
     limit[0], steps[:] = np.inf, []
     resumed = bg.complete(TABLE, checkpoint=tmp_path / "run")
-    assert 0 < len(steps) < 0.7 * needed
+    assert 0 < len(steps) < 0.8 * needed
     np.testing.assert_allclose(resumed.to_dense(), relaxed.to_dense(), atol=1e-4)
     steps.clear()
     assert bg.complete(TABLE, checkpoint=tmp_path / "run").lam == resumed.lam

@@ -12,7 +12,7 @@ from bmglobal._validation import keywords
 _RANGES = {"counts": (0, 2), "pattern": (0, 1e3), "smooth": (0, 1e8), "features": (0, 1e3)}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Prior:
     """What is believed of the rows, or of the columns, before their values are seen.
 
@@ -71,6 +71,13 @@ class Prior:
 
     def __post_init__(self) -> None:
         Strengths(self.counts, self.pattern, self.smooth, 0, self.order).checked("Prior")
+
+    def __repr__(self) -> str:
+        numbers = (
+            f"{name}={getattr(self, name)!r}" for name in ("counts", "pattern", "smooth", "order")
+        )
+        learned = ", features=<learned directions>" if self._learned else ""
+        return f"Prior({', '.join(numbers)}{learned})"
 
     def __eq__(self, other: object) -> bool:
         """Features are compared by identity, unless a result has made them with learned ones."""
