@@ -103,10 +103,10 @@ class RankPath:
         self._show(self.best)
 
     def _next_limit(self) -> int:
-        limit = self._state.limit
-        if max(self.best.ranks) >= limit:
-            limit = max(_FIRST_RANK, 2 * limit + 1)
-        return min(limit, self._max_rank)
+        """Double the rank, but stop first at any limit that it has not filled."""
+        rank, limit = max(self.best.ranks), self._state.limit
+        doubled = max(_FIRST_RANK, 2 * rank + 1)
+        return min(doubled, limit if rank < limit else doubled, self._max_rank)
 
     def _may_grow(self) -> bool:
         state = self._state
@@ -170,7 +170,7 @@ class RankPath:
             state.is_tuned = not is_long and gain <= SELECTION.settled_gain
         state.is_tuned |= len(state.curve) > _MOST_FITS
         if max(better.ranks) < rank and better is low:
-            state.stopped_at, state.did_harm = low.lam, True
+            state.stopped_at, state.did_harm = max(low.lam, state.shrinkage), True
         if gain > 0 or max(better.ranks) < rank:
             self.best = better
 
