@@ -16,7 +16,6 @@ from dataclasses import asdict, dataclass, field
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from bmglobal._completion.checkpoint.file import Checkpoint
 from bmglobal._completion.selection.heuristics import SELECTION
@@ -28,6 +27,7 @@ from bmglobal._types import Floats
 
 _FIRST_RANK = LANES - 1  # With a column for the offsets, it and its doubles fill the kernels' rows.
 _STEP = SELECTION.lambda_step
+_ROUNDING = 1e-12
 _MOST_FITS = 30  # At one rank, the shrinkage counts as tuned after this many.
 
 
@@ -158,9 +158,14 @@ class RankPath:
 
         # After a long stride, the last best fit is the only one that is near the middle.
         is_long = state.stride > 1 and low.lam < self.best.lam < high.lam
-        between, loss = _lowest_between([low, self.best, high] if is_long else [low, high])
+        loss, between = _lowest_between([low, self.best, high] if is_long else [low, high])
         is_flat = abs(low.loss - high.loss) < SELECTION.flat_gain * abs(better.loss)
-        if better.loss <= loss and better.lam > least and not is_flat and gain > 0:
+        if (
+            better.loss <= loss + _ROUNDING * abs(loss)
+            and better.lam > least
+            and not is_flat
+            and gain > 0
+        ):
             # The best lies further out.
             state.stride = min(2 * state.stride, 4)
             onward = _STEP ** (state.stride / 2 if better is high else -state.stride / 2)
@@ -187,17 +192,12 @@ class RankPath:
 
 
 def _lowest_between(trials: list[Trial]) -> tuple[float, float]:
-    """Return the best λ between some rising ones, and its loss, by interpolating their values."""
-
-    def loss(lam: float, low: Trial, high: Trial) -> float:
-        x = low.x + (lam - low.lam) / (high.lam - low.lam) * (high.x - low.x)
-        return float(low.model.losses(x).mean())
-
-    minima = (
-        minimize_scalar(
-            loss, bounds=(low.lam, high.lam), args=(low, high), options={"xatol": low.lam / 50}
+    """Return the least loss between trials, and its shrinkage, by interpolating their values."""
+    return min(
+        (
+            float(low.model.losses(low.x + t * (high.x - low.x)).mean()),
+            low.lam + t * (high.lam - low.lam),
         )
         for low, high in pairwise(trials)
+        for t in np.linspace(0, 1, 13).tolist()
     )
-    lowest = min(minima, key=lambda found: found.fun)
-    return float(lowest.x), float(lowest.fun)
