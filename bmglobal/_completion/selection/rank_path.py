@@ -59,8 +59,8 @@ class RankPath:
         zero = model.trial(noise_lambda(model, SELECTION.first_shrinkage), model.zeros)
         self._loss_at_zero = zero.loss
         if saved := checkpoint.saved_step(model.specification, "path", model.problems):
-            self._state = _Progress(**saved.notes)
-            self.best = model.trial(self._state.shrinkage, saved.ends)
+            self._state = _Progress(**saved.notes["state"])
+            self.best = model.trial(saved.notes["best"], saved.ends)
             return
         self._state, self.best = _Progress(zero.lam), zero
         self._advance()
@@ -98,7 +98,7 @@ class RankPath:
             self._tune()
         self._last_seconds = time.perf_counter() - began
         if model.deadline.is_ahead():  # Otherwise the step may have been cut short.
-            notes = asdict(self._state)
+            notes = {"state": asdict(self._state), "best": self.best.lam}
             self._checkpoint.note_step(model.specification, "path", notes, self.best.ends)
         self._show(self.best)
 
@@ -122,7 +122,13 @@ class RankPath:
         state.limit = self._next_limit()
         fitted = self._model.fit_at_rank(state.shrinkage, state.limit, before)
         whole, cut, old_rank = fitted.whole, fitted.best(), max(before.ranks)
-        if has_gained := max(cut.ranks) > old_rank and cut.loss < before.loss:
+        has_gained = max(cut.ranks) > old_rank and cut.loss < before.loss
+        if has_gained and old_rank and state.stopped_at is not None:
+            # The shrinkage has moved, which would have gained something at the old rank too.
+            same_rank = self._model.fit_at_rank(state.shrinkage, old_rank, before).whole
+            has_gained = cut.is_clearly_under(same_rank, SELECTION.move_evidence)
+            before = same_rank if has_gained else before
+        if has_gained:
             # More shrinkage may yet make the last components useful, so tuning will judge those.
             self.best = whole if whole.loss < before.loss else cut
             state.curve, state.is_tuned, state.stride = [], False, 1

@@ -18,6 +18,7 @@ from bmglobal._processes.group import ProcessGroup
 from bmglobal._types import Floats
 
 _ROUNDING = 1e-13
+_MANY_ENTRIES = 1 << 23  # From this many, a needless audit would be the peak of the memory.
 _EPS = float(np.finfo(float).eps)
 
 
@@ -52,11 +53,10 @@ def audited(solution: Solution, prepared: PreparedData) -> Outcome:
 def _is_centring_harmless(solution: Solution, prepared: PreparedData) -> bool:
     """Say whether the rounding of centring is lost in that of a plain sum of squares.
 
-    This is asked only of data so large that it is held in float32, to save the audit's memory.
     Errors of at most e in the values change ½‖R‖² by at most about e √count ‖R‖.
     """
     entries, preprocessing = prepared.entries, prepared.preprocessing
-    is_large = entries.stored_values.dtype == np.float32
+    is_large = entries.count >= _MANY_ENTRIES
     if not (is_large and solution.problem.loss.is_quadratic) or entries.weights is not None:
         return False
     error = 4 * _EPS * (abs(preprocessing.origin) / preprocessing.unit + 1)
