@@ -157,7 +157,14 @@ class RankPath:
         state, rank, least = self._state, max(self.best.ranks), least_lambda(self._model)
         factor = _STEP**state.stride
         tried = max(least, state.shrinkage / factor), state.shrinkage * factor
-        low, high = (self._model.fit_at_rank(lam, rank, self.best).best() for lam in tried)
+        less, more = (self._model.fit_at_rank(lam, rank, self.best) for lam in tried)
+        low, high = less.best(), more.best()
+        if is_overshrunk := 0 < low.loss * factor < high.loss:
+            # The shrinkage itself makes most of the error. Weak components then fit that error,
+            # and would not leave by themselves. True ones come back once it is less.
+            head = less.above_widest_gap()
+            low = head if head.loss < high.loss else low
+        del less, more  # They hold the factors of both fits.
         better = low if low.loss < high.loss else high
         gain = (self.best.loss - better.loss) / (abs(self.best.loss) or 1.0)
         state.curve += [(low.lam, low.loss), (high.lam, high.loss)]
@@ -181,7 +188,8 @@ class RankPath:
             state.is_tuned = not is_long and gain <= SELECTION.settled_gain
         state.is_tuned |= len(state.curve) > _MOST_FITS
         if max(better.ranks) < rank and better is low:
-            state.stopped_at, state.did_harm = max(low.lam, state.shrinkage), True
+            cut_at = high.lam if is_overshrunk else max(low.lam, state.shrinkage)
+            state.stopped_at, state.did_harm = cut_at, True
         if gain > 0 or max(better.ranks) < rank:
             self.best = better
 

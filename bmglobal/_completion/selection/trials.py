@@ -25,6 +25,8 @@ from bmglobal._core.control import RunControl
 from bmglobal._linalg.sparse import COLUMNS
 from bmglobal._types import Floats, Indices, Mask
 
+_WIDE_GAP = 4.0  # the ratio of two successive singular values
+
 
 class SplitData:
     """The data on one scale, with the training and the held-out entries of each split.
@@ -213,6 +215,17 @@ class Truncations:
             rank, step = lowest, step if lowest != rank else step // 2
         is_better = at_rank(rank).is_clearly_under(self.whole, SELECTION.clear_rise)
         return at_rank(rank) if is_better else self.whole
+
+    def above_widest_gap(self) -> Trial:
+        """Drop the components under the widest gap, if it is wide and they are shrunk much.
+
+        The shrinkage takes about itself, over the fraction of observed cells, from each one.
+        """
+        s = max((end.estimate.X.s for end in self.whole.ends), key=len)
+        taken = self.whole.lam / self.whole.model.problems[0].entries.density
+        ratios = s[:-1] / s[1:] * (s[1:] < 2 * taken)
+        is_wide = ratios.max(initial=0) > _WIDE_GAP
+        return self._at_rank(int(ratios.argmax()) + 1) if is_wide else self.best()
 
     def _at_rank(self, rank: int) -> Trial:
         whole, ends, tails = self.whole, [], []
