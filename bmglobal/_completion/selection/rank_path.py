@@ -157,14 +157,14 @@ class RankPath:
         state, rank, least = self._state, max(self.best.ranks), least_lambda(self._model)
         factor = _STEP**state.stride
         tried = max(least, state.shrinkage / factor), state.shrinkage * factor
-        less, more = (self._model.fit_at_rank(lam, rank, self.best) for lam in tried)
-        low, high = less.best(), more.best()
+        fitted = self._model.fit_at_rank(tried[0], rank, self.best)
+        low, head = fitted.best(), fitted.above_widest_gap()
+        del fitted  # It holds a copy of the factors.
+        high = self._model.fit_at_rank(tried[1], rank, self.best).best()
         if is_overshrunk := 0 < low.loss * factor < high.loss:
             # The shrinkage itself makes most of the error. Weak components then fit that error,
             # and would not leave by themselves. True ones come back once it is less.
-            head = less.above_widest_gap()
-            low = head if head.loss < high.loss else low
-        del less, more  # They hold the factors of both fits.
+            low = head if head is not None and head.loss < high.loss else low
         better = low if low.loss < high.loss else high
         gain = (self.best.loss - better.loss) / (abs(self.best.loss) or 1.0)
         state.curve += [(low.lam, low.loss), (high.lam, high.loss)]

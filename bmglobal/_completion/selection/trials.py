@@ -216,7 +216,7 @@ class Truncations:
         is_better = at_rank(rank).is_clearly_under(self.whole, SELECTION.clear_rise)
         return at_rank(rank) if is_better else self.whole
 
-    def above_widest_gap(self) -> Trial:
+    def above_widest_gap(self) -> Trial | None:
         """Drop the components under the widest gap, if it is wide and they are shrunk much.
 
         The shrinkage takes about itself, over the fraction of observed cells, from each one.
@@ -225,7 +225,7 @@ class Truncations:
         taken = self.whole.lam / self.whole.model.problems[0].entries.density
         ratios = s[:-1] / s[1:] * (s[1:] < 2 * taken)
         is_wide = ratios.max(initial=0) > _WIDE_GAP
-        return self._at_rank(int(ratios.argmax()) + 1) if is_wide else self.best()
+        return self._at_rank(int(ratios.argmax()) + 1) if is_wide else None
 
     def _at_rank(self, rank: int) -> Trial:
         whole, ends, tails = self.whole, [], []
