@@ -52,6 +52,10 @@ class CompletionProblem:
         """Evaluate F, without its constant. It may be infinite."""
         # The sum is accurate to float64 even if the residual is kept in float32.
         R = self.entries.residual(self.loss, *estimate.factors(), np.float32)
+        return self.objective_given(estimate, R)
+
+    def objective_given(self, estimate: Estimate | FactoredEstimate, R: Residual) -> float:
+        """Return F without its constant, from the estimate's residual before any step on it."""
         return R.total_loss() + estimate.effects.penalty() + self.lam * estimate.nuclear_norm
 
     def estimate_near(self, guess: Guess) -> Estimate:

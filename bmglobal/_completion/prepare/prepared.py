@@ -29,7 +29,7 @@ from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats, Indices
 
 _RELATIVE_RIDGE_RANGE = 1e-12, 1e18  # in units of the mean weight
-_ORIGIN_BITS = 10
+_ORIGIN_BITS = 10  # The origin is rounded to about this many bits of the values' range.
 _SPREADS = 16  # Under Huber's loss, values within this many median distances set the solver's unit.
 
 
@@ -84,10 +84,8 @@ class PreparedData:
             raise NotImplementedError("offsets are prepared as if only the listed cells counted")
         loss = self._data.loss if specification.delta is None else HuberLoss(specification.delta)
         loss = loss.in_units(self.preprocessing.unit)
-        known, key = (
-            self._fitted_effects.setdefault(listed, {}),
-            (specification.ridge, specification.delta),
-        )
+        known = self._fitted_effects.setdefault(listed, {})
+        key = specification.ridge, specification.delta
         if key not in known:
             effects = _effects(listed.shape, specification.ridge, self.mean_weight)
             if listed.covariates is not None:
@@ -172,16 +170,17 @@ def _origin_and_size(
         return origin, min(data.largest(distances), reach)
     low, high = data.value_range
     if weights is None:
-        # A round origin leaves ratings exact in float32, which halves their memory.
-        step = math.ldexp(1, math.frexp(high / 2 - low / 2)[1] - _ORIGIN_BITS)
-        mean = data.mean(m) if center else 0.0
-        origin = (
-            float(np.clip(mean - math.remainder(mean, step or 1.0), low, high)) if center else 0.0
-        )
+        origin = _round_value_near(data.mean(m), low, high) if center else 0.0
         return origin, max(high - origin, origin - low)
     relative = weights / data.mean(weights)
     origin = float(np.clip(data.mean(relative * m), low, high)) if center else 0.0
     return origin, data.largest(np.sqrt(relative.clip(max=1)) * np.abs(m - origin))
+
+
+def _round_value_near(mean: float, low: float, high: float) -> float:
+    """Round the mean, so that ratings centred on it are exact in float32 and take half the room."""
+    step = math.ldexp(1, math.frexp(high / 2 - low / 2)[1] - _ORIGIN_BITS)
+    return float(np.clip(mean - math.remainder(mean, step or 1.0), low, high))
 
 
 def _least_values(data: PooledData) -> Floats:

@@ -25,7 +25,8 @@ from bmglobal._core.deadline import Deadline
 from bmglobal._linalg.blocks import LANES
 from bmglobal._types import Floats
 
-_FIRST_RANK = LANES - 1  # With a column for the offsets, it and its doubles fill the kernels' rows.
+# With one more column for the offsets, the ranks 7, 15, 31 and so on fill whole vector registers.
+_FIRST_RANK = LANES - 1
 _STEP = SELECTION.lambda_step
 _ROUNDING = 1e-12
 _MOST_FITS = 30  # At one rank, the shrinkage counts as tuned after this many.
@@ -40,7 +41,7 @@ class _Progress:
     stopped_at: float | None = None  # the shrinkage at which growth last stopped
     did_harm: bool = False  # whether it stopped because the last components did harm
     is_tuned: bool = False
-    stride: int = 1  # Tuning tries the shrinkage times and over _STEP to this power.
+    stride: int = 1  # Tuning multiplies and divides the shrinkage by _STEP to this power.
     curve: list[tuple[float, float]] = field(default_factory=list)  # the losses at this rank
 
 

@@ -25,7 +25,7 @@ from bmglobal._core.control import RunControl
 from bmglobal._linalg.sparse import COLUMNS
 from bmglobal._types import Floats, Indices, Mask
 
-_WIDE_GAP = 4.0  # the ratio of two successive singular values
+_WIDE_GAP = 4.0  # A gap is wide if one singular value is this many times the next.
 
 
 class SplitData:
@@ -219,7 +219,8 @@ class Truncations:
     def above_widest_gap(self) -> Trial | None:
         """Drop the components under the widest gap, if it is wide and they are shrunk much.
 
-        The shrinkage takes about itself, over the fraction of observed cells, from each one.
+        Shrinking by λ lowers each singular value by about λ / p, where p is the fraction of the
+        cells that are observed. A component is shrunk much if it is under twice that.
         """
         s = max((end.estimate.X.s for end in self.whole.ends), key=len)
         taken = self.whole.lam / self.whole.model.problems[0].entries.density

@@ -78,7 +78,7 @@ def _fitted_priors(model: Model, estimate: Estimate) -> tuple[FittedPrior, Fitte
     expanded = estimate.priors.expanded(ROWS, P), estimate.priors.expanded(COLUMNS, Q)
     rows = replace(rows, opposite=preprocessing.factors_to_user(*expanded, root_unit)[COLUMNS])
     # Under the rows of A₀, the user's rows' factor of Z has the pattern's, and then the features'.
-    # Learned features come last. They take all but the fraction γ of the factor from the rest.
+    # Learned features come last. With them the earlier rows are only γ times the relaxed fit's.
     weights = preprocessing.oriented((P, Q))[ROWS][len(preprocessing.rows) :]
     weights = root_unit / rows.relaxation * weights
     if rows.strengths.pattern:

@@ -39,10 +39,8 @@ class LimitedRankFit:
         return WarmStart(estimate, self._damping.value)
 
     def objective(self) -> float:
-        R, estimate = self._residual(), self._estimate
-        return (
-            R.total_loss() + estimate.effects.penalty() + self._problem.lam * estimate.nuclear_norm
-        )
+        R = self._residual()  # This also fits the estimate's free terms.
+        return self._problem.objective_given(self._estimate, R)
 
     def step(self, max_rank: int) -> None:
         """Take a lifting step if the rank is under its limit, and then a BM phase."""

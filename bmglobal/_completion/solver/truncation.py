@@ -34,7 +34,7 @@ class Truncation:
             return None
         problem, head = self._problem.at(lam), replace(estimate, X=estimate.X.truncated(rank))
         R, to_beat = problem.residual(head), problem.objective(estimate)
-        if R.total_loss() + head.effects.penalty() + lam * head.nuclear_norm < to_beat:
+        if problem.objective_given(head, R) < to_beat:
             return head
         schedule = SweepSchedule.plain(HEURISTICS.truncation_sweeps, HEURISTICS.row_steps[0])
         factors = self._sweeps.swept(head, R, lam, schedule, self._deadline.is_ahead)
