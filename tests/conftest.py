@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from bmglobal import _kernels
+from bmglobal._completion.solver import choice
 from bmglobal._kernels import contention
 from bmglobal._linalg import norm
 
@@ -40,6 +41,19 @@ def instruction_set(request, monkeypatch):
     for module in "loops", "pairs", "panels":
         monkeypatch.setattr(_kernels, module, _kernels.build(request.param, module))
     return request.param
+
+
+@pytest.fixture
+def bm_global(monkeypatch):
+    """Keep a small problem from the dense solver."""
+    monkeypatch.setattr(choice, "_MOST_CELLS", 0)
+
+
+@pytest.fixture(params=["usual solver", "BM-Global"])
+def either_solver(request):
+    """Run a small problem with the solver that suits it, and with that of a large one."""
+    if request.param == "BM-Global":
+        request.getfixturevalue("bm_global")
 
 
 @pytest.fixture(params=["dense", "Lanczos"])

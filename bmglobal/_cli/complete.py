@@ -10,8 +10,6 @@ import numpy as np
 from bmglobal._cli import common, input_files, model_flags, mpi
 from bmglobal._completion.fitting import fit_completion
 from bmglobal._completion.prepare.posing import Model
-from bmglobal._completion.prepare.processes import PooledData
-from bmglobal._completion.prepare.standardize import units_differ
 from bmglobal._completion.result import CompletionResult
 from bmglobal._completion.serving import calibration, summary
 from bmglobal._errors import InputError
@@ -54,10 +52,6 @@ def run(options: argparse.Namespace) -> int:
     arguments = replace(
         arguments, checkpoint=options.checkpoint, lists_cells=options.processes.is_first, **others
     )
-    if options.standardize is None:
-        may_standardize = options.lam == "auto" and options.loss == "squared"
-        standardize = may_standardize and units_differ(PooledData(data))
-        arguments = replace(arguments, standardize=standardize, panels_keep_units=True)
 
     resumes = options.checkpoint is not None and os.path.exists(options.checkpoint)
     control = common.run_control(options)
@@ -66,6 +60,7 @@ def run(options: argparse.Namespace) -> int:
     coverage = _coverage(result, model, options.intervals) if test and options.intervals else None
     if not options.processes.is_first:
         return common.exit_code(result)
+    summary.warn_of_suspect_cells(result._predictor)
     summary.warn_unless_baseline_is_beaten(result, control.was_short_of_time(result.status))
     if options.out:
         result.save(options.out)

@@ -34,10 +34,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--standardize",
         action=argparse.BooleanOptionalAction,
-        help="give each column mean 0 and variance 1 first "
-        "(default: if their units differ, unless --lam is given)",
+        help="give each column mean 0 and variance 1 first (with --lam, the default is not to)",
     )
-    add("--scale", choices=SCALES, help="fit the values, or their logarithms")
+    add(
+        "--scale",
+        choices=tuple(SCALES),
+        help="fit the values, their logarithms or their square roots",
+    )
     for flag, axis in ("row", "rows"), ("col", "columns"):
         add(
             f"--{flag}-prior",
@@ -56,9 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--loss",
         choices=tuple(NAMED_LOSSES),
-        default="squared",
         help="huber is for outliers; logistic is for labels of 0 and 1, or of -1 and 1; and "
-        "poisson is for counts, and predicts their rates (default: squared)",
+        "poisson is for counts, and predicts their rates (default: squared, or without "
+        "--lam Huber's if some cells are far out)",
     )
     add("--delta", type=float, help="the error from which Huber's loss is linear (with --lam: 1)")
     add(

@@ -9,7 +9,10 @@ from bmglobal._completion.fitting import fit_completion, fit_path
 from bmglobal._completion.model.priors.prior import Prior
 from bmglobal._completion.prepare.arguments import CompletionArguments
 from bmglobal._completion.result import CompletionResult
-from bmglobal._completion.serving.summary import warn_unless_baseline_is_beaten
+from bmglobal._completion.serving.summary import (
+    warn_of_suspect_cells,
+    warn_unless_baseline_is_beaten,
+)
 from bmglobal._core.control import RunControl
 from bmglobal._core.drafts import PathLike
 from bmglobal._core.result import warn_unless_converged
@@ -30,13 +33,13 @@ def complete(
     method: str = "fast",
     weights: Any = None,
     offsets: bool | float | Literal["free"] | None = None,
-    loss: Any = "squared",
+    loss: Any = None,
     standardize: bool | None = None,
     priors: tuple[Prior, Prior] | None = None,
     row_features: Any = None,
     col_features: Any = None,
     covariates: Mapping[str, Any] | None = None,
-    scale: Literal["linear", "log"] | None = None,
+    scale: Literal["linear", "log", "sqrt"] | None = None,
     clip: tuple[Any, Any] | Literal[False] | None = None,
     options: ReferenceOptions | None = None,
     start: CompletionResult | tuple[Any, Any] | None = None,
@@ -128,6 +131,7 @@ def complete(
         )
         result, _ = fit_completion(data, lam, arguments, control)
         warn_unless_converged(result)
+        warn_of_suspect_cells(result._predictor)
         warn_unless_baseline_is_beaten(result, control.was_short_of_time(result.status))
     return result
 
@@ -146,7 +150,7 @@ def complete_path(
     row_features: Any = None,
     col_features: Any = None,
     covariates: Mapping[str, Any] | None = None,
-    scale: Literal["linear", "log"] | None = None,
+    scale: Literal["linear", "log", "sqrt"] | None = None,
     clip: tuple[Any, Any] | Literal[False] | None = None,
     options: ReferenceOptions | None = None,
     start: CompletionResult | tuple[Any, Any] | None = None,

@@ -15,7 +15,7 @@ from bmglobal._completion.prepare.posing import Model, pose, stated, warm_start
 from bmglobal._completion.prepare.processes import require_same_arguments
 from bmglobal._completion.prepare.validated import validated
 from bmglobal._completion.result import CompletionResult
-from bmglobal._completion.selection.search import select
+from bmglobal._completion.selection.outcome import select
 from bmglobal._completion.solver.certificate import largest_lambda
 from bmglobal._completion.solver.choice import solver_for
 from bmglobal._completion.solver.interface import CompletionSolver, Monitor, WarmStart

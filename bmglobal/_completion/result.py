@@ -54,14 +54,15 @@ class CompletionResult(FittedCompletion):
     coefficients : dict or None
         The coefficient of each covariate, by its name and on the model's scale.
     priors : tuple of Prior
-        The prior of the rows, and that of the columns. In a relaxed model, their last features
-        are the directions that were learned from the data.
+        The prior of the rows, and that of the columns. Their last features may have been
+        learned from the data. If "auto" standardised the columns, so does a call that is given
+        these priors, unless it says otherwise.
     settings : dict
         The keywords of `complete` that state this model: ``lam``, ``priors``, ``offsets``,
         ``scale``, ``clip``, ``loss`` and ``standardize``. Any ``weights`` and ``covariates`` are
         part of the data, and must be given again.
-    scale : {"linear", "log"}
-        Whether the model is of the values or of their logarithms.
+    scale : {"linear", "log", "sqrt"}
+        Whether the model is of the values, of their logarithms, or of their square roots.
     clip : tuple or False
         The lowest and the highest prediction. Each is a number, or an array with one for each
         column.
@@ -112,7 +113,10 @@ class CompletionResult(FittedCompletion):
     @property
     def priors(self) -> tuple[Prior, Prior]:
         rows, cols = self._predictor.priors
-        return rows.as_prior(self.row_labels), cols.as_prior(self.col_labels)
+        of_cols = cols.as_prior(self.col_labels)
+        if self.validation is not None and self.col_scales is not None:
+            object.__setattr__(of_cols, "_is_standardized", True)
+        return rows.as_prior(self.row_labels), of_cols
 
     @property
     def clip(self) -> tuple[Any, Any] | bool:
@@ -135,6 +139,9 @@ class CompletionResult(FittedCompletion):
         loss = self._loss if self.loss == "custom" else self.loss
         if self.delta is not None:
             loss = Huber(self.delta)
+        if (cells := self._left_out) is not None:
+            named = self._ids(0, cells["rows"]), self._ids(1, cells["cols"]), list(cells["values"])
+            object.__setattr__(loss, "_left_out", named)
         return settings | {"loss": loss, "standardize": self.col_scales is not None}
 
     def summary(self) -> str:

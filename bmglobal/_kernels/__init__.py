@@ -6,6 +6,8 @@ The kernels are called through _linalg, which lays out their arrays and checks t
 ``pairs``    Laplacians, Hessians and truncated CG on the edges of a graph
 ``panels``   products of tall, skinny dense blocks
 ``rowwise``  arithmetic on each row of a dense block, for the sweeps under priors
+``series``   the dense solver's step for independent series
+``stacks``   eigenvectors, conditional means and Anderson's method, for many small problems
 ``order``    a counting sort
 ``stress``   the misfit of points in a few dimensions, with its gradient
 ``scan``     the plainest lines of a table in text

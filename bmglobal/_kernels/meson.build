@@ -57,7 +57,7 @@ py.extension_module(
   install: true,
   subdir: here,
 )
-foreach module : ['order', 'rowwise', 'stress']
+foreach module : ['order', 'rowwise', 'series', 'stacks', 'stress']
   py.extension_module(
     module,
     module + '.pyx',
@@ -79,6 +79,7 @@ py.extension_module(
 
 py.install_sources(
   '__init__.py', 'contention.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'pairs.pyi',
-  'panels.pyi', 'rowwise.pyi', 'scan.pyi', 'stress.pyi', 'threads.py',
+  'panels.pyi', 'rowwise.pyi', 'scan.pyi', 'series.pyi', 'stacks.pyi',
+  'stress.pyi', 'threads.py',
   subdir: here,
 )

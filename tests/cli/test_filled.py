@@ -86,7 +86,7 @@ def test_a_filled_file_in_any_dress_has_every_cell(seed, ending):
 
 def test_a_long_table_gains_lines_with_each_ids_other_names():
     text = (
-        "name,code,year,value,flag\nUr,U,2001,1,e\nUr,U,2002,3,\nVale,V,2001,,\nVale,V,2003,5,p\n"
+        "name,code,year,value,flag\nUr,U,2001,1,e\nUr,U,2003,3,\nVale,V,2002,4,\nVale,V,2003,5,p\n"
     )
     Path("a.csv").write_text(text + "\nSource: none\n")
     _, expected = fill("a.csv", "f.csv")

@@ -121,7 +121,8 @@ def test_ctrl_c_during_the_solve_gives_the_result_and_exits_3(moments, has_gap):
 def test_a_run_that_is_stopped_before_its_first_iteration_is_still_drawn(command):
     pytest.importorskip("matplotlib")
     Path("pairs.csv").write_text("a,b,3\nb,c,4\na,c,5\n")
-    code, out, _ = pressed("bm_global final_gap", f"{command} pairs.csv --lam 1 --plot run.svg")
+    first = "DenseSolver.iterate" if command == "complete" else "bm_global"
+    code, out, _ = pressed(f"{first} final_gap", f"{command} pairs.csv --lam 1 --plot run.svg")
     assert (code, files()) == (3, {"pairs.csv", "run.svg"})
     assert "inf (NOT certified: interrupted)" in out
 

@@ -31,6 +31,7 @@ def misfit(W, H):
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
+@pytest.mark.usefixtures("bm_global")
 def test_every_iteration_of_a_fast_method_is_one_of_algorithm_1(function, arguments):
     depths = []
 

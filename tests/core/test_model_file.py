@@ -64,6 +64,14 @@ def test_format_version_5_opens():
     assert model.predict_interval("b", 2002)[1] == pytest.approx(6, rel=0.05)
 
 
+def test_format_version_8_opens():
+    """The file holds the columns a², b² and (a + b)², with a learned covariance and one fault."""
+    model = bg.load(DATA / "completion-v8.bmg")
+    assert (model.scale, model.loss) == ("sqrt", "huber")
+    assert "-999 in row 2, column 1" in model.summary()
+    np.testing.assert_allclose(model.fold_in([4, 9, np.nan]), [4, 9, 25], rtol=1e-3)
+
+
 def test_format_version_7_opens():
     """The file holds a relaxed model of [1, ..., 6]ᵀ [1, 2, 3, 4], with λ = 0.01 and γ = 0.1."""
     model = bg.load(DATA / "completion-v7.bmg")

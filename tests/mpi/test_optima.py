@@ -36,6 +36,15 @@ def panel():
     return table + rng.normal(0, 0.1, table.shape)
 
 
+def mixed_units():
+    """Its columns are closely related, and one cell is a fault."""
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(150, 6)) / np.arange(1, 7) ** 2 @ rng.normal(size=(6, 6))
+    table = np.where(rng.random(table.shape) < 0.85, table * 10.0 ** np.arange(6), np.nan)
+    table[3, 0] = -999
+    return table
+
+
 def cases():
     """Each is a table, and the keywords of its call."""
     table, rng = dense.planted(), np.random.default_rng(1)
@@ -70,11 +79,12 @@ def cases():
         "auto ratings": (long_tailed(120, 1500), {}),
         "auto relaxed": (dense.planted(90, 120, fraction=0.2, noise=0.3), {}),
         "auto panel": (panel(), {"priors": smooth, "offsets": True, "scale": "linear"}),
+        "auto covariance": (mixed_units(), {}),
         "auto huber": (outliers, {"loss": "huber", "weights": weights, "priors": PLAIN}),
     }
 
 
-NO_DENSE_FORMULA = {"own loss", "standardized", "logarithms", "auto huber"}
+NO_DENSE_FORMULA = {"own loss", "standardized", "logarithms", "auto huber", "auto covariance"}
 
 
 def names_for(ranks):
@@ -133,6 +143,8 @@ def test_every_model_has_the_optimum_of_one_process(ranks, tmp_path):
             assert (other[name].gap, other[name].test_rmse) == (result.gap, result.test_rmse)
         if name not in NO_DENSE_FORMULA:
             values = np.log(table) if result.scale == "log" else table
+            if result.col_scales is not None:
+                values = (values - result.col_centers) / result.col_scales
             priors = keywords.get("priors", result.priors)
             objective, gap = dense_priors.objective_and_gap(
                 result, values, priors, keywords.get("weights")

@@ -148,7 +148,10 @@ class FileCheckpoint(Checkpoint):
     def next_trial(self, specification: Specification, lam: float) -> FinishedTrial | None:
         if self._next_trial < len(self._trials):
             trial = self._trials[self._next_trial]
-            if trial.model == _described(specification) and abs(trial.lam / lam - 1) < _SAME_LAMBDA:
+            if (
+                trial.model == fingerprints.of_model(specification)
+                and abs(trial.lam / lam - 1) < _SAME_LAMBDA
+            ):
                 self._next_trial += 1
                 return trial
         return None
@@ -156,13 +159,13 @@ class FileCheckpoint(Checkpoint):
     def note_trial(
         self, specification: Specification, lam: float, ranks: list[int], x: Floats
     ) -> None:
-        trial = FinishedTrial(_described(specification), float(lam), ranks, x)
+        trial = FinishedTrial(fingerprints.of_model(specification), float(lam), ranks, x)
         self._trials = [*self._trials[: self._next_trial], trial]
         self._next_trial += 1
         self._write_if_due()
 
     def resumed(self, specification: Specification, problem: CompletionProblem) -> WarmStart | None:
-        self._model, saved = _described(specification), self._iterate
+        self._model, saved = fingerprints.of_model(specification), self._iterate
         if saved.get("model") != self._model:
             return None
         # With and without selection, the solver may keep different empty rows and columns.
@@ -173,7 +176,7 @@ class FileCheckpoint(Checkpoint):
     def saved_step(
         self, specification: Specification, search: str, problems: list[CompletionProblem]
     ) -> SavedStep | None:
-        if (saved := self._steps.get(f"{search} {_described(specification)}")) is None:
+        if (saved := self._steps.get(f"{search} {fingerprints.of_model(specification)}")) is None:
             return None
         notes, pairs = saved[0], zip(saved[1], problems, strict=True)
         ends = [WarmStart(_estimate(fit, problem), float(fit["damping"])) for fit, problem in pairs]
@@ -187,7 +190,7 @@ class FileCheckpoint(Checkpoint):
         ends: list[WarmStart],
     ) -> None:
         fits = [_arrays(end.estimate) | {"damping": end.damping} for end in ends]
-        self._steps[f"{search} {_described(specification)}"] = notes, fits
+        self._steps[f"{search} {fingerprints.of_model(specification)}"] = notes, fits
         self._write_if_due()
 
     def note_iterate(self, estimate: Estimate) -> None:
@@ -263,9 +266,3 @@ def _estimate(saved: dict[str, Any], problem: CompletionProblem) -> Estimate:
     offsets = float(saved["mean"]), saved["row_offsets"], saved["col_offsets"]
     effects = replace(problem.effects.with_offsets(*offsets), coefficients=saved["coefficients"])
     return Estimate(LowRank(saved["U"], saved["s"], saved["V"]), effects, problem.priors)
-
-
-def _described(specification: Specification) -> str:
-    # Huber's δ is rounded, since its last digits depend on the order of sums.
-    delta = specification.delta and float(f"{specification.delta:.4g}")
-    return repr(replace(specification, delta=delta))

@@ -1,14 +1,17 @@
 """Digests by which a checkpoint knows its data, however the entries are ordered or divided."""
 
 import hashlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bmglobal._completion.model.specification import Specification
 from bmglobal._completion.prepare.validated import ValidatedData
 from bmglobal._validation import ids
 
 _PROBES = np.array([-1.7, 0.3, 2.9])  # the model's values at which two losses are compared
+_SAVED_CHOICES = {"priors": "priors", "ridge": "ridge", "transform": "is_log", "delta": "delta"}
 _CHUNK = 1 << 16  # entries
 # These are the constants of the SplitMix64 generator's mixing function.
 _MIXING = (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)
@@ -35,9 +38,23 @@ def of_request(validated: ValidatedData) -> str:
     """Describe the model that was asked for, apart from λ. A loss is known by a few values."""
     m = np.repeat(validated.observed.value_range, len(_PROBES))
     losses = [f"{value:.6g}" for value in validated.loss.value(np.tile(_PROBES, 2), m)]
-    return repr(
-        (validated.loss.name, losses, validated.specification, sorted(validated.open_choices))
+    choices = sorted(
+        _SAVED_CHOICES[name] for name in validated.open_choices & _SAVED_CHOICES.keys()
     )
+    return _as_saved(repr((validated.loss.name, losses, validated.specification, choices)))
+
+
+def of_model(specification: Specification) -> str:
+    # Huber's δ is rounded, since its last digits depend on the order of sums.
+    delta = specification.delta and float(f"{specification.delta:.4g}")
+    return _as_saved(repr(replace(specification, delta=delta)))
+
+
+def _as_saved(text: str) -> str:
+    """Spell a specification as the checkpoints of every version do."""
+    for transform in "linear", "log":
+        text = text.replace(f"transform={transform!r}", f"is_log={transform == 'log'}")
+    return text
 
 
 def of_arrays(*arrays: np.ndarray) -> str:

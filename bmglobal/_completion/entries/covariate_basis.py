@@ -57,6 +57,10 @@ class CovariateBasis:
         )
         return coefficients, (float(mean[0]), rows, cols)
 
+    def projected(self, terms: Floats) -> Floats:
+        """Return the least-squares fit of the directions to a number for each entry."""
+        return np.asarray(self._directions @ self._entries.weighted(terms) @ self._directions)
+
     def fit(self, R: Residual) -> Floats:
         """Return the best lengths for a residual that has not been used yet, and update it."""
         assert isinstance(R, SparseResidual)

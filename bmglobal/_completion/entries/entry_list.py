@@ -103,6 +103,9 @@ class EntryList:
         values = self.stored_values[places]
         return type(self)(self.pattern.subset(places), values, weights, covariates)
 
+    def with_values(self, values: Floats) -> Self:
+        return type(self)(self.pattern, values, self.weights, self.covariates)
+
     def gathered(self) -> "EntryList":
         """Return all of the entries, held whole by every process. They should be few."""
         return self

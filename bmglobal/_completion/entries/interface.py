@@ -10,6 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
+from bmglobal._completion.entries.entry_list import EntryList
 from bmglobal._completion.entries.loss import FenchelGap, PointwiseLoss
 from bmglobal._core.subspace import RestrictedGradient
 from bmglobal._linalg.lowrank import LowRank
@@ -33,6 +34,10 @@ class Entries(ABC):
         self.density = self.count / (self.shape[ROWS] * self.shape[COLUMNS])
         #: Products of tall dense blocks, on the threads and processes that hold the entries.
         self.tall = pattern.tall
+
+    def as_list(self) -> EntryList | None:
+        """Return the list of entries, if f is just a sum over them. The dense solver needs that."""
+        return None
 
     @abstractmethod
     def residual(

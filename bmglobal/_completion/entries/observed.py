@@ -32,6 +32,9 @@ class ObservedEntries(Entries):
         super().__init__(listed.pattern)
         self.listed = listed
 
+    def as_list(self) -> EntryList:
+        return self.listed
+
     def residual(
         self,
         loss: PointwiseLoss,

@@ -22,6 +22,7 @@ from bmglobal._completion.imputer.frames import (
 from bmglobal._completion.model.loss_argument import checked_loss
 from bmglobal._completion.model.priors.prior import Prior
 from bmglobal._completion.prepare.arguments import CompletionArguments
+from bmglobal._completion.serving.summary import warn_of_suspect_cells
 from bmglobal._core.control import RunControl
 from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_MAX_ITER, DEFAULT_TOL, checked_settings
@@ -122,7 +123,7 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         *,
         standardize: bool = True,
         offsets: bool | float | str = True,
-        loss: Any = "squared",
+        loss: Any = None,
         priors: tuple[Prior, Prior] | None = None,
         scale: str | None = None,
         clip: tuple[Any, Any] | bool | None = None,
@@ -184,23 +185,23 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
             table = self._table(X, reset=True)
         if weights is not None:
             weights = fitted_weights(weights, self.n_features_in_, passed)
+        standardize = checked_loss(self.loss).scales_with_data and self.standardize
         arguments = CompletionArguments(
             weights=weights,
             offsets=None if self.offsets is True and self.lam == "auto" else self.offsets,
             loss=self.loss,
-            standardize=checked_loss(self.loss).scales_with_data and self.standardize,
+            standardize=None if standardize is True and self.lam == "auto" else standardize,
             priors=matched_priors(self.priors, X, labels[1]),
             scale=self.scale,
             clip=self.clip,
-            panels_keep_units=True,
             order_labels=labels,
-            rows_are_samples=True,
         )
         limits = self.tol, self.max_iter, self.max_time, self.max_rank, self.n_threads
         control = RunControl(checked_settings(*limits, self.random_state, progress=False))
         with _counting_fitted_columns(passed):
             self.result_, _ = fit_completion(table, self.lam, arguments, control)
         warn_unless_converged(self.result_)
+        warn_of_suspect_cells(self.result_._predictor)
         self._passed, self._fitted_digest = passed, digest(table)
         # New rows come with no weights, so each entry of theirs counts as a usual one.
         self._weight = (

@@ -15,6 +15,7 @@ from bmglobal._types import Floats
 
 # These limit the fit of the offsets alone. A round costs far more if the loss is not quadratic.
 _MOST_ROUNDS, _MOST_COSTLY_ROUNDS = 200, 12
+_DIRECT_WORK = 4e6  # With fewer multiply-adds than this, their equations are solved directly.
 _ROUNDING = 1e-15
 _NEGLIGIBLE_STEP = 1e-8  # where the largest entry is about 1
 _NEGLIGIBLE_GAIN = 1e-7  # as a fraction of the loss
@@ -224,6 +225,8 @@ class RidgeOffsets(Offsets):
         """Fit the offsets alone under the squared loss, following only the sums of R."""
         sums = [R.matrix().sums(side) for side in (ROWS, COLUMNS)]
         totals = [R.curvatures().sums(side) for side in (ROWS, COLUMNS)]
+        if self.shape[ROWS] * math.prod(self.shape) <= _DIRECT_WORK:
+            return self._solved_directly(R.curvatures().dense(), sums)
         offsets = self
         for turn in range(2 * _MOST_ROUNDS):
             side = (ROWS, COLUMNS)[turn % 2]
@@ -237,6 +240,18 @@ class RidgeOffsets(Offsets):
             if turn > 1 and np.abs(step).max() < _NEGLIGIBLE_STEP:
                 break
         return offsets
+
+    def _solved_directly(self, C: Floats, sums: list[Floats]) -> Self:
+        """Eliminate the columns' offsets, and solve for the mean and those of the rows."""
+        links, of_rows = np.vstack([C.sum(axis=0), C]), C.sum(axis=1)
+        system = np.diag(np.append(of_rows.sum(), of_rows + self.ridge)) * (1 + _ROUNDING * 100)
+        system[0, 1:] = system[1:, 0] = of_rows
+        slopes = np.append(sums[ROWS].sum(), sums[ROWS] + self.ridge * self.rows)
+        col_slopes, col_totals = sums[COLUMNS] + self.ridge * self.cols, links[0] + self.ridge
+        scaled = links / col_totals
+        step = np.linalg.solve(system - scaled @ links.T, scaled @ col_slopes - slopes)
+        cols = self.cols - (col_slopes + step @ links) / col_totals
+        return self.with_offsets(self.mean + step[0], self.rows + step[1:], cols)._centered()
 
     def _shortened(
         self, side: int, step: Floats, entries: Entries, loss: Loss, total_loss: float

@@ -1,10 +1,10 @@
 """The ``loss`` argument: a name, a `Huber`, or an object of the user's own."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from bmglobal._completion.model.custom_loss import CustomLoss
-from bmglobal._completion.model.losses import NAMED_LOSSES, HuberLoss, Loss
+from bmglobal._completion.model.losses import NAMED_LOSSES, HuberLoss, Loss, SquaredLoss
 from bmglobal._errors import InputError
 from bmglobal._types import Floats
 from bmglobal._validation import keywords
@@ -47,6 +47,8 @@ class Huber:
     name = HuberLoss.name
     is_quadratic = HuberLoss.is_quadratic
     has_unit = HuberLoss.scales_with_data
+    # A result's settings may set this to the row ids, column ids and values that its fit left out.
+    _left_out: ClassVar[tuple[list[Any], list[Any], list[float]] | None] = None
 
     def value(self, x: Floats, m: Floats) -> Floats:
         """Compute the loss at each entry.
@@ -99,6 +101,8 @@ class Huber:
 
 def checked_loss(loss: Any) -> Loss:
     """Return the loss that the argument stands for."""
+    if loss is None:
+        return SquaredLoss()
     if isinstance(loss, str) and loss in NAMED_LOSSES:
         return NAMED_LOSSES[loss]()
     if type(loss) is Huber:

@@ -14,6 +14,9 @@ from bmglobal._errors import InputError
 from bmglobal._types import Floats
 from bmglobal._validation.observations import Observations
 
+_MOST_NEWTON_STEPS = 50
+_LAST_NEWTON_STEP = 1e-7  # The error after a step is about that step's square.
+
 
 class Loss(PointwiseLoss):
     """A loss, with the data that it takes, the predictions that it gives, and its saved form."""
@@ -21,6 +24,21 @@ class Loss(PointwiseLoss):
     name: ClassVar[str]
     scales_with_data: ClassVar[bool] = False  # If so, the data may be shifted and rescaled.
     prediction_range: ClassVar[tuple[float, float]] = -math.inf, math.inf
+
+    def proximal(self, u: Floats, m: Floats, curvatures: Floats, guess: Floats) -> Floats:
+        """Return the x that minimises ℓ(x, m) + ½ curvature (x - u)², by Newton's method.
+
+        Steps are cut to a length of 1, over which neither the logistic nor the Poisson loss changes
+        its curvature by more than the factor e.
+        """
+        x = guess
+        for _ in range(_MOST_NEWTON_STEPS):
+            z = self.derivative(x, m)
+            step = (z + curvatures * (x - u)) / (self.curvatures(x, m, z)[0] + curvatures)
+            x = x - step.clip(-1, 1)
+            if np.abs(step).max() < _LAST_NEWTON_STEP:
+                break
+        return x
 
     def constant(self, m: Floats) -> Floats | None:
         """Return any part of ℓ that does not depend on x, and that `value` leaves out."""
@@ -79,6 +97,9 @@ class SquaredLoss(Loss):
         ones = np.ones(len(x))
         return ones, ones
 
+    def proximal(self, u: Floats, m: Floats, curvatures: Floats, guess: Floats) -> Floats:
+        return u - (u - m) / (1 + curvatures)
+
     def fenchel_gap(
         self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float
     ) -> FenchelGap:
@@ -123,6 +144,10 @@ class HuberLoss(Loss):
         """The safe curvature is the weight of iteratively reweighted least squares."""
         safe = self.delta / np.maximum(np.abs(x - m), self.delta)
         return np.floor(safe), safe
+
+    def proximal(self, u: Floats, m: Floats, curvatures: Floats, guess: Floats) -> Floats:
+        longest = self.delta / curvatures
+        return u - np.clip((u - m) / (1 + curvatures), -longest, longest)
 
     def fenchel_gap(
         self, x: Floats, m: Floats, z: Floats, weighted_sum: WeightedSum, total: float

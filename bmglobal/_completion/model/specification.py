@@ -13,12 +13,12 @@ RIDGE_RANGE = 1e-6, 1e12  # Any other ρ that a user gives must be within this.
 class Specification:
     """``ridge`` is the weight ρ of the offsets' penalty, or None for no offsets.
 
-    Checkpoints know a specification by its ``repr``, so a change in that must be migrated.
+    Checkpoints know a specification by its ``repr``: see checkpoint/fingerprints.py.
     """
 
     priors: BothStrengths = PLAIN
     ridge: float | None = None
-    is_log: bool = False
+    transform: str = "linear"  # the ``scale`` argument
     standardize: bool = False
     delta: float | None = None  # Huber's δ, on the model's scale
 
@@ -31,11 +31,11 @@ class Specification:
         return any(prior.pattern for prior in self.priors)
 
     @property
-    def scale(self) -> tuple[bool, bool]:
+    def scale(self) -> tuple[str, bool]:
         """Models that agree in this measure their errors in the same units."""
-        return self.is_log, self.standardize
+        return self.transform, self.standardize
 
     @property
-    def scale_key(self) -> tuple[bool, ...]:
+    def scale_key(self) -> tuple[str, bool, bool, bool]:
         """Models that agree in this give their solvers the same values, centred or not."""
-        return *self.scale, self.ridge is None
+        return *self.scale, self.ridge is None, self.delta is None

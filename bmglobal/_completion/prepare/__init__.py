@@ -4,7 +4,8 @@
 ``validated``      `validated`: the checked data, and the model that was asked for
 ``posing``         `Model`, and `stated`, `pose` and `warm_start`, which lead from it to a solve
 ``prepared``       the data on one scale, from which problems are made
-``value_scale``    logarithms, with ``standardize`` for the columns' units
+``value_scale``    logarithms or square roots, with ``standardize`` for the columns' units
+``far_out``        the cells that are probably faults, and are left out of the fit
 ``preprocessing``  the solver's numbering, orientation and unit
 ``clipping``       the range to which predictions are held
 ``scoring``        the entries of ``test``, and an estimate's error on them

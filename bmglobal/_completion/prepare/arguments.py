@@ -11,12 +11,12 @@ METHODS = ("fast", "reference")
 
 @dataclass(frozen=True)
 class CompletionArguments:
-    """`complete` documents these, except the last four: they serve the commands and the imputer."""
+    """`complete` documents these, except the last two: they serve the commands and the imputer."""
 
     method: Any = "fast"
     weights: Any = None
     offsets: Any = None
-    loss: Any = "squared"
+    loss: Any = None
     standardize: Any = None
     options: Any = None
     start: Any = None
@@ -28,12 +28,8 @@ class CompletionArguments:
     col_features: Any = None
     covariates: Any = None
     checkpoint: Any = None
-    #: Whether validation may undo ``standardize``, for columns that are the times of a panel.
-    panels_keep_units: bool = False
     #: Labels that give the order of the rows and of the columns, if the data itself has none.
     order_labels: tuple[Any, Any] = (None, None)
-    #: Whether the rows are samples that may come again in any order, unless they are clearly times.
-    rows_are_samples: bool = False
     #: Whether the result lists the observed cells. Only a command's first process needs them.
     lists_cells: bool = True
 

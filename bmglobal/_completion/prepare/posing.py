@@ -45,7 +45,10 @@ class Model:
 def stated(data: ValidatedData, lam: float) -> Model:
     """Return the model that the arguments state."""
     specification = data.specification
-    rows, cols = (bool(prior.smooth or prior.features) for prior in specification.priors)
+    rows, cols = (
+        bool(prior.smooth or prior.features or (axis.learned and axis.learned.relaxation == 1))
+        for prior, axis in zip(specification.priors, data.axes, strict=True)
+    )
     return Model(specification, lam, PreparedData(data, specification, keep_empty=(rows, cols)))
 
 

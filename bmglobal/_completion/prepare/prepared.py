@@ -16,9 +16,11 @@ from bmglobal._completion.model.effects import Effects, RidgeOffsets
 from bmglobal._completion.model.free_offsets import FreeOffsets
 from bmglobal._completion.model.losses import HuberLoss
 from bmglobal._completion.model.priors.both_axes import Priors, StructuredPriors
+from bmglobal._completion.model.priors.covariance import Covariance
 from bmglobal._completion.model.priors.learned import LearnedDirections
 from bmglobal._completion.model.problem import CompletionProblem
 from bmglobal._completion.model.specification import FREE, Specification
+from bmglobal._completion.prepare.clipping import with_ceilings
 from bmglobal._completion.prepare.preprocessing import Preprocessing
 from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._completion.prepare.scoring import TestScorer
@@ -43,8 +45,8 @@ class PreparedData:
         self, data: ValidatedData, specification: Specification, keep_empty: tuple[bool, bool]
     ) -> None:
         self.axes, self._data = data.axes, data.without_entries()
-        is_log, is_robust = specification.is_log, specification.delta is not None
-        self.scale = ValueScale.of(data.observed, is_log, specification.standardize, is_robust)
+        is_robust = specification.delta is not None and data.left_out is None
+        self.scale = ValueScale.of(data.observed, *specification.scale, is_robust)
         scaled = data.observed.with_values(self.scale.applied(data.observed.part, "data").values)
         origin, size = 0.0, 1.0
         if data.loss.scales_with_data:
@@ -69,10 +71,17 @@ class PreparedData:
         self.objective_unit = self.preprocessing.unit * self.lambda_unit
         # Unless they are centred, the solver's values are the user's times a power of 2.
         self._uncentered = scaled if origin else None
-        #: On the logarithmic scale, this is the least value of each of the user's columns.
-        self.least_values = _least_values(data.observed) if is_log else None
+        is_linear = specification.transform == "linear"
+        #: Under a transform, this is the least value of each of the user's columns.
+        self.least_values = None if is_linear else _least_values(data.observed)
+        #: Predictions are held to this range. See clipping.py.
+        self.bounds = data.bounds
+        if data.chooses_bounds and not is_linear:
+            self.bounds = with_ceilings(data.bounds, data.observed, specification.standardize)
         # Model selection poses many problems that differ only in their priors.
         self._fitted_effects = WeakKeyDictionary[EntryList, dict[Any, Effects]]()
+        # All splits share a covariance that does not depend on the entries.
+        self._covariances: dict[Any, Covariance] = {}
 
     def problem(self, specification: Specification, listed: EntryList) -> CompletionProblem:
         """Pose a specification's problem on all of the entries or on some, at an infinite λ.
@@ -104,7 +113,7 @@ class PreparedData:
         """Return the same data, with learned features for the solver's rows and columns."""
         prepared, both = copy.copy(self), self.preprocessing.factors_to_user(*features, 1.0)
         rows, cols = (
-            replace(axis, learned=LearnedDirections(own.astype(np.float32), relaxation))
+            replace(axis, learned=LearnedDirections.of(own, relaxation))
             for axis, own in zip(self.axes, both, strict=True)
         )
         prepared.axes = rows, cols
@@ -120,7 +129,7 @@ class PreparedData:
             self.scale,
             self.preprocessing,
             self.covariate_units,
-            data.bounds,
+            self.bounds,
             data.threads,
         )
 
@@ -147,11 +156,14 @@ class PreparedData:
         oriented = self.preprocessing.oriented
         axes, strengths = oriented(self.axes), oriented(specification.priors)
         places = oriented((self.preprocessing.rows, self.preprocessing.cols))
-        rows, cols = (
-            axes[side].covariance(strengths[side], entries.pattern, side, places[side])
-            for side in (ROWS, COLUMNS)
-        )
-        return StructuredPriors(rows, cols)
+        both = []
+        for side, (axis, own) in enumerate(zip(axes, strengths, strict=True)):
+            is_shared = not (own.counts or own.pattern or axis.learned)
+            known = self._covariances if is_shared else {}
+            if (side, own) not in known:
+                known[side, own] = axis.covariance(own, entries.pattern, side, places[side])
+            both.append(known[side, own])
+        return StructuredPriors(*both)
 
 
 def _origin_and_size(
@@ -185,7 +197,7 @@ def _round_value_near(mean: float, low: float, high: float) -> float:
 
 def _least_values(data: PooledData) -> Floats:
     """Return each column's least value. An empty column gets the least of all."""
-    least = data.column_minima()
+    least = data.column_extremes()[0]
     return np.where(np.isinf(least), least.min(), least)
 
 

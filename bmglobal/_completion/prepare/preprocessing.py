@@ -162,7 +162,9 @@ class Preprocessing:
     def factors_to_user(self, W: Floats, H: Floats, scale: float) -> tuple[Floats, Floats]:
         """Return the solver's factors times ``scale``, with a row for each of the user's."""
         W, H = self.oriented((W, H))
-        all_rows, all_cols = (np.zeros((size, W.shape[1])) for size in self.shape)
+        all_rows, all_cols = (
+            np.zeros((self.shape[k], (W, H)[k].shape[1])) for k in (ROWS, COLUMNS)
+        )
         all_rows[self.rows], all_cols[self.cols] = W * scale, H * scale
         return all_rows, all_cols
 

@@ -113,11 +113,12 @@ class PooledData:
         own = np.bincount(self.part.cols, terms, self.shape[COLUMNS])
         return self._processes.sum(own.astype(float))
 
-    def column_minima(self) -> Floats:
-        """Return each column's least value, which is infinite if it has none."""
-        least = np.full(self.shape[COLUMNS], np.inf)
+    def column_extremes(self) -> tuple[Floats, Floats]:
+        """Return each column's least and greatest value, which are infinite if it has none."""
+        least, greatest = np.full((2, self.shape[COLUMNS]), [[np.inf], [-np.inf]])
         np.minimum.at(least, self.part.cols, self.part.values)
-        return self._processes.min(least)
+        np.maximum.at(greatest, self.part.cols, self.part.values)
+        return self._processes.min(least), self._processes.max(greatest)
 
     def column_order_statistics(self, places: Pointers) -> Floats:
         """Return, for each column j, the values at ``places[..., j]`` once its own are sorted."""

@@ -10,9 +10,10 @@ from bmglobal._types import Floats, Indices, Mask
 
 _ROUNDING = 1e-12  # A spread under this fraction of a column's size is only rounding.
 _GROSS = 1e3  # A value this many interquartile ranges away is a gross outlier.
-_TABLE_DENSITY = 0.3  # From this fraction of observed cells, the data is a table with units.
-_LEAST_DISTINCT = 10  # distinct values, that give a column a spread worth comparing
-_SPREAD_RATIO = 50  # a ratio of spreads that no common unit explains
+_TABLE_DENSITY = 0.25  # From this fraction of observed cells, the data is a table with units.
+_NARROW, _NARROW_DENSITY = 100, 0.05  # With at most this many columns, this fraction is enough.
+_LEAST_VALUES = 8  # Fewer give a column no spread that is worth comparing.
+_UNIT_RATIO = 8.0  # Columns of one unit and of a low rank can differ nearly this much by chance.
 _SAMPLE = 200_000  # entries that are looked at
 
 
@@ -52,18 +53,29 @@ def _is_gross_outlier(data: PooledData) -> Mask:
     return np.asarray((high > low) & (np.abs(values - low) > _GROSS * (high - low)))
 
 
+def is_table_of_columns(data: PooledData) -> bool:
+    """Say whether each column may be a quantity of its own, unlike the items of sparse ratings."""
+    density = data.count / data.shape[0] / data.shape[1]
+    return density >= (_NARROW_DENSITY if data.shape[1] <= _NARROW else _TABLE_DENSITY)
+
+
 def units_differ(data: PooledData) -> bool:
-    """Say whether the data is a table in which the widest columns would drown the others."""
-    if data.count < _TABLE_DENSITY * data.shape[0] * data.shape[1]:
-        return False
+    """Say whether the columns seem to be in different units. It only guides a first guess."""
+    return _unit_ratio(data) > _UNIT_RATIO
+
+
+def _unit_ratio(data: PooledData) -> float:
+    """Return about how many times the columns differ in spread, or in level beside their spread.
+
+    It is 1 unless the data is a table.
+    """
+    if not is_table_of_columns(data):
+        return 1.0
     sample = data.gathered(data.part.rows % (1 + data.count // _SAMPLE) == 0)
-    distinct = np.unique(sample.part.cols + 1j * sample.part.values).real.astype(np.int64)
-    varied = np.bincount(distinct, minlength=data.shape[1]) >= _LEAST_DISTINCT
-    if varied.sum() < 2:
-        return False
     found = ColumnScaling.of(sample)
-    scales, centers = found.scales[varied], found.centers[varied]
-    return bool(
-        scales.max() > _SPREAD_RATIO * scales.min()
-        or centers.std() > _SPREAD_RATIO * np.median(scales)
-    )
+    varies = (found.scales > 0) & (sample.counts[1] >= _LEAST_VALUES)
+    if varies.sum() < 2:
+        return 1.0
+    scales, centers = found.scales[varies], found.centers[varies]
+    low, usual, high = np.quantile(scales, [0.1, 0.5, 0.9], method="nearest")
+    return float(max(high / low, scales.max() / usual, centers.std() / usual))

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from bmglobal._completion.model.estimate import Guess
-from bmglobal._completion.model.loss_argument import checked_loss
+from bmglobal._completion.model.loss_argument import Huber, checked_loss
 from bmglobal._completion.model.losses import HuberLoss, Loss
 from bmglobal._completion.model.priors.axis import MatrixAxis
 from bmglobal._completion.model.priors.learned import LearnedDirections
@@ -15,8 +15,10 @@ from bmglobal._completion.model.priors.prior import Strengths, checked_priors
 from bmglobal._completion.model.specification import DEFAULT_RIDGE, FREE, RIDGE_RANGE, Specification
 from bmglobal._completion.prepare import clipping
 from bmglobal._completion.prepare.arguments import METHODS, CompletionArguments
+from bmglobal._completion.prepare.far_out import LeftOut
 from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._completion.prepare.scoring import TestEntries
+from bmglobal._completion.prepare.standardize import is_table_of_columns, units_differ
 from bmglobal._completion.prepare.value_scale import SCALES
 from bmglobal._core.settings import Settings
 from bmglobal._core.warm_start import matched_by_label, start_factors
@@ -25,7 +27,7 @@ from bmglobal._types import Floats
 from bmglobal._validation import keywords
 from bmglobal._validation.covariates import KnownCovariates
 from bmglobal._validation.features import FeatureTable
-from bmglobal._validation.observations import Observations, is_frame
+from bmglobal._validation.observations import Observations, is_frame, selected_entries
 from bmglobal._validation.suspect_entries import warn_of_suspect_entries
 from bmglobal._validation.weights import weighted
 
@@ -46,7 +48,10 @@ class ValidatedData:
     loss_fields: dict[str, Any]  # the fields of a result that describe the loss
     specification: Specification
     open_choices: frozenset[str]  # the fields of the specification that selection may change
+    chooses_loss: bool  # whether selection may take Huber's loss in place of the squared one
+    left_out: LeftOut | None  # cells that were far out, and are not among the observed ones
     bounds: Floats | None  # to which predictions are clipped
+    chooses_bounds: bool  # whether those were read from the data
     test: TestEntries | None
     start: Guess | None
 
@@ -68,37 +73,45 @@ def validated(
     ridge = _checked_ridge(arguments.offsets, default=selects)
     loss = checked_loss(arguments.loss)
     strengths, prior_features = checked_priors(arguments.priors)
-    is_log, standardize = _checked_scale(arguments, loss)
+    if arguments.standardize is None and strengths is not None and loss.scales_with_data:
+        is_implied = getattr(arguments.priors[1], "_is_standardized", False)
+        arguments = replace(arguments, standardize=True if is_implied else None)
+    transform, standardize = _checked_scale(arguments, loss)
 
     data = PooledData.of(given, arguments, settings)
     warn_of_suspect_entries(data.part, auto)
     covariates = _checked_covariates(arguments.covariates, data.part, loss, is_fast)
     data, weights = _weighted(data, arguments.weights)
     covariates = covariates and covariates.checked_against(data.part)
+    chooses_loss = selects and arguments.loss is None and not covariates
+    if left_out := _left_out(data, arguments.loss, chooses_loss):
+        kept = np.flatnonzero(~left_out.marks(data.part))
+        data = PooledData(selected_entries(data.part, kept))
+        weights = None if weights is None else weights[kept]
     loss_fields = loss.saved_fields(_sample_with_extremes(data))
     data = _encoded(data, loss, ridge)
     rows, cols = axes = tuple(_axis(data.part, arguments, prior_features[k], k) for k in (0, 1))
     data = _extended(data, rows, cols)
 
-    if standardize and auto and arguments.panels_keep_units:
-        standardize = not cols.order.is_time
     row_prior, col_prior = (
         prior._replace(features=prior.features * (axis.features is not None))
         for prior, axis in zip(strengths or [Strengths(features=1.0)] * 2, axes, strict=True)
     )
     delta = loss_fields.get("delta")
-    specification = Specification((row_prior, col_prior), ridge, is_log, standardize, delta)
+    specification = Specification((row_prior, col_prior), ridge, transform, standardize, delta)
     if not is_fast:
         has_priors = specification.has_priors or any(axis.learned for axis in axes)
         _refuse_what_the_release_lacks(ridge, has_priors, weights is not None, loss.name)
+    may_rescale = loss.scales_with_data and not covariates
     is_open = {
         "priors": strengths is None,
-        # Either of these two would change what the coefficients of covariates mean.
+        # Any of these three would change what the coefficients of covariates mean.
         "ridge": arguments.offsets is None and not covariates,
-        "is_log": arguments.scale is None and loss.scales_with_data and not covariates,
-        "standardize": standardize and arguments.panels_keep_units,
+        "transform": arguments.scale is None and may_rescale,
+        "standardize": arguments.standardize is None and may_rescale and is_table_of_columns(data),
         "delta": isinstance(arguments.loss, str) and loss.name == HuberLoss.name,
     }
+    chooses_bounds = selects and loss.scales_with_data and arguments.clip is None
     has_test = data.is_given(arguments.test)
     return ValidatedData(
         arguments=arguments,
@@ -111,7 +124,10 @@ def validated(
         loss_fields=loss_fields,
         specification=specification,
         open_choices=frozenset(name for name in is_open if is_open[name] and selects),
-        bounds=_bounds(data, arguments, may_choose=selects and loss.scales_with_data),
+        chooses_loss=chooses_loss,
+        left_out=left_out,
+        bounds=_bounds(data, arguments, chooses_bounds),
+        chooses_bounds=chooses_bounds,
         test=TestEntries.of(arguments.test, data, loss, covariates) if has_test else None,
         start=None if arguments.start is None else _checked_start(arguments.start, data.part),
     )
@@ -127,6 +143,13 @@ def _weighted(data: PooledData, given: Any) -> tuple[PooledData, Floats | None]:
     return data, weights
 
 
+def _left_out(data: PooledData, loss: Any, may_choose: bool) -> LeftOut | None:
+    """Find the cells that are far out. The `Huber` in a result's settings names its own."""
+    if isinstance(loss, Huber) and loss._left_out is not None:
+        return LeftOut.named(loss._left_out, data)
+    return LeftOut.far_out_in(data) if may_choose else None
+
+
 def _encoded(data: PooledData, loss: Loss, ridge: float | None) -> PooledData:
     """Return the data as the loss takes it, and refuse values that it cannot fit."""
     data = data.with_values(loss.encoded(data.part, "data").values)
@@ -139,7 +162,9 @@ def _encoded(data: PooledData, loss: Loss, ridge: float | None) -> PooledData:
 def _bounds(data: PooledData, arguments: CompletionArguments, may_choose: bool) -> Floats | None:
     if arguments.clip is not None:
         return clipping.checked_clip(arguments.clip, data.shape[1])
-    return clipping.natural_bounds(data, not arguments.standardize) if may_choose else None
+    if not may_choose:
+        return None
+    return clipping.natural_bounds(data, not arguments.standardize and not units_differ(data))
 
 
 def _checked_start(start: Any, data: Observations) -> Guess:
@@ -177,15 +202,15 @@ def _checked_covariates(
     return KnownCovariates.of(given, data)
 
 
-def _checked_scale(arguments: CompletionArguments, loss: Loss) -> tuple[bool, bool]:
-    """Say whether logarithms are asked for, and whether standardising is."""
+def _checked_scale(arguments: CompletionArguments, loss: Loss) -> tuple[str, bool]:
+    """Return the transform that is asked for, and whether standardising is."""
     scale, standardize = arguments.scale, arguments.standardize
-    is_log = scale is not None and keywords.choice(scale, "scale", SCALES) == "log"
+    transform = "linear" if scale is None else keywords.choice(scale, "scale", tuple(SCALES))
     standardize = standardize is not None and keywords.switch(standardize, "standardize")
-    for is_asked, name in (standardize, "standardize"), (is_log, "scale='log'"):
+    for is_asked, name in (standardize, "standardize"), (transform != "linear", f"scale={scale!r}"):
         if is_asked and not loss.scales_with_data:
             raise InputError(f"{name} does not suit the {loss.name} loss. Leave it out.")
-    return is_log, standardize
+    return transform, standardize
 
 
 def _sample_with_extremes(data: PooledData) -> Floats:
@@ -217,7 +242,7 @@ def _axis(
         columns, labels = in_prior.iloc, tuple(in_prior.index)
     given = columns[:, :-count] if in_prior.shape[1] > count else None
     axis = _given_axis(data, arguments, given, side)
-    learned = LearnedDirections(np.asarray(columns[:, -count:], np.float32), relaxation)
+    learned = LearnedDirections.of(columns[:, -count:], relaxation)
     has_labels = (data.row_labels, data.col_labels)[side] is not None
     return replace(
         axis, learned=learned.matched(labels, axis.labels if has_labels else None, axis.size)

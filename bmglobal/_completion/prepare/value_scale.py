@@ -1,4 +1,4 @@
-"""The scale on which the model sees the values: as they are or as logarithms, and standardised."""
+"""The scale on which the model sees the values: as they are or transformed, and standardised."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -8,38 +8,48 @@ import numpy as np
 from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._completion.prepare.standardize import ColumnScaling
 from bmglobal._errors import InputError
-from bmglobal._types import Floats, Indices
+from bmglobal._types import Floats, Indices, Mask
 from bmglobal._validation.observations import Observations
 
-SCALES = ("linear", "log")
+#: These are the values of the ``scale`` argument, with the words for what the model then fits.
+SCALES = {"linear": "values", "log": "logarithms", "sqrt": "square roots"}
 _LARGEST_EXPONENT = 700.0  # A prediction stays finite, however far it extrapolates.
 
 
 @dataclass(frozen=True)
 class ValueScale:
-    """Logarithms are taken first, and then any ``columns`` are standardised."""
+    """The ``transform``, which is one of `SCALES`, comes before any standardising."""
 
-    is_log: bool = False
+    transform: str = "linear"
     columns: ColumnScaling | None = None
 
     @classmethod
-    def of(cls, data: PooledData, is_log: bool, standardize: bool, is_robust: bool) -> Self:
+    def of(cls, data: PooledData, transform: str, standardize: bool, is_robust: bool) -> Self:
         if not standardize:
-            return cls(is_log)
-        logged = data.with_values(cls(is_log).applied(data.part, "data").values)
-        return cls(is_log, ColumnScaling.of(logged, is_robust))
+            return cls(transform)
+        transformed = data.with_values(cls(transform).applied(data.part, "data").values)
+        return cls(transform, ColumnScaling.of(transformed, is_robust))
+
+    def takes(self, values: Floats) -> Mask:
+        """Mark the values that have a place on this scale."""
+        if self.transform == "linear":
+            return np.broadcast_to(True, values.shape)
+        return values > 0 if self.transform == "log" else values >= 0
 
     def applied(self, data: Observations, name: str) -> Observations:
-        if self.is_log and (is_bad := data.values <= 0).any():
-            entry = int(is_bad.argmax())
+        if self.transform != "linear" and not (is_taken := self.takes(data.values)).all():
+            entry = int(is_taken.argmin())
+            need = "the logarithmic scale needs values over 0"
+            need = need if self.transform == "log" else "square roots need values of at least 0"
             raise InputError(
                 f"{name} has {data.values[entry]:g} at {data._cell(entry)}{data._where(entry)}, "
-                "but the logarithmic scale needs values over 0. Fit with scale='linear'."
+                f"but {need}. Fit with scale='linear'."
             )
         return replace(data, values=self.from_data(data.values, data.cols))
 
     def from_data(self, values: Floats, cols: Indices) -> Floats:
-        values = np.log(values) if self.is_log else values
+        if self.transform != "linear":
+            values = np.log(values) if self.transform == "log" else np.sqrt(values)
         return self.columns.standardized(values, cols) if self.columns else values
 
     def to_data(self, x: Floats, cols: Indices | None = None) -> Floats:
@@ -49,4 +59,6 @@ class ValueScale:
             centers, scales = self.columns.at(cols)
             x *= scales
             x += centers
-        return np.exp(np.minimum(x, _LARGEST_EXPONENT, out=x), out=x) if self.is_log else x
+        if self.transform == "log":
+            return np.exp(np.minimum(x, _LARGEST_EXPONENT, out=x), out=x)
+        return np.square(np.maximum(x, 0, out=x), out=x) if self.transform == "sqrt" else x

@@ -1,13 +1,21 @@
 """``lam="auto"``: choose λ and the rest of the model by the error on held-out entries.
 
-``structure``    what the data shows before any fit: an ordered axis, an uneven pattern, a scale
-``candidates``   the first model, and the moves from it that are worth a trial
-``splits``       which entries are held out
-``trials``       rough fits on the splits, by `solver_for`, and how two of them compare
-``lambdas``      the search for one convex model's λ
-``rank_path``    the search for one relaxed model's rank and shrinkage
-``relaxation``   the convex model whose optimum is that relaxed fit
-``search``       `select`, which puts all of that together
-``evidence``     a baseline's error, and the chosen model's errors for its intervals
-``heuristics``   the tuning values
+``outcome``       `select`, which runs the search and returns a model
+``search``        the order in which models are tried, and which of two is kept
+``structure``     what the data shows before any fit: an ordered axis, an uneven pattern, a scale
+``candidates``    the first model, and the moves from it that are worth a trial
+``splits``        which entries are held out
+``trials``        rough fits on the splits, by `solver_for`, and how two of them compare
+``dense_trials``  the same fits for a small table, with all of the splits in one stack
+``trial_models``  the choice between those two
+``outliers``      whether the errors call for Huber's loss
+``evidence``      a baseline's error, and the chosen model's errors for its intervals
+``heuristics``    the tuning values
+
+Each kind of model has a search of its own:
+
+``lambdas``       one convex model's λ, in as few trials as may be
+``whole_range``   the same where trials are cheap
+``rank_path``     one relaxed model's rank and shrinkage, which ``relaxation`` makes convex
+``covariance``    a learned covariance of the columns
 """

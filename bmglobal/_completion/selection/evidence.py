@@ -10,7 +10,8 @@ from bmglobal._completion.entries.neighbours import Neighbours
 from bmglobal._completion.model.priors.prior import PLAIN
 from bmglobal._completion.model.specification import DEFAULT_RIDGE, RIDGE_RANGE, Specification
 from bmglobal._completion.selection.heuristics import SELECTION
-from bmglobal._completion.selection.trials import SplitData, Trial, TrialModel, Trials
+from bmglobal._completion.selection.trial_models import Trials
+from bmglobal._completion.selection.trials import SplitData, Trial, TrialModel, relative_gains
 from bmglobal._completion.serving.calibration import error_model, errors_at
 from bmglobal._completion.serving.intervals import HeldOutErrors
 from bmglobal._types import Floats
@@ -32,11 +33,14 @@ def evidence_for(
     best: Trial, lams: Floats, losses: Floats, trials: Trials, ordered: tuple[int, ...]
 ) -> dict[str, Any]:
     """Return the fields of a result that come from the held-out entries, and a curve of losses."""
-    model, (name, baseline_loss) = best.model, _baseline(best, trials, ordered)
+    model, (name, of_baseline) = best.model, _baseline(best, trials, ordered)
+    gain = model.data.gain(relative_gains(of_baseline, best.losses))
     return {
         "validation": np.column_stack([lams, reported_error(losses, model)]),
         "baseline": name,
-        "baseline_error": float(reported_error(baseline_loss, model)),
+        "baseline_error": float(reported_error(of_baseline.mean(), model)),
+        # The best of many models gains a little by chance alone.
+        "_gain_may_be_chance": gain.mean < min(2.5 * gain.standard_error, 2 * SELECTION.large_gain),
         "_error_model": error_model(_held_out_errors(best), model.data.prepared),
     }
 
@@ -47,28 +51,24 @@ def reported_error(mean_loss: Any, model: TrialModel) -> Any:
     return np.sqrt(2 * mean_loss) * unit if model.loss.is_quadratic else mean_loss * unit**2
 
 
-def _baseline(best: Trial, trials: Trials, ordered: tuple[int, ...]) -> tuple[str, float]:
-    """Return the name and the mean held-out loss of the best of three simple methods.
+def _baseline(best: Trial, trials: Trials, ordered: tuple[int, ...]) -> tuple[str, Floats]:
+    """Return the name and the held-out losses of the best of three simple methods.
 
-    Under the squared loss they take no logarithms, but they are judged as the model is.
+    They are fitted on the model's own scale, so that a transform alone gains the model nothing.
     """
     chosen, loss = best.model.specification, best.model.loss
     ridge = DEFAULT_RIDGE if chosen.ridge is None else chosen.ridge
     weight = best.model.data.prepared.mean_weight
-    is_log = chosen.is_log and not loss.is_quadratic
     found = {}
     for name, penalty in ("the mean", _NO_OFFSETS * weight), ("row and column means", ridge):
-        simple = trials.model(replace(chosen, priors=PLAIN, ridge=penalty, is_log=is_log))
+        simple = trials.model(replace(chosen, priors=PLAIN, ridge=penalty))
         estimates = [each.with_empty_offsets_filled(each.zero) for each in simple.problems]
         found[name] = means = simple.held_out_values(estimates)
     if ordered and loss.scales_with_data:
         found["linear interpolation"] = _interpolated(simple.data, ordered[0], means)
     data = best.model.data
-    losses = {
-        name: float(data.losses(loss, data.converted(x, simple.data)).mean())
-        for name, x in found.items()
-    }
-    return min(losses.items(), key=lambda pair: pair[1])
+    losses = {name: data.losses(loss, data.converted(x, simple.data)) for name, x in found.items()}
+    return min(losses.items(), key=lambda pair: pair[1].mean())
 
 
 def _interpolated(data: SplitData, axis: int, fallbacks: Floats) -> Floats:

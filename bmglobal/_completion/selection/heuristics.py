@@ -11,9 +11,8 @@ class SelectionHeuristics:
     #: From this fraction of observed cells the data is a table, whose holes have shapes.
     table_density: float = 0.25
     #: An axis may be ordered if neighbours differ by under this fraction of what any two values of
-    #: a series do. The second value is for rows that are samples.
+    #: a series do.
     ordered_roughness: float = 0.8
-    ordered_sample_roughness: float = 0.35
     #: Under this, the first model is smooth. Otherwise smoothness is only a move.
     smooth_roughness: float = 0.65
     #: The pattern says something if the counts vary this many times more than chance has them do.
@@ -33,7 +32,13 @@ class SelectionHeuristics:
     weak_smooth: float = 3.0
     #: A smooth model begins with free offsets from this many series on.
     series_for_free_offsets: int = 10
-    #: Huber's δ is lowered this many times, each time to a fraction in this range.
+
+    # Huber's loss (outliers.py and search.py).
+    #: An error this many times the usual one is an outlier's.
+    far_error: float = 8.0
+    #: The loss must then gain this fraction, to take the place of the squared one.
+    huber_gain: float = 0.1
+    #: δ is lowered this many times, each time to a fraction in this range.
     delta_rounds: int = 2
     least_delta_fraction: float = 0.05
     most_delta_fraction: float = 0.8
@@ -45,9 +50,12 @@ class SelectionHeuristics:
     #: Small data takes several splits, until this many entries are held out in all.
     enough_held_out: int = 1500
     max_splits: int = 5
+    #: These two take their place in a table, whose trials are cheaper.
+    table_held_out: int = 4000
+    table_splits: int = 6
     #: Holes are copied to at most this fraction of the series, or of the times.
     most_recipients: float = 0.3
-    #: With fewer series than this, a copied run of holes is also moved along the axis.
+    #: With fewer series than this, each is held out only for its own holes.
     few_series: int = 20
 
     # Trial fits (trials.py).
@@ -57,6 +65,32 @@ class SelectionHeuristics:
     trial_iterations: int = 15
     #: A move must lower the loss by this many standard errors of the difference.
     move_evidence: float = 1.5
+    #: In a table it is enough to lower it by this fraction.
+    large_gain: float = 0.08
+    #: Smoothness along rows whose labels are not times must gain this fraction more.
+    guessed_order_gain: float = 0.1
+    #: Standardising must gain this fraction more, unless the columns seem to differ in their units.
+    guessed_units_gain: float = 0.02
+
+    # Trials by the dense solver (dense_trials.py and whole_range.py).
+    #: Each stops at this `Splitting.error`, once a step also moves the held-out values by under
+    #: half this fraction of their error, or else after this many steps.
+    trial_error: float = 0.03
+    trial_steps: int = 20
+    #: Without a smooth prior, the next λ is this fraction of the last.
+    cheap_ratio: float = 0.5
+    #: λ rises no further once the loss is this many times the best.
+    hopeless_loss: float = 1.3
+    #: Fills have settled once a step moves them by under this fraction of their error.
+    settled_fills: float = 0.03
+
+    # A learned covariance (covariance.py).
+    #: These are tried in turn, each with at most this many steps, on at most this many rows.
+    shrinkages: tuple[float, ...] = (0.8, 0.6, 0.4, 0.2, 0.1, 0.04, 0.01)
+    covariance_steps: int = 15
+    covariance_rows: int = 5000
+    #: It is the best model of most tall tables, so this many standard errors are enough.
+    covariance_evidence: float = 0.5
 
     # The search for λ (lambdas.py).
     #: The next λ is the last over this, or this fraction of it under a smooth prior, whose error
@@ -87,14 +121,19 @@ class SelectionHeuristics:
     row_work: int = 16
     #: From this much work the data is large, and a move gets only one trial.
     large_work: float = 6e4
-    #: All moves together get about this much, though one is always tried.
+    #: All moves together get about this much, though one is always tried. Dense trials get more.
     moves_work: float = 5e5
+    cheap_moves_work: float = 3e6
     #: A higher rank must promise to gain a fraction of the loss. That is its work × rank over this,
     #: but at least ``flat_gain`` and at most the next value.
     work_for_all_gain: float = 7e9
     most_required_gain: float = 0.01
 
     # Relaxed models (rank_path.py and relaxation.py).
+    #: A convex fit is tried relaxed if rescaling its components would gain this fraction,
+    relaxed_gain: float = 0.01
+    #: and so is the fit on another scale, if that is within this fraction of its loss.
+    close_second: float = 0.1
     #: The shrinkage begins at this many times the λ that matches the size of the noise.
     first_shrinkage: float = 1.8
     #: Fits have settled once a step gains under this fraction of the objective, or of the loss.

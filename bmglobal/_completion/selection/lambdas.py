@@ -113,7 +113,7 @@ def noise_lambda(model: TrialModel, factor: float) -> float:
     mean_side = math.sqrt(
         math.prod(np.count_nonzero(whole.pattern.counts(side)) for side in (ROWS, COLUMNS))
     )
-    lam = factor * size * math.sqrt(whole.count / mean_side) * _prior_size(model)
+    lam = factor * size * math.sqrt(whole.count / mean_side) * prior_size(model)
     return max(lam, least_lambda(model))
 
 
@@ -126,7 +126,7 @@ def worthwhile_gain(work: float, rank: int) -> float:
 def transferred_lambda(old: Trial, model: TrialModel) -> float:
     """Return the λ at which a model shrinks X about as much as an earlier trial did."""
     earlier = old.model
-    ratio = _prior_size(model) / _prior_size(earlier)
+    ratio = prior_size(model) / prior_size(earlier)
     if model.data is not earlier.data:
         # The errors at the held-out entries show how the two scales' units compare.
         converted = model.data.converted(old.x, earlier.data)
@@ -148,10 +148,12 @@ def least_lambda(model: TrialModel) -> float:
         least = max(
             least, SELECTION.outlier_margin * delta * entries.largest_magnitude(weights[is_far])
         )
-    return float(least) * _prior_size(model)
+    # Cheap trials go on to where a smooth prior no longer makes up for the rounding of X.
+    return max(float(least) * prior_size(model), model.is_cheap * SELECTION.least_lambda / 3)
 
 
-def _prior_size(model: TrialModel) -> float:
+def prior_size(model: TrialModel) -> float:
+    """Return about the factor by which noise in Z becomes noise in X."""
     return math.prod(map(_root_size, model.specification.priors))
 
 

@@ -14,10 +14,12 @@ from bmglobal._completion.model.specification import Specification
 from bmglobal._completion.prepare.posing import Model
 from bmglobal._completion.prepare.prepared import PreparedData
 from bmglobal._completion.selection.heuristics import SELECTION
-from bmglobal._completion.selection.trials import Trial
+from bmglobal._completion.selection.trials import WIDE_GAP, Trial
 from bmglobal._completion.solver.interface import WarmStart
 from bmglobal._completion.solver.limited_rank import LimitedRankFit
 from bmglobal._core.control import RunControl
+
+_FIRST_COMPONENTS = 10
 
 
 @dataclass(frozen=True)
@@ -74,3 +76,26 @@ class RelaxedFit:
                     break
         gradient = fit.gradient()
         return replace(fit.current(), directions=gradient.P), gradient.steepest_trial_slope
+
+
+def may_gain_by_relaxing(convex: Trial) -> bool:
+    """Say whether the held-out entries ask for less shrinkage of a convex fit's first components.
+
+    Each of those gets a multiple of its own, and all the rest get one, by least squares. That is
+    far cheaper than a rank path, and gains less.
+    """
+    data, parts = convex.model.data, []
+    if convex.is_zero or not (convex.ends and convex.model.loss.is_quadratic):
+        return True
+    s = convex.ends[0].estimate.X.s
+    if (s[:-1] > WIDE_GAP * s[1:])[: len(s) // 2].any():  # What lies under it may be only noise.
+        return True
+    for held, end in zip(data.held_out, convex.ends, strict=True):
+        (W, H), (rows, cols) = end.estimate.matrix_factors(), held.cells
+        terms = np.pad(W[rows] * H[cols], [(0, 0), (0, _FIRST_COMPONENTS)])
+        parts.append(np.c_[terms[:, :_FIRST_COMPONENTS], terms[:, _FIRST_COMPONENTS:].sum(axis=1)])
+    roots = np.sqrt(data.weights)
+    terms, errors = np.vstack(parts) * roots[:, None], (data.values - convex.x) * roots
+    fitted = terms @ np.linalg.lstsq(terms, errors, rcond=None)[0]
+    by_chance = _FIRST_COMPONENTS / len(errors)
+    return bool(fitted @ fitted > (SELECTION.relaxed_gain + by_chance) * (errors @ errors))

@@ -1,28 +1,21 @@
 """The search for a model: try a likely one and a few moves from it, and keep those that pay.
 
-Each model needs a search of its own. Sparse or large data takes a `RankPath`, and moves are judged
-at its first low rank, before the costly steps. Small tables, and models whose priors are given or
-smooth, take a `LambdaSearch`. The best of those is then tried relaxed too, if it may be.
+Each model needs a search of its own. A table that the dense solver suits takes the `WholeRange` of
+λ. Other data takes a `RankPath`, on which moves are judged at its first low rank, or if its priors
+are given or smooth, a `LambdaSearch`. The best convex model is then tried under Huber's loss and
+relaxed, and last against a learned covariance, as far as each may be.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
 
 from bmglobal._completion.checkpoint.file import Checkpoint
 from bmglobal._completion.model.specification import Specification
-from bmglobal._completion.prepare.posing import Model
-from bmglobal._completion.prepare.processes import median_magnitude
-from bmglobal._completion.prepare.standardize import units_differ
 from bmglobal._completion.prepare.validated import ValidatedData
-from bmglobal._completion.selection.candidates import HUBER_DELTA, Candidates
-from bmglobal._completion.selection.evidence import (
-    evidence_for,
-    reported_error,
-    without_useless_offsets,
-)
+from bmglobal._completion.selection import outliers
+from bmglobal._completion.selection.candidates import Candidates
+from bmglobal._completion.selection.covariance import CovariancePath
+from bmglobal._completion.selection.evidence import without_useless_offsets
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.lambdas import (
     LambdaSearch,
@@ -32,71 +25,15 @@ from bmglobal._completion.selection.lambdas import (
     zero_lambda,
 )
 from bmglobal._completion.selection.rank_path import RankPath
-from bmglobal._completion.selection.relaxation import RelaxedFit
+from bmglobal._completion.selection.relaxation import may_gain_by_relaxing
 from bmglobal._completion.selection.structure import DataStructure
-from bmglobal._completion.selection.trials import Trial, TrialModel, Trials
-from bmglobal._completion.solver.certificate import largest_lambda
+from bmglobal._completion.selection.trial_models import Trials
+from bmglobal._completion.selection.trials import Trial, TrialModel
+from bmglobal._completion.selection.whole_range import WholeRange
 from bmglobal._core.control import RunControl
-from bmglobal._errors import warn
+from bmglobal._linalg.sparse import ROWS
 
-Search = LambdaSearch | RankPath
-
-
-def select(data: ValidatedData, control: RunControl, checkpoint: Checkpoint) -> Model:
-    """Choose a model and its λ by the error on held-out entries.
-
-    If there are too few entries for a trial, or Ctrl-C comes before one, the model has X = 0.
-    """
-    with control.status_line() as show_line:
-
-        def show(trial: Trial) -> None:
-            error = reported_error(trial.loss, trial.model)
-            show_line(f"choosing the model: rank {max(trial.ranks)} has an error of {error:.4g}")
-
-        search = ModelSearch(data, control, checkpoint, show)
-        with control.interruptible():
-            search.run()
-        if search.was_short_of_time:
-            warn(
-                "max_time cut the search for a model short, so a better one may exist. The gap "
-                "holds only for the one that was chosen."
-            )
-        if search.found is None:
-            return _without_trials(search, control)
-        chosen, evidence = _outcome(search, search.found)
-        del search  # Its training entries are nearly as large as the data.
-        if isinstance(chosen, RelaxedFit):
-            show_line("fitting the chosen model to all of the entries")
-            chosen = chosen.as_model(control, checkpoint)
-    _warn_if_units_differ(data, chosen.specification)
-    evidence["validation"][:, 0] *= chosen.lam
-    return replace(chosen, evidence=evidence)
-
-
-def _outcome(search: "ModelSearch", found: Search) -> tuple[Model | RelaxedFit, dict[str, Any]]:
-    """Return the choice, and the evidence for it with each λ as a multiple of the chosen one."""
-    best, (lams, losses), lam = found.best, found.table().T, found.chosen()
-    evidence = evidence_for(best, lams / lam, losses, search.trials, search.structure.ordered)
-    if isinstance(found, RankPath):
-        return RelaxedFit.after(best, lam, found.chosen_rank()), evidence
-    specification, prepared = best.model.specification, best.model.data.prepared
-    guess = best.ends[0].estimate.as_guess() if best.ends else None
-    return Model(specification, lam * prepared.lambda_unit, prepared, guess), evidence
-
-
-def _without_trials(search: "ModelSearch", control: RunControl) -> Model:
-    prepared, evidence = search.trials.prepared, {"validation": np.zeros((0, 2))}
-    lam = largest_lambda(prepared.problem(search.first, prepared.entries), control.settings.seed)
-    return Model(search.first, lam * prepared.lambda_unit, prepared, evidence=evidence)
-
-
-def _warn_if_units_differ(data: ValidatedData, chosen: Specification) -> None:
-    may_matter = data.arguments.standardize is None and data.loss.is_quadratic and not chosen.is_log
-    if may_matter and units_differ(data.observed) and not data.axes[1].order.is_time:
-        warn(
-            "The columns seem to be in different units, so the widest will decide the fit and "
-            "the rest be filled in badly. Pass standardize=True, or False to silence this."
-        )
+Search = LambdaSearch | RankPath | CovariancePath
 
 
 class ModelSearch:
@@ -118,6 +55,7 @@ class ModelSearch:
         self.trials = Trials(data, self.structure, self.first, control, checkpoint)
         self._is_table = self.structure.is_table or bool(self.structure.ordered)
         self.found: Search | None = None
+        self._on_other_scales: list[Trial] = []  # the losers of the moves between two scales
         self._data, self._show, self._checkpoint = data, show, checkpoint
         self._settings, self._deadline = control.settings, self.trials.control.deadline
 
@@ -127,26 +65,18 @@ class ModelSearch:
         if "ridge" in self._data.open_choices and not self._is_table:  # Tables have moves for that.
             self.first = without_useless_offsets(self.first, self.trials)
         model = self.trials.model(self.first)
-        self._is_large = model.work >= SELECTION.large_work
+        self._is_large = model.work >= SELECTION.large_work and not model.is_cheap
         self.found = first = self._begin(model, None)
         if isinstance(first, LambdaSearch) or not self._is_large:
             first.run(self._deadline)
-        tried, most_moves = {self.first}, max(1, SELECTION.moves_work // model.work)
-        for move in self._candidates.moves():
-            old = self.found.best.model.specification
-            new = self._candidates.allowed(old, move(old))
-            if new not in tried and len(tried) <= most_moves and not self._deadline.passed():
-                tried.add(new)
-                self._try_move(self.found, new)
-        if isinstance(self.found, RankPath):
-            self.found.run(self._deadline)
-        for _ in range(SELECTION.delta_rounds if "delta" in self._data.open_choices else 0):
-            if not self._lower_delta(self.found.best):
-                break
+        self._try_moves(SELECTION.cheap_moves_work if model.is_cheap else SELECTION.moves_work)
+        if self.found is not first or isinstance(first, RankPath):
+            self._finish(self._search)
+        if "delta" in self._data.open_choices or self._try_huber(self._search.best):
+            self._lower_delta()
         if isinstance(self.found, LambdaSearch):
-            if self.found is not first and not self.found.has_flattened:
-                self.found.run(self._deadline, patience=1)
             self._try_relaxed(self.found.best)
+        self._try_covariances()
         if isinstance(self.found, LambdaSearch) and self._deadline.passed():
             self._fall_back_on_offsets(self.found.best)
 
@@ -157,7 +87,14 @@ class ModelSearch:
         is_unfinished = isinstance(self.found, RankPath) and not self.found.is_finished
         return is_unfinished or self._deadline.passed()
 
-    def _begin(self, model: TrialModel, earlier: Trial | None, lam: float | None = None) -> Search:
+    @property
+    def _search(self) -> Search:
+        assert self.found is not None
+        return self.found
+
+    def _begin(
+        self, model: TrialModel, earlier: Trial | None, lam: float | None = None
+    ) -> LambdaSearch | RankPath:
         """Begin the kind of search that suits a model, near an ``earlier`` trial of another."""
         if self._may_relax(model) and (self._is_large or not self._is_table):
             return self._rank_path(model)
@@ -165,7 +102,14 @@ class ModelSearch:
             lam = first_lambda(model, self._settings.seed)
         elif lam is None:
             lam = transferred_lambda(earlier, model)
-        return LambdaSearch(model.fit(lam, earlier), self._show)
+        return (WholeRange if model.is_cheap else LambdaSearch)(model.fit(lam, earlier), self._show)
+
+    def _finish(self, search: Search) -> None:
+        """Complete the search of a model that was so far only compared with others."""
+        if type(search) is not LambdaSearch:
+            search.run(self._deadline)
+        elif not search.has_flattened:
+            search.run(self._deadline, patience=1)
 
     def _may_relax(self, model: TrialModel) -> bool:
         """Learned directions are a prior. A smooth model wants all directions, shrunk little."""
@@ -175,11 +119,25 @@ class ModelSearch:
         max_rank = self._settings.rank_limit(*model.data.prepared.entries.shape)
         return RankPath(model, max_rank, self._checkpoint, self._show)
 
+    def _try_moves(self, work: float) -> None:
+        """A move may pay only after a later one has. Very cheap models get a second round."""
+        model = self._search.best.model
+        tried, most_moves = {self.first}, max(1, work // model.work)
+        is_narrow = model.is_cheap and min(model.data.prepared.entries.shape) < SELECTION.few_series
+        quick, slow = self._candidates.moves(), self._candidates.joining_moves()
+        for move in quick * (1 + is_narrow) + slow:
+            old = self._search.best.model.specification
+            new = self._candidates.allowed(old, move(old))
+            if new not in tried and len(tried) <= most_moves and not self._deadline.passed():
+                tried.add(new)
+                self._try_move(self._search, new)
+
     def _try_move(self, found: Search, specification: Specification) -> None:
         search = self._begin(self.trials.model(specification), found.best)
         if isinstance(found, RankPath) and isinstance(search, LambdaSearch):
             found.run(self._deadline)  # A convex fit must not be compared with one of a low rank.
         best = found.best
+        is_new_scale = specification.scale != best.model.specification.scale
         if isinstance(search, RankPath):
             if not self._is_large or isinstance(found, LambdaSearch):
                 search.run(self._deadline)
@@ -187,23 +145,77 @@ class ModelSearch:
             # Where the loss has flattened out without rising again, λ hardly matters to a move.
             has_flattened = isinstance(found, LambdaSearch) and found.has_flattened
             margin = 1.0 if has_flattened else SELECTION.promising
-            if search.best.loss <= margin * search.best.losses_of(best).mean():
+            is_promising = search.best.loss <= margin * search.best.losses_of(best).mean()
+            if is_promising or (is_new_scale and search.best.model.is_cheap):
                 search.run(self._deadline, patience=1)
         # The pattern makes a sweep cost several times as much. On much data, it loses a tie.
         is_cheaper = best.model.specification.has_pattern and not specification.has_pattern
         if is_cheaper and best.model.work >= SELECTION.moves_work:
-            is_better = search.best.loss < best.loss
-        else:
-            is_better = search.best.is_clearly_under(best, SELECTION.move_evidence)
-        if is_better:
+            self.found = search if search.best.loss < best.loss else found
+        elif self._is_better(search.best, best):
+            self.found = search
+        if is_new_scale:
+            self._on_other_scales.append(best if self.found is search else search.best)
+
+    def _try_huber(self, best: Trial) -> bool:
+        """Say whether Huber's loss has taken the place of the squared one."""
+        if not (self._data.chooses_loss and best.model.is_cheap and outliers.has_outliers(best)):
+            return False
+        robust = replace(best.model.specification, delta=outliers.delta_for(best))
+        search = self._begin(self.trials.model(robust), best)
+        search.run(self._deadline)
+        if outliers.is_worth_huber(search.best, best):
+            self.found = search
+        return self.found is search
+
+    def _lower_delta(self) -> None:
+        """Huber's δ begins too high, and comes down to the size of the errors as those fall."""
+        for _ in range(SELECTION.delta_rounds):
+            best = self._search.best
+            old = best.model.specification.delta
+            assert old is not None
+            delta = max(outliers.delta_for(best), SELECTION.least_delta_fraction * old)
+            if delta > SELECTION.most_delta_fraction * old or self._deadline.passed():
+                return
+            model = self.trials.model(replace(best.model.specification, delta=delta))
+            search = self._begin(model, best, best.lam * (delta / old) ** 0.5)
+            search.run(self._deadline)
+            if search.best.loss > search.best.losses_of(best).mean():
+                return
             self.found = search
 
     def _try_relaxed(self, best: Trial) -> None:
-        if self._may_relax(best.model) and not self._deadline.passed():
-            path = self._rank_path(best.model)
+        """A convex fit may say little about the scale, so a close second is tried too."""
+        own = best.model.specification
+        close = [
+            other
+            for other in self._on_other_scales
+            if other.model.specification.priors == own.priors
+            and other.model.specification.delta == own.delta
+            and best.gain_over(other).mean < SELECTION.close_second
+        ]
+        for convex in best, *close[-1:]:
+            is_plain = not any(prior.smooth for prior in convex.model.specification.priors)
+            is_open = is_plain and self._may_relax(convex.model) and not self._deadline.passed()
+            if is_open and may_gain_by_relaxing(convex):
+                path = self._rank_path(convex.model)
+                path.run(self._deadline)
+                if self._is_better(path.best, self._search.best):
+                    self.found = path
+
+    def _try_covariances(self) -> None:
+        """Its optimum has the full rank, so a limit on the rank rules a covariance out."""
+        best: CovariancePath | None = None
+        for specification in self._candidates.with_learned_covariance():
+            if self._deadline.passed() or self._settings.max_rank:
+                break
+            path = CovariancePath(self.trials.model(specification), self._show)
             path.run(self._deadline)
-            if path.best.is_clearly_under(best, SELECTION.move_evidence):
-                self.found = path
+            best = path if best is None or self._is_better(path.best, best.best) else best
+        if best is not None and self._is_better(
+            best.best, self._search.best, SELECTION.covariance_evidence
+        ):
+            self.found = best
 
     def _fall_back_on_offsets(self, best: Trial) -> None:
         """A search that was cut short may have tried only a λ that fits the noise."""
@@ -212,18 +224,23 @@ class ModelSearch:
             lam = zero_lambda(model, self._settings.seed)
             self.found = LambdaSearch(model.trial(lam, model.zeros), self._show)
 
-    def _lower_delta(self, best: Trial) -> bool:
-        """Huber's δ begins at the spread of the values, and comes down to that of the errors."""
-        specification, data = best.model.specification, best.model.data
-        assert specification.delta is not None
-        noise = median_magnitude(best.x - data.values, data.weights)
-        delta = data.prepared.preprocessing.unit * (HUBER_DELTA * noise)
-        delta = max(delta, SELECTION.least_delta_fraction * specification.delta)
-        if delta > SELECTION.most_delta_fraction * specification.delta or self._deadline.passed():
-            return False
-        model = self.trials.model(replace(specification, delta=delta))
-        search = self._begin(model, best, best.lam * (delta / specification.delta) ** 0.5)
-        search.run(self._deadline)
-        if search.best.loss <= search.best.losses_of(best).mean():
-            self.found = search
-        return self.found is search
+    def _is_better(self, new: Trial, old: Trial, evidence: float = SELECTION.move_evidence) -> bool:
+        gain = new.gain_over(old)
+        needed = evidence * gain.standard_error
+        if self._is_table:  # Its first model is only a guess, so a large gain needs no proof.
+            needed = min(needed, SELECTION.large_gain)
+        return gain.mean > needed + self._handicap(new) - self._handicap(old)
+
+    def _handicap(self, trial: Trial) -> float:
+        """Return the gain that a model must show for parts that the data's form does not ask for.
+
+        Samples that are sorted by their class look smooth too, but new ones need not come so. And
+        the columns' own means and spreads fit some noise, which validation does not wholly see.
+        """
+        model = trial.model.specification
+        guesses_order = model.priors[ROWS].smooth > 0 and not self._data.axes[ROWS].order.is_time
+        guesses_units = model.standardize and not self.structure.units_differ
+        return (
+            SELECTION.guessed_order_gain * guesses_order
+            + SELECTION.guessed_units_gain * guesses_units
+        )

@@ -7,6 +7,7 @@ held out. Sparse data, such as ratings, has its entries held out at random.
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -61,10 +62,17 @@ class _Series:
         # Without an order, the series are the solver's columns, which are many and short.
         side, positions = along or (ROWS, np.arange(entries.shape[ROWS]))
         self._entries, self._side, self._rising = entries, side, np.argsort(positions)
+        self.is_ordered = along is not None
         #: The number of entries in each series, and at each time.
         self.counts = entries.pattern.counts(1 - side)
         self.by_time = entries.pattern.counts(side)[self._rising]
+        #: The number of holes in each series that has entries, at the times that have some.
+        self.holes = (np.count_nonzero(self.by_time) - self.counts) * (self.counts > 0)
         self._places = np.argsort(self._rising)[entries.cells[side]]
+
+    def room(self) -> Floats:
+        """Return how many entries one split may hold out at each time."""
+        return np.asarray(np.ceil(SELECTION.most_recipients * self.by_time) * (self.by_time > 1))
 
     def seen(self, series: int) -> Mask:
         return self._entries.observed_in(1 - self._side, series)[self._rising]
@@ -86,18 +94,21 @@ def _like_the_holes(
     """Hold out copies of the holes. There are no splits if no hole can be copied."""
     table = _Series(entries, along)
     filled_series, is_time_seen = int(np.count_nonzero(table.counts)), table.by_time > 0
-    in_whole_times = int(np.count_nonzero(~is_time_seen)) * filled_series * (along is not None)
-    in_runs = int(np.count_nonzero(is_time_seen)) * filled_series - entries.count
+    in_whole_times = int(np.count_nonzero(~is_time_seen)) * filled_series * table.is_ordered
+    in_runs = int(table.holes.sum())
     if in_runs + in_whole_times == 0:
         return []
     size_of_times = size * in_whole_times / (in_runs + in_whole_times)
     masks, turns, total = list[Mask](), np.zeros(len(table.counts), int), 0.0
-    for _ in range(SELECTION.max_splits):
-        cells = _copied_runs(table, size - size_of_times, turns, rng)
+    for split in range(SELECTION.table_splits):
+        if table.is_ordered and filled_series < SELECTION.few_series:
+            cells = _own_runs_elsewhere(table, size - size_of_times, split, rng)
+        else:
+            cells = _copied_runs(table, size - size_of_times, turns, rng)
         times = _copied_times(is_time_seen, size_of_times / table.by_time[is_time_seen].mean(), rng)
         if held := entries.sum(mask := table.mask(cells, times)):
             masks.append(mask)
-        if (total := total + held) >= SELECTION.enough_held_out:
+        if (total := total + held) >= SELECTION.table_held_out:
             break
     return masks
 
@@ -109,46 +120,70 @@ def _copied_runs(
 
     ``turns`` counts how often each series has been a recipient, and the least used come first.
     """
-    cells, by_time, is_time_seen = dict[int, Mask](), table.by_time, table.by_time > 0
-    donors = np.flatnonzero((table.counts > 0) & (table.counts < is_time_seen.sum()))
+    cells, count, is_time_seen = dict[int, Mask](), 0, table.by_time > 0
+    donors, room = np.flatnonzero(table.holes), table.room()
     recipients = rng.permutation(np.flatnonzero(table.counts > _LEAST_KEPT))
     recipients = recipients[np.argsort(turns[recipients], kind="stable")][:_MOST_SERIES]
-    count, are_few = 0, len(recipients) < SELECTION.few_series
-    room = np.ceil(SELECTION.most_recipients * by_time) * (by_time > 1)
     for recipient in recipients.tolist() if len(donors) else ():
         if count >= size:
             break
-        seen, holes = table.seen(recipient), is_time_seen & ~table.seen(int(rng.choice(donors)))
-        places, held, taken = np.flatnonzero(seen), np.zeros_like(seen), 0
-        for run in rng.permutation(_runs(holes)).tolist():
-            first, last = _moved(run, places, len(seen), are_few, rng)
-            new = first + np.flatnonzero(seen[first:last] & ~held[first:last])
-            if taken + len(new) <= len(places) - _LEAST_KEPT and room[new].all():
-                held[new], taken = True, taken + len(new)
-                room[new] -= 1
-            if taken >= SELECTION.held_out_fraction * len(places):
-                break
-        cells[recipient], count = held, count + taken
-        turns[recipient] += taken > 0
+        donor = int(donors[rng.integers(len(donors))])
+        holes = is_time_seen & ~table.seen(donor)
+        wanted = SELECTION.held_out_fraction * table.counts[recipient]
+        if table.is_ordered:
+            runs = _runs(holes)
+        else:  # A row that lacks many values at once is imitated in full.
+            runs = [(place, place + 1) for place in np.flatnonzero(holes).tolist()]
+            wanted = max(wanted, table.holes[donor] - table.holes[recipient])
+        shuffled = (runs[at] for at in rng.permutation(len(runs)))
+        cells[recipient] = _held(table.seen(recipient), shuffled, wanted, room)
+        taken = int(cells[recipient].sum())
+        count, turns[recipient] = count + taken, turns[recipient] + (taken > 0)
     return cells
 
 
-def _moved(
-    run: Run, places: np.ndarray, length: int, are_few: bool, rng: np.random.Generator
-) -> Run:
-    """Return where a run goes in a series that has entries at these ``places``.
+def _own_runs_elsewhere(
+    table: _Series, size: float, split: int, rng: np.random.Generator
+) -> dict[int, Mask]:
+    """A few series may be unlike each other, so each is held out in proportion to its holes."""
+    cells, room = dict[int, Mask](), table.room()
+    for series in rng.permutation(np.flatnonzero(table.holes)).tolist():
+        seen = table.seen(series)
+        runs, places = _runs((table.by_time > 0) & ~seen), np.flatnonzero(seen)
+        wanted = size * table.holes[series] / table.holes.sum()
+        wanted = min(wanted, SELECTION.most_recipients * len(places) / 2)
+        drawn = (runs[rng.integers(len(runs))] for _ in range(2 * math.ceil(wanted)))
+        moved = (_moved(run, places, len(seen), split, rng) for run in drawn)
+        cells[series] = _held(seen, moved, wanted, room)
+    return cells
 
-    Among few series, those that end early may be unlike the rest, so they get a run at their own
-    end too. A run in the middle goes anywhere, since few copies fit at one time.
+
+def _held(seen: Mask, runs: Iterable[Run], wanted: float, room: Floats) -> Mask:
+    """Mark the entries of a series in these runs, until there are enough, and take their room."""
+    held, taken, most = np.zeros_like(seen), 0, np.count_nonzero(seen) - _LEAST_KEPT
+    for first, last in runs:
+        new = first + np.flatnonzero(seen[first:last] & ~held[first:last])
+        if taken + len(new) <= most and room[new].all():
+            held[new], taken = True, taken + len(new)
+            room[new] -= 1
+        if taken >= wanted:
+            break
+    return held
+
+
+def _moved(run: Run, places: Pointers, length: int, split: int, rng: np.random.Generator) -> Run:
+    """Return where a run goes in its own series, which has entries at these ``places``.
+
+    A run at an end has neighbours on one side only. So the first two splits put it at the two ends
+    of the entries, and the rest put it anywhere, with twice the length.
     """
-    first, last = run
-    if not are_few:
-        return run
-    if first == 0 or last == length:
-        shift = places[0] if first == 0 else places[-1] + 1 - length
+    size, is_at_end = run[1] - run[0], run[0] == 0 or run[1] == length
+    size = min(size * (2 if is_at_end and split > 1 else 1), max(1, len(places) // 2))
+    if is_at_end and split < 2:
+        first = 0 if (run[0] == 0) == (split == 0) else len(places) - size
     else:
-        shift = rng.integers(1 - first, length - last)
-    return max(0, first + int(shift)), last + int(shift)
+        first = int(rng.integers(1, max(2, len(places) - size))) % len(places)
+    return int(places[first]), int(places[first]) + size
 
 
 def _copied_times(is_seen: Mask, number: float, rng: np.random.Generator) -> Mask:

@@ -7,7 +7,11 @@ import numpy as np
 
 from bmglobal._completion.entries.neighbours import Neighbours
 from bmglobal._completion.prepare.clipping import is_rating_scale
-from bmglobal._completion.prepare.standardize import ColumnScaling, units_differ
+from bmglobal._completion.prepare.standardize import (
+    ColumnScaling,
+    is_table_of_columns,
+    units_differ,
+)
 from bmglobal._completion.prepare.validated import ValidatedData
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._linalg.sparse import COLUMNS, ROWS
@@ -15,6 +19,8 @@ from bmglobal._types import Floats, Indices
 from bmglobal._validation.order import look_like_times
 
 _SAMPLE = 100_000  # entries whose roughness is measured
+_MOST_COLUMNS = 100  # whose covariance is learned
+_WIDE = 20
 _SHORTEST_SERIES, _LEAST_STEPS = 4, 20  # Fewer say nothing of an order that labels do not give.
 
 
@@ -26,8 +32,19 @@ class DataStructure:
     is_smooth: bool  # whether the values clearly run smoothly along the first of them
     has_empty_times: bool  # whether that one is of times, and only smoothness can fill some
     is_table: bool
+    is_tall: bool  # whether it has few columns, and enough rows to learn their covariance
+    is_panel: bool  # whether the columns are times, and so share one unit
+    units_differ: bool
+    has_empty_columns: bool
+    has_thin_rows: bool  # whether some row of a table has hardly any entries
     has_uneven_counts: bool
     value_ratio: float  # the largest value over the least, or 0 if logarithms make no sense
+    transforms: tuple[str, ...]  # the scales that the values could take
+
+    @property
+    def may_standardize(self) -> bool:
+        """An empty column could not be filled, since it would have no unit."""
+        return self.units_differ or not (self.is_panel or self.has_empty_columns)
 
     @classmethod
     def of(cls, validated: ValidatedData) -> Self:
@@ -40,10 +57,18 @@ class DataStructure:
             for some in counts
         )
         low, high = data.value_range
-        ratio = high / low if low > 0 and not is_rating_scale(data) else 0.0
+        is_skewable = low >= 0 and high > SELECTION.log_ratio * low and not is_rating_scale(data)
+        transforms: tuple[str, ...] = ("linear",)
+        if is_skewable and (low > 0 or is_table_of_columns(data)):
+            transforms = ("linear", "log" if low > 0 else "sqrt")
+        has_units = units_differ(data) and not validated.axes[COLUMNS].order.is_time
+        # The pattern of a table with a few columns says only which of them are often missing.
+        is_uneven = is_uneven and not has_units and (not is_table or min(data.shape) >= _WIDE)
 
         if "priors" in validated.open_choices:
-            found = [_order_evidence(validated, side, is_table) for side in (COLUMNS, ROWS)]
+            found = [
+                _order_evidence(validated, side, is_table, has_units) for side in (COLUMNS, ROWS)
+            ]
         else:
             priors = validated.specification.priors
             found = [OrderEvidence(side) for side in (COLUMNS, ROWS) if priors[side].smooth]
@@ -52,7 +77,21 @@ class DataStructure:
         ordered = tuple(axis.side for axis in ranked)
         is_time = bool(ranked) and validated.axes[ordered[0]].order.is_time
         has_empty_times = is_time and len(counts[ordered[0]]) < data.shape[ordered[0]]
-        return cls(ordered, is_smooth, has_empty_times, is_table, is_uneven, ratio)
+        height, width = map(len, counts)
+        return cls(
+            ordered,
+            is_smooth,
+            has_empty_times,
+            is_table,
+            is_tall=is_table_of_columns(data) and 2 <= width <= min(height, _MOST_COLUMNS),
+            is_panel=validated.axes[COLUMNS].order.is_time,
+            units_differ=has_units,
+            has_empty_columns=width < data.shape[COLUMNS],
+            has_thin_rows=is_table and data.counts[ROWS].min() < min(2, width / 4),
+            has_uneven_counts=is_uneven,
+            value_ratio=high / low if "log" in transforms else 0.0,
+            transforms=transforms,
+        )
 
 
 @dataclass(frozen=True)
@@ -69,17 +108,18 @@ class OrderEvidence:
         return not self.is_time, self.roughness + self.roughness_of_deviations
 
 
-def _order_evidence(validated: ValidatedData, side: int, is_table: bool) -> OrderEvidence | None:
+def _order_evidence(
+    validated: ValidatedData, side: int, is_table: bool, has_units: bool
+) -> OrderEvidence | None:
     """Return why an axis may be ordered, or None if it has no order."""
     axis = validated.axes[side]
     if axis.size < 3 or not (is_table or look_like_times(axis.labels)):
         return None
-    series, places, values = _sampled_series(validated, side)
+    series, places, values = _sampled_series(validated, side, has_units)
     roughness = _roughness(series, values)
     if axis.order.is_time and (is_table or roughness < SELECTION.ordered_roughness):
         return OrderEvidence(side, True, roughness)
-    are_samples = side == ROWS and validated.arguments.rows_are_samples
-    limit = SELECTION.ordered_sample_roughness if are_samples else SELECTION.ordered_roughness
+    limit = SELECTION.ordered_roughness
     steps = (np.bincount(series) - 2).clip(0).sum()
     if axis.size < _SHORTEST_SERIES or steps < _LEAST_STEPS or roughness >= limit:
         return None
@@ -90,7 +130,9 @@ def _order_evidence(validated: ValidatedData, side: int, is_table: bool) -> Orde
     return OrderEvidence(side, False, roughness, _roughness(series, deviations))
 
 
-def _sampled_series(validated: ValidatedData, side: int) -> tuple[Indices, Indices, Floats]:
+def _sampled_series(
+    validated: ValidatedData, side: int, has_units: bool
+) -> tuple[Indices, Indices, Floats]:
     """Return the series, place and value of some entries: whole series, each in its order."""
     data, positions = validated.observed, validated.axes[side].order.positions
     stride, first = 1 + data.count // _SAMPLE, int(data.counts[1 - side].argmax())
@@ -100,7 +142,7 @@ def _sampled_series(validated: ValidatedData, side: int) -> tuple[Indices, Indic
     places, series = (sample.rows, sample.cols) if side == ROWS else (sample.cols, sample.rows)
     rising = Neighbours(series, places, positions).rising
     values = sample.values[rising]
-    if side == COLUMNS and validated.specification.standardize and units_differ(data):
+    if side == COLUMNS and has_units:
         values = ColumnScaling.of(data).standardized(values, places[rising])  # Units are no order.
     return series[rising] // stride, places[rising], values
 

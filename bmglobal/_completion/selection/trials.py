@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,19 +14,24 @@ from bmglobal._completion.model.estimate import Estimate
 from bmglobal._completion.model.losses import Loss
 from bmglobal._completion.model.problem import CompletionProblem
 from bmglobal._completion.model.specification import Specification
+from bmglobal._completion.prepare.clipping import clipped
 from bmglobal._completion.prepare.prepared import PreparedData
-from bmglobal._completion.prepare.validated import ValidatedData
 from bmglobal._completion.selection.heuristics import SELECTION
-from bmglobal._completion.selection.splits import held_out_masks
-from bmglobal._completion.selection.structure import DataStructure
 from bmglobal._completion.solver.choice import solver_for
 from bmglobal._completion.solver.interface import WarmStart
 from bmglobal._completion.solver.limited_rank import LimitedRankFit
 from bmglobal._core.control import RunControl
-from bmglobal._linalg.sparse import COLUMNS
+from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats, Indices, Mask
 
-_WIDE_GAP = 4.0  # A gap is wide if one singular value is this many times the next.
+WIDE_GAP = 4.0  # A gap is wide if one singular value is this many times the next.
+
+
+class Gain(NamedTuple):
+    """The fraction by which one fit's held-out loss is under another's."""
+
+    mean: float
+    standard_error: float
 
 
 class SplitData:
@@ -36,9 +42,11 @@ class SplitData:
 
     def __init__(self, prepared: PreparedData, masks: list[Mask]) -> None:
         entries, self.prepared = prepared.entries, prepared
+        self._side_of_columns = prepared.preprocessing.oriented((ROWS, COLUMNS))[COLUMNS]
         self.training = [entries.subset(~mask) for mask in masks]
         self.held_out = [entries.subset(mask).gathered() for mask in masks]
         #: These are for all of the held-out entries, one split after another.
+        self.shifts = self._center_on_training_entries() if prepared.scale.columns else 0.0
         self.values = np.concatenate([held.values for held in self.held_out])
         weights = [
             np.ones(held.count) if held.weights is None else held.weights for held in self.held_out
@@ -47,6 +55,20 @@ class SplitData:
         of_axes = SELECTION.row_work * sum(entries.shape)
         #: This is about what one trial costs, for each unit of rank.
         self.work = len(masks) * (entries.count + of_axes)
+
+    def _center_on_training_entries(self) -> Floats:
+        """Take each column's training mean from a split, and return that for the held-out entries.
+
+        The columns' centres have seen the held-out values, which would flatter standardising.
+        """
+        side, shifts = self._side_of_columns, []
+        for k, (training, held) in enumerate(zip(self.training, self.held_out, strict=True)):
+            sums = training.row_and_column_sums(training.values)[side]
+            means = sums / training.pattern.counts(side).clip(1)
+            self.training[k] = training.with_values(training.values - means[training.cells[side]])
+            shifts.append(means[held.cells[side]])
+            self.held_out[k] = held.with_values(held.values - shifts[-1])
+        return np.concatenate(shifts)
 
     def by_split(self, x: Floats) -> Iterator[tuple[EntryList, EntryList, Floats]]:
         """Give each split's training entries, its held-out ones, and the part of x for those."""
@@ -58,21 +80,46 @@ class SplitData:
         parts = loss.bulk_and_tail(x, self.values)
         return self.weights * (loss.value(x, self.values) if parts is None else parts[0])
 
-    def standard_error(self, terms: Floats) -> float:
-        """Return the standard error of the terms' mean, clustered by row or by column."""
+    def gain(self, terms: Floats) -> Gain:
+        """Return the terms' mean, with its standard error clustered by row or by column."""
         deviations = terms - terms.mean()
-        clustered = [deviations, *(np.bincount(axis, deviations) for axis in self.user_cells)]
-        return max(float(np.linalg.norm(sums)) for sums in clustered) / len(terms)
+        clustered = [deviations, *(np.bincount(groups, deviations) for groups in self._clusters)]
+        error = max(float(np.linalg.norm(sums)) for sums in clustered) / len(terms)
+        return Gain(float(terms.mean()), error)
 
     def converted(self, x: Floats, other: "SplitData") -> Floats:
         """Convert the solver's values at the held-out entries from another scale to this one."""
-        if other is self:
-            return x
         prepared, cols = self.prepared, self.user_cells[COLUMNS]
-        values = other.prepared.scale.to_data(other.prepared.preprocessing.values_to_model(x), cols)
+        values = other.prepared.scale.to_data(
+            other.prepared.preprocessing.values_to_model(x + other.shifts), cols
+        )
+        values = clipped(values, other.prepared.bounds, cols)
         if prepared.least_values is not None:
-            values = values.clip(prepared.least_values.min() / 2)
-        return prepared.preprocessing.values_to_solver(prepared.scale.from_data(values, cols))
+            values = values.clip(prepared.least_values[cols] / 2)
+        x = prepared.preprocessing.values_to_solver(prepared.scale.from_data(values, cols))
+        return np.asarray(x - self.shifts)
+
+    @cached_property
+    def column_weights(self) -> Floats:
+        """Weights for the held-out entries, under which each column counts as if standardised."""
+        entries, cols = self.prepared.entries, self.user_cells[COLUMNS]
+        side, places = self._side_of_columns, self.prepared.preprocessing.cols
+        counts = entries.pattern.counts(side).clip(1)
+        means, squares = (
+            entries.row_and_column_sums(entries.values**power)[side] / counts for power in (1, 2)
+        )
+        variances = (squares - means**2)[np.searchsorted(places, cols)]
+        return np.divide(1, variances, out=np.zeros(len(cols)), where=variances > 1e-14)
+
+    @cached_property
+    def _clusters(self) -> list[Indices]:
+        """A few series would be too few clusters, so each of their splits counts as one."""
+        splits = np.repeat(np.arange(len(self.held_out)), [held.count for held in self.held_out])
+        sizes = self.prepared.preprocessing.shape
+        return [
+            places + size * splits * (size < SELECTION.few_series)
+            for places, size in zip(self.user_cells, sizes, strict=True)
+        ]
 
     @cached_property
     def user_cells(self) -> Indices:
@@ -104,36 +151,53 @@ class Trial:
         return not any(self.ranks)
 
     def is_clearly_under(self, other: "Trial", standard_errors: float) -> bool:
-        """Take a paired test. Models on two scales are compared on both, by relative gains."""
-        gains = other.losses - other.losses_of(self)
-        if other.model.specification.scale != self.model.specification.scale:
-            gains = _relative_gains(other.losses, other.losses_of(self)) + _relative_gains(
-                self.losses_of(other), self.losses
-            )
-        return bool(gains.mean() > standard_errors * self.model.data.standard_error(gains))
+        gain = self.gain_over(other)
+        return gain.mean > standard_errors * gain.standard_error
+
+    def gain_over(self, other: "Trial") -> Gain:
+        """Compare the losses entry by entry, by the other trial's measure.
+
+        Models on two scales are compared on both, and the data's own units count three times as
+        much as a transform. If either standardises, each column counts the same in both measures.
+        """
+        data, pair = self.model.data, (self, other)
+        own, theirs = (trial.model.specification for trial in pair)
+        if own.scale == theirs.scale:
+            return data.gain(relative_gains(other.losses, other.losses_of(self)))
+        gains = []
+        for model in self.model, other.model:
+            new, old = (model.losses(model.data.converted(t.x, t.model.data)) for t in pair)
+            scales = model.data.column_weights if own.standardize or theirs.standardize else 1.0
+            gains.append(relative_gains(scales * old, scales * new))
+        weights = [3 if each.transform == "linear" else 1 for each in (own, theirs)]
+        return data.gain(np.average(gains, axis=0, weights=weights))
 
     def losses_of(self, other: "Trial") -> Floats:
         """Return the losses of another trial's predictions, by this one's measure."""
         data = self.model.data
-        return data.losses(self.model.loss, data.converted(other.x, other.model.data))
+        x = other.x if other.model.data is data else data.converted(other.x, other.model.data)
+        return data.losses(self.model.loss, x)
 
 
-def _relative_gains(old: Floats, new: Floats) -> Floats:
-    return (old - new) / max(float(old.mean() + new.mean()), 1e-300)
+def relative_gains(old: Floats, new: Floats) -> Floats:
+    return 2 * (old - new) / max(abs(float(old.mean() + new.mean())), 1e-300)
 
 
 class TrialModel:
     """One specification, with its problem on the training entries of each split, for any λ."""
 
+    is_cheap = False
+
     def __init__(
         self,
         specification: Specification,
         data: SplitData,
+        problems: list[CompletionProblem],
         control: RunControl,
         checkpoint: Checkpoint,
     ) -> None:
         self.specification, self.data, self._control = specification, data, control
-        self.problems = [data.prepared.problem(specification, some) for some in data.training]
+        self.problems = problems
         self.loss, self._checkpoint = self.problems[0].loss, checkpoint
         self.zeros = self._ends = [WarmStart(problem.zero) for problem in self.problems]
         self.work, self.deadline = data.work, control.deadline
@@ -142,11 +206,7 @@ class TrialModel:
         """Solve roughly on each split, from an ``earlier`` trial if that is on the same scale."""
         if done := self._checkpoint.next_trial(self.specification, lam):
             return Trial(self, done.lam, done.ranks, [], done.x, self.losses(done.x))
-        pairs = zip(self._posed(lam), self._starts(earlier), strict=True)
-        self._ends = [
-            solver_for(problem, start, self._control).run().end for problem, start in pairs
-        ]
-        trial = self.trial(lam, self._ends)
+        trial = self._solved(lam, earlier)
         if self.deadline.is_ahead():  # Otherwise it may have been cut short.
             self._checkpoint.note_trial(self.specification, lam, trial.ranks, trial.x)
         return trial
@@ -159,7 +219,7 @@ class TrialModel:
         for problem, start in zip(self._posed(lam), earlier.ends, strict=True):
             fit = LimitedRankFit(problem, start, self.deadline, self._control.settings.seed)
             for _ in range(steps):
-                if self._control.may_go_on():
+                if self.may_go_on():
                     fit.step(rank)
             ends.append(fit.current())
         return Truncations(self, lam, ends)
@@ -176,6 +236,16 @@ class TrialModel:
         """Return the values of an estimate for each split, at that split's held-out entries."""
         pairs = zip(self.data.held_out, estimates, strict=True)
         return np.concatenate([held.model_values(*each.factors()) for held, each in pairs])
+
+    def may_go_on(self) -> bool:
+        return self._control.may_go_on()
+
+    def _solved(self, lam: float, earlier: Trial | None) -> Trial:
+        pairs = zip(self._posed(lam), self._starts(earlier), strict=True)
+        self._ends = [
+            solver_for(problem, start, self._control).run().end for problem, start in pairs
+        ]
+        return self.trial(lam, self._ends)
 
     def _posed(self, lam: float) -> list[CompletionProblem]:
         # The noise in R, which λ must match, grows as the square root of the number of entries.
@@ -225,7 +295,7 @@ class Truncations:
         s = max((end.estimate.X.s for end in self.whole.ends), key=len)
         taken = self.whole.lam / self.whole.model.problems[0].entries.density
         ratios = s[:-1] / s[1:] * (s[1:] < 2 * taken)
-        is_wide = ratios.max(initial=0) > _WIDE_GAP
+        is_wide = ratios.max(initial=0) > WIDE_GAP
         return self._at_rank(int(ratios.argmax()) + 1) if is_wide else None
 
     def _at_rank(self, rank: int) -> Trial:
@@ -240,41 +310,3 @@ class Truncations:
             ends.append(replace(end, estimate=cut))
         x, ranks = whole.x - np.concatenate(tails), [min(rank, own) for own in whole.ranks]
         return Trial(whole.model, whole.lam, ranks, ends, x, whole.model.losses(x))
-
-
-class Trials:
-    """The maker of a search's trial models, all of which hold out the same entries."""
-
-    def __init__(
-        self,
-        data: ValidatedData,
-        structure: DataStructure,
-        first: Specification,
-        control: RunControl,
-        checkpoint: Checkpoint,
-    ) -> None:
-        self._data, self._checkpoint = data, checkpoint
-        self.control = control.for_trial_runs(SELECTION.trial_tol, SELECTION.trial_iterations)
-        rows, cols = (
-            side in structure.ordered or bool(data.axes[side].features) for side in (0, 1)
-        )
-        self._keep_empty = rows, cols
-        #: This is the data on the first model's scale.
-        self.prepared = prepared = PreparedData(data, first, self._keep_empty)
-        along = prepared.solver_positions(structure.ordered[0]) if structure.ordered else None
-        with_features = [
-            side
-            for side, axis in enumerate(prepared.preprocessing.oriented(data.axes))
-            if axis.features
-        ]
-        rng = np.random.default_rng(control.settings.seed)
-        self.masks = held_out_masks(prepared.entries, structure.is_table, along, with_features, rng)
-        self._splits = {first.scale_key: SplitData(prepared, self.masks)} if self.masks else {}
-        for split in self._splits.values():
-            checkpoint.expect_trials_on(split.user_cells, control.settings.max_rank)
-
-    def model(self, specification: Specification) -> TrialModel:
-        if (key := specification.scale_key) not in self._splits:
-            prepared = PreparedData(self._data, specification, self._keep_empty)
-            self._splits[key] = SplitData(prepared, self.masks)
-        return TrialModel(specification, self._splits[key], self.control, self._checkpoint)

@@ -44,7 +44,7 @@ def errors_on_test(
     """Describe the errors on a sample of the test entries, where the model has the values x."""
     assert prepared.test is not None
     test, part = prepared.test.observed, prepared.test.observed.part
-    kept = (part.values > 0) | (not prepared.scale.is_log)
+    kept = prepared.scale.takes(part.values)
     arrays = part.rows, part.cols, x, part.values
     rows, cols, x, given = (test.sample(array[kept], _MOST_TEST_ERRORS) for array in arrays)
     predictions, values = loss.inverse_link(x), prepared.scale.from_data(given, cols)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bmglobal._completion.model.estimate import Estimate
+from bmglobal._completion.model.losses import HuberLoss
 from bmglobal._completion.model.priors.fitted import FittedPrior
 from bmglobal._completion.prepare.posing import Model
 from bmglobal._completion.prepare.validated import ValidatedData
@@ -39,7 +40,7 @@ def _estimate_fields(data: ValidatedData, model: Model, estimate: Estimate) -> d
     seen_starts, seen = preprocessing.pattern_to_user(entries, data.arguments.lists_cells)
     fields = data.loss_fields | {
         "lam": model.lam,
-        "_bounds": data.bounds,
+        "_bounds": prepared.bounds,
         "U": U,
         "s": X.s * preprocessing.unit,
         "V": V,
@@ -48,7 +49,7 @@ def _estimate_fields(data: ValidatedData, model: Model, estimate: Estimate) -> d
         "col_offsets": col_offsets,
         "ridge": specification.ridge,
         "delta": specification.delta,
-        "scale": "log" if specification.is_log else "linear",
+        "scale": specification.transform,
         "observed": entries.count,
         "row_labels": given.row_labels,
         "col_labels": given.col_labels,
@@ -57,6 +58,10 @@ def _estimate_fields(data: ValidatedData, model: Model, estimate: Estimate) -> d
         "_seen": seen,
         "_least_values": prepared.least_values,
     }
+    if specification.delta is not None:
+        fields["loss"] = HuberLoss.name
+    if data.left_out is not None:
+        fields["_left_out"] = vars(data.left_out)
     if columns := prepared.scale.columns:
         fields |= {"col_centers": columns.centers, "col_scales": columns.scales}
     if known := data.covariates:
@@ -87,4 +92,8 @@ def _fitted_priors(model: Model, estimate: Estimate) -> tuple[FittedPrior, Fitte
         rows = replace(rows, pattern_weights=of_pattern)
     if rows.features is not None:
         rows = replace(rows, feature_weights=weights[: len(rows.features.features)])
+    if rows.has_learned_covariance:
+        assert rows.learned is not None
+        common = rows.learned.max(axis=0)  # A row that had no entries may lack the feature.
+        rows = replace(rows, mean=common @ weights[-len(common) :])
     return rows, cols

@@ -42,13 +42,16 @@ class FittedCompletion(MatrixResult):
     baseline: str | None = None
     baseline_error: float | None = None
     _bounds: Floats | None = None
-    _least_values: Floats | None = None  # that of each column, on the logarithmic scale only
+    _least_values: Floats | None = None  # that of each column, unless the scale is linear
     _row_prior: dict[str, Any] | None = None
     _col_prior: dict[str, Any] | None = None
     _error_model: dict[str, Any] | None = None
     # Format versions up to 5 have no covariates.
     coefficients: dict[str, float] | None = None
     _covariates: dict[str, Any] | None = None
+    # Format versions up to 7 have neither of these.
+    _left_out: dict[str, Any] | None = None  # the fields of a `LeftOut`
+    _gain_may_be_chance: bool = False  # that over the baseline
 
     _KIND = "completion"
 

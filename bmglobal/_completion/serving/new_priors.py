@@ -82,6 +82,8 @@ def _memory(strengths: Strengths, fitted_height: int) -> float:
 def prior_means(prior: FittedPrior, new: Observations, G: Any, rank: int) -> Floats:
     """Return what each new row of W is expected to be, from its pattern and its features ``G``."""
     means = np.zeros((new.shape[0], rank))
+    if prior.mean is not None:
+        means += prior.mean
     if prior.pattern_weights is not None:
         scales = prior.strengths.pattern / np.sqrt(np.bincount(new.rows)[new.rows])
         F = scipy.sparse.csr_array((scales, (new.rows, new.cols)), new.shape)

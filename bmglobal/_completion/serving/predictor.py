@@ -7,6 +7,7 @@ the third never meet in one model.
 
 from dataclasses import replace
 from functools import cached_property
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from bmglobal._completion.model.loss_argument import saved_loss
 from bmglobal._completion.model.priors.fitted import FittedPrior
 from bmglobal._completion.prepare.clipping import clipped
 from bmglobal._completion.prepare.standardize import ColumnScaling
-from bmglobal._completion.prepare.value_scale import ValueScale
+from bmglobal._completion.prepare.value_scale import SCALES, ValueScale
 from bmglobal._completion.serving import new_priors, ranking
 from bmglobal._completion.serving.fitted import FittedCompletion
 from bmglobal._completion.serving.fold_in import NewRows, SmoothRows, fit_new_rows
@@ -28,7 +29,7 @@ from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats, Indices, Mask
 from bmglobal._validation import ids
-from bmglobal._validation.observations import Observations
+from bmglobal._validation.observations import Observations, selected_entries
 
 _BATCH = 1 << 20  # cells whose intervals are found at once
 _ROUNDING = 1e-9  # A centred column of X that is under this fraction of s[0] is constant.
@@ -41,7 +42,7 @@ class Predictor:
         self.result, self.loss = result, saved_loss(vars(result))
         centers, scales = result.col_centers, result.col_scales
         columns = None if centers is None or scales is None else ColumnScaling(centers, scales)
-        self._scale = ValueScale(result.scale == "log", columns)
+        self._scale = ValueScale(result.scale, columns)
         self.priors = (
             FittedPrior.from_state(result._row_prior),
             FittedPrior.from_state(result._col_prior),
@@ -83,11 +84,14 @@ class Predictor:
         if self.result._bounds is not None:  # An interval lies around the clipped prediction.
             unclipped = self._scale.to_data(centers.copy(), cols)
             held = clipped(unclipped.copy(), self.result._bounds, cols)
-            moved = (held != unclipped) & ((held > 0) | (not self._scale.is_log))
+            moved = (held != unclipped) & self._scale.takes(held)
             centers[moved] = self._scale.from_data(held[moved], cols[moved])
         error_model = ErrorModel(**self.result._error_model)
         distances = self._distances(rows, cols) if distances is None else distances
         ends = error_model.interval(rows, cols, distances, centers, level)
+        if self.loss.scales_with_data and self.seen is not None:
+            reach = NormalDist().inv_cdf((1 + level) / 2) * self._spreads_without_data(rows, cols)
+            ends = np.minimum(ends[0], centers - reach), np.maximum(ends[1], centers + reach)
         low, high = (self._in_units(end.clip(*self.loss.prediction_range), cols) for end in ends)
         return low, high
 
@@ -134,6 +138,10 @@ class Predictor:
         new, w, is_single = observe_rows(
             new_rows, weights, len(result.V), cols, result._column_names
         )
+        if (left_out := result._left_out) is not None:  # A fault is still one when it comes again.
+            faults = left_out["cols"] + 1j * left_out["values"]
+            kept = np.flatnonzero(~np.isin(new.cols + 1j * new.values, faults))
+            new, w = selected_entries(new, kept), w[kept]
         new = self._on_model_scale(new)
         m, n = new.shape
         require_memory(8 * m * n, f"predictions for {m:,} × {n:,} cells", "Fold in fewer at once.")
@@ -171,14 +179,56 @@ class Predictor:
         labels = (self.result.row_labels, self.result.col_labels)[side]
         return self.priors[side].informed(counts, has_labels=labels is not None)
 
+    @cached_property
+    def groups(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """`SeenCells.groups`, if there are several and no prior joins them."""
+        if self.seen is None or any(
+            p.strengths.smooth or p.strengths.features for p in self.priors
+        ):
+            return None
+        of_rows = self.seen.groups[ROWS]
+        return self.seen.groups if np.ptp(of_rows[of_rows >= 0]) else None
+
+    @cached_property
+    def flag_columns(self) -> Mask:
+        """Mark the columns that hold 1 or a hole, in which a hole is likely to mean "no"."""
+        bounds, (height, width) = self.result._bounds, self.result.shape
+        if bounds is None or bounds.shape[1] == 1 or self.seen is None:
+            return np.zeros(width, bool)
+        return np.asarray((bounds == 1).all(axis=0) & (self.counts(COLUMNS) < height))
+
+    def unfillable(self) -> Mask:
+        """Mark every cell of which the data says nothing."""
+        is_usable = self.informed(COLUMNS) & ~self.flag_columns
+        marks = ~self.informed(ROWS)[:, None] | ~is_usable
+        if self.groups is not None:
+            marks |= self.groups[ROWS][:, None] != self.groups[COLUMNS]
+        return np.asarray(marks)
+
+    def _spreads_without_data(self, rows: Indices, cols: Indices) -> Floats:
+        """Return how much the model's values vary down a cell's column, if its row has no data.
+
+        The held-out errors come from rows that had some, and say nothing of such a cell.
+        """
+        result = self.result
+        is_informed = self.informed(ROWS)
+        is_unknown = ~np.append(is_informed, False)[rows] & (cols != ids.UNKNOWN)
+        spreads = np.zeros(len(rows))
+        if is_unknown.any():
+            W = np.column_stack([result.U * result.s, result.row_offsets])[is_informed]
+            root = np.linalg.qr(W - W.mean(axis=0), mode="r") / np.sqrt(len(W))
+            H = np.column_stack([result.V, np.ones(len(result.V))])
+            spreads[is_unknown] = np.linalg.norm(H @ root.T, axis=1)[cols[is_unknown]]
+        return spreads
+
     def _on_model_scale(self, new: Observations) -> Observations:
-        """Selection may have chosen logarithms, so values that have none are no error here."""
+        """Selection may have chosen the transform, so values that it cannot take are allowed."""
         least = self.result._least_values
-        if least is not None and (is_low := new.values <= 0).any():
+        if least is not None and (is_low := ~self._scale.takes(new.values)).any():
             warn(
-                f"The model is of logarithms, and new_rows has {is_low.sum():,} values of 0 or "
-                "less. Each counts as the least value that was fitted in its column. To fit such "
-                "values as they are, pass scale='linear'."
+                f"The model is of {SCALES[self.result.scale]}, and new_rows has {is_low.sum():,} "
+                "values that are too low to have one. Each counts as the least value that was "
+                "fitted in its column. To fit such values as they are, pass scale='linear'."
             )
             new = replace(new, values=np.where(is_low, least[new.cols], new.values))
         return self._scale.applied(self.loss.encoded(new, "new_rows"), "new_rows")

@@ -42,8 +42,12 @@ class SeenCells:
         shifts = firsts - (np.cumsum(counts) - counts)
         return places, self.indices[np.arange(len(places)) + shifts[places]]
 
-    def groups(self) -> int:
-        """Count the groups of entries that share no row or column with each other."""
+    @cached_property
+    def groups(self) -> tuple[np.ndarray, np.ndarray]:
+        """A number for each row and column, which is the same for those that entries connect.
+
+        An empty row has -1, and an empty column a number of its own.
+        """
         from scipy.sparse.csgraph import connected_components
 
         labels: np.ndarray = np.arange(self.width)
@@ -55,7 +59,9 @@ class SeenCells:
                 links = np.ones(is_new.sum(), bool), (own[is_new], first[is_new])
                 graph = scipy.sparse.coo_array(links, (self.width, self.width))
                 labels = connected_components(graph, directed=False)[1][labels]
-        return len(np.unique(labels[self.counts[1] > 0]))
+        of_rows, has_entries = np.full(len(self.starts) - 1, -1), self.counts[0] > 0
+        of_rows[has_entries] = labels[self.indices[self.starts[:-1][has_entries]]]
+        return of_rows, labels
 
     def _parts(self) -> Iterator[tuple[Pointers, Indices]]:
         """Yield ranges of whole rows, each in compressed form."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bmglobal._completion.model.priors.prior import Strengths
+from bmglobal._completion.prepare.value_scale import SCALES
 from bmglobal._completion.serving.fitted import FittedCompletion
 from bmglobal._completion.serving.predictor import Predictor
 from bmglobal._errors import warn
@@ -29,7 +30,12 @@ def lines(predictor: Predictor) -> dict[str, str]:
     if (error := result._held_out_error) is not None:
         found["lambda"] += ", chosen on held-out entries"
         found["held out"] = _comparison(result, error)
-    if predictor.priors[0].learned is not None:
+    if predictor.priors[0].has_learned_covariance:
+        found["covariance"] = (
+            "that of the columns is learned from the data, so a hole gets its regression on the "
+            "rest of its row. The gap proves the optimum given that covariance"
+        )
+    elif predictor.priors[0].learned is not None:
         found["relaxation"] = (
             "directions learned from the data are shrunk by only "
             f"{predictor.priors[0].relaxation:.2g} lambda. The gap proves the optimum given those "
@@ -41,6 +47,7 @@ def lines(predictor: Predictor) -> dict[str, str]:
         found["clipping"] = _clipping(result._bounds)
     if predictor.seen is not None and (unknown := "; ".join(_without_data(predictor))):
         found["no data"] = unknown
+    found |= _suspects(predictor)
     needs_advice = result.rank == 0 and result.validation is None and result.converged
     found["rank"] = f"{result.rank}" + " (X = 0: lower --lam)" * needs_advice
     return found | {"objective": f"{result.objective:.10g}"}
@@ -57,11 +64,9 @@ def as_text(titled: dict[str, str]) -> str:
 
 def loses_to_baseline(result: FittedCompletion) -> bool:
     error, baseline = result._held_out_error, result.baseline_error
-    return (
-        error is not None
-        and baseline is not None
-        and error > baseline - _LEAST_GAIN * abs(baseline)
-    )
+    if error is None or baseline is None:
+        return False
+    return result._gain_may_be_chance or error > baseline - _LEAST_GAIN * abs(baseline)
 
 
 def warn_unless_baseline_is_beaten(result: FittedCompletion, was_short_of_time: bool) -> None:
@@ -76,6 +81,38 @@ def warn_unless_baseline_is_beaten(result: FittedCompletion, was_short_of_time: 
         )
 
 
+def warn_of_suspect_cells(predictor: Predictor) -> None:
+    """Warn of what "auto" has found odd in the data. A given λ repeats a choice, and is quiet."""
+    found = _suspects(predictor) if predictor.result.validation is not None else {}
+    if "left out" in found:
+        warn(
+            "Some values are far from all others, and were left out of the fit: "
+            f"{found['left out']}. Correct them if they are faults. To fit them as they are, pass "
+            "loss='squared'."
+        )
+    if "flags" in found:
+        warn(f"In {found['flags']}. Put 0 in those holes, or leave such a column out.")
+
+
+def _suspects(predictor: Predictor) -> dict[str, str]:
+    result, found = predictor.result, {}
+    if (cells := result._left_out) is not None:
+        rows, cols = (
+            result._ids(k, cells[key][:_MOST_NAMED]) for k, key in enumerate(("rows", "cols"))
+        )
+        more = len(cells["values"]) - _MOST_NAMED
+        found["left out"] = "; ".join(
+            f"{value:g} in row {ids.as_text(row)}, column {ids.as_text(col)}"
+            for row, col, value in zip(rows, cols, cells["values"], strict=False)
+        ) + f"; and {more:,} more" * (more > 0)
+    if len(flags := np.flatnonzero(predictor.flag_columns).astype(np.int32)):
+        found["flags"] = (
+            f"{_named(result._ids(1, flags), 'column')} every value is 1, so a hole probably means "
+            "no, which the data cannot show"
+        )
+    return found
+
+
 def _model(result: FittedCompletion) -> str:
     model = "X"
     if result.ridge is not None:
@@ -85,8 +122,8 @@ def _model(result: FittedCompletion) -> str:
         model += f", under the {result.loss} loss"
     if result.delta is not None:
         model += f" with delta {result.delta:.4g}"
-    if result.scale == "log":
-        model += ", on the logarithms of the values"
+    if result.scale != "linear":
+        model += f", on the {SCALES[result.scale]} of the values"
     return model + ", on standardised columns" * (result.col_scales is not None)
 
 
@@ -109,11 +146,13 @@ def _prior(prior: Strengths, plural: str) -> str:
 def _comparison(result: FittedCompletion, error: float) -> str:
     text = f"{'an RMSE' if result.loss == 'squared' else 'a mean loss'} of {error:.4g}"
     if result.col_scales is not None:
-        text += " standard deviations" + " of the logarithms" * (result.scale == "log")
+        text += " standard deviations" + f" of the {SCALES[result.scale]}" * (
+            result.scale != "linear"
+        )
     elif result.scale == "log" and result.loss == "squared":
         text += f" in the logarithms, or about {100 * np.expm1(min(error, 100)):.3g}%"
-    elif result.scale == "log":
-        text += " in the logarithms"
+    elif result.scale != "linear":
+        text += f" in the {SCALES[result.scale]}"
     if result.baseline_error is None:
         return text
     text += f", against {result.baseline_error:.4g} for {result.baseline}"
@@ -147,11 +186,8 @@ def _without_data(predictor: Predictor) -> list[str]:
             if places.any():
                 labels = result._ids(side, np.flatnonzero(places).astype(np.int32))
                 found.append(f"{_named(labels, axis)}: {outcome}")
-    assert predictor.seen is not None
-    groups = predictor.seen.groups()
-    if groups > 1 and not any(
-        prior.strengths.smooth or prior.strengths.features for prior in predictor.priors
-    ):
+    if predictor.groups is not None:
+        groups = len(set(predictor.groups[0].tolist()) - {-1})
         found.append(
             f"the entries fall into {groups:,} groups that share no row or column: the data says "
             "nothing about the cells between two groups"

@@ -4,6 +4,8 @@
 ``choice``                `solver_for`, the one place that chooses among the methods
 ``gradient``              the gradient in the matrix that is under the nuclear norm
 ``certificate``           the duality gap, and the λ that gives X = 0
+``dense/``                the dense solver, for tables
+``dense_first``           that solver, with BM-Global to take over if it gives up
 
 A new method subclasses `CompletionSolver`, and `solver_for` chooses it. The rest is BM-Global:
 

@@ -13,6 +13,7 @@ priors, read their gradient for R in ‖R‖₂, and their iterate for X.
 import itertools
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -120,7 +121,7 @@ class CompletionCertificate:
         estimate = candidate.estimate.with_free_terms_fitted(R)
         G = gradient_of(R, estimate.priors)
         terms = GapTerms.of(estimate, R, -column_dots(X.U, G.times(X.V)))
-        rounding = product_error + self._rounding_error(terms)
+        rounding = product_error + _rounding_error(self.problem, terms)
         directions = candidate.directions
         if directions.shape[1] == 0:
             directions = self.guess_directions(G, X.U, directions)
@@ -152,26 +153,64 @@ class CompletionCertificate:
         ⟨R, X⟩, and the gap changes by no more than twice the relative error of each.
         """
         problem = self.problem
-        error = 4 * float(np.finfo(np.float32).eps) * self._error_growth
+        error = 4 * float(np.finfo(np.float32).eps) * _error_growth(problem)
         is_large = problem.entries.count >= HEURISTICS.single_precision_certificate_entries
         is_in_range = problem.loss.is_quadratic and problem.lam > HEURISTICS.single_precision_lambda
         if is_large and is_in_range and error <= _ROUNDING_FRACTION * self.tol:
             return np.float32, error
         return np.float64, 0.0
 
-    @property
-    def _error_growth(self) -> float:
-        """About the norm of the gradient that independent errors of 1 in R would give."""
-        longest = [counts.max() for counts in self.problem.entries.counts]
-        return float(np.sqrt(longest).sum()) * self.problem.priors.norm_bound
 
-    def _rounding_error(self, terms: GapTerms) -> float:
-        """Return how far rounding, in the sums and in the entries of X, may move the gap."""
-        if terms.nuclear_norm == 0:
-            return 0.0
-        norm_error = 2 * _EPS * self._error_growth * terms.loss.rounding_scale
-        objective = max(abs(terms.objective(self.problem.lam)), 1e-300)
-        return 8 * _EPS + min(1.0, norm_error * terms.nuclear_norm / objective)
+class ExactGap:
+    """An estimate with its objective, and on demand with its gap, from the whole of its gradient.
+
+    The gradient is formed, so the matrix must have few rows.
+    """
+
+    def __init__(self, problem: CompletionProblem, estimate: Estimate) -> None:
+        self._problem, self._R = problem, problem.residual(estimate)
+        self.estimate = estimate.with_free_terms_fitted(self._R)
+        self.objective = problem.objective_given(self.estimate, self._R)
+
+    @cached_property
+    def gradient(self) -> Floats:
+        G = gradient_of(self._R, self._problem.priors)
+        return G.transposed_times(np.eye(G.shape[0])).T.astype(np.float64, copy=False)
+
+    @cached_property
+    def gap(self) -> float:
+        X, problem = self.estimate.X, self._problem
+        terms = GapTerms.of(self.estimate, self._R, -column_dots(X.U, self.gradient @ X.V))
+        return terms.gap(problem.lam, self._norm) + _rounding_error(problem, terms)
+
+    @property
+    def may_be_stationary(self) -> bool:
+        """Whether ‖R‖₂ may be at most λ. No row of the gradient is longer than that norm."""
+        return bool(column_dots(self.gradient.T, self.gradient.T).max() <= self._problem.lam**2)
+
+    @property
+    def excess_slope(self) -> float:
+        """How far the steepest slope of any direction is over λ, as a fraction of λ."""
+        return self._norm / self._problem.lam - 1
+
+    @cached_property
+    def _norm(self) -> float:
+        return math.sqrt(np.linalg.eigvalsh(self.gradient @ self.gradient.T)[-1])
+
+
+def _error_growth(problem: CompletionProblem) -> float:
+    """Return about the norm of the gradient that independent errors of 1 in R would give."""
+    longest = [counts.max() for counts in problem.entries.counts]
+    return float(np.sqrt(longest).sum()) * problem.priors.norm_bound
+
+
+def _rounding_error(problem: CompletionProblem, terms: GapTerms) -> float:
+    """Return how far rounding, in the sums and in the entries of X, may move the gap."""
+    if terms.nuclear_norm == 0:
+        return 0.0
+    norm_error = 2 * _EPS * _error_growth(problem) * terms.loss.rounding_scale
+    objective = max(abs(terms.objective(problem.lam)), 1e-300)
+    return 8 * _EPS + min(1.0, norm_error * terms.nuclear_norm / objective)
 
 
 def largest_lambda(problem: CompletionProblem, seed: int | None) -> float:

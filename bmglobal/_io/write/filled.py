@@ -14,7 +14,6 @@ from bmglobal._io import extras
 from bmglobal._io.write import cells
 from bmglobal._io.write.cells import ARROW_ENDINGS, Tinted, suffix_of, write_rows, write_workbook
 from bmglobal._io.write.xlsx.references import LAST_COLUMN, LAST_ROW
-from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats
 from bmglobal._validation.observations import ColumnNames, Observations
@@ -68,8 +67,7 @@ def write_intervals(
 def _write(path: str, data: Observations, result: CompletionResult, predictions: Floats) -> None:
     """Fill the holes that the data says something of. Ids that only features have are left out."""
     matrix, (m, n) = result._as_data(predictions), data.shape
-    matrix[~result._predictor.informed(ROWS)] = np.nan
-    matrix[:, ~result._predictor.informed(COLUMNS)] = np.nan
+    matrix[result._predictor.unfillable()] = np.nan
     matrix = matrix[:m, :n]
     matrix[data.rows, data.cols] = data.values
     if suffix_of(path) in _MATRICES:

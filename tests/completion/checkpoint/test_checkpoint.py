@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import bmglobal as bg
-from bmglobal._completion.solver.interface import CompletionSolver
+from bmglobal._completion.selection.dense_trials import DenseTrialModel
+from bmglobal._completion.selection.trials import TrialModel
 from tests import dense
 
 TABLE = dense.planted(60, 50, noise=0.3)
@@ -54,16 +55,18 @@ def test_a_solve_goes_on_where_it_stopped(path, model):
     assert len(bg.complete(TABLE, 1.5, tol=1e-7, **model, checkpoint=path).history) == 1
 
 
+@pytest.mark.usefixtures("either_solver")
 def test_finished_trials_are_not_run_again(path, monkeypatch):
-    run, runs, limit = CompletionSolver.run, [], [np.inf]
+    runs, limit = [], [np.inf]
 
-    def counted(*arguments):
+    def counted(solve, *arguments):
         if len(runs) == limit[0]:
             raise Stop
         runs.append(1)
-        return run(*arguments)
+        return solve(*arguments)
 
-    monkeypatch.setattr(CompletionSolver, "run", counted)
+    for kind in TrialModel, DenseTrialModel:
+        monkeypatch.setattr(kind, "_solved", lambda *given, own=kind._solved: counted(own, *given))
     whole, needed = bg.complete(TABLE), len(runs)
     runs.clear()
     limit[0] = needed // 2
@@ -79,7 +82,7 @@ def test_finished_trials_are_not_run_again(path, monkeypatch):
 
     runs.clear()
     again = bg.complete(TABLE, checkpoint=path)
-    assert (len(runs), len(again.history), again.lam) == (1, 1, resumed.lam)
+    assert (len(runs), len(again.history), again.lam) == (0, 1, resumed.lam)
     np.testing.assert_array_equal(again.validation, resumed.validation)
     np.testing.assert_array_equal(
         again._error_model["quantiles"], resumed._error_model["quantiles"]

@@ -12,6 +12,8 @@ import bmglobal as bg
 from bmglobal._cli import main
 from tests import dense
 
+pytestmark = pytest.mark.usefixtures("either_solver")
+
 COEFFICIENTS = {"price": -2.0, "income": 5e-4}
 
 

@@ -16,6 +16,8 @@ from bmglobal._completion.model.losses import NAMED_LOSSES
 from bmglobal._validation.observations import observe
 from tests import dense
 
+pytestmark = pytest.mark.usefixtures("either_solver")
+
 early = pytest.mark.filterwarnings("ignore::bmglobal.ConvergenceWarning")
 
 

@@ -15,6 +15,8 @@ from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._linalg.tall import SERIAL
 from tests import dense
 
+pytestmark = pytest.mark.usefixtures("either_solver")
+
 early = pytest.mark.filterwarnings("ignore::bmglobal.ConvergenceWarning")
 
 
@@ -137,8 +139,7 @@ def test_auto_follows_the_units():
 def test_columns_in_different_units():
     table, held = shifted(200, 8)
     units = 10.0 ** np.arange(8)
-    with pytest.warns(UserWarning, match="standardize=True"):
-        bg.complete((table - 50) * units)
+    assert bg.complete((table - 50) * units).settings["standardize"]
     plain = bg.complete(table, standardize=True)
     result = bg.complete(table * units, standardize=True, test=held * units)
     assert np.allclose(result.to_dense() / units, plain.to_dense(), atol=1e-3)

@@ -10,6 +10,8 @@ import pytest
 import bmglobal as bg
 from bmglobal._cli import main
 
+pytestmark = pytest.mark.usefixtures("either_solver")
+
 DATA = Path(__file__).parents[2] / "data"
 
 

@@ -15,6 +15,8 @@ from scipy.special import expit
 import bmglobal as bg
 from tests import dense, dense_priors
 
+pytestmark = pytest.mark.usefixtures("either_solver")
+
 early = pytest.mark.filterwarnings("ignore::bmglobal.ConvergenceWarning")
 KINDS = {
     "counts": lambda size, rng: bg.Prior(counts=0.7),
@@ -176,7 +178,8 @@ def test_nothing_square_is_formed():
         (lambda: bg.Prior(order=3), "Give 1 or 2"),
         (lambda: bg.complete(np.eye(3), 1, priors=bg.Prior()), "a pair of Prior"),
         (lambda: bg.complete(np.eye(3), 1, scale="log"), "needs values over 0"),
-        (lambda: bg.complete(np.eye(3), 1, scale="sqrt"), "scale"),
+        (lambda: bg.complete(np.eye(3), 1, scale="root"), "scale"),
+        (lambda: bg.complete(-np.eye(3), 1, scale="sqrt"), "values of at least 0"),
         (lambda: bg.complete(np.eye(3), 1, clip=(2, 1)), "low must not be over high"),
         (lambda: bg.complete(np.eye(3), 1, row_features=np.eye(2)[:, :1] * 3), "2 lines, for 3"),
         (lambda: bg.complete(np.eye(3), 1, row_features=[1, 2, np.inf]), "infinite"),

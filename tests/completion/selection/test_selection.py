@@ -197,14 +197,15 @@ def seasons():
     )
 
 
-def test_series_that_end_early_are_held_out_at_their_own_end_too():
+def test_a_few_series_are_held_out_for_their_own_holes_at_both_ends():
     hidden = (np.arange(240) >= 200) & (np.arange(5) >= 3)[:, None]
     entries = dense.entries(np.where(hidden, np.nan, 1.0))
     masks = held_out_masks(entries, True, (1, np.arange(240.0)), [], np.random.default_rng(0))
     ever_held = np.zeros(hidden.shape, bool)
     ever_held[~hidden] = np.any(masks, axis=0)
     assert ever_held[3:, 160:200].all()
-    assert ever_held[:3, 200:].all()
+    assert ever_held[3:, :40].all()
+    assert not ever_held[:3].any()
 
 
 def test_a_lone_row_is_filled_from_its_other_columns_under_a_smooth_prior():

@@ -18,9 +18,10 @@ def test_counts_rows_and_groups(height, width, fraction, seed):
     matrix = scipy.sparse.csr_array(mask)
     cells = seen.SeenCells(matrix.indptr.astype(np.int64), matrix.indices, width)
     graph = scipy.sparse.block_array([[None, matrix], [matrix.T, None]])
-    empty_lines = sum(np.count_nonzero(~mask.any(axis=axis)) for axis in (0, 1))
     with patch.object(seen, "_PART", 3):
-        assert cells.groups() == connected_components(graph, directed=False)[0] - empty_lines
+        labels = connected_components(graph, directed=False)[1]
+        are_connected = labels[:height, None] == labels[height:]
+        np.testing.assert_array_equal(cells.groups[0][:, None] == cells.groups[1], are_connected)
         np.testing.assert_array_equal(cells.counts[1], mask.sum(axis=0))
     rows = rng.integers(0, height, 7)
     np.testing.assert_array_equal(cells.in_rows(rows), np.nonzero(mask[rows]))

@@ -10,6 +10,8 @@ from bmglobal._completion.solver.bm_global import BmGlobal
 from bmglobal._completion.solver.bm_phase import BmPhase
 from tests import dense
 
+pytestmark = pytest.mark.usefixtures("bm_global")
+
 
 @pytest.mark.filterwarnings("ignore::bmglobal.ConvergenceWarning")
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import bmglobal as bg
 from tests import dense
 
 pytestmark = [
-    pytest.mark.usefixtures("instruction_set"),
+    pytest.mark.usefixtures("instruction_set", "either_solver"),
     pytest.mark.filterwarnings("ignore::UserWarning"),
 ]
 

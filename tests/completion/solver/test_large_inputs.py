@@ -10,6 +10,8 @@ from bmglobal._completion.solver.certificate import CompletionCertificate
 from bmglobal._completion.solver.heuristics import HEURISTICS
 from tests import dense
 
+pytestmark = pytest.mark.usefixtures("bm_global")
+
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("shape", [(60, 50), (200, 150)])

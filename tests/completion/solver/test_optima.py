@@ -14,6 +14,7 @@ from tests import dense
 
 # Rounding decides the hard cases, and each build of the kernels rounds in its own way.
 on_every_build = pytest.mark.usefixtures("instruction_set")
+pytestmark = pytest.mark.usefixtures("either_solver")
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,8 @@ from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from tests import dense
 
+pytestmark = pytest.mark.usefixtures("bm_global")
+
 TABLE = dense.planted(14, 10, rank=2, fraction=0.8, noise=0.5)
 
 
@@ -107,7 +109,7 @@ def test_a_path():
 
 
 def test_a_lambda_that_held_out_entries_choose():
-    found = by_proximal_gradient(bg.complete, TABLE, "auto", standardize=False, tol=1e-6)
+    found = by_proximal_gradient(bg.complete, TABLE, "auto", standardize=False, tol=1e-5)
     model = {"offsets": found.offsets, "priors": found.priors, "clip": found.clip}
     assert found.rank > 0
     assert_same_optimum(found, bg.complete(TABLE, found.lam, tol=1e-8, **model))

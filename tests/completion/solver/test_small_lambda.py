@@ -12,7 +12,7 @@ from bmglobal._completion.solver.augmented_lagrangian import AugmentedLagrangian
 from bmglobal._completion.solver.heuristics import HEURISTICS
 from tests import dense
 
-pytestmark = pytest.mark.usefixtures("instruction_set")
+pytestmark = pytest.mark.usefixtures("instruction_set", "either_solver")
 
 
 @pytest.mark.parametrize("lam", [1, 1e-4])

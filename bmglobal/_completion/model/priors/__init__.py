@@ -9,7 +9,7 @@ only products with A and Aᵀ. K itself is never formed.
 ``covariance``  K for one axis, as products and a preconditioner
 ``banded``      the part of K that ``counts`` and ``smooth`` give
 ``features``    the part of K that ``pattern`` and side features give
-``learned``     the features that a relaxed model learns from the data
+``learned``     the features that a relaxed model, or a covariance, learns from the data
 ``both_axes``   the map from Z to X
 ``fitted``      what a result keeps of a prior
 

@@ -22,12 +22,14 @@ class RowElimination(Protocol):
 class DiagonalPrecision:
     """B = diag(d). The part of A that it gives is A₀ = B^(-½).
 
-    With the rows in the order of ``rising``, B has ``bands[k, i]`` at (i + k, i).
+    With the rows in the order of ``rising``, B has ``bands[k, i]`` at (i + k, i), and its
+    Cholesky factor has ``factor[k, i]`` there.
     """
 
     def __init__(self, diagonal: Floats, tall: TallSkinny = SERIAL) -> None:
         self.diagonal, self._roots, self._tall = diagonal, 1 / np.sqrt(diagonal), tall
         self.bands, self.rising = diagonal[None], np.arange(len(diagonal), dtype=np.int32)
+        self.factor = np.sqrt(self.bands)
 
     def add_root_times(self, out: Reals, block: Reals, keep: float) -> None:
         """Set ``out`` to A₀ times the block, plus ``keep`` times itself."""
@@ -62,8 +64,8 @@ class BandedPrecision(DiagonalPrecision):
         self._differences = D = differences(positions[self.rising], order)
         B = scipy.sparse.diags_array(diagonal[self.rising]) + smooth * (D.T @ D)
         self.bands = np.array([np.pad(B.diagonal(k), (0, k)) for k in range(order + 1)])
-        self._factor = scipy.linalg.cholesky_banded(self.bands, lower=True)
-        self._lower = scipy.sparse.dia_array((self._factor, -np.arange(order + 1)), B.shape).tocsr()
+        self.factor = scipy.linalg.cholesky_banded(self.bands, lower=True)
+        self._lower = scipy.sparse.dia_array((self.factor, -np.arange(order + 1)), B.shape).tocsr()
         self._upper = self._lower.T.tocsr()
         self._unsorted: Indices = np.argsort(self.rising).astype(np.int32)
 
@@ -98,7 +100,7 @@ class BandedPrecision(DiagonalPrecision):
     def _solved(self, block: Reals, transposed: str) -> Reals:
         if block.shape[1] == 0:
             return block
-        solved = scipy.linalg.lapack.dtbtrs(self._factor, block, uplo="L", trans=transposed)[0]
+        solved = scipy.linalg.lapack.dtbtrs(self.factor, block, uplo="L", trans=transposed)[0]
         return np.ascontiguousarray(solved, block.dtype)
 
 

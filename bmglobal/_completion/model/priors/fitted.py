@@ -33,6 +33,8 @@ class FittedPrior:
     # Format versions up to 6 have neither of these. See learned.py.
     learned: Reals | None = None
     relaxation: float = 1.0
+    # Beside a learned covariance, this is the mean of every row of W. It is new in version 8.
+    mean: Floats | None = None
 
     @classmethod
     def of(cls, axis: MatrixAxis, strengths: Strengths, counts: np.ndarray) -> Self:
@@ -46,6 +48,11 @@ class FittedPrior:
                 fitted, learned=axis.learned.features, relaxation=axis.learned.relaxation
             )
         return fitted
+
+    @property
+    def has_learned_covariance(self) -> bool:
+        """Whether the learned features are those of a covariance, and not of a relaxed fit."""
+        return self.learned is not None and self.relaxation == 1
 
     def as_state(self) -> dict[str, Any]:
         """Return the prior as arrays, numbers and plain tuples, which can be saved and pickled."""

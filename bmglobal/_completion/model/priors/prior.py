@@ -68,6 +68,8 @@ class Prior:
     order: int = 1
     # A result's prior may set this to the number of learned columns in its features, and their γ.
     _learned: ClassVar[tuple[int, float] | None] = None
+    # That of the columns may say that it is for standardised ones, which "auto" may have chosen.
+    _is_standardized: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         Strengths(self.counts, self.pattern, self.smooth, 0, self.order).checked("Prior")

@@ -1,0 +1,56 @@
+"""The trial models of one search, all of which hold out the same entries."""
+
+import numpy as np
+
+from bmglobal._completion.checkpoint.file import Checkpoint
+from bmglobal._completion.model.specification import Specification
+from bmglobal._completion.prepare.prepared import PreparedData
+from bmglobal._completion.prepare.validated import ValidatedData
+from bmglobal._completion.selection.dense_trials import DenseTrialModel
+from bmglobal._completion.selection.heuristics import SELECTION
+from bmglobal._completion.selection.splits import held_out_masks
+from bmglobal._completion.selection.structure import DataStructure
+from bmglobal._completion.selection.trials import SplitData, TrialModel
+from bmglobal._completion.solver.choice import suits_dense_solver
+from bmglobal._core.control import RunControl
+
+
+class Trials:
+    def __init__(
+        self,
+        data: ValidatedData,
+        structure: DataStructure,
+        first: Specification,
+        control: RunControl,
+        checkpoint: Checkpoint,
+    ) -> None:
+        self._data, self._checkpoint = data, checkpoint
+        self.control = control.for_trial_runs(SELECTION.trial_tol, SELECTION.trial_iterations)
+        self._is_table = structure.is_table or bool(structure.ordered)
+        rows, cols = (
+            side in structure.ordered or bool(data.axes[side].features) for side in (0, 1)
+        )
+        self._keep_empty = rows, cols
+        #: This is the data on the first model's scale.
+        self.prepared = prepared = PreparedData(data, first, self._keep_empty)
+        along = prepared.solver_positions(structure.ordered[0]) if structure.ordered else None
+        with_features = [
+            side
+            for side, axis in enumerate(prepared.preprocessing.oriented(data.axes))
+            if axis.features
+        ]
+        rng = np.random.default_rng(control.settings.seed)
+        self.masks = held_out_masks(prepared.entries, structure.is_table, along, with_features, rng)
+        self._splits = {first.scale_key: SplitData(prepared, self.masks)} if self.masks else {}
+        for split in self._splits.values():
+            checkpoint.expect_trials_on(split.user_cells, control.settings.max_rank)
+
+    def model(self, specification: Specification) -> TrialModel:
+        if (key := specification.scale_key) not in self._splits:
+            prepared = PreparedData(self._data, specification, self._keep_empty)
+            self._splits[key] = SplitData(prepared, self.masks)
+        data, settings = self._splits[key], self.control.settings
+        problems = [data.prepared.problem(specification, some) for some in data.training]
+        is_dense = self._is_table and suits_dense_solver(problems[0], settings, stack=True)
+        kind = DenseTrialModel if is_dense else TrialModel
+        return kind(specification, data, problems, self.control, self._checkpoint)

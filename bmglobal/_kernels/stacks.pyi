@@ -1,0 +1,24 @@
+import numpy as np
+
+from bmglobal._types import Floats, Indices
+
+def eigen(
+    threads: int,
+    dsyevd: object,
+    matrices: Floats,
+    values: Floats,
+    work: Floats,
+    iwork: Indices,
+    failures: Indices,
+) -> None: ...
+def condition(
+    threads: int,
+    is_hole: np.ndarray,
+    precisions: Floats,
+    slopes: Floats,
+    tables: Floats,
+    spreads: Floats,
+    blocks: Floats,
+    holes: Indices,
+) -> None: ...
+def mix(threads: int, slot: int, used: int, ridge: float, *arrays: Floats) -> None: ...
