@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -114,6 +115,7 @@ PROBLEMS: dict[str, Callable[[], Call]] = {
     "exact, 1": lambda: _exact_recovery(1),
     "exact, 1e-2": lambda: _exact_recovery(1e-2),
     "exact, 1e-4": lambda: _exact_recovery(1e-4),
+    **{f"48 × 35, {lam}": partial(_table, (48, 35), 3, 0.8, 0.5, lam) for lam in (8, 3, 1, 0.1)},
     "tiny": lambda: _table((39, 31), 3, 0.9, 0.5, 3),
     "small": lambda: _table((100, 100), 3, 0.5, 0.1, 3),
     "small, higher rank": lambda: _table((100, 100), 3, 0.3, 0.5, 3),

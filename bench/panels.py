@@ -3,13 +3,22 @@
 Each figure is the RMSE of the default call over that of linear interpolation, and after the stroke
 over that of KNNImputer. Each RMSE is taken over all draws of the holes. Two of the panels need
 statsmodels.
+
+With --earlier PYTHON, it is compared instead with the default call of the version that PYTHON has.
 """
 
 import argparse
+import itertools
+import pickle
+import subprocess
+import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,6 +34,20 @@ METHODS: dict[str, Callable[[pd.DataFrame], Any]] = {
     "interpolation": lambda frame: frame.interpolate(axis=1, limit_direction="both"),
     "KNNImputer": lambda frame: KNNImputer(keep_empty_features=True).fit_transform(frame.values),
 }
+
+
+# It fills each table that it reads, and answers with the fills and the seconds.
+_WORKER = """
+import pickle, sys, time, warnings
+import bmglobal, pandas
+warnings.simplefilter("ignore")
+while sys.stdin.buffer.peek(1):
+    frame = pandas.DataFrame(*pickle.load(sys.stdin.buffer))
+    began = time.perf_counter()
+    filled = bmglobal.complete(frame).to_dense()
+    pickle.dump((filled.tolist(), time.perf_counter() - began), sys.stdout.buffer)
+    sys.stdout.buffer.flush()
+"""
 
 
 def panels() -> dict[str, pd.DataFrame]:
@@ -72,10 +95,40 @@ def ratios(panel: pd.DataFrame, shape: str, draws: int) -> Any:
     return np.sqrt(squares[0] / squares[1:])
 
 
+def against_earlier(pythons: list[str], draws: int) -> None:
+    """The two versions take turns, each in a process that starts outside the clone."""
+    print("| panel | earlier | now | times as fast | error over the earlier |\n" + "|---" * 5 + "|")
+    pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "cwd": tempfile.gettempdir()}
+    with ExitStack() as stack:
+        workers = [
+            stack.enter_context(subprocess.Popen([python, "-c", _WORKER], **pipes))
+            for python in pythons
+        ]
+        for name, panel in panels().items():
+            squares, seconds = np.zeros((2, len(SHAPES))), np.zeros(2)
+            for (k, shape), seed in itertools.product(enumerate(SHAPES), range(draws)):
+                hidden = holes(shape, panel.shape, np.random.default_rng(seed))
+                given = panel.mask(hidden).to_numpy().tolist(), list(panel.index), list(panel)
+                for at, worker in enumerate(workers):
+                    pickle.dump(given, worker.stdin)
+                    worker.stdin.flush()
+                    filled, took = pickle.load(worker.stdout)
+                    squares[at, k] += np.sum((filled - panel.to_numpy())[hidden] ** 2)
+                    seconds[at] += took / draws / len(SHAPES)
+            errors = ", ".join(f"{ratio:.2f}" for ratio in np.sqrt(squares[1] / squares[0]))
+            times = f"{seconds[0]:.2f} s | {seconds[1]:.2f} s | {seconds[0] / seconds[1]:.1f}"
+            print(f"| {name} | {times} | {errors} |", flush=True)
+
+
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=3)
-    draws = parser.parse_args(arguments).draws
+    parser.add_argument("--earlier", type=Path, metavar="PYTHON")
+    options = parser.parse_args(arguments)
+    draws = options.draws
+    if options.earlier:
+        against_earlier([str(options.earlier.absolute()), sys.executable], draws)
+        return
     print("| panel | shape |", " | ".join(SHAPES), "| time |\n" + "|---" * 7 + "|")
     for name, panel in panels().items():
         began = time.perf_counter()

@@ -3,12 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from bench import panels, ratings, reading, tables
+from bench import dense, panels, ratings, reading, tables
 
 
 def test_the_imputers_run(capsys):
     tables.main(["wine", "--draws", "1"])
     assert "| wine | 178 × 13 | 0." in capsys.readouterr().out
+
+
+def test_the_solvers_race_on_a_small_table_and_the_rule_chooses_the_dense_one(capsys):
+    dense.main(["--shapes", "1"])
+    assert capsys.readouterr().out.count("*") == 6
 
 
 def test_the_ratings_race_runs(capsys, tmp_path, monkeypatch):

@@ -44,8 +44,10 @@ data : sparse matrix, array, DataFrame, tuple or Observations
     - what `read_entries` returns.
 """,
     "{loss_parameter}": """
-loss : {"squared", "huber", "logistic", "poisson"}, Huber or object, default "squared"
-    How the misfit between the model's value x and the data's value m is measured:
+loss : {"squared", "huber", "logistic", "poisson"}, Huber or object, optional
+    How the misfit between the model's value x and the data's value m is measured. By default it is
+    squared. But if ``lam="auto"`` finds values that are far out, it is Huber's, and those that look
+    like faults are left out of the fit with a warning.
 
     - "squared" is ½(x - m)², for ordinary noise;
     - "huber" is for data with outliers. Its δ is 1, or under ``lam="auto"`` suits the noise;
@@ -56,14 +58,15 @@ loss : {"squared", "huber", "logistic", "poisson"}, Huber or object, default "sq
       needs its convex conjugate, ``conjugate(z, m)``.
 """,
     "{scale_parameters}": """
-scale : {"linear", "log"}, optional
-    Whether to fit the values or their logarithms, which suit positive values of very different
-    sizes. X and λ refer to that scale, but predictions are in the data's units. By default it is
-    linear, unless ``lam="auto"`` finds that logarithms predict better.
+scale : {"linear", "log", "sqrt"}, optional
+    Whether to fit the values, their logarithms or their square roots. Logarithms suit positive
+    values of very different sizes, and roots suit counts. X and λ refer to that scale, but
+    predictions are in the data's units. By default it is linear, unless ``lam="auto"`` finds that
+    another predicts better.
 clip : (low, high) or False, optional
     The range to which predictions are held. Each end is a number, None, or a number for each
     column. It does not affect the fit. By default there is none, but ``lam="auto"`` takes the ends
-    of a rating scale, or 0 for each column that is never negative.
+    of a rating scale, or those that each column shows, such as 0 and 1.
 """,
     "{completion_parameters}": """
 method : {"fast", "reference"}, default "fast"
@@ -79,7 +82,8 @@ offsets : bool, float or "free", optional
 standardize : bool, optional
     Whether to give each column mean 0 and variance 1 first, for a table whose columns are in
     different units. X and λ then refer to the standardised table, but predictions are in the
-    data's units. It is for the squared and Huber losses only, and is off by default.
+    data's units. It is for the squared and Huber losses only. By default it is off, unless
+    ``lam="auto"`` chooses it.
 priors : tuple of two Prior, optional
     What is believed of the rows, and of the columns. By default ``lam="auto"`` chooses them, and
     a given λ has none, which is the plain nuclear norm.

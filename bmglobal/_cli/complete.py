@@ -14,6 +14,8 @@ from bmglobal._completion.result import CompletionResult
 from bmglobal._completion.serving import calibration, summary
 from bmglobal._errors import InputError
 from bmglobal._io.write import filled, plots
+from bmglobal._io.write.fills_plot import FillsPlot
+from bmglobal._validation import ids
 from bmglobal._validation.observations import Observations
 
 HELP = "Fill in a matrix from the entries in a file, and certify the optimum."
@@ -32,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--test", metavar="FILE", help="held-out entries, on which to report the RMSE")
     add("--out", metavar="MODEL", help="save the model, for predict, recommend and bmglobal.load")
     add("--filled", metavar="FILE", help="write the data back with its holes filled in")
-    add("--plot", metavar="FILE", help="draw the run, the spectrum and the choice of lambda")
+    add("--plot", metavar="FILE", help="draw some fills among the observed values, and the run")
     common.add_intervals_argument(
         parser, "write their ends beside --filled, and say how many --test entries they cover"
     )
@@ -67,7 +69,9 @@ def run(options: argparse.Namespace) -> int:
     if options.filled:
         filled.write(options.filled, data, result)
     if options.plot:
-        plots.completion(options.plot, result, control.gap_estimates)
+        # Under MPI this process has only a part of the observed values.
+        fills = None if options.mpi else FillsPlot(result, data, options.intervals or 0.9)
+        plots.completion(options.plot, result, control.gap_estimates, fills)
     if "low ends" in outputs:
         paths = outputs["low ends"], outputs["high ends"]
         filled.write_intervals(paths, data, result, options.intervals)
@@ -108,6 +112,10 @@ def json_fields(result: CompletionResult) -> dict[str, Any]:
         "relaxation": result._predictor.priors[0].relaxation,
         "clip": False if bounds is None else bounds.squeeze().tolist(),
         "held_out_error": result._held_out_error,
+        "left_out": [
+            {"row": ids.as_text(row), "column": ids.as_text(col), "value": value}
+            for row, col, value in zip(*result._left_out_cells, strict=True)
+        ],
     }
 
 

@@ -68,11 +68,11 @@ def complete(
     {data_parameter}
     lam : float or "auto", default "auto"
         λ > 0. A larger λ gives a lower rank. With "auto", held-out entries choose λ, and also the
-        ``priors``, ``offsets`` and ``scale`` unless those are given. Unless ``priors`` is given,
-        they may choose a relaxed model, whose prior holds directions that were learned from the
-        data. The chosen model is then fitted on all of the entries, and the result's `summary`
-        describes it. "auto" warns if the model is no better than a simple baseline, or if the
-        columns seem to be in different units and ``standardize`` was not given.
+        ``priors``, ``offsets``, ``scale``, ``standardize`` and ``loss`` unless those are given. The
+        priors that they choose may hold directions, or a covariance of the columns, that were
+        learned from the data. The chosen model is then fitted on all of the entries, and the
+        result's `summary` describes it. "auto" warns if the model is no better than a simple
+        baseline, and of cells that look like faults.
     {completion_parameters}
     {solver_parameters}
     {progress_parameters}

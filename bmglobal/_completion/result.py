@@ -73,7 +73,8 @@ class CompletionResult(FittedCompletion):
         With ``lam="auto"``, a row for each λ that was tried with the chosen model (and if that is
         relaxed, at its rank and γ): that λ, and its error on the held-out entries. The error is the
         RMSE under the squared loss, and otherwise the mean loss. It is on the model's scale, so in
-        logarithms or standard deviations if the model is.
+        logarithms or standard deviations if the model is. Under a learned covariance, the first
+        column is in proportion to the shrinkage of that.
     baseline : str or None
         With ``lam="auto"``, the simple method that the model was compared with.
     baseline_error : float or None
@@ -139,9 +140,8 @@ class CompletionResult(FittedCompletion):
         loss = self._loss if self.loss == "custom" else self.loss
         if self.delta is not None:
             loss = Huber(self.delta)
-        if (cells := self._left_out) is not None:
-            named = self._ids(0, cells["rows"]), self._ids(1, cells["cols"]), list(cells["values"])
-            object.__setattr__(loss, "_left_out", named)
+        if self._left_out is not None:
+            object.__setattr__(loss, "_left_out", self._left_out_cells)
         return settings | {"loss": loss, "standardize": self.col_scales is not None}
 
     def summary(self) -> str:

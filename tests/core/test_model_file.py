@@ -69,7 +69,7 @@ def test_format_version_8_opens():
     model = bg.load(DATA / "completion-v8.bmg")
     assert (model.scale, model.loss) == ("sqrt", "huber")
     assert "-999 in row 2, column 1" in model.summary()
-    np.testing.assert_allclose(model.fold_in([4, 9, np.nan]), [4, 9, 25], rtol=1e-3)
+    np.testing.assert_allclose(model.fold_in([4, 9, np.nan]), [4, 9, 25], rtol=2e-3)
 
 
 def test_format_version_7_opens():

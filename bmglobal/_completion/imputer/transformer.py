@@ -48,8 +48,8 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
     that it is given together, as one series. Their order comes from the first column of dates, or
     else from the frame's index, or else is the table's own. To rule this out, give ``priors``.
 
-    A column that had no value in `fit` is filled with 0. Without ``standardize``, it is filled
-    from the mean and the rows' offsets instead.
+    A column that had no value in `fit` is filled with 0. If the model does not standardise, it is
+    filled from the mean and the rows' offsets instead.
 
     In a pandas, polars or Arrow frame, NaN, None, null and ``pd.NA`` are all missing. Columns of
     text, categories, dates, durations and periods are not fitted, and come back unchanged. The
@@ -61,11 +61,11 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
     lam : float or "auto", default "auto"
         λ > 0, the weight of the nuclear norm, which applies to the table after any standardising.
         A larger λ gives a lower rank. With "auto", it is chosen on held-out entries, and so are
-        the priors and the scale unless they are given.
+        the priors, the scale and the loss unless they are given.
     standardize : bool, default True
         Whether to give each column mean 0 and variance 1 first, so that its unit does not matter.
-        It is ignored unless the loss is the squared one or Huber's. With ``lam="auto"`` it is also
-        ignored if the columns turn out to be the times of a panel, which share one unit.
+        It is ignored unless the loss is the squared one or Huber's. With ``lam="auto"``, True
+        means that validation decides, as it does in `complete`.
     offsets : bool, float or "free", default True
         Whether to fit a mean, and an offset for each row and each column. A number is the weight ρ
         of the offsets' ridge penalty, and "free" means no penalty. True means ρ = 3, or with

@@ -24,11 +24,13 @@ from bmglobal._validation.weights import cell_keys
 # A gap is measured in ranges of the values on its inner side.
 _WIDE_GAP, _WIDE_GAP_IN_LOGS = 3.0, 0.5
 _WIDE_GAP_IF_FEW = 10.0  # A few distinct values, such as small counts, say less of their range.
-_SUPPORTING_GAP = 0.3  # A value beyond a gap this wide stands out.
+_SHORT_COLUMN = 30  # With this many values, a gap in logarithms must be twice as wide.
+# Another value stands out if its gap is this wide, and at least this fraction of the far one's.
+_SUPPORTING_GAP, _SUPPORTING_FRACTION = 0.3, 0.05
 _LEAST_VALUES = 8
 _MOST_FAR_OUT = 0.05  # as a fraction of the values at either end
 _SAMPLE = 200_000  # entries
-_CODES = 1 - 10.0 ** np.arange(1, 10)  # -9, -99 and so on
+_CODES = 1 - 10.0 ** np.arange(2, 10)  # -99, -999 and so on
 
 
 @dataclass(frozen=True)
@@ -92,9 +94,12 @@ def _far_out_in_table(data: PooledData) -> Mask:
         low, high = (end.reduce(_table(data, is_used))[part.cols] for end in (np.fmin, np.fmax))
         is_used |= data.counts_where(0, (part.values < low) | (part.values > high)) > 0
     table, is_far = _table(data, is_used), np.zeros(len(part.values), bool)
-    found = _unsupported(table) | _is_code(table)
-    if data.shape[1] >= _LEAST_VALUES:
-        found |= _unsupported(table.T, needs_many=True).T
+    found = _is_code(table)
+    # A value that is far too small does harm only in logarithms, where alone it can be seen.
+    for values in [table, np.log(table)] if data.value_range[0] > 0 else [table]:
+        found |= _unsupported(values)
+        if data.shape[1] >= _LEAST_VALUES:
+            found |= _unsupported(values.T, needs_many=True).T
     own = is_used[part.rows]
     is_far[own] = found[(np.cumsum(is_used) - 1)[part.rows[own]], part.cols[own]]
     return is_far
@@ -108,43 +113,54 @@ def _table(data: PooledData, is_used: Mask) -> Floats:
 
 
 def _unsupported(table: Floats, needs_many: bool = False) -> Mask:
-    """Mark the cells that are far out in their columns, if nothing else in the row stands out."""
+    """Mark the cells that are far out in their columns, if nothing else in the row stands out.
+
+    An equal value gives no support, since a code may stand in several cells of a row.
+    """
     gaps, is_far = _gaps(table, needs_many)
-    for row in np.flatnonzero(is_far.any(axis=1)):
-        is_far[row] &= np.ptp(table[row, is_far[row] | (gaps[row] > _SUPPORTING_GAP)]) == 0
+    for row, col in np.argwhere(is_far):
+        needed = max(_SUPPORTING_GAP, _SUPPORTING_FRACTION * gaps[row, col])
+        is_far[row, col] = (table[row, gaps[row] > needed] == table[row, col]).all()
     return is_far
 
 
 def _is_code(table: Floats) -> Mask:
-    """Mark a value such as -999, where it is a column's only negative one and is rare."""
+    """Mark a value such as -999, if it is rare and its column has no other negative one."""
     is_code, counts = np.isin(table, _CODES), np.count_nonzero(table >= 0, axis=0)
-    is_alone = ((table < 0) == is_code).all(axis=0) & (counts >= 1 / _MOST_FAR_OUT)
-    is_apart = -table > np.fmin.reduce(np.where(is_code, np.nan, table))
-    is_plain = (table < -10) | is_apart & (np.nan_to_num(table) % 1 == 0).all(axis=0)
-    return np.asarray(is_code & is_plain & is_alone & (is_code.sum(0) <= _MOST_FAR_OUT * counts))
+    is_alone = ((table < 0) == is_code).all(axis=0)
+    return np.asarray(is_code & is_alone & (is_code.sum(axis=0) <= _MOST_FAR_OUT * counts))
 
 
 def _gaps(table: Floats, needs_many: bool = False) -> tuple[Floats, Mask]:
-    """Return the widest gap between each cell and its column's middle, and mark the far ones."""
+    """Return the widest gap between each cell and its column's middle, and mark the far ones.
+
+    If it ``needs_many``, no cell is far out in a column that has few distinct values.
+    """
     (high, is_high), (low, is_low) = (_gaps_above(sign * table, needs_many) for sign in (1, -1))
     return np.maximum(high, low), is_high | is_low
 
 
 def _gaps_above(table: Floats, needs_many: bool) -> tuple[Floats, Mask]:
-    order = np.argsort(table, axis=0)
-    rising, counts = np.take_along_axis(table, order, 0), np.count_nonzero(table == table, axis=0)
-    ends, places = np.ceil(_MOST_FAR_OUT * counts).astype(int), np.arange(1, len(table))[:, None]
-    inner, outer = rising[:-1], rising[1:]
-    base = np.take_along_axis(rising, ends.clip(max=len(table) - 1)[None], 0)
-    counted = (places >= counts - ends) & (places < counts) & (counts >= _LEAST_VALUES)
-    least_positive = np.fmin.reduce(np.where(rising > 0, np.maximum(rising, base), np.nan))
+    """Look at each step from an ``inner`` to an ``outer`` value, at the top of a sorted column."""
+    order, counts = np.argsort(table, axis=0), np.count_nonzero(~np.isnan(table), axis=0)
+    rising = np.take_along_axis(table, order, 0)
+    inner, outer, places = rising[:-1], rising[1:], np.arange(1, len(table))[:, None]
+    at_an_end = np.ceil(_MOST_FAR_OUT * counts).astype(int)
+    is_at_top = (places >= counts - at_an_end) & (places < counts) & (counts >= _LEAST_VALUES)
+
+    # A range begins above the lowest values, which may be faults too.
+    low = np.take_along_axis(rising, at_an_end.clip(max=len(table) - 1)[None], 0)
+    positive_low = np.fmin.reduce(np.where(rising > 0, np.maximum(rising, low), np.nan))
     with np.errstate(all="ignore"):
-        gaps = np.where(counted & (inner > base), (outer - inner) / (inner - base), 0)
-        is_tail = np.log(outer / inner) < _WIDE_GAP_IN_LOGS * np.log(inner / least_positive)
+        gaps = np.where(is_at_top & (inner > low), (outer - inner) / (inner - low), 0)
+        in_logs = np.log(outer / inner) / np.log(inner / positive_low)
+        is_tail = (low >= 0) & (in_logs < _WIDE_GAP_IN_LOGS * (1 + _SHORT_COLUMN / counts))
     are_many = np.count_nonzero(outer > inner, axis=0) >= _LEAST_VALUES
     is_wide = gaps > np.where(are_many, _WIDE_GAP, np.inf if needs_many else _WIDE_GAP_IF_FEW)
+
+    # A gap counts for every value beyond it.
     widest, is_far = np.zeros(table.shape), np.zeros(table.shape, bool)
-    np.put_along_axis(widest, order[1:], np.maximum.accumulate(gaps) * counted, 0)
-    is_beyond = np.logical_or.accumulate(is_wide & ~(is_tail & (base >= 0))) & counted
+    np.put_along_axis(widest, order[1:], np.maximum.accumulate(gaps) * is_at_top, 0)
+    is_beyond = np.logical_or.accumulate(is_wide & ~is_tail) & is_at_top
     np.put_along_axis(is_far, order[1:], is_beyond, 0)
     return widest, is_far

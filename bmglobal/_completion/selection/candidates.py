@@ -38,14 +38,18 @@ class Candidates:
     def first(self) -> Specification:
         structure, given = self._structure, self._data.specification
         first = _with_priors(self._with_features, given, features=SELECTION.features)
-        first = replace(first, standardize=structure.units_differ)
+        # Smooth series of very different sizes are most often one quantity for several units.
+        is_log = structure.value_ratio > SELECTION.log_first_ratio
+        is_log &= "transform" in self._data.open_choices
+        is_log &= structure.is_smooth or not structure.units_differ
+        first = replace(first, standardize=structure.units_differ and not is_log)
         if structure.is_smooth:
             first = self._smoothed(1, SELECTION.smooth[0], first)
         elif structure.has_empty_times:
             first = self._smoothed(1, SELECTION.weak_smooth, first)
         elif structure.has_uneven_counts and not structure.is_table:
             first = _with_priors(_BOTH, first, counts=SELECTION.counts, pattern=SELECTION.pattern)
-        if structure.value_ratio > SELECTION.log_first_ratio and not first.standardize:
+        if is_log:
             first = replace(first, transform="log")
         return self.allowed(given, first, is_first=True)
 
@@ -62,8 +66,10 @@ class Candidates:
         if structure.may_standardize:
             moves.append(self._restandardized)
         if structure.units_differ and "log" in structure.transforms:
-            # Logarithms turn the columns' units into offsets, which neither change does alone.
+            # Units are removed by logarithms with offsets, or by standardising. From one of
+            # those to the other is two changes, and each does harm alone.
             moves.append(partial(replace, transform="log", standardize=False, ridge=self._free))
+            moves.append(partial(replace, transform="linear", standardize=True))
         for side in self._with_features:
             for strength in 0.3 * SELECTION.features, 3 * SELECTION.features:
                 moves.append(partial(_with_priors, (side,), features=strength))

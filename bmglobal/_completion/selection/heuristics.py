@@ -53,6 +53,9 @@ class SelectionHeuristics:
     #: These two take their place in a table, whose trials are cheaper.
     table_held_out: int = 4000
     table_splits: int = 6
+    #: A tiny table takes more, up to this many, while all of them together have this many cells.
+    most_table_splits: int = 15
+    tiny_table_cells: int = 8000
     #: Holes are copied to at most this fraction of the series, or of the times.
     most_recipients: float = 0.3
     #: With fewer series than this, each is held out only for its own holes.
@@ -68,7 +71,7 @@ class SelectionHeuristics:
     #: In a table it is enough to lower it by this fraction.
     large_gain: float = 0.08
     #: Smoothness along rows whose labels are not times must gain this fraction more.
-    guessed_order_gain: float = 0.1
+    guessed_order_gain: float = 0.3
     #: Standardising must gain this fraction more, unless the columns seem to differ in their units.
     guessed_units_gain: float = 0.02
 

@@ -100,7 +100,8 @@ def _like_the_holes(
         return []
     size_of_times = size * in_whole_times / (in_runs + in_whole_times)
     masks, turns, total = list[Mask](), np.zeros(len(table.counts), int), 0.0
-    for split in range(SELECTION.table_splits):
+    more = min(SELECTION.most_table_splits, SELECTION.tiny_table_cells // math.prod(entries.shape))
+    for split in range(max(SELECTION.table_splits, more)):
         if table.is_ordered and filled_series < SELECTION.few_series:
             cells = _own_runs_elsewhere(table, size - size_of_times, split, rng)
         else:

@@ -74,6 +74,13 @@ class FittedCompletion(MatrixResult):
         curve = self.validation
         return None if curve is None or len(curve) == 0 else float(curve[:, 1].min())
 
+    @property
+    def _left_out_cells(self) -> tuple[list[Any], list[Any], list[float]]:
+        """The row ids, the column ids and the values of the cells that were left out."""
+        if (cells := self._left_out) is None:
+            return [], [], []
+        return self._ids(0, cells["rows"]), self._ids(1, cells["cols"]), cells["values"].tolist()
+
     @cached_property
     def _lookups(self) -> list[ids.Lookup | None]:
         both = self.row_labels, self.col_labels

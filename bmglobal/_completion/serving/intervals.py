@@ -2,8 +2,9 @@
 
 Errors are larger where less is known. Their logarithm is regressed on what is known of a cell: the
 number of entries in its row and in its column, how much those entries vary, the size of the
-prediction, and along a smooth axis the distance to the nearest entry. An interval is then the
-prediction plus the fitted size times two quantiles of error / size.
+prediction, and along a smooth axis the distance to the nearest entry. A column with many errors
+also has a term of its own. An interval is then the prediction plus the fitted size times two
+quantiles of error / size.
 
 All values are on the model's scale, after any inverse link.
 """
@@ -20,6 +21,7 @@ from bmglobal._types import Floats, Indices
 LEAST_ERRORS = 9  # Fewer say nothing of even an 80 % interval.
 _QUANTILES = np.linspace(0, 1, 1001)
 _RIDGE, _ROUNDS = 10.0, 50  # of the regression
+_LEAST_OWN_ERRORS = 20
 _FLOOR = 0.05  # An error under this fraction of the usual one counts as that, since it may be 0.
 # The range of each regressor's coefficient, in the order of the regressors.
 _RANGES = {
@@ -72,16 +74,15 @@ class ErrorModel:
             ]
         )
         regressors = np.hstack([of_axes, _cell_regressors(predictions, distances, least_magnitude)])
-        coefficients = _bounded_ridge(
-            regressors, np.log(np.abs(errors) + _FLOOR * _usual_size(errors))
-        )
+        logs = np.log(np.abs(errors) + _FLOOR * _usual_size(errors))
+        coefficients = _bounded_ridge(regressors, logs)
+        cols, fits = np.concatenate([sample.cols for sample in samples]), regressors @ coefficients
+        own = _own_terms(cols, logs - fits, len(statistics[COLUMNS]))
         # With this method a new error falls under the quantile p with the probability p.
-        quantiles = np.quantile(
-            errors / np.exp(regressors @ coefficients), _QUANTILES, method="weibull"
-        )
+        quantiles = np.quantile(errors / np.exp(fits + own[cols]), _QUANTILES, method="weibull")
         row_terms, col_terms = (
             statistics[ROWS] @ coefficients[:2],
-            statistics[COLUMNS] @ coefficients[2:4],
+            statistics[COLUMNS] @ coefficients[2:4] + own,
         )
         return cls(row_terms, col_terms, coefficients[4:], least_magnitude, quantiles)
 
@@ -95,6 +96,13 @@ class ErrorModel:
         sizes = np.exp(self.row_terms[rows] + self.col_terms[cols] + of_cells)
         low, high = np.interp([(1 - level) / 2, (1 + level) / 2], _QUANTILES, self.quantiles)
         return predictions + min(low, 0) * sizes, predictions + max(high, 0) * sizes
+
+
+def _own_terms(cols: Indices, residuals: Floats, size: int) -> Floats:
+    """Return how much harder each column is than the regression says, if it has errors enough."""
+    counts = np.bincount(cols % size, minlength=size)
+    sums = np.bincount(cols % size, residuals - residuals.mean(), size)
+    return np.asarray(sums / (counts + _RIDGE) * (counts >= _LEAST_OWN_ERRORS))
 
 
 def _cell_regressors(predictions: Floats, distances: Floats, least_magnitude: float) -> Floats:

@@ -197,12 +197,12 @@ class Predictor:
             return np.zeros(width, bool)
         return np.asarray((bounds == 1).all(axis=0) & (self.counts(COLUMNS) < height))
 
-    def unfillable(self) -> Mask:
-        """Mark every cell of which the data says nothing."""
+    def is_unfillable(self, rows: np.ndarray, cols: np.ndarray) -> Mask:
+        """Mark the cells of which the data says nothing. The two arrays are broadcast."""
         is_usable = self.informed(COLUMNS) & ~self.flag_columns
-        marks = ~self.informed(ROWS)[:, None] | ~is_usable
+        marks = ~self.informed(ROWS)[rows] | ~is_usable[cols]
         if self.groups is not None:
-            marks |= self.groups[ROWS][:, None] != self.groups[COLUMNS]
+            marks |= self.groups[ROWS][rows] != self.groups[COLUMNS][cols]
         return np.asarray(marks)
 
     def _spreads_without_data(self, rows: Indices, cols: Indices) -> Floats:

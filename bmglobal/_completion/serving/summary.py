@@ -91,24 +91,22 @@ def warn_of_suspect_cells(predictor: Predictor) -> None:
             "loss='squared'."
         )
     if "flags" in found:
-        warn(f"In {found['flags']}. Put 0 in those holes, or leave such a column out.")
+        warn(f"Look at {found['flags']}. Put 0 in those holes, or leave such a column out.")
 
 
 def _suspects(predictor: Predictor) -> dict[str, str]:
     result, found = predictor.result, {}
-    if (cells := result._left_out) is not None:
-        rows, cols = (
-            result._ids(k, cells[key][:_MOST_NAMED]) for k, key in enumerate(("rows", "cols"))
-        )
-        more = len(cells["values"]) - _MOST_NAMED
-        found["left out"] = "; ".join(
+    if cells := list(zip(*result._left_out_cells, strict=True)):
+        named = [
             f"{value:g} in row {ids.as_text(row)}, column {ids.as_text(col)}"
-            for row, col, value in zip(rows, cols, cells["values"], strict=False)
-        ) + f"; and {more:,} more" * (more > 0)
+            for row, col, value in cells[:_MOST_NAMED]
+        ]
+        more = len(cells) - _MOST_NAMED
+        found["left out"] = "; ".join(named) + f"; and {more:,} more" * (more > 0)
     if len(flags := np.flatnonzero(predictor.flag_columns).astype(np.int32)):
         found["flags"] = (
-            f"{_named(result._ids(1, flags), 'column')} every value is 1, so a hole probably means "
-            "no, which the data cannot show"
+            f"{_named(result._ids(1, flags), 'column')}: every value is 1, so a hole probably "
+            "means no, and cannot be filled"
         )
     return found
 

@@ -60,10 +60,6 @@ class CompletionHeuristics:
     cautious_growth_error: float = 0.1
     #: While the error is over this, they reflect mostly that error, and none is added to X.
     no_growth_error: float = 1.0
-    #: With at most this many rows, and this many cells, a dense eigenvalue problem gives them
-    #: instead.
-    dense_rows: int = 48
-    dense_cells: int = 20_000
     #: The degree of their Chebyshev filter. At the start, where they are random, it is doubled.
     filter_degree: int = 4
     #: It is 1 while their slopes are under this fraction of λ, since none is then near to entering.
@@ -89,9 +85,6 @@ class CompletionHeuristics:
     #: If the components are coupled less than this, a row's Hessian is so nearly diagonal that one
     #: step is enough.
     weak_coupling: float = 0.04
-    #: Under this many entries × rank, sweeps cost little beside the rest, and there are this many.
-    cheap_work: float = 3e5
-    cheap_sweeps: int = 6
     #: The greatest over-relaxation, and the factor on the holes' part in the estimate of the best.
     relaxation: float = 1.7
     hole_factor: float = 1.5
@@ -139,10 +132,6 @@ class CompletionHeuristics:
     prior_relaxation_fraction: float = 0.6
     #: Conjugate-gradient steps on the core of Z, after the sweeps.
     core_steps: int = 3
-    #: A half-sweep is solved exactly if that takes at most this many times the multiply-adds of one
-    #: pass over the entries for each step. A step's overhead counts as the next number of them.
-    exact_work_ratio: float = 64.0
-    step_overhead: float = 3e5
 
     # The quadratic model of a loss that is not itself quadratic (damping.py).
     #: Each accepted step divides its damping by this.

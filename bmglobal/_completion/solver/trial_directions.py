@@ -5,10 +5,7 @@ from the directions that the last lifting step rejected, so a few products with 
 takes the place of the paper's approximate SVD, which is its Algorithm 2.
 """
 
-import math
-
 import numpy as np
-from scipy.linalg import lapack
 
 from bmglobal._completion.entries.interface import Entries
 from bmglobal._completion.solver.gradient import Gradient
@@ -37,12 +34,8 @@ class TrialDirections:
 
     def search(self, X: LowRank, R: Gradient, degree: int) -> RestrictedGradient:
         """Return the gradient on X and on new trial directions, from a filter of this degree."""
-        tall = R.tall
-        if R.shape[0] <= HEURISTICS.dense_rows and math.prod(R.shape) <= HEURISTICS.dense_cells:
-            P = _exact_directions(R, X.U, self._width)
-        else:
-            P = start_block(self.guess, self._width, X.U, self._rng, tall)
-            self.guess = P = chebyshev_filtered(R, P, X.U, degree, tall)
+        P = start_block(self.guess, self._width, X.U, self._rng, R.tall)
+        self.guess = P = chebyshev_filtered(R, P, X.U, degree, R.tall)
         return R.restricted(X, P)
 
     def adapt_width(self, gradient: RestrictedGradient, lam: float, error: float) -> None:
@@ -59,18 +52,3 @@ class TrialDirections:
         growth = HEURISTICS.width_growth / (2 if error > HEURISTICS.cautious_growth_error else 1)
         least = HEURISTICS.least_width_growth * self._least_width
         self._width = max(least, padded_width(int(growth * rank)))
-
-
-def _exact_directions(R: Gradient, U: Floats, width: int) -> Floats:
-    """Find the directions in a basis of the complement of U, so rounding cannot lead into U."""
-    height, rank = U.shape
-    width = min(width, height - rank)
-    if width == 0:
-        return U[:, :0]
-    outside = np.linalg.qr(U, "complete")[0][:, rank:] if rank else np.eye(height)
-    image = R.transposed_times(outside).astype(np.float64)
-    gram = image.T @ image
-    _, vectors, found, _, _ = lapack.dsyevr(gram, range="I", il=len(gram) - width + 1, iu=len(gram))
-    # In a tight cluster, bisection may fail to single out the last eigenvalues.
-    vectors = vectors if found == width else np.linalg.eigh(gram)[1][:, -width:]
-    return np.asarray(outside @ vectors[:, ::-1])

@@ -67,7 +67,8 @@ def write_intervals(
 def _write(path: str, data: Observations, result: CompletionResult, predictions: Floats) -> None:
     """Fill the holes that the data says something of. Ids that only features have are left out."""
     matrix, (m, n) = result._as_data(predictions), data.shape
-    matrix[result._predictor.unfillable()] = np.nan
+    rows, cols = np.indices(matrix.shape, sparse=True)
+    matrix[result._predictor.is_unfillable(rows, cols)] = np.nan
     matrix = matrix[:m, :n]
     matrix[data.rows, data.cols] = data.values
     if suffix_of(path) in _MATRICES:

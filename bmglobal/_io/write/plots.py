@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bmglobal._completion.prepare.value_scale import SCALES
 from bmglobal._completion.result import CompletionResult
 from bmglobal._core.model_file import PathLike, replacing
 from bmglobal._errors import InputError
 from bmglobal._io import extras
 from bmglobal._io.read.distances.truth import Truth
 from bmglobal._io.write.cells import suffix_of
+from bmglobal._io.write.fills_plot import FillsPlot
 from bmglobal._semidefinite.positions.axes import aligned, leading_axes, on_principal_axes
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats
@@ -18,7 +20,7 @@ from bmglobal._validation.distances import Distances
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, SubFigure
 
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 _MOST_PAIRS = 20_000  # No more pairs than this are drawn.
@@ -36,15 +38,29 @@ def check(path: PathLike) -> str:
     return suffix
 
 
-def completion(path: PathLike, result: CompletionResult, estimates: list[float]) -> None:
-    """Draw the gap and the rank against time, the spectrum, and any validation curve."""
+def completion(
+    path: PathLike, result: CompletionResult, estimates: list[float], fills: FillsPlot | None
+) -> None:
+    """Draw any fills, and under them the run."""
     from matplotlib.figure import Figure
+
+    height = fills.height if fills else 0
+    figure = Figure(figsize=(15, 3.6 + 3.1 * height), layout="constrained")
+    if fills and height:
+        grid = figure.add_gridspec(2, height_ratios=[height, 1])
+        fills.draw(figure.add_subfigure(grid[0]))
+        _run(figure.add_subfigure(grid[1]), result, estimates)
+    else:
+        _run(figure, result, estimates)
+    save(path, figure)
+
+
+def _run(figure: "Figure | SubFigure", result: CompletionResult, estimates: list[float]) -> None:
+    """Draw the gap and the rank against time, the spectrum, and any validation curve."""
     from matplotlib.ticker import MaxNLocator
 
     curve = result.validation if result.validation is not None and len(result.validation) else None
-    size, grid = ((14, 4.5), (1, 3)) if curve is None else ((11, 8), (2, 2))
-    figure = Figure(figsize=size, layout="constrained")
-    gap, rank, spectrum, *rest = np.ravel(figure.subplots(*grid))
+    gap, rank, spectrum, *rest = np.ravel(figure.subplots(1, 3 + (curve is not None)))
     seconds = [record.seconds for record in result.history]
     gap.plot(
         seconds[: len(estimates)], np.clip(estimates, _LEAST_GAP, None), "o-", label="estimate"
@@ -69,14 +85,12 @@ def completion(path: PathLike, result: CompletionResult, estimates: list[float])
                 result.baseline_error, color="0.5", linestyle=":", label=result.baseline
             )
         error = "RMSE" if result.loss == "squared" else "mean loss"
-        error += " of the logarithms" * (result.scale == "log")
-        rest[0].set(
-            xlabel="λ", ylabel=f"{error} on held-out entries", xscale="log", title="Validation"
-        )
+        error += f" of the {SCALES[result.scale]}" * (result.scale != "linear")
+        rest[0].set(xlabel="λ", ylabel=error, xscale="log", title="Held-out entries")
+        rest[0].tick_params(axis="x", which="minor", labelbottom=False)
         rest[0].legend()
     for axes in gap, rank, *rest:
         axes.grid(alpha=0.3)
-    save(path, figure)
 
 
 def embedding(

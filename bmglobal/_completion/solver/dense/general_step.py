@@ -61,11 +61,12 @@ class GeneralStep:
             Z[own:] += moves[: len(Z) - own, 1:]
         Z[:own] += (self._d * self._slopes(errors))[:own] @ self._A / self._penalty
         if self._ridge is not None:
-            offsets = StackedOffsets(
-                offsets.mean + moves[-1, 0],
-                np.einsum("ij,ij->i", self._to_offsets, errors)[None, :, None],
-                offsets.of_times + moves[-1, 1 : 1 + len(of_times)],
-            )
+            of_series = np.einsum("ij,ij->i", self._to_offsets, errors)[None, :, None]
+            of_times = offsets.of_times + moves[-1, 1 : 1 + len(of_times)]
+            # Free offsets could otherwise drift against the mean, which would look like a step.
+            a, b = of_series.mean(), of_times.mean()
+            mean = offsets.mean + moves[-1, 0] + a + b
+            offsets = StackedOffsets(mean, of_series - a, of_times - b)
         return Z[None], self._values(Z) + offsets.total(), offsets
 
     def _shared_system(self) -> Floats:

@@ -76,7 +76,7 @@ class DenseSolver(CompletionSolver):
         """Make an estimate the answer if it is the best. Say whether its gap was computed."""
         tol, objective = self.control.settings.tol, latest.objective
         is_near = gap_estimate <= 2 * tol
-        gap = latest.gap if is_near else gap_estimate
+        gap = latest.gap if is_near else min(gap_estimate, 1.0)
         if gap <= tol or objective - _ROUNDING * abs(objective) <= self._best.objective:
             self._best, self._report = latest, replace(self._report, gap_estimate=gap)
         # A gap can pass while a small component is still on its way in.

@@ -5,7 +5,6 @@ then zeros.
 
 ``least_squares``  the sweeps, in which a prior ties all the rows of a factor together
 ``latent_factor``  the map from P to W, and the preconditioner of a half-sweep
-``exact_solver``   a half-sweep solved exactly, which small tables can afford
 ``core_step``      the step that ends a BM phase
 ``newton``         what Newton's step needs of that map
 """

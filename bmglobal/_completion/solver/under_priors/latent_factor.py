@@ -1,13 +1,10 @@
 """One factor P of Z: its map to the factor W = A P of X, and a preconditioner for its steps."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from bmglobal._completion.entries.interface import Residual
 from bmglobal._completion.model.priors.both_axes import StructuredPriors
 from bmglobal._completion.model.priors.covariance import ApproximateSolver, Covariance
-from bmglobal._completion.solver.under_priors.exact_solver import exact_solver, is_affordable
 from bmglobal._linalg.rowwise import add_scaled, row_dots, scaled
 from bmglobal._types import Reals
 
@@ -36,20 +33,7 @@ class LatentFactor:
         out[len(block) :, self._rank :] = 0
         return np.ascontiguousarray(out)
 
-    def solver(
-        self, R: Residual, opposite: Reals, lam: float, offsets: slice, steps: int
-    ) -> tuple[ApproximateSolver, int]:
-        """Return a preconditioner, and how many of the ``steps`` it needs: one, if it is exact."""
-        base, width = self._covariance.base, self._rank + offsets.stop - offsets.start
-        has_features = self._covariance.latent_size > self._covariance.size
-        if not has_features and is_affordable(base, R, width, steps):
-            with suppress(np.linalg.LinAlgError):  # λ may be lost in the rounding of the rest.
-                return exact_solver(base, R, self._side, opposite, self._rank, offsets, lam), 1
-        return self._shared_solver(R, opposite, lam, offsets), steps
-
-    def _shared_solver(
-        self, R: Residual, opposite: Reals, lam: float, offsets: slice
-    ) -> ApproximateSolver:
+    def solver(self, R: Residual, opposite: Reals, lam: float, offsets: slice) -> ApproximateSolver:
         """Precondition as if all rows had the same Gram matrix of the ``opposite`` block.
 
         ``offsets`` selects the column of this side's offsets, if it has any. Priors favour

@@ -64,7 +64,7 @@ class LeastSquaresUnderPriors(AlternatingLeastSquares):
             for side in ROWS, COLUMNS:
                 size, opposite = R.entries.shape[side], expanded[1 - side]
                 exact[side][:size, offsets], opposite[:, offsets] = effects.as_columns(side, lam)
-                solve, steps = maps[side].solver(R, opposite, lam, offsets, schedule.row_steps)
+                solve, steps = maps[side].solver(R, opposite, lam, offsets), schedule.row_steps
                 own = exact[side], expanded[side]
                 _half_sweep(side, *own, opposite, solve, R, lam, relaxation, steps)
                 effects = effects.with_columns(side, exact[side][:size, offsets], lam)

@@ -4,7 +4,6 @@ import numpy as np
 
 from bmglobal._completion.entries.interface import Residual
 from bmglobal._completion.model.priors.both_axes import StructuredPriors
-from bmglobal._completion.solver.heuristics import HEURISTICS
 from bmglobal._completion.solver.newton import StackedFactors
 from bmglobal._completion.solver.under_priors.latent_factor import LatentFactor
 from bmglobal._linalg.conjugate_gradients import BlockMap
@@ -30,9 +29,9 @@ class StackedUnderPriors(StackedFactors):
         self, R: Residual, expanded: Reals, diagonal: Reals, rank: int, width: int, shift: float
     ) -> BlockMap:
         top, bottom = LatentFactor.both(self._priors, rank)
-        (W, H), steps = np.split(expanded, [self._rows.size]), HEURISTICS.newton_cg_steps
-        for_rows, _ = top.solver(R, H, shift, slice(rank, rank + width), steps)
-        for_cols, _ = bottom.solver(R, W, shift, slice(rank + width, rank + 2 * width), steps)
+        W, H = np.split(expanded, [self._rows.size])
+        for_rows = top.solver(R, H, shift, slice(rank, rank + width))
+        for_cols = bottom.solver(R, W, shift, slice(rank + width, rank + 2 * width))
 
         def precondition(block: Reals) -> Reals:
             P, Q = np.split(block, [self._rows.latent_size])
