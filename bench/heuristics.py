@@ -60,6 +60,7 @@ METHODS = {
             "over-relaxation": {"relaxation": 1.0},
             "less of it if well conditioned": {"hole_factor": NEVER},
             "one step for each row": {"weak_coupling": 0},
+            "more sweeps if they are cheap": {"cheap_work": 0},
             "short first stage": {"first_sweeps": 4},
             "growth excused": {"fast_rank_growth": NEVER},
             "more row steps": {"row_steps": (2,)},

@@ -38,7 +38,7 @@ def instruction_set(request, monkeypatch):
     """Run the test on each build of the kernels, and give it that build's name."""
     if request.param not in _kernels.available():
         pytest.skip(f"this processor does not run {request.param}")
-    for module in "loops", "pairs", "panels":
+    for module in "loops", "pairs", "panels", "spectra":
         monkeypatch.setattr(_kernels, module, _kernels.build(request.param, module))
     return request.param
 

@@ -5,15 +5,16 @@ The kernels are called through _linalg, which lays out their arrays and checks t
 ``loops``    products, sampling and sweeps over the observed entries of a matrix
 ``pairs``    Laplacians, Hessians and truncated CG on the edges of a graph
 ``panels``   products of tall, skinny dense blocks
+``spectra``  the eigenvectors of many small matrices
 ``rowwise``  arithmetic on each row of a dense block, for the sweeps under priors
 ``series``   the dense solver's step for independent series
-``stacks``   eigenvectors, conditional means and Anderson's method, for many small problems
+``stacks``   conditional means and Anderson's method, for many small problems
 ``order``    a counting sort
 ``stress``   the misfit of points in a few dimensions, with its gradient
 ``scan``     the plainest lines of a table in text
 ``machine``  what the processor and OpenMP support
 
-The first three are built once for each instruction set, and here they name the widest build that
+The first four are built once for each instruction set, and here they name the widest build that
 this processor runs. The environment variable ``BMGLOBAL_KERNELS`` forces one: ``baseline``,
 ``avx2`` or ``avx512``. Their .pyx files share the work among threads, and the .h files hold the
 SIMD arithmetic.
@@ -34,7 +35,17 @@ if find_spec(f"{__name__}.machine") is None:
 
 from bmglobal._kernels import machine, order
 
-__all__ = ["INSTRUCTION_SET", "available", "build", "loops", "machine", "order", "pairs", "panels"]
+__all__ = [
+    "INSTRUCTION_SET",
+    "available",
+    "build",
+    "loops",
+    "machine",
+    "order",
+    "pairs",
+    "panels",
+    "spectra",
+]
 
 
 def available() -> list[str]:
@@ -55,6 +66,8 @@ def build(name: str, module: str = "loops") -> ModuleType:
 INSTRUCTION_SET = os.environ.get("BMGLOBAL_KERNELS") or available()[0]
 
 if TYPE_CHECKING:
-    from bmglobal._kernels import loops, pairs, panels
+    from bmglobal._kernels import loops, pairs, panels, spectra
 else:
-    loops, pairs, panels = (build(INSTRUCTION_SET, name) for name in ("loops", "pairs", "panels"))
+    loops, pairs, panels, spectra = (
+        build(INSTRUCTION_SET, name) for name in ("loops", "pairs", "panels", "spectra")
+    )

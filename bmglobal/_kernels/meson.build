@@ -33,7 +33,7 @@ endif
 tuning = cc.get_supported_arguments('-ffp-contract=fast', '-fno-math-errno', '-fno-wrapv')
 
 foreach name, flags : builds
-  foreach source : ['loops', 'pairs', 'panels']
+  foreach source : ['loops', 'pairs', 'panels', 'spectra']
     module = source + '_' + name
     py.extension_module(
       module,
@@ -79,7 +79,7 @@ py.extension_module(
 
 py.install_sources(
   '__init__.py', 'contention.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'pairs.pyi',
-  'panels.pyi', 'rowwise.pyi', 'scan.pyi', 'series.pyi', 'stacks.pyi',
+  'panels.pyi', 'rowwise.pyi', 'scan.pyi', 'series.pyi', 'spectra.pyi', 'stacks.pyi',
   'stress.pyi', 'threads.py',
   subdir: here,
 )

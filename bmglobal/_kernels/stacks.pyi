@@ -2,15 +2,6 @@ import numpy as np
 
 from bmglobal._types import Floats, Indices
 
-def eigen(
-    threads: int,
-    dsyevd: object,
-    matrices: Floats,
-    values: Floats,
-    work: Floats,
-    iwork: Indices,
-    failures: Indices,
-) -> None: ...
 def condition(
     threads: int,
     is_hole: np.ndarray,

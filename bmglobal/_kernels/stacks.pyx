@@ -3,31 +3,12 @@
 Nothing is checked here. The callers, in _linalg, are responsible for the shapes.
 """
 
-from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 from cython.parallel cimport prange
 
 ctypedef Py_ssize_t size
 
 cdef extern from "rows.h" nogil:
     double bm_dot_f64(size, const double*, const double*)
-
-ctypedef void (*Dsyevd)(
-    const char*, const char*, int*, double*, int*, double*, double*, int*, int*, int*, int*
-) noexcept nogil
-
-
-def eigen(
-    int threads, dsyevd, double[:, :, ::1] matrices, double[:, ::1] values, double[:, ::1] work,
-    int[:, ::1] iwork, int[::1] failures
-):
-    """Overwrite each symmetric matrix with its eigenvectors, as rows. ``dsyevd`` is LAPACK's."""
-    cdef Dsyevd solve = <Dsyevd>PyCapsule_GetPointer(dsyevd, PyCapsule_GetName(dsyevd))
-    cdef int n = matrices.shape[1], length = work.shape[1], ilength = iwork.shape[1]
-    cdef size k
-    for k in prange(matrices.shape[0], nogil=True, schedule="static", num_threads=threads):
-        solve(
-            b"V", b"L", &n, &matrices[k, 0, 0], &n, &values[k, 0], &work[k, 0], &length,
-            &iwork[k, 0], &ilength, &failures[k])
 
 
 cdef inline void invert(size n, double* matrix) noexcept nogil:

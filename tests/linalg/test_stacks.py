@@ -1,6 +1,7 @@
 """The kernels for stacks of small problems, against a few lines of NumPy."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -11,15 +12,18 @@ from bmglobal._linalg.thresholding import Thresholded
 sizes, threads, seeds = st.integers(1, 12), st.integers(1, 2), st.integers(0, 999)
 
 
+@pytest.mark.usefixtures("instruction_set")
 @given(sizes, sizes, st.sampled_from([1e-9, 0.5, 2, 99]), threads, seeds)
 def test_thresholding(m, n, threshold, threads, seed):
-    stack = np.random.default_rng(seed).normal(size=(3, m, n))
+    """The stack has 0, equal singular values, a rank of 1 with an empty row, and a usual matrix."""
+    stack = np.random.default_rng(seed).normal(size=(4, m, n))
+    stack[:3] = 0 * stack[0], 3 * np.eye(m, n), np.outer(np.arange(m), stack[2, 0])
     U, s, Vt = np.linalg.svd(stack, full_matrices=False)
     expected = U * (s - threshold).clip(0)[:, None] @ Vt
     found = Thresholded(stack, threshold, 1e-10, threads)
     np.testing.assert_allclose(found.matrices, expected, atol=1e-9)
-    last = found.low_rank(2)
-    np.testing.assert_allclose(last.U * last.s @ last.V.T, expected[2], atol=1e-9)
+    last = found.low_rank(3)
+    np.testing.assert_allclose(last.U * last.s @ last.V.T, expected[3], atol=1e-9)
 
 
 @given(sizes, sizes, threads, seeds)

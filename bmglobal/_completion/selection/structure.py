@@ -77,6 +77,7 @@ class DataStructure:
         ordered = tuple(axis.side for axis in ranked)
         is_time = bool(ranked) and validated.axes[ordered[0]].order.is_time
         has_empty_times = is_time and len(counts[ordered[0]]) < data.shape[ordered[0]]
+        is_smooth |= has_empty_times and is_table  # Nothing else can fill those.
         height, width = map(len, counts)
         return cls(
             ordered,

@@ -109,7 +109,7 @@ class SplitData:
             entries.row_and_column_sums(entries.values**power)[side] / counts for power in (1, 2)
         )
         variances = (squares - means**2)[np.searchsorted(places, cols)]
-        return np.divide(1, variances, out=np.zeros(len(cols)), where=variances > 1e-14)
+        return np.where(variances > 1e-14, 1 / variances.clip(1e-14), 0.0)
 
     @cached_property
     def _clusters(self) -> list[Indices]:

@@ -85,6 +85,9 @@ class CompletionHeuristics:
     #: If the components are coupled less than this, a row's Hessian is so nearly diagonal that one
     #: step is enough.
     weak_coupling: float = 0.04
+    #: Under this many entries × rank, sweeps cost little beside the rest, and there are this many.
+    cheap_work: float = 3e5
+    cheap_sweeps: int = 6
     #: The greatest over-relaxation, and the factor on the holes' part in the estimate of the best.
     relaxation: float = 1.7
     hole_factor: float = 1.5

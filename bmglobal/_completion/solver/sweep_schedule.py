@@ -11,6 +11,7 @@ from typing import Self
 
 from bmglobal._completion.entries.interface import Entries
 from bmglobal._completion.solver.heuristics import HEURISTICS
+from bmglobal._linalg.blocks import padded_width
 from bmglobal._linalg.lowrank import LowRank
 
 
@@ -38,11 +39,14 @@ class SweepSchedule:
     def suited_to(cls, X: LowRank, entries: Entries, lam: float, effort: int) -> Self:
         """Choose the schedule for the plain nuclear norm."""
         sweeps, row_steps = HEURISTICS.sweeps, HEURISTICS.row_steps_at(effort)
-        if effort == 0 and _coupling(X, entries, lam) < HEURISTICS.weak_coupling:
+        if entries.count * padded_width(X.rank) < HEURISTICS.cheap_work:
+            sweeps = HEURISTICS.cheap_sweeps
+        elif effort == 0 and _coupling(X, entries, lam) < HEURISTICS.weak_coupling:
             row_steps = 1
         relaxation = _best_relaxation(X, entries, lam)
         if relaxation < HEURISTICS.well_conditioned:
             # All that is slow is then how X is divided between W and H, and an SVD settles that.
+            # More sweeps would gain nothing, however cheap they were.
             return cls((1.0,), row_steps, rounds=HEURISTICS.sweeps)
         return cls.over_relaxed(sweeps, row_steps, relaxation)
 

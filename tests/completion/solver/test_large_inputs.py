@@ -40,7 +40,7 @@ def test_a_loose_gap_is_proved_in_float32_and_is_still_true(seed, shape, tol, pr
 @pytest.mark.parametrize(("lam", "noise"), [(3, 0.1), (30, 1), (8, 1)])
 def test_one_step_for_each_row_reaches_the_optimum(lam, noise):
     table = dense.planted(150, 200, noise=noise)
-    with patch.dict(vars(HEURISTICS), weak_coupling=np.inf):
+    with patch.dict(vars(HEURISTICS), cheap_work=0, weak_coupling=np.inf):
         dense.assert_optimal(bg.complete(table, lam), table)
 
 

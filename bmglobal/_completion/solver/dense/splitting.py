@@ -71,7 +71,7 @@ class Splitting:
         if gradients is None:
             self._data.prepare(self._weights, _FIRST_PENALTY * min(1.0, lam))
             self._V, self.values, _ = self._data.fit(Z, self._targets, self._offsets)
-            self._threshold = _typical(np.linalg.svd(self._V, compute_uv=False)) or lam
+            self._threshold = _typical(Thresholded(self._V, 0.0, math.inf, tables.threads).s) or lam
         else:
             self._threshold = _typical(np.concatenate([start.X.s for start in starts])) or lam
             steepest = np.maximum(lam, np.linalg.norm(gradients, 2, axis=(1, 2), keepdims=True))
@@ -188,5 +188,5 @@ class Splitting:
 
 def _typical(s: np.ndarray) -> float:
     """Return the geometric mean of the singular values that are not 0, or 0 if all are."""
-    kept = s[s > 1e-9 * s.max(initial=0)]
+    kept = s[s > 1e-7 * s.max(initial=0)]
     return float(np.exp(np.log(kept).mean())) if len(kept) else 0.0
