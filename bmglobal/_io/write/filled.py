@@ -67,7 +67,7 @@ def write_intervals(
 def _write(path: str, data: Observations, result: CompletionResult, predictions: Floats) -> None:
     """Fill the holes that the data says something of. Ids that only features have are left out."""
     matrix, (m, n) = result._as_data(predictions), data.shape
-    rows, cols = np.indices(matrix.shape, sparse=True)
+    rows, cols = np.arange(len(matrix))[:, None], np.arange(matrix.shape[1])
     matrix[result._predictor.is_unfillable(rows, cols)] = np.nan
     matrix = matrix[:m, :n]
     matrix[data.rows, data.cols] = data.values
