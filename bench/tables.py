@@ -67,7 +67,7 @@ def best_by_hand(table: pd.DataFrame, hidden: Any) -> float:
     frame, errors = table.mask(hidden), []
     least = frame.min(axis=None)
     scales = ["linear"] + ["log" if least > 0 else "sqrt"] * bool(least >= 0)
-    smooths = [0] if str(table.index[-1]).startswith("r") else [0, 3, 1e4]
+    smooths = [0, 3, 1e4]
     for scale, standardize, offsets, smooth in itertools.product(
         scales, (True, False), (True, "free"), smooths
     ):

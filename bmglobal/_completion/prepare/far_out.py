@@ -3,9 +3,10 @@
 Huber's loss alone does not tame such a cell. It still inflates its column's spread, can rule out
 logarithms, and pulls hard on a model that follows the data closely. So it is left out of the fit.
 
-A value is far out if a wide gap parts it from the rest of its column, or from the rest of its row.
- The gap must be wide in logarithms too, which spares the tail of a skewed
-column. A cell is also spared if another value in its row stands out, as China's do among countries.
+A value is far out if a wide gap parts it from the rest of its column, or in a table of one unit
+from the rest of its row. The gap must be wide in logarithms too, which spares the tail of a skewed
+column. A cell is also spared if other values in its row stand out, as China's do among countries.
+Codes, and a stray 0 among positive values, are known by what they are and need less of a gap.
 """
 
 import math
@@ -23,14 +24,17 @@ from bmglobal._validation.weights import cell_keys
 
 # A gap is measured in ranges of the values on its inner side.
 _WIDE_GAP, _WIDE_GAP_IN_LOGS = 3.0, 0.5
-_WIDE_GAP_IF_FEW = 10.0  # A few distinct values, such as small counts, say less of their range.
+_WIDE_GAP_IF_FEW = 8.0  # A few distinct values, such as small counts, say less of their range.
 _SHORT_COLUMN = 30  # With this many values, a gap in logarithms must be twice as wide.
 # Another value stands out if its gap is this wide, and at least this fraction of the far one's.
 _SUPPORTING_GAP, _SUPPORTING_FRACTION = 0.3, 0.05
+_HUGE_GAP = 100.0  # Beyond this, a quarter of the row must stand out to excuse a cell.
+_MOST_ZEROS, _FAR_FROM_ZERO = 0.005, 0.4  # as fractions of the entries, and of a median
+_ONE_UNIT = 30.0  # Columns whose usual sizes are within this factor may have one unit.
 _LEAST_VALUES = 8
 _MOST_FAR_OUT = 0.05  # as a fraction of the values at either end
 _SAMPLE = 200_000  # entries
-_CODES = 1 - 10.0 ** np.arange(2, 10)  # -99, -999 and so on
+_CODES = 10.0 ** np.arange(2, 10) - 1  # 99, 999 and so on, with either sign
 
 
 @dataclass(frozen=True)
@@ -94,11 +98,13 @@ def _far_out_in_table(data: PooledData) -> Mask:
         low, high = (end.reduce(_table(data, is_used))[part.cols] for end in (np.fmin, np.fmax))
         is_used |= data.counts_where(0, (part.values < low) | (part.values > high)) > 0
     table, is_far = _table(data, is_used), np.zeros(len(part.values), bool)
-    found = _is_code(table)
+    has_one_unit = _has_one_unit(table)
+    found = _is_code(table) | _is_stray_zero(table, has_one_unit)
+    table[found] = np.nan
     # A value that is far too small does harm only in logarithms, where alone it can be seen.
-    for values in [table, np.log(table)] if data.value_range[0] > 0 else [table]:
+    for values in [table] if (table <= 0).any() else [table, np.log(table)]:
         found |= _unsupported(values)
-        if data.shape[1] >= _LEAST_VALUES:
+        if has_one_unit:
             found |= _unsupported(values.T, needs_many=True).T
     own = is_used[part.rows]
     is_far[own] = found[(np.cumsum(is_used) - 1)[part.rows[own]], part.cols[own]]
@@ -112,6 +118,13 @@ def _table(data: PooledData, is_used: Mask) -> Floats:
     return table
 
 
+def _has_one_unit(table: Floats) -> bool:
+    """Say whether the values of a row may be compared. Unlike `units_differ`, it ignores faults."""
+    rising, counts = np.sort(np.abs(table), axis=0), np.isfinite(table).sum(axis=0)
+    sizes = rising[(0.8 * counts).astype(int), np.arange(len(counts))][counts > 0]
+    return len(sizes) >= _LEAST_VALUES and bool(sizes.max() <= _ONE_UNIT * sizes.min())
+
+
 def _unsupported(table: Floats, needs_many: bool = False) -> Mask:
     """Mark the cells that are far out in their columns, if nothing else in the row stands out.
 
@@ -119,16 +132,38 @@ def _unsupported(table: Floats, needs_many: bool = False) -> Mask:
     """
     gaps, is_far = _gaps(table, needs_many)
     for row, col in np.argwhere(is_far):
-        needed = max(_SUPPORTING_GAP, _SUPPORTING_FRACTION * gaps[row, col])
-        is_far[row, col] = (table[row, gaps[row] > needed] == table[row, col]).all()
+        stands_out = gaps[row] > max(_SUPPORTING_GAP, _SUPPORTING_FRACTION * gaps[row, col])
+        supporters = np.count_nonzero(stands_out & (table[row] != table[row, col]))
+        # Two faults in one row must not excuse each other.
+        needed = len(gaps[row]) / 4 if gaps[row, col] > _HUGE_GAP else 1
+        is_far[row, col] = supporters < max(1, needed)
     return is_far
 
 
 def _is_code(table: Floats) -> Mask:
-    """Mark a value such as -999, if it is rare and its column has no other negative one."""
-    is_code, counts = np.isin(table, _CODES), np.count_nonzero(table >= 0, axis=0)
-    is_alone = ((table < 0) == is_code).all(axis=0)
-    return np.asarray(is_code & is_alone & (is_code.sum(axis=0) <= _MOST_FAR_OUT * counts))
+    """Mark a rare -999 in a column that is never negative, or a rare 999 far over its column."""
+    is_code = np.isin(np.abs(table), _CODES)
+    rest = np.where(is_code, np.nan, table)
+    is_beyond = np.where(
+        table < 0, np.fmin.reduce(rest) >= 0, table > _WIDE_GAP * np.fmax.reduce(np.abs(rest))
+    )
+    is_code &= is_beyond
+    return np.asarray(
+        is_code & (is_code.sum(axis=0) <= _MOST_FAR_OUT * np.isfinite(rest).sum(axis=0))
+    )
+
+
+def _is_stray_zero(table: Floats, has_one_unit: bool) -> Mask:
+    """Mark a rare 0 in a positive table, where its row or its column otherwise stays far from 0."""
+    is_zero, is_stray = table == 0, np.zeros(table.shape, bool)
+    if (table < 0).any() or is_zero.sum() > max(1, _MOST_ZEROS * np.isfinite(table).sum()):
+        return is_stray
+    for row, col in np.argwhere(is_zero):
+        for series in (table[:, col], table[row]) if has_one_unit else (table[:, col],):
+            rest = np.unique(series[series > 0])
+            if len(rest) >= _LEAST_VALUES and rest[0] > _FAR_FROM_ZERO * np.median(rest):
+                is_stray[row, col] = True
+    return is_stray
 
 
 def _gaps(table: Floats, needs_many: bool = False) -> tuple[Floats, Mask]:

@@ -79,8 +79,8 @@ class Candidates:
             ]
         return moves
 
-    def joining_moves(self) -> list[Move]:
-        """These priors join the series, and slow every later trial, so they come last."""
+    def slow_moves(self) -> list[Move]:
+        """These priors would take every later trial from the dense solver, so they come last."""
         structure, moves = self._structure, list[Move]()
         if structure.ordered[1:]:
             moves.append(partial(_with_priors, structure.ordered[1:], smooth=SELECTION.weak_smooth))

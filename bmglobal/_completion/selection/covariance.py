@@ -9,7 +9,6 @@ other columns leave unexplained. That needs no units, and leaves an exact relati
 entries choose it. model/priors/learned.py turns the result into a convex problem.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -46,7 +45,9 @@ class CovariancePath:
         for is_hole, cells in zip(self._is_hole, self._held_out, strict=False):
             is_hole[cells] = True
         count, height, width = self._is_hole.shape
-        self._sample = slice(None, None, math.ceil(height / SELECTION.covariance_rows))
+        self._sample = np.sort(
+            np.random.default_rng(0).permutation(height)[: SELECTION.covariance_rows]
+        )
         totals = np.where(self._is_hole, 0, self._values).sum(axis=1, keepdims=True)
         self._means = totals / np.count_nonzero(~self._is_hole, axis=1, keepdims=True).clip(1)
         self._variance = model.data.prepared.preprocessing.unit**-2  # that of each column
@@ -76,13 +77,16 @@ class CovariancePath:
         C, is_hole, prepared = self._best_covariance, self._is_hole[-1:], self._model.data.prepared
         noise, P = np.linalg.eigvalsh(C)[0] / 2, np.linalg.inv(C)
         S = C - noise * np.eye(len(C))
-        # The rows' common mean is fitted too. Its prior has the covariance MEAN_FEATURE² S.
+        # The rows' common mean μ has the prior covariance κ² S. If row i has the precision Qᵢ on
+        # its entries, then (Σ Qᵢ + S⁻¹ / κ²) μ = Σ Qᵢ yᵢ. Times C, each Qᵢ yᵢ is the filled row,
+        # and Σ Qᵢ is the number of rows less the sum of their conditional covariances times P.
         (filled,), (spread,) = conditioned(self._values[None], is_hole, P[None], self._threads)
         curvature = (
             len(filled) * np.eye(len(C)) - spread @ P + C @ np.linalg.inv(S) / MEAN_FEATURE**2
         )
         mean = np.linalg.solve(curvature, filled.sum(axis=0))
         (filled,), _ = conditioned(self._values[None] - mean, is_hole, P[None], self._threads)
+        # What is left of each entry, once the noise is taken out, is σ² Qᵢ (yᵢ - μ).
         residual = noise * filled @ P * ~is_hole[0]
         features, Z, lam = features_for_residual(mean + filled - residual, residual)
 

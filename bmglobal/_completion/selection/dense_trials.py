@@ -29,7 +29,7 @@ class DenseTrialModel(TrialModel):
             splitting.step()
             last, values = values, splitting.values.ravel()[self._held_out]
             change, error = (_root_mean_square(values - each) for each in (last, self.data.values))
-            # A Z that stands still may yet be far from the data, while noise is on its way in.
+            # Z can stand still for many steps before weak components pass the threshold.
             is_settled = max(2 * change, size * splitting.mismatch / 4) <= tol * error
             if (is_settled and splitting.error <= tol) or not self.may_go_on():
                 break

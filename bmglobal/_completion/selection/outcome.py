@@ -71,9 +71,9 @@ def _without_trials(search: ModelSearch, control: RunControl) -> Model:
 
 
 def _robust_if_needed(data: ValidatedData, model: Model, delta: float) -> Model:
-    """Data that had faults gets Huber's loss, which also guards new rows against more of them.
+    """Data that had faults gets Huber's loss, in case new rows have more of them.
 
-    No held-out error is over this δ, so their mean loss follows from their RMSE.
+    No held-out error is over this δ, so their mean loss is half the square of their RMSE.
     """
     if data.left_out is None or model.specification.delta is not None:
         return model

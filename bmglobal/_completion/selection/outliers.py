@@ -42,4 +42,5 @@ def is_worth_huber(robust: Trial, squared: Trial) -> bool:
     """
     loss = squared.gain_over(robust)
     has_gained = -loss.mean > SELECTION.huber_gain + SELECTION.move_evidence * loss.standard_error
-    return has_gained and robust.is_clearly_under(squared, -1.0)
+    by_squares = robust.gain_over(squared)
+    return has_gained and by_squares.mean > -by_squares.standard_error

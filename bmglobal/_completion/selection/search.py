@@ -124,8 +124,8 @@ class ModelSearch:
         model = self._search.best.model
         tried, most_moves = {self.first}, max(1, work // model.work)
         is_narrow = model.is_cheap and min(model.data.prepared.entries.shape) < SELECTION.few_series
-        quick, slow = self._candidates.moves(), self._candidates.joining_moves()
-        for move in quick * (1 + is_narrow) + slow:
+        quick, slow = self._candidates.moves(), self._candidates.slow_moves()
+        for move in [*quick, *quick, *slow] if is_narrow else [*quick, *slow]:
             old = self._search.best.model.specification
             new = self._candidates.allowed(old, move(old))
             if new not in tried and len(tried) <= most_moves and not self._deadline.passed():

@@ -24,6 +24,8 @@ from bmglobal._core.control import RunControl
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats, Indices, Mask
 
+# Square roots make sums too low, so they must prove themselves in the data's own units.
+_WEIGHTS = {"linear": 3.0, "log": 1.0, "sqrt": 1e-3}
 WIDE_GAP = 4.0  # A gap is wide if one singular value is this many times the next.
 
 
@@ -158,7 +160,7 @@ class Trial:
         """Compare the losses entry by entry, by the other trial's measure.
 
         Models on two scales are compared on both, and the data's own units count three times as
-        much as a transform. If either standardises, each column counts the same in both measures.
+        much as logarithms. If either standardises, each column counts the same in both measures.
         """
         data, pair = self.model.data, (self, other)
         own, theirs = (trial.model.specification for trial in pair)
@@ -169,7 +171,7 @@ class Trial:
             new, old = (model.losses(model.data.converted(t.x, t.model.data)) for t in pair)
             scales = model.data.column_weights if own.standardize or theirs.standardize else 1.0
             gains.append(relative_gains(scales * old, scales * new))
-        weights = [3 if each.transform == "linear" else 1 for each in (own, theirs)]
+        weights = [_WEIGHTS[each.transform] for each in (own, theirs)]
         return data.gain(np.average(gains, axis=0, weights=weights))
 
     def losses_of(self, other: "Trial") -> Floats:
@@ -186,6 +188,7 @@ def relative_gains(old: Floats, new: Floats) -> Floats:
 class TrialModel:
     """One specification, with its problem on the training entries of each split, for any λ."""
 
+    #: Whether the dense solver makes the trials, all splits at once.
     is_cheap = False
 
     def __init__(

@@ -40,7 +40,7 @@ class WholeRange(LambdaSearch):
         return first.is_zero or first.loss > SELECTION.hopeless_loss * self.best.loss
 
     def _is_at_bottom(self) -> bool:
-        """Once half of all components are in, none is hidden, so the loss turns only once more."""
+        """A rise or a plateau is final only at half the full rank, or it may hide a component."""
         *higher, last = self._trials
         if last.lam * self._ratio < least_lambda(self._model):
             return True

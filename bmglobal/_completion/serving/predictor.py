@@ -32,6 +32,7 @@ from bmglobal._validation import ids
 from bmglobal._validation.observations import Observations, selected_entries
 
 _BATCH = 1 << 20  # cells whose intervals are found at once
+_FAR_OUT = 50  # standard deviations
 _ROUNDING = 1e-9  # A centred column of X that is under this fraction of s[0] is constant.
 
 
@@ -231,7 +232,16 @@ class Predictor:
                 "fitted in its column. To fit such values as they are, pass scale='linear'."
             )
             new = replace(new, values=np.where(is_low, least[new.cols], new.values))
-        return self._scale.applied(self.loss.encoded(new, "new_rows"), "new_rows")
+        scaled = self._scale.applied(self.loss.encoded(new, "new_rows"), "new_rows")
+        if self._scale.columns is not None and np.abs(scaled.values).max(initial=0) > _FAR_OUT:
+            entry = int(np.abs(scaled.values).argmax())
+            column = self.result._ids(COLUMNS, new.cols[entry : entry + 1])[0]
+            warn(
+                f"new_rows has {new.values[entry]:g} in column {ids.as_text(column)}. That is over "
+                f"{_FAR_OUT} standard deviations from the fitted values, and pulls on the fills of "
+                "its row. If it is a fault, replace it with NaN."
+            )
+        return scaled
 
     def _in_units(self, values: Floats, cols: Indices | None) -> Floats:
         return clipped(self._scale.to_data(values, cols), self.result._bounds, cols)

@@ -76,8 +76,9 @@ def warn_unless_baseline_is_beaten(result: FittedCompletion, was_short_of_time: 
         if was_short_of_time:
             cause = "max_time may have left too little time to choose it. Raise that."
         warn(
-            f"On held-out entries the model is no better than {result.baseline}: its error is "
-            f"{result._held_out_error:.4g}, against {result.baseline_error:.4g}. {cause}"
+            f"On held-out entries the model is no better than {result.baseline}, to within chance: "
+            f"its error is {result._held_out_error:.4g}, against {result.baseline_error:.4g}. "
+            + cause
         )
 
 

@@ -1,11 +1,12 @@
 """The choice of a method for a problem. ``python -m bench.dense`` times both on a grid of them.
 
 A step of the dense solver costs about the number of cells times the short side, whatever the rank.
-It is worth more where sweeps on the factors converge slowly: under a smooth prior, and under losses
-other than the squared one.
+It is worth more where sweeps on the factors converge slowly: under a smooth prior, under losses
+other than the squared one, and where there are so few entries that X can nearly fit them all.
 """
 
 import math
+from typing import NamedTuple
 
 from bmglobal._completion.model.custom_loss import CustomLoss
 from bmglobal._completion.model.problem import CompletionProblem
@@ -16,12 +17,20 @@ from bmglobal._completion.solver.interface import CompletionSolver, WarmStart
 from bmglobal._core.control import RunControl
 from bmglobal._core.settings import Settings
 
-# Each pair is the longest short side, and the least fraction of observed cells.
-_PLAIN, _OTHER_LOSS, _SMOOTH = (50, 0.2), (100, 0.2), (150, 0.05)
-_FEW_CELLS, _MOST_CELLS = 1000, 500_000  # A table with few cells needs only a tenth observed.
+
+class _Limits(NamedTuple):
+    short_side: int
+    density: float  # the least fraction of observed cells
+
+
+_SQUARED_LOSS = _Limits(50, 0.2)
+_OTHER_LOSS_OR_STACK = _Limits(100, 0.2)
+_FEATURES = _Limits(100, 0.05)
+_SMOOTH = _Limits(150, 0.05)
+_MOST_CELLS = 500_000
+_FEW_ENTRIES = 400  # With at most this many, half the density and twice the shared unknowns do.
 # Features, and a second smooth axis, give each series a square matrix, and all of them a joint one.
 _MOST_NUMBERS, _MOST_SHARED_UNKNOWNS = 2e7, 500
-_FEW_ENTRIES = 400  # With these, X can nearly fit them all, so BM-Global is worth avoiding.
 _LEAST_LAMBDA = 1e-10  # Under this the residual is lost in rounding, which BM-Global copes with.
 
 
@@ -35,24 +44,20 @@ def solver_for(
 
 def suits_dense_solver(problem: CompletionProblem, settings: Settings, stack: bool = False) -> bool:
     """A ``stack`` of problems shares its overhead and its threads, but must have banded priors."""
-    entries, side, cells = (
-        problem.entries,
-        min(problem.entries.shape),
-        math.prod(problem.entries.shape),
-    )
+    entries = problem.entries
+    side, cells = min(entries.shape), math.prod(entries.shape)
     if entries.as_list() is None or isinstance(problem.loss, CustomLoss):
         return False
-    if settings.rank_limit(side) < side or cells > _MOST_CELLS or side > _SMOOTH[0]:
+    if settings.rank_limit(side) < side or cells > _MOST_CELLS:
         return False
-    layout = Layout(problem)
+    layout, leeway = Layout(problem), 2 if entries.count <= _FEW_ENTRIES else 1
     if not layout.is_banded:
+        limits, side = _FEATURES, layout.times.size
         shared = (coupling_rank(layout.series) + 1) * layout.times.latent_size
-        numbers = cells * layout.times.size
-        most_shared = _MOST_SHARED_UNKNOWNS * (2 if entries.count <= _FEW_ENTRIES else 1)
-        if stack or shared > most_shared or numbers > _MOST_NUMBERS:
+        if stack or shared > leeway * _MOST_SHARED_UNKNOWNS or cells * side > _MOST_NUMBERS:
             return False
-        return layout.times.size <= _OTHER_LOSS[0] and entries.density >= _SMOOTH[1]
-    longest, least_density = _PLAIN if problem.loss.is_quadratic and not stack else _OTHER_LOSS
-    if len(layout.times.base.bands) > 1:
-        longest, least_density = _SMOOTH
-    return side <= longest and entries.density >= (0.1 if cells <= _FEW_CELLS else least_density)
+    elif len(layout.times.base.bands) > 1:
+        limits = _SMOOTH
+    else:
+        limits = _SQUARED_LOSS if problem.loss.is_quadratic and not stack else _OTHER_LOSS_OR_STACK
+    return side <= limits.short_side and leeway * entries.density >= limits.density

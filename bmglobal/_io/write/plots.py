@@ -86,6 +86,7 @@ def _run(figure: "Figure | SubFigure", result: CompletionResult, estimates: list
             )
         error = "RMSE" if result.loss == "squared" else "mean loss"
         error += f" of the {SCALES[result.scale]}" * (result.scale != "linear")
+        error += ", standardised" * (result.col_scales is not None)
         rest[0].set(xlabel="λ", ylabel=error, xscale="log", title="Held-out entries")
         rest[0].tick_params(axis="x", which="minor", labelbottom=False)
         rest[0].legend()

@@ -156,6 +156,32 @@ def test_the_extremes_of_ordinary_columns_are_no_faults(kind, seed):
     assert LeftOut.far_out_in(PooledData(observe(table, "data"))) is None
 
 
+@pytest.mark.parametrize(
+    "faults",
+    [{(4, 0): -999, (4, 1): 9999}, {(4, 0): 1e6, (4, 1): 3e7}, {(4, 9): 999_999}, {(4, 2): 0}],
+    ids=["two codes in a row", "two errors in a row", "a code in a skewed column", "a stray 0"],
+)
+def test_faults_are_found_beside_each_other_and_in_any_column(faults):
+    rng = np.random.default_rng(0)
+    table = np.column_stack([rng.uniform(40, 100, (60, 9)), rng.lognormal(2, 3, 60)])
+    table[tuple(np.transpose(list(faults)))] = list(faults.values())
+    found = LeftOut.far_out_in(PooledData(observe(table, "data")))
+    assert list(zip(found.rows, found.cols, strict=True)) == list(faults)
+
+
+def test_one_column_of_large_values_is_no_fault_in_any_row():
+    rng = np.random.default_rng(0)
+    table = np.column_stack([rng.uniform(1, 9, (200, 12)), rng.lognormal(8, 2, 200)])
+    table[rng.random(table.shape) < 0.3] = np.nan
+    assert LeftOut.far_out_in(PooledData(observe(table, "data"))) is None
+
+
+def test_a_wild_value_in_a_new_row_is_named():
+    truth, table, _ = related_columns(100, 4)
+    with pytest.warns(UserWarning, match="-999 in column 0"):
+        bg.NuclearImputer().fit(table).transform([[-999, np.nan, *truth[0, 2:]]])
+
+
 def test_a_fault_among_sparse_ratings_is_found():
     ratings = np.round(dense.planted(300, 200, fraction=0.05) + 3).clip(1, 5)
     ratings[4, 9] = 99

@@ -25,9 +25,8 @@ class GeneralStep:
         self._A = tables.sorted_times(times.root_times(np.eye(times.latent_size)))
         self._own_rows = series.latent_size - shared  # A smooth prior leaves the series none.
         self._d = series.base.diagonal[:, None] ** -0.5 * bool(self._own_rows)
-        self._G = self._loadings = series.root_times(
-            np.eye(series.latent_size, shared, -self._own_rows)
-        )
+        last_columns = np.eye(series.latent_size, shared, -self._own_rows)
+        self._G = self._loadings = series.root_times(last_columns)
         # Series i gains loadings[i, k] times bases[k] times the k-th row of shared unknowns.
         self._bases = np.zeros((shared + (self._ridge is not None), times.size, 1 + len(self._A.T)))
         self._bases[:shared, :, 1:] = self._A

@@ -4,7 +4,7 @@ The model's values y at the entries then become a second unknown beside Z. The d
 by least squares with the weights σ w, and this step minimises w ℓ(y) + ½ σ w (y - u)² at each
 entry. Any σ > 0 leads to the optimum, and one near the loss's curvature leads there soonest.
 
-Covariates are taken here too: the loss of y is the least that any coefficients leave.
+Covariates are taken here too, by fitting them to the errors of y before the loss is taken.
 """
 
 import numpy as np

@@ -75,14 +75,21 @@ class DenseSolver(CompletionSolver):
     def _observe(self, latest: ExactGap, gap_estimate: float) -> bool:
         """Make an estimate the answer if it is the best. Say whether its gap was computed."""
         tol, objective = self.control.settings.tol, latest.objective
-        is_near = gap_estimate <= 2 * tol
-        gap = latest.gap if is_near else min(gap_estimate, 1.0)
+        may_pass = gap_estimate <= 2 * tol
+        gap = latest.gap if may_pass else min(gap_estimate, 1.0)
         if gap <= tol or objective - _ROUNDING * abs(objective) <= self._best.objective:
             self._best, self._report = latest, replace(self._report, gap_estimate=gap)
-        # A gap can pass while a small component is still on its way in.
-        allowed = tol if latest.estimate.X.rank else _ROUNDING
-        self._passing_iterations += gap <= tol
-        is_patient = self._passing_iterations <= HEURISTICS.settling_iterations
-        is_ready = gap <= tol and (latest.excess_slope <= allowed or not is_patient)
-        self._report = replace(self._report, ready_to_certify=is_ready)
-        return is_near
+        self._report = replace(
+            self._report, ready_to_certify=gap <= tol and self._has_settled(latest)
+        )
+        return may_pass
+
+    def _has_settled(self, passing: ExactGap) -> bool:
+        """A gap can pass while a small component is yet to enter, so wait a few iterations for it.
+
+        At X = 0 the gap is only of second order in that component's slope.
+        """
+        self._passing_iterations += 1
+        most_excess = self.control.settings.tol if passing.estimate.X.rank else _ROUNDING
+        has_waited = self._passing_iterations > HEURISTICS.settling_iterations
+        return passing.excess_slope <= most_excess or has_waited

@@ -16,6 +16,7 @@ from bmglobal._completion.model.priors.banded import DiagonalPrecision
 from bmglobal._completion.model.priors.both_axes import StructuredPriors
 from bmglobal._completion.model.priors.covariance import Covariance
 from bmglobal._completion.model.problem import CompletionProblem
+from bmglobal._completion.model.specification import FREE
 from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats, Indices, Pointers
@@ -73,8 +74,9 @@ class Tables:
         self.problems, self.layouts = problems, [Layout(problem) for problem in problems]
         self.layout, effects = self.layouts[0], problems[0].effects
         #: The weight of the offsets' penalty, which is None if there are no offsets.
-        self.ridge = effects.ridge if isinstance(effects, RidgeOffsets) else None
-        self.ridge = self.ridge or (0.0 if effects.width else None)
+        self.ridge = FREE if effects.width else None
+        if isinstance(effects, RidgeOffsets):
+            self.ridge = effects.ridge
         self._rising = self.layout.times.base.rising
         self._places = np.argsort(self._rising)
         shape = len(problems), self.layout.series.size, self.layout.times.size
