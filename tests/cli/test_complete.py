@@ -23,6 +23,7 @@ MODEL_KEYS = {
     "clip",
     "delta",
     "held_out_error",
+    "left_out",
     "coefficients",
     "baseline",
     "baseline_error",

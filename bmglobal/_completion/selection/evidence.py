@@ -19,13 +19,15 @@ from bmglobal._types import Floats
 _NO_OFFSETS = 1e9  # This penalty leaves only the mean.
 
 
-def without_useless_offsets(specification: Specification, trials: Trials) -> Specification:
+def without_useless_offsets(
+    specification: Specification, trials: Trials, standard_errors: float
+) -> Specification:
     """Shrink the offsets to nothing if, fitted alone, they predict worse than the mean does."""
     ridge = float(np.clip(_NO_OFFSETS * trials.prepared.mean_weight, *RIDGE_RANGE))
     mean_only = replace(specification, ridge=ridge)
     models = (trials.model(replace(each, priors=PLAIN)) for each in (mean_only, specification))
     of_mean, of_offsets = (model.trial(math.inf, model.zeros) for model in models)
-    is_useless = of_mean.is_clearly_under(of_offsets, SELECTION.clear_rise)
+    is_useless = of_mean.is_clearly_under(of_offsets, standard_errors)
     return mean_only if is_useless else specification
 
 

@@ -38,10 +38,10 @@ class SelectionHeuristics:
     far_error: float = 8.0
     #: The loss must then gain this fraction, to take the place of the squared one.
     huber_gain: float = 0.1
-    #: δ is lowered this many times, each time to a fraction in this range.
-    delta_rounds: int = 2
+    #: δ is lowered up to this many times, each time to a fraction in this range.
+    delta_rounds: int = 4
     least_delta_fraction: float = 0.05
-    most_delta_fraction: float = 0.8
+    most_delta_fraction: float = 0.95
 
     # Held-out entries (splits.py).
     #: A split holds out this fraction of the entries, up to this many.

@@ -62,8 +62,10 @@ class ModelSearch:
     def run(self) -> None:
         if not self.trials.masks:
             return
-        if "ridge" in self._data.open_choices and not self._is_table:  # Tables have moves for that.
-            self.first = without_useless_offsets(self.first, self.trials)
+        if "ridge" in self._data.open_choices and self._may_lack_offsets():
+            # On a table, a later move can bring the offsets back, so no proof is needed.
+            evidence = 0.0 if self._is_table else SELECTION.clear_rise
+            self.first = without_useless_offsets(self.first, self.trials, evidence)
         model = self.trials.model(self.first)
         self._is_large = model.work >= SELECTION.large_work and not model.is_cheap
         self.found = first = self._begin(model, None)
@@ -72,7 +74,7 @@ class ModelSearch:
         self._try_moves(SELECTION.cheap_moves_work if model.is_cheap else SELECTION.moves_work)
         if self.found is not first or isinstance(first, RankPath):
             self._finish(self._search)
-        if "delta" in self._data.open_choices or self._try_huber(self._search.best):
+        if "delta" in self._data.open_choices or self._try_huber(first.best):
             self._lower_delta()
         if isinstance(self.found, LambdaSearch):
             self._try_relaxed(self.found.best)
@@ -91,6 +93,10 @@ class ModelSearch:
     def _search(self) -> Search:
         assert self.found is not None
         return self.found
+
+    def _may_lack_offsets(self) -> bool:
+        """Series have levels of their own, and standardised columns have a move for that."""
+        return not (self._is_table and (self.structure.ordered or self.first.standardize))
 
     def _begin(
         self, model: TrialModel, earlier: Trial | None, lam: float | None = None
@@ -157,12 +163,19 @@ class ModelSearch:
         if is_new_scale:
             self._on_other_scales.append(best if self.found is search else search.best)
 
-    def _try_huber(self, best: Trial) -> bool:
-        """Say whether Huber's loss has taken the place of the squared one."""
-        if not (self._data.chooses_loss and best.model.is_cheap and outliers.has_outliers(best)):
+    def _try_huber(self, first: Trial) -> bool:
+        """Say whether Huber's loss has taken the place of the squared one.
+
+        Outliers may have led the moves to a scale that hides them, so the first model counts too.
+        """
+        best = self._search.best
+        if not self._data.chooses_loss or best.model.work > SELECTION.moves_work:
             return False
-        robust = replace(best.model.specification, delta=outliers.delta_for(best))
-        search = self._begin(self.trials.model(robust), best)
+        squared = next(filter(outliers.has_outliers, (first, best)), None)
+        if squared is None or self._deadline.passed():
+            return False
+        robust = replace(squared.model.specification, delta=outliers.delta_for(squared))
+        search = self._begin(self.trials.model(robust), squared)
         search.run(self._deadline)
         if outliers.is_worth_huber(search.best, best):
             self.found = search

@@ -4,6 +4,7 @@ The held-out loss need not have one minimum. It is level while a strong componen
 the threshold, and may rise before the weaker ones come in.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,6 +13,8 @@ from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.lambdas import LambdaSearch, is_smooth, least_lambda
 from bmglobal._completion.selection.trials import Trial
 from bmglobal._core.deadline import Deadline
+
+_HALVINGS = 2
 
 
 class WholeRange(LambdaSearch):
@@ -34,13 +37,25 @@ class WholeRange(LambdaSearch):
                 break
             trials.insert(0, self._try(trials[0].lam / self._ratio, trials[0]))
 
+        if is_whole and not self._model.loss.is_quadratic:
+            self._narrow_down(deadline)
+
+    def _narrow_down(self, deadline: Deadline) -> None:
+        """Under other losses the minimum is sharp, so the steps on both its sides are halved."""
+        for _ in range(_HALVINGS):
+            at = self._trials.index(best := self.best)
+            for other in self._trials[max(at - 1, 0) : at + 2]:
+                if other is not best and not deadline.passed():
+                    self._trials.append(self._try(math.sqrt(best.lam * other.lam), best))
+            self._trials.sort(key=lambda trial: -trial.lam)
+
     def _is_at_top(self) -> bool:
         """A larger λ only loses more of what the fit has already begun to lose."""
         first = self._trials[0]
         return first.is_zero or first.loss > SELECTION.hopeless_loss * self.best.loss
 
     def _is_at_bottom(self) -> bool:
-        """A rise or a plateau is final only at half the full rank, or it may hide a component."""
+        """A plateau or a rise may hide a component, so it is final only at a high rank."""
         *higher, last = self._trials
         if last.lam * self._ratio < least_lambda(self._model):
             return True
@@ -48,5 +63,7 @@ class WholeRange(LambdaSearch):
             return False
         data, before = self._model.data, higher[-1]
         change, error = (np.linalg.norm(last.x - other) for other in (before.x, data.values))
-        has_turned = last.loss > before.loss or change <= SELECTION.settled_fills * error
-        return bool(has_turned and 2 * max(last.ranks) >= min(data.prepared.entries.shape) - 1)
+        fraction = (max(last.ranks) + 0.5) / min(data.prepared.entries.shape)
+        if change <= SELECTION.settled_fills * error:
+            return fraction >= 1 / 4
+        return last.loss > before.loss and fraction >= 1 / 2

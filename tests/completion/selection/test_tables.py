@@ -103,9 +103,9 @@ def test_the_search_goes_past_the_plateau_of_one_strong_component():
     assert np.std((np.log(result.to_dense()) - logs)[is_judged]) < 0.3
 
 
-def test_counts_with_zeros_get_square_roots():
+def test_counts_with_zeros_get_square_roots_where_those_predict_better():
     rng = np.random.default_rng(0)
-    roots = (rng.uniform(0, 3, (150, 2)) ** 2 @ rng.uniform(0, 1, (2, 10))).clip(0.3)
+    roots = 6 * (1.5 + rng.normal(size=(60, 3)) @ rng.normal(size=(3, 12)) / 2).clip(0)
     counts = rng.poisson(roots**2) * 1.0
     result = bg.complete(np.where(rng.random(counts.shape) < 0.8, counts, np.nan))
     assert (result.scale, counts.min()) == ("sqrt", 0)
@@ -286,3 +286,14 @@ def test_the_plot_has_the_fills_and_their_intervals(is_panel, tmp_path, monkeypa
     np.testing.assert_allclose(fills, expected[given.isna().to_numpy()], rtol=1e-4)
     ends = np.array(axes.collections[0].get_segments())[:, :, 1]
     assert ((ends[:, 0] <= fills) & (fills <= ends[:, 1])).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_table_without_offsets_gets_none_in_spite_of_outliers(seed):
+    rng = np.random.default_rng(seed)
+    truth = rng.normal(size=(60, 5)) @ rng.normal(size=(5, 50))
+    table = truth + (rng.random(truth.shape) < 0.05) * rng.choice([-30, 30], truth.shape)
+    table[rng.random(truth.shape) >= 0.5] = np.nan
+    result = bg.complete(table, loss="huber")
+    assert np.abs(result.row_offsets).max() < 1e-3
+    assert np.linalg.norm(result.to_dense() - truth) < 0.25 * np.linalg.norm(truth)
