@@ -51,7 +51,8 @@ class DenseTrialModel(TrialModel):
         if not self._splittings:
             zeros = [problem.zero for problem in self.problems]
             return Splitting(self._tables, zeros, on_splits, _ACCURACY)
-        nearest = min(self._splittings, key=lambda tried: abs(math.log(tried / lam)))
+        # Midway between two, rounding must not decide, so the larger wins.
+        nearest = min(self._splittings, key=lambda tried: abs(math.log(tried / lam) - 1e-6))
         return self._splittings[nearest].moved_to(on_splits)
 
     @cached_property
