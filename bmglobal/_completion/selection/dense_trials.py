@@ -28,7 +28,7 @@ class DenseTrialModel(TrialModel):
         for _ in range(SELECTION.trial_steps):
             splitting.step()
             last, values = values, splitting.values.ravel()[self._held_out]
-            change, error = (_root_mean_square(values - each) for each in (last, self.data.values))
+            change, error = map(_root_mean_square, (values - last, self.ordinary_errors(values)))
             # Z can stand still for many steps before weak components pass the threshold.
             is_settled = max(2 * change, size * splitting.mismatch / 4) <= tol * error
             if (is_settled and splitting.error <= tol) or not self.may_go_on():

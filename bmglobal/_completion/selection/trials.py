@@ -232,6 +232,11 @@ class TrialModel:
         x, ranks = self.held_out_values(estimates), [each.X.rank for each in estimates]
         return Trial(self, lam, ranks, ends, x, self.losses(x))
 
+    def ordinary_errors(self, x: Floats) -> Floats:
+        """Return the held-out errors, cut off at Huber's δ lest outliers set their size."""
+        limit = (self.specification.delta or np.inf) / self.data.prepared.preprocessing.unit
+        return np.clip(x - self.data.values, -limit, limit)
+
     def losses(self, x: Floats) -> Floats:
         return self.data.losses(self.loss, x)
 

@@ -62,7 +62,9 @@ class WholeRange(LambdaSearch):
         if not higher or last.is_zero:
             return False
         data, before = self._model.data, higher[-1]
-        change, error = (np.linalg.norm(last.x - other) for other in (before.x, data.values))
+        change, error = map(
+            np.linalg.norm, (last.x - before.x, self._model.ordinary_errors(last.x))
+        )
         fraction = (max(last.ranks) + 0.5) / min(data.prepared.entries.shape)
         if change <= SELECTION.settled_fills * error:
             return fraction >= 1 / 4
