@@ -43,7 +43,8 @@ class WholeRange(LambdaSearch):
     def _narrow_down(self, deadline: Deadline) -> None:
         """Under other losses the minimum is sharp, so the steps on both its sides are halved."""
         for _ in range(_HALVINGS):
-            at = self._trials.index(best := self.best)
+            best = self.best
+            at = [trial.lam for trial in self._trials].index(best.lam)
             for other in self._trials[max(at - 1, 0) : at + 2]:
                 if other is not best and not deadline.passed():
                     self._trials.append(self._try(math.sqrt(best.lam * other.lam), best))
