@@ -155,7 +155,7 @@ class Candidates:
         # With few series, an offset for each time would pass the noise of one on to the others.
         has_many_series = data.observed.shape[1 - side] >= SELECTION.series_for_free_offsets
         is_free = smooth > SELECTION.weak_smooth and has_many_series and not standardize
-        ridge = old.ridge or (FREE if old.ridge == FREE else DEFAULT_RIDGE)
+        ridge = DEFAULT_RIDGE if old.ridge is None else old.ridge
         return replace(new, standardize=standardize, ridge=self._free if is_free else ridge)
 
 

@@ -35,10 +35,8 @@ class CovariancePath:
     def __init__(self, model: TrialModel, show: Callable[[Trial], None]) -> None:
         data, self._model, self._show = model.data, model, show
         entries, oriented = data.prepared.entries.gathered(), data.prepared.preprocessing.oriented
-        self._values, self._threads = (
-            np.full(oriented(entries.shape), np.nan),
-            entries.pattern.threads,
-        )
+        self._threads = entries.pattern.threads
+        self._values = np.full(oriented(entries.shape), np.nan)
         self._values[oriented(entries.cells)] = entries.values
         self._is_hole = np.array([np.isnan(self._values)] * (len(data.held_out) + 1))
         self._held_out = [oriented(held.cells) for held in data.held_out]

@@ -14,6 +14,7 @@ from bmglobal._completion.solver.interface import WarmStart
 from bmglobal._types import Floats, Pointers
 
 _ACCURACY = 1e-4  # of the thresholding
+_TIE = 1e-6  # Midway between two tried λ, this makes the larger win, whatever the rounding.
 
 
 class DenseTrialModel(TrialModel):
@@ -51,8 +52,7 @@ class DenseTrialModel(TrialModel):
         if not self._splittings:
             zeros = [problem.zero for problem in self.problems]
             return Splitting(self._tables, zeros, on_splits, _ACCURACY)
-        # Midway between two, rounding must not decide, so the larger wins.
-        nearest = min(self._splittings, key=lambda tried: abs(math.log(tried / lam) - 1e-6))
+        nearest = min(self._splittings, key=lambda tried: abs(math.log(tried / lam) - _TIE))
         return self._splittings[nearest].moved_to(on_splits)
 
     @cached_property

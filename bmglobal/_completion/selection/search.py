@@ -95,7 +95,11 @@ class ModelSearch:
         return self.found
 
     def _may_lack_offsets(self) -> bool:
-        """Series have levels of their own, and standardised columns have a move for that."""
+        """Say whether to check, before any fit, that offsets predict better than the mean.
+
+        Ordered series always need their own levels. With standardised columns, a later move
+        tries the model without offsets.
+        """
         return not (self._is_table and (self.structure.ordered or self.first.standardize))
 
     def _begin(
@@ -126,7 +130,7 @@ class ModelSearch:
         return RankPath(model, max_rank, self._checkpoint, self._show)
 
     def _try_moves(self, work: float) -> None:
-        """A move may pay only after a later one has. Very cheap models get a second round."""
+        """A move may pay only after a later one has. A narrow table gets a second round."""
         model = self._search.best.model
         tried, most_moves = {self.first}, max(1, work // model.work)
         is_narrow = model.is_cheap and min(model.data.prepared.entries.shape) < SELECTION.few_series
@@ -217,7 +221,7 @@ class ModelSearch:
                     self.found = path
 
     def _try_covariances(self) -> None:
-        """Its optimum has the full rank, so a limit on the rank rules a covariance out."""
+        """A learned covariance gives the full rank, so it is not tried under a rank limit."""
         best: CovariancePath | None = None
         for specification in self._candidates.with_learned_covariance():
             if self._deadline.passed() or self._settings.max_rank:

@@ -20,7 +20,7 @@ from bmglobal._validation.order import look_like_times
 
 _SAMPLE = 100_000  # entries whose roughness is measured
 _MOST_COLUMNS = 100  # whose covariance is learned
-_WIDE = 20
+_WIDE = 20  # A table with a side shorter than this gets no prior from its pattern.
 _SHORTEST_SERIES, _LEAST_STEPS = 4, 20  # Fewer say nothing of an order that labels do not give.
 
 

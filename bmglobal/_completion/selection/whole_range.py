@@ -14,7 +14,7 @@ from bmglobal._completion.selection.lambdas import LambdaSearch, is_smooth, leas
 from bmglobal._completion.selection.trials import Trial
 from bmglobal._core.deadline import Deadline
 
-_HALVINGS = 2
+_HALVINGS = 2  # The steps in log λ beside the best trial are halved this many times.
 
 
 class WholeRange(LambdaSearch):
@@ -63,9 +63,8 @@ class WholeRange(LambdaSearch):
         if not higher or last.is_zero:
             return False
         data, before = self._model.data, higher[-1]
-        change, error = map(
-            np.linalg.norm, (last.x - before.x, self._model.ordinary_errors(last.x))
-        )
+        change = np.linalg.norm(last.x - before.x)
+        error = np.linalg.norm(self._model.ordinary_errors(last.x))
         fraction = (max(last.ranks) + 0.5) / min(data.prepared.entries.shape)
         if change <= SELECTION.settled_fills * error:
             return fraction >= 1 / 4
