@@ -34,6 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--test", metavar="FILE", help="held-out entries, on which to report the RMSE")
     add("--out", metavar="MODEL", help="save the model, for predict, recommend and bmglobal.load")
     add("--filled", metavar="FILE", help="write the data back with its holes filled in")
+    add(
+        "--add-times",
+        action="store_true",
+        help="give --filled a line for each of the evenly spaced times that FILE has none for",
+    )
     add("--plot", metavar="FILE", help="draw some fills among the observed values, and the run")
     common.add_intervals_argument(
         parser, "write their ends beside --filled, and say how many --test entries they cover"
@@ -112,6 +117,7 @@ def json_fields(result: CompletionResult) -> dict[str, Any]:
         "relaxation": result._predictor.priors[0].relaxation,
         "clip": False if bounds is None else bounds.squeeze().tolist(),
         "held_out_error": result._held_out_error,
+        "shapes": [own._asdict() for own in result._errors_by_shape],
         "left_out": [
             {"row": ids.as_text(row), "column": ids.as_text(col), "value": value}
             for row, col, value in zip(*result._left_out_cells, strict=True)
@@ -124,6 +130,8 @@ def _checked_outputs(options: argparse.Namespace) -> dict[str, str]:
     outputs = {"saved": options.out, "filled": options.filled, "plot": options.plot}
     if options.intervals and options.lam != "auto" and options.test is None:
         raise InputError("--intervals needs held-out errors. Leave out --lam, or add --test.")
+    if options.add_times and not options.filled:
+        raise InputError("--add-times adds lines to the filled table. Add --filled FILE.")
     if options.intervals and options.filled:
         outputs["low ends"], outputs["high ends"] = filled.interval_paths(options.filled)
     for flag in ("filled", "covariates") if options.mpi else ():
@@ -153,6 +161,6 @@ def _coverage(result: CompletionResult, model: Model, level: float) -> float:
     """Return the fraction of the test entries that lie within their intervals."""
     assert model.prepared.test is not None
     test, part = model.prepared.test.observed, model.prepared.test.observed.part
-    distance = calibration.distance_to(model.prepared.entries, model.prepared, model.specification)
-    low, high = result._predictor.interval(part.rows, part.cols, level, test.at_cells(distance))
+    around = calibration.entries_around(model.prepared.entries, model.prepared, model.specification)
+    low, high = result._predictor.interval(part.rows, part.cols, level, test.at_cells(around))
     return test.mean(((low <= part.values) & (part.values <= high)).astype(float))

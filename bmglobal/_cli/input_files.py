@@ -76,6 +76,10 @@ def read_all(options: argparse.Namespace) -> tuple[Observations, dict[str, Any]]
     hints = Hints(**{flag: getattr(options, flag) for flag in flags})
     if options.filled:
         data = read(options.file, hints, ("M",), keep_table=True)
+        if options.add_times:
+            from bmglobal._io.write.added_times import with_absent_times  # This loads pandas.
+
+            data = with_absent_times(data)
     else:
         data = read_part(options.file, hints, ("M",), options.processes)
     like, others = ColumnNames(*data._column_names), dict[str, Any]()

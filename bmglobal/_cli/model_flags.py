@@ -1,6 +1,7 @@
 """Define the flags of ``bmglobal complete`` that describe the model, and check them."""
 
 import argparse
+from typing import Any
 
 from bmglobal._completion.model.loss_argument import Huber
 from bmglobal._completion.model.losses import NAMED_LOSSES
@@ -46,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             f"--{flag}-prior",
             metavar="PRIOR",
             help=f"what is believed of the {axis}: 'none', or any of counts, pattern, smooth, "
-            "order and features, as in smooth=1000,order=2",
+            "order, features and period, as in smooth=1000,order=2 or period=1D",
         )
         add(f"--{flag}-features", metavar="FILE", help=f"a table with the features of the {axis}")
     add(
@@ -104,11 +105,11 @@ def checked_arguments(options: argparse.Namespace) -> CompletionArguments:
 
 
 def _prior(text: str | None, axis: str, has_features: bool) -> Strengths:
-    strengths = {"features": float(has_features)}
+    strengths: dict[str, Any] = {"features": float(has_features)}
     for setting in [] if text in (None, "none") else str(text).split(","):
         name, _, value = (part.strip() for part in setting.partition("="))
         number = number_or_word(value)
-        if name not in Strengths._fields or isinstance(number, str):
+        if name not in Strengths._fields or (isinstance(number, str) and name != "period"):
             raise InputError(
                 f"--{axis}-prior has {setting!r}. Give 'none', or NAME=NUMBER with commas between, "
                 f"where a name is one of {', '.join(Strengths._fields)}."
@@ -116,7 +117,7 @@ def _prior(text: str | None, axis: str, has_features: bool) -> Strengths:
         strengths[name] = number
     if strengths["features"] and not has_features:
         raise InputError(f"--{axis}-prior weighs features. Give them with --{axis}-features.")
-    return Strengths(**strengths).checked(f"--{axis}-prior")  # type: ignore[arg-type]
+    return Strengths(**strengths).checked(f"--{axis}-prior")
 
 
 def _bounds(text: str) -> tuple[float | None, float | None]:

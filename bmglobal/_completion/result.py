@@ -55,8 +55,8 @@ class CompletionResult(FittedCompletion):
         The coefficient of each covariate, by its name and on the model's scale.
     priors : tuple of Prior
         The prior of the rows, and that of the columns. Their last features may have been
-        learned from the data. If "auto" standardised the columns, so does a call that is given
-        these priors, unless it says otherwise.
+        learned from the data, and one of them may hold a learned spectrum. If "auto" standardised
+        the columns, so does a call that is given these priors, unless it says otherwise.
     settings : dict
         The keywords of `complete` that state this model: ``lam``, ``priors``, ``offsets``,
         ``scale``, ``clip``, ``loss`` and ``standardize``. Any ``weights`` and ``covariates`` are
@@ -114,10 +114,10 @@ class CompletionResult(FittedCompletion):
     @property
     def priors(self) -> tuple[Prior, Prior]:
         rows, cols = self._predictor.priors
-        of_cols = cols.as_prior(self.col_labels)
+        of_cols = cols.as_prior(self.col_labels, self.row_labels)
         if self.validation is not None and self.col_scales is not None:
             object.__setattr__(of_cols, "_is_standardized", True)
-        return rows.as_prior(self.row_labels), of_cols
+        return rows.as_prior(self.row_labels, self.col_labels), of_cols
 
     @property
     def clip(self) -> tuple[Any, Any] | bool:
@@ -166,7 +166,9 @@ class CompletionResult(FittedCompletion):
 
         The ranges come from the model's errors on the entries that ``lam="auto"`` held out, or for
         a given λ from those on ``test``. They are wider where less is known: in rows and columns
-        that have few entries or vary much, and far from any entry along a smooth axis.
+        that have few entries or vary much, and far from any entry along a smooth axis. Each shape
+        of hole along such an axis is calibrated on held-out holes of that shape. If the errors are
+        too few to support the level, the ranges are widened by a guess, with a warning.
 
         Parameters
         ----------
@@ -332,7 +334,8 @@ class CompletionResult(FittedCompletion):
 
         Each new row is fitted by itself, with the model's loss, λ and priors, while everything that
         the model knows of the columns stays fixed. The model does not change. If its rows have a
-        smooth prior, the new rows are fitted together instead, as a series of their own.
+        smooth prior, the new rows are fitted together instead, as a series of their own. Under a
+        learned spectrum, new rows that are labelled by times also draw on the nearest fitted ones.
 
         Parameters
         ----------

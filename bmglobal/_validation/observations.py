@@ -164,6 +164,15 @@ def observe(
     return found
 
 
+def as_matrix(data: Any) -> Any:
+    """Return one series as a matrix of one column, and anything else as it is."""
+    if hasattr(data, "to_frame") and not is_frame(data):  # It is a series of pandas or polars.
+        return data.to_frame()
+    is_vector = isinstance(data, np.ndarray) and data.ndim == 1 and data.dtype.kind in "fiu"
+    is_list = isinstance(data, list) and all(isinstance(item, float | int) for item in data)
+    return np.asanyarray(data)[:, None] if (is_vector or is_list) and len(data) > 1 else data
+
+
 def _check_indices(found: Observations, name: str) -> None:
     if max(*found.shape, len(found.values)) > MOST_INDICES:
         raise InputError(

@@ -24,6 +24,7 @@ MODEL_KEYS = {
     "delta",
     "held_out_error",
     "left_out",
+    "shapes",
     "coefficients",
     "baseline",
     "baseline_error",

@@ -69,6 +69,7 @@ def test_flags_pose_the_problem_that_the_arguments_do(run):
         "pattern": 0,
         "smooth": 100,
         "features": 0,
+        "period": 0,
         "order": 2,
     }
 

@@ -29,6 +29,8 @@ def of_data(validated: ValidatedData) -> str:
     for G in (axis.features.matrix for axis in validated.axes if axis.features):
         arrays += [G.data, G.indices.astype(np.int64), G.indptr.astype(np.int64)]
     arrays += [axis.learned.features for axis in validated.axes if axis.learned]
+    for spectrum in filter(None, (axis.spectrum for axis in validated.axes)):
+        arrays += [spectrum.weights, spectrum.coherences, spectrum.scales]
     if validated.covariates:
         arrays += [validated.covariates.keys, validated.covariates.values]
     return of_arrays(*arrays)
@@ -54,7 +56,7 @@ def _as_saved(text: str) -> str:
     """Spell a specification as the checkpoints of every version do."""
     for transform in "linear", "log":
         text = text.replace(f"transform={transform!r}", f"is_log={transform == 'log'}")
-    return text
+    return text.replace(", period=0.0", "")
 
 
 def of_arrays(*arrays: np.ndarray) -> str:

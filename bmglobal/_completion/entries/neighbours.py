@@ -1,7 +1,5 @@
 """The entries that lie nearest to a cell along an ordered axis, in the cell's own series."""
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 
 from bmglobal._processes.group import ALONE, ProcessGroup
@@ -26,10 +24,15 @@ class Neighbours:
         self._sorted_keys, self._series = keys[self.rising], np.append(series[self.rising], -2)
         self._at = np.append(positions[places[self.rising]], 0.0)
 
+    def gaps(self, series: Indices, places: Indices) -> Floats:
+        """Return the distances to the series' entries before and after each cell, or infinity."""
+        return self._processes.min(self._around(series, places)[1])
+
     def distances(self, series: Indices, places: Indices) -> Floats:
         """Return the distance to the nearest entry of the series, or else the axis's length."""
-        nearest = self._processes.min(self._around(series, places)[1].min(axis=0))
-        return np.asarray(np.minimum(nearest, np.ptp(self._positions)))
+        return np.asarray(
+            np.minimum(self.gaps(series, places).min(axis=0), np.ptp(self._positions))
+        )
 
     def interpolated(
         self, values: Floats, series: Indices, places: Indices, fallback: Floats
@@ -52,27 +55,3 @@ class Neighbours:
         both = np.array([after - 1, after])
         exists = self._series[both] == series
         return both, np.where(exists, np.abs(self._at[both] - self._positions[places]), np.inf)
-
-
-class DistanceToEntries:
-    """How far cells lie from the nearest entry, along whichever of the two axes have positions."""
-
-    def __init__(
-        self,
-        cells: Callable[[], tuple[Indices, Indices]],
-        positions: Sequence[Floats | None],
-        processes: ProcessGroup = ALONE,
-    ) -> None:
-        """``cells`` gives the entries' rows and columns, if they are needed."""
-        self._neighbours = {
-            side: Neighbours(cells()[1 - side], cells()[side], along, processes)
-            for side, along in enumerate(positions)
-            if along is not None
-        }
-
-    def __call__(self, *cells: Indices) -> Floats:
-        """Return the distances, which are all 1 if neither axis has positions."""
-        found = [
-            near.distances(cells[1 - side], cells[side]) for side, near in self._neighbours.items()
-        ]
-        return np.asarray(np.min(found, axis=0)) if found else np.ones(len(cells[0]))

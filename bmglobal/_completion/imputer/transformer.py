@@ -264,13 +264,13 @@ class NuclearImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
     def _fill(self, table: Floats, X: Any, order: ids.Labels | None) -> None:
         """In place. Rows with no hole matter only as the neighbours of those that have one."""
         prior = self.result_._predictor.priors[0]
-        rows = np.flatnonzero(np.isnan(table).any(axis=1) | (prior.positions is not None))
+        rows = np.flatnonzero(np.isnan(table).any(axis=1) | prior.is_ordered)
         holed, features = table[rows], None
         if prior.features is not None and self.priors is not None:
             is_fitted_table = digest(table) == self._fitted_digest
             features = row_features(self.priors[0], X, prior.features, is_fitted_table)[rows]
         new = observe(holed, "X", may_be_empty=True)
-        if prior.positions is not None:
+        if prior.is_ordered:
             new = replace(new, row_labels=order)
         if len(rows):
             guesses = self.result_._as_data(self.result_.fold_in(new, self._weight, features))

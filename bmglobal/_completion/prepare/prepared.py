@@ -18,6 +18,7 @@ from bmglobal._completion.model.losses import HuberLoss
 from bmglobal._completion.model.priors.both_axes import Priors, StructuredPriors
 from bmglobal._completion.model.priors.covariance import Covariance
 from bmglobal._completion.model.priors.learned import LearnedDirections
+from bmglobal._completion.model.priors.spectrum import Spectrum, StationaryPriors
 from bmglobal._completion.model.problem import CompletionProblem
 from bmglobal._completion.model.specification import FREE, Specification
 from bmglobal._completion.prepare.clipping import with_ceilings
@@ -28,7 +29,7 @@ from bmglobal._completion.prepare.validated import ValidatedData
 from bmglobal._completion.prepare.value_scale import ValueScale
 from bmglobal._errors import InputError
 from bmglobal._linalg.sparse import COLUMNS, ROWS
-from bmglobal._types import Floats, Indices
+from bmglobal._types import Floats, Indices, Pointers
 
 _RELATIVE_RIDGE_RANGE = 1e-12, 1e18  # in units of the mean weight
 _ORIGIN_BITS = 10  # The origin is rounded to about this many bits of the values' range.
@@ -119,6 +120,14 @@ class PreparedData:
         prepared.axes = rows, cols
         return prepared
 
+    def with_spectrum(self, axis: int, spectrum: Spectrum) -> Self:
+        """Return the same data, with a spectrum of the solver's values along a user's axis."""
+        prepared = copy.copy(self)
+        own = copy.copy(self.axes[axis])  # The copy keeps the grid, which is slow to find.
+        object.__setattr__(own, "spectrum", spectrum.rescaled(self.preprocessing.unit))
+        prepared.axes = (self.axes[ROWS], own) if axis == COLUMNS else (own, self.axes[COLUMNS])
+        return prepared
+
     @cached_property
     def test(self) -> TestScorer | None:
         data = self._data
@@ -146,13 +155,25 @@ class PreparedData:
 
     def solver_positions(self, axis: int) -> tuple[int, Floats]:
         """Return the solver's side for one of the user's axes, and the positions along it."""
-        places = (self.preprocessing.rows, self.preprocessing.cols)[axis]
-        side = self.preprocessing.oriented((ROWS, COLUMNS))[axis]
+        side, places = self._solver_places(axis)
         return side, self.axes[axis].order.positions[places]
+
+    def solver_slots(self, axis: int) -> tuple[int, Pointers]:
+        """Return the solver's side for one of the user's axes, and the slots on its grid."""
+        side, places = self._solver_places(axis)
+        return side, self.axes[axis].grid.slots[places]
+
+    def _solver_places(self, axis: int) -> tuple[int, Indices]:
+        places = (self.preprocessing.rows, self.preprocessing.cols)[axis]
+        return self.preprocessing.oriented((ROWS, COLUMNS))[axis], places
 
     def _priors(self, specification: Specification, entries: EntryList) -> Priors:
         if not self.has_priors(specification):
             return Priors()
+        for at, spectrum in enumerate(axis.spectrum for axis in self.axes):
+            if spectrum is not None:
+                own_units = spectrum.rescaled(1 / self.preprocessing.unit)
+                return StationaryPriors(own_units, *self.solver_slots(at))
         oriented = self.preprocessing.oriented
         axes, strengths = oriented(self.axes), oriented(specification.priors)
         places = oriented((self.preprocessing.rows, self.preprocessing.cols))

@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -25,8 +25,10 @@ from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._resources import memory
 from bmglobal._types import Floats, Indices, Mask, Pointers
-from bmglobal._validation.observations import Observations
+from bmglobal._validation.observations import Observations, as_matrix
 from bmglobal._validation.parts import gathered, is_empty_part, observe_part
+
+Answer = TypeVar("Answer")
 
 _SETTINGS = "tol", "max_iter", "max_time", "max_rank"
 _WORDS_AND_NUMBERS = "method", "offsets", "standardize", "scale", "clip"
@@ -48,13 +50,14 @@ class PooledData:
         """Check the user's data, and give all parts one shape and one set of labels."""
         if is_distributed := settings.processes.is_distributed:
             _refuse_what_needs_all_entries(arguments)
-        data = cls(observe_part(given, "data", settings.processes))
+        data = cls(observe_part(as_matrix(given), "data", settings.processes))
         if is_distributed:
             _require_room_to_list(data.count * arguments.lists_cells)
         return data
 
     def observed_beside(self, given: Any, name: str) -> Observations:
         """Check this process's part of other entries of the same matrix."""
+        given = as_matrix(given) if self.shape[COLUMNS] == 1 else given
         return observe_part(given, name, self._processes, like=self.part._column_names)
 
     def is_empty_part(self, given: Any) -> bool:
@@ -133,13 +136,13 @@ class PooledData:
             return self
         return PooledData(replace(self.part, values=values))
 
-    def at_cells(self, function: Callable[[Indices, Indices], Floats]) -> Floats:
+    def at_cells(self, function: Callable[[Indices, Indices], Answer]) -> Answer:
         """Evaluate, at this process's cells, a function that all must call with the same cells."""
-        processes, own = self._processes, np.zeros(0)
+        processes, own = self._processes, []
         for source in range(processes.size):
             found = function(*processes.broadcast((self.part.rows, self.part.cols), source))
-            own = found if source == processes.index else own
-        return own
+            own += [found] * (source == processes.index)
+        return own[0]
 
     def division(self, side: int, places: Indices) -> Division:
         """Divide among the processes the solver's columns, which are these places of one side."""

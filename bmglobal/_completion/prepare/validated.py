@@ -16,6 +16,11 @@ from bmglobal._completion.model.specification import DEFAULT_RIDGE, FREE, RIDGE_
 from bmglobal._completion.prepare import clipping
 from bmglobal._completion.prepare.arguments import METHODS, CompletionArguments
 from bmglobal._completion.prepare.far_out import LeftOut
+from bmglobal._completion.prepare.given_spectrum import (
+    spectrum_side,
+    with_given_spectrum,
+    without_spectrum,
+)
 from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._completion.prepare.scoring import TestEntries
 from bmglobal._completion.prepare.standardize import is_table_of_columns, units_differ
@@ -72,6 +77,8 @@ def validated(
     selects = auto and is_fast
     ridge = _checked_ridge(arguments.offsets, default=selects)
     loss = checked_loss(arguments.loss)
+    if auto:
+        arguments = without_spectrum(arguments)
     strengths, prior_features = checked_priors(arguments.priors)
     if arguments.standardize is None and strengths is not None and loss.scales_with_data:
         is_implied = getattr(arguments.priors[1], "_is_standardized", False)
@@ -94,9 +101,12 @@ def validated(
     data = _extended(data, rows, cols)
 
     row_prior, col_prior = (
-        prior._replace(features=prior.features * (axis.features is not None))
-        for prior, axis in zip(strengths or [Strengths(features=1.0)] * 2, axes, strict=True)
+        _on_axis(prior, axes[side], side)
+        for side, prior in enumerate(strengths or [Strengths(features=1.0)] * 2)
     )
+    if not auto and (side := spectrum_side(arguments.priors)) is not None:
+        rows, cols = axes = with_given_spectrum(axes, side, arguments, data, settings)
+        ridge = FREE
     delta = loss_fields.get("delta")
     specification = Specification((row_prior, col_prior), ridge, transform, standardize, delta)
     if not is_fast:
@@ -131,6 +141,11 @@ def validated(
         test=TestEntries.of(arguments.test, data, loss, covariates) if has_test else None,
         start=None if arguments.start is None else _checked_start(arguments.start, data.part),
     )
+
+
+def _on_axis(prior: Strengths, axis: MatrixAxis, side: int) -> Strengths:
+    period = axis.in_slots(prior.period, f"the period of the {('rows', 'columns')[side]}")
+    return prior._replace(features=prior.features * (axis.features is not None), period=period)
 
 
 def _weighted(data: PooledData, given: Any) -> tuple[PooledData, Floats | None]:

@@ -82,6 +82,9 @@ class Candidates:
     def slow_moves(self) -> list[Move]:
         """These priors would take every later trial from the dense solver, so they come last."""
         structure, moves = self._structure, list[Move]()
+        series = structure.series
+        if series and series.period and not self.spectrum_scales():
+            moves.append(partial(_with_priors, (series.side,), period=series.period))
         if structure.ordered[1:]:
             moves.append(partial(_with_priors, structure.ordered[1:], smooth=SELECTION.weak_smooth))
         if structure.has_uneven_counts and structure.is_table and not structure.ordered:
@@ -104,6 +107,37 @@ class Candidates:
         wanted = (Specification(PLAIN, None, name, True) for name in structure.transforms)
         found = dict.fromkeys(self.allowed(given, new) for new in wanted)
         return [new for new in found if new.standardize and new.ridge is None]
+
+    def spectrum_scales(self) -> list[str]:
+        """Return the scales on which a spectrum may be learned, the mildest first, if any."""
+        data, structure, given = self._data, self._structure, self._data.specification
+        is_plain = data.loss.is_quadratic and data.weights is None and not self._with_features
+        has_free_offsets = "ridge" in data.open_choices or given.ridge == FREE
+        has_other_priors = not all(prior._replace(period=0.0).is_plain for prior in given.priors)
+        has_two_periods = all(prior.period for prior in given.priors)
+        low, high = data.observed.value_range
+        if not (structure.series and is_plain and has_free_offsets and low < high):
+            return []
+        if has_other_priors or has_two_periods or data.covariates:
+            return []
+        if "transform" not in data.open_choices:
+            return [given.transform]
+        return [
+            "linear",
+            *["sqrt"] * (len(structure.transforms) > 1),
+            *{"log"} & {*structure.transforms},
+        ]
+
+    def with_spectrum(self, period: float, scale: str) -> Specification:
+        """The priors' strengths only describe the spectrum, which will take their place."""
+        assert self._structure.series is not None
+        given, sides = self._data.specification, (self._structure.series.side,)
+        new = _with_priors(sides, given, smooth=SELECTION.smooth[0], period=period)
+        is_open = "standardize" in self._data.open_choices
+        standardize = (
+            self._structure.units_differ and sides == (ROWS,) if is_open else given.standardize
+        )
+        return replace(new, ridge=FREE, transform=scale, standardize=standardize)
 
     def allowed(
         self, old: Specification, new: Specification, is_first: bool = False

@@ -1,4 +1,4 @@
-"""What held-out entries say of the chosen model: how a baseline does there, and how errors vary."""
+"""What held-out entries say of the chosen model: how baselines do there, and how its errors vary."""
 
 import math
 from dataclasses import replace
@@ -6,36 +6,40 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._completion.entries.neighbours import Neighbours
-from bmglobal._completion.model.priors.prior import PLAIN
-from bmglobal._completion.model.specification import DEFAULT_RIDGE, RIDGE_RANGE, Specification
+from bmglobal._completion.entries.hole_shapes import SHAPES
+from bmglobal._completion.selection.baselines import baseline_values
 from bmglobal._completion.selection.heuristics import SELECTION
+from bmglobal._completion.selection.structure import DataStructure
 from bmglobal._completion.selection.trial_models import Trials
-from bmglobal._completion.selection.trials import SplitData, Trial, TrialModel, relative_gains
+from bmglobal._completion.selection.trials import Trial, TrialModel, relative_gains
 from bmglobal._completion.serving.calibration import error_model, errors_at
+from bmglobal._completion.serving.fitted import ShapeErrors
 from bmglobal._completion.serving.intervals import HeldOutErrors
 from bmglobal._types import Floats
 
-_NO_OFFSETS = 1e9  # This penalty leaves only the mean.
-
-
-def without_useless_offsets(
-    specification: Specification, trials: Trials, standard_errors: float
-) -> Specification:
-    """Shrink the offsets to nothing if, fitted alone, they predict worse than the mean does."""
-    ridge = float(np.clip(_NO_OFFSETS * trials.prepared.mean_weight, *RIDGE_RANGE))
-    mean_only = replace(specification, ridge=ridge)
-    models = (trials.model(replace(each, priors=PLAIN)) for each in (mean_only, specification))
-    of_mean, of_offsets = (model.trial(math.inf, model.zeros) for model in models)
-    is_useless = of_mean.is_clearly_under(of_offsets, standard_errors)
-    return mean_only if is_useless else specification
+_LEAST_OF_A_SHAPE = 10  # held-out entries
 
 
 def evidence_for(
-    best: Trial, lams: Floats, losses: Floats, trials: Trials, ordered: tuple[int, ...]
+    best: Trial,
+    lams: Floats,
+    losses: Floats,
+    trials: Trials,
+    structure: DataStructure,
+    sizes: Floats | None,
 ) -> dict[str, Any]:
-    """Return the fields of a result that come from the held-out entries, and a curve of losses."""
-    model, (name, of_baseline) = best.model, _baseline(best, trials, ordered)
+    """Return the fields of a result that come from the held-out entries, and a curve of losses.
+
+    Any ``sizes`` are those that the model expects of its errors.
+    """
+    model, (simple, baselines) = (
+        best.model,
+        baseline_values(best.model.specification, trials, structure),
+    )
+    of_each = {
+        name: model.losses(model.data.converted(x, simple.data)) for name, x in baselines.items()
+    }
+    name, of_baseline = min(of_each.items(), key=lambda pair: pair[1].mean())
     gain = model.data.gain(relative_gains(of_baseline, best.losses))
     return {
         "validation": np.column_stack([lams, reported_error(losses, model)]),
@@ -43,7 +47,8 @@ def evidence_for(
         "baseline_error": float(reported_error(of_baseline.mean(), model)),
         # The best of many models gains a little by chance alone.
         "_gain_may_be_chance": gain.mean < min(2.5 * gain.standard_error, 2 * SELECTION.large_gain),
-        "_error_model": error_model(_held_out_errors(best), model.data.prepared),
+        "_error_model": error_model(_held_out_errors(best, sizes), model.data.prepared),
+        "_shape_errors": _by_shape(best, trials, structure),
     }
 
 
@@ -53,43 +58,40 @@ def reported_error(mean_loss: Any, model: TrialModel) -> Any:
     return np.sqrt(2 * mean_loss) * unit if model.loss.is_quadratic else mean_loss * unit**2
 
 
-def _baseline(best: Trial, trials: Trials, ordered: tuple[int, ...]) -> tuple[str, Floats]:
-    """Return the name and the held-out losses of the best of three simple methods.
-
-    They are fitted on the model's own scale, so that a transform alone gains the model nothing.
-    """
-    chosen, loss = best.model.specification, best.model.loss
-    ridge = DEFAULT_RIDGE if chosen.ridge is None else chosen.ridge
-    weight = best.model.data.prepared.mean_weight
-    found = {}
-    for name, penalty in ("the mean", _NO_OFFSETS * weight), ("row and column means", ridge):
-        simple = trials.model(replace(chosen, priors=PLAIN, ridge=penalty))
-        estimates = [each.with_empty_offsets_filled(each.zero) for each in simple.problems]
-        found[name] = means = simple.held_out_values(estimates)
-    if ordered and loss.scales_with_data:
-        found["linear interpolation"] = _interpolated(simple.data, ordered[0], means)
-    data = best.model.data
-    losses = {name: data.losses(loss, data.converted(x, simple.data)) for name, x in found.items()}
-    return min(losses.items(), key=lambda pair: pair[1].mean())
-
-
-def _interpolated(data: SplitData, axis: int, fallbacks: Floats) -> Floats:
-    """Interpolate at the held-out entries. A series with no other entry gets its ``fallbacks``."""
-    (side, positions), parts = data.prepared.solver_positions(axis), []
-    for training, held, fallback in data.by_split(fallbacks):
-        cells = training.cells[1 - side], training.cells[side]
-        neighbours = Neighbours(*cells, positions, training.processes)
-        series, places = held.cells[1 - side], held.cells[side]
-        parts.append(neighbours.interpolated(training.values, series, places, fallback))
-    return np.concatenate(parts)
+def _by_shape(best: Trial, trials: Trials, structure: DataStructure) -> dict[str, Any] | None:
+    """Return the fields of the `ShapeErrors`, if the data has an order and its values are fitted."""
+    if trials.hole_shapes is None or not best.model.loss.scales_with_data:
+        return None
+    linear = replace(best.model.specification, transform="linear")
+    simple, baselines = baseline_values(linear, trials, structure)
+    data, unit = simple.data, simple.data.prepared.preprocessing.unit
+    strata = data.strata or data.strata_along(structure.ordered[0], 0.0)
+    own, *others = (
+        data.weights * (x - data.values) ** 2
+        for x in (data.converted(best.x, best.model.data), *baselines.values())
+    )
+    found = []
+    for shape, name in enumerate(SHAPES):
+        cells, is_held = int(np.count_nonzero(trials.hole_shapes == shape)), strata.shapes == shape
+        if cells and np.count_nonzero(is_held) >= _LEAST_OF_A_SHAPE:
+            at = int(np.argmin([squares[is_held].mean() for squares in others]))
+            errors = (unit * math.sqrt(some[is_held].mean()) for some in (own, others[at]))
+            gains = relative_gains(others[at][is_held], own[is_held])
+            by_stretch = np.bincount(strata.stretches[is_held], gains - gains.mean())
+            chance = SELECTION.clear_rise * np.linalg.norm(by_stretch) / len(gains)
+            loses = bool(-gains.mean() > chance + SELECTION.large_gain / 2)
+            found.append(ShapeErrors(name, cells, *errors, list(baselines)[at], loses))
+    return dict(zip(ShapeErrors._fields, zip(*found, strict=True), strict=True)) if found else None
 
 
-def _held_out_errors(best: Trial) -> list[HeldOutErrors]:
+def _held_out_errors(best: Trial, sizes: Floats | None) -> list[HeldOutErrors]:
     """Describe the errors of the best trial, for each split."""
     model, prepared, found = best.model, best.model.data.prepared, []
     to_model = prepared.preprocessing.values_to_model
-    for training, held, x in model.data.by_split(best.x):
-        predictions = model.loss.inverse_link(to_model(x))
+    for training, held, places in model.data.by_split(np.arange(len(best.x))):
+        predictions = model.loss.inverse_link(to_model(best.x[places]))
         values, cells = model.loss.decoded(to_model(held.values)), prepared.user_cells(held)
-        found.append(errors_at(prepared, model.specification, training, cells, predictions, values))
+        expected = None if sizes is None else sizes[places]
+        described = training, cells, predictions, values, expected
+        found.append(errors_at(prepared, model.specification, *described))
     return found

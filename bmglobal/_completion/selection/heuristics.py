@@ -95,6 +95,24 @@ class SelectionHeuristics:
     #: It is the best model of most tall tables, so this many standard errors are enough.
     covariance_evidence: float = 0.5
 
+    # Long series (series/).
+    #: A spectrum is learned from this many times, if there is a cycle or this many for each series,
+    least_times: int = 12
+    least_times_per_series: float = 3.0
+    #: for at most this many series, with this many slots in all.
+    most_series: int = 1000
+    most_series_cells: int = 30_000_000
+    #: Up to this many splits hold out this many entries in all.
+    series_splits: int = 5
+    series_held_out: int = 4000
+    #: The first fit takes at most this many steps, and each later one this many.
+    first_spectrum_steps: int = 6
+    spectrum_steps: int = 2
+    #: From this many entries, low-rank models are not tried for series that have a cycle, or are
+    #: smooth and have this many times for each series.
+    many_readings: int = 5000
+    many_times_per_series: float = 8.0
+
     # The search for λ (lambdas.py).
     #: The next λ is the last over this, or this fraction of it under a smooth prior, whose error
     #: changes slowly with λ.

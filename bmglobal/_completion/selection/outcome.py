@@ -14,6 +14,7 @@ from bmglobal._completion.selection.outliers import largest_error
 from bmglobal._completion.selection.rank_path import RankPath
 from bmglobal._completion.selection.relaxation import RelaxedFit
 from bmglobal._completion.selection.search import ModelSearch, Search
+from bmglobal._completion.selection.series.search import SpectrumSearch
 from bmglobal._completion.selection.trials import Trial
 from bmglobal._completion.solver.certificate import largest_lambda
 from bmglobal._core.control import RunControl
@@ -43,6 +44,12 @@ def select(data: ValidatedData, control: RunControl, checkpoint: Checkpoint) -> 
             return _robust_if_needed(data, _without_trials(search, control), delta=1.0)
         chosen, evidence = _outcome(search, search.found)
         delta = largest_error(search.found.best)
+        if isinstance(search.found, SpectrumSearch):  # Its solver needs every error well under δ.
+            entries, unit = (
+                (p := search.found.best.model.data.prepared).entries,
+                p.preprocessing.unit,
+            )
+            delta = max(delta, 4 * unit * entries.largest_magnitude(entries.values))
         del search  # Its training entries are nearly as large as the data.
         if isinstance(chosen, RelaxedFit):
             show_line("fitting the chosen model to all of the entries")
@@ -54,10 +61,11 @@ def select(data: ValidatedData, control: RunControl, checkpoint: Checkpoint) -> 
 def _outcome(search: ModelSearch, found: Search) -> tuple[Model | RelaxedFit, dict[str, Any]]:
     """Return the choice, and the evidence for it with each λ as a multiple of the chosen one."""
     best, (lams, losses), lam = found.best, found.table().T, found.chosen()
-    evidence = evidence_for(best, lams / lam, losses, search.trials, search.structure.ordered)
+    sizes = found.sizes if isinstance(found, SpectrumSearch) else None
+    evidence = evidence_for(best, lams / lam, losses, search.trials, search.structure, sizes)
     if isinstance(found, RankPath):
         return RelaxedFit.after(best, lam, found.chosen_rank()), evidence
-    if isinstance(found, CovariancePath):
+    if isinstance(found, CovariancePath | SpectrumSearch):
         return found.as_model(), evidence
     specification, prepared = best.model.specification, best.model.data.prepared
     guess = best.ends[0].estimate.as_guess() if best.ends else None

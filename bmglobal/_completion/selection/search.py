@@ -4,6 +4,9 @@ Each model needs a search of its own. A table that the dense solver suits takes 
 λ. Other data takes a `RankPath`, on which moves are judged at its first low rank, or if its priors
 are given or smooth, a `LambdaSearch`. The best convex model is then tried under Huber's loss and
 relaxed, and last against a learned covariance, as far as each may be.
+
+Long series first get a `SpectrumSearch`. If they are many readings and plainly series, only the
+learned covariance is tried against that.
 """
 
 from collections.abc import Callable
@@ -13,9 +16,9 @@ from bmglobal._completion.checkpoint.file import Checkpoint
 from bmglobal._completion.model.specification import Specification
 from bmglobal._completion.prepare.validated import ValidatedData
 from bmglobal._completion.selection import outliers
+from bmglobal._completion.selection.baselines import without_useless_offsets
 from bmglobal._completion.selection.candidates import Candidates
 from bmglobal._completion.selection.covariance import CovariancePath
-from bmglobal._completion.selection.evidence import without_useless_offsets
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.lambdas import (
     LambdaSearch,
@@ -26,6 +29,7 @@ from bmglobal._completion.selection.lambdas import (
 )
 from bmglobal._completion.selection.rank_path import RankPath
 from bmglobal._completion.selection.relaxation import may_gain_by_relaxing
+from bmglobal._completion.selection.series.search import SpectrumSearch
 from bmglobal._completion.selection.structure import DataStructure
 from bmglobal._completion.selection.trial_models import Trials
 from bmglobal._completion.selection.trials import Trial, TrialModel
@@ -33,7 +37,7 @@ from bmglobal._completion.selection.whole_range import WholeRange
 from bmglobal._core.control import RunControl
 from bmglobal._linalg.sparse import ROWS
 
-Search = LambdaSearch | RankPath | CovariancePath
+Search = LambdaSearch | RankPath | CovariancePath | SpectrumSearch
 
 
 class ModelSearch:
@@ -62,6 +66,48 @@ class ModelSearch:
     def run(self) -> None:
         if not self.trials.masks:
             return
+        spectrum = self._search_spectra()
+        try:
+            if tries_all := spectrum is None or self._may_lose_to_low_rank(spectrum):
+                self._search_low_rank()
+            if tries_all or min(self._data.observed.shape) < SELECTION.few_series:
+                self._try_covariances()
+        finally:  # Ctrl-C must not leave a search that has just begun in place of a better one.
+            if spectrum and not self._beats_spectrum(self._search.best, spectrum.best):
+                self.found = spectrum
+        if isinstance(self.found, SpectrumSearch):
+            self.found.finish()
+        elif isinstance(self.found, LambdaSearch) and self._deadline.passed():
+            self._fall_back_on_offsets(self.found.best)
+
+    def _search_spectra(self) -> SpectrumSearch | None:
+        """A spectrum gives the full rank, so it is not tried under a rank limit."""
+        series, scales = self.structure.series, self._candidates.spectrum_scales()
+        if series is None or not scales or self._settings.max_rank:
+            return None
+
+        def model(period: float, scale: str) -> TrialModel:
+            return self.trials.model(self._candidates.with_spectrum(period, scale))
+
+        self.found = search = SpectrumSearch(series, model, scales, self._show)
+        search.run(may_drop_cycles="priors" in self._data.open_choices)
+        return search
+
+    def _may_lose_to_low_rank(self, spectrum: SpectrumSearch) -> bool:
+        series = self.structure.series
+        if series is None or "priors" not in self._data.open_choices or self._deadline.passed():
+            return False
+        is_long = series.times_per_series >= SELECTION.many_times_per_series
+        is_plainly_series = spectrum.has_cycle or (self.structure.is_smooth and is_long)
+        return not is_plainly_series or self._data.observed.count < SELECTION.many_readings
+
+    def _beats_spectrum(self, other: Trial, of_spectrum: Trial) -> bool:
+        """Long holes make the errors vary much by chance, so even a large gain needs its proof."""
+        gain = other.gain_over(of_spectrum)
+        needed = SELECTION.move_evidence * gain.standard_error
+        return gain.mean > needed + self._handicap(other) - self._handicap(of_spectrum)
+
+    def _search_low_rank(self) -> None:
         if "ridge" in self._data.open_choices and self._may_lack_offsets():
             # On a table, a later move can bring the offsets back, so no proof is needed.
             evidence = 0.0 if self._is_table else SELECTION.clear_rise
@@ -78,9 +124,6 @@ class ModelSearch:
             self._lower_delta()
         if isinstance(self.found, LambdaSearch):
             self._try_relaxed(self.found.best)
-        self._try_covariances()
-        if isinstance(self.found, LambdaSearch) and self._deadline.passed():
-            self._fall_back_on_offsets(self.found.best)
 
     @property
     def was_short_of_time(self) -> bool:
@@ -116,6 +159,7 @@ class ModelSearch:
 
     def _finish(self, search: Search) -> None:
         """Complete the search of a model that was so far only compared with others."""
+        assert not isinstance(search, SpectrumSearch)
         if type(search) is not LambdaSearch:
             search.run(self._deadline)
         elif not search.has_flattened:

@@ -14,6 +14,7 @@ from bmglobal._completion.prepare.standardize import (
 )
 from bmglobal._completion.prepare.validated import ValidatedData
 from bmglobal._completion.selection.heuristics import SELECTION
+from bmglobal._completion.selection.series.long_series import LongSeries
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats, Indices
 from bmglobal._validation.order import look_like_times
@@ -29,6 +30,7 @@ class DataStructure:
     """``ordered`` lists the user's axes that may be ordered, the likeliest first."""
 
     ordered: tuple[int, ...]
+    series: LongSeries | None
     is_smooth: bool  # whether the values clearly run smoothly along the first of them
     has_empty_times: bool  # whether that one is of times, and only smoothness can fill some
     is_table: bool
@@ -71,16 +73,20 @@ class DataStructure:
             ]
         else:
             priors = validated.specification.priors
-            found = [OrderEvidence(side) for side in (COLUMNS, ROWS) if priors[side].smooth]
+            sides = sorted((COLUMNS, ROWS), key=lambda side: not priors[side].period)
+            found = [OrderEvidence(s) for s in sides if priors[s].smooth or priors[s].period]
         ranked = sorted(filter(None, found), key=OrderEvidence.weakness)
         is_smooth = bool(ranked) and ranked[0].roughness < SELECTION.smooth_roughness
         ordered = tuple(axis.side for axis in ranked)
+        series = LongSeries.of(validated, ordered) if _may_have_cycles(validated) else None
+        ordered = ordered or ((series.side,) if series else ())
         is_time = bool(ranked) and validated.axes[ordered[0]].order.is_time
         has_empty_times = is_time and len(counts[ordered[0]]) < data.shape[ordered[0]]
         is_smooth |= has_empty_times and is_table  # Nothing else can fill those.
         height, width = map(len, counts)
         return cls(
             ordered,
+            series,
             is_smooth,
             has_empty_times,
             is_table,
@@ -107,6 +113,12 @@ class OrderEvidence:
     def weakness(self) -> tuple[bool, float]:
         """Rows that are sorted by size look smooth too, but their deviations do not."""
         return not self.is_time, self.roughness + self.roughness_of_deviations
+
+
+def _may_have_cycles(validated: ValidatedData) -> bool:
+    """Say whether the priors are left open, or state a period."""
+    priors = validated.specification.priors
+    return "priors" in validated.open_choices or any(prior.period for prior in priors)
 
 
 def _order_evidence(

@@ -1,13 +1,17 @@
 """The trial models of one search, all of which hold out the same entries."""
 
+import math
+
 import numpy as np
 
 from bmglobal._completion.checkpoint.file import Checkpoint
+from bmglobal._completion.entries.hole_shapes import shapes_of_all_cells
 from bmglobal._completion.model.specification import Specification
 from bmglobal._completion.prepare.prepared import PreparedData
 from bmglobal._completion.prepare.validated import ValidatedData
 from bmglobal._completion.selection.dense_trials import DenseTrialModel
 from bmglobal._completion.selection.heuristics import SELECTION
+from bmglobal._completion.selection.series.splits import masks_for_each_shape
 from bmglobal._completion.selection.splits import held_out_masks
 from bmglobal._completion.selection.structure import DataStructure
 from bmglobal._completion.selection.trials import SplitData, TrialModel
@@ -40,17 +44,38 @@ class Trials:
             if axis.features
         ]
         rng = np.random.default_rng(control.settings.seed)
-        self.masks = held_out_masks(prepared.entries, structure.is_table, along, with_features, rng)
-        self._splits = {first.scale_key: SplitData(prepared, self.masks)} if self.masks else {}
+        self._series = series = structure.series
+        #: The shape of each hole of an ordered table, as `shapes_of_all_cells` gives it.
+        self.hole_shapes = None
+        is_small = math.prod(prepared.entries.shape) <= SELECTION.most_series_cells
+        if along and (series or (structure.is_table and is_small)):
+            period = series.period if series else 0.0
+            self.hole_shapes = shapes_of_all_cells(prepared.entries, *along, period)
+        if series and along and self.hole_shapes is not None and not with_features:
+            self.masks = masks_for_each_shape(prepared.entries, *along, self.hole_shapes, rng)
+        else:
+            is_table = structure.is_table
+            self.masks = held_out_masks(prepared.entries, is_table, along, with_features, rng)
+        self._splits = {first.scale_key: self._split(prepared)} if self.masks else {}
         for split in self._splits.values():
             checkpoint.expect_trials_on(split.user_cells, control.settings.max_rank)
 
     def model(self, specification: Specification) -> TrialModel:
         if (key := specification.scale_key) not in self._splits:
             prepared = PreparedData(self._data, specification, self._keep_empty)
-            self._splits[key] = SplitData(prepared, self.masks)
+            self._splits[key] = self._split(prepared)
         data, settings = self._splits[key], self.control.settings
         problems = [data.prepared.problem(specification, some) for some in data.training]
         is_dense = self._is_table and suits_dense_solver(problems[0], settings, stack=True)
         kind = DenseTrialModel if is_dense else TrialModel
         return kind(specification, data, problems, self.control, self._checkpoint)
+
+    def _split(self, prepared: PreparedData) -> SplitData:
+        """Long series are judged by the gain in each shape of hole, so that lone holes count too."""
+        data = SplitData(prepared, self.masks)
+        if self._series is not None:
+            first = next(iter(getattr(self, "_splits", {}).values()), None)
+            data.strata = (
+                first.strata if first else data.strata_along(self._series.side, self._series.period)
+            )
+        return data

@@ -10,6 +10,7 @@ import numpy as np
 
 from bmglobal._completion.checkpoint.file import Checkpoint
 from bmglobal._completion.entries.entry_list import EntryList
+from bmglobal._completion.entries.hole_shapes import HoleShapes
 from bmglobal._completion.model.estimate import Estimate
 from bmglobal._completion.model.losses import Loss
 from bmglobal._completion.model.problem import CompletionProblem
@@ -22,10 +23,11 @@ from bmglobal._completion.solver.interface import WarmStart
 from bmglobal._completion.solver.limited_rank import LimitedRankFit
 from bmglobal._core.control import RunControl
 from bmglobal._linalg.sparse import COLUMNS, ROWS
-from bmglobal._types import Floats, Indices, Mask
+from bmglobal._types import Floats, Indices, Mask, Pointers
 
 # Square roots make sums too low, so they must prove themselves in the data's own units.
 _WEIGHTS = {"linear": 3.0, "log": 1.0, "sqrt": 1e-3}
+_STRETCHES = 30  # of time, within each of which errors may be alike
 WIDE_GAP = 4.0  # A gap is wide if one singular value is this many times the next.
 
 
@@ -36,14 +38,23 @@ class Gain(NamedTuple):
     standard_error: float
 
 
+class Strata(NamedTuple):
+    """Each held-out entry's shape of hole, and a number for its split and its stretch of time."""
+
+    shapes: Pointers
+    stretches: Pointers
+
+
 class SplitData:
     """The data on one scale, with the training and the held-out entries of each split.
 
-    The held-out ones are few, so every process has all of them.
+    The held-out ones are few, so every process has all of them. With ``strata``, a gain is the mean
+    of those in each shape of hole, and not that of the total loss.
     """
 
     def __init__(self, prepared: PreparedData, masks: list[Mask]) -> None:
         entries, self.prepared = prepared.entries, prepared
+        self.strata: Strata | None = None
         self._side_of_columns = prepared.preprocessing.oriented((ROWS, COLUMNS))[COLUMNS]
         self.training = [entries.subset(~mask) for mask in masks]
         self.held_out = [entries.subset(mask).gathered() for mask in masks]
@@ -72,7 +83,7 @@ class SplitData:
             self.held_out[k] = held.with_values(held.values - shifts[-1])
         return np.concatenate(shifts)
 
-    def by_split(self, x: Floats) -> Iterator[tuple[EntryList, EntryList, Floats]]:
+    def by_split(self, x: np.ndarray) -> Iterator[tuple[EntryList, EntryList, np.ndarray]]:
         """Give each split's training entries, its held-out ones, and the part of x for those."""
         parts = np.split(x, np.cumsum([held.count for held in self.held_out])[:-1])
         return zip(self.training, self.held_out, parts, strict=True)
@@ -82,10 +93,30 @@ class SplitData:
         parts = loss.bulk_and_tail(x, self.values)
         return self.weights * (loss.value(x, self.values) if parts is None else parts[0])
 
+    def strata_along(self, axis: int, period: float) -> Strata:
+        side, positions = self.prepared.solver_positions(axis)
+        stretches = np.argsort(np.argsort(positions)) * _STRETCHES // len(positions)
+        shapes, numbers = [], []
+        for k, (training, held) in enumerate(zip(self.training, self.held_out, strict=True)):
+            cells = training.cells[1 - side], training.cells[side]
+            holes = HoleShapes(*cells, positions, period, training.processes)
+            shapes.append(holes(held.cells[1 - side], held.cells[side]).shapes)
+            numbers.append(k * _STRETCHES + stretches[held.cells[side]])
+        return Strata(np.concatenate(shapes), np.concatenate(numbers))
+
+    def gains(self, old: Floats, new: Floats) -> Floats:
+        """Return each held-out entry's gain, as a fraction of the mean loss in its stratum."""
+        if self.strata is None:
+            return relative_gains(old, new)
+        shapes = self.strata.shapes
+        means = np.bincount(shapes, old + new) / np.bincount(shapes).clip(1)
+        return np.asarray(2 * (old - new) / np.abs(means).clip(1e-300)[shapes])
+
     def gain(self, terms: Floats) -> Gain:
-        """Return the terms' mean, with its standard error clustered by row or by column."""
+        """Return the terms' mean, with its standard error clustered by row, column or stretch."""
         deviations = terms - terms.mean()
-        clustered = [deviations, *(np.bincount(groups, deviations) for groups in self._clusters)]
+        clusters = [*self._clusters, *([self.strata.stretches] if self.strata else [])]
+        clustered = [deviations, *(np.bincount(groups, deviations) for groups in clusters)]
         error = max(float(np.linalg.norm(sums)) for sums in clustered) / len(terms)
         return Gain(float(terms.mean()), error)
 
@@ -165,12 +196,12 @@ class Trial:
         data, pair = self.model.data, (self, other)
         own, theirs = (trial.model.specification for trial in pair)
         if own.scale == theirs.scale:
-            return data.gain(relative_gains(other.losses, other.losses_of(self)))
+            return data.gain(data.gains(other.losses, other.losses_of(self)))
         gains = []
         for model in self.model, other.model:
             new, old = (model.losses(model.data.converted(t.x, t.model.data)) for t in pair)
             scales = model.data.column_weights if own.standardize or theirs.standardize else 1.0
-            gains.append(relative_gains(scales * old, scales * new))
+            gains.append(data.gains(scales * old, scales * new))
         weights = [_WEIGHTS[each.transform] for each in (own, theirs)]
         return data.gain(np.average(gains, axis=0, weights=weights))
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bmglobal._completion.model.priors.spectrum import StationaryPriors
 from bmglobal._completion.prepare.prepared import PreparedData
 from bmglobal._completion.solver.interface import Solution
 from bmglobal._core.control import Outcome
@@ -25,6 +26,8 @@ _EPS = float(np.finfo(float).eps)
 def audited(solution: Solution, prepared: PreparedData) -> Outcome:
     origin, unit = prepared.preprocessing.origin, prepared.preprocessing.unit
     outcome, problem, estimate = solution.outcome, solution.problem, solution.estimate
+    if isinstance(problem.priors, StationaryPriors):  # Each series is centred on its own level.
+        return outcome
     is_as_given = origin == 0 and problem.constant == 0
     if estimate.X.rank and (is_as_given or _is_centring_harmless(solution, prepared)):
         return outcome

@@ -1,16 +1,17 @@
 """A model's errors on entries that it was not fitted to, from which its intervals are made."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bmglobal._completion.entries.entry_list import EntryList
-from bmglobal._completion.entries.neighbours import DistanceToEntries
 from bmglobal._completion.model.losses import Loss
 from bmglobal._completion.model.specification import Specification
 from bmglobal._completion.prepare.prepared import PreparedData
 from bmglobal._completion.serving.intervals import LEAST_ERRORS, ErrorModel, HeldOutErrors
+from bmglobal._completion.serving.surroundings import EntriesAround
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._types import Floats, Indices
 
@@ -32,10 +33,12 @@ def errors_at(
     cells: tuple[Indices, Indices],
     predictions: Floats,
     values: Floats,
+    sizes: Floats | None = None,
 ) -> HeldOutErrors:
     """Describe the errors of a fit of some entries, at other cells in the user's numbering."""
-    distances = distance_to(fitted, prepared, specification)(*cells)
-    return HeldOutErrors(_user_statistics(prepared, fitted), *cells, distances, predictions, values)
+    around = entries_around(fitted, prepared, specification)(*cells)
+    statistics = _user_statistics(prepared, fitted)
+    return HeldOutErrors(statistics, *cells, around, sizes, predictions, values)
 
 
 def errors_on_test(
@@ -51,15 +54,16 @@ def errors_on_test(
     return errors_at(prepared, specification, prepared.entries, (rows, cols), predictions, values)
 
 
-def distance_to(
+def entries_around(
     entries: EntryList, prepared: PreparedData, specification: Specification
-) -> DistanceToEntries:
-    """Return the distance from the user's cells to these entries, along the smooth axes."""
+) -> EntriesAround:
+    """Return these entries as the surroundings of the user's cells."""
     positions = [
         axis.order.positions if prior.smooth else None
         for axis, prior in zip(prepared.axes, specification.priors, strict=True)
     ]
-    return DistanceToEntries(lambda: prepared.user_cells(entries), positions, entries.processes)
+    cells = partial(prepared.user_cells, entries)
+    return EntriesAround(cells, positions, specification.priors, entries.processes)
 
 
 def _user_statistics(prepared: PreparedData, entries: EntryList) -> tuple[Floats, Floats]:

@@ -37,7 +37,8 @@ def _estimate_fields(data: ValidatedData, model: Model, estimate: Estimate) -> d
     entries.processes.require_agreement(X.U.sum(), X.s.sum(), X.V.sum())
     U, V = preprocessing.factors_to_user(X.U, X.V, 1.0)
     mean, row_offsets, col_offsets = preprocessing.offsets_to_user(*estimate.effects.offsets())
-    seen_starts, seen = preprocessing.pattern_to_user(entries, data.arguments.lists_cells)
+    lists_cells = data.arguments.lists_cells or any(axis.spectrum for axis in prepared.axes)
+    seen_starts, seen = preprocessing.pattern_to_user(entries, lists_cells)
     fields = data.loss_fields | {
         "lam": model.lam,
         "_bounds": prepared.bounds,
@@ -82,8 +83,8 @@ def _fitted_priors(model: Model, estimate: Estimate) -> tuple[FittedPrior, Fitte
     root_unit, (P, Q) = math.sqrt(preprocessing.unit), estimate.X.factors()
     expanded = estimate.priors.expanded(ROWS, P), estimate.priors.expanded(COLUMNS, Q)
     rows = replace(rows, opposite=preprocessing.factors_to_user(*expanded, root_unit)[COLUMNS])
-    # Under the rows of A₀, the user's rows' factor of Z has the pattern's, and then the features'.
-    # Learned features come last. With them the earlier rows are only γ times the relaxed fit's.
+    # Under the rows of A₀, the user's rows' factor of Z has the pattern's, the features' and the
+    # phases'. Learned features come last, and leave the earlier rows γ times the relaxed fit's.
     weights = preprocessing.oriented((P, Q))[ROWS][len(preprocessing.rows) :]
     weights = root_unit / rows.relaxation * weights
     if rows.strengths.pattern:
@@ -91,7 +92,10 @@ def _fitted_priors(model: Model, estimate: Estimate) -> tuple[FittedPrior, Fitte
         of_pattern[preprocessing.cols], weights = np.split(weights, [len(preprocessing.cols)])
         rows = replace(rows, pattern_weights=of_pattern)
     if rows.features is not None:
-        rows = replace(rows, feature_weights=weights[: len(rows.features.features)])
+        of_features, weights = np.split(weights, [len(rows.features.features)])
+        rows = replace(rows, feature_weights=of_features)
+    if rows.strengths.period and rows.spectrum is None:
+        rows = replace(rows, phase_weights=weights[: round(float(rows.strengths.period))])
     if rows.has_learned_covariance:
         assert rows.learned is not None
         common = rows.learned.max(axis=0)  # A row that had no entries may lack the feature.

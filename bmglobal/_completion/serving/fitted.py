@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,20 @@ from bmglobal._released_names import unwrapped
 from bmglobal._types import Floats, Indices, Pointers
 from bmglobal._validation import ids
 from bmglobal._validation.covariates import KnownCovariates
+
+
+class ShapeErrors(NamedTuple):
+    """The held-out RMSE in one shape of hole, of which the data has this many ``cells``.
+
+    It is in the data's units, or in standard deviations if the model standardises.
+    """
+
+    shape: str
+    cells: int
+    error: float
+    baseline_error: float
+    baseline: str  # the best for this shape
+    loses: bool  # to that baseline, by more than chance
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,6 +66,8 @@ class FittedCompletion(MatrixResult):
     # Format versions up to 7 have neither of these.
     _left_out: dict[str, Any] | None = None  # the fields of a `LeftOut`
     _gain_may_be_chance: bool = False  # that over the baseline
+    # Format versions up to 8 lack this. It has a tuple for each field of the `ShapeErrors`.
+    _shape_errors: dict[str, Any] | None = None
 
     _KIND = "completion"
 
@@ -73,6 +89,13 @@ class FittedCompletion(MatrixResult):
     def _held_out_error(self) -> float | None:
         curve = self.validation
         return None if curve is None or len(curve) == 0 else float(curve[:, 1].min())
+
+    @property
+    def _errors_by_shape(self) -> list[ShapeErrors]:
+        columns = (
+            [self._shape_errors[name] for name in ShapeErrors._fields] if self._shape_errors else []
+        )
+        return [ShapeErrors(*row) for row in zip(*columns, strict=True)]
 
     @property
     def _left_out_cells(self) -> tuple[list[Any], list[Any], list[float]]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from bmglobal._completion.model.priors.axis import phase_features
 from bmglobal._completion.model.priors.banded import BandedPrecision, DiagonalPrecision
 from bmglobal._completion.model.priors.fitted import FittedPrior
 from bmglobal._completion.model.priors.prior import Strengths
@@ -29,9 +30,11 @@ def row_problems(
 
     Under a smooth prior the new rows are a series of their own, unless they are too few. In a
     relaxed model a new row has no learned features, and is shrunk by γλ as the fitted ones were.
+    A new series is not in the spectrum of the others, and is taken to be like them.
     """
     strengths, height, lam = prior.strengths, new.shape[0], prior.relaxation * result.lam
-    if prior.positions is not None and height < _SHORTEST_SERIES:
+    is_new_series = FittedPrior.from_state(result._col_prior).spectrum is not None
+    if is_new_series or (prior.positions is not None and height < _SHORTEST_SERIES):
         noise = _noise(result) * math.sqrt(weights.mean() if len(weights) else 1.0)
         return _usual_rows(result), IndependentRows(DiagonalPrecision(np.ones(height)), noise**2)
     # As in the fit, an offset is a factor's entry against a constant column.
@@ -80,7 +83,7 @@ def _memory(strengths: Strengths, fitted_height: int) -> float:
 
 
 def prior_means(prior: FittedPrior, new: Observations, G: Any, rank: int) -> Floats:
-    """Return what each new row of W is expected to be, from its pattern and its features ``G``."""
+    """Return what each new row of W is expected to be, from its pattern, phase and features ``G``."""
     means = np.zeros((new.shape[0], rank))
     if prior.mean is not None:
         means += prior.mean
@@ -90,6 +93,9 @@ def prior_means(prior: FittedPrior, new: Observations, G: Any, rank: int) -> Flo
         means += np.asarray(F @ prior.pattern_weights)
     if prior.feature_weights is not None:
         means += G @ prior.feature_weights
+    if prior.phase_weights is not None:
+        _, slots = prior.slots_beside(new.row_labels, new.shape[0])
+        means += phase_features(slots, float(prior.strengths.period)) @ prior.phase_weights
     return means
 
 

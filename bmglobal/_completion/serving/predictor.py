@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._completion.entries.neighbours import DistanceToEntries
 from bmglobal._completion.model.loss_argument import saved_loss
 from bmglobal._completion.model.priors.fitted import FittedPrior
 from bmglobal._completion.prepare.clipping import clipped
@@ -24,6 +23,8 @@ from bmglobal._completion.serving.fold_in import NewRows, SmoothRows, fit_new_ro
 from bmglobal._completion.serving.intervals import LEAST_ERRORS, ErrorModel
 from bmglobal._completion.serving.new_rows import observe_rows
 from bmglobal._completion.serving.seen import SeenCells
+from bmglobal._completion.serving.series import FittedSeries
+from bmglobal._completion.serving.surroundings import EntriesAround, Surroundings
 from bmglobal._errors import InputError, warn
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._resources.limits import require_memory
@@ -73,9 +74,9 @@ class Predictor:
         return ends.reshape(2, m, n)
 
     def interval(
-        self, rows: Indices, cols: Indices, level: float, distances: Floats | None = None
+        self, rows: Indices, cols: Indices, level: float, around: Surroundings | None = None
     ) -> tuple[Floats, Floats]:
-        """Return both ends. Any ``distances`` are those from the cells to the nearest entries."""
+        """Return both ends. What is ``around`` the cells is found here, unless it is given."""
         if self.result._error_model is None:
             raise InputError(
                 f"intervals need the errors on at least {LEAST_ERRORS} held-out entries, which the "
@@ -88,8 +89,10 @@ class Predictor:
             moved = (held != unclipped) & self._scale.takes(held)
             centers[moved] = self._scale.from_data(held[moved], cols[moved])
         error_model = ErrorModel(**self.result._error_model)
-        distances = self._distances(rows, cols) if distances is None else distances
-        ends = error_model.interval(rows, cols, distances, centers, level)
+        around = self._entries_around(rows, cols) if around is None else around
+        series = self._series if error_model.is_relative else None
+        sizes = series.error_sizes(rows, cols) if series else np.ones(len(rows))
+        ends = error_model.interval(rows, cols, around, sizes, centers, level)
         if self.loss.scales_with_data and self.seen is not None:
             reach = NormalDist().inv_cdf((1 + level) / 2) * self._spreads_without_data(rows, cols)
             ends = np.minimum(ends[0], centers - reach), np.maximum(ends[1], centers + reach)
@@ -146,8 +149,17 @@ class Predictor:
         new = self._on_model_scale(new)
         m, n = new.shape
         require_memory(8 * m * n, f"predictions for {m:,} × {n:,} cells", "Fold in fewer at once.")
+        if prior.spectrum is not None and self._series is not None:
+            values = self._series.new_rows(new)
+        else:
+            values = self._folded_in(
+                new, w, new_priors.new_features(prior, features, new, is_single, rows)
+            )
+        return self.predictions(values)[0] if is_single else self.predictions(values)
+
+    def _folded_in(self, new: Observations, w: Floats, G: Any) -> Floats:
+        result, prior, m = self.result, self.priors[ROWS], new.shape[0]
         H = result.V * np.sqrt(result.s) if prior.opposite is None else prior.opposite
-        G = new_priors.new_features(prior, features, new, is_single, rows)
         base = new_priors.prior_means(prior, new, G, H.shape[1]) @ H.T + (
             result.mean + result.col_offsets
         )
@@ -157,7 +169,7 @@ class Predictor:
         if result.ridge == 0 and isinstance(problems, SmoothRows) and len(w):
             W[:, -1] = problems.precision.filled(W[:, -1], np.bincount(new.rows, minlength=m) > 0)
         base += W @ H.T
-        return self.predictions(base)[0] if is_single else self.predictions(base)
+        return np.asarray(base)
 
     @cached_property
     def seen(self) -> SeenCells | None:
@@ -183,9 +195,7 @@ class Predictor:
     @cached_property
     def groups(self) -> tuple[np.ndarray, np.ndarray] | None:
         """`SeenCells.groups`, if there are several and no prior joins them."""
-        if self.seen is None or any(
-            p.strengths.smooth or p.strengths.features for p in self.priors
-        ):
+        if self.seen is None or any(p.is_ordered or p.strengths.features for p in self.priors):
             return None
         of_rows = self.seen.groups[ROWS]
         return self.seen.groups if np.ptp(of_rows[of_rows >= 0]) else None
@@ -209,7 +219,8 @@ class Predictor:
     def _spreads_without_data(self, rows: Indices, cols: Indices) -> Floats:
         """Return how much the model's values vary down a cell's column, if its row has no data.
 
-        The held-out errors come from rows that had some, and say nothing of such a cell.
+        A cell between two `groups` varies as all entries do. The held-out errors come from other
+        cells, and say nothing of these.
         """
         result = self.result
         is_informed = self.informed(ROWS)
@@ -220,7 +231,19 @@ class Predictor:
             root = np.linalg.qr(W - W.mean(axis=0), mode="r") / np.sqrt(len(W))
             H = np.column_stack([result.V, np.ones(len(result.V))])
             spreads[is_unknown] = np.linalg.norm(H @ root.T, axis=1)[cols[is_unknown]]
+        if self.groups is not None:
+            is_between = self.groups[ROWS][rows] != self.groups[COLUMNS][cols]
+            is_between &= ~is_unknown & (rows != ids.UNKNOWN) & (cols != ids.UNKNOWN)
+            spreads[is_between] = self._spread_of_entries
         return spreads
+
+    @cached_property
+    def _spread_of_entries(self) -> float:
+        """The standard deviation of the model's values at a sample of the entries."""
+        assert self.seen is not None
+        rows = np.arange(0, len(self.result.U), 1 + len(self.seen.indices) // _BATCH, np.int32)
+        places, cols = self.seen.in_rows(rows)
+        return float(self.result._model_values(rows[places], cols).std())
 
     def _on_model_scale(self, new: Observations) -> Observations:
         """Selection may have chosen the transform, so values that it cannot take are allowed."""
@@ -258,9 +281,17 @@ class Predictor:
         return np.asarray(out)
 
     @cached_property
-    def _distances(self) -> DistanceToEntries:
+    def _entries_around(self) -> EntriesAround:
         assert self.seen is not None
-        return DistanceToEntries(self.seen.cells, [prior.positions for prior in self.priors])
+        positions, strengths = zip(*((p.positions, p.strengths) for p in self.priors), strict=True)
+        return EntriesAround(self.seen.cells, positions, strengths)
+
+    @cached_property
+    def _series(self) -> FittedSeries | None:
+        for side, prior in enumerate(self.priors):
+            if prior.spectrum is not None and self.seen is not None:
+                return FittedSeries(self.result, side, prior, self.seen)
+        return None
 
     @cached_property
     def _column_directions(self) -> tuple[Floats, Mask]:

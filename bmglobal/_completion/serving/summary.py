@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from bmglobal._completion.model.priors.fitted import FittedPrior
 from bmglobal._completion.model.priors.prior import Strengths
 from bmglobal._completion.prepare.value_scale import SCALES
-from bmglobal._completion.serving.fitted import FittedCompletion
+from bmglobal._completion.serving.fitted import FittedCompletion, ShapeErrors
 from bmglobal._completion.serving.predictor import Predictor
 from bmglobal._errors import warn
 from bmglobal._validation import ids
+from bmglobal._validation.order import clock_times, look_like_times
+from bmglobal._validation.time_grid import absent_times
 
 _AXES = "row", "column"
 _MOST_NAMED, _LEAST_ENTRIES = 5, 100
@@ -19,17 +22,22 @@ def lines(predictor: Predictor) -> dict[str, str]:
     result = predictor.result
     m, n = result.shape
     data = f"{m:,} x {n:,}, {result.observed:,} observed ({100 * result.observed / m / n:.3g}%)"
-    found = {
-        "data": data + ", so there are no holes" * (result.observed == m * n),
-        "model": _model(result),
-    }
+    absent = _absent_times(result)
+    found = {"data": data + ", so there are no holes" * (result.observed == m * n and not absent)}
+    found |= absent | {"model": _model(result)}
     for axis, prior in zip(_AXES, predictor.priors, strict=True):
-        if not prior.strengths.is_plain:
+        if prior.spectrum is not None:
+            found["spectrum"] = _spectrum(prior, f"{axis}s")
+        elif not prior.strengths.is_plain:
             found[f"{axis} prior"] = _prior(prior.strengths, f"{axis}s")
     found["lambda"] = f"{result.lam:g}"
     if (error := result._held_out_error) is not None:
-        found["lambda"] += ", chosen on held-out entries"
+        is_learned = "spectrum" in found
+        found["lambda"] += (
+            ", small enough to keep the entries" if is_learned else ", chosen on held-out entries"
+        )
         found["held out"] = _comparison(result, error)
+    found |= {own.shape: _in_shape(result, own) for own in result._errors_by_shape}
     if predictor.priors[0].has_learned_covariance:
         found["covariance"] = (
             "that of the columns is learned from the data, so a hole gets its regression on the "
@@ -70,7 +78,10 @@ def loses_to_baseline(result: FittedCompletion) -> bool:
 
 
 def warn_unless_baseline_is_beaten(result: FittedCompletion, was_short_of_time: bool) -> None:
-    """Warn of a model that is no better than its baseline, unless the entries are too few."""
+    """Warn of a model that is no better than its baseline, unless the entries are too few.
+
+    Otherwise, warn of each shape of hole in which it is clearly worse than that shape's baseline.
+    """
     if loses_to_baseline(result) and result.observed >= _LEAST_ENTRIES:
         cause = "The rows and columns may have too little in common, or too few entries."
         if was_short_of_time:
@@ -80,6 +91,13 @@ def warn_unless_baseline_is_beaten(result: FittedCompletion, was_short_of_time: 
             f"its error is {result._held_out_error:.4g}, against {result.baseline_error:.4g}. "
             + cause
         )
+    elif result.observed >= _LEAST_ENTRIES:
+        for own in (own for own in result._errors_by_shape if own.loses):
+            warn(
+                f"In {own.shape}, the model does worse than {own.baseline} on held-out entries: "
+                f"its RMSE is {own.error:.4g}, against {own.baseline_error:.4g}. If those holes "
+                f"matter most, fill them by {own.baseline}."
+            )
 
 
 def warn_of_suspect_cells(predictor: Predictor) -> None:
@@ -133,6 +151,7 @@ def _prior(prior: Strengths, plural: str) -> str:
         "counts": f"{plural} with few entries may vary more",
         "pattern": f"{plural} with entries in the same places are alike",
         "features": f"{plural} with similar features are alike",
+        "period": f"{plural} that are whole cycles apart are alike",
     }
     used = {}
     for name, phrase in phrases.items():
@@ -140,6 +159,39 @@ def _prior(prior: Strengths, plural: str) -> str:
             order = f",order={prior.order}" if name == "smooth" else ""
             used[f"{name}={strength:g}{order}"] = phrase
     return f"{'; '.join(used.values())} ({','.join(used)})"
+
+
+def _spectrum(prior: FittedPrior, plural: str) -> str:
+    assert prior.spectrum is not None
+    cycles = " and ".join(map(prior.grid.described, prior.spectrum.periods))
+    cycles = (
+        f"cycles of {cycles}"
+        if len(prior.spectrum.periods) > 1
+        else cycles and f"a cycle of {cycles}"
+    )
+    return (
+        f"the {plural} are times, with {cycles or 'no cycle'}. How the series vary and move together "
+        "is learned from the data, and the gap proves the optimum given that"
+    )
+
+
+def _absent_times(result: FittedCompletion) -> dict[str, str]:
+    for axis, labels in zip(_AXES, (result.row_labels, result.col_labels), strict=True):
+        clock = clock_times(labels) if look_like_times(labels) else None
+        if clock is not None and (count := len(absent_times(clock))):
+            return {
+                "absent": f"{count:,} of the evenly spaced times {'have' if count > 1 else 'has'} no "
+                f"{axis}. To have such times filled, add them: with --add-times, or pandas' asfreq"
+            }
+    return {}
+
+
+def _in_shape(result: FittedCompletion, own: ShapeErrors) -> str:
+    unit = " standard deviations" * (result.col_scales is not None)
+    return (
+        f"{own.cells:,} cell{'s' * (own.cells > 1)}; a held-out RMSE of {own.error:.4g}{unit}, against "
+        f"{own.baseline_error:.4g} for {own.baseline}" + ", which is BETTER" * own.loses
+    )
 
 
 def _comparison(result: FittedCompletion, error: float) -> str:

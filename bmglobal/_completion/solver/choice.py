@@ -9,11 +9,13 @@ import math
 from typing import NamedTuple
 
 from bmglobal._completion.model.custom_loss import CustomLoss
+from bmglobal._completion.model.priors.spectrum import StationaryPriors
 from bmglobal._completion.model.problem import CompletionProblem
 from bmglobal._completion.solver.bm_global import BmGlobal
 from bmglobal._completion.solver.dense.tables import Layout, coupling_rank
 from bmglobal._completion.solver.dense_first import DenseFirst
 from bmglobal._completion.solver.interface import CompletionSolver, WarmStart
+from bmglobal._completion.solver.series.solver import SeriesSolver
 from bmglobal._core.control import RunControl
 from bmglobal._core.settings import Settings
 
@@ -37,7 +39,12 @@ _LEAST_LAMBDA = 1e-10  # Under this the residual is lost in rounding, which BM-G
 def solver_for(
     problem: CompletionProblem, start: WarmStart, control: RunControl
 ) -> CompletionSolver:
-    """Return the method that suits the problem, ready to run. BM-Global suits every problem."""
+    """Return the method that suits the problem, ready to run.
+
+    BM-Global suits every problem that has the nuclear norm.
+    """
+    if isinstance(problem.priors, StationaryPriors):
+        return SeriesSolver(problem, start, control)
     is_dense = problem.lam > _LEAST_LAMBDA and suits_dense_solver(problem, control.settings)
     return (DenseFirst if is_dense else BmGlobal)(problem, start, control)
 

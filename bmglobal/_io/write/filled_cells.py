@@ -72,7 +72,7 @@ def _source_rows(table: Table) -> Iterator[tuple[int, list[Any]]]:
 def arrow_table(holes: Holes) -> pa.Table:
     """Return the table in Arrow. Filled columns become floats, and the rest keep their types."""
     table = holes.table
-    arrays, places = _arrow_source(table)
+    arrays, places = arrow_source(table)
     for place, values, is_hole in holes.columns():
         is_integer = pa.types.is_integer(arrays.field(places[place]).type)
         if holes.is_long or is_hole.any() or not is_integer:
@@ -105,7 +105,7 @@ def _with_column(arrays: pa.Table, at: int, values: pa.Array) -> pa.Table:
     return arrays.set_column(at, field.name, values).replace_schema_metadata(metadata)
 
 
-def _arrow_source(table: Table) -> tuple[pa.Table, list[int]]:
+def arrow_source(table: Table) -> tuple[pa.Table, list[int]]:
     """Return the source in Arrow, and the place there of each of the table's columns."""
     origin, count = table.origin, len(table.columns)
     if isinstance(origin, pa.Table):

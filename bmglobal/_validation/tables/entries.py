@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bmglobal._errors import InputError, warn
@@ -161,13 +162,26 @@ def _wide(table: Table, roles: WideRoles) -> TableEntries:
 def _row_labels(table: Table, roles: WideRoles) -> ids.Labels | None:
     is_index = roles.labels == tuple(range(table.index_width))
     if table.index is not None and is_index and (table.is_frame or roles.labels):
-        labels = tuple(table.index.tolist())
+        labels = tuple(_apart_at_clock_changes(table.index).tolist())
         return _unique(table, "row", labels, "Make the index unique, or reset it.")
     if not roles.labels:
         return None
     return _made_unique(
         ids_of(table, roles.labels).by_record(), table.lines.unit, table.lines.numbers
     )
+
+
+def _apart_at_clock_changes(index: "pd.Index[Any]") -> "pd.Index[Any]":
+    """Add a microsecond to each local time that comes again as the clocks go back."""
+    if not isinstance(index, pd.DatetimeIndex) or index.tz is not None or index.is_unique:
+        return index
+    is_again = index.duplicated()
+    again = index[is_again]
+    # That happens early on a Sunday, for one hour.
+    hours = again.floor("h").unique()
+    if (again.dayofweek != 6).any() or (again.hour > 3).any() or not hours.year.is_unique:
+        return index
+    return index + pd.to_timedelta(is_again.astype(int), unit="us")
 
 
 def _col_labels(table: Table, roles: WideRoles) -> ids.Labels | None:

@@ -204,7 +204,8 @@ def _checked(profiles: Sequence[Profile], wide: WideRoles) -> WideRoles:
             f"{table.source} has no column of numbers. Give a line for each entry, such as "
             "'12,7,3.5', or for each row of the matrix. Write words such as yes as numbers."
         )
-    if len(wide.values) == 1 and not table.is_frame and table.hints.layout != "wide":
+    is_series = bool(wide.labels) and all(profiles[place].is_time for place in wide.labels)
+    if len(wide.values) == 1 and not (is_series or table.is_frame or table.hints.layout == "wide"):
         raise InputError(
             f"{table.source} has values only in column {table.title(wide.values[0])}, and no two "
             "columns of ids that would arrange them in a matrix. To read it as a matrix of one "

@@ -121,7 +121,7 @@ CLASH = ([0, 1, 0], [2, 1, 2], [1.0, 2.0, 3.0])
         (damaged("indptr", 10**6), "damaged indptr"),
         (scipy.sparse.coo_array(([1], ([0], [0])), shape=(2**40, 2)), "the limit"),
         (scipy.sparse.coo_array(([1], ([0], [0])), shape=(2**31 - 1, 2**31 - 1)), "GB"),
-        (np.ones(4), "no matrix"),
+        (np.ones((2, 2, 2)), "no matrix"),
         (np.ones((2, 2)) * 1j, "real numbers"),
         ([[1, 2], [3]], "real numbers"),
         ("ratings.csv", "read_entries"),

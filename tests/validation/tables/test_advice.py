@@ -58,7 +58,7 @@ CASES = {
     ),
     "clicks": (long("user,item,timestamp", "{row},{col},{time}", RATINGS), [CLICKS]),
     "bare pairs": ("1,2\n3,4\n", [grid("0 1", "0 1", [1, 2], [3, 4])]),
-    "one series": ("day,rain\nMon,1.5\nTue,2\n", [grid("Mon Tue", "rain", [1.5], [2])]),
+    "one column": ("town,rain\nAyr,1.5\nEly,2\n", [grid("Ayr Ely", "rain", [1.5], [2])]),
     "a small frame of integers": (
         pd.DataFrame(
             [(*map(int, key), value) for key, value in RATINGS.items()], columns=list("pqz")
