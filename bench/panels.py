@@ -37,7 +37,7 @@ METHODS: dict[str, Callable[[pd.DataFrame], Any]] = {
 
 
 # It fills each table that it reads, and answers with the fills and the seconds.
-_WORKER = """
+WORKER = """
 import pickle, sys, time, warnings
 import bmglobal, pandas
 warnings.simplefilter("ignore")
@@ -101,7 +101,7 @@ def against_earlier(pythons: list[str], draws: int) -> None:
     pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "cwd": tempfile.gettempdir()}
     with ExitStack() as stack:
         workers = [
-            stack.enter_context(subprocess.Popen([python, "-c", _WORKER], **pipes))
+            stack.enter_context(subprocess.Popen([python, "-c", WORKER], **pipes))
             for python in pythons
         ]
         for name, panel in panels().items():

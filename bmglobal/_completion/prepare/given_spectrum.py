@@ -42,7 +42,7 @@ def with_given_spectrum(
 ) -> tuple[MatrixAxis, MatrixAxis]:
     """Give the spectrum to its axis. Refuse other series, and what cannot go with it."""
     prior, other, loss = arguments.priors[side], axes[1 - side], checked_loss(arguments.loss)
-    spectrum, width = Spectrum(**prior._spectrum), np.count_nonzero(data.counts[1 - side])
+    spectrum, width = Spectrum(**prior._spectrum), int(np.count_nonzero(data.counts[1 - side]))
     names = [list(map(ids.as_text, some)) for some in (prior._series_labels, other.labels) if some]
     if width != spectrum.width or names[:1] != names[-1:]:
         raise InputError(

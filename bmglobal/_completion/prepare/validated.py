@@ -105,7 +105,7 @@ def validated(
         for side, prior in enumerate(strengths or [Strengths(features=1.0)] * 2)
     )
     if not auto and (side := spectrum_side(arguments.priors)) is not None:
-        rows, cols = axes = with_given_spectrum(axes, side, arguments, data, settings)
+        rows, cols = axes = with_given_spectrum((rows, cols), side, arguments, data, settings)
         ridge = FREE
     delta = loss_fields.get("delta")
     specification = Specification((row_prior, col_prior), ridge, transform, standardize, delta)

@@ -82,9 +82,8 @@ class Candidates:
     def slow_moves(self) -> list[Move]:
         """These priors would take every later trial from the dense solver, so they come last."""
         structure, moves = self._structure, list[Move]()
-        series = structure.series
-        if series and series.period and not self.spectrum_scales():
-            moves.append(partial(_with_priors, (series.side,), period=series.period))
+        if structure.period and not self.spectrum_scales():
+            moves.append(partial(_with_priors, structure.ordered[:1], period=structure.period))
         if structure.ordered[1:]:
             moves.append(partial(_with_priors, structure.ordered[1:], smooth=SELECTION.weak_smooth))
         if structure.has_uneven_counts and structure.is_table and not structure.ordered:
@@ -122,11 +121,9 @@ class Candidates:
             return []
         if "transform" not in data.open_choices:
             return [given.transform]
-        return [
-            "linear",
-            *["sqrt"] * (len(structure.transforms) > 1),
-            *{"log"} & {*structure.transforms},
-        ]
+        # Square roots lie between the values and their logarithms.
+        skewed = {"linear": [], "sqrt": ["sqrt"], "log": ["sqrt", "log"]}
+        return ["linear", *skewed[structure.transforms[-1]]]
 
     def with_spectrum(self, period: float, scale: str) -> Specification:
         """The priors' strengths only describe the spectrum, which will take their place."""

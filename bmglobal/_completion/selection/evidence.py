@@ -75,12 +75,12 @@ def _by_shape(best: Trial, trials: Trials, structure: DataStructure) -> dict[str
         cells, is_held = int(np.count_nonzero(trials.hole_shapes == shape)), strata.shapes == shape
         if cells and np.count_nonzero(is_held) >= _LEAST_OF_A_SHAPE:
             at = int(np.argmin([squares[is_held].mean() for squares in others]))
-            errors = (unit * math.sqrt(some[is_held].mean()) for some in (own, others[at]))
+            error, other = (unit * math.sqrt(some[is_held].mean()) for some in (own, others[at]))
             gains = relative_gains(others[at][is_held], own[is_held])
             by_stretch = np.bincount(strata.stretches[is_held], gains - gains.mean())
             chance = SELECTION.clear_rise * np.linalg.norm(by_stretch) / len(gains)
             loses = bool(-gains.mean() > chance + SELECTION.large_gain / 2)
-            found.append(ShapeErrors(name, cells, *errors, list(baselines)[at], loses))
+            found.append(ShapeErrors(name, cells, error, other, list(baselines)[at], loses))
     return dict(zip(ShapeErrors._fields, zip(*found, strict=True), strict=True)) if found else None
 
 

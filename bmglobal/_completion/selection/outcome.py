@@ -10,7 +10,7 @@ from bmglobal._completion.prepare.posing import Model
 from bmglobal._completion.prepare.validated import ValidatedData
 from bmglobal._completion.selection.covariance import CovariancePath
 from bmglobal._completion.selection.evidence import evidence_for, reported_error
-from bmglobal._completion.selection.outliers import largest_error
+from bmglobal._completion.selection.outliers import beyond_every_error, largest_error
 from bmglobal._completion.selection.rank_path import RankPath
 from bmglobal._completion.selection.relaxation import RelaxedFit
 from bmglobal._completion.selection.search import ModelSearch, Search
@@ -43,13 +43,9 @@ def select(data: ValidatedData, control: RunControl, checkpoint: Checkpoint) -> 
         if search.found is None:
             return _robust_if_needed(data, _without_trials(search, control), delta=1.0)
         chosen, evidence = _outcome(search, search.found)
-        delta = largest_error(search.found.best)
-        if isinstance(search.found, SpectrumSearch):  # Its solver needs every error well under δ.
-            entries, unit = (
-                (p := search.found.best.model.data.prepared).entries,
-                p.preprocessing.unit,
-            )
-            delta = max(delta, 4 * unit * entries.largest_magnitude(entries.values))
+        # The solver for a spectrum has no Huber's loss, so there δ must be beyond every error.
+        is_spectrum = isinstance(search.found, SpectrumSearch)
+        delta = (beyond_every_error if is_spectrum else largest_error)(search.found.best)
         del search  # Its training entries are nearly as large as the data.
         if isinstance(chosen, RelaxedFit):
             show_line("fitting the chosen model to all of the entries")

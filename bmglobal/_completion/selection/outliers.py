@@ -23,6 +23,16 @@ def largest_error(trial: Trial) -> float:
     return data.prepared.preprocessing.unit * (float(np.abs(trial.x - data.values).max()) or 1.0)
 
 
+def beyond_every_error(trial: Trial) -> float:
+    """Return twice the range of the values, or more, on the model's scale."""
+    prepared = trial.model.data.prepared
+    return (
+        4
+        * prepared.preprocessing.unit
+        * prepared.entries.largest_magnitude(prepared.entries.values)
+    )
+
+
 def has_outliers(trial: Trial) -> bool:
     """Say whether most of the loss is from errors far over those of their rows and columns."""
     data = trial.model.data

@@ -48,6 +48,10 @@ class DataStructure:
         """An empty column could not be filled, since it would have no unit."""
         return self.units_differ or not (self.is_panel or self.has_empty_columns)
 
+    @property
+    def period(self) -> float:
+        return self.series.period if self.series else 0.0
+
     @classmethod
     def of(cls, validated: ValidatedData) -> Self:
         data = validated.observed

@@ -52,9 +52,10 @@ class SplitData:
     of those in each shape of hole, and not that of the total loss.
     """
 
-    def __init__(self, prepared: PreparedData, masks: list[Mask]) -> None:
-        entries, self.prepared = prepared.entries, prepared
-        self.strata: Strata | None = None
+    def __init__(
+        self, prepared: PreparedData, masks: list[Mask], strata: Strata | None = None
+    ) -> None:
+        entries, self.prepared, self.strata = prepared.entries, prepared, strata
         self._side_of_columns = prepared.preprocessing.oriented((ROWS, COLUMNS))[COLUMNS]
         self.training = [entries.subset(~mask) for mask in masks]
         self.held_out = [entries.subset(mask).gathered() for mask in masks]
@@ -115,7 +116,8 @@ class SplitData:
     def gain(self, terms: Floats) -> Gain:
         """Return the terms' mean, with its standard error clustered by row, column or stretch."""
         deviations = terms - terms.mean()
-        clusters = [*self._clusters, *([self.strata.stretches] if self.strata else [])]
+        clusters: list[np.ndarray] = [*self._clusters]
+        clusters += [self.strata.stretches] if self.strata else []
         clustered = [deviations, *(np.bincount(groups, deviations) for groups in clusters)]
         error = max(float(np.linalg.norm(sums)) for sums in clustered) / len(terms)
         return Gain(float(terms.mean()), error)

@@ -241,7 +241,9 @@ class Predictor:
     def _spread_of_entries(self) -> float:
         """The standard deviation of the model's values at a sample of the entries."""
         assert self.seen is not None
-        rows = np.arange(0, len(self.result.U), 1 + len(self.seen.indices) // _BATCH, np.int32)
+        rows = np.arange(
+            0, len(self.result.U), 1 + len(self.seen.indices) // _BATCH, dtype=np.int32
+        )
         places, cols = self.seen.in_rows(rows)
         return float(self.result._model_values(rows[places], cols).std())
 

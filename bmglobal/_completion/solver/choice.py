@@ -67,4 +67,6 @@ def suits_dense_solver(problem: CompletionProblem, settings: Settings, stack: bo
         limits = _SMOOTH
     else:
         limits = _SQUARED_LOSS if problem.loss.is_quadratic and not stack else _OTHER_LOSS_OR_STACK
-    return side <= limits.short_side and leeway * entries.density >= limits.density
+    is_one_series = side == 1 and limits is _SMOOTH  # Its step is one banded solve.
+    is_full_enough = is_one_series or leeway * entries.density >= limits.density
+    return side <= limits.short_side and is_full_enough

@@ -28,4 +28,6 @@ def _are_angles(values: Floats) -> bool:
     steps = np.abs(np.diff(values))
     crossings = np.count_nonzero(steps > _TURN - _NEAR_NORTH)
     halves = np.count_nonzero(np.abs(steps - _TURN / 2) < _NEAR_NORTH / 2)
-    return crossings > max(1, halves / 2) and np.ptp(values) <= _TURN * (1 + 1e-9) >= values.max()
+    if crossings <= max(1, halves / 2):
+        return False
+    return bool(max(np.ptp(values), values.max()) <= _TURN * (1 + 1e-9))
