@@ -57,7 +57,7 @@ py.extension_module(
   install: true,
   subdir: here,
 )
-foreach module : ['order', 'rowwise', 'series', 'stacks', 'stress', 'tridiagonal']
+foreach module : ['banded', 'order', 'rowwise', 'series', 'stacks', 'stress']
   py.extension_module(
     module,
     module + '.pyx',
@@ -80,6 +80,6 @@ py.extension_module(
 py.install_sources(
   '__init__.py', 'contention.py', 'loops.pyi', 'machine.pyi', 'order.pyi', 'pairs.pyi',
   'panels.pyi', 'rowwise.pyi', 'scan.pyi', 'series.pyi', 'spectra.pyi', 'stacks.pyi',
-  'stress.pyi', 'threads.py', 'tridiagonal.pyi',
+  'stress.pyi', 'banded.pyi', 'threads.py',
   subdir: here,
 )

@@ -8,7 +8,7 @@ import numpy as np
 from bmglobal._completion.model.loss_argument import checked_loss
 from bmglobal._completion.model.priors.axis import MatrixAxis
 from bmglobal._completion.model.priors.prior import Prior, checked_priors
-from bmglobal._completion.model.priors.spectrum import Spectrum
+from bmglobal._completion.model.priors.spectrum import Patterns, Spectrum
 from bmglobal._completion.prepare.arguments import CompletionArguments
 from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._core.settings import Settings
@@ -64,5 +64,7 @@ def with_given_spectrum(
         raise InputError(
             f"priors has a learned spectrum, which does not go with {conflict}. {_CURE}"
         )
+    if axes[side].grid.length != spectrum.span:  # The patterns' amplitudes are for other times.
+        spectrum = replace(spectrum, **Patterns.none(width)._asdict())
     own = replace(axes[side], spectrum=spectrum)
     return (other, own) if side else (own, other)

@@ -60,19 +60,18 @@ def reported_error(mean_loss: Any, model: TrialModel) -> Any:
 
 def _by_shape(best: Trial, trials: Trials, structure: DataStructure) -> dict[str, Any] | None:
     """Return the fields of the `ShapeErrors`, if the data has an order and its values are fitted."""
-    if trials.hole_shapes is None or not best.model.loss.scales_with_data:
+    if (strata := trials.strata) is None or not best.model.loss.scales_with_data:
         return None
     linear = replace(best.model.specification, transform="linear")
     simple, baselines = baseline_values(linear, trials, structure)
     data, unit = simple.data, simple.data.prepared.preprocessing.unit
-    strata = data.strata or data.strata_along(structure.ordered[0], 0.0)
     own, *others = (
         data.weights * (x - data.values) ** 2
         for x in (data.converted(best.x, best.model.data), *baselines.values())
     )
     found = []
     for shape, name in enumerate(SHAPES):
-        cells, is_held = int(np.count_nonzero(trials.hole_shapes == shape)), strata.shapes == shape
+        cells, is_held = int(strata.real_cells[shape]), strata.shapes == shape
         if cells and np.count_nonzero(is_held) >= _LEAST_OF_A_SHAPE:
             at = int(np.argmin([squares[is_held].mean() for squares in others]))
             error, other = (unit * math.sqrt(some[is_held].mean()) for some in (own, others[at]))

@@ -10,7 +10,6 @@ import numpy as np
 
 from bmglobal._completion.checkpoint.file import Checkpoint
 from bmglobal._completion.entries.entry_list import EntryList
-from bmglobal._completion.entries.hole_shapes import HoleShapes
 from bmglobal._completion.model.estimate import Estimate
 from bmglobal._completion.model.losses import Loss
 from bmglobal._completion.model.problem import CompletionProblem
@@ -18,16 +17,16 @@ from bmglobal._completion.model.specification import Specification
 from bmglobal._completion.prepare.clipping import clipped
 from bmglobal._completion.prepare.prepared import PreparedData
 from bmglobal._completion.selection.heuristics import SELECTION
+from bmglobal._completion.selection.strata import Strata
 from bmglobal._completion.solver.choice import solver_for
 from bmglobal._completion.solver.interface import WarmStart
 from bmglobal._completion.solver.limited_rank import LimitedRankFit
 from bmglobal._core.control import RunControl
 from bmglobal._linalg.sparse import COLUMNS, ROWS
-from bmglobal._types import Floats, Indices, Mask, Pointers
+from bmglobal._types import Floats, Indices, Mask
 
 # Square roots make sums too low, so they must prove themselves in the data's own units.
 _WEIGHTS = {"linear": 3.0, "log": 1.0, "sqrt": 1e-3}
-_STRETCHES = 30  # of time, within each of which errors may be alike
 WIDE_GAP = 4.0  # A gap is wide if one singular value is this many times the next.
 
 
@@ -38,24 +37,16 @@ class Gain(NamedTuple):
     standard_error: float
 
 
-class Strata(NamedTuple):
-    """Each held-out entry's shape of hole, and a number for its split and its stretch of time."""
-
-    shapes: Pointers
-    stretches: Pointers
-
-
 class SplitData:
     """The data on one scale, with the training and the held-out entries of each split.
 
-    The held-out ones are few, so every process has all of them. With ``strata``, a gain is the mean
-    of those in each shape of hole, and not that of the total loss.
+    The held-out ones are few, so every process has all of them. With ``strata``, gains are taken in
+    each shape of hole apart.
     """
 
-    def __init__(
-        self, prepared: PreparedData, masks: list[Mask], strata: Strata | None = None
-    ) -> None:
-        entries, self.prepared, self.strata = prepared.entries, prepared, strata
+    def __init__(self, prepared: PreparedData, masks: list[Mask]) -> None:
+        entries, self.prepared = prepared.entries, prepared
+        self.strata: Strata | None = None
         self._side_of_columns = prepared.preprocessing.oriented((ROWS, COLUMNS))[COLUMNS]
         self.training = [entries.subset(~mask) for mask in masks]
         self.held_out = [entries.subset(mask).gathered() for mask in masks]
@@ -94,24 +85,9 @@ class SplitData:
         parts = loss.bulk_and_tail(x, self.values)
         return self.weights * (loss.value(x, self.values) if parts is None else parts[0])
 
-    def strata_along(self, axis: int, period: float) -> Strata:
-        side, positions = self.prepared.solver_positions(axis)
-        stretches = np.argsort(np.argsort(positions)) * _STRETCHES // len(positions)
-        shapes, numbers = [], []
-        for k, (training, held) in enumerate(zip(self.training, self.held_out, strict=True)):
-            cells = training.cells[1 - side], training.cells[side]
-            holes = HoleShapes(*cells, positions, period, training.processes)
-            shapes.append(holes(held.cells[1 - side], held.cells[side]).shapes)
-            numbers.append(k * _STRETCHES + stretches[held.cells[side]])
-        return Strata(np.concatenate(shapes), np.concatenate(numbers))
-
     def gains(self, old: Floats, new: Floats) -> Floats:
-        """Return each held-out entry's gain, as a fraction of the mean loss in its stratum."""
-        if self.strata is None:
-            return relative_gains(old, new)
-        shapes = self.strata.shapes
-        means = np.bincount(shapes, old + new) / np.bincount(shapes).clip(1)
-        return np.asarray(2 * (old - new) / np.abs(means).clip(1e-300)[shapes])
+        """Return a term for each held-out entry, whose mean is the gain of the new losses."""
+        return relative_gains(old, new) if self.strata is None else self.strata.gains(old, new)
 
     def gain(self, terms: Floats) -> Gain:
         """Return the terms' mean, with its standard error clustered by row, column or stretch."""

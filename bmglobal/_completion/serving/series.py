@@ -56,14 +56,18 @@ class FittedSeries:
         covered = at.max(initial=slots.max()) + 1 - first
         # On a short circle, slow changes would have no frequency of their own.
         span = max(covered, min(self._spectrum.span, _HISTORY))
-        shift = self._place_on_trends(series, at, values) if fitted is None else 0
-        trends = self._trends(shift + first + np.arange(span))
-        values = values - trends[self._numbers[series], at - first]
+        spectrum, times = self._spectrum, first + np.arange(span)
+        if fitted is None:
+            means = spectrum.trends(times + self._place_on_trends(series, at, values))
+        else:
+            means = spectrum.means(times)
+        means *= spectrum.scales[:, None]
+        values = values - means[self._numbers[series], at - first]
         # A few rows cannot tell a series' level, which must then stay near the fitted one.
         are_levels_known = 2 * covered >= span and len(np.unique(series)) == len(self._series)
         _, x = self._smoothed(series, at - first, values, span, are_levels_known)
         out = np.tile(self._offsets, (len(slots), 1))
-        out[:, self._series] += (trends + self._spreads * x[0, :, :span])[:, slots - first].T
+        out[:, self._series] += (means + self._spreads * x[0, :, :span])[:, slots - first].T
         return out
 
     def _history(self, fitted: Pointers, new: Pointers) -> tuple[Indices, Pointers, Floats]:
@@ -83,14 +87,12 @@ class FittedSeries:
     def _sizes(self) -> Floats:
         slots = self._prior.grid.slots
         series, places = self._cells[1 - self._side], self._cells[self._side]
-        values = self._values - self._trends(slots)[self._numbers[series], places]
+        means = self._spectrum.scales[:, None] * self._spectrum.means(slots)
+        values = self._values - means[self._numbers[series], places]
         smoother, x = self._smoothed(series, slots[places], values, int(slots.max()) + 1)
         with serial_blas():
             sizes = error_sizes(smoother, x, self._spectrum.periods, _DRAWS)
         return np.asarray((self._spreads * sizes[0])[:, slots])
-
-    def _trends(self, slots: Pointers) -> Floats:
-        return self._spectrum.scales[:, None] * self._spectrum.trends(slots)
 
     def _place_on_trends(self, series: Indices, slots: Pointers, values: Floats) -> int:
         """Return the shift in time that brings entries nearest to the trends, if there are any."""
@@ -119,4 +121,4 @@ class FittedSeries:
             )
             smoother = Smoother.keeping(precision, circles.is_seen)
             x = interpolated(circles.values, circles.is_seen).astype(np.float32)[None]
-            return smoother, smoother.improved(x, 0 * x, SETTLED, _MOST_STEPS)[0].astype(float)
+            return smoother, smoother.improved(x, 0 * x, SETTLED / 10, _MOST_STEPS)[0].astype(float)

@@ -21,6 +21,8 @@ class WarmStart:
     damping: float = 1.0  # An earlier solve at another λ may have learned this: see damping.py.
     #: If the estimate is nearly optimal, these may say in which directions X would grow next.
     directions: Floats | None = None
+    #: Under a spectrum, these may be the values of whole circles: see series/circles.py.
+    circles: Floats | None = None
 
     def moved_to(self, problem: CompletionProblem) -> Self:
         """Use the same numbers in a problem of the same form, on other entries or priors."""

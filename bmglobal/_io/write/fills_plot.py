@@ -1,6 +1,7 @@
 """Draw a model's fills among the observed values, with their intervals, for a few series.
 
-Along an ordered axis a series runs in that order. Otherwise it is a column, sorted by value.
+Along an ordered axis a series runs in that order. Otherwise it is a column, sorted by value. Of a
+long series, only the stretch that shows the most of both its holes and its entries is drawn.
 """
 
 from typing import TYPE_CHECKING
@@ -9,7 +10,7 @@ import numpy as np
 
 from bmglobal._completion.result import CompletionResult
 from bmglobal._linalg.sparse import COLUMNS, ROWS
-from bmglobal._types import Floats, Indices
+from bmglobal._types import Floats, Indices, Mask
 from bmglobal._validation import ids
 from bmglobal._validation.observations import Observations
 from bmglobal._validation.order import Order
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 _MOST_SERIES, _ACROSS = 6, 3
 _MOST_POINTS = 2000  # of each kind, in one series
+_LONGEST_STRETCH = 300
 _LONGEST_LABEL = 30
 
 
@@ -73,8 +75,11 @@ class FillsPlot:
         if (left_out := self._result._left_out) is not None:
             faults = left_out["rows"], left_out["cols"]
             is_left_out[faults[along][faults[1 - along] == series]] = True
-        seen = _thinned(np.flatnonzero(~np.isnan(values) & ~is_left_out))
-        holes = _thinned(np.flatnonzero(np.isnan(values) & ~predictor.is_unfillable(*cells)))
+        is_shown = self._stretch(np.isnan(values))
+        seen = _thinned(np.flatnonzero(is_shown & ~np.isnan(values) & ~is_left_out))
+        holes = _thinned(
+            np.flatnonzero(is_shown & np.isnan(values) & ~predictor.is_unfillable(*cells))
+        )
         cells = self._cells(holes, series)
         values[holes] = self._result._as_data(self._result._at(*cells))
         x = self._x(axes, values, np.append(seen, holes))
@@ -90,12 +95,24 @@ class FillsPlot:
             axes.vlines(x[holes], low, high, "C1", alpha=0.35, linewidth=1.5, label=label)
         axes.plot(x[holes], values[holes], "o", color="C3", ms=3, label="filled")
         if self._positions is not None:
-            for at in x[is_left_out]:
+            for at in x[is_left_out & is_shown]:
                 axes.axvline(at, color="C0", linestyle=":", label="left out")
         if self._result.scale == "log" and values[seen].max() > 30 * values[seen].min():
             axes.set_yscale("log")
         axes.set_title(self._name(1 - along, series), parse_math=False)
         axes.grid(alpha=0.3)
+
+    def _stretch(self, is_hole: Mask) -> Mask:
+        if self._positions is None or len(is_hole) <= _LONGEST_STRETCH:
+            return np.ones(len(is_hole), bool)
+        rising, is_shown = np.argsort(self._positions), np.zeros(len(is_hole), bool)
+        counts = np.convolve(is_hole[rising], np.ones(_LONGEST_STRETCH), "valid")
+        scores = np.minimum(2 * counts, _LONGEST_STRETCH - counts)
+        # The middle of the first run of best stretches has its holes in the middle.
+        best = np.flatnonzero(scores == scores.max())
+        first = best[np.count_nonzero(best - best[0] == np.arange(len(best))) // 2]
+        is_shown[rising[first : first + _LONGEST_STRETCH]] = True
+        return is_shown
 
     def _x(self, axes: "Axes", values: Floats, drawn: Indices) -> Floats:
         """Return where each place of a series is drawn, and label that axis."""
@@ -104,7 +121,7 @@ class FillsPlot:
             ranks[drawn[np.argsort(values[drawn], kind="stable")]] = np.linspace(0, 100, len(drawn))
             axes.set_xlabel("percentile in the column")
             return ranks
-        rising = np.argsort(self._positions)
+        rising = drawn[np.argsort(self._positions[drawn])]
         ticks = np.unique(rising[np.linspace(0, len(rising) - 1, 5).round().astype(int)])
         names = [self._name(self._along, tick, is_tick=True) for tick in ticks.tolist()]
         axes.set_xticks(self._positions[ticks], names, rotation=20, ha="right", parse_math=False)

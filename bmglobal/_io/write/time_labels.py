@@ -10,7 +10,26 @@ from bmglobal._types import Floats
 from bmglobal._validation.order import YEAR
 
 _PIECE = re.compile(r"\d+|[^\W\d_]+|.", re.DOTALL)
-_FORMATS = "%Y %m %d %H %M %S %y %I %b %B %a %A %p %Y%m %Y%m%d %Y%m%d%H %Y%m%d%H%M %H%M".split()
+_FORMATS = [
+    "%Y",
+    "%m",
+    "%d",
+    "%H",
+    "%M",
+    "%S",
+    "%y",
+    "%I",
+    "%b",
+    "%B",
+    "%a",
+    "%A",
+    "%p",
+    "%Y%m",
+    "%Y%m%d",
+    "%Y%m%d%H",
+    "%Y%m%d%H%M",
+    "%H%M",
+]
 _MONTH = YEAR / 12
 _FIRST_YEAR = (
     1500  # A clock that is past this many years counts from the year 0, and not from 1970.

@@ -8,7 +8,7 @@ constant within each band of frequencies, so that slow changes may be shared and
 
 The penalty is ½ λ ⟨X, K⁻¹ X⟩, where K is the covariance that has the spectrum F. It takes the place
 of the nuclear norm, which is itself such a penalty at the best K. A series' level is free, and any
-linear trend is taken out first. The series
+linear trend and `Patterns` are taken out first. The series
 are closed into circles, through a stretch of unobserved slots, so that the FFT diagonalises K.
 """
 
@@ -16,7 +16,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -98,6 +98,25 @@ class Frequencies:
         return np.asarray(1 / (1 + (2 * memory * np.sin(lag * half_angles)) ** 2))
 
 
+class Patterns(NamedTuple):
+    """A low-rank part of the prior's mean, in which each cycle has its own multiple of some shapes."""
+
+    shapes: Floats  # of the shape (patterns, series, phases)
+    amplitudes: Floats  # of the shape (cycles, patterns)
+    shift: int  # the phase of slot 0
+
+    @classmethod
+    def none(cls, width: int) -> Self:
+        return cls(np.zeros((0, width, 1)), np.zeros((1, 0)), 0)
+
+    def at(self, slots: Pointers) -> Floats:
+        """Return a row for each series. Beyond the fitted cycles it is 0."""
+        cycles, phases = np.divmod(slots + self.shift, self.shapes.shape[2])
+        is_fitted = (cycles >= 0) & (cycles < len(self.amplitudes))
+        amplitudes = self.amplitudes[cycles * is_fitted] * is_fitted[:, None]
+        return np.asarray(np.einsum("kst,tk->st", self.shapes[..., phases], amplitudes))
+
+
 @dataclass(frozen=True)
 class Spectrum:
     """A stack of spectra. Those of a fitted model are one, of the series that have entries."""
@@ -109,6 +128,10 @@ class Spectrum:
     scales: Floats  # K is for the series over these.
     slopes: Floats  # of each series' trend, in its scale for each slot
     joining: int  # the least number of unobserved slots that close a circle
+    # These are the fields of the `Patterns`, in the series' scales.
+    shapes: Floats
+    amplitudes: Floats
+    shift: int
 
     @property
     def width(self) -> int:
@@ -120,6 +143,10 @@ class Spectrum:
     def trends(self, slots: Pointers) -> Floats:
         """Return a row for each series, which is 0 in the middle of the fitted slots."""
         return np.outer(self.slopes, slots - self.span / 2)
+
+    def means(self, slots: Pointers) -> Floats:
+        """Return the prior's mean without the levels: the trends plus the patterns."""
+        return self.trends(slots) + Patterns(self.shapes, self.amplitudes, self.shift).at(slots)
 
     def first(self, count: int) -> Self:
         return replace(self, weights=self.weights[:count], coherences=self.coherences[:count])
@@ -136,7 +163,8 @@ class Spectrum:
     def rescaled(self, factor: float) -> Self:
         """Return the spectrum that poses the same problem, if the values and λ are multiplied."""
         root = math.sqrt(factor)
-        return replace(self, scales=self.scales * root, slopes=self.slopes * root)
+        parts = {name: getattr(self, name) * root for name in ("scales", "slopes", "shapes")}
+        return replace(self, **parts)
 
 
 class StationaryPriors(Priors):

@@ -4,6 +4,8 @@
 ``cycles``       their cycles, from the calendar and from the values
 ``angles``       a warning of series that are directions
 ``splits``       held-out entries in each shape of hole that the data has
+``layout``       the entries as circles, without their means and trends
+``patterns``     the ways in which whole cycles differ
 ``first_fills``  a quick guess at the holes
 ``learning``     the series' spectrum, by expectation-maximisation
 ``coherence``    the part of that which says how the series move together

@@ -15,7 +15,7 @@ from scipy.optimize import isotonic_regression
 from bmglobal._types import Floats, Pointers
 
 _FOLDS = 5
-_LEAST_VARIANCE = 1e-5  # in any direction, as a fraction of a series'
+_LEAST_VARIANCE = 1e-4  # in any direction, as a fraction of a series'
 _CALM = 0.3  # A sample is divided by the fourth root of its relative power, plus this.
 
 

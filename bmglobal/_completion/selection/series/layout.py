@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bmglobal._completion.entries.entry_list import EntryList
-from bmglobal._completion.model.priors.spectrum import circle_length
+from bmglobal._completion.model.priors.spectrum import Patterns, circle_length
 from bmglobal._completion.prepare.prepared import PreparedData
 from bmglobal._completion.selection.series.first_fills import first_fills
 from bmglobal._completion.selection.series.long_series import LongSeries
+from bmglobal._completion.selection.series.patterns import fitted_patterns
 from bmglobal._completion.solver.series.circles import Circles
 from bmglobal._types import Floats, Pointers
 
@@ -24,7 +25,9 @@ class Standardized(NamedTuple):
 
     circles: Circles
     means: Floats
-    slopes: Floats  # of those means
+    # These are parts of the means of the first in the stack.
+    slopes: Floats
+    patterns: Patterns  # over the spreads
 
 
 class SeriesLayout:
@@ -47,7 +50,7 @@ class SeriesLayout:
         self.spreads = np.where(varies, spreads, spreads[varies].min(initial=1.0))
         self._has_trends = self._explained_by_trends(whole) > _CLEAR_TREND
 
-    def standardized(self, stack: list[EntryList]) -> Standardized:
+    def standardized(self, stack: list[EntryList], with_patterns: bool) -> Standardized:
         length = circle_length(self.span + self.joining, self._periods)
         given = Circles.stacked([self._circles(entries, length) for entries in stack])
         circles = Circles((given.values - given.means(given.values)) / self.spreads, given.weights)
@@ -59,7 +62,16 @@ class SeriesLayout:
             slopes = self.spreads * self._trend(Circles(filled, some.astype(float)))[0]
         means = slopes * times + given.means(given.values - slopes * times)
         deviations = (given.values - means) / self.spreads * given.is_seen
-        return Standardized(Circles(deviations, given.weights), means, slopes[..., 0])
+        found = [Patterns.none(len(self._series))]
+        if with_patterns:
+            pairs = zip(deviations[..., : self.span], given.is_seen[..., : self.span], strict=True)
+            found = [fitted_patterns(*pair, self._periods) for pair in pairs]
+            explained = np.array([own.at(times) for own in found])
+            means, deviations = (
+                means + self.spreads * explained,
+                deviations - explained * given.is_seen,
+            )
+        return Standardized(Circles(deviations, given.weights), means, slopes[0, :, 0], found[0])
 
     def at_entries(self, tables: Floats, stack: list[EntryList]) -> Floats:
         pairs = zip(tables, stack, strict=True)

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 import scipy.fft
 
-from bmglobal._completion.model.priors.spectrum import Frequencies, Spectrum, own_spectra
+from bmglobal._completion.model.priors.spectrum import Frequencies, Patterns, Spectrum, own_spectra
 from bmglobal._completion.selection.heuristics import SELECTION
 from bmglobal._completion.selection.series.coherence import coherences
 from bmglobal._completion.selection.series.first_fills import first_fills
@@ -115,7 +115,14 @@ class SpectrumFit:
         weights = weights.repeat(frequencies.width // weights.shape[1], axis=1)
         together = coherences(coefficients, frequencies.members)
         plain = np.ones(frequencies.width), np.zeros(frequencies.width), 0
-        self.spectrum = Spectrum(frequencies.periods, self._span, weights, together, *plain)
+        self.spectrum = Spectrum(
+            frequencies.periods,
+            self._span,
+            weights,
+            together,
+            *plain,
+            *Patterns.none(frequencies.width),
+        )
 
     def _fill(self) -> None:
         precision = self.spectrum.precision(self._frequencies, self._threads)

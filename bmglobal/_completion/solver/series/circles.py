@@ -53,6 +53,20 @@ class Circles:
         """Return each series' standard deviation, in the shape of a column."""
         return np.sqrt(self.means((self.values - self.means(self.values)) ** 2))
 
+    def onto_entries(self, terms: Floats) -> Floats:
+        """Divide each term between the entries on its two sides: the adjoint of interpolation."""
+        out, length = np.zeros(terms.shape), terms.shape[-1]
+        for row in np.ndindex(terms.shape[:-1]):
+            known = np.flatnonzero(self.weights[row])
+            around = np.concatenate([known[-1:] - length, known, known[:1] + length])
+            before, part = np.divmod(
+                np.interp(np.arange(length), around, np.arange(len(around))), 1
+            )
+            for side, fractions in enumerate((1 - part, part)):
+                places = around[before.astype(int) + side] % length
+                out[row] += np.bincount(places, fractions * terms[row], length)
+        return out
+
     def seasonal_means(self, terms: Floats, period: float) -> Floats:
         """Return, at each slot, the mean of the terms at the series' entries in the same phase."""
         count, width, length = terms.shape

@@ -6,7 +6,8 @@ the dual objective D = ⟨r, m⟩ - ½ Σ r² / w - ½ ⟨r, K r⟩. With g = Q 
 
     P - D = ½ Σ (r + w (x - m))² / w + ½ ⟨g, K g⟩.
 
-Here r is Q x at the entries, less its mean. Every term is computed afresh from x, in float64.
+One such r is Q x at the entries, less its mean. For very smooth series a far better one also has what
+Q x leaves in each hole moved onto the entries beside it. All is computed afresh from x, in float64.
 """
 
 import math
@@ -16,6 +17,7 @@ import numpy as np
 from bmglobal._completion.model.estimate import Estimate
 from bmglobal._completion.model.priors.spectrum import StationaryPriors, circle_length
 from bmglobal._completion.model.problem import CompletionProblem
+from bmglobal._completion.solver.interface import WarmStart
 from bmglobal._completion.solver.series.circles import Circles, interpolated
 from bmglobal._completion.solver.series.smoother import Smoother
 from bmglobal._linalg.lowrank import LowRank
@@ -26,7 +28,7 @@ _ROUNDING = 1e-12  # This is added to the gap, for the rounding of the FFTs.
 
 
 class SeriesProblem:
-    """An x has a value for each slot, less its series' trend and mean, and over its scale."""
+    """An x has a value for each slot, less its prior mean, and over its series' scale."""
 
     def __init__(self, problem: CompletionProblem) -> None:
         priors, listed = problem.priors, problem.entries.as_list()
@@ -45,18 +47,20 @@ class SeriesProblem:
         )
         given = Circles.of(*self._cells, entries.values, entries.weights, shape)
         self._scales = spectrum.scales[:, None]
-        trends = self._scales * spectrum.trends(np.arange(shape[1]))
-        self._means = trends + given.means(given.values - trends)
+        expected = self._scales * spectrum.means(np.arange(shape[1]))
+        self._means = expected + given.means(given.values - expected)
         weights = given.weights * self._scales**2 / problem.lam
         self.circles = Circles((given.values - self._means) / self._scales, weights)
         precision = spectrum.precision(spectrum.frequencies(shape[1]), entries.pattern.threads)
         self.smoother, self._covariance = Smoother(precision, weights), precision.pseudo_inverse()
 
-    def first_guess(self, start: Estimate) -> Floats:
-        """Keep the entries, take the other cells from the start if it has any, and interpolate."""
+    def first_guess(self, start: WarmStart) -> Floats:
+        """Keep the entries, take the other slots from the start if it has any, and interpolate."""
         x, is_known = self.circles.values.copy(), self.circles.is_seen
-        if start.X.rank:
-            W, H, _ = start.factors()
+        if start.circles is not None and start.circles.shape == x.shape[1:]:
+            return np.where(is_known, x, (start.circles - self._means) / self._scales)
+        if start.estimate.X.rank:
+            W, H, _ = start.estimate.factors()
             of_times, of_series = (W, H) if self._side == ROWS else (H, W)
             table = (
                 of_series[self._series] @ of_times.T - self._means[..., self._slots]
@@ -79,11 +83,11 @@ class SeriesProblem:
             np.abs(self._problem.loss.derivative(2 * errors, 0 * errors)) < np.abs(2 * errors)
         ).any():
             return objective, math.inf
-        r = (image - circles.means(image)) * circles.is_seen
-        misfit, g = r + circles.weights * (x - circles.values), image - r
-        excess = (misfit[circles.is_seen] ** 2 / circles.weights[circles.is_seen]).sum()
-        excess += np.vdot(g, self._covariance.times(g))
-        return objective, float(lam * excess / 2 / max(objective, 1e-300)) + _ROUNDING
+        in_holes = image * ~circles.is_seen
+        excess = min(
+            self._excess(x, image, image + moved) for moved in (0, circles.onto_entries(in_holes))
+        )
+        return objective, float(lam * excess / max(objective, 1e-300)) + _ROUNDING
 
     def estimate(self, x: Floats) -> Estimate:
         """Give each series its mean as its offset, and the rest to X. The times have no offsets."""
@@ -96,6 +100,14 @@ class SeriesProblem:
         X, (rows, cols) = (X.T, offsets[::-1]) if self._side == ROWS else (X, offsets)
         estimate = Estimate(X, problem.effects.with_offsets(0.0, rows, cols), problem.priors)
         return problem.with_empty_offsets_filled(estimate)
+
+    def _excess(self, x: Floats, image: Floats, r: Floats) -> float:
+        """Return P - D, once r is made feasible. The ``image`` is Q x."""
+        circles, is_seen = self.circles, self.circles.is_seen
+        r = (r - circles.means(r)) * is_seen
+        misfit, g = r + circles.weights * (x - circles.values), image - r
+        of_loss = (misfit[is_seen] ** 2 / circles.weights[is_seen]).sum()
+        return float(of_loss + np.vdot(g, self._covariance.times(g))) / 2
 
     def _values(self, x: Floats) -> Floats:
         return np.asarray((self._means + self._scales * x)[0])

@@ -13,15 +13,15 @@ from itertools import compress, islice, takewhile
 
 import numpy as np
 import scipy.fft
-from scipy.linalg.lapack import dpttrf
+from scipy.linalg import cholesky_banded
 
-from bmglobal._kernels import tridiagonal
+from bmglobal._kernels import banded
 from bmglobal._linalg.circulant import Circulant
 from bmglobal._linalg.conjugate_gradients import CgState, conjugate_gradients
 from bmglobal._types import Floats, Mask, Reals
 
 #: Fills have settled at this `Smoother.error`.
-SETTLED = 1e-6
+SETTLED = 1e-4
 #: An entry that is to be kept as it is gets this many times the precision that the prior gives it.
 EXACT = 1e4
 _LARGE = 20_000  # cells of one system
@@ -99,8 +99,8 @@ class Smoother:
 
     def _preconditioned(self, right: Reals) -> Reals:
         right, out = np.ascontiguousarray(right), np.empty(right.shape, self._real)
-        shape = len(right), *self._factors[0].shape
-        tridiagonal.solve(*self._factors, right.reshape(shape), out.reshape(shape))
+        shape = len(right), -1, self.precision.length
+        banded.solve(self._factors, right.reshape(shape), out.reshape(shape))
         return out
 
     @cached_property
@@ -114,24 +114,22 @@ class Smoother:
         return self.precision.diagonals()
 
     @cached_property
-    def _factors(self) -> tuple[Reals, Reals]:
-        """Factor W plus a tridiagonal Q, as if each series were a first-order autoregression.
+    def _factors(self) -> Reals:
+        """Factor W plus a banded Q, as if each series were an autoregression of the order 2.
 
-        That has the variance and the first autocorrelation of the series, given all the others.
+        That has the series' first autocovariances, given all the others (Yule and Walker).
         """
         spectra = np.divide(1, self._own, out=np.zeros(self._own.shape), where=self._own > 0)
-        covariances = scipy.fft.irfft(spectra, self.precision.length)
-        rho = (covariances[..., 1:2] / covariances[..., :1]).clip(0, 1 - 1e-4)
-        innovations = covariances[..., :1] * (1 - rho**2)
-        diagonal = self.weights + (1 + rho**2) / innovations
-        beside = np.broadcast_to(-rho / innovations, diagonal.shape).copy()
-        beside[..., -1] = 0
-        pivots, below, _ = dpttrf(diagonal.ravel(), beside.ravel()[:-1])
-        shape = -1, self.precision.length
-        inverses, below = (
-            part.astype(self._real).reshape(shape) for part in (1 / pivots, np.append(below, 0))
-        )
-        return inverses, below
+        c0, c1, c2 = np.split(scipy.fft.irfft(spectra, self.precision.length)[..., :3], 3, axis=-1)
+        first = c1 / c0
+        second = (c2 - first * c1) / (c0 * (1 - first**2))
+        variance, first = c0 * (1 - first**2) * (1 - second**2), first * (1 - second)
+        bands = np.zeros((3, *self.weights.shape))
+        bands[0] = self.weights + (1 + first**2 + second**2) / variance
+        bands[1, ..., :-1], bands[2, ..., :-2] = first * (second - 1) / variance, -second / variance
+        lower = cholesky_banded(bands.reshape(3, -1), lower=True, check_finite=False)
+        factors = np.array([lower[0] ** -2, lower[1] / lower[0], lower[2] / lower[0]], self._real)
+        return np.ascontiguousarray(factors.reshape(3, -1, self.precision.length).swapaxes(0, 1))
 
 
 def _advanced(run: Iterator[CgState]) -> bool:

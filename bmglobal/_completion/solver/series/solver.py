@@ -15,9 +15,9 @@ from bmglobal._core.solver import GapBounds, Report
 from bmglobal._core.stall import StallDetector
 from bmglobal._types import Floats
 
-_STEPS = 50  # in an iteration
+_STEPS = 40  # in an iteration
 _PATIENCE = 10  # iterations without progress
-_EXACT = 1e-24  # A smaller `Smoother.error` is only rounding.
+_ROUNDING = 1e-30  # Under this fraction of the first `Smoother.error`, no step can gain.
 
 
 class _Answer(NamedTuple):
@@ -30,15 +30,16 @@ class SeriesSolver(CompletionSolver):
     def __init__(self, problem: CompletionProblem, start: WarmStart, control: RunControl) -> None:
         super().__init__(problem, start, control)
         self._series, self._stall = SeriesProblem(problem), StallDetector(_PATIENCE)
-        self._answer = self._judged(self._series.first_guess(start.estimate), math.inf)
+        self._answer = self._judged(self._series.first_guess(start), math.inf)
 
     def iterate(self) -> None:
         smoother, first = self._series.smoother, self._answer.x
         steps = smoother.steps(self._series.remainder(first)[None])
         state = next(steps)
+        exact = _ROUNDING * smoother.error(state)
         while True:
             for state in islice(steps, _STEPS):
-                if smoother.error(state) <= _EXACT or not self.control.may_go_on():
+                if smoother.error(state) <= exact or not self.control.may_go_on():
                     break
             self._answer = self._judged(first + state.solution[0], smoother.error(state))
             if self.control.should_stop(self):
@@ -58,7 +59,8 @@ class SeriesSolver(CompletionSolver):
         objective, gap = self._series.objective_and_gap(x)
         self._stall.observe(objective, gap)
         estimate = self._series.estimate(x)
-        is_ready = gap <= self.control.settings.tol and error <= SETTLED
+        noise = 2 * objective / self.problem.lam / self.problem.entries.count
+        is_ready = gap <= self.control.settings.tol and error <= SETTLED * noise
         reason = Status.STALLED if self._stall.stalled else None
         return _Answer(
             x, WarmStart(estimate), Report(objective, estimate.X.rank, gap, is_ready, reason)

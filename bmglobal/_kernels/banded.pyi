@@ -1,0 +1,3 @@
+from bmglobal._types import Reals
+
+def solve(factors: Reals, right: Reals, out: Reals) -> None: ...

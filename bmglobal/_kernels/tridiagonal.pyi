@@ -1,3 +1,0 @@
-from bmglobal._types import Reals
-
-def solve(inverses: Reals, below: Reals, right: Reals, out: Reals) -> None: ...
