@@ -55,6 +55,9 @@ def write_the_files_that_the_guides_name(folder):
     wide = pd.DataFrame(holed, list("ABCDEFGHIJKL"), list("stuvwxyz"))
     wide.to_excel(folder / "population.xlsx")
 
+    hours = pd.date_range("2024-01-01", periods=len(wide), freq="h", name="time")
+    wide.set_index(hours).drop(hours[5]).to_csv(folder / "readings.csv")
+
     tax = ((row == 0) & (col >= 6)).astype(int)
     panel = pd.DataFrame({"state": row, "year": 2000 + col, "sales": table.ravel(), "tax": tax})
     panel.to_csv(folder / "panel.csv", index=False)
@@ -62,7 +65,7 @@ def write_the_files_that_the_guides_name(folder):
     np.savetxt(folder / "distances.csv", squareform(pdist(rng.random((8, 2)))), delimiter=",")
 
 
-@pytest.mark.parametrize("guide", ["ratings", "tables", "effects", "distances", "commands"])
+@pytest.mark.parametrize("guide", ["ratings", "tables", "series", "effects", "distances", "commands"])
 def test_the_commands_that_open_a_guide(guide, tmp_path):
     write_the_files_that_the_guides_name(tmp_path)
     for line in examples(ROOT / "docs" / f"{guide}.md", "sh")[0].splitlines():

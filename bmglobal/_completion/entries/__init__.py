@@ -17,6 +17,7 @@ Any kind is made from a list of entries, which model selection splits and the re
 ``distributed``      the same list, divided by column among MPI processes
 ``division``         how the entries reach the process that has their column
 ``neighbours``       the entries nearest to a cell along an ordered axis
+``hole_shapes``      the shapes of the holes along such an axis
 
 A new kind subclasses `Entries` and `Residual`, and `PreparedData.problem` chooses it. If cells that
 are not listed count in it, `complete` cannot yet give it offsets or covariates.

@@ -11,6 +11,8 @@ From a result to answers:
 
 ``predictor``     from the model's values to predictions in the data's units
 ``intervals``     prediction intervals
+``surroundings``  what the entries around a cell say of its error
+``series``        the sizes of errors, and new rows, under a spectrum
 ``ranking``       the highest predictions of many rows
 ``seen``          the cells that the model was fitted on
 ``new_rows``      new rows as entries on the model's columns

@@ -10,6 +10,7 @@ only products with A and Aᵀ. K itself is never formed.
 ``banded``      the part of K that ``counts`` and ``smooth`` give
 ``features``    the part of K that ``pattern`` and side features give
 ``learned``     the features that a relaxed model, or a covariance, learns from the data
+``spectrum``    the prior of long series, which takes the place of the nuclear norm
 ``both_axes``   the map from Z to X
 ``fitted``      what a result keeps of a prior
 
