@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bench import dense, panels, ratings, reading, tables
+from bench import dense, panels, ratings, reading, series, tables
 
 
 def test_the_imputers_run(capsys):
@@ -31,3 +31,8 @@ def test_a_common_trend_beats_carrying_the_last_value_forward():
 
 def test_reading_runs():
     assert sum("x pandas.read_csv" in line for line in reading.compare(1000)) == 3
+
+
+def test_series_grow_and_are_certified(capsys):
+    series.main(["growth", "--shrink", "60"])
+    assert capsys.readouterr().out.count("optimal") == 2

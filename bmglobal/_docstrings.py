@@ -39,6 +39,7 @@ data : sparse matrix, array, DataFrame, tuple or Observations
     - a SciPy sparse matrix, in which every stored entry is observed, even a zero;
     - an array or masked array, with NaN or a mask for what is missing;
     - a pandas, polars or Arrow frame, with a row for each entry or for each row of M;
+    - one series, as a vector or a series of pandas or polars, which is a matrix of one column;
     - a tuple ``(rows, cols, values)``, whose ids are positions counted from 0 if all are plain
       integers, and otherwise labels;
     - what `read_entries` returns.

@@ -65,7 +65,9 @@ def write_the_files_that_the_guides_name(folder):
     np.savetxt(folder / "distances.csv", squareform(pdist(rng.random((8, 2)))), delimiter=",")
 
 
-@pytest.mark.parametrize("guide", ["ratings", "tables", "series", "effects", "distances", "commands"])
+@pytest.mark.parametrize(
+    "guide", ["ratings", "tables", "series", "effects", "distances", "commands"]
+)
 def test_the_commands_that_open_a_guide(guide, tmp_path):
     write_the_files_that_the_guides_name(tmp_path)
     for line in examples(ROOT / "docs" / f"{guide}.md", "sh")[0].splitlines():

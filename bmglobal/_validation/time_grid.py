@@ -150,7 +150,8 @@ def usual_step(times: Floats, round_steps: Floats = _ROUND_STEPS) -> float:
     usual = nearest if abs(usual / nearest - 1) < _NEAR else usual
     finer = round_steps[(round_steps < usual) & (round_steps >= usual / _FINEST)]
     for step in usual, *finer[::-1].tolist():
-        if len(np.unique(_nearest(distinct, step)[0])) >= (1 - _MOST_SHARING) * len(distinct):
+        sharing = 1 - len(np.unique(_nearest(distinct, step)[0])) / len(distinct)
+        if sharing <= _MOST_SHARING * (step / usual) ** 2:  # A finer grid must earn its cost.
             return step
     return float(max(finer[finer <= usual / 2], default=usual / 2))
 

@@ -12,6 +12,7 @@ import scipy.sparse
 
 import bmglobal as bg
 from tests import dense, dense_priors
+from tests.completion.readings import holes, stations
 from tests.completion.samples import long_tailed
 from tests.mpi.launch import needs_mpi, run_function
 
@@ -80,11 +81,19 @@ def cases():
         "auto relaxed": (dense.planted(90, 120, fraction=0.2, noise=0.3), {}),
         "auto panel": (panel(), {"priors": smooth, "offsets": True, "scale": "linear"}),
         "auto covariance": (mixed_units(), {}),
+        "auto series": (np.where(holes((300, 4))["runs"], np.nan, stations(300)), {}),
         "auto huber": (outliers, {"loss": "huber", "weights": weights, "priors": PLAIN}),
     }
 
 
-NO_DENSE_FORMULA = {"own loss", "standardized", "logarithms", "auto huber", "auto covariance"}
+NO_DENSE_FORMULA = {
+    "own loss",
+    "standardized",
+    "logarithms",
+    "auto huber",
+    "auto covariance",
+    "auto series",
+}
 
 
 def names_for(ranks):

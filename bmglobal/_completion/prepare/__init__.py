@@ -2,6 +2,7 @@
 
 ``arguments``      the arguments as the user gave them
 ``validated``      `validated`: the checked data, and the model that was asked for
+``given_spectrum`` a spectrum that comes back in the priors of an earlier result
 ``posing``         `Model`, and `stated`, `pose` and `warm_start`, which lead from it to a solve
 ``prepared``       the data on one scale, from which problems are made
 ``value_scale``    logarithms or square roots, with ``standardize`` for the columns' units
