@@ -70,9 +70,9 @@ def complete(
         λ > 0. A larger λ gives a lower rank. With "auto", held-out entries choose λ, and also the
         ``priors``, ``offsets``, ``scale``, ``standardize`` and ``loss`` unless those are given. The
         priors that they choose may hold directions, a covariance of the columns, or the spectrum of
-        long series, that were learned from the data. The chosen model is then fitted on all of the entries, and the
-        result's `summary` describes it. "auto" warns if the model is no better than a simple
-        baseline, and of cells that look like faults.
+        long series, that were learned from the data. The chosen model is then fitted on all of the
+        entries, and the result's `summary` describes it. "auto" warns if the model is no better
+        than a simple baseline, and of cells that look like faults.
     {completion_parameters}
     {solver_parameters}
     {progress_parameters}

@@ -18,7 +18,7 @@ from bmglobal._completion.serving.fitted import FittedCompletion
 from bmglobal._completion.serving.predictor import Predictor
 from bmglobal._completion.solver.interface import Solution
 from bmglobal._docstrings import with_shared_text
-from bmglobal._errors import InputError
+from bmglobal._errors import InputError, warn
 from bmglobal._kernels.threads import thread_count
 from bmglobal._types import Floats, Indices
 from bmglobal._validation import ids, keywords
@@ -405,4 +405,10 @@ class CompletionResult(FittedCompletion):
         return self._predictor.dense()
 
     def _at(self, rows: Indices, cols: Indices) -> Floats:
+        for prior, places in zip(self._predictor.priors, (rows, cols), strict=True):
+            if prior.spectrum is not None and (places == ids.UNKNOWN).any():
+                warn(
+                    "Some of these times were not in the data, and get only the mean of their "
+                    "series. To have them filled, fit with an empty row for each, or call fold_in."
+                )
         return self._predictor.predictions(self._model_values(rows, cols), cols)

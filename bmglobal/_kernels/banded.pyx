@@ -1,8 +1,9 @@
 """Solve many systems of one length that have two bands beside the diagonal, from their L D Lᵀ.
 
-The factors of a system are three rows: the inverse of D, and the two bands of L, which end in zeros.
-Each step of a solve waits for the one before, so several systems take their steps together. That is
-several times as quick as LAPACK. Nothing is checked here, so the caller is responsible for shapes.
+The factors of a system are three rows: the inverse of D, and the two bands of L, which end in
+zeros. Each step of a solve waits for the one before, so several systems take their steps together.
+That is several times as quick as LAPACK. Nothing is checked here, so the caller is responsible for
+shapes.
 """
 
 ctypedef Py_ssize_t size

@@ -31,7 +31,7 @@ class Circulant:
         return self._restored(self._mixed(self.matrices, coefficients))
 
     def root_times(self, x: Reals) -> Reals:
-        """Multiply by a root of the matrix, which gives white noise that matrix as its covariance."""
+        """Multiply by a root of the matrix. White noise then has the matrix as its covariance."""
         roots = np.linalg.cholesky(self.matrices.astype(float)).astype(self.matrices.dtype)
         return self._restored(self._mixed(roots, self._transformed(x)))
 

@@ -89,6 +89,16 @@ def clock_times(labels: ids.Labels | None) -> Floats | None:
     return places * unit if 2 * len(np.unique(places)) > len(places) else None
 
 
+def zone_offsets(labels: ids.Labels, clock: Floats) -> Floats | None:
+    """Return how far each label's local time is ahead of universal time, if they say."""
+    if isinstance(labels[0], str) and _TIME_ZONE.search(_text(labels[0])):
+        instants = seconds_since_1970(list(map(_text, labels)))
+        return None if instants is None else np.round(clock - instants)
+    if all(getattr(label, "tzinfo", None) for label in labels):
+        return np.array([label.utcoffset().total_seconds() for label in labels])
+    return None
+
+
 def _places(labels: ids.Labels) -> tuple[Floats | None, float]:
     """Return a number for each label, and the seconds in its unit, or 0 if they are not times."""
     kinds = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64
@@ -125,7 +135,7 @@ def _text(label: Any) -> str:
 
 def _period_seconds(period: Any) -> float:
     """Return the length of one step of a period's ordinal, which for months is their mean."""
-    months = {"M": 1, "Q": 3, "Y": 12, "A": 12}.get(period.freq.name[0])
+    months = {"M": 1, "Q": 3, "Y": 12, "A": 12}.get(period.freq.rule_code[0])
     if months:
         return months * YEAR / 12
     return float((period.end_time - period.start_time).total_seconds() / period.freq.n) or 1.0

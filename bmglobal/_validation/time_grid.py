@@ -1,8 +1,8 @@
 """Put the times of an axis on a grid of equal steps, on which a cycle has a fixed length.
 
-A slot is a point of that grid. It has one time, or none if a line is absent, or several if the steps
-are uneven or the clocks have gone back. Hours of the day and days of the week at which there is
-never a line, such as nights and weekends, get no slots.
+A slot is a point of that grid. It has one time, or none if a line is absent, or several if the
+steps are uneven or the clocks have gone back. Hours of the day and days of the week at which there
+is never a line, such as nights and weekends, get no slots.
 """
 
 import re
@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from bmglobal._types import Floats, Mask, Pointers
+from bmglobal._types import Floats, Pointers
 from bmglobal._validation.order import DAY, YEAR
 
 _MINUTES = 1, 2, 3, 5, 6, 10, 12, 15, 20, 30
@@ -30,7 +30,7 @@ _NAMES = {DAY: "a day", 7 * DAY: "a week", YEAR: "a year"}
 _NEAR = 0.05  # A step within this fraction of a round one is taken for that.
 _MOST_SHARING = 0.05  # If more of the times than this would share a slot, the step is made finer,
 _FINEST = 6  # by at most this factor.
-_MOST_SLOTS_PER_TIME = 12
+MOST_SLOTS_PER_TIME = 12
 _OVER_CHANCE = 10  # Hours are closed if this many times more have no line than chance would leave.
 _LONGEST_GAP = 0.1  # as a fraction of the number of times, on an axis that is mostly gaps
 
@@ -40,7 +40,7 @@ class TimeGrid:
     """``slots`` has the slot of each place of the axis, and the first is 0."""
 
     slots: Pointers
-    #: The lengths in slots of those of a day, a week and a year that the grid has, by their seconds.
+    #: The number of slots in a day, a week and a year, by their seconds, where that is 2 or more.
     calendar: dict[float, float] = field(default_factory=dict)
     step: float = 0.0  # in seconds, or 0 if the labels are not times
 
@@ -48,14 +48,14 @@ class TimeGrid:
     def of(cls, positions: Floats, clock: Floats | None = None) -> Self:
         """Go by the ``clock``, in seconds, if there is one. The ``positions`` have steps of 1."""
         if clock is not None and np.ptp(clock) > 0:
-            ticks = _Ticks(clock)
-            slots, calendar = _with_short_gaps(ticks.slots, ticks.calendar)
-            grid = cls(slots, calendar, ticks.step)
+            ticks = Ticks(clock)
+            slots = ticks.slots_of(clock)
+            grid = cls(*_with_short_gaps(slots - slots.min(), ticks.calendar), ticks.step)
         else:
             grid = cls(
                 *_with_short_gaps(_nearest(positions, usual_step(positions, np.ones(1)))[0], {})
             )
-        is_too_sparse = grid.length > _MOST_SLOTS_PER_TIME * len(positions)
+        is_too_sparse = grid.length > MOST_SLOTS_PER_TIME * len(positions)
         return cls(np.argsort(np.argsort(positions))) if is_too_sparse else grid
 
     @property
@@ -66,12 +66,6 @@ class TimeGrid:
         """Put a cycle's length in words."""
         names = {self.calendar.get(whole): name for whole, name in _NAMES.items()}
         return f"{period:.6g} steps" + (f" ({names[period]})" if period in names else "")
-
-    def has_steps_of(self, other: "TimeGrid") -> bool:
-        """Say whether a cycle of some slots is as long on both grids."""
-        wholes = DAY, 7 * DAY
-        are_alike = all(self.calendar.get(whole) == other.calendar.get(whole) for whole in wholes)
-        return are_alike and self.step == other.step > 0
 
     def slots_in(self, seconds: float) -> float:
         """Return the length of a duration. Whole weeks and days leave out what is closed."""
@@ -94,6 +88,7 @@ def seconds_in(duration: str) -> float | None:
         return float(match["count"] or 1) * unit[match["unit"][0].lower()]
     import pandas as pd
 
+    duration = re.sub(r"(?<![A-Za-z])[HS]\b", lambda match: match[0].lower(), duration)
     try:
         seconds = pd.Timedelta(duration if duration[:1].isdecimal() else f"1{duration}")
     except (ValueError, OverflowError):
@@ -101,17 +96,7 @@ def seconds_in(duration: str) -> float | None:
     return seconds.total_seconds() if re.search("[a-zA-Z:]", duration) else None
 
 
-def absent_times(clock: Floats) -> Floats:
-    """Return the times that even steps would have, and the clock lacks. Uneven steps have none."""
-    if np.ptp(clock) == 0 or not (ticks := _Ticks(clock)).are_even:
-        return np.zeros(0)
-    is_absent = np.ones(ticks.slots.max() + 1, bool)
-    is_absent[ticks.slots] = False
-    absent = ticks.times_of(np.flatnonzero(is_absent))
-    return absent[~_may_be_skipped_in_spring(absent, ticks.step)]
-
-
-class _Ticks:
+class Ticks:
     """The grid of a clock, before any long gap is shortened."""
 
     def __init__(self, clock: Floats) -> None:
@@ -121,25 +106,43 @@ class _Ticks:
         self._per_day = round(per_day) if per_day % 1 == 0 else 1
         days, of_day = np.divmod(ticks, self._per_day)
         self._of_day = _open_phases(days, of_day, self._per_day)
-        weeks, of_week = np.divmod(days, 7)
-        self._of_week = _open_phases(weeks, of_week, 7) if per_day % 1 == 0 else np.arange(7)
-        open_days = weeks * len(self._of_week) + np.searchsorted(self._of_week, of_week)
-        slots = open_days * len(self._of_day) + np.searchsorted(self._of_day, of_day)
-        self._first = slots.min()
-        self.slots: Pointers = slots - self._first
+        self._of_week = _open_phases(*np.divmod(days, 7), 7) if per_day % 1 == 0 else np.arange(7)
+        self.has_closed_hours = len(self._of_day) < self._per_day
 
         day = len(self._of_day) if per_day % 1 == 0 else per_day
         week = day * len(self._of_week)
         lengths = {DAY: day, 7 * DAY: week, YEAR: week * YEAR / (7 * DAY)}
         self.calendar = {whole: round(float(n), 6) for whole, n in lengths.items() if n >= 2}
-        is_on_grid = np.abs(clock - self._shift - ticks * self.step) < 0.2 * self.step
-        self.are_even = bool(is_on_grid.all() and self.slots.max() < 2 * len(clock))
+        #: Whether every time lies near a tick.
+        self.are_even = bool(
+            (np.abs(clock - self._shift - ticks * self.step) < self.step / 5).all()
+        )
+
+    def slots_of(self, clock: Floats) -> Pointers:
+        """Count slots from 1970. A time that is closed gets the last open slot before it."""
+        days, of_day = np.divmod(_rounded((clock - self._shift) / self.step), self._per_day)
+        weeks, of_week = np.divmod(days, 7)
+        open_days = (
+            weeks * len(self._of_week) + np.searchsorted(self._of_week, of_week, "right") - 1
+        )
+        return np.asarray(
+            open_days * len(self._of_day) + np.searchsorted(self._of_day, of_day, "right") - 1
+        )
 
     def times_of(self, slots: Pointers) -> Floats:
-        open_days, of_day = np.divmod(slots + self._first, len(self._of_day))
+        open_days, of_day = np.divmod(slots, len(self._of_day))
         weeks, of_week = np.divmod(open_days, len(self._of_week))
         ticks = (7 * weeks + self._of_week[of_week]) * self._per_day + self._of_day[of_day]
         return np.asarray(ticks * self.step + self._shift)
+
+
+def slots_beside(clock: Floats, new: Floats) -> tuple[Pointers, Pointers]:
+    """Put some new times on the grid of a clock. Return the slots of both, the clock's from 0."""
+    ticks = Ticks(clock)
+    slots = ticks.slots_of(np.append(clock, new))
+    slots, _ = _with_short_gaps(slots - slots.min(), ticks.calendar)
+    own, others = np.split(slots, [len(clock)])
+    return own - own.min(), others - own.min()
 
 
 def usual_step(times: Floats, round_steps: Floats = _ROUND_STEPS) -> float:
@@ -163,7 +166,7 @@ def _nearest(times: Floats, step: float, from_zero: bool = True) -> tuple[Pointe
     """
     angles = 2 * np.pi * (times / step % 1)
     shift = step * float(np.arctan2(np.sin(angles).mean(), np.cos(angles).mean())) / (2 * np.pi)
-    ticks = np.round((times - shift) / step).astype(np.int64)
+    ticks = _rounded((times - shift) / step)
     return ticks - from_zero * ticks.min(), shift
 
 
@@ -191,12 +194,6 @@ def _with_short_gaps(
     return (distinct - np.cumsum(removed))[places], calendar
 
 
-def _may_be_skipped_in_spring(absent: Floats, step: float) -> Mask:
-    """Mark the times of an hour that is absent by itself, early on a Sunday when clocks change."""
-    if step > 3600:
-        return np.zeros(len(absent), bool)
-    days, seconds = np.divmod(np.round(absent), DAY)
-    months = days.astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12 + 1
-    runs = np.cumsum(np.diff(absent, prepend=-np.inf) > 1.5 * step)
-    is_sunday, is_one_hour = days % 7 == 3, np.bincount(runs)[runs] * step == 3600
-    return np.asarray(is_sunday & is_one_hour & np.isin(months, (3, 9, 10)) & (seconds < 4 * 3600))
+def _rounded(values: Floats) -> Pointers:
+    """Round halves up, so that times midway between the ticks stay one tick apart."""
+    return np.asarray(np.floor(values + 0.5 + 1e-6).astype(np.int64))

@@ -64,6 +64,15 @@ def test_format_version_5_opens():
     assert model.predict_interval("b", 2002)[1] == pytest.approx(6, rel=0.05)
 
 
+def test_format_version_9_opens():
+    """The file holds the spectrum of 16 quarters, which repeat 3, 0, 1, 8 and rise by 0.5."""
+    model = bg.load(DATA / "completion-v9.bmg")
+    assert model.priors[0].period == 4
+    assert model.predict("2022Q2", "sales") == pytest.approx(4.5, abs=0.1)
+    later = pd.DataFrame({"sales": [np.nan] * 2}, ["2024Q1", "2024Q2"])
+    np.testing.assert_allclose(model.fold_in(later), [[11], [8.5]], atol=0.1)
+
+
 def test_format_version_8_opens():
     """The file holds the columns a², b² and (a + b)², with a learned covariance and one fault."""
     model = bg.load(DATA / "completion-v8.bmg")

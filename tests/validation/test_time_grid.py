@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bmglobal._completion.model.priors.axis import MatrixAxis
-from bmglobal._validation.order import DAY, YEAR, clock_times
-from bmglobal._validation.time_grid import absent_times, seconds_in
+from bmglobal._validation.absent_times import AbsentTimes
+from bmglobal._validation.order import DAY, YEAR
+from bmglobal._validation.time_grid import seconds_in
 
 HOURS = pd.date_range("2024-01-01", periods=24 * 21, freq="h")
 
@@ -18,7 +19,7 @@ def grid_of(labels):
 
 
 def absent(labels):
-    return list(pd.to_datetime(absent_times(clock_times(tuple(labels))).round(), unit="s"))
+    return list(pd.to_datetime(AbsentTimes.of(tuple(labels)).absent.round(), unit="s"))
 
 
 @pytest.mark.parametrize(
@@ -31,7 +32,7 @@ def absent(labels):
         (HOURS.to_period("h"), DAY, 24),
         (HOURS - HOURS[0], DAY, 24),
         (HOURS[(HOURS.hour >= 6) & (HOURS.hour < 22)], DAY, 16),
-        (HOURS[(HOURS.hour >= 9) & (HOURS.dayofweek < 5)], 7 * DAY, 75),
+        (HOURS[(HOURS.hour >= 9) & (HOURS.day_of_week < 5)], 7 * DAY, 75),
         (pd.bdate_range("2024", periods=60), 7 * DAY, 5),
         (pd.date_range("2020", periods=800), YEAR, 365.25),
         (pd.date_range("2020", periods=40, freq="MS"), YEAR, 12),
@@ -71,6 +72,20 @@ def test_a_cycle_follows_the_local_clock_through_a_change(start, form):
     assert absent(form(times)) == []
 
 
+def test_a_stray_line_makes_no_closed_hour_absent():
+    office = HOURS[(HOURS.hour // 8 == 1) & (HOURS.day_of_week < 5)]
+    assert absent(office.delete(30).union([pd.Timestamp("2024-01-06 03:00")])) == [office[30]]
+
+
+@pytest.mark.parametrize("zone", ["UTC", "Europe/Berlin"])
+@pytest.mark.parametrize("day", ["2024-03-31", "2024-10-27"])
+def test_with_a_time_zone_every_absent_instant_is_found(zone, day):
+    instants = pd.Timestamp(day) + pd.to_timedelta(np.arange(-60, 60), "h")
+    labels = instants.tz_localize("UTC").tz_convert(zone)
+    for lacking in [62], [59, 60, 61, 62]:
+        assert absent(labels.delete(lacking).astype(str)) == list(instants[lacking])
+
+
 def test_a_finer_stretch_makes_the_whole_grid_finer():
     labels = HOURS.append(pd.date_range(HOURS[-1], periods=101, freq="15min")[1:])
     assert grid_of(labels).calendar[DAY] == 96
@@ -81,7 +96,7 @@ def test_a_gap_of_years_is_shortened_by_whole_weeks():
     labels = HOURS.append(HOURS + pd.Timedelta(days=5000))
     slots = grid_of(labels).slots
     assert slots.max() < 3 * len(HOURS)
-    assert (slots % 168 == 24 * labels.dayofweek + labels.hour).all()
+    assert (slots % 168 == 24 * labels.day_of_week + labels.hour).all()
 
 
 @pytest.mark.parametrize(

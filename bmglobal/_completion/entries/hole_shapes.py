@@ -1,4 +1,4 @@
-"""The shapes of holes along an ordered axis. Each is filled from other evidence, and more or less well.
+"""The shapes of holes along an ordered axis, each of which is filled from other evidence.
 
 A lone hole is one or two cells between entries of its series, and a run is longer. A run that is at
 least as long as the cycle counts as whole cycles. In a blackout, no series has an entry. An end has
@@ -60,7 +60,7 @@ class HoleShapes:
 def shapes_of_all_cells(
     entries: EntryList, side: int, positions: Floats, period: float
 ) -> np.ndarray:
-    """Return a row for each series, in order of time. An entry, and an empty series, has NO_HOLE."""
+    """Return a row for each series, in order of time. Entries and empty series have NO_HOLE."""
     whole = entries.gathered()
     series, places = whole.cells[1 - side], whole.cells[side]
     is_hole = np.outer(whole.pattern.counts(1 - side) > 0, np.ones(len(positions), bool))

@@ -45,9 +45,10 @@ def with_given_spectrum(
     spectrum, width = Spectrum(**prior._spectrum), int(np.count_nonzero(data.counts[1 - side]))
     names = [list(map(ids.as_text, some)) for some in (prior._series_labels, other.labels) if some]
     if width != spectrum.width or names[:1] != names[-1:]:
+        own, given = (f" ({', '.join(some[:8])})" for some in names) if names[1:] else ("", "")
         raise InputError(
-            f"priors has the spectrum of {spectrum.width} series, and the data has {width} with "
-            f"entries. They must be the same, in the same order. {_CURE}"
+            f"priors has the spectrum of {spectrum.width} series{own}, and the data has {width} "
+            f"with entries{given}. They must be the same, in the same order. {_CURE}"
         )
     strengths = checked_priors(arguments.priors)[0]
     assert strengths is not None
@@ -66,5 +67,5 @@ def with_given_spectrum(
         )
     if axes[side].grid.length != spectrum.span:  # The patterns' amplitudes are for other times.
         spectrum = replace(spectrum, **Patterns.none(width)._asdict())
-    own = replace(axes[side], spectrum=spectrum)
-    return (other, own) if side else (own, other)
+    times = replace(axes[side], spectrum=spectrum)
+    return (other, times) if side else (times, other)

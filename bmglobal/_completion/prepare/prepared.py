@@ -121,8 +121,12 @@ class PreparedData:
         return prepared
 
     def with_spectrum(self, axis: int, spectrum: Spectrum) -> Self:
-        """Return the same data, with a spectrum of the solver's values along a user's axis."""
+        """Return the same data, with a spectrum of the solver's values along a user's axis.
+
+        Such a model follows its series however far they grow, so its predictions get no ceiling.
+        """
         prepared = copy.copy(self)
+        prepared.bounds = self._data.bounds
         own = copy.copy(self.axes[axis])  # The copy keeps the grid, which is slow to find.
         object.__setattr__(own, "spectrum", spectrum.rescaled(self.preprocessing.unit))
         prepared.axes = (self.axes[ROWS], own) if axis == COLUMNS else (own, self.axes[COLUMNS])

@@ -1,4 +1,4 @@
-"""What held-out entries say of the chosen model: how baselines do there, and how its errors vary."""
+"""What held-out entries say of the chosen model: how baselines do there, and how errors vary."""
 
 import math
 from dataclasses import replace
@@ -59,7 +59,7 @@ def reported_error(mean_loss: Any, model: TrialModel) -> Any:
 
 
 def _by_shape(best: Trial, trials: Trials, structure: DataStructure) -> dict[str, Any] | None:
-    """Return the fields of the `ShapeErrors`, if the data has an order and its values are fitted."""
+    """Return the fields of the `ShapeErrors`, if the values of an ordered table are fitted."""
     if (strata := trials.strata) is None or not best.model.loss.scales_with_data:
         return None
     linear = replace(best.model.specification, transform="linear")

@@ -129,7 +129,7 @@ class ErrorModel:
         highest = 1 - 2 / (self.count + 1)
         ends = np.interp([(1 - level) / 2, (1 + level) / 2], _QUANTILES, self.quantiles)
         if level <= highest + 1e-9:
-            return ends
+            return np.asarray(ends)
         warn(
             f"The model has {self.count:,} held-out errors, which support levels of up to "
             f"{math.floor(1000 * highest) / 1000:g}. Intervals of the level {level:g} are widened "

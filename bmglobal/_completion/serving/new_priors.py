@@ -83,7 +83,7 @@ def _memory(strengths: Strengths, fitted_height: int) -> float:
 
 
 def prior_means(prior: FittedPrior, new: Observations, G: Any, rank: int) -> Floats:
-    """Return what each new row of W is expected to be, from its pattern, phase and features ``G``."""
+    """Return what each new row of W is expected to be, by its pattern, phase and features."""
     means = np.zeros((new.shape[0], rank))
     if prior.mean is not None:
         means += prior.mean

@@ -45,7 +45,7 @@ class FittedSeries:
         return np.asarray(sizes)
 
     def new_rows(self, new: Observations) -> Floats:
-        """Return the model's values at new times, from their entries and the nearest fitted ones."""
+        """Return the model's values at new times, given their entries and the nearest others."""
         fitted, slots = self._prior.slots_beside(new.row_labels, new.shape[0])
         is_used = self._numbers[new.cols] != ids.UNKNOWN
         parts = [(new.cols[is_used], slots[new.rows[is_used]], new.values[is_used])]

@@ -9,8 +9,7 @@ from bmglobal._completion.serving.fitted import FittedCompletion, ShapeErrors
 from bmglobal._completion.serving.predictor import Predictor
 from bmglobal._errors import warn
 from bmglobal._validation import ids
-from bmglobal._validation.order import clock_times, look_like_times
-from bmglobal._validation.time_grid import absent_times
+from bmglobal._validation.absent_times import AbsentTimes
 
 _AXES = "row", "column"
 _MOST_NAMED, _LEAST_ENTRIES = 5, 100
@@ -163,35 +162,30 @@ def _prior(prior: Strengths, plural: str) -> str:
 
 def _spectrum(prior: FittedPrior, plural: str) -> str:
     assert prior.spectrum is not None
-    cycles = " and ".join(map(prior.grid.described, prior.spectrum.periods))
-    cycles = (
-        f"cycles of {cycles}"
-        if len(prior.spectrum.periods) > 1
-        else cycles and f"a cycle of {cycles}"
-    )
+    lengths = list(map(prior.grid.described, prior.spectrum.periods))
+    cycles = ("no cycle", "a cycle of ", "cycles of ")[min(len(lengths), 2)] + " and ".join(lengths)
     return (
-        f"the {plural} are times, with {cycles or 'no cycle'}. How the series vary and move together "
-        "is learned from the data, and the gap proves the optimum given that"
+        f"the {plural} are times, with {cycles}. How the series vary and move together is learned "
+        "from the data, and the gap proves the optimum given that"
     )
 
 
 def _absent_times(result: FittedCompletion) -> dict[str, str]:
     for axis, labels in zip(_AXES, (result.row_labels, result.col_labels), strict=True):
-        clock = clock_times(labels) if look_like_times(labels) else None
-        if clock is not None and (count := len(absent_times(clock))):
+        if (times := AbsentTimes.of(labels)) and (count := len(times.absent)):
+            verb = "have" if count > 1 else "has"
             return {
-                "absent": f"{count:,} of the evenly spaced times {'have' if count > 1 else 'has'} no "
-                f"{axis}. To have such times filled, add them: with --add-times, or pandas' asfreq"
+                "absent": f"{count:,} of the evenly spaced times {verb} no {axis}. To have such "
+                "times filled, add them: with --add-times, or pandas' asfreq"
             }
     return {}
 
 
 def _in_shape(result: FittedCompletion, own: ShapeErrors) -> str:
-    unit = " standard deviations" * (result.col_scales is not None)
-    return (
-        f"{own.cells:,} cell{'s' * (own.cells > 1)}; a held-out RMSE of {own.error:.4g}{unit}, against "
-        f"{own.baseline_error:.4g} for {own.baseline}" + ", which is BETTER" * own.loses
-    )
+    cells = f"{own.cells:,} cell{'s' * (own.cells > 1)}"
+    error = f"{own.error:.4g}" + " standard deviations" * (result.col_scales is not None)
+    baseline = f"{own.baseline_error:.4g} for {own.baseline}" + ", which is BETTER" * own.loses
+    return f"{cells}; a held-out RMSE of {error}, against {baseline}"
 
 
 def _comparison(result: FittedCompletion, error: float) -> str:
@@ -231,7 +225,7 @@ def _without_data(predictor: Predictor) -> list[str]:
         is_empty, is_informed = predictor.counts(side) == 0, predictor.informed(side)
         source = "the features" if prior.positions is None else f"the neighbouring {axis}s"
         for places, outcome in (
-            (is_empty & is_informed, f"filled from {source} alone"),
+            (is_empty & is_informed & (prior.slots is None), f"filled from {source} alone"),
             (~is_informed, "the data says nothing about those cells"),
         ):
             if places.any():

@@ -18,13 +18,11 @@ from bmglobal._io.read.tables import TextOrigin, table_of
 from bmglobal._io.write.filled_cells import arrow_source
 from bmglobal._io.write.filled_text import SourceLines
 from bmglobal._io.write.time_labels import as_dates, spelled
-from bmglobal._types import Floats
+from bmglobal._validation.absent_times import AbsentTimes
 from bmglobal._validation.observations import Observations, from_table_entries
-from bmglobal._validation.order import clock_times
 from bmglobal._validation.tables import entries
 from bmglobal._validation.tables.long_roles import LongRoles
 from bmglobal._validation.tables.table import Table
-from bmglobal._validation.time_grid import absent_times, usual_step
 
 _CURE = "Add the lines yourself, with the values left blank, and leave out --add-times."
 
@@ -32,28 +30,31 @@ _CURE = "Add the lines yourself, with the values left blank, and leave out --add
 def with_absent_times(data: Observations) -> Observations:
     """The data must have been read with its table kept."""
     for side, labels in enumerate((data.row_labels, data.col_labels) if data._reading else ()):
-        if (clock := clock_times(labels)) is not None:
-            if len(absent := absent_times(clock)) == 0:
+        if times := AbsentTimes.of(labels):
+            if len(absent := times.absent) == 0:
                 return data
-            table = _NewLines(data, side, clock, absent).table()
+            table = _NewLines(data, side, times).table()
             more = from_table_entries(entries.extract(table))
             more = merge_repeats(more, table.hints.repeats) if table.hints.repeats else more
             if more.shape[side] != data.shape[side] + len(absent):
                 raise _unknown_form(table)
             return replace(more, description=f"{more.description}; times added: {len(absent):,}")
-    raise InputError(f"--add-times needs rows that are labelled by times, and finds none. {_CURE}")
+    raise InputError(
+        f"--add-times needs rows that are labelled by times at even steps, and finds none. {_CURE}"
+    )
 
 
 class _NewLines:
     """Each new line follows the record ``_after``. In a long table it has that record's series."""
 
-    def __init__(self, data: Observations, side: int, clock: Floats, absent: Floats) -> None:
+    def __init__(self, data: Observations, side: int, times: AbsentTimes) -> None:
+        clock, offsets, step, absent = times
         self._table, roles = data._reading.table, data._reading.roles
         if isinstance(roles, LongRoles):
             self._times, self._copied = (roles.rows, roles.cols)[:: 1 - 2 * side]
             codes = entries.ids_of(self._table, self._times).codes
             records = np.flatnonzero(codes >= 0)
-            of_records = clock[codes[records]]
+            of_records, offsets = clock[codes[records]], offsets[codes[records]]
         elif side == 0:
             self._times, self._copied = roles.labels, ()
             records, of_records = np.arange(len(clock)), clock
@@ -65,10 +66,10 @@ class _NewLines:
         is_backwards = bool(of_records[0] > of_records[-1])
         order = slice(None, None, -1 if is_backwards else 1)
         self._records, self._near = records, rising[before + is_backwards][order]
-        self._after, step = records[self._near], usual_step(clock)
-        distinct, places = np.unique(of_records, return_inverse=True)
+        self._after, self._offsets = records[self._near], offsets[self._near]
+        distinct, places = np.unique(of_records + offsets, return_inverse=True)
         self._known = as_dates(clock, step, distinct)[places]
-        self._wanted = as_dates(clock, step, absent[order])
+        self._wanted = as_dates(clock, step, absent[order] + self._offsets)
 
     def table(self) -> Table:
         table, origin = self._table, self._table.origin
@@ -117,7 +118,11 @@ class _NewLines:
         try:
             if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
                 zone, is_summer = getattr(column.type, "tz", None), np.ones(len(self._after), bool)
-                dates = self._wanted.tz_localize(zone, is_summer, "shift_forward")
+                if zone and self._offsets.any():
+                    instants = self._wanted - pd.to_timedelta(self._offsets, "s")
+                    dates = instants.tz_localize("UTC").tz_convert(zone)
+                else:
+                    dates = self._wanted.tz_localize(zone, is_summer, "shift_forward")
                 return pa.array(pd.Series(dates)).cast(column.type)
             return pa.array(self._spelled(column.cast(pa.string()).to_pylist())).cast(column.type)
         except pa.ArrowException:

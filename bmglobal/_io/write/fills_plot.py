@@ -99,7 +99,8 @@ class FillsPlot:
                 axes.axvline(at, color="C0", linestyle=":", label="left out")
         if self._result.scale == "log" and values[seen].max() > 30 * values[seen].min():
             axes.set_yscale("log")
-        axes.set_title(self._name(1 - along, series), parse_math=False)
+        part = f" ({is_shown.sum()} of {len(is_shown):,} times)" * (not is_shown.all())
+        axes.set_title(self._name(1 - along, series) + part, parse_math=False)
         axes.grid(alpha=0.3)
 
     def _stretch(self, is_hole: Mask) -> Mask:

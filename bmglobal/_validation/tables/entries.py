@@ -179,7 +179,7 @@ def _apart_at_clock_changes(index: "pd.Index[Any]") -> "pd.Index[Any]":
     again = index[is_again]
     # That happens early on a Sunday, for one hour.
     hours = again.floor("h").unique()
-    if (again.dayofweek != 6).any() or (again.hour > 3).any() or not hours.year.is_unique:
+    if (again.day_of_week != 6).any() or (again.hour > 3).any() or not hours.year.is_unique:
         return index
     return index + pd.to_timedelta(is_again.astype(int), unit="us")
 

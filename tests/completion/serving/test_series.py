@@ -99,5 +99,25 @@ def test_later_rows_have_the_fitted_cycle_even_if_they_are_few(fitted, weeks):
 def test_an_unknown_time_gets_the_level_of_its_series_and_a_wide_interval(fitted):
     _, given, _, model = fitted
     low, high = model.predict_interval("never", "a")
-    assert model.predict("never", "a") == pytest.approx(given["a"].mean(), abs=1)
+    with pytest.warns(UserWarning, match="only the mean"):
+        assert model.predict("never", "a") == pytest.approx(given["a"].mean(), abs=1)
     assert high - low > 2 * given["a"].std()
+
+
+def test_later_rows_may_be_in_another_zone_or_off_the_grid():
+    times = pd.date_range("2024-04-01", periods=600, freq="h", tz="Asia/Tokyo")
+    is_open = times.hour >= 8
+    truth = framed(stations(600, 2), times)[is_open]
+    model, later = quietly(truth[:384]), truth[384:] * np.nan
+    expected = model.fold_in(later)
+    assert rmse(expected, truth[384:], later.isna()) < 5  # The cycle alone has a spread of 8.
+    np.testing.assert_allclose(model.fold_in(later.tz_convert("UTC")), expected)
+    np.testing.assert_allclose(model.fold_in(later.shift(-30, freq="min")), expected)
+    closed = later.reindex(later.index.append(later.index[:1] - pd.Timedelta(hours=5)))
+    np.testing.assert_allclose(model.fold_in(closed)[:-1], expected, atol=1)
+
+
+def test_a_growing_series_has_no_ceiling():
+    truth = 100 * np.exp(0.02 * np.arange(200) + np.random.default_rng(0).normal(0, 0.01, 200))
+    model = quietly(np.where(np.arange(200) < 150, truth, np.nan))
+    np.testing.assert_allclose(model.to_dense()[:, 0], truth, rtol=0.1)

@@ -14,7 +14,7 @@ from bmglobal._types import Floats, Mask, Pointers, Reals
 from bmglobal._validation import ids
 from bmglobal._validation.features import Feature, FeatureTable
 from bmglobal._validation.order import Order, clock_times
-from bmglobal._validation.time_grid import TimeGrid
+from bmglobal._validation.time_grid import TimeGrid, slots_beside
 
 _PARTS_OF_G = "data", "indices", "indptr"
 _OF_SPECTRUM = "spectrum_"
@@ -40,7 +40,8 @@ class FittedPrior:
     relaxation: float = 1.0
     # Beside a learned covariance, this is the mean of every row of W. It is new in version 8.
     mean: Floats | None = None
-    # Format versions up to 8 have none of these. The first two give the grid of a cycle or spectrum.
+    # Format versions up to 8 have none of these. The first three give the grid of the times.
+    zoned: Any = None  # a label, if they have a time zone
     clock: Floats | None = None
     slots: Pointers | None = None
     phase_weights: Floats | None = None  # Y_C, which is to C as Y_G is to G
@@ -53,7 +54,9 @@ class FittedPrior:
             fitted = replace(fitted, positions=axis.order.positions, step=axis.order.step)
         if strengths.period or axis.spectrum:
             fitted = replace(fitted, clock=axis.clock, slots=axis.grid.slots, step=axis.order.step)
-            fitted = replace(fitted, spectrum=axis.spectrum)
+            first = axis.labels[0] if axis.labels else None
+            zoned = first if getattr(first, "tzinfo", None) else None
+            fitted = replace(fitted, zoned=zoned, spectrum=axis.spectrum)
         if strengths.features and axis.features is not None:
             fitted = replace(fitted, features=axis.features.times(strengths.features))
         if axis.learned is not None:
@@ -84,17 +87,12 @@ class FittedPrior:
 
         Otherwise return None, and slots of the new ones alone.
         """
+        if labels and self.zoned is not None and all(getattr(x, "tzinfo", None) for x in labels):
+            labels = tuple(label.astimezone(self.zoned.tzinfo) for label in labels)
         clock = None if self.clock is None else clock_times(labels)
-        positions = Order.of(labels, count, self.step).positions
-        if self.clock is not None and clock is not None:
-            times = np.append(self.clock, clock)
-            both = TimeGrid.of(np.arange(float(len(times))), times)
-            if both.has_steps_of(self.grid):
-                fitted, new = np.split(both.slots, [len(self.clock)])
-                return fitted - fitted.min(), new - fitted.min()
-            if (alone := TimeGrid.of(positions, clock)).step == self.grid.step:
-                return None, alone.slots
-        return None, TimeGrid.of(positions).slots
+        if self.clock is not None and clock is not None and self.grid.step:
+            return slots_beside(self.clock, clock)
+        return None, TimeGrid.of(Order.of(labels, count, self.step).positions, clock).slots
 
     def as_state(self) -> dict[str, Any]:
         """Return the prior as arrays, numbers and plain tuples, which can be saved and pickled."""

@@ -3,8 +3,8 @@
 At the frequency ω that covariance is F(ω) = D(ω)^½ C D(ω)^½. The diagonal D has each series' own
 spectrum, which is a sum of fixed components with weights of at least 0. Those are noise, smooth
 changes at several time scales, and for each cycle a profile that repeats exactly or drifts, as in a
-structural time series model (Harvey, 1989). The coherence C says how the series move together. It is
-constant within each band of frequencies, so that slow changes may be shared and quick ones not.
+structural time series model (Harvey, 1989). The coherence C says how the series move together. It
+is constant within each band of frequencies, so that slow changes may be shared and quick ones not.
 
 The penalty is ½ λ ⟨X, K⁻¹ X⟩, where K is the covariance that has the spectrum F. It takes the place
 of the nuclear norm, which is itself such a penalty at the best K. A series' level is free, and any
@@ -27,7 +27,7 @@ from bmglobal._types import Floats, Pointers, Reals
 # A saved spectrum has a weight for each component and a matrix for each band, so these are fixed.
 _SCALE_RATIO = 3  # between the time scales of two components
 _PERSISTENCES = 2, 16  # the numbers of cycles over which a profile may drift
-_EXACT = 1000  # A profile that does not drift lasts this many times as long as the data.
+_LASTING = 1000  # A profile that does not drift lasts this many times as long as the data.
 _BAND_RATIO, _LEAST_IN_BAND = 4, 8
 _LEAST_POWER = 1e-7  # at any frequency, as a fraction of a series' variance
 
@@ -73,12 +73,17 @@ class Frequencies:
             owners[band] = k
         return [1 + np.flatnonzero(owners[1:] == k) for k in range(len(self.bands))]
 
+    @cached_property
+    def first_cyclic(self) -> int:
+        """The number of components that come before those of the cycles."""
+        return len(list(self._smooth_ones(self.span / 2)))
+
     def _components(self) -> Iterator[Floats]:
         yield from self._smooth_ones(self.span / 2)
         for period in self.periods:
             drifting = [cycles for cycles in _PERSISTENCES if cycles * period <= self.span / 2]
             # A period that is not whole has harmonics that fall between the circle's frequencies.
-            exact = self.span / period * (_EXACT if period % 1 == 0 else 1)
+            exact = self.span / period * (_LASTING if period % 1 == 0 else 1)
             for cycles in *drifting, exact:
                 comb = self._autoregression(cycles, lag=period)
                 yield from (comb * envelope for envelope in self._smooth_ones(period / 2))
@@ -99,7 +104,7 @@ class Frequencies:
 
 
 class Patterns(NamedTuple):
-    """A low-rank part of the prior's mean, in which each cycle has its own multiple of some shapes."""
+    """A low-rank part of the prior's mean, in which each cycle has its own amplitudes."""
 
     shapes: Floats  # of the shape (patterns, series, phases)
     amplitudes: Floats  # of the shape (cycles, patterns)
@@ -121,7 +126,7 @@ class Patterns(NamedTuple):
 class Spectrum:
     """A stack of spectra. Those of a fitted model are one, of the series that have entries."""
 
-    periods: tuple[float, ...]  # in slots, the shortest first
+    periods: tuple[float, ...]  # in slots, the main one first
     span: int
     weights: Reals  # of the shape (stack, series, components)
     coherences: Floats  # of the shape (stack, bands, series, series)
@@ -189,6 +194,6 @@ def circle_length(least: int, periods: tuple[float, ...]) -> int:
     lengths = unit * np.arange(math.ceil(least / unit), math.ceil((least + reach) / unit) + 1)
     misfits = sum((np.abs((lengths / period + 0.5) % 1 - 0.5) for period in periods), 0 * lengths)
     lengths = lengths[misfits <= np.min(misfits) + _MISFIT]
-    # What is left of a length without its small factors slows the FFT down.
+    # What is left of a length without its small factors slows the FFT, by up to about four times.
     rest = lengths // np.gcd(lengths, 2**12 * 3**7 * 5**5 * 7**3)
     return int(lengths[(lengths * (30 + rest.clip(max=100))).argmin()])

@@ -1,5 +1,7 @@
 """The choice of a model for long series, such as the readings of sensors.
 
+A "stack" has a table of the series for each split of the held-out entries, all fitted at once.
+
 ``long_series``  whether the data is such series, and along which axis
 ``cycles``       their cycles, from the calendar and from the values
 ``angles``       a warning of series that are directions

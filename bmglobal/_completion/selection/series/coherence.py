@@ -1,9 +1,9 @@
 """Estimate how series move together in each band of frequencies, from few samples if need be.
 
 A sample covariance exaggerates its large eigenvalues and understates its small ones. So it keeps
-only its eigenvectors, and each eigenvalue is the variance that such a vector has in a stretch of time
-that it was not fitted to (Abadir, Distaso and Žikeš, 2014; Bartz, 2016). That needs no tuning. A
-band is estimated relative to all bands together, which it stays near if it has few frequencies.
+only its eigenvectors, and each eigenvalue is the variance that such a vector has in a stretch of
+time that it was not fitted to (Abadir, Distaso and Žikeš, 2014; Bartz, 2016). That needs no tuning.
+A band is estimated relative to all bands together, which it stays near if it has few frequencies.
 """
 
 from typing import Any

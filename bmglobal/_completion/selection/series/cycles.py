@@ -1,8 +1,8 @@
 """Find the cycles of some series, as peaks of their periodogram over its smooth background.
 
 A cycle of P slots puts peaks at its harmonics k / P. Its score is the gain in Whittle's likelihood
-from the first few of them, less a price for each. Twice the period has the same peaks among twice as
-many harmonics, and so scores less.
+from the first few of them, less a price for each. Twice the period has the same peaks among twice
+as many harmonics, and so scores less.
 """
 
 import math
@@ -23,14 +23,15 @@ _PEAKS, _HIGHEST_HARMONIC = 4, 14  # Each of the highest peaks may be any harmon
 _AS_GOOD = (
     0.95  # Of the periods that have this fraction of the highest score, the shortest is taken.
 )
-_MAIN_PART = 0.7  # With this fraction of it, a whole number near that is taken, or a divisor of it.
+_MAIN_PART = 0.7  # A divisor that has this fraction of it is a cycle of its own.
+_MINOR = 0.02  # A cycle with this fraction of another's score may be an echo of that.
 _MOST_CYCLES = 3
 
 
 def find_cycles(series: Circles, expected: list[float], stated: float = 0.0) -> tuple[float, ...]:
-    """Return periods in slots. A ``stated`` one is first, and otherwise the shortest is.
+    """Return periods in slots. A ``stated`` one is first, and then any of the ``expected`` ones.
 
-    The ``series`` are a stack of one. The ``expected`` periods are tried in their order.
+    The ``series`` are a stack of one.
     """
     length, peaks = series.values.shape[-1], _Peaks(series)
     if stated:
@@ -40,21 +41,22 @@ def find_cycles(series: Circles, expected: list[float], stated: float = 0.0) -> 
         if is_seen and peaks.score(period) > _CALENDAR_SCORE:
             peaks.take(period)
     # Noise has peaks of about the logarithm of the number of frequencies.
-    least = 2 * math.log(length) + 8
+    known, least = len(peaks.taken), 2 * math.log(length) + 8
     while len(peaks.taken) < _MOST_CYCLES:
         scores = {period: peaks.score(period) for period in peaks.candidates() if period > stated}
-        if (highest := max(scores.values(), default=0)) < least:
+        if (highest := max(scores.values(), default=0)) < max(least, _MINOR * peaks.best_score):
             break
         best = min(period for period, score in scores.items() if score >= _AS_GOOD * highest)
         wholes = [
             p for p in scores if p % 1 == 0 and abs(p - best) <= max(0.5, best**2 / length / 2)
         ]
         whole = max(wholes, key=scores.__getitem__, default=best)
-        best = whole if scores[whole] >= _MAIN_PART * highest else best
+        # A whole number of slots is likelier than any other period.
+        best = whole if scores[whole] >= _AS_GOOD**2 * highest else best
         parts = [best / count for count in range(_HIGHEST_HARMONIC, 2, -1) if best % count == 0]
         main = (p for p in parts if p > max(2, stated) and peaks.score(p) > _MAIN_PART * highest)
         peaks.take(next(main, best))
-    return tuple(sorted(peaks.taken)[:_MOST_CYCLES])
+    return (*peaks.taken[:known], *sorted(peaks.taken[known:]))[:_MOST_CYCLES]
 
 
 class _Peaks:
@@ -64,6 +66,7 @@ class _Peaks:
         self._series, self._length = series, series.values.shape[-1]
         self._size = scipy.fft.next_fast_len(_FINENESS * self._length, real=True)
         self.taken: list[float] = []
+        self.best_score = 0.0  # among those
         self._ratios = self._over_background(series.values)
 
     def score(self, period: float) -> float:
@@ -79,6 +82,7 @@ class _Peaks:
         Its harmonics are then ignored, and their neighbours too, since the profile may drift.
         """
         self.taken.append(float(period))
+        self.best_score = max(self.best_score, self.score(period))
         values = self._series.values - self._series.seasonal_means(self._series.values, period)
         self._series, self._ratios = (
             replace(self._series, values=values),
@@ -101,7 +105,9 @@ class _Peaks:
                 low, own, high = (k * self._size / (peak + side) for side in (2, 0, -2))
                 whole = np.unique(np.linspace(low, high, 25).round())
                 found |= {round(own, 3), *whole.tolist()}
-        return sorted(period for period in found if 2 <= period <= self._length / _LEAST_CYCLES)
+        # A peak next to the highest frequency is more often left by interpolation than by a cycle.
+        longest = self._length / _LEAST_CYCLES
+        return sorted(period for period in found if period == 2 or 3 <= period <= longest)
 
     def _over_background(self, values: Floats) -> Floats:
         power = _pooled_periodogram(interpolated(values, self._series.is_seen)[0], self._size)
@@ -109,7 +115,7 @@ class _Peaks:
 
 
 def _pooled_periodogram(series: Floats, size: int) -> Floats:
-    """Add up those of the series' steps, which leak less than the values, each with one variance."""
+    """Add up the periodograms of the standardised steps, which leak less than the values."""
     steps = np.diff(series)
     steps -= steps.mean(axis=1, keepdims=True)
     steps /= np.linalg.norm(steps, axis=1, keepdims=True).clip(1e-150)

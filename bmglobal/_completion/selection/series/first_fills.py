@@ -25,7 +25,7 @@ def first_fills(circles: Circles, periods: tuple[float, ...]) -> Floats:
 
 
 def _regress(table: Floats, is_seen: Mask) -> None:
-    """Improve the holes in place, by ridge regressions whose coefficients have the variance 1 / n."""
+    """Improve the holes in place, by ridge regressions whose n coefficients have variance 1 / n."""
     width, times = len(table), np.flatnonzero(is_seen.any(axis=0))
     times = times[:: 1 + len(times) // max(_LEAST_SAMPLE, _SAMPLE_PER_SERIES * width)]
     noises = np.full(width, 0.3)

@@ -14,14 +14,14 @@ from bmglobal._completion.selection.series.patterns import fitted_patterns
 from bmglobal._completion.solver.series.circles import Circles
 from bmglobal._types import Floats, Pointers
 
-ROUNDING = 1e-10  # A spread under this fraction of the solver's unit is taken for none.
+LEAST_SPREAD = 1e-10  # A spread under this fraction of the solver's unit is taken for none.
 _LEAST_JOINING, _SHORT = 0.05, 100  # as a fraction of the slots, and for short series in slots
 _ENDS_APART = 4  # The joining slots are this many times the longest end, up to half of the data's.
 _CLEAR_TREND = 0.3  # Trends are taken out if one explains this fraction of its series' variance.
 
 
 class Standardized(NamedTuple):
-    """The values are the ``means`` at each slot, plus the spreads times those of the ``circles``."""
+    """A value is its slot's mean, plus its series' spread times its value in the ``circles``."""
 
     circles: Circles
     means: Floats
@@ -46,7 +46,7 @@ class SeriesLayout:
             min(_ENDS_APART * end, self.span // 2),
         )
         spreads = whole.spreads()[0]
-        varies = spreads > ROUNDING
+        varies = spreads > LEAST_SPREAD
         self.spreads = np.where(varies, spreads, spreads[varies].min(initial=1.0))
         self._has_trends = self._explained_by_trends(whole) > _CLEAR_TREND
 
@@ -90,9 +90,9 @@ class SeriesLayout:
         return float((self._trend(whole)[1] * is_long).max())
 
     def _trend(self, circles: Circles) -> tuple[Floats, Floats]:
-        """Return each series' slope beside its seasonal means, and the fraction that it explains."""
+        """Return each series' slope beside its seasonal means, and the fraction it explains."""
         times = np.broadcast_to(np.arange(circles.values.shape[-1]) * 1.0, circles.values.shape)
         period = self._periods[0] if self._periods else 1
         t, x = (terms - circles.seasonal_means(terms, period) for terms in (times, circles.values))
         tt, tx, xx = (circles.means(a * b) for a, b in [(t, t), (t, x), (x, x)])
-        return tx / tt.clip(1e-9), tx**2 / (tt * xx).clip(ROUNDING**2)
+        return tx / tt.clip(1e-9), tx**2 / (tt * xx).clip(LEAST_SPREAD**2)

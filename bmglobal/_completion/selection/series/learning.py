@@ -1,9 +1,9 @@
 """Learn the spectrum of series with holes, by Monte Carlo expectation-maximisation.
 
-A step fits the spectrum to the periodogram of the filled series, and then fills them again under
-it (Guinness, 2019). Fills are smoother than the truth, so the periodogram of a few draws from the
-posterior, about its mean, is added to theirs. The draws keep their random numbers from step to step,
-so that each solve starts near its solution.
+A step fits the spectrum to the periodogram of the filled series, and then fills them again under it
+(Guinness, 2019). Fills are smoother than the truth, so the periodogram of a few draws from the
+posterior, about its mean, is added to theirs. The draws keep their random numbers from step to
+step, so that each solve starts near its solution.
 """
 
 import copy
@@ -58,6 +58,12 @@ class SpectrumFit:
     @property
     def fills(self) -> Reals:
         return np.asarray(self._x[0])
+
+    @property
+    def cyclic_fraction(self) -> float:
+        """The fraction of the series' variance that is in their cycles."""
+        weights = self.spectrum.weights
+        return float(weights[..., self._frequencies.first_cyclic :].sum() / weights.sum())
 
     def run(self, steps: int) -> None:
         """Take at most this many steps, until the fills have settled."""

@@ -1,8 +1,9 @@
 """The ways in which whole cycles differ, such as a holiday without its rush hours.
 
-No stationary model knows that a quiet morning foretells a quiet evening rush. The table shows it once
-it is folded, with a row for each cycle and a column for each series in each phase. A few components
-of that are found by probabilistic principal component analysis (Tipping and Bishop, 1999).
+No stationary model knows that a quiet morning foretells a quiet evening rush. The table shows it
+once it is folded, with a row for each cycle and a column for each series in each phase. A few
+components of that are found by probabilistic principal component analysis (Tipping and Bishop,
+1999).
 """
 
 import numpy as np
@@ -36,7 +37,7 @@ def fitted_patterns(values: Floats, is_seen: Mask, periods: tuple[float, ...]) -
     amplitudes, shapes = _components(table, weights, count)
     # What a longer cycle explains, such as the weekends, is left to the spectrum.
     repeat = round(periods[1] / period) if periods[1:] and periods[1] % period == 0 else 1
-    is_known = weights.any(axis=1)
+    is_known = weights.sum(axis=1) > 0
     for own in range(repeat):
         if len(cycles := own + repeat * np.flatnonzero(is_known[own::repeat])):
             amplitudes[cycles] -= np.median(amplitudes[cycles], axis=0)

@@ -1,7 +1,7 @@
 """The search for a spectrum: fit a likely one, and keep each change that held-out entries favour.
 
-The changes are to give each series a spectrum of its own, to drop the cycles, to take another scale,
-and to take out patterns. Each goes on from the best fit so far.
+The changes are to give each series a spectrum of its own, to drop the cycles, to take another
+scale, and to take out patterns. Each goes on from the best fit so far.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ import numpy as np
 from bmglobal._completion.entries.hole_shapes import BLACKOUT, WHOLE_CYCLES
 from bmglobal._completion.prepare.posing import Model
 from bmglobal._completion.selection.heuristics import SELECTION
-from bmglobal._completion.selection.series.layout import ROUNDING, SeriesLayout, Standardized
+from bmglobal._completion.selection.series.layout import LEAST_SPREAD, SeriesLayout, Standardized
 from bmglobal._completion.selection.series.learning import SpectrumFit
 from bmglobal._completion.selection.series.long_series import LongSeries
 from bmglobal._completion.selection.series.patterns import may_have_patterns
@@ -45,8 +45,8 @@ class _Candidate(NamedTuple):
 class SpectrumSearch:
     """``models`` gives the trial model for a first period, or 0, and one of the ``scales``.
 
-    ``best`` is the best trial so far, whose ``lam`` is 1. Once `finish` has run, ``sizes`` are those
-    that the model expects of its errors.
+    ``best`` is the best trial so far, whose ``lam`` is 1. Once `finish` has run, ``sizes`` are
+    those that the model expects of its errors.
     """
 
     def __init__(
@@ -76,8 +76,10 @@ class SpectrumSearch:
         if width > 1 and self._may_go_on():
             self._try(self._chosen._replace(fit=self._chosen.fit.apart()), _PLAIN_GAIN)
         if self.has_cycle and may_drop_cycles and self._may_go_on():
+            # Held-out holes may be easy by chance, so a strong cycle yields only to a large gain.
+            needed = _PLAIN_GAIN + self._chosen.fit.cyclic_fraction
             model, fit = self._models(0.0, self._scales[0]), self._chosen.fit.with_periods(())
-            self._try(self._chosen._replace(model=model, fit=fit), _PLAIN_GAIN)
+            self._try(self._chosen._replace(model=model, fit=fit), needed)
         period = self._series.period * self.has_cycle
         # The scales are in order of strength, so one that fails rules out the next.
         for scale in self._scales[1:]:
@@ -112,7 +114,7 @@ class SpectrumSearch:
         spreads = layout.spreads[:, 0]
         # λ is the least standard deviation that the fit has allowed an entry.
         deviations = spreads / np.sqrt(fit.smoother.weights[0].max(axis=1).clip(1))
-        lam = max(float(deviations.min()), ROUNDING)
+        lam = max(float(deviations.min()), LEAST_SPREAD)
         scales, (shapes, amplitudes, shift) = spreads / lam**0.5, data.patterns
         spectrum = replace(
             fit.spectrum.first(1),

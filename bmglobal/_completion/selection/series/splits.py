@@ -62,9 +62,7 @@ def _take_copies(
     """Remove copies of the holes at random times, from the series that has each, or ``of_all``."""
     (width, length), (series, _, lengths) = left.shape, holes
     slots = wanted / left.mean() / (width if of_all else 1)
-    lengths = lengths.clip(
-        max=int(max(slots / _LEAST_PIECES, length / 20, min(length / 6, _SHORT), 1))
-    )
+    lengths = lengths.clip(max=int(max(slots / _LEAST_PIECES, min(length / 6, _SHORT), 1)))
     drawn = np.sort(rng.integers(len(lengths), size=math.ceil(slots / lengths.mean())))
     series, lengths = series[drawn], lengths[drawn]
     # What one series has no room for goes to others, unless they are few and may be unlike it.
@@ -86,8 +84,8 @@ def _take_ends(
 ) -> None:
     """Remove the first or the last entries of some series.
 
-    A series has only two ends. So those that have such holes lose one end in the first split and the
-    other in the second, and further ends come from other series.
+    A series has only two ends. So those that have such holes lose one end in the first split and
+    the other in the second, and further ends come from other series.
     """
     (series, firsts, lengths), own = holes, len(holes[0])
     others = rng.permutation(np.setdiff1d(np.flatnonzero(left.any(axis=1)), series))
@@ -100,7 +98,8 @@ def _take_ends(
         if wanted <= 0 and taken >= least:
             return
         places = np.flatnonzero(left[recipient])
-        size = int(min(lengths[hole], longest, _ROOM * len(places)) * (1 - split // 2 / 4)) or 1
+        fraction = 1 - split // 2 / 4  # Later splits take shorter ends, so as not to repeat.
+        size = int(fraction * min(lengths[hole], longest, _ROOM * len(places))) or 1
         is_start = (firsts[hole] == 0) == (split % 2 == 0)
         left[recipient, places[:size] if is_start else places[-size:]] = False
         wanted -= size

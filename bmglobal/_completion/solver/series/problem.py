@@ -6,8 +6,9 @@ the dual objective D = ⟨r, m⟩ - ½ Σ r² / w - ½ ⟨r, K r⟩. With g = Q 
 
     P - D = ½ Σ (r + w (x - m))² / w + ½ ⟨g, K g⟩.
 
-One such r is Q x at the entries, less its mean. For very smooth series a far better one also has what
-Q x leaves in each hole moved onto the entries beside it. All is computed afresh from x, in float64.
+One such r is Q x at the entries, less its mean. For very smooth series a far better one also has
+what Q x leaves in each hole moved onto the entries beside it. All is computed afresh from x, in
+float64.
 """
 
 import math
@@ -24,7 +25,7 @@ from bmglobal._linalg.lowrank import LowRank
 from bmglobal._linalg.sparse import ROWS
 from bmglobal._types import Floats
 
-_ROUNDING = 1e-12  # This is added to the gap, for the rounding of the FFTs.
+_GAP_ROUNDING = 1e-12  # This is added to the gap, for the rounding of the FFTs.
 
 
 class SeriesProblem:
@@ -87,7 +88,7 @@ class SeriesProblem:
         excess = min(
             self._excess(x, image, image + moved) for moved in (0, circles.onto_entries(in_holes))
         )
-        return objective, float(lam * excess / max(objective, 1e-300)) + _ROUNDING
+        return objective, float(lam * excess / max(objective, 1e-300)) + _GAP_ROUNDING
 
     def estimate(self, x: Floats) -> Estimate:
         """Give each series its mean as its offset, and the rest to X. The times have no offsets."""

@@ -35,7 +35,7 @@ class Smoother:
     def __init__(self, precision: Circulant, weights: Floats) -> None:
         self.precision, self._real = precision, precision.amplitudes.dtype
         self.weights = weights.astype(self._real, copy=False)
-        self._holes = np.count_nonzero(weights == 0, axis=(1, 2), keepdims=True)  # Each has some.
+        self._holes = np.count_nonzero(weights == 0, axis=(1, 2), keepdims=True)  # never 0
 
     @classmethod
     def keeping(cls, precision: Circulant, is_seen: Mask) -> "Smoother":
@@ -48,7 +48,7 @@ class Smoother:
         return conjugate_gradients(self._times, right, self._preconditioned, _inner)
 
     def error(self, state: CgState) -> float:
-        """Return about the mean squared error in a hole, as a fraction of its posterior variance."""
+        """Return about the mean squared error in a hole, over its posterior variance."""
         return float(np.max(state.size / self._holes))
 
     def improved(

@@ -17,7 +17,7 @@ from bmglobal._types import Floats
 
 _STEPS = 40  # in an iteration
 _PATIENCE = 10  # iterations without progress
-_ROUNDING = 1e-30  # Under this fraction of the first `Smoother.error`, no step can gain.
+_SOLVED = 1e-30  # Under this fraction of the first `Smoother.error`, no step can gain.
 
 
 class _Answer(NamedTuple):
@@ -36,7 +36,7 @@ class SeriesSolver(CompletionSolver):
         smoother, first = self._series.smoother, self._answer.x
         steps = smoother.steps(self._series.remainder(first)[None])
         state = next(steps)
-        exact = _ROUNDING * smoother.error(state)
+        exact = _SOLVED * smoother.error(state)
         while True:
             for state in islice(steps, _STEPS):
                 if smoother.error(state) <= exact or not self.control.may_go_on():
@@ -55,7 +55,7 @@ class SeriesSolver(CompletionSolver):
         yield self._answer.report.gap_estimate, self._answer.report.gap_estimate
 
     def _judged(self, x: Floats, error: float) -> _Answer:
-        """The objective grows with the data, so a small gap alone may leave a long hole unsettled."""
+        """The objective grows with the data, so a small gap may leave a long hole unsettled."""
         objective, gap = self._series.objective_and_gap(x)
         self._stall.observe(objective, gap)
         estimate = self._series.estimate(x)
