@@ -108,6 +108,8 @@ class SelectionHeuristics:
     #: The first fit takes at most this many steps, and each later one this many.
     first_spectrum_steps: int = 6
     spectrum_steps: int = 2
+    #: Another model must beat a spectrum that has no cycle by this many standard errors.
+    spectrum_evidence: float = 0.5
     #: From this many entries, low-rank models are not tried for series that have a cycle, or are
     #: smooth and have this many times for each series.
     many_readings: int = 5000

@@ -73,7 +73,7 @@ class ModelSearch:
             if tries_all or min(self._data.observed.shape) < SELECTION.few_series:
                 self._try_covariances()
         finally:  # Ctrl-C must not leave a search that has just begun in place of a better one.
-            if spectrum and not self._beats_spectrum(self._search.best, spectrum.best):
+            if spectrum and not self._beats_spectrum(self._search.best, spectrum):
                 self.found = spectrum
         if isinstance(self.found, SpectrumSearch):
             self.found.finish()
@@ -101,11 +101,15 @@ class ModelSearch:
         is_plainly_series = spectrum.has_cycle or (self.structure.is_smooth and is_long)
         return not is_plainly_series or self._data.observed.count < SELECTION.many_readings
 
-    def _beats_spectrum(self, other: Trial, of_spectrum: Trial) -> bool:
-        """Long holes make the errors vary much by chance, so even a large gain needs its proof."""
-        gain = other.gain_over(of_spectrum)
-        needed = SELECTION.move_evidence * gain.standard_error
-        return gain.mean > needed + self._handicap(other) - self._handicap(of_spectrum)
+    def _beats_spectrum(self, other: Trial, spectrum: SpectrumSearch) -> bool:
+        """Long holes make the errors vary by chance, so even a large gain needs some proof.
+
+        It needs more against a cycle, which no other model can carry into a blackout.
+        """
+        gain, own = other.gain_over(spectrum.best), spectrum.best
+        evidence = SELECTION.move_evidence if spectrum.has_cycle else SELECTION.spectrum_evidence
+        needed = evidence * gain.standard_error + self._handicap(other) - self._handicap(own)
+        return gain.mean > needed
 
     def _search_low_rank(self) -> None:
         if "ridge" in self._data.open_choices and self._may_lack_offsets():

@@ -136,7 +136,8 @@ class ErrorModel:
             "as if the errors were normal, and may cover less than that."
         )
         wanted, known = (NormalDist().inv_cdf((1 + some) / 2) for some in (level, highest))
-        return np.array([-1.0, 1.0]) * float(np.abs(ends).max() * wanted / known)
+        reach = float(np.abs(ends).max()) * wanted / known
+        return np.array([-reach, reach])
 
 
 def _shape_terms(errors: Floats, around: Surroundings) -> Floats:

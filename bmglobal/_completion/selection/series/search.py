@@ -23,9 +23,10 @@ from bmglobal._completion.solver.series.uncertainty import error_sizes
 from bmglobal._types import Floats
 
 _DRAWS = 12  # from the posterior, for the sizes of the held-out errors
-_PLAIN_GAIN = 0.005  # A change to the form of the spectrum must gain this fraction.
+_PLAIN_GAIN = 0.005  # A change must gain this fraction.
 # Patterns pay on rare cycles, which held-out holes mostly miss. So they may lose this fraction.
 _PATTERN_LOSS = 0.015
+_NOTABLE_PATTERNS = 0.02  # Their mean square must be this fraction of the held-out loss.
 
 
 class _Candidate(NamedTuple):
@@ -74,7 +75,7 @@ class SpectrumSearch:
     def run(self, may_drop_cycles: bool) -> None:
         width, span = self._chosen.fit.spectrum.width, self._chosen.layout.span
         if width > 1 and self._may_go_on():
-            self._try(self._chosen._replace(fit=self._chosen.fit.apart()), _PLAIN_GAIN)
+            self._try(self._chosen._replace(fit=self._chosen.fit.apart()))
         if self.has_cycle and may_drop_cycles and self._may_go_on():
             # Held-out holes may be easy by chance, so a strong cycle yields only to a large gain.
             needed = _PLAIN_GAIN + self._chosen.fit.cyclic_fraction
@@ -83,12 +84,17 @@ class SpectrumSearch:
         period = self._series.period * self.has_cycle
         # The scales are in order of strength, so one that fails rules out the next.
         for scale in self._scales[1:]:
-            if not (self._may_go_on() and self._try(self._moved(self._models(period, scale)))):
+            if not self._may_go_on():
+                return
+            if not self._try(self._moved(self._models(period, scale))):
                 break
         strata = self._mildest.strata
         could_gain = strata is not None and strata.real_cells[[BLACKOUT, WHOLE_CYCLES]].any()
         if could_gain and may_have_patterns(period, span, width) and self._may_go_on():
-            self._try(self._moved(self._chosen.model, with_patterns=True), -_PATTERN_LOSS)
+            candidate = self._moved(self._chosen.model, with_patterns=True)
+            size = np.mean((candidate.data.means - self._chosen.data.means) ** 2)
+            if size > _NOTABLE_PATTERNS * self.best.loss:
+                self._try(candidate, -_PATTERN_LOSS)
 
     def finish(self) -> None:
         """Find the sizes of the errors, and go on to all of the entries."""
@@ -134,7 +140,7 @@ class SpectrumSearch:
         data = layout.standardized(model.data.training, with_patterns)
         return _Candidate(model, layout, data, self._chosen.fit.with_entries(data.circles))
 
-    def _try(self, candidate: _Candidate, least_gain: float = 0.0) -> bool:
+    def _try(self, candidate: _Candidate, least_gain: float = _PLAIN_GAIN) -> bool:
         trial = self._trial(candidate, SELECTION.spectrum_steps)
         if is_better := self._gain(self.best, trial) > least_gain:
             self._chosen, self.best = candidate, trial
