@@ -130,10 +130,9 @@ class Candidates:
         assert self._structure.series is not None
         given, sides = self._data.specification, (self._structure.series.side,)
         new = _with_priors(sides, given, smooth=SELECTION.smooth[0], period=period)
-        is_open = "standardize" in self._data.open_choices
-        standardize = (
-            self._structure.units_differ and sides == (ROWS,) if is_open else given.standardize
-        )
+        standardize = given.standardize
+        if "standardize" in self._data.open_choices:
+            standardize = self._structure.units_differ and sides == (ROWS,)
         return replace(new, ridge=FREE, transform=scale, standardize=standardize)
 
     def allowed(

@@ -32,10 +32,8 @@ def evidence_for(
 
     Any ``sizes`` are those that the model expects of its errors.
     """
-    model, (simple, baselines) = (
-        best.model,
-        baseline_values(best.model.specification, trials, structure),
-    )
+    model = best.model
+    simple, baselines = baseline_values(model.specification, trials, structure)
     of_each = {
         name: model.losses(model.data.converted(x, simple.data)) for name, x in baselines.items()
     }

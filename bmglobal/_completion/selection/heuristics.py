@@ -99,8 +99,8 @@ class SelectionHeuristics:
     #: A spectrum is learned from this many times, if there is a cycle or this many for each series,
     least_times: int = 12
     least_times_per_series: float = 3.0
-    #: for at most this many series, with this many slots in all.
-    most_series: int = 1000
+    #: for as many series as there are times, but within this range, and this many slots in all.
+    most_series: tuple[int, int] = (100, 1000)
     most_series_cells: int = 30_000_000
     #: Up to this many splits hold out this many entries in all.
     series_splits: int = 5
@@ -110,8 +110,8 @@ class SelectionHeuristics:
     spectrum_steps: int = 2
     #: Another model must beat a spectrum that has no cycle by this many standard errors.
     spectrum_evidence: float = 0.5
-    #: From this many entries, low-rank models are not tried for series that have a cycle, or are
-    #: smooth and have this many times for each series.
+    #: From this many entries, low-rank models are not tried for series that have a cycle and no
+    #: fewer times than series, or are smooth and have this many times for each series.
     many_readings: int = 5000
     many_times_per_series: float = 8.0
 

@@ -98,7 +98,8 @@ class ModelSearch:
         if series is None or "priors" not in self._data.open_choices or self._deadline.passed():
             return False
         is_long = series.times_per_series >= SELECTION.many_times_per_series
-        is_plainly_series = spectrum.has_cycle or (self.structure.is_smooth and is_long)
+        is_cyclic = spectrum.has_cycle and series.times_per_series >= 1
+        is_plainly_series = is_cyclic or (self.structure.is_smooth and is_long)
         return not is_plainly_series or self._data.observed.count < SELECTION.many_readings
 
     def _beats_spectrum(self, other: Trial, spectrum: SpectrumSearch) -> bool:

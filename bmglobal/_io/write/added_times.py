@@ -83,7 +83,8 @@ class _NewLines:
 
     def _text(self, origin: TextOrigin) -> bytes:
         table, text = self._table, origin.content.decode(origin.encoding)
-        lines = SourceLines(text, origin.separator, table)
+        mark = "\ufeff" * text.startswith("\ufeff")
+        lines = SourceLines(text.removeprefix(mark), origin.separator, table)
         width = len(table.columns)
         known = [lines.fields(at, width) for at in self._records.tolist()]
         new = [["NA" * (origin.separator == " ")] * width for _ in self._after]
@@ -98,7 +99,7 @@ class _NewLines:
             line = lines.usual_end + origin.separator.join(fields)
             following[number] = following.get(number, "") + line
         pieces = (own + following.get(number, "") + end for number, own, end in lines.records())
-        return "".join(pieces).encode(origin.encoding)
+        return (mark + "".join(pieces)).encode(origin.encoding)
 
     def _arrow(self) -> pa.Table:
         arrays, places = arrow_source(self._table)

@@ -31,9 +31,7 @@ _FORMATS = [
     "%H%M",
 ]
 _MONTH = YEAR / 12
-_FIRST_YEAR = (
-    1500  # A clock that is past this many years counts from the year 0, and not from 1970.
-)
+_FIRST_YEAR = 1500  # A clock past this many years counts from the year 0, and not from 1970.
 _MOST_CHANGES = 0.01  # A piece that changes less often than this, as a time zone does, is copied.
 
 

@@ -1,6 +1,7 @@
 """The solver for a spectrum, against the dense covariance matrix that its definition gives."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -148,3 +149,13 @@ def test_a_period_with_a_given_lambda_is_a_feature_for_each_phase():
     np.testing.assert_allclose(own.to_dense(), expected.to_dense(), atol=1e-3)
     np.testing.assert_allclose(own.fold_in(table), own.to_dense(), atol=1e-2)
     assert own.priors[0] == bg.Prior(period=6)
+
+
+def test_readings_that_share_a_slot_do_not_end_the_solve_early():
+    rng = np.random.default_rng(0)
+    seconds = (rng.exponential(3600, 400) + 1).cumsum().round()
+    given = framed(stations(400, 2), pd.Timestamp("2024") + pd.to_timedelta(seconds, "s"))
+    given.iloc[150:250] = np.nan
+    model = quietly(given, priors=(bg.Prior(period="1D"), bg.Prior()))
+    loose, tight = (bg.complete(given, **model.settings, tol=tol) for tol in (1e-4, 1e-9))
+    np.testing.assert_allclose(loose.to_dense(), tight.to_dense(), atol=0.05)

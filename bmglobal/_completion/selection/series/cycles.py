@@ -20,9 +20,7 @@ _PRICE, _MOST_HARMONICS = 1.0, 200
 _CALENDAR_SCORE = 4.0  # A day or a week is expected, so it needs far less evidence than others.
 _LEAST_CALENDAR_CYCLES, _LEAST_CYCLES = 1.9, 3
 _PEAKS, _HIGHEST_HARMONIC = 4, 14  # Each of the highest peaks may be any harmonic up to this one.
-_AS_GOOD = (
-    0.95  # Of the periods that have this fraction of the highest score, the shortest is taken.
-)
+_AS_GOOD = 0.95  # The shortest period that has this fraction of the highest score is taken.
 _MAIN_PART = 0.7  # A divisor that has this fraction of it is a cycle of its own.
 _MINOR = 0.02  # A cycle with this fraction of another's score may be an echo of that.
 _MOST_CYCLES = 3
@@ -84,10 +82,8 @@ class _Peaks:
         self.taken.append(float(period))
         self.best_score = max(self.best_score, self.score(period))
         values = self._series.values - self._series.seasonal_means(self._series.values, period)
-        self._series, self._ratios = (
-            replace(self._series, values=values),
-            self._over_background(values),
-        )
+        self._series = replace(self._series, values=values)
+        self._ratios = self._over_background(values)
         for own in self.taken:
             cycles = np.arange(len(self._ratios)) / self._size * own
             is_near = np.abs(cycles - cycles.round()) < np.clip(2 * own / self._length, 0.05, 0.1)

@@ -67,10 +67,8 @@ class SeriesLayout:
             pairs = zip(deviations[..., : self.span], given.is_seen[..., : self.span], strict=True)
             found = [fitted_patterns(*pair, self._periods) for pair in pairs]
             explained = np.array([own.at(times) for own in found])
-            means, deviations = (
-                means + self.spreads * explained,
-                deviations - explained * given.is_seen,
-            )
+            means += self.spreads * explained
+            deviations -= explained * given.is_seen
         return Standardized(Circles(deviations, given.weights), means, slopes[0, :, 0], found[0])
 
     def at_entries(self, tables: Floats, stack: list[EntryList]) -> Floats:

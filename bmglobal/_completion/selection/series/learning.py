@@ -23,10 +23,8 @@ from bmglobal._types import Reals
 
 _UPDATES, _FIRST_UPDATES = 6, 30  # of the components' weights, in a step
 _LEAST_WEIGHT = 1e-12
-_DRAWN_CELLS, _MOST_DRAWS = (
-    20_000,
-    4,
-)  # Small data takes several draws, up to this many cells in all.
+# Small data takes several draws, up to this many cells in all.
+_DRAWN_CELLS, _MOST_DRAWS = 100_000, 4
 _SOLVE_ERROR, _SOLVE_STEPS = 1e-3, 25
 
 

@@ -35,13 +35,11 @@ class LongSeries:
         """The times are the likeliest of the ``ordered`` axes, or else a long axis with a cycle."""
         counts = [int(np.count_nonzero(some)) for some in data.observed.counts]
         side = ordered[0] if ordered else (ROWS if counts[ROWS] >= counts[COLUMNS] else COLUMNS)
-        axis, width, stated = (
-            data.axes[side],
-            counts[1 - side],
-            data.specification.priors[side].period,
-        )
+        axis, width = data.axes[side], counts[1 - side]
+        stated = data.specification.priors[side].period
         is_dense = data.observed.count >= _LEAST_DENSITY * axis.size * width
-        if not is_dense or counts[side] < SELECTION.least_times or width > SELECTION.most_series:
+        most_series = np.clip(counts[side], *SELECTION.most_series)
+        if not is_dense or counts[side] < SELECTION.least_times or width > most_series:
             return None
         is_tall = counts[side] >= SELECTION.least_times_per_series * width
         if axis.grid.length * width > SELECTION.most_series_cells or not (ordered or is_tall):

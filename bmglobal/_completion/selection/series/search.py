@@ -97,7 +97,9 @@ class SpectrumSearch:
                 self._try(candidate, -_PATTERN_LOSS)
 
     def finish(self) -> None:
-        """Find the sizes of the errors, and go on to all of the entries."""
+        """Find the sizes of the errors, and go on to all of the entries, if there is time."""
+        if not self._may_go_on():
+            return
         model, layout, data, fit = self._chosen
         sizes = error_sizes(fit.smoother, fit.fills, fit.spectrum.periods, _DRAWS, self._may_go_on)
         if self._may_go_on():

@@ -12,6 +12,7 @@ float64.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,12 @@ from bmglobal._types import Floats
 _GAP_ROUNDING = 1e-12  # This is added to the gap, for the rounding of the FFTs.
 
 
+class Judgement(NamedTuple):
+    objective: float
+    gap: float
+    noise: float  # P for each entry, doubled: the unit in which `Smoother.error` is measured
+
+
 class SeriesProblem:
     """An x has a value for each slot, less its prior mean, and over its series' scale."""
 
@@ -42,10 +49,8 @@ class SeriesProblem:
         self._cells = rows, self._slots[entries.cells[self._side]]
 
         spectrum = priors.spectrum
-        shape = (
-            spectrum.width,
-            circle_length(int(self._slots.max()) + 1 + spectrum.joining, spectrum.periods),
-        )
+        least = int(self._slots.max()) + 1 + spectrum.joining
+        shape = spectrum.width, circle_length(least, spectrum.periods)
         given = Circles.of(*self._cells, entries.values, entries.weights, shape)
         self._scales = spectrum.scales[:, None]
         expected = self._scales * spectrum.means(np.arange(shape[1]))
@@ -74,21 +79,24 @@ class SeriesProblem:
         """Return what is left of the right side of the normal equations."""
         return self.circles.weights * (self.circles.values - x) - self.smoother.precision.times(x)
 
-    def objective_and_gap(self, x: Floats) -> tuple[float, float]:
+    def judged(self, x: Floats) -> Judgement:
         lam, circles, entries = self._problem.lam, self.circles, self._entries
         image, fitted = self.smoother.precision.times(x), self._values(x)[self._cells]
-        errors = fitted - entries.values
-        objective = (entries.weighted_sum(errors**2) + lam * float(np.vdot(x, image))) / 2
+        errors, penalty = fitted - entries.values, float(np.vdot(x, image))
+        objective = (entries.weighted_sum(errors**2) + lam * penalty) / 2
+        # Entries that differ within a slot add a constant, beside which any gap would be small.
+        P = max(float(np.sum(circles.weights * (x - circles.values) ** 2) + penalty) / 2, 1e-300)
+        noise = 2 * P / entries.count
         # Huber's loss is the squared one as long as no error nears δ, and only then is there a gap.
         if (
             np.abs(self._problem.loss.derivative(2 * errors, 0 * errors)) < np.abs(2 * errors)
         ).any():
-            return objective, math.inf
+            return Judgement(objective, math.inf, noise)
         in_holes = image * ~circles.is_seen
         excess = min(
             self._excess(x, image, image + moved) for moved in (0, circles.onto_entries(in_holes))
         )
-        return objective, float(lam * excess / max(objective, 1e-300)) + _GAP_ROUNDING
+        return Judgement(objective, excess / P + _GAP_ROUNDING, noise)
 
     def estimate(self, x: Floats) -> Estimate:
         """Give each series its mean as its offset, and the rest to X. The times have no offsets."""

@@ -56,10 +56,9 @@ class SeriesSolver(CompletionSolver):
 
     def _judged(self, x: Floats, error: float) -> _Answer:
         """The objective grows with the data, so a small gap may leave a long hole unsettled."""
-        objective, gap = self._series.objective_and_gap(x)
+        objective, gap, noise = self._series.judged(x)
         self._stall.observe(objective, gap)
         estimate = self._series.estimate(x)
-        noise = 2 * objective / self.problem.lam / self.problem.entries.count
         is_ready = gap <= self.control.settings.tol and error <= SETTLED * noise
         reason = Status.STALLED if self._stall.stalled else None
         return _Answer(
