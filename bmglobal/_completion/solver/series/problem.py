@@ -88,9 +88,8 @@ class SeriesProblem:
         P = max(float(np.sum(circles.weights * (x - circles.values) ** 2) + penalty) / 2, 1e-300)
         noise = 2 * P / entries.count
         # Huber's loss is the squared one as long as no error nears δ, and only then is there a gap.
-        if (
-            np.abs(self._problem.loss.derivative(2 * errors, 0 * errors)) < np.abs(2 * errors)
-        ).any():
+        slopes = self._problem.loss.derivative(2 * errors, np.zeros(len(errors)))
+        if (np.abs(slopes) < np.abs(2 * errors)).any():
             return Judgement(objective, math.inf, noise)
         in_holes = image * ~circles.is_seen
         excess = min(
