@@ -141,7 +141,8 @@ class PooledData:
         processes, own = self._processes, []
         for source in range(processes.size):
             found = function(*processes.broadcast((self.part.rows, self.part.cols), source))
-            own += [found] * (source == processes.index)
+            if source == processes.index:
+                own.append(found)
         return own[0]
 
     def division(self, side: int, places: Indices) -> Division:

@@ -9,6 +9,7 @@ import numpy as np
 from bmglobal._completion.entries.hole_shapes import SHAPES
 from bmglobal._completion.selection.baselines import baseline_values
 from bmglobal._completion.selection.heuristics import SELECTION
+from bmglobal._completion.selection.strata import Strata
 from bmglobal._completion.selection.structure import DataStructure
 from bmglobal._completion.selection.trial_models import Trials
 from bmglobal._completion.selection.trials import Trial, TrialModel, relative_gains
@@ -34,6 +35,13 @@ def evidence_for(
     """
     model = best.model
     simple, baselines = baseline_values(model.specification, trials, structure)
+    by_shape = None
+    if trials.strata is not None and model.loss.scales_with_data:
+        in_own_units = simple, baselines
+        if model.specification.transform != "linear":
+            linear = replace(model.specification, transform="linear")
+            in_own_units = baseline_values(linear, trials, structure)
+        by_shape = _by_shape(best, trials.strata, *in_own_units)
     of_each = {
         name: model.losses(model.data.converted(x, simple.data)) for name, x in baselines.items()
     }
@@ -46,7 +54,7 @@ def evidence_for(
         # The best of many models gains a little by chance alone.
         "_gain_may_be_chance": gain.mean < min(2.5 * gain.standard_error, 2 * SELECTION.large_gain),
         "_error_model": error_model(_held_out_errors(best, sizes), model.data.prepared),
-        "_shape_errors": _by_shape(best, trials, structure),
+        "_shape_errors": by_shape,
     }
 
 
@@ -56,12 +64,10 @@ def reported_error(mean_loss: Any, model: TrialModel) -> Any:
     return np.sqrt(2 * mean_loss) * unit if model.loss.is_quadratic else mean_loss * unit**2
 
 
-def _by_shape(best: Trial, trials: Trials, structure: DataStructure) -> dict[str, Any] | None:
-    """Return the fields of the `ShapeErrors`, if the values of an ordered table are fitted."""
-    if (strata := trials.strata) is None or not best.model.loss.scales_with_data:
-        return None
-    linear = replace(best.model.specification, transform="linear")
-    simple, baselines = baseline_values(linear, trials, structure)
+def _by_shape(
+    best: Trial, strata: Strata, simple: TrialModel, baselines: dict[str, Floats]
+) -> dict[str, Any] | None:
+    """Return the fields of the `ShapeErrors`. The baselines are in the units of ``simple``."""
     data, unit = simple.data, simple.data.prepared.preprocessing.unit
     own, *others = (
         data.weights * (x - data.values) ** 2

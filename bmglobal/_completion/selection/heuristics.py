@@ -96,11 +96,13 @@ class SelectionHeuristics:
     covariance_evidence: float = 0.5
 
     # Long series (series/).
-    #: A spectrum is learned from this many times, if there is a cycle or this many for each series,
+    #: A spectrum needs at least this many times with entries.
     least_times: int = 12
+    #: Unless the series are ordered and have a cycle, the times must outnumber them by this factor.
     least_times_per_series: float = 3.0
-    #: for as many series as there are times, but within this range, and this many slots in all.
+    #: The first number of series is always allowed, and up to the second if the times are as many.
     most_series: tuple[int, int] = (100, 1000)
+    #: The series may have this many slots together.
     most_series_cells: int = 30_000_000
     #: Up to this many splits hold out this many entries in all.
     series_splits: int = 5
@@ -110,9 +112,10 @@ class SelectionHeuristics:
     spectrum_steps: int = 2
     #: Another model must beat a spectrum that has no cycle by this many standard errors.
     spectrum_evidence: float = 0.5
-    #: From this many entries, low-rank models are not tried for series that have a cycle and no
-    #: fewer times than series, or are smooth and have this many times for each series.
+    #: From this many entries, low-rank models are not tried for series that have a cycle and at
+    #: least as many times as series.
     many_readings: int = 5000
+    #: Nor are they then tried for smooth series, if the times outnumber those by this factor.
     many_times_per_series: float = 8.0
 
     # The search for λ (lambdas.py).

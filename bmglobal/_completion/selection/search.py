@@ -5,8 +5,8 @@ Each model needs a search of its own. A table that the dense solver suits takes 
 are given or smooth, a `LambdaSearch`. The best convex model is then tried under Huber's loss and
 relaxed, and last against a learned covariance, as far as each may be.
 
-Long series first get a `SpectrumSearch`. If they are many readings and plainly series, only the
-learned covariance is tried against that.
+Long series first get a `SpectrumSearch`. Large data with a cycle, or with long smooth series, then
+skips the low-rank models, and is compared at most with a learned covariance.
 """
 
 from collections.abc import Callable

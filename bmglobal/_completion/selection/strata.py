@@ -38,8 +38,8 @@ class Strata:
     ) -> Self:
         """Each split is a pair of its training and its held-out entries.
 
-        A shape counts as the root of its real cells, and less if few holes of it are held out,
-        since its gain is then mostly chance.
+        A shape's weight is the square root of the number of real holes' cells that have it. It is
+        lowered if few holes of that shape are held out, since its gain is then mostly chance.
         """
         of_places, found = np.argsort(np.argsort(positions)) * _STRETCHES // len(positions), []
         for k, (training, held) in enumerate(splits):

@@ -31,7 +31,7 @@ class DataStructure:
 
     ordered: tuple[int, ...]
     series: LongSeries | None
-    is_smooth: bool  # whether the values clearly run smoothly along the first of them
+    is_smooth: bool  # whether the values clearly run smoothly along the first ordered axis
     has_empty_times: bool  # whether that one is of times, and only smoothness can fill some
     is_table: bool
     is_tall: bool  # whether it has few columns, and enough rows to learn their covariance

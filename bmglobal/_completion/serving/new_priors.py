@@ -24,7 +24,11 @@ _LEAST_NOISE = 0.05  # as a fraction of the root mean square of X
 
 
 def row_problems(
-    result: FittedCompletion, prior: FittedPrior, H: Floats, new: Observations, weights: Floats
+    result: FittedCompletion,
+    priors: tuple[FittedPrior, FittedPrior],
+    H: Floats,
+    new: Observations,
+    weights: Floats,
 ) -> tuple[Floats, IndependentRows]:
     """Return the factor opposite the new rows, with a column for their offsets, and their problems.
 
@@ -32,8 +36,9 @@ def row_problems(
     relaxed model a new row has no learned features, and is shrunk by γλ as the fitted ones were.
     A new series is not in the spectrum of the others, and is taken to be like them.
     """
+    prior, of_columns = priors
     strengths, height, lam = prior.strengths, new.shape[0], prior.relaxation * result.lam
-    is_new_series = FittedPrior.from_state(result._col_prior).spectrum is not None
+    is_new_series = of_columns.spectrum is not None
     if is_new_series or (prior.positions is not None and height < _SHORTEST_SERIES):
         noise = _noise(result) * math.sqrt(weights.mean() if len(weights) else 1.0)
         return _usual_rows(result), IndependentRows(DiagonalPrecision(np.ones(height)), noise**2)

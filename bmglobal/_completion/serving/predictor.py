@@ -163,7 +163,7 @@ class Predictor:
         base = new_priors.prior_means(prior, new, G, H.shape[1]) @ H.T + (
             result.mean + result.col_offsets
         )
-        H, problems = new_priors.row_problems(result, prior, H, new, w)
+        H, problems = new_priors.row_problems(result, self.priors, H, new, w)
         entries = NewRows(m, new.rows, new.cols, new.values, w, base[new.rows, new.cols])
         W = fit_new_rows(H, entries, self.loss, problems)
         if result.ridge == 0 and isinstance(problems, SmoothRows) and len(w):

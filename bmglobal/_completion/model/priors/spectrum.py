@@ -8,8 +8,8 @@ is constant within each band of frequencies, so that slow changes may be shared 
 
 The penalty is ½ λ ⟨X, K⁻¹ X⟩, where K is the covariance that has the spectrum F. It takes the place
 of the nuclear norm, which is itself such a penalty at the best K. A series' level is free, and any
-linear trend and `Patterns` are taken out first. The series
-are closed into circles, through a stretch of unobserved slots, so that the FFT diagonalises K.
+linear trend and `Patterns` are taken out first. Each series becomes a "circle": its end is joined
+to its start through some unobserved slots, so that the FFT diagonalises K.
 """
 
 import math
@@ -124,7 +124,7 @@ class Patterns(NamedTuple):
 
 @dataclass(frozen=True)
 class Spectrum:
-    """A stack of spectra. Those of a fitted model are one, of the series that have entries."""
+    """A stack of spectra, for the series that have entries. A fitted model has a stack of one."""
 
     periods: tuple[float, ...]  # in slots, the main one first
     span: int

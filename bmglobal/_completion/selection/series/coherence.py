@@ -16,7 +16,8 @@ from bmglobal._types import Floats, Pointers
 
 _FOLDS = 5
 _LEAST_VARIANCE = 1e-4  # in any direction, as a fraction of a series'
-_CALM = 0.3  # A sample is divided by the fourth root of its relative power, plus this.
+# Violent stretches count less: a sample has the weight 1 / √(its relative power + this).
+_CALM = 0.3
 
 
 def coherences(coefficients: Any, members: list[Pointers]) -> Floats:

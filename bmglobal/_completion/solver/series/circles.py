@@ -57,8 +57,7 @@ class Circles:
         """Divide each term between the entries on its two sides: the adjoint of interpolation."""
         out, length = np.zeros(terms.shape), terms.shape[-1]
         for row in np.ndindex(terms.shape[:-1]):
-            known = np.flatnonzero(self.weights[row])
-            around = np.concatenate([known[-1:] - length, known, known[:1] + length])
+            around = _wrapped(np.flatnonzero(self.weights[row]), length)
             before, part = np.divmod(
                 np.interp(np.arange(length), around, np.arange(len(around))), 1
             )
@@ -84,6 +83,11 @@ def interpolated(values: Floats, is_known: Mask) -> Floats:
     out, length = np.zeros(values.shape), values.shape[-1]
     for row in np.ndindex(values.shape[:-1]):
         if len(known := np.flatnonzero(is_known[row])):
-            around = np.concatenate([known[-1:] - length, known, known[:1] + length])
+            around = _wrapped(known, length)
             out[row] = np.interp(np.arange(length), around, values[row][around % length])
     return out
+
+
+def _wrapped(slots: Pointers, length: int) -> Pointers:
+    """Put the last of some rising slots one turn earlier, and the first one turn later too."""
+    return np.concatenate([slots[-1:] - length, slots, slots[:1] + length])
