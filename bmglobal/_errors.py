@@ -2,8 +2,12 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 TERMINATED = 143  # the shell's exit code for SIGTERM
+_IS_SILENCED = ContextVar("is_silenced", default=False)
 
 
 class InputError(ValueError):
@@ -50,7 +54,19 @@ class Terminated(SystemExit):
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's line of code that called into the package."""
+    if _IS_SILENCED.get():
+        return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("bmglobal."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Silence `warn` in this thread. Python's own filters are shared by all of the threads."""
+    token = _IS_SILENCED.set(True)
+    try:
+        yield
+    finally:
+        _IS_SILENCED.reset(token)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bmglobal._cli import common, predict
 from bmglobal._errors import InputError
-from bmglobal._io.write.cells import write_rows
+from bmglobal._io.write.cells import check_table_name, write_rows
 
 HELP = "Write a saved model's vectors, whose inner products order the columns as recommend does."
 
@@ -24,6 +24,8 @@ def run(options: argparse.Namespace) -> int:
     if not any(paths):
         raise InputError("give a file to write, with --rows or --cols or both.")
     common.check_outputs(paths, [options.model])
+    for path, flag in zip(paths, ("--rows", "--cols"), strict=True):
+        check_table_name(path or "", flag)
     model = predict.load_completion(options.model)
     for side, (path, vectors) in enumerate(zip(paths, model.embeddings(), strict=True)):
         if path:

@@ -1,6 +1,5 @@
 """Define ``bmglobal.treatment_effect``."""
 
-import math
 from collections.abc import Iterable
 from typing import Any, Literal
 
@@ -15,15 +14,21 @@ from bmglobal._core.result import warn_unless_converged
 from bmglobal._core.settings import DEFAULT_TOL, Settings, checked_settings
 from bmglobal._errors import warn
 from bmglobal._kernels.threads import serial_blas
-from bmglobal._treatment.estimator import Estimator, Refits, estimates_of, predictions
-from bmglobal._treatment.inference import Uncertainty, chosen_resampling
+from bmglobal._treatment.covariance.estimator import CovarianceEstimator, are_learned
+from bmglobal._treatment.dropping import Dropped
+from bmglobal._treatment.estimator import Estimator, Refits
+from bmglobal._treatment.folds import folds_of
+from bmglobal._treatment.inference.resampling import chosen_resampling
+from bmglobal._treatment.inference.tables import Tabulator
+from bmglobal._treatment.lambdas import chosen_lambda
+from bmglobal._treatment.nuclear_norm import NuclearNormEstimator, predictions
 from bmglobal._treatment.panel import Panel
-from bmglobal._treatment.pre_treatment import pre_treatment_check
 from bmglobal._treatment.reading import PanelColumns, read_panel
 from bmglobal._treatment.result import TreatmentEffect
-from bmglobal._treatment.selection import chosen_estimator
 from bmglobal._validation import ids, keywords
 from bmglobal._validation.tables.hints import Hints
+
+_MANY_AT_ONCE = 10  # If this many units start in one period, they may well share their shocks.
 
 
 def treatment_effect(
@@ -34,6 +39,8 @@ def treatment_effect(
     outcome: str | int,
     treated: str | int,
     covariates: Iterable[str | int] = (),
+    cluster: str | int | None = None,
+    weights: str | int | None = None,
     lam: float | Literal["auto"] = "auto",
     priors: tuple[Prior, Prior] | None = None,
     level: float = 0.95,
@@ -46,8 +53,8 @@ def treatment_effect(
     """Estimate the effect of a treatment from a panel, by filling in the untreated outcomes.
 
     The untreated cells are fitted with an offset for each unit and each period, any covariates,
-    and a low-rank matrix. This is the estimator MC-NNM of Athey and others (2021). Treatments may
-    start at different times, and may end. Units may lack some periods.
+    and a low-rank matrix. Treatments may start at different times, and may end. Units may lack some
+    periods. Those that are treated in every period are dropped, with a warning.
 
     Parameters
     ----------
@@ -61,12 +68,19 @@ def treatment_effect(
         The column that is 1 or True in each period in which the unit is treated, and otherwise 0
         or False.
     covariates : list of str or int, optional
-        Further columns, each of which enters the model with one coefficient. The treatment must
-        not affect them.
+        Further columns, each of which enters the model with one coefficient, or if it is text, with
+        one for each value. The treatment must not affect them. A line with a blank one is dropped.
+    cluster : str or int, optional
+        The column that groups the units, such as the state of each county. Units that share its
+        value are resampled, held out and left out together. Name the level at which the treatment
+        was assigned.
+    weights : str or int, optional
+        The column, such as the population, by which the effects are averaged. It does not change
+        how the cells are weighted in the fit.
     lam : float or "auto", default "auto"
-        λ, as `complete` takes it. A number gives exactly the published estimator. With "auto", λ is
-        chosen on untreated cells that are shaped like the treated ones, and so is whether the paths
-        are smooth in time.
+        λ, as `complete` takes it. A number gives exactly the estimator MC-NNM of Athey and others
+        (2021). "auto" learns how the outcomes vary together over time, and does not shrink the
+        factors on which the treated units differ from the others.
     priors : tuple of two Prior, optional
         What is believed of the units, and of the periods. To repeat a fit, pass its ``priors`` with
         its ``lam``.
@@ -74,9 +88,9 @@ def treatment_effect(
         The level of the intervals. The check before treatment warns if its p-value is under 1 less
         this.
     inference : {"auto", "jackknife", "bootstrap", "placebo"} or None, default "auto"
-        How the standard errors are found. "auto" prefers placebos for under ten treated units, and
-        otherwise the jackknife over units. If the panel allows neither, it warns. None gives the
-        estimate alone, with no check.
+        How the standard errors are found. "auto" prefers placebos for under ten treated units or
+        clusters, and otherwise the jackknife. If the panel allows neither, it warns. None gives the
+        estimates alone, with no check.
     tol : float, default 1e-4
         The relative duality gap at which a fit stops.
     n_threads : int, optional
@@ -89,7 +103,7 @@ def treatment_effect(
     Returns
     -------
     TreatmentEffect
-        The average effect with its interval, the effect by period, and the counterfactuals.
+        The effects, on average, by period and by cohort, with intervals, and the counterfactuals.
 
     Raises
     ------
@@ -100,7 +114,8 @@ def treatment_effect(
     Warns
     -----
     UserWarning
-        If the held-out periods before the treatment show an effect.
+        If the held-out periods before the treatment show an effect, if lines or units are dropped,
+        or if many units start together and no ``cluster`` is given.
 
     Examples
     --------
@@ -120,65 +135,94 @@ def treatment_effect(
         tol, n_threads=n_threads, random_state=random_state, progress=progress
     )
     listed = [covariates] if isinstance(covariates, str | int) else list(covariates or ())
-    panel = read_panel(table, PanelColumns(unit, time, outcome, treated, listed), Hints())
-    result = estimate_effect(panel, lam, priors, level, inference, settings)
+    columns = PanelColumns(unit, time, outcome, treated, listed, cluster, weights)
+    panel, dropped = read_panel(table, columns, Hints())
+    if cluster is None and inference is not None:
+        warn_of_shared_starts(panel, "cluster=")
+    result = estimate_effect(panel, dropped, lam, priors, level, inference, settings)
     warn_unless_converged(result.fit)
     return result
 
 
+def warn_of_shared_starts(panel: Panel, argument: str) -> None:
+    counts = np.bincount(panel.starts[panel.treated_units])
+    if counts.max() >= _MANY_AT_ONCE:
+        warn(
+            f"{counts.max():,} units are first treated in {panel.periods[counts.argmax()]}. If "
+            "they were treated in groups, as counties are by their states, the intervals are too "
+            f"narrow. Give {argument} the column of those groups, or that of the units if each was "
+            "treated by itself."
+        )
+
+
 def estimate_effect(
-    panel: Panel, lam: Any, priors: Any, level: Any, inference: Any, settings: Settings
+    panel: Panel,
+    dropped: Dropped,
+    lam: Any,
+    priors: Any,
+    level: Any,
+    inference: Any,
+    settings: Settings,
 ) -> TreatmentEffect:
     """Do the work of `treatment_effect`, on a panel that has been read."""
     lam, level = checked_lambda(lam, "lam"), keywords.fraction(level, "level")
     checked_priors(priors)
+    if any(dropped):
+        warn(f"Dropped {dropped}.")
     resampling, rng = chosen_resampling(inference, panel), np.random.default_rng(settings.seed)
-    times, counts = np.unique(panel.event_times[panel.cells_with_event_time], return_counts=True)
-    uncertainty = Uncertainty(np.full(1 + len(times), np.nan), 1)
-    early_effect = p_value = math.nan
     with serial_blas(), RunControl(settings).status_line() as show:
         refits = Refits.of(panel, settings.threads, show)
-        if lam is None:
-            estimator = chosen_estimator(panel, priors, settings, refits, rng)
-        else:
-            estimator = Estimator(lam, priors, settings)
-        fit = estimator.fit(panel)
-        if resampling is not None:
-            uncertainty = resampling.uncertainty(estimator, fit, times, refits, rng)
-            early_effect, p_value = pre_treatment_check(
-                panel, estimator, fit, type(resampling), refits, rng
-            )
-    uncertainty.warn_if_unsound()
-    if p_value < 1 - level:
-        warn(
-            f"Held-out periods before the treatment show an effect of {early_effect:.4g} (p = "
-            f"{p_value:.2g}), where there should be none. The treatment may have been "
-            "anticipated, or the model may not suit the treated units, so the estimate may be off."
-        )
-
-    estimates, margins = estimates_of(panel, fit, times), uncertainty.margins(level)
-    columns = {"effect": estimates, "stderr": uncertainty.stderrs}
-    columns |= {"low": estimates - margins, "high": estimates + margins}
-    index = pd.Index(times.astype(int), name="periods since treatment")
-    by_period = pd.DataFrame({name: values[1:] for name, values in columns.items()}, index)
-    observed = [panel.outcomes[panel.cells_at(t)].mean() for t in times]
-    return TreatmentEffect(
-        att=float(estimates[0]),
-        stderr=float(uncertainty.stderrs[0]),
-        interval=(float(columns["low"][0]), float(columns["high"][0])),
+        estimator = _estimator(panel, lam, priors, settings, refits, rng)
+        tables = Tabulator(panel, resampling, level, refits, rng).tables(estimator)
+    overall, clusters = tables.overall, int(panel.clusters.max()) + 1
+    result = TreatmentEffect(
+        att=float(overall.effect),
+        stderr=float(overall.stderr),
+        interval=(float(overall.low), float(overall.high)),
+        p_value=float(overall.p_value),
         level=level,
-        inference=None if resampling is None else resampling.name,
-        by_period=by_period.assign(cells=counts),
-        counterfactual=_counterfactual(panel, fit),
-        coefficients=fit.coefficients or {},
-        pre_treatment_effect=early_effect,
-        pre_treatment_p_value=p_value,
-        fit=fit,
-        _paths=pd.DataFrame(
-            {"observed": observed, "counterfactual": observed - estimates[1:]}, index
-        ),
-        _treated_units=len(panel.treated_units),
+        inference=resampling.name if resampling else None,
+        by_period=tables.by_period,
+        by_cohort=tables.by_cohort,
+        counterfactual=_counterfactual(panel, estimator.fit),
+        coefficients=estimator.fit.coefficients or {},
+        coefficient_stderr=dict(zip(panel.covariates, tables.coefficients.stderr, strict=True)),
+        pre_treatment_effect=float(tables.check.effect if resampling else np.nan),
+        pre_treatment_p_value=float(tables.check.p_value),
+        fit=estimator.fit,
+        _paths=pd.DataFrame({"observed": tables.observed}, tables.by_period.index),
+        _treated_units=int(overall.units),
+        _coefficient_table=tables.coefficients,
+        _model=estimator.description,
+        _dropped=(dropped.lines, dropped.units),
+        _clusters=clusters if clusters < len(panel.units) else None,
     )
+    if result._has_failed:
+        warn(
+            "Held-out periods before the treatment show an effect of "
+            f"{result.pre_treatment_effect:.4g} (p = {result.pre_treatment_p_value:.2g}), where "
+            "there should be none. The treatment may have been anticipated, or the model may not "
+            "suit the treated units, so the estimate may be off."
+        )
+    return result
+
+
+def _estimator(
+    panel: Panel,
+    lam: float | None,
+    priors: Any,
+    settings: Settings,
+    refits: Refits,
+    rng: np.random.Generator,
+) -> Estimator:
+    """Learn a covariance if the model is left open, or if the priors hold one that was learned."""
+    is_open = lam is None and priors is None
+    if (is_open or are_learned(priors)) and CovarianceEstimator.suits(panel):
+        learned = CovarianceEstimator.chosen(panel, settings, rng)
+        return learned if lam is None else learned.solved_at(panel, lam, priors, settings)
+    if lam is None:
+        lam, priors = chosen_lambda(panel, priors, folds_of(panel, rng), settings, refits)
+    return NuclearNormEstimator.at(panel, lam, priors, settings)
 
 
 def _counterfactual(panel: Panel, fit: CompletionResult) -> pd.DataFrame:

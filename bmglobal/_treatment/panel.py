@@ -1,6 +1,6 @@
 """Hold a panel of units by periods, and make the variants of it that are fitted again."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,69 +9,104 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from bmglobal._errors import InputError
-from bmglobal._types import Floats, Mask
+from bmglobal._types import Floats, Mask, Pointers
 from bmglobal._validation import ids
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Each array has a row for each unit, and a column for each period in order of time.
-
-    ``event_times`` counts the periods since a unit's treatment last began: 0 in the first treated
-    period, and negative before it was ever treated. It is NaN in any other cell. So a cell is
-    treated where it is 0 or more. ``outcomes`` is NaN where there is none.
-    """
+    """Each table has a row for each unit, and a column for each period in order of time."""
 
     units: ids.Labels
     periods: ids.Labels
+    #: Where the periods lie in time, with a median step of 1.
+    positions: Floats
+    #: The outcomes are NaN where there is none.
     outcomes: Floats
+    #: The cells that are hidden from the fit, and then predicted.
+    is_treated: Mask
+    #: The periods since a unit's treatment last began: 0 in the first treated period, negative
+    #: before it was ever treated, and NaN in any other cell.
     event_times: Floats
     covariates: dict[str, Floats]
+    #: How much each cell counts in an average.
+    weights: Floats
+    #: The number of each unit's cluster. If the user names none, each unit is a cluster.
+    clusters: Pointers
+    #: The units of the whole panel that a variant has, if it does not have them all.
+    origins: Pointers | slice = field(default_factory=lambda: slice(None))
 
     @cached_property
     def treated_cells(self) -> Mask:
         """Mark the treated cells that have an outcome."""
-        return (self.event_times >= 0) & ~np.isnan(self.outcomes)
+        return self.is_treated & ~np.isnan(self.outcomes)
 
     @cached_property
     def untreated_cells(self) -> Mask:
-        return ~(self.event_times >= 0) & ~np.isnan(self.outcomes)
+        return ~self.is_treated & ~np.isnan(self.outcomes)
 
     @cached_property
-    def cells_with_event_time(self) -> Mask:
-        """Mark the cells with an event time and an outcome, over which estimates are averaged."""
-        return ~np.isnan(self.event_times) & ~np.isnan(self.outcomes)
-
-    def cells_at(self, event_time: float) -> Mask:
-        return self.cells_with_event_time & np.equal(self.event_times, event_time)
+    def cells_before_treatment(self) -> Mask:
+        return self.untreated_cells & (self.event_times < 0)
 
     @cached_property
-    def treated_units(self) -> np.ndarray:
+    def treated_units(self) -> Pointers:
         return np.flatnonzero(self.treated_cells.any(axis=1))
 
     @cached_property
-    def controls(self) -> np.ndarray:
-        """Return the units that are never treated."""
-        return np.flatnonzero(
-            ~(self.event_times >= 0).any(axis=1) & self.untreated_cells.any(axis=1)
-        )
+    def treated_clusters(self) -> Pointers:
+        """Return the clusters that have a treated unit."""
+        return np.unique(self.clusters[self.treated_units])
+
+    @cached_property
+    def control_clusters(self) -> Pointers:
+        """Return the clusters in which no unit is ever treated."""
+        with_outcomes = self.clusters[self.untreated_cells.any(axis=1)]
+        return np.setdiff1d(with_outcomes, self.clusters[self.is_treated.any(axis=1)])
+
+    @cached_property
+    def starts(self) -> Pointers:
+        """Return the first treated period of each unit that has one."""
+        return np.asarray(self.is_treated.argmax(axis=1))
+
+    @cached_property
+    def exposures(self) -> Floats:
+        """Return each unit's part in the average effect, scaled to about 1 for a treated one."""
+        parts = np.sum(self.weights, axis=1, where=self.treated_cells)
+        return np.asarray(parts * parts.sum() / max(parts @ parts, 1e-300))
+
+    def units_in(self, clusters: Pointers) -> Pointers:
+        """Return the units of these clusters, which may repeat."""
+        return np.concatenate([self._members[cluster] for cluster in clusters.tolist()])
+
+    @cached_property
+    def _members(self) -> list[Pointers]:
+        ends = np.bincount(self.clusters).cumsum()
+        return np.split(np.argsort(self.clusters, kind="stable"), ends[:-1])
+
+    def is_estimable(self) -> bool:
+        try:
+            self.check()
+        except InputError:
+            return False
+        return True
 
     def check(self) -> None:
         """Refuse a panel in which the untreated cells say nothing of some treated one."""
         treated, untreated = self.treated_cells, self.untreated_cells
-        if not treated.any():
-            raise InputError("no cell that has an outcome is treated. Mark those that are with 1.")
         for unit in np.flatnonzero(treated.any(axis=1) & ~untreated.any(axis=1))[:1]:
             raise InputError(
                 f"unit {self.units[unit]!r} is treated in every period in which it has an outcome, "
-                "so its own level is unknown. Leave it out. If the column marks the units that are "
-                "treated at some time, make it 1 only in the periods in which they are."
+                "so its own level is unknown. If the column marks the units that are treated at "
+                "some time, make it 1 only in the periods in which they are."
             )
         for period in np.flatnonzero(treated.any(axis=0) & ~untreated.any(axis=0))[:1]:
             raise InputError(
                 f"period {self.periods[period]!r} has no untreated unit to compare with. Leave it "
                 "out, or add units."
             )
+        if untreated.all(axis=1).any():  # Such a unit links all of the periods.
+            return
         (rows, cols), size = np.nonzero(untreated), sum(untreated.shape)
         links = scipy.sparse.coo_array(
             (np.ones(len(rows)), (rows, len(self.units) + cols)), (size, size)
@@ -84,40 +119,65 @@ class Panel:
                 f"{self.periods[period]!r}, so they cannot be compared. Leave one of them out."
             )
 
-    def among(self, units: np.ndarray) -> Self:
-        """Return the panel of these units, which may repeat."""
+    def among(self, units: Pointers) -> Self:
+        """Return the variant of a whole panel that has these units, which may repeat."""
         return replace(
             self,
-            units=tuple(self.units[unit] for unit in units),
+            units=tuple(self.units[unit] for unit in units.tolist()),
             outcomes=self.outcomes[units],
+            is_treated=self.is_treated[units],
             event_times=self.event_times[units],
             covariates={name: values[units] for name, values in self.covariates.items()},
+            weights=self.weights[units],
+            clusters=self.clusters[units],
+            origins=units,
         )
 
-    def placebo(self, units: np.ndarray, like: np.ndarray) -> Self:
-        """Treat each of these units in pretence as one of ``like`` was, and with its holes."""
-        outcomes = self.outcomes.copy()
-        outcomes[units] = np.where(np.isnan(outcomes[like]), np.nan, outcomes[units])
-        return replace(self, outcomes=outcomes)._pretending(units, self.event_times[like])
+    def placebo(self, clusters: Pointers, like: Pointers) -> Self:
+        """Keep only the untreated cells, and treat each cluster in pretence as one of ``like`` was.
 
-    def placebo_before_treatment(self, units: np.ndarray) -> Self:
-        """Place a placebo in the last periods before these treated units' treatment.
-
-        The placebo is as long as a unit's treatment, but at most a third of the periods before it.
+        Its units take the holes and the weights of that cluster's, in proportion to their numbers.
         """
-        times, is_before = self.event_times[units], (self.event_times < 0)[units]
-        is_before &= self.untreated_cells[units]
-        lengths = np.minimum(self.treated_cells[units].sum(axis=1), is_before.sum(axis=1) // 3)
-        # This is 1 in the last period before the treatment, 2 in the one before that, and so on.
-        periods_left = is_before[:, ::-1].cumsum(axis=1)[:, ::-1]
-        return self._pretending(units, np.where(times < 0, lengths[:, None] - periods_left, np.nan))
+        outcomes, weights = np.where(self.is_treated, np.nan, self.outcomes), self.weights.copy()
+        is_treated, times = np.zeros_like(self.is_treated), np.full(outcomes.shape, np.nan)
+        for cluster, model in zip(clusters.tolist(), like.tolist(), strict=True):
+            units, models = self._members[cluster], self._members[model]
+            models = models[np.argsort(-self.exposures[models], kind="stable")]
+            copied = models[np.arange(len(units)) * len(models) // len(units)]
+            outcomes[units] = np.where(np.isnan(self.outcomes[copied]), np.nan, outcomes[units])
+            is_treated[units], times[units] = self.is_treated[copied], self.event_times[copied]
+            weights[units] = self.weights[copied] * len(models) / len(units)
+        return replace(
+            self, outcomes=outcomes, is_treated=is_treated, event_times=times, weights=weights
+        )
 
-    def _pretending(self, units: np.ndarray, event_times: Floats) -> Self:
-        """Keep the untreated cells alone, and treat these units in pretence at these times."""
-        pretended = np.full(self.outcomes.shape, np.nan)
-        pretended[units] = event_times
-        outcomes = np.where(self.untreated_cells, self.outcomes, np.nan)
-        return replace(self, outcomes=outcomes, event_times=pretended)
+    def hiding(self, cells: Mask, dropped: Mask | bool = False) -> Self:
+        """Keep the untreated cells that are not ``dropped``, and treat some of them in pretence.
+
+        A unit or a period that would have no untreated cell left keeps all of its cells.
+        """
+        outcomes = np.where(self.is_treated | dropped, np.nan, self.outcomes)
+        is_left = ~np.isnan(outcomes) & ~cells
+        is_treated = cells & np.outer(is_left.any(axis=1), is_left.any(axis=0))
+        return replace(self, outcomes=outcomes, is_treated=is_treated)
+
+    def stretches_before_treatment(self) -> tuple[Mask, Mask, Mask]:
+        """Cut each treated unit's periods before its treatment into the first, middle and last.
+
+        The last stretch is as long as the treatment, but at most a third of those periods.
+        """
+        is_before = self.cells_before_treatment
+        counts = is_before.sum(axis=1, keepdims=True)
+        last = np.minimum(self.treated_cells.sum(axis=1, keepdims=True), counts // 3)
+        stretches = np.sum(
+            [is_before.cumsum(axis=1) > end for end in ((counts - last + 1) // 2, counts - last)],
+            axis=0,
+        )
+        return (
+            is_before & (stretches == 0),
+            is_before & (stretches == 1),
+            is_before & (stretches == 2),
+        )
 
 
 def event_times(treated: Floats) -> Floats:

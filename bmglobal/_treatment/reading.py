@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ from bmglobal._errors import InputError
 from bmglobal._io.read import tables
 from bmglobal._io.read.files import source
 from bmglobal._resources.limits import LARGEST_VALUE, require_memory
+from bmglobal._treatment.covariates import indicators, is_text, with_needed_indicators
+from bmglobal._treatment.dropping import Dropped, usable_part
 from bmglobal._treatment.panel import Panel, event_times
-from bmglobal._types import Floats, Indices
+from bmglobal._types import Floats, Indices, Pointers
 from bmglobal._validation import ids
 from bmglobal._validation.observations import is_frame
 from bmglobal._validation.order import Order
@@ -23,7 +26,8 @@ from bmglobal._validation.tables.table import Table
 
 _PLAIN_PERIOD = re.compile(r"-?\d+|\d{4}-\d\d-\d\d.*")  # These cannot be put in a wrong order.
 _TRUTH_VALUES = {"false": 0.0, "true": 1.0}
-_COPIES = 12  # This many tables of units by periods are held at once, beside the covariates.
+# This many tables of units by periods are held at once, and this many more for each covariate.
+_COPIES, _COPIES_OF_COVARIATES = 30, 10
 
 
 @dataclass(frozen=True)
@@ -35,18 +39,31 @@ class PanelColumns:
     outcome: Any
     treated: Any
     covariates: Sequence[Any] = ()
+    cluster: Any = None
+    weights: Any = None
 
 
-def read_panel(given: Any, columns: PanelColumns, hints: Hints) -> Panel:
-    """Read a panel from a file or a frame, and check it."""
+def read_panel(given: Any, columns: PanelColumns, hints: Hints) -> tuple[Panel, Dropped]:
+    """Read a panel from a file or a frame, drop what cannot be used, and check the rest."""
     if is_frame(given):
         table = frames.frame_table(given, "the frame", hints)
     else:
         table = tables.open_table(source.name_of(given), hints)
     unit, time, outcome, treated, *covariates = _places(table, columns)
-    (units, rows), (periods, cols) = _ids(table, unit), _periods(table, time)
+    (units, rows), (periods, positions, cols) = _ids(table, unit), _periods(table, time)
     shape = len(units), len(periods)
-    size = 8 * (_COPIES + 3 * len(covariates)) * shape[0] * shape[1]
+    encoded = {
+        place: indicators(table, place)
+        if is_text(table, place)
+        else {table.remembered_name(place): _numbers(table, place)}
+        for place in covariates
+    }
+    size = (
+        8
+        * (_COPIES + _COPIES_OF_COVARIATES * sum(map(len, encoded.values())))
+        * shape[0]
+        * shape[1]
+    )
     require_memory(size, f"a panel of {shape[0]:,} × {shape[1]:,}", "Check --unit and --time.")
     _refuse_repeats(table, units, periods, rows, cols)
     _refuse_misread_order(table, periods, rows, cols)
@@ -56,33 +73,51 @@ def read_panel(given: Any, columns: PanelColumns, hints: Hints) -> Panel:
         out[rows, cols] = values
         return out
 
-    outcomes = _numbers(table, outcome)
-    needed = {place: _numbers(table, place) for place in covariates}
-    needed[treated] = _treatment(table, treated)
-    for place, values in needed.items():
+    def required(place: int, values: Floats) -> Floats:
         for entry in np.flatnonzero(np.isnan(values) & ~np.isnan(outcomes))[:1].tolist():
             raise InputError(
                 f"{table.lines(entry)}: unit {units[rows[entry]]!r} has an outcome, but nothing in "
                 f"column {table.title(place)}. Fill that in, or leave the line out."
             )
-    named = {table.remembered_name(place): spread(needed[place]) for place in covariates}
-    panel = Panel(units, periods, spread(outcomes), event_times(spread(needed[treated])), named)
-    panel.check()
-    return panel
+        return spread(values)
+
+    outcomes = _numbers(table, outcome)
+    times = event_times(required(treated, _treatment(table, treated)))
+    weights, clusters = np.ones(shape), np.arange(len(units))
+    if columns.weights is not None:
+        place = _place(table, columns.weights, "weights")
+        weights = np.nan_to_num(required(place, _weights(table, place)))
+    if columns.cluster is not None:
+        clusters = _clusters(table, _place(table, columns.cluster, "cluster"), units, rows)
+    named = {name: spread(values) for own in encoded.values() for name, values in own.items()}
+    panel = Panel(
+        units, periods, positions, spread(outcomes), times >= 0, times, named, weights, clusters
+    )
+    panel, dropped = usable_part(panel)
+    for place in filter(partial(is_text, table), covariates):
+        panel = with_needed_indicators(panel, list(encoded[place]), table.title(place))
+    return panel, dropped
 
 
 def _places(table: Table, columns: PanelColumns) -> list[int]:
+    """Find the columns that must all differ."""
     roles = [(role, getattr(columns, role)) for role in ("unit", "time", "outcome", "treated")]
     places: list[int] = []
     for role, wanted in roles + [("covariates", name) for name in columns.covariates]:
-        found = table.find(wanted, role)
-        if len(found) != 1:
-            raise InputError(f"{role} names {wanted!r}, which is not one column. Name just one.")
-        if found[0] in places:
-            raise InputError(f"column {table.title(found[0])} is named twice. Give it one role.")
-        places += found
-    table.require_fields(places)
+        if (place := _place(table, wanted, role)) in places:
+            raise InputError(f"column {table.title(place)} is named twice. Give it one role.")
+        places.append(place)
     return places
+
+
+def _place(table: Table, wanted: Any, role: str) -> int:
+    if not isinstance(wanted, str | int | list | tuple) and np.ndim(wanted):
+        raise InputError(f"{role} holds values. Put them in a column of the table, and name that.")
+    found = table.find(wanted, role)
+    if len(found) != 1:
+        raise InputError(f"{role} names {wanted!r}, which is not one column. Name just one.")
+    table.require_fields(found)
+    return found[0]
 
 
 def _ids(table: Table, place: int) -> tuple[ids.Labels, Indices]:
@@ -95,8 +130,8 @@ def _ids(table: Table, place: int) -> tuple[ids.Labels, Indices]:
     return tuple(coded.labels), coded.codes
 
 
-def _periods(table: Table, place: int) -> tuple[ids.Labels, Indices]:
-    """Return the periods in order of time, whatever the table's order, and each row's period."""
+def _periods(table: Table, place: int) -> tuple[ids.Labels, Floats, Indices]:
+    """Return the periods in order of time, where they lie in time, and each row's period."""
     labels, codes = _ids(table, place)
     order = Order.of(labels, len(labels))
     if not order.step and len(labels) > 1:
@@ -105,7 +140,20 @@ def _periods(table: Table, place: int) -> tuple[ids.Labels, Indices]:
             "order. Give numbers, or dates such as 2020-01-31."
         )
     rising = np.argsort(order.positions)
-    return tuple(labels[at] for at in rising), np.argsort(rising).astype(np.int32)[codes]
+    cols = np.argsort(rising).astype(np.int32)[codes]
+    return tuple(labels[at] for at in rising), order.positions[rising], cols
+
+
+def _clusters(table: Table, place: int, units: ids.Labels, rows: Indices) -> Pointers:
+    labels, codes = _ids(table, place)
+    clusters = codes[np.unique(rows, return_index=True)[1]].astype(np.int64)
+    for entry in np.flatnonzero(clusters[rows] != codes)[:1].tolist():
+        raise InputError(
+            f"{table.lines(entry)}: unit {units[rows[entry]]!r} is in the cluster "
+            f"{labels[codes[entry]]!r}, but earlier in {labels[clusters[rows[entry]]]!r}. Give "
+            f"each unit one value in column {table.title(place)}."
+        )
+    return clusters
 
 
 def _refuse_repeats(
@@ -146,6 +194,16 @@ def _numbers(table: Table, place: int) -> Floats:
             "finite number, or leave it blank."
         )
     return values
+
+
+def _weights(table: Table, place: int) -> Floats:
+    values = _numbers(table, place)
+    for entry in np.flatnonzero(values < 0)[:1].tolist():
+        raise InputError(
+            f"{table.lines(entry)}: the weight in column {table.title(place)} is "
+            f"{values[entry]:g}. Give a number that is 0 or more."
+        )
+    return values / np.nanmax(values, initial=1e-300)
 
 
 def _treatment(table: Table, place: int) -> Floats:

@@ -57,7 +57,8 @@ def lines(predictor: Predictor) -> dict[str, str]:
             "directions, and not that they are the best"
         )
     if result.coefficients:
-        found["coefficients"] = listed_coefficients(result.coefficients)
+        terms = result.coefficients.items()
+        found["coefficients"] = ", ".join(f"{value:.6g} for {name}" for name, value in terms)
     if result._bounds is not None:
         found["clipping"] = _clipping(result._bounds)
     if predictor.seen is not None and (unknown := "; ".join(_without_data(predictor))):
@@ -68,10 +69,6 @@ def lines(predictor: Predictor) -> dict[str, str]:
     needs_advice = result.rank == 0 and result.validation is None and result.converged
     found["rank"] = f"{result.rank}" + " (X = 0: lower --lam)" * needs_advice
     return found | {"objective": f"{result.objective:.10g}"}
-
-
-def listed_coefficients(coefficients: dict[str, float]) -> str:
-    return ", ".join(f"{value:.6g} for {name}" for name, value in coefficients.items())
 
 
 def as_text(titled: dict[str, str]) -> str:

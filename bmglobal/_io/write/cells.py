@@ -9,16 +9,19 @@ from collections.abc import Iterable, Sequence
 from typing import IO, Any
 
 from bmglobal._core.model_file import PathLike, replacing
+from bmglobal._errors import InputError
 from bmglobal._io import extras
+from bmglobal._io.write.xlsx.references import LAST_ROW
 
 ARROW_ENDINGS = (".parquet", ".feather", ".arrow")
+_NOT_WRITTEN = (".dta", ".json", ".jsonl", ".ndjson", ".xls", ".ods", ".zip", ".gz", ".bz2", ".xz")
 TINT = "FFFFF2CC"  # a light yellow, as ARGB
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")  # A spreadsheet keeps these as written.
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # XML cannot hold these.
 
-Rows = Iterable[Sequence[Any]]
+Rows = Iterable[Sequence[Any]]  # None is a blank cell.
 
 
 class Tinted(float):
@@ -29,10 +32,23 @@ def suffix_of(path: PathLike) -> str:
     return os.path.splitext(path)[1].lower()
 
 
+def check_table_name(path: PathLike, flag: str, rows: int = 0) -> None:
+    """Refuse, before any work is done, a name under which these rows could not be written."""
+    if (suffix := suffix_of(path)) in _NOT_WRITTEN:
+        raise InputError(
+            f"{flag} cannot write a {suffix} file. End its name with .csv, .tsv, .xlsx or .parquet."
+        )
+    if suffix == ".xlsx":
+        extras.require("openpyxl", "writing a workbook")
+        if rows >= LAST_ROW:
+            raise InputError(f"{rows:,} rows do not fit in a sheet. Give {flag} a .csv file.")
+
+
 def print_rows(file: IO[str], rows: Rows, separator: str = ",") -> None:
     """Print CSV, with an apostrophe before text that a spreadsheet would take for a formula."""
     safe = (
-        [cell if isinstance(cell, float) else _escaped(str(cell)) for cell in row] for row in rows
+        [cell if isinstance(cell, float | None) else _escaped(str(cell)) for cell in row]
+        for row in rows
     )
     csv.writer(file, delimiter=separator, lineterminator="\n").writerows(safe)
 
@@ -60,7 +76,7 @@ def _arrow_table(rows: Rows) -> Any:
         try:
             columns[name] = pa.array(cells)
         except (pa.ArrowException, OverflowError):
-            columns[name] = pa.array(map(str, cells))
+            columns[name] = pa.array(None if cell is None else str(cell) for cell in cells)
     return pa.table(columns)
 
 
@@ -91,7 +107,8 @@ def write_workbook(path: PathLike, rows: Rows) -> None:
             cell = WriteOnlyCell(sheet, float(value))
             cell.fill = fill
             return cell
-        if isinstance(value, int | float | datetime.date) and not getattr(value, "tzinfo", None):
+        is_typed = isinstance(value, int | float | datetime.date | None)
+        if is_typed and not getattr(value, "tzinfo", None):
             return value
         value = str(value)
         if _PLAIN_INTEGER.fullmatch(value):

@@ -21,17 +21,12 @@ from bmglobal._validation.observations import ColumnNames, Observations
 _MOST_CELLS = 10**9  # some 20 GB of text
 _MATRICES = (".npy", ".npz", ".mat", ".mtx")
 _WORKBOOKS = (".xlsx", ".xlsm")
-_NOT_WRITTEN = (".dta", ".json", ".jsonl", ".ndjson", ".xls", ".ods", ".zip", ".gz", ".bz2", ".xz")
 
 
 def check(path: str, data: Observations) -> None:
     """Refuse, before any work is done, a table that could not be written."""
     m, n = data.shape
-    if suffix_of(path) in _NOT_WRITTEN:
-        raise InputError(
-            f"--filled cannot write a {suffix_of(path)} file. End its name with .csv, .tsv, .xlsx "
-            "or .parquet."
-        )
+    cells.check_table_name(path, "--filled")
     advice = "Save the model with --out, and use bmglobal predict."
     require_memory(16 * m * n, f"--filled, with {m:,} × {n:,} cells,", advice)
     if m * n > _MOST_CELLS:

@@ -1,0 +1,82 @@
+"""Estimate with a learned covariance. Every refit learns it again, from its own untreated cells."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from bmglobal._completion.model.priors.prior import Prior
+from bmglobal._completion.result import CompletionResult
+from bmglobal._core.settings import Settings
+from bmglobal._treatment.covariance.choice import chosen_model
+from bmglobal._treatment.covariance.convex import convex_form
+from bmglobal._treatment.covariance.learning import CovarianceModel
+from bmglobal._treatment.estimator import Refit
+from bmglobal._treatment.folds import folds_of
+from bmglobal._treatment.nuclear_norm import completed, factors_of, left_by_offsets
+from bmglobal._treatment.panel import Panel
+
+# A step of EM costs the cube of the periods, and that of the holes in each pattern of them.
+_MOST_PERIODS = 400
+_MOST_WORK, _MOST_WORK_PER_CELL = 2e8, 2e3
+
+
+@dataclass(frozen=True)
+class CovarianceEstimator:
+    """`Estimator` says what each member is."""
+
+    fit: CompletionResult
+    description: str
+    model: CovarianceModel
+
+    @staticmethod
+    def suits(panel: Panel) -> bool:
+        """Say whether the panel is short enough, and has few enough patterns of holes."""
+        is_seen = panel.untreated_cells
+        patterns = np.unpackbits(np.unique(np.packbits(~is_seen, axis=1), axis=0), axis=1)
+        work = np.sum(patterns.sum(axis=1, dtype=float) ** 3)
+        is_quick = work <= _MOST_WORK + _MOST_WORK_PER_CELL * is_seen.sum()
+        return bool(is_quick and len(panel.periods) <= _MOST_PERIODS)
+
+    @classmethod
+    def chosen(cls, panel: Panel, settings: Settings, rng: np.random.Generator) -> Self:
+        scale = float(np.abs(left_by_offsets(panel, settings)).max()) or 1.0
+        model = chosen_model(panel, scale, folds_of(panel, rng))
+        learned = model.learned(panel)
+        lam, features, W, H = convex_form(learned, len(panel.units))
+        priors = (Prior(), _learned_prior(features)) if features.size else None
+        fit = completed(panel, lam, priors, settings, (W, H) if features.size else None)
+        count = learned.factors.shape[1]
+        description = (
+            "time series" if model.finder is None else f"{count} factor{'s' * (count != 1)}"
+        )
+        if model.relaxation:
+            description += ", relaxed because the treated units load differently on them"
+        return cls(fit, description, model)
+
+    def solved_at(self, panel: Panel, lam: float, priors: Any, settings: Settings) -> Self:
+        """Solve the problem that an earlier result states. Refits still learn their own covariance.
+
+        Those that kept its features would have seen the cells that they hold out.
+        """
+        start = factors_of(self.fit) if self.fit.rank else None
+        return replace(self, fit=completed(panel, lam, priors, settings, start))
+
+    def refit(self, variant: Panel) -> Refit | None:
+        learned = self.model.learned(variant)
+        if not (found := learned.fit()).is_identified:
+            return None
+        errors = variant.outcomes.copy()
+        errors[learned.paths.regression.units] -= found.filled
+        return Refit(errors, found.coefficients)
+
+
+def are_learned(priors: Any) -> bool:
+    """Say whether these priors hold features that an earlier call learned from its data."""
+    return any(getattr(prior, "_learned", None) for prior in priors or ())
+
+
+def _learned_prior(features: np.ndarray) -> Prior:
+    prior = Prior(features=features)
+    object.__setattr__(prior, "_learned", (features.shape[1], 1.0))
+    return prior
