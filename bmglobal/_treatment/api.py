@@ -216,9 +216,8 @@ def _estimator(
     rng: np.random.Generator,
 ) -> Estimator:
     """Learn a covariance if the model is left open, or if the priors hold one that was learned."""
-    is_open = lam is None and priors is None
-    if (is_open or are_learned(priors)) and CovarianceEstimator.suits(panel):
-        learned = CovarianceEstimator.chosen(panel, settings, rng)
+    is_wanted = (lam is None and priors is None) or are_learned(priors)
+    if is_wanted and (learned := CovarianceEstimator.chosen(panel, settings, rng)):
         return learned if lam is None else learned.solved_at(panel, lam, priors, settings)
     if lam is None:
         lam, priors = chosen_lambda(panel, priors, folds_of(panel, rng), settings, refits)

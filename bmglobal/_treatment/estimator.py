@@ -48,7 +48,8 @@ class Refits:
 
     @classmethod
     def of(cls, panel: Panel, threads: int, show: Callable[[str], None]) -> "Refits":
-        return cls(threads if panel.outcomes.size >= _PARALLEL_CELLS else 1, show)
+        cells = panel.outcomes.size + len(panel.periods) ** 2  # with those of a covariance
+        return cls(threads if cells >= _PARALLEL_CELLS else 1, show)
 
     def run(self, title: str, fit: Callable[[Task], Answer], tasks: Sequence[Task]) -> list[Answer]:
         """Return the answers in the tasks' order. Warnings are left to the main fit."""

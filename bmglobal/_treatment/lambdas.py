@@ -1,4 +1,4 @@
-"""Choose λ on the folds, if the priors are given or the panel is too long for a learned covariance.
+"""Choose λ on the folds, if the priors are given or no covariance can be learned.
 
 Unless priors are given, the plain nuclear norm competes with paths that are smooth in time.
 """

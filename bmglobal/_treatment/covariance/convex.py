@@ -43,6 +43,6 @@ def convex_form(learned: LearnedCovariance, units: int) -> ConvexForm:
     U, s, Vt = np.linalg.svd(white * R, full_matrices=False)
     rank = np.count_nonzero(s > _NEGLIGIBLE * s[0])
     U, s, V = U[:, :rank], s[:rank], Vt[:rank].T
-    lam = 2 * float(s[0]) if rank else learned.model.scale
+    lam = 2 * float(s[0])
     H, E = covariance @ V / white - V, (lam / s) ** 2
     return ConvexForm(lam, (H @ np.linalg.inv(V.T @ H) * E - V) / np.sqrt(E - 1), U * s, H)

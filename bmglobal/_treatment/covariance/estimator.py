@@ -10,15 +10,16 @@ from bmglobal._completion.result import CompletionResult
 from bmglobal._core.settings import Settings
 from bmglobal._treatment.covariance.choice import chosen_model
 from bmglobal._treatment.covariance.convex import convex_form
-from bmglobal._treatment.covariance.learning import CovarianceModel
+from bmglobal._treatment.covariance.learning import CovarianceModel, LearnedCovariance
 from bmglobal._treatment.estimator import Refit
 from bmglobal._treatment.folds import folds_of
-from bmglobal._treatment.nuclear_norm import completed, factors_of, left_by_offsets
+from bmglobal._treatment.nuclear_norm import completed, factors_of, left_by_offsets, predictions
 from bmglobal._treatment.panel import Panel
 
 # A step of EM costs the cube of the periods, and that of the holes in each pattern of them.
 _MOST_PERIODS = 400
 _MOST_WORK, _MOST_WORK_PER_CELL = 2e8, 2e3
+_AGREEMENT = 1e-3  # The optimum must be this near the conditional means, relative to the scale.
 
 
 @dataclass(frozen=True)
@@ -29,30 +30,24 @@ class CovarianceEstimator:
     description: str
     model: CovarianceModel
 
-    @staticmethod
-    def suits(panel: Panel) -> bool:
-        """Say whether the panel is short enough, and has few enough patterns of holes."""
-        is_seen = panel.untreated_cells
-        patterns = np.unpackbits(np.unique(np.packbits(~is_seen, axis=1), axis=0), axis=1)
-        work = np.sum(patterns.sum(axis=1, dtype=float) ** 3)
-        is_quick = work <= _MOST_WORK + _MOST_WORK_PER_CELL * is_seen.sum()
-        return bool(is_quick and len(panel.periods) <= _MOST_PERIODS)
-
     @classmethod
-    def chosen(cls, panel: Panel, settings: Settings, rng: np.random.Generator) -> Self:
-        scale = float(np.abs(left_by_offsets(panel, settings)).max()) or 1.0
-        model = chosen_model(panel, scale, folds_of(panel, rng))
-        learned = model.learned(panel)
+    def chosen(cls, panel: Panel, settings: Settings, rng: np.random.Generator) -> Self | None:
+        """Return None if the panel is too large for EM, or has no noise from which to learn."""
+        if _is_too_large(panel):
+            return None
+        if not (scale := float(np.abs(left_by_offsets(panel, settings)).max())):
+            return None
+        learned = chosen_model(panel, scale, folds_of(panel, rng)).learned(panel)
         lam, features, W, H = convex_form(learned, len(panel.units))
-        priors = (Prior(), _learned_prior(features)) if features.size else None
-        fit = completed(panel, lam, priors, settings, (W, H) if features.size else None)
-        count = learned.factors.shape[1]
-        description = (
-            "time series" if model.finder is None else f"{count} factor{'s' * (count != 1)}"
-        )
-        if model.relaxation:
-            description += ", relaxed because the treated units load differently on them"
-        return cls(fit, description, model)
+        priors, start = (Prior(), _learned_prior(features)), (W, H)
+        fit = completed(panel, lam, priors, settings, start)
+
+        # Without noise, the convex problem is so flat that its solver may leave the start.
+        units, means = learned.paths.regression.units, learned.fit().filled
+        moves = predictions(fit, panel.treated_cells)[units] - means
+        if not fit.converged or np.nanmax(np.abs(moves)) > _AGREEMENT * scale:
+            return None
+        return cls(fit, _described(learned), learned.model)
 
     def solved_at(self, panel: Panel, lam: float, priors: Any, settings: Settings) -> Self:
         """Solve the problem that an earlier result states. Refits still learn their own covariance.
@@ -74,6 +69,22 @@ class CovarianceEstimator:
 def are_learned(priors: Any) -> bool:
     """Say whether these priors hold features that an earlier call learned from its data."""
     return any(getattr(prior, "_learned", None) for prior in priors or ())
+
+
+def _is_too_large(panel: Panel) -> bool:
+    is_seen = panel.untreated_cells
+    patterns = np.unpackbits(np.unique(np.packbits(~is_seen, axis=1), axis=0), axis=1)
+    work = np.sum(patterns.sum(axis=1, dtype=float) ** 3)
+    is_slow = work > _MOST_WORK + _MOST_WORK_PER_CELL * is_seen.sum()
+    return bool(is_slow or len(panel.periods) > _MOST_PERIODS)
+
+
+def _described(learned: LearnedCovariance) -> str:
+    if learned.model.finder is None:
+        return "time series, with a covariance learned from the units"
+    count = learned.factors.shape[1]
+    relaxed = ", relaxed because the treated units' loadings differ from the others'"
+    return f"{count} factor{'s' * (count != 1)}" + relaxed * bool(learned.model.relaxation)
 
 
 def _learned_prior(features: np.ndarray) -> Prior:

@@ -7,7 +7,7 @@ from bmglobal._types import Floats
 
 _PERSISTENCE = 0.6  # of the autoregressive noise, from one period to the next
 _DRIFTS = 0.6, 0.9, 1.0  # the same, of the slope of noise that drifts. At 1 it is a straight line.
-_FLOOR = 1e-7  # At least this fraction of the variance is white noise, so that Σ has an inverse.
+_FLOOR = 1e-5  # At least this fraction of the variance is white noise, so that Σ has an inverse.
 
 
 def rough_kinds(positions: Floats) -> Floats:
