@@ -54,6 +54,7 @@ DESIGNS: dict[str, Callable[[Any], tuple[Any, Any, Any]]] = {
     "walks": lambda rng: _selected(rng, _walks(rng, 2, 24)),
     "staggered walks": lambda rng: _selected(rng, _walks(rng, 2, 24), 100, 50, is_staggered=True),
     "five treated": lambda rng: _selected(rng, 0.3 * _TIMES, 50, 5),
+    "one treated": lambda rng: _selected(rng, 0.3 * _TIMES, 40, 1),
     "20 states": partial(_clustered, states=20, counties=10),
     "40 states": partial(_clustered, states=40, counties=5),
 }

@@ -42,7 +42,7 @@ def _from_r(name: str, unit: str, period: str, outcome: str, scale: Any = np.asa
     return scale(table.pivot(index=unit, columns=period, values=outcome).to_numpy(float))
 
 
-# The first five guided the defaults, and the others did not.
+# The last five guided none of the defaults.
 PANELS: dict[str, Callable[[], Any]] = {
     "cigarettes": lambda: _never_treated("prop99", "State", "Year", "PacksPerCapita", "treated"),
     "homicide": lambda: _never_treated("castle", "sid", "year", "l_homicide", "post"),
@@ -59,6 +59,11 @@ PANELS: dict[str, Callable[[], Any]] = {
     "spending": lambda: _from_r("AER/Municipalities", "municipality", "year", "expenditures"),
     "petrol": lambda: _from_r("plm/Gasoline", "country", "year", "lgaspcar"),
     "prisoners": lambda: _from_r("wooldridge/prison", "state", "year", "lpris"),
+    "road deaths": lambda: _from_r("wooldridge/driving", "state", "year", "totfatrte"),
+    "men's pay": lambda: _from_r("plm/Males", "nr", "year", "wage"),
+    "currencies": lambda: _from_r("plm/Parity", "country", "time", "ls"),
+    "poverty": lambda: _from_r("causaldata/texas", "statefip", "year", "poverty"),
+    "claims": lambda: _from_r("wooldridge/ezunem", "city", "year", "luclms"),
 }
 
 

@@ -11,28 +11,27 @@ from bmglobal._types import Floats
 
 _SAMPLE_WEIGHTS = np.array([0.1, 0.25, 0.45, 0.65, 0.8, 0.92])  # the values of a that are tried
 _SHARPNESS = 0.25  # A value of a counts by its squared error, to the power -0.25 for each cluster.
-# The time-series model predicts most real panels better. So unless the factor model is needed
-# against bias, its squared error must be under this fraction of the other's.
-_CLEAR_GAIN = 0.85
+_CLEAR_GAIN = 0.85  # A model is clearly better if it has under this fraction of the squared error.
 
 
 def chosen_model(panel: Panel, scale: float, folds: list[Panel]) -> CovarianceModel:
-    """Take the relaxed factor model if the treated units' loadings differ, or else the better one.
+    """Prefer the relaxed factor model if the treated units' loadings differ from the others'.
 
-    Folds of controls cannot show the bias that such a difference causes, so they do not judge it.
+    Otherwise prefer the time-series model, which predicts most real panels better. Folds of
+    controls cannot show the bias that such a difference causes, so only a clear gain overrules.
     """
     of_factors = CovarianceModel.of_factors(panel, scale)
     learned = replace(of_factors, sample_weight=0.0).learned(panel)
     of_units = np.zeros(len(panel.units))
     of_units[learned.paths.regression.units] = learned.sample.weights
     folds = [fold for fold in folds if fold.is_estimable()]
-    if relaxation := needed_relaxation(learned, panel.clusters):
-        return replace(_tuned(of_factors, folds, of_units)[0], relaxation=relaxation)
     of_time_series, error = _tuned(CovarianceModel.of_time_series(panel, scale), folds, of_units)
     if not learned.factors.shape[1]:
         return of_time_series
     of_factors, error_of_factors = _tuned(of_factors, folds, of_units)
-    return of_factors if error_of_factors < _CLEAR_GAIN * error else of_time_series
+    relaxation = needed_relaxation(learned, panel.clusters)
+    is_chosen = error_of_factors <= (error / _CLEAR_GAIN if relaxation else error * _CLEAR_GAIN)
+    return replace(of_factors, relaxation=relaxation) if is_chosen else of_time_series
 
 
 def _tuned(

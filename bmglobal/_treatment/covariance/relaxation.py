@@ -16,13 +16,14 @@ _SHIFTS = np.array([0.0, 0.1, 0.3, 1.0, 3.0, 10.0])  # the values of c that are 
 # A shift must raise the log-likelihood by this much. On real panels with random treatment, about 1
 # in 20 does.
 _LEAST_EVIDENCE = 1.0
+_SMALLEST_GROUP = 1.25  # A single treated unit that differs is more often just an outlier.
 _UNKNOWN = 1e-4  # The difference is not known in a direction that has less of the information.
 
 
 def needed_relaxation(learned: LearnedCovariance, clusters: Pointers) -> float:
     """Return κ = k c for the likeliest c, or 0 if chance explains the difference."""
     paths, F, covariance = learned.paths, learned.factors, learned.covariance()
-    if not F.shape[1] or paths.group_size < _UNKNOWN:
+    if paths.group_size < _SMALLEST_GROUP:
         return 0.0
     size, exposures = len(F), paths.features[:, 1]
     score = exposures @ paths.regression.fit(covariance).scores

@@ -94,11 +94,23 @@ class Placebos(Resampling):
 
     def _summed_up(self, estimates: Floats, draws: list[Pointers], loads: Floats) -> Uncertainty:
         k, n = len(self.panel.treated_clusters), len(self.panel.control_clusters)
-        # A placebo compares k clusters with n - k, and the estimate compares them with n.
-        sizes = np.abs(estimates) * np.sqrt((1 / k + 1 / n) / (1 / k + 1 / (n - k)))
+        sizes = np.abs(estimates) * self._shrinkage()
         freedom = np.minimum((~np.isnan(sizes)).sum(axis=0), n).clip(2) - 1.0
         stderrs = np.where(loads.any(axis=0), np.sqrt(_mean_where_known(sizes**2)), np.nan)
         return Uncertainty(stderrs, freedom, sizes if k == 1 else None)
+
+    def _shrinkage(self) -> float:
+        """Return the estimate's standard error over a placebo's, which has fewer to compare with.
+
+        In a period in which j of the k treated clusters are treated and n clusters are not, the
+        estimate compares with n, and a placebo with n - j.
+        """
+        panel = self.panel
+        parts = 1 / np.bincount(panel.clusters)[panel.clusters]  # of each unit in its cluster
+        j, n = parts @ panel.treated_cells, parts @ panel.untreated_cells
+        own, more = np.average(1 / np.array([n, n - j]).clip(1), axis=1, weights=j)
+        k = len(panel.treated_clusters)
+        return float(np.sqrt((1 / k + own) / (1 / k + more)))
 
 
 class Jackknife(Resampling):
