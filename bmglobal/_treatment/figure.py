@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TIME = "periods since the treatment began"
-_THIN = 0.2  # A period with under this fraction of the most units sets no limit of the axes.
+# A period with under this fraction of the most units is thin. It may widen an axis only by this
+# fraction of the range of the others.
+_THIN, _MOST_WIDENING = 0.2, 0.5
 _MOST_NUMBERED = 32  # With more bars than this, their numbers could not be read.
 
 
@@ -53,7 +55,7 @@ def _paths(axes: "Axes", rows: pd.DataFrame) -> None:
     axes.plot(paths.observed, ".-", color="black", label="observed")
     axes.plot(paths.counterfactual, ".--", color="C0", label="counterfactual")
     axes.set(ylabel="mean outcome", title="The treated units")
-    _limit(axes, paths[~rows.is_thin].to_numpy())
+    _limit(axes, paths[~rows.is_thin].to_numpy(), paths.to_numpy())
     axes.legend()
 
 
@@ -66,7 +68,8 @@ def _effects(axes: "Axes", rows: pd.DataFrame, att: float, level: float) -> None
     axes.hlines(att, -0.5, rows.index.max() + 0.5, "C1", "--", label=f"average: {att:.4g}")
     axes.axhline(0, color="0.5", linewidth=0.8)
     axes.set_ylabel("observed less counterfactual")
-    low, high = _limit(axes, np.append(rows[~rows.is_thin][["effect", "low", "high"]], [0, att]))
+    shown = np.append(rows[~rows.is_thin][["effect", "low", "high"]], [0, att])
+    low, high = _limit(axes, shown, rows.effect.to_numpy())
     if rows.is_thin.any():
         thin = rows.effect[rows.is_thin]
         axes.plot(thin, "o", color="0.35", markerfacecolor="white", markersize=4, label="few units")
@@ -82,8 +85,11 @@ def _units(axes: "Axes", rows: pd.DataFrame) -> None:
     axes.set(ylabel="units", ylim=(0, 1.4 * rows.units.max()), yticks=[0, rows.units.max()])
 
 
-def _limit(axes: "Axes", values: np.ndarray) -> tuple[float, float]:
-    """Make the vertical axis show these values."""
-    low, high = np.nanmin(values), np.nanmax(values)
+def _limit(axes: "Axes", shown: np.ndarray, others: np.ndarray) -> tuple[float, float]:
+    """Make the vertical axis show some values, and those of the others that lie near them."""
+    low, high = np.nanmin(shown), np.nanmax(shown)
+    reach = _MOST_WIDENING * (high - low)
+    near = others[(others >= low - reach) & (others <= high + reach)]
+    low, high = near.min(initial=low), near.max(initial=high)
     margin = 0.08 * (high - low) or 1.0
     return axes.set_ylim(low - margin, high + margin)
