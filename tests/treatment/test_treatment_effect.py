@@ -13,25 +13,7 @@ import bmglobal as bg
 from bmglobal._cli import main
 from bmglobal._treatment import estimator
 from bmglobal._treatment.panel import event_times
-
-ROLES = {"unit": "unit", "time": "year", "outcome": "y", "treated": "d"}
-FLAGS = [word for role, name in ROLES.items() for word in (f"--{role}", name)]
-ONLY_OFFSETS = 1e9
-
-
-def simulated(starts, units=14, years=12, trend=1.0, seed=0):
-    """Unit k is treated from ``starts[k]``, and the effect is 3 plus the periods since then."""
-    rng, (unit, year) = np.random.default_rng(seed), np.indices((units, years)).reshape(2, -1)
-    since = year - np.append(starts, np.full(units, years))[unit]
-    x = rng.normal(size=len(unit))
-    y0 = trend * rng.normal(size=units)[unit] * year + unit + np.sqrt(year) + 2 * x
-    y0 += rng.normal(0, 0.1, len(unit))
-    columns = {"unit": [f"u{k:02}" for k in unit], "year": 1990 + year, "x": x, "y0": y0}
-    return pd.DataFrame(columns | {"d": 1 * (since >= 0), "y": y0 + (since >= 0) * (3 + since)})
-
-
-def effect(table, **keywords):
-    return bg.treatment_effect(table, **ROLES | keywords)
+from tests.treatment.panels import FLAGS, ONLY_OFFSETS, changes, effect, simulated
 
 
 @pytest.mark.parametrize(
@@ -45,8 +27,7 @@ def test_the_known_optima_for_california(lam, optimum, real_data):
 
 def test_with_offsets_alone_it_is_difference_in_differences_with_its_jackknife_and_placebos():
     table = simulated([8, 8, 8])
-    Y = table.pivot(index="unit", columns="year", values="y").to_numpy()
-    change = Y[:, 8:].mean(axis=1) - Y[:, :8].mean(axis=1)
+    change = changes(table)
     result = effect(table, lam=ONLY_OFFSETS, inference="jackknife", level=0.999)
     assert result.att == pytest.approx(change[:3].mean() - change[3:].mean())
     welch = scipy.stats.ttest_ind(change[:3], change[3:], equal_var=False)
@@ -126,7 +107,7 @@ def test_the_check_is_not_fooled_by_trends_that_all_units_have():
 
 def test_one_control_gives_no_interval():
     with pytest.warns(UserWarning, match="a second untreated unit in period 1998"):
-        result = effect(simulated([8] * 13), lam=ONLY_OFFSETS)
+        result = effect(simulated([8] * 13), lam=ONLY_OFFSETS, cluster="unit")
     assert np.isnan(result.interval).all()
     assert "nan" not in result.summary()
 
@@ -183,7 +164,7 @@ IS_FIRST = TABLE.index == 0
 @pytest.mark.parametrize(
     ("table", "keywords", "message"),
     [
-        (TABLE.assign(d=TABLE.d | (TABLE.unit == "u05")), {}, "unit 'u05' is treated in every"),
+        (TABLE.assign(d=TABLE.unit == "u05"), {}, "unit 'u05' is treated in every"),
         (TABLE.assign(d=TABLE.d | (TABLE.year == 2001)), {}, "period 2001 has no untreated unit"),
         (pd.concat([TABLE, TABLE[13:14]]), {}, "unit 'u01' has period 1991 twice"),
         (TABLE.assign(x=TABLE.year), {"covariates": ["x"]}, "'x' varies only by row and by column"),
@@ -195,7 +176,17 @@ IS_FIRST = TABLE.index == 0
             {},
             "'u00' has an outcome, but nothing in column 'd'",
         ),
-        (TABLE.assign(x=TABLE.x.mask(IS_FIRST)), {"covariates": ["x"]}, "nothing in column 'x'"),
+        (
+            TABLE.assign(x=TABLE.x.mask(TABLE.d == 1)),
+            {"covariates": "x"},
+            "no treated line is left",
+        ),
+        (TABLE.assign(x=TABLE.unit), {"covariates": "x"}, "'x' varies only by unit and by period"),
+        (TABLE.assign(x="a" + TABLE.x.astype(str)), {"covariates": "x"}, "168 different texts"),
+        (TABLE, {"cluster": "year"}, "unit 'u00' is in the cluster 1991, but earlier in 1990"),
+        (TABLE, {"weights": "x"}, "the weight in column 'x' is -"),
+        (TABLE.assign(x=1 - TABLE.d), {"weights": "x"}, "every treated cell has the weight 0"),
+        (TABLE, {"weights": TABLE.x}, "weights holds values"),
         (TABLE.assign(unit=TABLE.unit.mask(IS_FIRST)), {}, "nothing in column 'unit'"),
         (TABLE.assign(y=TABLE.y.mask(IS_FIRST, np.inf)), {}, "column 'y' has inf"),
         (TABLE.assign(year=TABLE.year.map(lambda year: chr(year - 1900))), {}, "no clear order"),
