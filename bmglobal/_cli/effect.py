@@ -101,6 +101,7 @@ def _json_fields(result: "TreatmentEffect") -> dict[str, Any]:
         },
         "dropped_lines": result._dropped[0],
         "dropped_units": result._dropped[1],
+        "model": result._model,
         "lam": result.fit.lam,
         "rank": result.fit.rank,
         "smooth": result.fit.priors[1].smooth,

@@ -53,8 +53,8 @@ def treatment_effect(
     """Estimate the effect of a treatment from a panel, by filling in the untreated outcomes.
 
     The untreated cells are fitted with an offset for each unit and each period, any covariates,
-    and a low-rank matrix. Treatments may start at different times, and may end. Units may lack some
-    periods. Those that are treated in every period are dropped, with a warning.
+    and a model of how units deviate from those over time. Treatments may start at different times,
+    and may end. Units may lack some periods. Those that are treated in every period are dropped.
 
     Parameters
     ----------
@@ -68,19 +68,20 @@ def treatment_effect(
         The column that is 1 or True in each period in which the unit is treated, and otherwise 0
         or False.
     covariates : list of str or int, optional
-        Further columns, each of which enters the model with one coefficient, or if it is text, with
-        one for each value. The treatment must not affect them. A line with a blank one is dropped.
+        Further columns, each of which gets a coefficient. One that is text or categorical gets an
+        indicator for each value but the first. The treatment must not affect them. A line with a
+        blank covariate is dropped.
     cluster : str or int, optional
         The column that groups the units, such as the state of each county. Units that share its
         value are resampled, held out and left out together. Name the level at which the treatment
         was assigned.
     weights : str or int, optional
         The column, such as the population, by which the effects are averaged. It does not change
-        how the cells are weighted in the fit.
+        the counterfactuals.
     lam : float or "auto", default "auto"
         λ, as `complete` takes it. A number gives exactly the estimator MC-NNM of Athey and others
-        (2021). "auto" learns how the outcomes vary together over time, and does not shrink the
-        factors on which the treated units differ from the others.
+        (2021). "auto" learns how the outcomes vary together over time, and shrinks the factors
+        less if it finds that the treated units' loadings differ from the others'.
     priors : tuple of two Prior, optional
         What is believed of the units, and of the periods. To repeat a fit, pass its ``priors`` with
         its ``lam``.
@@ -193,6 +194,8 @@ def estimate_effect(
         _paths=pd.DataFrame({"observed": tables.observed}, tables.by_period.index),
         _treated_units=int(overall.units),
         _coefficient_table=tables.coefficients,
+        _check_row=tables.check.to_dict(),
+        _is_weighted=bool(np.ptp(panel.weights[panel.treated_cells])),
         _model=estimator.description,
         _dropped=(dropped.lines, dropped.units),
         _clusters=clusters if clusters < len(panel.units) else None,

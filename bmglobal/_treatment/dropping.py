@@ -16,13 +16,13 @@ class Dropped(NamedTuple):
     units: int = 0
 
     def __str__(self) -> str:
-        parts = [
-            f"{self.lines:,} line{'s' * (self.lines > 1)} with a blank covariate"
-            * (self.lines > 0),
-            f"{self.units:,} unit{'s' * (self.units > 1)} treated in every period with an outcome"
-            * (self.units > 0),
-        ]
-        return ", and ".join(filter(None, parts))
+        parts = []
+        if self.lines:
+            parts.append(f"{self.lines:,} line{'s' * (self.lines > 1)} with a blank covariate")
+        if self.units:
+            units = f"{self.units:,} unit{'s' * (self.units > 1)}"
+            parts.append(f"{units} treated in every period with an outcome")
+        return ", and ".join(parts)
 
 
 def usable_part(panel: Panel) -> tuple[Panel, Dropped]:
@@ -42,7 +42,9 @@ def usable_part(panel: Panel) -> tuple[Panel, Dropped]:
     is_always = np.asarray(panel.treated_cells.any(axis=1) & ~panel.untreated_cells.any(axis=1))
     if is_always.sum() < len(panel.treated_units):  # Otherwise the check explains the fault.
         panel = replace(panel, outcomes=np.where(is_always[:, None], np.nan, panel.outcomes))
-    panel.check()
-    if not panel.weights[panel.treated_cells].any():
+    is_ignored = panel.is_treated & (panel.weights == 0)  # Such a cell is in no fit and no average.
+    panel = replace(panel, outcomes=np.where(is_ignored, np.nan, panel.outcomes))
+    if not panel.treated_cells.any():
         raise InputError("every treated cell has the weight 0. Give some a greater one.")
+    panel.check()
     return panel, Dropped(lines, int(is_always.sum()))

@@ -60,7 +60,7 @@ def _paths(axes: "Axes", rows: pd.DataFrame) -> None:
 
 
 def _effects(axes: "Axes", rows: pd.DataFrame, att: float, level: float) -> None:
-    interval = f", with {100 * level:g}% intervals" * bool(rows.stderr.notna().any())
+    interval = f", with {100 * level:g}% intervals" if rows.stderr.notna().any() else ""
     parts = (rows.loc[:-1], "held-out error", "0.35"), (rows.loc[0:], "effect", "C0")
     for part, name, color in (own for own in parts if len(own[0])):
         axes.vlines(part.index, part.low, part.high, color, alpha=0.45, linewidth=2)
@@ -74,7 +74,7 @@ def _effects(axes: "Axes", rows: pd.DataFrame, att: float, level: float) -> None
         thin = rows.effect[rows.is_thin]
         axes.plot(thin, "o", color="0.35", markerfacecolor="white", markersize=4, label="few units")
         for beyond, edge, marker in (thin < low, low, "v"), (thin > high, high, "^"):
-            axes.plot(thin[beyond] * 0 + edge, marker, color="0.35", clip_on=False)
+            axes.plot(thin[beyond] * 0 + edge, marker, color="0.35", clip_on=False, in_layout=False)
     axes.legend(fontsize="small")
 
 

@@ -24,7 +24,7 @@ _ONLY_OFFSETS = 1e300  # a λ at which X = 0
 
 @dataclass(frozen=True)
 class NuclearNormEstimator:
-    """`Estimator` says what each member is. Refits start from the main fit."""
+    """This `Estimator` keeps λ and the priors in every refit, which starts from the main fit."""
 
     fit: CompletionResult
     priors: Any

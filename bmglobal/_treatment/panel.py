@@ -71,8 +71,8 @@ class Panel:
 
     @cached_property
     def exposures(self) -> Floats:
-        """Return each unit's part in the average effect, scaled to about 1 for a treated one."""
-        parts = np.sum(self.weights, axis=1, where=self.treated_cells)
+        """Return each unit's number of treated cells, scaled to about 1 for a treated one."""
+        parts = self.treated_cells.sum(axis=1, dtype=float)
         return np.asarray(parts * parts.sum() / max(parts @ parts, 1e-300))
 
     def units_in(self, clusters: Pointers) -> Pointers:
@@ -137,12 +137,17 @@ class Panel:
         """Keep only the untreated cells, and treat each cluster in pretence as one of ``like`` was.
 
         Its units take the holes and the weights of that cluster's, in proportion to their numbers.
+        If it has more units, the rest are left out, since a mean over them would be too exact.
         """
         outcomes, weights = np.where(self.is_treated, np.nan, self.outcomes), self.weights.copy()
         is_treated, times = np.zeros_like(self.is_treated), np.full(outcomes.shape, np.nan)
         for cluster, model in zip(clusters.tolist(), like.tolist(), strict=True):
             units, models = self._members[cluster], self._members[model]
-            models = models[np.argsort(-self.exposures[models], kind="stable")]
+            outcomes[units[len(models) :]] = np.nan
+            units, models = (
+                units[: len(models)],
+                models[np.argsort(-self.exposures[models], kind="stable")],
+            )
             copied = models[np.arange(len(units)) * len(models) // len(units)]
             outcomes[units] = np.where(np.isnan(self.outcomes[copied]), np.nan, outcomes[units])
             is_treated[units], times[units] = self.is_treated[copied], self.event_times[copied]

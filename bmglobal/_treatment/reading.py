@@ -25,7 +25,7 @@ from bmglobal._validation.tables.labels import BLANK
 from bmglobal._validation.tables.table import Table
 
 _PLAIN_PERIOD = re.compile(r"-?\d+|\d{4}-\d\d-\d\d.*")  # These cannot be put in a wrong order.
-_TRUTH_VALUES = {"false": 0.0, "true": 1.0}
+_TRUTH_VALUES = {"false": 0.0, "true": 1.0, "no": 0.0, "yes": 1.0}
 # This many tables of units by periods are held at once, and this many more for each covariate.
 _COPIES, _COPIES_OF_COVARIATES = 30, 10
 

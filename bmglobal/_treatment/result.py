@@ -91,6 +91,8 @@ class TreatmentEffect(PickledByFields):
     _paths: pd.DataFrame  # Its column "observed" is the mean outcome in each row of by_period.
     _treated_units: int
     _coefficient_table: pd.DataFrame
+    _check_row: dict[Any, Any]  # It has the columns of by_period.
+    _is_weighted: bool
     _model: str  # in words
     _dropped: tuple[int, int]  # the fields of `Dropped`
     _clusters: int | None  # their number, if they are not the units
@@ -141,7 +143,7 @@ class TreatmentEffect(PickledByFields):
         ['att', 'period', 'period', 'cohort', 'check']
         """
         overall = [self.att, self.stderr, *self.interval, self._cells, self.p_value]
-        check = {"effect": self.pre_treatment_effect, "p_value": self.pre_treatment_p_value}
+        check = self._check_row | {"effect": self.pre_treatment_effect}
         parts = {
             "att": pd.DataFrame([[*overall, self._treated_units]], [None], _COLUMNS),
             "period": self.by_period,
@@ -205,11 +207,12 @@ class TreatmentEffect(PickledByFields):
     def _lines(self) -> dict[str, str]:
         units, periods = self.fit.shape
         clusters = f" in {self._clusters:,} clusters" if self._clusters else ""
+        average = "weighted average" if self._is_weighted else "average"
         lines = {
             "panel": f"{units:,} units{clusters} over {periods:,} periods; "
             f"{self._treated_units:,} treated, in {self._cells:,} cells",
             "dropped": str(Dropped(*self._dropped)),
-            "effect": f"{self.att:.5g} on average over the treated cells",
+            "effect": f"{self.att:.5g} on {average} over the treated cells",
         }
         if not math.isnan(self.stderr):
             low, high = self.interval
@@ -246,6 +249,8 @@ def _migrated(state: dict[str, Any]) -> dict[str, Any]:
         "by_cohort": pd.DataFrame(columns=_COLUMNS, dtype=float),
         "coefficient_stderr": dict.fromkeys(coefficients, math.nan),
         "_coefficient_table": pd.DataFrame({"effect": coefficients}),
+        "_check_row": {"p_value": state["pre_treatment_p_value"]},
+        "_is_weighted": False,
         "_model": describe(fit),
         "_dropped": (0, 0),
         "_clusters": None,

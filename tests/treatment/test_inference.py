@@ -22,6 +22,20 @@ def test_copies_of_a_unit_in_its_cluster_add_no_precision(inference):
     assert "27 units in 9 clusters" in clustered.summary()
 
 
+def test_a_small_treated_cluster_gets_placebos_of_its_size():
+    rng, (unit, year) = np.random.default_rng(0), np.indices((241, 4))
+    table = long_table(rng.normal(size=unit.shape), (unit == 0) & (year > 1), state=(unit + 7) // 8)
+    assert effect(table, cluster="state", **DID).stderr == pytest.approx(1, abs=0.3)
+
+
+def test_weights_leave_the_counterfactual_and_one_of_0_leaves_the_unit_out():
+    table = simulated([8] * 10, units=16).assign(w=lambda table: 1 * (table.unit > "u08"))
+    weighted, plain = effect(table, weights="w", level=0.9999), effect(table, inference=None)
+    assert (weighted.inference, weighted.stderr > 0) == ("placebo", True)
+    uneven = effect(table.assign(w=table.w + 0.1), weights="w", inference=None)
+    assert uneven.counterfactual.equals(plain.counterfactual)
+
+
 def test_a_shared_start_warns_unless_a_cluster_is_given():
     table = simulated([8] * 10, units=20, trend=0)
     with pytest.warns(UserWarning, match="10 units are first treated in 1998.*cluster="):

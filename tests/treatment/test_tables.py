@@ -23,6 +23,13 @@ def test_what_cannot_be_used_is_dropped_and_counted():
     assert result.counterfactual.loc["u05"].isna().all()
 
 
+@pytest.mark.parametrize("values", [["a", "b", "None"], pd.Categorical([3, 1, 2])])
+def test_categories_that_look_like_something_else(values):
+    drawn = pd.Series(values).sample(len(TABLE), replace=True, random_state=0)
+    result = effect(TABLE.assign(kind=drawn.array), covariates="kind", **QUICK)
+    assert (len(result.coefficients), "dropped" in result.summary()) == (2, False)
+
+
 def test_a_covariate_of_text_is_its_indicators():
     party = np.random.default_rng(0).choice(["green", "blue", "red"], len(TABLE))
     table = TABLE.assign(party=party, green=1 * (party == "green"), red=1 * (party == "red"))

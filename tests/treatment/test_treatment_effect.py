@@ -169,7 +169,8 @@ IS_FIRST = TABLE.index == 0
         (pd.concat([TABLE, TABLE[13:14]]), {}, "unit 'u01' has period 1991 twice"),
         (TABLE.assign(x=TABLE.year), {"covariates": ["x"]}, "'x' varies only by row and by column"),
         (TABLE.assign(d=2 * TABLE.d), {}, "treatment in column 'd' is '2'"),
-        (TABLE.assign(d=TABLE.d.map({0: "no", 1: "yes"})), {}, "treatment in column 'd' is 'no'"),
+        (TABLE.assign(d=TABLE.d.map({0: "a", 1: "b"})), {}, "treatment in column 'd' is 'a'"),
+        (TABLE.assign(x=["2+", *range(167)]), {"covariates": "x"}, "'2.' among numbers"),
         (TABLE.assign(d=0), {}, "no cell that has an outcome is treated"),
         (
             TABLE.assign(d=TABLE.d.mask(IS_FIRST)),

@@ -10,7 +10,8 @@ from bmglobal._treatment.panel import Panel
 from bmglobal._types import Floats
 
 _SAMPLE_WEIGHTS = np.array([0.1, 0.25, 0.45, 0.65, 0.8, 0.92])  # the values of a that are tried
-_SHARPNESS = 0.25  # A value of a counts by its squared error, to the power -0.25 for each cluster.
+# Each value of a gets the weight E^(-s n), for a squared error E on n clusters. This is s.
+_SHARPNESS = 0.25
 _CLEAR_GAIN = 0.85  # A model is clearly better if it has under this fraction of the squared error.
 
 

@@ -6,8 +6,11 @@ If the periods have the features G, with
 
     G = (Σ' V (Vᵀ Σ' V)⁻¹ E - V) (E - I)^(-½),    E = λ² s⁻²,
 
-then K = I + G Gᵀ gives R K Rᵀ = λ² U Uᵀ, and X = M R K for a positive semidefinite M. Those are the
-conditions for X to be the optimum at λ under that prior.
+then K = I + G Gᵀ gives R K Rᵀ = λ² U Uᵀ, and X = M R K, where M = U s Vᵀ Σ' V s Uᵀ / (λ σ)² is
+positive semidefinite. These are the conditions for X to be the optimum at λ under that prior.
+
+Any σ² under Σ's eigenvalues and any λ > ‖R‖₂ give the same means. A margin of 2 on each keeps the
+inverses in G well conditioned.
 """
 
 from typing import NamedTuple

@@ -24,7 +24,7 @@ _AGREEMENT = 1e-3  # The optimum must be this near the conditional means, relati
 
 @dataclass(frozen=True)
 class CovarianceEstimator:
-    """`Estimator` says what each member is."""
+    """This `Estimator` predicts by conditional means, and keeps its ``model`` in every refit."""
 
     fit: CompletionResult
     description: str
@@ -88,6 +88,7 @@ def _described(learned: LearnedCovariance) -> str:
 
 
 def _learned_prior(features: np.ndarray) -> Prior:
+    """Mark all of the features as learned, and as not relaxed, in the way that `complete` does."""
     prior = Prior(features=features)
     object.__setattr__(prior, "_learned", (features.shape[1], 1.0))
     return prior

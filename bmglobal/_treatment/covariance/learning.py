@@ -41,12 +41,11 @@ class Paths:
     def __init__(self, panel: Panel, scale: float, only_fullest: bool = False) -> None:
         counts = panel.untreated_cells.sum(axis=1)
         wanted = min(len(counts), max(_LEAST_FIRST_UNITS, len(counts) // 4))
-        self.regression = Regression(
-            panel, scale, counts >= only_fullest * np.sort(counts)[-wanted]
-        )
+        least = np.sort(counts)[-wanted] if only_fullest else 0
+        self.regression = Regression(panel, scale, counts >= least)
         exposures = panel.exposures[self.regression.units]
         self.features = np.column_stack([np.ones(len(exposures)), exposures - exposures.mean()])
-        #: This is 1 / (1 / k + 1 / n), if k units are treated alike and n are not.
+        #: This is 1 / (1 / k + 1 / n), if there are k treated units with one start, and n others.
         self.group_size = float(self.features[:, 1] @ self.features[:, 1])
         seen = self.regression.is_seen.sum(axis=0).clip(len(exposures) / 4)
         self._units = max(1.0, 1 / float(np.mean(1 / seen)) - 1)

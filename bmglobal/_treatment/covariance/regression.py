@@ -3,6 +3,8 @@
 D takes the changes along a path, P = Σ⁻¹, and Λ = Dᵀ P D is the precision of a path whose level is
 free. Given its other cells, a path's holes m have the covariance C = (Λ_mm)⁻¹ and the mean -C Λ_mo
 x_o. So the work depends on the number of holes, and is shared by units that have the same ones.
+
+H has a row for each unit, and each of its columns gets an offset in each period.
 """
 
 from dataclasses import dataclass
@@ -59,7 +61,7 @@ class Regression:
         self._blocks = _blocks(~self.is_seen)
 
     def fit(self, covariance: Floats, features: Floats | None = None) -> RegressionFit:
-        """Each column of ``features`` gets an offset in each period. The default is all 1."""
+        """Fit with this Σ, and with ``features`` as H, which by default is one column of 1."""
         H = np.ones((len(self.units), 1)) if features is None else features
         P = np.asarray(np.linalg.inv(covariance))
         precision = changes_transposed(changes_transposed(P).T)
@@ -67,11 +69,14 @@ class Regression:
             np.asarray(np.linalg.inv(precision[holes[:, :, None], holes[:, None]]))
             for _, holes in self._blocks
         ]
+
+        # Unit i has the information P - P D C_i Dᵀ P. The offsets get the sum of those.
         uncertainties = self._summed(inverses, H)
         totals = (H.T @ H)[:, :, None, None] + _RIDGE * len(H) * np.eye(H.shape[1])[..., None, None]
         information = np.block([list(row) for row in totals * P - P @ uncertainties @ P])
 
-        # The offsets are eliminated from the outcome and from each covariate.
+        # Regress the outcome and each covariate on the offsets, and then what is left of the
+        # outcome on what is left of the covariates (Frisch and Waugh).
         changes = np.diff(self._filled(self._seen, precision, inverses))
         scores = changes @ P
         sums = (H.T @ scores).reshape(len(scores), -1)
@@ -96,10 +101,10 @@ class Regression:
 
     def _filled(self, tables: Floats, precision: Floats, inverses: list[Floats]) -> Floats:
         """Put the conditional means in the holes of some tables, which have 0 there."""
-        slopes, filled = tables @ precision, tables.copy()
+        gradients, filled = tables @ precision, tables.copy()
         for (units, holes), C in zip(self._blocks, inverses, strict=True):
             rows, cols = units[:, :, None], holes[:, None]
-            filled[:, rows, cols] = -slopes[:, rows, cols] @ C
+            filled[:, rows, cols] = -gradients[:, rows, cols] @ C
         return filled
 
     def _summed(self, inverses: list[Floats], H: Floats) -> Floats:

@@ -2,8 +2,11 @@
 
 Let the treated units' mean loadings differ from the others' by a shift with the variance c, where 1
 is the variance of one unit's loadings. The difference between the two mean paths then has the
-covariance Σ / k + c F Fᵀ, where k is `Paths.group_size`. The estimate is linear in that difference,
-so its best prediction is the one that every unit gets under Σ + k c F Fᵀ.
+covariance Σ / g + c F Fᵀ, where g is `Paths.group_size`. The estimate is linear in that difference,
+so its best prediction is the one that every unit gets under Σ + g c F Fᵀ.
+
+Holes keep the difference from being measured directly. So it is the coefficient of a regression on
+the treated group in each period, and is found from that regression's score and information.
 """
 
 import numpy as np
@@ -21,15 +24,19 @@ _UNKNOWN = 1e-4  # The difference is not known in a direction that has less of t
 
 
 def needed_relaxation(learned: LearnedCovariance, clusters: Pointers) -> float:
-    """Return κ = k c for the likeliest c, or 0 if chance explains the difference."""
+    """Return κ = g c for the likeliest c, or 0 if chance explains the difference."""
     paths, F, covariance = learned.paths, learned.factors, learned.covariance()
     if paths.group_size < _SMALLEST_GROUP:
         return 0.0
     size, exposures = len(F), paths.features[:, 1]
+
+    # The score is taken at no difference, and the periods' offsets leave this information.
     score = exposures @ paths.regression.fit(covariance).scores
     within = paths.regression.fit(covariance, paths.features)
     (of_periods, mixed), (_, of_group) = within.information.reshape(2, size, 2, size).swapaxes(1, 2)
     information = of_group - mixed.T @ np.linalg.solve(of_periods, mixed)
+
+    # Units of one cluster repeat each other's evidence.
     terms = exposures[:, None] * within.scores @ F
     inflation = _design_effect(terms, clusters[paths.regression.units])
 
@@ -52,7 +59,7 @@ def _design_effect(terms: Floats, clusters: Pointers) -> float:
 
 
 def _log_likelihood(x: Floats, G: Floats) -> float:
-    """Return that of x under the covariance s (I + G Gᵀ), with the likeliest s ≥ 1.
+    """Return the log-likelihood of x under the covariance s (I + G Gᵀ), for the likeliest s ≥ 1.
 
     s allows for treated units that are noisier than the others.
     """

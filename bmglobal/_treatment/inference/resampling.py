@@ -24,14 +24,23 @@ _MOST_SINGLE_PLACEBOS = 100
 
 
 class Resampling(ABC):
-    """``draws`` is about how many variants are fitted."""
+    """``draws`` is about how many variants are fitted.
+
+    The errors before treatment take three refits for each, and their intervals may be less exact.
+    """
 
     name: ClassVar[str]
-    usual_draws: ClassVar[int]
+    draws_for_effects: ClassVar[int]
+    draws_for_check: ClassVar[int]
 
-    def __init__(self, panel: Panel, fraction_of_draws: float = 1.0) -> None:
-        self.panel, self.draws = panel, round(fraction_of_draws * self.usual_draws)
-        others = np.setdiff1d(panel.clusters, panel.treated_clusters)
+    def __init__(self, panel: Panel, for_check: bool = False) -> None:
+        self.panel, self.draws = (
+            panel,
+            self.draws_for_check if for_check else self.draws_for_effects,
+        )
+        others = np.setdiff1d(
+            panel.clusters[panel.untreated_cells.any(axis=1)], panel.treated_clusters
+        )
         self._strata = [clusters for clusters in (panel.treated_clusters, others) if len(clusters)]
         self._noun = "cluster" if panel.clusters.max() + 1 < len(panel.units) else "unit"
 
@@ -76,7 +85,7 @@ class Resampling(ABC):
 class Placebos(Resampling):
     """Controls are treated in pretence, as the treated clusters were. Their true effect is 0."""
 
-    name, usual_draws = "placebo", 50
+    name, draws_for_effects, draws_for_check = "placebo", 150, 25
 
     def obstacle(self) -> str | None:
         needed = max(_LEAST_CONTROLS, len(self.panel.treated_clusters) + 1)
@@ -94,12 +103,12 @@ class Placebos(Resampling):
 
     def _summed_up(self, estimates: Floats, draws: list[Pointers], loads: Floats) -> Uncertainty:
         k, n = len(self.panel.treated_clusters), len(self.panel.control_clusters)
-        sizes = np.abs(estimates) * self._shrinkage()
+        sizes = np.abs(estimates) * self._stderr_ratio()
         freedom = np.minimum((~np.isnan(sizes)).sum(axis=0), n).clip(2) - 1.0
         stderrs = np.where(loads.any(axis=0), np.sqrt(_mean_where_known(sizes**2)), np.nan)
         return Uncertainty(stderrs, freedom, sizes if k == 1 else None)
 
-    def _shrinkage(self) -> float:
+    def _stderr_ratio(self) -> float:
         """Return the estimate's standard error over a placebo's, which has fewer to compare with.
 
         In a period in which j of the k treated clusters are treated and n clusters are not, the
@@ -120,7 +129,7 @@ class Jackknife(Resampling):
     variances add up.
     """
 
-    name, usual_draws = "jackknife", 80
+    name, draws_for_effects, draws_for_check = "jackknife", 80, 32
 
     def _drawn(self, rng: np.random.Generator) -> list[Pointers]:
         return [
@@ -151,7 +160,7 @@ class Jackknife(Resampling):
 class Bootstrap(Resampling):
     """The treated clusters are drawn with replacement, and so are the others."""
 
-    name, usual_draws = "bootstrap", 200
+    name, draws_for_effects, draws_for_check = "bootstrap", 200, 80
 
     def _drawn(self, rng: np.random.Generator) -> list[Pointers]:
         return [

@@ -19,9 +19,6 @@ from bmglobal._treatment.panel import Panel
 from bmglobal._types import Floats
 from bmglobal._validation import ids
 
-# Each draw for the errors before treatment takes three refits, and their band may be less exact.
-_FRACTION_OF_DRAWS = 0.4
-
 
 class Estimates(NamedTuple):
     """``overall`` and ``check`` are single rows. ``observed`` goes with those of ``by_period``."""
@@ -55,7 +52,7 @@ class Tabulator:
 
         early = ErrorsBeforeTreatment(estimator, panel)
         (errors,) = self.refits.run("check", early.errors, [panel])
-        fewer = resampling and type(resampling)(panel, _FRACTION_OF_DRAWS)
+        fewer = resampling and type(resampling)(panel, for_check=True)
         before = self._table(
             early, early.averages(panel, errors), self._uncertainty(early, fewer), errors
         )

@@ -61,5 +61,6 @@ class Uncertainty:
         p_values = 2 * stdtr(self.degrees_of_freedom, -ratios)
         if self.sizes is None:
             return np.asarray(p_values)
+        # Beyond the largest placebo, the sample says only that p is small, and t says how small.
         larger, draws = (self.sizes >= sizes).sum(axis=0), (~np.isnan(self.sizes)).sum(axis=0)
         return np.asarray(np.maximum(p_values, (larger > 0) * (larger + 1) / (draws + 1)))
