@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from bmglobal._io.read.files import folders, source, typed_files, workbook
 from bmglobal._io.read.files.encoding import as_utf8
 from bmglobal._io.read.text import text_table
+from bmglobal._io.read.text.backslashes import with_doubled_quotes
 from bmglobal._io.read.text.separators import SEPARATORS, separator_of
 from bmglobal._validation.tables.hints import Hints
 from bmglobal._validation.tables.table import Table
@@ -49,6 +50,7 @@ def _text(name: str, original: bytes, hints: Hints) -> Table:
     hints.refuse(name, "a text file", "variable")
     content, encoding = as_utf8(name, original, hints.encoding)
     separator = separator_of(content)
+    content = with_doubled_quotes(content, separator)
     notes = [f"fields separated by {SEPARATORS[separator]}", *[encoding] * (encoding != "UTF-8")]
     table = text_table.read(name, content, separator, hints, notes)
     return replace(table, origin=TextOrigin(original, encoding, separator))

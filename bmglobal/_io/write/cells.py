@@ -6,6 +6,7 @@ import io
 import os
 import re
 from collections.abc import Iterable, Sequence
+from types import SimpleNamespace
 from typing import IO, Any
 
 from bmglobal._core.model_file import PathLike, replacing
@@ -19,7 +20,7 @@ TINT = "FFFFF2CC"  # a light yellow, as ARGB
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")  # A spreadsheet keeps these as written.
-_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # XML cannot hold these.
+CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # XML cannot hold these.
 
 Rows = Iterable[Sequence[Any]]  # None is a blank cell.
 
@@ -50,7 +51,9 @@ def print_rows(file: IO[str], rows: Rows, separator: str = ",") -> None:
         [cell if isinstance(cell, float | None) else _escaped(str(cell)) for cell in row]
         for row in rows
     )
-    csv.writer(file, delimiter=separator, lineterminator="\n").writerows(safe)
+    # The writer quotes only those line breaks that are in its own line end.
+    lines = SimpleNamespace(write=lambda line: file.write(line[:-2] + "\n"))
+    csv.writer(lines, delimiter=separator, lineterminator="\r\n").writerows(safe)
 
 
 def write_rows(path: PathLike, rows: Rows) -> None:
@@ -113,7 +116,7 @@ def write_workbook(path: PathLike, rows: Rows) -> None:
         value = str(value)
         if _PLAIN_INTEGER.fullmatch(value):
             return int(value)
-        cell = WriteOnlyCell(sheet, _CONTROL.sub(" ", value))
+        cell = WriteOnlyCell(sheet, CONTROL.sub(" ", value))
         cell.data_type = "s"
         return cell if value else None
 

@@ -13,6 +13,7 @@ from bmglobal._io.read.files.encoding import as_utf8
 from bmglobal._io.read.files.workbook import Sheet
 from bmglobal._io.read.tables import TextOrigin
 from bmglobal._io.read.text import separators
+from bmglobal._io.read.text.backslashes import with_doubled_quotes
 from bmglobal._io.write.cells import Tinted
 from bmglobal._io.write.holes import Holes
 from bmglobal._validation.tables.columns import SeriesColumn, TextColumn
@@ -59,6 +60,7 @@ def _source_rows(table: Table) -> Iterator[tuple[int, list[Any]]]:
     elif isinstance(origin, TextOrigin):
         content = as_utf8(table.source, origin.content, origin.encoding)[0]
         separator = origin.separator
+        content = with_doubled_quotes(content, separator)
     else:
         yield 0, [column.name for column in table.columns]
         series = [column.series for column in table.columns if isinstance(column, SeriesColumn)]

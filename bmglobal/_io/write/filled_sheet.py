@@ -15,6 +15,7 @@ def write(path: PathLike, holes: Holes, sheet: Sheet) -> None:
         (row, first_column + place, value)
         for row, values in holes.by_line().items()
         for place, value in values.items()
+        if (row, first_column + place) not in sheet.uncomputed
     ]
     last_row = int(holes.table.lines.numbers[-1])
     write_edited(path, sheet.workbook, sheet.title, cells, _added(holes, first_column), last_row)

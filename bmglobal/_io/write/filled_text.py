@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from bmglobal._core.model_file import PathLike, replacing
 from bmglobal._io.read.tables import TextOrigin
+from bmglobal._io.read.text.backslashes import DOUBLED, ESCAPED, is_escaped
 from bmglobal._io.write.holes import Holes
 from bmglobal._validation.tables.table import Table
 
@@ -89,10 +90,12 @@ class SourceLines:
         self._numbers = table.lines.numbers
         self.separator, self.usual_end = separator, self._ends[0] or "\n"
         gap = r"[ \t]+" if separator == " " else re.escape(separator)
-        quoted = "" if separator == "::" else r'"(?:[^"]|"")*+"'
         space = " *" if separator == "\t" else r"[ \t]*"
         space = "" if separator == " " else space
-        self._field = re.compile(rf"((?:{quoted})?.*?)({space}{gap}{space}|\s*\Z)", re.DOTALL)
+        self._field, self._escaped_field = (
+            re.compile(rf"((?:{quoted})?.*?)({space}{gap}{space}|\s*\Z)", re.DOTALL)
+            for quoted in ("" if separator == "::" else DOUBLED, ESCAPED)
+        )
         self._indent = re.compile(space or r"[ \t]*")
         self._starts = set(map(int, self._numbers))
 
@@ -126,7 +129,8 @@ class SourceLines:
         """Return the fields at the odd places, and what stands before, between and after them."""
         place = len(self._indent.match(record)[0])  # type: ignore[index]
         parts = [record[:place]]
-        for match in self._field.finditer(record, place):
+        field = self._escaped_field if is_escaped(record, self.separator) else self._field
+        for match in field.finditer(record, place):
             parts += match.groups()
             if match.end() == len(record) and (
                 self.separator == " " or self.separator not in match[2]

@@ -11,7 +11,7 @@ from bmglobal._core.model_file import PathLike, replacing
 from bmglobal._errors import InputError
 from bmglobal._io import extras
 from bmglobal._io.read.distances.truth import Truth
-from bmglobal._io.write.cells import suffix_of
+from bmglobal._io.write.cells import CONTROL, suffix_of
 from bmglobal._io.write.fills_plot import FillsPlot
 from bmglobal._semidefinite.positions.axes import aligned, leading_axes, on_principal_axes
 from bmglobal._semidefinite.result import EmbeddingResult
@@ -187,6 +187,10 @@ def _spectrum(axes: "Axes", values: Floats, name: str, title: str) -> None:
 
 
 def save(path: PathLike, figure: "Figure") -> None:
+    from matplotlib.text import Text
+
+    for text in figure.findobj(Text):
+        text.set_text(CONTROL.sub(" ", text.get_text()))
     with replacing(path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script the font lacks
         figure.savefig(file, format=check(path), dpi=120)

@@ -3,6 +3,8 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bmglobal._types import Indices
+from bmglobal._types import Indices, Pointers
 from bmglobal._validation.tables import numbers
 from bmglobal._validation.tables.labels import BLANK, CodedIds
 from bmglobal._validation.tables.numbers import Numbers
@@ -126,7 +128,14 @@ class SeriesColumn(Column):
             return Numbers(values, np.zeros(len(values), bool))
         if self._has_time_type:
             return Numbers(np.full(len(self.series), np.nan), self.series.notna().to_numpy())
-        return self._as_text.parse(decimal)
+        # Objects may mix text with numbers, such as decimals, which need no parsing.
+        codes, distinct = self._distinct
+        typed = np.array([*map(_typed_number, distinct), np.nan])[codes]
+        if np.isnan(typed).all():
+            return self._as_text.parse(decimal)
+        cells = pc.if_else(np.isnan(typed), self._as_text.cells, "")
+        found = numbers.parse(cells, self._missing, decimal)
+        return replace(found, values=np.where(np.isnan(typed), found.values, typed))
 
     def ids(self) -> CodedIds:
         return CodedIds.of_series(self._hashable)
@@ -157,17 +166,21 @@ class SeriesColumn(Column):
         return self.series
 
     @cached_property
-    def _as_text(self) -> TextColumn:
-        """Turn the cells into text, since objects may mix numbers, text and missing marks."""
+    def _distinct(self) -> tuple[Pointers, list[Any]]:
+        """Return each cell's place among the distinct ones, or -1 for a blank, and those cells."""
         codes, distinct = pd.factorize(self._hashable)
-        texts = pa.array([*map(_cell_text, distinct.tolist()), ""], pa.large_string())
-        cells = texts.take(np.where(codes < 0, len(distinct), codes))
+        return codes, distinct.tolist()
+
+    @cached_property
+    def _as_text(self) -> TextColumn:
+        codes, distinct = self._distinct
+        texts = [str(cell).encode(errors="replace").decode() for cell in distinct]
+        cells = pa.array([*texts, ""], pa.large_string()).take(codes % (len(texts) + 1))
         return TextColumn(cells, self.names, self._missing)
 
 
-def _cell_text(cell: Any) -> str:
-    if isinstance(cell, bool | np.bool_):
-        return str(int(cell))
-    if isinstance(cell, float | np.floating):
-        return f"{cell:.17e}"  # In this form its point cannot be taken for a thousands separator.
-    return str(cell).encode(errors="replace").decode()
+def _typed_number(cell: Any) -> float:
+    if isinstance(cell, int):  # It may be too large for a float, and a Decimal then gives inf.
+        cell = Decimal(cell)
+    is_number = isinstance(cell, float | Decimal | np.floating | np.integer | np.bool_)
+    return float(cell) if is_number else np.nan

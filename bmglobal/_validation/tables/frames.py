@@ -53,8 +53,7 @@ def _series(vector: Any, name: str) -> "pd.Series[Any]":
     if isinstance(vector, pa.Array | pa.ChunkedArray):
         return pandas_frame(pa.table({"": vector}))[""]
     if not isinstance(vector, pd.Series) and nw.dependencies.is_into_series(vector):
-        table = nw.from_native(vector, series_only=True).to_frame().to_arrow()
-        return pandas_frame(table).iloc[:, 0]
+        return _from_narwhals(nw.from_native(vector, series_only=True).to_frame()).iloc[:, 0]
     try:
         return pd.Series(vector)
     except (TypeError, ValueError):
@@ -63,11 +62,11 @@ def _series(vector: Any, name: str) -> "pd.Series[Any]":
 
 def frame_table(frame: Any, name: str, hints: Hints) -> Table:
     if isinstance(frame, pa.Table | pa.RecordBatch):
-        frame = pandas_frame(frame)
+        frame = pandas_frame(pa.table(frame))
     elif not isinstance(frame, pd.DataFrame):
         native = nw.from_native(frame)
         eager = native.collect() if isinstance(native, nw.LazyFrame) else native
-        frame = pandas_frame(eager.to_arrow())
+        frame = _from_narwhals(eager)
     return typed_table(frame, name, hints, "a data frame", is_frame=True)
 
 
@@ -79,8 +78,10 @@ def typed_table(
     Any index that a file has stored comes first too, since nothing else would keep it.
     """
     index, missing = frame.index, hints.missing_words
+    if is_from_dask := index.name == "__null_dask_index__":  # It counts each part's records.
+        index = index.rename(None)
     is_plain = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
-    is_plain &= is_frame or index.equals(pd.RangeIndex(len(index)))
+    is_plain &= is_frame or is_from_dask or index.equals(pd.RangeIndex(len(index)))
     levels = [] if is_plain else [index.get_level_values(at) for at in range(index.nlevels)]
     columns = [SeriesColumn(pd.Series(level), level.name, missing) for level in levels]
     is_unnamed = frame.columns.equals(pd.RangeIndex(frame.shape[1]))
@@ -94,8 +95,22 @@ def typed_table(
     return Table(columns, lines, hints, [note], index, len(levels), is_frame)
 
 
+def _from_narwhals(frame: "nw.DataFrame[Any]") -> pd.DataFrame:
+    """Arrow has no integers of 128 bits. Those that do not fit in 64 can only be ids."""
+    for name, kind in frame.schema.items():
+        if kind in (nw.Int128, nw.UInt128):
+            fits = all(abs(end or 0) < 2**63 for end in (frame[name].min(), frame[name].max()))
+            frame = frame.with_columns(frame[name].cast(nw.Int64 if fits else nw.String))
+    return pandas_frame(frame.to_arrow())
+
+
 def pandas_frame(table: pa.Table) -> pd.DataFrame:
     """Keep integers as integers beside nulls, since an id of 18 digits does not fit a float."""
+    for at, field in enumerate(table.schema):
+        # polars numbers its categories without a sign, which pyarrow 15 cannot convert.
+        if pa.types.is_dictionary(kind := field.type) and kind.index_type == pa.uint32():
+            signed = field.with_type(pa.dictionary(pa.int64(), kind.value_type, kind.ordered))
+            table = table.set_column(at, signed, table.column(at).cast(signed.type))
     nullable = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
     frame: pd.DataFrame = table.to_pandas(types_mapper=nullable.get, use_threads=False)
     return frame

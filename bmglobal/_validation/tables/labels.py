@@ -1,5 +1,6 @@
 """Store a column of ids as positions among its distinct labels."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -78,10 +79,10 @@ class CodedIds:
 
     @classmethod
     def of_series(cls, series: "pd.Series[Any]") -> Self:
-        """Code a frame's ids, which keep their type unless they are all whole floats."""
+        """Code a frame's ids, which keep their type unless all are whole floats or decimals."""
         codes, distinct = pd.factorize(series)
         labels = distinct.tolist()
-        if all(isinstance(label, float) and label.is_integer() for label in labels):
+        if all(map(_is_whole_fraction, labels)):
             labels = list(map(int, labels))
         try:
             order = sorted(range(len(labels)), key=labels.__getitem__)
@@ -112,6 +113,10 @@ class CodedIds:
         """Return the label of each record, with an empty text for a blank."""
         labels = (*self.labels, "")
         return tuple(labels[code] for code in self.codes.tolist())
+
+
+def _is_whole_fraction(label: Any) -> bool:
+    return isinstance(label, float | Decimal) and math.isfinite(label) and label == int(label)
 
 
 def combined(codes: Sequence[Any]) -> Any:

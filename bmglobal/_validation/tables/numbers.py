@@ -30,6 +30,10 @@ _FORMATTED = (
     rf"(?P<digits>[0-9.,](?:[0-9.,'’{_SPACE}]*[0-9.])?)(?P<exponent>[eE][-+]?[0-9]+)?"
     rf"(?P<after>[{_SPACE}]?[%{_CURRENCY}])?(?:{_FLAG})?"
 )
+# Accountants write a negative number as (3.5), $(3.5) or 3.5-. But (1) may also be a footnote.
+_AMOUNT = rf"[{_CURRENCY}]?[{_SPACE}]?[0-9.,][0-9.,'’{_SPACE}%{_CURRENCY}]*"
+_NEGATIVE = rf"([{_CURRENCY}]?)[{_SPACE}]*\(({_AMOUNT})\)(%?)|({_AMOUNT})[-−]"
+_WITH_MINUS, _FOOTNOTE = r"-\1\2\3\4", r"\([0-9]\)"
 
 
 def _digits(decimal: str, group: str) -> str:
@@ -67,6 +71,8 @@ def is_number(cell: str) -> bool:
     """Tell whether one cell, without surrounding spaces, holds a number in some notation."""
     if _PLAIN_NUMBER.fullmatch(cell):
         return True
+    if cell.endswith((")", "%", "-", "−")) and not re.fullmatch(_FOOTNOTE, cell):
+        cell = re.sub(f"^(?:{_NEGATIVE})$", _WITH_MINUS, cell)
     match = _NUMBER.fullmatch(cell if cell.isascii() else re.sub(_DIRECTION, "", cell))
     return match is not None and _DIGITS.fullmatch(match["digits"]) is not None
 
@@ -108,6 +114,7 @@ def _plain_numbers(cells: pa.Array) -> Numbers | None:
 
 def _formatted_numbers(texts: pa.Array, marks: pa.Array, decimal: str | None) -> Numbers:
     is_hole = _mask(pc.is_in(texts, marks)) | _matches(texts, _FLAGGED_HOLE)
+    texts = _with_minus_signs(texts, is_hole)
     parts = pc.extract_regex(texts, f"^(?:{_FORMATTED})$")
     digits = _part(parts, "digits")
     with_point = _matches(digits, _WITH_POINT) & ~is_hole
@@ -144,6 +151,14 @@ def _formatted_numbers(texts: pa.Array, marks: pa.Array, decimal: str | None) ->
     )
     is_word = np.isnan(values) & ~is_hole
     return Numbers(values, is_word, own_mark, ambiguous_cell, needs_hint, affixes)
+
+
+def _with_minus_signs(texts: pa.Array, is_hole: Mask) -> pa.Array:
+    """Rewrite an accountant's negative numbers, unless they may all be footnotes."""
+    is_negative = _matches(texts, _NEGATIVE) & ~is_hole
+    if not is_negative.any() or _matches(texts.filter(pa.array(is_negative)), _FOOTNOTE).all():
+        return texts
+    return pc.replace_substring_regex(texts, f"^(?:{_NEGATIVE})$", _WITH_MINUS)
 
 
 def _mark_by_style(digits: list[str]) -> str | None:

@@ -171,7 +171,7 @@ class Profile:
 
     @cached_property
     def can_identify(self) -> bool:
-        """Tell whether the column could hold ids, which are hardly ever fractions or blank."""
+        """Tell whether the column could hold ids, which are seldom fractions or blank."""
         if self.meaning is Meaning.VALUE or (self.is_empty and not self.is_index):
             return False
         fractions = 0 if self.is_text or self.is_index else self._fractions
@@ -180,7 +180,9 @@ class Profile:
         found = self.column.numbers
         is_blank = self.codes == BLANK if self.is_text else np.isnan(found.values) & ~found.is_word
         blanks = np.count_nonzero(is_blank)
-        return bool(blanks <= max(1, len(self.table) // 100))
+        is_named = self.meaning in (*_TIME_MEANINGS, *_THING_MEANINGS)
+        most = len(self.table) // (2 if is_named or self.is_text else 100)
+        return bool(blanks <= max(1, most))
 
     @cached_property
     def looks_like_ids(self) -> bool:

@@ -77,7 +77,11 @@ def simplified(name: str) -> str:
 def meaning(name: str) -> Meaning:
     words = tokens(name)
     whole = "".join(words)
-    if not words or whole in _COUNTERS or re.fullmatch(r"unnamed\d+", whole):
+    if (
+        not words
+        or whole in _COUNTERS
+        or re.fullmatch(r"(unnamed|indexlevel)\d+|nulldaskindex", whole)
+    ):
         return Meaning.COUNTER
     if whole in _VALUES:
         return Meaning.VALUE

@@ -54,7 +54,7 @@ class _Files:
     """The files' rows are numbered end to end. Each process reads the lengths of some files."""
 
     def __init__(self, name: str, paths: list[str], processes: ProcessGroup) -> None:
-        self._name, own = name, {}
+        self._partitions, own = typed_files.Partitions(name, paths), {}
         self._empty = self._without_rows(paths[0])
         for path in paths[processes.index :: processes.size]:
             schema = self._without_rows(path).schema
@@ -103,7 +103,7 @@ class _Files:
                     skipped = max(0, low - first)
                     part = pa.Table.from_batches([batch.slice(skipped, high - first - skipped)])
                     part = part.replace_schema_metadata(file.schema_arrow.metadata)
-                    parts.append(typed_files.with_partition(part, self._name, path))
+                    parts.append(self._partitions.appended(part, path))
                 if (first := first + len(batch)) >= high:
                     break
         return parts
@@ -111,7 +111,7 @@ class _Files:
     def _without_rows(self, path: str) -> pa.Table:
         with typed_files.reading(path, "Parquet"):
             empty = pyarrow.parquet.read_schema(path).empty_table()
-        return typed_files.with_partition(empty, self._name, path)
+        return self._partitions.appended(empty, path)
 
     def _group_of(self, row: int) -> int:
         return bisect.bisect_right(self._starts, row) - 1

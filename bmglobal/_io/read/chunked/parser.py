@@ -9,6 +9,7 @@ import pyarrow.csv
 from numpy.typing import NDArray
 
 from bmglobal._io.read.files.encoding import as_utf8
+from bmglobal._io.read.text.backslashes import with_doubled_quotes
 from bmglobal._io.read.text.fields import normalised
 from bmglobal._io.read.text.separators import split
 from bmglobal._kernels import scan
@@ -64,7 +65,7 @@ class BlockParser:
 
     def without_comments(self, text: bytes) -> ParsedBlock:
         """Parse lines that are all known to be data, whatever they begin with."""
-        text, parsing = normalised(text, self._separator)
+        text, parsing = normalised(with_doubled_quotes(text, self._separator), self._separator)
         parsed = self._scanned(text, parsing.delimiter) or self._parsed(text, parsing)
         if self._missing and self._roles.value is not None:
             parsed.values = np.where(np.isin(parsed.values, self._missing), np.nan, parsed.values)

@@ -5,7 +5,7 @@ import re
 from urllib.parse import unquote
 
 from bmglobal._errors import InputError, warn
-from bmglobal._io.read.files import source
+from bmglobal._io.read.files import source, table_logs
 
 PARQUET = rb"PAR1[^\t ,;|\w]"  # how such a file begins
 _NUMBER = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9]+")  # Spark adds a UUID.
@@ -64,6 +64,7 @@ def _files(folder: str) -> list[str]:
     """List the files in their natural order, without the likes of _SUCCESS and .part-0.crc."""
     paths = []
     for parent, inner, files in os.walk(folder, followlinks=True):
-        inner[:] = [name for name in inner if not name.startswith((".", "_"))]
+        inner[:] = [name for name in inner if not name.startswith((".", "_")) or "=" in name[1:]]
         paths += [os.path.join(parent, name) for name in files if not name.startswith((".", "_"))]
+    paths = table_logs.current(folder, paths)
     return sorted(paths, key=lambda path: re.sub(r"[0-9]+", lambda at: at[0].zfill(12), path))

@@ -21,6 +21,7 @@ from bmglobal._validation.tables.hints import Hints
 from bmglobal._validation.tables.table import LineNames, Table
 
 _CELL_BYTES = 24  # the memory that a cell takes in Arrow, in pandas, and as an entry
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _SIGNATURES = {
     "Parquet": folders.PARQUET,
     "Feather": rb"ARROW1\0|FEA1[^\t ,;|\w]|\xff\xff\xff\xff",
@@ -78,12 +79,23 @@ def reading(name: str, kind: str) -> Iterator[None]:
         ) from error
 
 
-def with_partition(part: pa.Table, folder: str, path: str) -> pa.Table:
-    """Append the columns that the names of the file's folders give."""
-    for key, value in folders.partition(folder, path).items():
-        if key not in part.column_names:
-            part = part.append_column(key, pa.repeat(pa.scalar(value, pa.string()), len(part)))
-    return part
+class Partitions:
+    """The names of a file's folders give it columns. One of whole numbers holds integers."""
+
+    def __init__(self, folder: str, paths: list[str]) -> None:
+        self._values = {path: folders.partition(folder, path) for path in paths}
+        cells = (cell for own in self._values.values() for cell in own.items())
+        self._texts = {key for key, value in cells if not _INTEGER.fullmatch(value or "0")}
+
+    def appended(self, part: pa.Table, path: str) -> pa.Table:
+        added = {k: v for k, v in self._values[path].items() if k not in part.column_names}
+        for key, value in added.items():
+            cell = pa.scalar(value, pa.string()).cast("string" if key in self._texts else "int64")
+            part = part.append_column(key, pa.repeat(cell, len(part)))
+        if added and (record := part.schema.pandas_metadata):  # It has their former types.
+            record["columns"] = [own for own in record["columns"] if own["name"] not in added]
+            part = part.replace_schema_metadata({"pandas": json.dumps(record)})
+        return part
 
 
 def require_alike(path: str, schema: pa.Schema, first_path: str, first: pa.Schema) -> None:
@@ -109,12 +121,13 @@ def _parquet(name: str, files: list[str] | list[pa.BufferReader]) -> pa.Table:
     import pyarrow.parquet
 
     parts, cells = [], 0
-    for file in files:
-        path = file if isinstance(file, str) else name
+    paths = [file if isinstance(file, str) else name for file in files]
+    partitions = Partitions(name, paths)
+    for file, path in zip(files, paths, strict=True):
         with reading(path, "Parquet"), pyarrow.parquet.ParquetFile(file, pre_buffer=False) as own:
             cells += own.metadata.num_rows * own.metadata.num_columns
             require_memory(_CELL_BYTES * cells, f"reading {name}", "Use a sample of it.")
-            parts.append(with_partition(own.read(use_threads=thread_count(None) > 1), name, path))
+            parts.append(partitions.appended(own.read(use_threads=thread_count(None) > 1), path))
         require_alike(path, parts[-1].schema, str(files[0]), parts[0].schema)
     return concatenated(parts)
 

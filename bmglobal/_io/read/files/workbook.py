@@ -9,7 +9,7 @@ import zipfile
 from dataclasses import dataclass
 from typing import Any
 
-from bmglobal._errors import InputError
+from bmglobal._errors import InputError, warn
 from bmglobal._io import extras
 from bmglobal._io.read.files import source
 from bmglobal._resources.limits import require_memory
@@ -21,6 +21,7 @@ _NOTES = re.compile(
     r"|^(index|structure|format|template|legend|flags)$",
     re.IGNORECASE,
 )
+_FORMULA_ENDS = re.compile(rb"</(?:\w+:)?f>")
 _THREE_PLACES = re.compile(r"-?\d{1,3}\.\d{3}")
 
 
@@ -32,6 +33,8 @@ class Sheet:
     title: str
     text: bytes
     left: int
+    #: The rows and columns, counted from 1, of the formulas that have no stored value.
+    uncomputed: frozenset[tuple[int, int]]
 
 
 def recognises(content: bytes) -> bool:
@@ -55,12 +58,17 @@ def read_sheet(name: str, content: bytes, sheet: str | None) -> Sheet:
             sheets = {own.title: own for own in book.worksheets}
             sheet = _chosen(name, sheets, sheet)
             rows = list(_rows(sheets[sheet]))
+            uncomputed = _uncomputed(content, book, sheet)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # zipfile, the XML parser and openpyxl report damage in many ways
         raise InputError(
             f"{name} is damaged, or is no workbook ({error}). Save it again."
         ) from error
+    for row, column in uncomputed:
+        rows[row - 1][column - 1] = ""
+    if uncomputed:
+        _warn_of_formulas(name, sheet, uncomputed)
     filled = [[at for at, cell in enumerate(row) if cell] for row in rows]
     left = min((places[0] for places in filled if places), default=0)
     right = max((places[-1] + 1 for places in filled if places), default=0)
@@ -70,7 +78,50 @@ def read_sheet(name: str, content: bytes, sheet: str | None) -> Sheet:
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
         (row + [""] * right)[left:right] if any(row) else [] for row in rows
     )
-    return Sheet(content, sheet, text.getvalue().encode(), left)
+    return Sheet(content, sheet, text.getvalue().encode(), left, frozenset(uncomputed))
+
+
+def _uncomputed(content: bytes, book: Any, title: str) -> list[tuple[int, int]]:
+    """Find the formulas that were written by a program which does not calculate.
+
+    openpyxl stores no value for them. XlsxWriter stores 0 for all, and asks for a calculation.
+    """
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        parts = (archive.read(part) for part in archive.namelist() if part.endswith(".xml"))
+        if not any(b"sheetData" in part and _FORMULA_ENDS.search(part) for part in parts):
+            return []
+        is_asked = any(
+            re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(part))
+            for part in archive.namelist()
+            if part.endswith("workbook.xml")
+        )
+    written = openpyxl.load_workbook(io.BytesIO(content), read_only=True)[title]
+    written.reset_dimensions()
+    formulas = [
+        stored
+        for rows in zip(written.iter_rows(), book[title].iter_rows(), strict=True)
+        for cell, stored in zip(*rows, strict=True)
+        if cell.data_type == "f"
+    ]
+    are_placeholders = is_asked and all(cell.value == 0 for cell in formulas)
+    return [
+        (cell.row, cell.column)
+        for cell in formulas
+        if are_placeholders or (cell.value is None and cell.data_type == "n")
+    ]
+
+
+def _warn_of_formulas(name: str, sheet: str, cells: list[tuple[int, int]]) -> None:
+    from openpyxl.utils import get_column_letter
+
+    named = ", ".join(f"{get_column_letter(column)}{row}" for row, column in cells[:5])
+    warn(
+        f"{name}, sheet {sheet!r}: {len(cells):,} formula{'s have' if cells[1:] else ' has'} no "
+        f"stored value ({named}{', ...' * (len(cells) > 5)}). Such a cell is read as blank, and a "
+        "filled workbook keeps its formula. To use the values, save the file from a spreadsheet."
+    )
 
 
 def _chosen(name: str, sheets: dict[str, Any], wanted: str | None) -> str:

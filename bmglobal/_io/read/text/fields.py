@@ -11,11 +11,12 @@ import pyarrow.csv
 from numpy.typing import NDArray
 
 from bmglobal._errors import InputError
+from bmglobal._io.read.text.backslashes import DOUBLED
 from bmglobal._io.read.text.separators import split
 
 _UNIT = b"\x1f"  # stands in for '::', because the parser takes one character
 _BLOCK = 1 << 24  # bytes that are parsed at a time, which is also the limit on a record
-_QUOTED = rb'"(?:[^"]|"")*+"'
+_QUOTED = DOUBLED.encode()
 
 
 @dataclass(frozen=True)

@@ -134,6 +134,8 @@ def _is_header(
         return True
     if header and _dates_the_columns(fields, body):  # ,,2022,2022,2021
         return True
+    if not header and _names_periods_beside_words(fields, body):  # country,2015,last actual
+        return True
     if len(words) > len(numbers):  # name,a,b
         is_faulty_data = is_under_names and _has_ids_and_short_words(fields, body)
         return not (is_faulty_data or _is_like_the_body(fields, body))
@@ -173,6 +175,15 @@ def _dates_the_columns(fields: list[str], body: Body) -> bool:
         for place in body.text_places
     )
     return lacks_label and len(cells) > 1 and all(map(vocabulary.names_a_period, cells))
+
+
+def _names_periods_beside_words(fields: list[str], body: Body) -> bool:
+    """Tell whether a line has words over some columns of numbers, and years over the others."""
+    numbers = body.numbers_in(fields)
+    cells = [[record[place] for place in numbers] for record in (fields, *body.later)]
+    has_years = [all(map(vocabulary.names_a_period, own)) for own in cells]
+    is_odd = has_years[0] and 2 * sum(has_years[1:]) < len(body.later)
+    return is_odd and bool(body.words_in(fields)) and not _is_like_the_body(fields, body)
 
 
 def _has_ids_and_short_words(fields: list[str], body: Body) -> bool:

@@ -6,6 +6,7 @@ keeps the cells that it had, so a sum that ends at the table's last row does not
 """
 
 from dataclasses import dataclass
+from functools import partial
 from html import escape, unescape
 
 from bmglobal._errors import InputError
@@ -50,7 +51,7 @@ class RowInsertion:
         self._follow_in_cells(sheet, is_own=True)
         self._move_rows(sheet)
         sheet.tail = markup.edited("rowBreaks", self._moved_part(sheet.tail), self._move_breaks)
-        sheet.tail = markup.edited("sqref", sheet.tail, self._grow_listed_ranges)
+        sheet.tail = markup.edited("sparkline|sqref", sheet.tail, self._move_listed_ranges)
         for kind in "table", "comments", "threadedComment", "pivotTable":
             for own in package.related(part, kind):
                 package.write(own, self._moved_part(package.read(own)))
@@ -115,8 +116,12 @@ class RowInsertion:
         for key in element.attributes.keys() & {"ref", "sqref"}:
             element.attributes[key] = self._moved(element.attributes[key], is_own=True, grow=grow)
 
-    def _grow_listed_ranges(self, element: Element) -> None:
-        element.body = self._moved(element.body, is_own=True, grow=True)
+    def _move_listed_ranges(self, element: Element, grow: bool = True) -> None:
+        if "<" in element.body:  # This is a sparkline, whose place must stay one cell.
+            move = partial(self._move_listed_ranges, grow=False)
+            element.body = markup.edited("sqref", element.body, move)
+        else:
+            element.body = self._moved(element.body, is_own=True, grow=grow)
 
     def _move_breaks(self, breaks: Element) -> None:
         def move(page_break: Element) -> None:
