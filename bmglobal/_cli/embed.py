@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bmglobal._cli import common
+from bmglobal._cli import common, input_files
 from bmglobal._cli.model_flags import number_or_word
 from bmglobal._io import extras
 from bmglobal._io.read.distances.api import LAYOUTS, read_distances
@@ -74,7 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser, dim: str = "the fewest that f
         help="a list's ids and distance, or I,J,LOWER,UPPER: by name or counted from 1",
     )
     add("--weight-column", metavar="W", help="a list's column of weights (default: by its name)")
-    add("--missing", type=float, metavar="X", help="a value that means 'unknown'")
+    input_files.add_table_arguments(add)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -97,8 +97,8 @@ def read(options: argparse.Namespace, *other_inputs: str | None) -> Distances:
         layout=options.layout,
         columns=options.columns,
         weight_column=options.weight_column,
-        missing=options.missing,
         random_state=options.seed,
+        **{flag: getattr(options, flag) for flag in input_files.TABLE_FLAGS},
     )
 
 

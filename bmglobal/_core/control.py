@@ -89,6 +89,12 @@ class RunControl:
         settings = replace(self.settings, tol=tol, max_iter=max_iter, max_time=max_time)
         return _TrialControl(replace(settings, progress=False, callback=None), self._started)
 
+    def for_a_part(self) -> "RunControl":
+        """Return a control on this clock, for a whole fit that is one step of this call."""
+        control = RunControl(replace(self.settings, progress=False, callback=None))
+        control._started = self._started
+        return control
+
     def interruptible(self) -> AbstractContextManager[None]:
         """Open a block that Ctrl-C may cut short. Any run that follows then stops at once."""
         return (

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bmglobal._core.control import RunControl
-from bmglobal._errors import InputError
+from bmglobal._errors import InputError, silenced
 from bmglobal._kernels.threads import serial_blas
 from bmglobal._reference.checked_options import DISTANCE_OPTIONS, reference_options
 from bmglobal._reference.distances import ReferenceDistanceSolver
@@ -22,14 +22,15 @@ from bmglobal._semidefinite.lambda_choice import LambdaChoice, has_only_near_pai
 from bmglobal._semidefinite.pairs import distinct, extended
 from bmglobal._semidefinite.positions.anchors import Anchors
 from bmglobal._semidefinite.positions.axes import leading_axes
-from bmglobal._semidefinite.positions.search import PositionSearch
+from bmglobal._semidefinite.positions.heuristics import POSITIONS
+from bmglobal._semidefinite.positions.search import PositionSearch, rigid_count
 from bmglobal._semidefinite.positions.stress import Stress
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._semidefinite.solver import SemidefiniteSolver
 from bmglobal._types import Floats
 from bmglobal._validation import keywords
 from bmglobal._validation.bounds import listed_with_bounds
-from bmglobal._validation.distances import Distances
+from bmglobal._validation.distances import Distances, selected
 
 METHODS = ("fast", "reference", "apg")
 _COPIES = 24  # L-BFGS and the search hold this many copies of the positions.
@@ -92,7 +93,8 @@ def fit_distances(
             solver, lam=lam, labels=pairs.labels, _atoms=pairs._atoms, _axes=axes
         )
         if request is not None and search is not None:
-            positions = positioning.positions(result, request, search, control)
+            firm = _positions_by_firm_pairs(pairs, weights, request, control)
+            positions = positioning.positions(result, request, search, firm, control)
             result = replace(result, positions=positions)
         points = leading_axes(result._points, max(1, result._points.shape[1]))
         lengths = np.sqrt(qsdp.forward(points, points)[: len(weights)])
@@ -157,6 +159,27 @@ def _problem(
         pairs, weights = extended(pairs, weights, pieces.links(), np.median(weights))
     like_release = arguments.method == "reference"
     return distance_qsdp(pairs, weights, lam or 0.0, control.settings.threads, like_release)
+
+
+def _positions_by_firm_pairs(
+    pairs: Distances, weights: Floats, request: positioning.PositionRequest, control: RunControl
+) -> positioning.FirmPositions | None:
+    """Fit the exact and narrowly bounded pairs alone, if they may be enough to fix the points.
+
+    The search guesses where a distance lies within wide bounds, and wrong guesses can fold a shape.
+    """
+    if pairs.lower is None or pairs.upper is None or not request.refine or control.interrupted:
+        return None
+    is_firm = pairs.lower >= (1 - POSITIONS.narrow_bounds) * pairs.upper
+    count = int(is_firm.sum())
+    if is_firm.all() or count < rigid_count(pairs.size, request.dim or 2):
+        return None
+    firm = replace(selected(pairs, is_firm), lower=None, upper=None)
+    arguments = DistanceArguments(weights=weights[is_firm], dim=request.dim)
+    with silenced(), control.interruptible():
+        points = fit_distances(firm, arguments, control.for_a_part())[0]._points
+        return positioning.FirmPositions(points, count)
+    return None
 
 
 def _inverse_squares(pairs: Distances) -> Floats:

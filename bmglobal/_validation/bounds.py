@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from bmglobal._errors import InputError
+from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats
 from bmglobal._validation import arrays, ids
 from bmglobal._validation.distances import Distances, checked, unchecked
 
 _CURE = "Give (lower, upper), each laid out as the distances are, with NaN or None for no bound."
+_PAIR_BYTES = 200  # the memory that a pair takes in a fit
 _NAMES = "bounds[0]", "bounds[1]"
 
 
@@ -77,6 +79,9 @@ def _cells(bound: Any, name: str, found: Distances) -> Distances:
     if bound is None:
         return Distances(found.i[:0], found.j[:0], found.d[:0], found.size)
     if np.isscalar(bound):
+        pairs = found.size * (found.size - 1) // 2
+        job = f"{name}, as one number for all {pairs:,} pairs of points,"
+        require_memory(_PAIR_BYTES * pairs, job, "List the pairs that need a bound, as (i, j, d).")
         i, j = (indices.astype(np.int32) for indices in np.triu_indices(found.size, 1))
         is_known = np.zeros((found.size, found.size), bool)
         is_known[found.i, found.j] = is_known[found.j, found.i] = ~np.isnan(found.d)

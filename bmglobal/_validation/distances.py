@@ -138,7 +138,7 @@ def checked(found: Distances, name: str) -> Distances:
     """Return the distances, once their values and any bounds are seen to be possible."""
     if found.lower is None and found.upper is None:
         _check_values(found, name)
-        return found
+        return replace(found, d=found.d.clip(0)) if found.d.min() < 0 else found
     lower, upper = (
         np.full(len(found.d), np.nan) if bound is None else bound
         for bound in (found.lower, found.upper)
@@ -155,7 +155,7 @@ def checked(found: Distances, name: str) -> Distances:
         )
     stand_ins = np.where(is_own, 0, np.fmax(lower, upper))
     _check_values(replace(found, d=np.where(np.isnan(found.d), stand_ins, found.d)), name)
-    return replace(found, lower=lower, upper=upper)
+    return replace(found, d=found.d.clip(0), lower=lower, upper=upper)
 
 
 def from_table(table: Floats, labels: ids.Labels | None = None, description: str = "") -> Distances:
@@ -222,14 +222,16 @@ def _check_values(found: Distances, name: str) -> None:
     d, own = found.d, found.i == found.j
     if own.all():
         raise InputError(f"{name} has no distance between two points. Give at least one.")
-    # A point's distance from itself may be a rounding error of either sign.
+    # A distance of 0, as from a point to its copy, may be a rounding error of either sign.
     noise = _SELF_DISTANCE * d[~own & (d <= LARGEST_DISTANCE)].max(initial=0)
-    bad = ~((d >= -noise * own) & (d <= LARGEST_DISTANCE))
+    bad = ~((d >= -noise) & (d <= LARGEST_DISTANCE))
     if bad.any():
         entry = int(bad.argmax())
         cure = f"A distance lies from 0 to {LARGEST_DISTANCE:g}: correct it, or mark it unknown."
         if np.isnan(d[entry]):
             cure = "Every listed pair counts as known, so leave an unknown one out."
+        elif found.description and np.isfinite(d[entry]):  # Only a file has a description.
+            cure = f"Correct it, or if it marks an unknown pair, pass `--missing {d[entry]:g}`."
         raise InputError(f"{name} has {d[entry]:g} for {found._pair(entry)}. {cure}")
     if (own & (d > noise)).any():
         entry = int((own & (d > noise)).argmax())

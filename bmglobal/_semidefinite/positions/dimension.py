@@ -7,7 +7,7 @@ generalised cross-validation: the stress over the fraction of pairs that the coo
 import math
 
 from bmglobal._semidefinite.positions.heuristics import POSITIONS
-from bmglobal._semidefinite.positions.search import PositionSearch
+from bmglobal._semidefinite.positions.search import PositionSearch, rigid_count
 from bmglobal._types import Floats
 
 _PATIENCE = 2  # This many numbers of dimensions in a row may fail to gain.
@@ -20,7 +20,7 @@ def fewest_dimensions(search: PositionSearch, W: Floats) -> int:
     pairs, most = len(qsdp.weights), min(W.shape[1] + 2, qsdp.size - 1)
 
     def free_pairs(dim: int) -> int:
-        return pairs - qsdp.size * dim + dim * (dim + 1) // 2
+        return pairs - rigid_count(qsdp.size, dim)
 
     def error(dim: int) -> float:
         if dim not in errors:

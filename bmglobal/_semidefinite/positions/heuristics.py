@@ -41,6 +41,8 @@ class PositionHeuristics:
     #: As the width of two bounds goes over this range of fractions of the upper one, the search's
     #: aim moves from their midpoint to the upper one.
     wide_bounds: tuple[float, float] = (0.3, 0.6)
+    #: Pairs whose bounds are within this fraction of each other are also fitted by themselves.
+    narrow_bounds: float = 0.1
     #: A stress under this is an exact fit, which ends every search.
     exact_stress: float = 1e-6
     #: Two extra axes are squeezed out by these penalties in turn,

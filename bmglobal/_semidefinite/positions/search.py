@@ -13,6 +13,17 @@ from bmglobal._types import Floats
 _JITTER = 1e-3  # Starts move by this fraction of a usual distance, or an axis at 0 would stay so.
 
 
+def rigid_count(size: int, dim: int) -> int:
+    """Return the fewest pairs that can hold this many points rigid."""
+    dim = min(dim, size - 1)
+    return size * dim - dim * (dim + 1) // 2
+
+
+def are_ample(pairs: int, size: int, dim: int) -> bool:
+    """Tell whether this many pairs are enough for a lower stress to mean a truer shape."""
+    return pairs >= min(POSITIONS.ample_pairs * dim * size, size * (size - 1) / 4)
+
+
 class PositionSearch:
     """The search keeps the best positions that it has found in each number of dimensions.
 
@@ -131,8 +142,7 @@ class PositionSearch:
         return points[:, :dim]
 
     def _has_ample_pairs(self, dim: int) -> bool:
-        size, pairs = self.stress.qsdp.size, len(self.stress.qsdp.weights)
-        return pairs >= min(POSITIONS.ample_pairs * dim * size, size * (size - 1) / 4)
+        return are_ample(len(self.stress.qsdp.weights), self.stress.qsdp.size, dim)
 
     def can_build_up(self, dim: int) -> bool:
         size, pairs = self.stress.qsdp.size, len(self.stress.qsdp.weights)

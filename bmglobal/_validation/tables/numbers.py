@@ -1,7 +1,7 @@
 """Parse numbers as people write them, with decimal commas, grouping, per cent signs and flags."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -79,6 +79,15 @@ def is_number(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     return cell in MISSING_WORDS or _HOLE.fullmatch(cell) is not None
+
+
+def asking_for_the_mark(cell: str, advice: Callable[..., str]) -> str:
+    """Say that a cell is ambiguous. ``advice`` writes an argument as the user must pass it."""
+    mark, other = ("comma", "point") if "," in cell else ("point", "comma")
+    return (
+        f"the {mark} in {cell!r} may mark decimals or thousands. For decimals, pass "
+        f"{advice(decimal=mark)}. For thousands, pass {advice(decimal=other)}."
+    )
 
 
 def parse(cells: pa.Array, missing: Sequence[str], decimal: str | None) -> Numbers:

@@ -15,6 +15,7 @@ from bmglobal._types import Floats
 from bmglobal._validation import ids
 from bmglobal._validation.tables.columns import Column
 from bmglobal._validation.tables.hints import DECIMAL_MARKS, Hints, as_call, as_flags, numbers_in
+from bmglobal._validation.tables.numbers import asking_for_the_mark
 
 _MOST_LISTED = 12  # names of columns in one message
 _MOST_MARKS = 4  # different words among the values that may all mean "missing"
@@ -164,12 +165,8 @@ class Table:
             return found.decimal or next(iter(self._proven_marks))
         if found.needs_hint and found.ambiguous_cell is not None:
             cell = self.columns[place].text(found.ambiguous_cell)
-            mark, other = ("comma", "point") if "," in cell else ("point", "comma")
-            raise InputError(
-                f"{self.lines(found.ambiguous_cell)}: the {mark} in {cell!r} may mark decimals or "
-                f"thousands. For decimals, pass {self.advice(decimal=mark)}. For thousands, pass "
-                f"{self.advice(decimal=other)}."
-            )
+            question = asking_for_the_mark(cell, self.advice)
+            raise InputError(f"{self.lines(found.ambiguous_cell)}: {question}")
         return "."
 
     @cached_property

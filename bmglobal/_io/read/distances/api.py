@@ -20,7 +20,11 @@ def read_distances(
     layout: str | None = None,
     columns: Sequence[str | int] | None = None,
     weight_column: str | int | None = None,
-    missing: float | None = None,
+    missing: float | str | Sequence[float | str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    variable: str | None = None,
+    lines: str | None = None,
     random_state: keywords.Seed = 0,
 ) -> Distances:
     """Read distances from a file, for `embed` and `conform`.
@@ -41,8 +45,11 @@ def read_distances(
         either the distance or its two bounds.
     weight_column : str or int, optional
         The column of a list that holds the weights. By default, any that is named "weight".
-    missing : float, optional
-        A value that means "unknown", such as 0 or -1.
+    missing : float, str or list of them, optional
+        What means "unknown": any words, and at most one number, such as 0 or -1.
+    decimal, encoding, variable, lines : str, optional
+        The decimal mark, the encoding, the sheet or the file in a zip, and the only lines to read,
+        as `read_entries` takes them.
     random_state : int, Generator, RandomState or None, default 0
         Seeds the simulation from a structure.
 
@@ -70,18 +77,34 @@ def read_distances(
     from bmglobal._io.read.distances import nmr, other_formats, pairs, phylip, square, structure
     from bmglobal._io.read.files import typed_files, workbook
     from bmglobal._io.read.matrices import market
+    from bmglobal._io.read.text.text_table import only_lines
 
     name, seed = source.name_of(path), keywords.seed(random_state)
-    if missing is not None and not isinstance(missing, int | float):
-        raise InputError(f"missing is {missing!r}. Give the number that marks a missing value.")
+    hints = Hints(
+        columns=columns,
+        missing=missing,
+        decimal=decimal,
+        encoding=encoding,
+        variable=variable,
+        lines=lines,
+    )
+    if len(hints.missing_numbers) > 1:
+        raise InputError(f"missing is {missing!r}. Give only one number.")
+    # The number is kept apart, because a 0 that marks unknown pairs may also be a lower bound.
+    mark, hints = (
+        next(iter(hints.missing_numbers), None),
+        replace(hints, missing=hints.missing_words),
+    )
     if layout is not None and keywords.choice(layout, "layout", LAYOUTS) == "table" and columns:
         raise InputError("--columns is for a list of pairs. Leave it out, or leave --layout out.")
-    file, hints = source.load(name), Hints(columns=columns)
+    file = source.load(name, variable)
     content = file.content
     if workbook.recognises(content):
-        content = workbook.read_sheet(name, content, None).text
+        content = workbook.read_sheet(name, content, variable).text
     is_typed = typed_files.format_of(content) is not None
-    content, encoding = (b"", "") if is_typed else as_utf8(name, content)
+    content, encoding = (b"", "") if is_typed else as_utf8(name, content, encoding)
+    if lines is not None and not is_typed:
+        content = only_lines(name, content, str(lines))
     is_market, is_structure = market.recognises(content), structure.recognises(name, content)
     if not is_structure:
         other_formats.refuse(name, content)
@@ -95,9 +118,9 @@ def read_distances(
         table = None
         if layout != "pairs" and columns is None and weight_column is None and not is_typed:
             table = phylip.read(name, content)
-            table = table or square.read(name, content, encoding, missing, layout == "table")
-        found = table or pairs.read(tables.table_of(name, file, hints), missing, weight_column)
-    if missing is not None and found.lower is None and (marked := found.d == missing).any():
+            table = table or square.read(name, content, encoding, hints, mark, layout == "table")
+        found = table or pairs.read(tables.table_of(name, file, hints), mark, weight_column)
+    if mark is not None and found.lower is None and (marked := found.d == mark).any():
         description = f"{found.description}; values marked missing: {marked.sum():,}"
         found = replace(selected(found, ~marked), description=description)
     return listed(found, name)

@@ -3,23 +3,27 @@
 import io
 import itertools
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
 from bmglobal._io.read.text.separators import record_texts, separator_of, split
 from bmglobal._types import Floats
-from bmglobal._validation.tables.numbers import MISSING_WORDS
+from bmglobal._validation.tables import numbers
+from bmglobal._validation.tables.hints import DECIMAL_MARKS, Hints, as_flags
 
-_AS_NAN = dict.fromkeys(MISSING_WORDS, "nan")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+_AS_NAN = dict.fromkeys(numbers.MISSING_WORDS, "nan")
+_DECIMAL_POINT = re.compile(r"\.(?!\d{3}\b)|(?:\b0|\d{4})\.")
+_ROUND_THOUSANDS = re.compile(r"\d+,\d\d0")
+_FLAGGED_LABEL = re.compile(r"\d+ [a-z]+")  # At the left, "12 b" is a name and not a flagged 12.
 _FIRST_LINES = 30  # The widest line is sought among this many.
 _SPARE_LINES = 300  # This many lines are counted beyond those of a square table.
 _KEPT_WHOLE = 20  # rows at the top that keep their text, since one may be a header
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Row:
     """A row has one line's cells. ``numbers`` has NaN for each blank, and for the ``words``."""
 
@@ -29,7 +33,7 @@ class Row:
     words: dict[int, str]
     cells: list[str] | None
     is_comment: bool
-    commas: tuple[int, int]  # cells whose comma must be a decimal mark, and those where it may not
+    ambiguous: str | None = None  # a cell such as "1,234", if the table leaves its mark open
 
     @property
     def is_blank(self) -> bool:
@@ -61,15 +65,22 @@ def shape(content: bytes) -> tuple[str, int, int]:
     return separator, widest, sum(1 for _ in itertools.islice(filled, 2 * widest + _SPARE_LINES))
 
 
-def rows(content: bytes, separator: str) -> Iterator[Row]:
-    """Yield a row for each line that is not empty."""
+def rows(content: bytes, separator: str, hints: Hints) -> list[Row]:
+    """Return a row for each line that is not empty. The whole table has one decimal mark."""
+    found, unparsed, mark = [], [], DECIMAL_MARKS.get(hints.decimal or "")
     filled = ((line, text) for line, _, text in record_texts(content) if text.strip(" "))
     for count, (line, text) in enumerate(filled):
         is_comment = bool(re.match(r"\s*[#%](\s|$)", text))
         cells = split(text.lstrip("#% ") if is_comment else text, separator) or [""]
-        numbers, words, commas = _numbers(cells)
+        values = np.full(len(cells), np.nan)
+        if plain := None if hints.decimal == "comma" else _plain_numbers(cells[1:]):
+            values[1:] = plain
+            mark = mark or ("." if (values > np.floor(values)).any() else None)
+        unparsed.append(cells[:1] if plain else cells)
         kept = cells if count < _KEPT_WHOLE else None
-        yield Row(line, cells[0], numbers, words, kept, is_comment, commas)
+        found.append(Row(line, cells[0], values, {}, kept, is_comment))
+    _parse(found, unparsed, hints.missing_words, mark)
+    return found
 
 
 def bad_cell(body: list[Row], columns: Container[int]) -> str | None:
@@ -79,32 +90,39 @@ def bad_cell(body: list[Row], columns: Container[int]) -> str | None:
             if place in columns:
                 return (
                     f", line {row.line}, column {place + 1}: {word[:40]!r} is not a number. "
-                    "Correct it, or leave it blank."
+                    f"Correct it, or if it marks an unknown pair, pass {as_flags(missing=word)}."
                 )
-    ambiguous = [row for row in body if row.commas[1]]
-    if ambiguous and not any(row.commas[0] for row in body):
-        return (
-            f", line {ambiguous[0].line}: a comma may mark decimals or thousands. Save the values "
-            "with a decimal point and no grouping."
-        )
+    for row in body:
+        if row.ambiguous:
+            return f", line {row.line}: {numbers.asking_for_the_mark(row.ambiguous, as_flags)}"
     return None
 
 
-def _numbers(cells: list[str]) -> tuple[Floats, dict[int, str], tuple[int, int]]:
-    numbers, words, commas = np.full(len(cells), np.nan), {}, [0, 0]
+def _plain_numbers(cells: list[str]) -> list[float] | None:
+    """Try the quick way, unless the cells' only points may mark thousands."""
+    text = " ".join(cells)
+    if "_" in text or ("." in text and not _DECIMAL_POINT.search(text)):  # To Python, 1_2 is 12.
+        return None
     try:
-        if "_" in "".join(cells[1:]):  # Python alone takes 1_2 for a number
-            raise ValueError
-        numbers[1:] = [float(_AS_NAN.get(cell, cell)) for cell in cells[1:]]
-        slow = cells[:1]
+        return [float(_AS_NAN.get(cell, cell)) for cell in cells]
     except ValueError:
-        slow = cells
-    for place, cell in enumerate(slow):
-        try:
-            numbers[place] = float(
-                _AS_NAN.get(cell, cell).replace("−", "-").replace(",", ".").replace("_", "?")
-            )
-            commas[bool(_THOUSANDS.fullmatch(cell))] += "," in cell
-        except ValueError:
-            words[place] = cell
-    return numbers, words, (commas[0], commas[1])
+        return None
+
+
+def _parse(rows: list[Row], cells: list[list[str]], missing: list[str], mark: str | None) -> None:
+    """Read these leading cells of each row, as if they were one column of any other table."""
+    texts = list(itertools.chain.from_iterable(cells))
+    found = numbers.parse(pa.array(texts, pa.large_string()), missing, mark)
+    unclear = found.ambiguous_cell if found.needs_hint else None
+    # A bare 0 on the diagonal shows that the zero which ends 1,200 is no decimal place.
+    if unclear is not None and "0" in texts and any(map(_ROUND_THOUSANDS.fullmatch, texts)):
+        found, unclear = numbers.parse(pa.array(texts, pa.large_string()), missing, "."), None
+    end = 0
+    for row, own in zip(rows, cells, strict=True):
+        start, end = end, end + len(own)
+        is_word = found.is_word[start:end].copy()
+        is_word[0] |= _FLAGGED_LABEL.fullmatch(own[0]) is not None
+        row.numbers[: len(own)] = np.where(is_word, np.nan, found.values[start:end])
+        row.words.update((at, own[at]) for at in np.flatnonzero(is_word).tolist())
+        if unclear is not None and start <= unclear < end:
+            row.ambiguous = texts[unclear]

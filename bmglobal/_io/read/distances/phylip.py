@@ -103,7 +103,8 @@ def _table(rows: list[NamedRow], columns: Callable[[int, int], range]) -> Floats
     table = np.full((len(rows), len(rows)), np.nan)
     for i, (_, _, values) in enumerate(rows):
         table[i, list(columns(i, len(rows)))] = values
-    return None if (np.abs(np.diag(table)) > 0).any() else table
+    rounding = 1e-6 * np.abs(table[np.isfinite(table)]).max(initial=0)
+    return None if (np.abs(np.diag(table)) > rounding).any() else table
 
 
 def _labelled(name: str, rows: list[NamedRow], table: Floats, description: str) -> Distances:

@@ -19,6 +19,7 @@ from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats
 from bmglobal._validation import ids
 from bmglobal._validation.distances import Distances, from_table
+from bmglobal._validation.tables.hints import Hints
 from bmglobal._validation.tables.table import LineNames
 
 _TITLES = 10  # lines that may stand above a table
@@ -38,7 +39,7 @@ class _Interpretation:
 
 
 def read(
-    name: str, content: bytes, encoding: str, missing: float | None, insist: bool
+    name: str, content: bytes, encoding: str, hints: Hints, missing: float | None, insist: bool
 ) -> Distances | None:
     """Return the table, or None if the file is more like a list of pairs, unless ``insist``."""
     separator, widest, height = grid.shape(content)
@@ -47,7 +48,7 @@ def read(
     require_memory(
         _CELL_BYTES * min(height, widest) ** 2, f"reading {name}", "Give a list of pairs."
     )
-    rows, faults, bad_cells = list(grid.rows(content, separator)), [], []
+    rows, faults, bad_cells = grid.rows(content, separator, hints), [], []
     lines_with_numbers = sum(not (row.is_comment or np.isnan(row.numbers).all()) for row in rows)
     for reading in _readings(rows, loose_titles=separator == " "):
         if 2 * len(reading.body) < lines_with_numbers:  # Its "titles" are a list of pairs.
@@ -135,7 +136,7 @@ def _fitted(
     cells = [np.where(own == missing, np.nan, own) for own in cells] if missing else cells
     names = [_label(row.first) for row in body] if reading.labelled else None
     header = _names(reading, max(len(np.trim_zeros(~np.isnan(own), "b")) for own in cells))
-    if names and header and list(map(_r_name, names)) == list(map(_r_name, header)):
+    if names and header and _are_spellings(names, header, cells):
         header = names
     if names and header and len(set(names) & set(header)) >= max(1, len(names) - 1):
         if not _is_upper(cells):
@@ -148,6 +149,19 @@ def _fitted(
             raise _MisfitError(f" has {len(given)} labels for {len(table)} points")
     lines = [body[0].line] * skipped + [row.line for row in body] + [body[-1].line]
     return table, _distinct(labels) if labels else None, lines
+
+
+def _are_spellings(names: list[str], header: list[str], cells: list[Floats]) -> bool:
+    """Tell whether the header lists the rows' points in order, however it spells them.
+
+    A row and a column are one point if R would spell them alike, or if they lie 0 apart.
+    """
+    if len(names) != len(header):
+        return False
+    return all(
+        _r_name(name) == _r_name(above) or (name not in header and 0 in own[at : at + 1])
+        for at, (name, above, own) in enumerate(zip(names, header, cells, strict=True))
+    )
 
 
 def _label(text: str) -> str:

@@ -26,7 +26,7 @@ _FIELD_BYTES = 30  # the memory that a field takes, as text and as a number, bey
 def read(name: str, content: bytes, separator: str, hints: Hints, notes: Sequence[str]) -> Table:
     """Read ``content``, which is in UTF-8. ``notes`` say what is known of it so far."""
     if hints.lines is not None:
-        content = _only_lines(name, content, str(hints.lines))
+        content = only_lines(name, content, str(hints.lines))
     if not re.search(rb"\S", content):
         raise InputError(f"{name} is empty. Check that it was saved whole.")
     body = Body.of(content, separator, hints)
@@ -80,7 +80,7 @@ def read(name: str, content: bytes, separator: str, hints: Hints, notes: Sequenc
     )
 
 
-def _only_lines(name: str, content: bytes, ranges: str) -> bytes:
+def only_lines(name: str, content: bytes, ranges: str) -> bytes:
     """Blank the lines outside the ranges, so that each line keeps its number."""
     texts = content.split(b"\n")
     if not (wanted := set(numbers_in(ranges, len(texts)))):
