@@ -1,15 +1,21 @@
 """An output file is written as a draft beside its place, so that it is never seen half-written."""
 
 import os
+import signal
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import IO
 
 from bmglobal._errors import InputError
+from bmglobal._processes.group import handling
 
 PathLike = str | os.PathLike[str]
 
+_ENDING_SIGNALS = [
+    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, name)
+]
 _unfinished: set[Path] = set()
 
 
@@ -29,13 +35,14 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     draft = target.with_name(f".bmglobal-{os.urandom(6).hex()}.part")
     try:
         _unfinished.add(draft)
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
+        with _removed_by_signals():
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            draft.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
     finally:
@@ -46,6 +53,22 @@ def remove_all() -> None:
     """Remove every unfinished draft, for a process that is about to end without unwinding."""
     for draft in list(_unfinished):
         _remove(draft)
+
+
+@contextmanager
+def _removed_by_signals() -> Iterator[None]:
+    """Have each signal that would end the process at once remove the drafts first."""
+
+    def end(number: int) -> None:
+        remove_all()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    with ExitStack() as stack:
+        for number in _ENDING_SIGNALS:
+            if signal.getsignal(number) is signal.SIG_DFL:
+                stack.enter_context(handling(number, partial(end, number)))
+        yield
 
 
 def _target(path: PathLike) -> Path:

@@ -36,8 +36,12 @@ class BoundedDistanceQsdp(DistanceQsdp):
         return residual - np.clip(residual, self._below, self._above)
 
     def curvatures(self, X: PsdPoint) -> Floats:
-        """Count a pair that is about to meet a bound already, or it would cut steps short."""
-        misfits = np.abs(self.misfit(X.residual))
-        margin = HEURISTICS.bound_margin * misfits.sum() / max(1, np.count_nonzero(misfits))
+        """Count a pair that is about to meet a bound already, or it would cut steps short.
+
+        A heavy pair yields less to the usual force on a bound, so it must be nearer to count.
+        """
+        forces = self.weights * np.abs(self.misfit(X.residual))
+        usual = forces.sum() / max(1, np.count_nonzero(forces))
+        margin = HEURISTICS.bound_margin * usual / self.weights.clip(1e-300)
         is_curved = (X.residual <= self._below + margin) | (X.residual >= self._above - margin)
         return np.where(is_curved, self.weights, 0.0)

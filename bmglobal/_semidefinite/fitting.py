@@ -33,6 +33,7 @@ from bmglobal._validation.bounds import listed_with_bounds
 from bmglobal._validation.distances import Distances, selected
 
 METHODS = ("fast", "reference", "apg")
+_MOST_SPARE_DIMENSIONS = 5000  # Up to this, a dim may pass the number of points. It costs its cube.
 _COPIES = 24  # L-BFGS and the search hold this many copies of the positions.
 
 
@@ -128,6 +129,11 @@ def _position_request(
     """Check what is asked of the positions. Return None if the call wants none."""
     dim = None if arguments.dim is None else keywords.whole_number(arguments.dim, "dim")
     require_memory(8 * _COPIES * pairs.size * (dim or 0), f"dim={dim}", "Give fewer dimensions.")
+    if dim and dim > max(pairs.size, _MOST_SPARE_DIMENSIONS):
+        raise InputError(
+            f"dim is {dim:,}, but {pairs.size:,} points span at most {pairs.size - 1:,} "
+            "dimensions. Give fewer."
+        )
     refine = keywords.switch(arguments.refine, "refine")
     anchors = None if arguments.anchors is None else Anchors.of(arguments.anchors, pairs, dim)
     dim = dim if anchors is None else anchors.positions.shape[1]

@@ -53,7 +53,7 @@ class SemidefiniteHeuristics:
     max_products: int = 2000
     #: The convex model takes this many steps, before the exact one gets another try.
     convex_steps: int = 3
-    #: A pair counts as at its bound within this fraction of the mean violation of a bound.
+    #: A pair counts as at its bound if this fraction of the mean force would take it there.
     bound_margin: float = 0.3
     #: float32 is used if the largest weight is at most this times the smallest.
     single_precision_weights: float = 1e8

@@ -14,10 +14,8 @@ from bmglobal._completion.entries.entry_list import EntryList
 from bmglobal._completion.model.estimate import Guess
 from bmglobal._completion.prepare.processes import PooledData
 from bmglobal._errors import InputError
-from bmglobal._linalg.blocks import LANES
 from bmglobal._linalg.sorting import bucket, scatter
 from bmglobal._linalg.sparse import COLUMNS, ROWS, SparsityPattern
-from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats, Indices, Pointers
 from bmglobal._validation.ids import UNKNOWN
 from bmglobal._validation.observations import Observations
@@ -55,12 +53,6 @@ class Preprocessing:
         ``like_release`` keeps empty rows and columns, and any ordinary unit. Priors that can say
         something of empty rows, or columns, ask to ``keep_empty`` ones.
         """
-        m, n = data.shape
-        require_memory(
-            8 * LANES * (m + n),
-            f"the factors of a {m:,} × {n:,} matrix",
-            "If the indices are ids, renumber them from 0, with pandas.factorize say.",
-        )
         unit = 4.0 ** round(math.log(size, 4)) if size else 1.0
         if like_release and _RELEASE_RANGE[0] <= size <= _RELEASE_RANGE[1]:
             unit = 1.0

@@ -21,9 +21,11 @@ from bmglobal._completion.model.priors.prior import checked_priors
 from bmglobal._completion.prepare.arguments import CompletionArguments
 from bmglobal._core.settings import Settings
 from bmglobal._errors import InputError
+from bmglobal._linalg.blocks import LANES
 from bmglobal._linalg.sparse import COLUMNS, ROWS
 from bmglobal._processes.group import ALONE, ProcessGroup
 from bmglobal._resources import memory
+from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats, Indices, Mask, Pointers
 from bmglobal._validation.observations import Observations, as_matrix
 from bmglobal._validation.parts import gathered, is_empty_part, observe_part
@@ -54,6 +56,11 @@ class PooledData:
             _refuse_what_needs_all_entries(arguments)
         events = expects_events or None
         data = cls(observe_part(as_matrix(given), "data", settings.processes, events=events))
+        require_memory(
+            8 * LANES * sum(data.shape),
+            "the factors of a {:,} × {:,} matrix".format(*data.shape),
+            "If the indices are ids, renumber them from 0, with pandas.factorize say.",
+        )
         if is_distributed:
             _require_room_to_list(data.count * arguments.lists_cells)
         return data

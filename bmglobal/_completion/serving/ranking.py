@@ -6,11 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from bmglobal._kernels.threads import serial_blas
+from bmglobal._resources.limits import require_memory
 from bmglobal._types import Floats, Indices, Reals
 
 _BLOCK = 1 << 19  # scores that one thread holds at a time
 # A product needs this many rows to run at full speed. It gets them, up to this many scores.
 _LEAST_ROWS, _LARGEST_BLOCK = 96, 1 << 23
+_ITEM_BYTES = 64  # the memory that an item of a list takes, with its labels and its copies
 _GROUPS = 8  # The columns are dealt into this many groups for each place in a list.
 
 Ranked = tuple[Indices, Indices, Floats]
@@ -24,6 +26,8 @@ def highest(
     ``scores_of`` gives some rows' scores, with minus infinity for the cells that may not be chosen.
     Among equal scores the first column wins.
     """
+    job = f"{height:,} lists of {min(n, width):,} items"
+    require_memory(_ITEM_BYTES * height * min(n, width), job, "Ask for fewer rows, or a lower n.")
     step = max(1, min(max(_BLOCK, _LEAST_ROWS * width), _LARGEST_BLOCK) // max(1, width))
 
     def rank_block(first: int) -> Ranked:
