@@ -14,6 +14,7 @@ from sklearn.manifold import smacof
 from sklearn.preprocessing import scale
 
 import bmglobal as bg
+from bench import shapes
 from parity.cases import real_data
 
 
@@ -62,6 +63,24 @@ def tables(shrink: int) -> Iterator[str]:
         yield f"| {name} | {ours.shape[0]} | {both} |"
 
 
+def kernels(shrink: int) -> Iterator[str]:
+    """The call without a dim, and its time over that of the convex solve at the λ that it chose."""
+    digits, rng = datasets.load_digits().data[: 1000 // shrink], np.random.default_rng(0)
+    noisy = pdist(rng.normal(size=(len(digits), 5)))
+    found = {
+        "digits": pdist(digits),
+        "digits, city block": pdist(digits, "cityblock"),
+        "digits, cosine": pdist(digits, "cosine"),
+        "five dimensions, 10 % noise": noisy * rng.lognormal(0, 0.1, len(noisy)),
+        "a tenth of the pairs": shapes.kernel(len(digits)),
+    }
+    for name, d in found.items():
+        ours = bg.embed(d)
+        ratio = ours.seconds / bg.embed(d, ours.lam).seconds
+        figures = f"{ours.positions.shape[1]} | {ours.stress:.4f} | {ours.seconds:.1f} s"
+        yield f"| {name} | {figures} | {ratio:.1f} |"
+
+
 def molecules(shrink: int) -> Iterator[str]:
     """The mean RMSD of three simulations: by default, with the paper's λ, and with true bounds."""
     for name in ("1ptq", "1ax8", "1rgs") if shrink == 1 else ():
@@ -73,7 +92,7 @@ def molecules(shrink: int) -> Iterator[str]:
         yield "| {} | {:.2f} | {:.2f} | {:.2f} |".format(name.upper(), *np.mean(errors, axis=0))
 
 
-PARTS = {"networks": networks, "tables": tables, "molecules": molecules}
+PARTS = {"networks": networks, "tables": tables, "kernels": kernels, "molecules": molecules}
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -58,7 +58,7 @@ def positions(
             if request.refine and request.is_papers:
                 found = stress.minimized(leading_axes(W, dim), *POSITIONS.papers)
             elif request.refine:
-                found = search.try_all(W, dim)
+                found = search.try_all(W, dim) if request.dim else search.finish(W, dim)
             if firm and found is not None and firm.points.shape[1] == dim:
                 other = stress.minimized(firm.points / length, *POSITIONS.thorough)
                 found = (

@@ -45,6 +45,11 @@ class PositionHeuristics:
     narrow_bounds: float = 0.1
     #: A stress under this is an exact fit, which ends every search.
     exact_stress: float = 1e-6
+    #: With more pairs than this, not all of them near ones, an exact fit is pursued in rounds of
+    #: this effort, while each brings the stress down to this fraction.
+    many_pairs: int = 10_000
+    brief: Effort = (1e-6, 30)
+    steady_fall: float = 0.8
     #: Two extra axes are squeezed out by these penalties in turn,
     squeezing: tuple[float, ...] = (1e-3, 1e-2, 1e-1)
     #: or for near pairs, whose shapes bend easily, one axis by these.

@@ -35,6 +35,7 @@ class PositionSearch:
         self._is_near, self._rng = is_near, rng
         #: Under bounds, the search itself aims at their midpoints.
         self.stress, self.true_stress = stress.toward_midpoints(), stress
+        self._is_large = not is_near and len(stress.qsdp.weights) > POSITIONS.many_pairs
         self._best: dict[int, tuple[float, Floats]] = {}
         self._built_stresses: dict[int, list[float]] = {}
 
@@ -66,8 +67,27 @@ class PositionSearch:
             self._offer(self.stress.minimized(self._jittered(W, dim), *POSITIONS.rough))
             # Only a search that has converged can tell an exact fit.
             if self.lowest_stress(dim) < POSITIONS.poor_stress / 10:
-                self._offer(self.stress.minimized(self._best[dim][1], *POSITIONS.gentle))
+                self._pursue_exact_fit(dim)
         return self.lowest_stress(dim)
+
+    def _pursue_exact_fit(self, dim: int) -> None:
+        """Go on from the best positions. A large problem stops once the stress falls slowly."""
+        if not self._is_large:
+            self._offer(self.stress.minimized(self._best[dim][1], *POSITIONS.gentle))
+            return
+        last = np.inf
+        while POSITIONS.exact_stress <= self.lowest_stress(dim) < POSITIONS.steady_fall * last:
+            last = self.lowest_stress(dim)
+            self._offer(self.stress.minimized(self._best[dim][1], *POSITIONS.brief))
+
+    def finish(self, W: Floats, dim: int) -> Floats:
+        """Return the best positions in a number of dimensions that fits as well as more would.
+
+        Extra axes then hold nothing to squeeze out, so a large problem tries no further start.
+        """
+        if self._is_large and self.stress is self.true_stress and dim in self._best:
+            return self._polished(self._best[dim][1])
+        return self.try_all(W, dim)
 
     def try_squeezing(self, W: Floats, dim: int) -> float:
         """Start from more than ``dim`` of W's axes, and return the stress that this leads to."""

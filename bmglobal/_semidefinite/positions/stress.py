@@ -1,6 +1,8 @@
 """Minimise the raw stress Σ w e², where e is a distance's error or how far it breaks a bound."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -8,11 +10,13 @@ from bmglobal._core.deadline import Deadline
 from bmglobal._core.lbfgs import lbfgs
 from bmglobal._semidefinite.bounded_qsdp import BoundedDistanceQsdp
 from bmglobal._semidefinite.distance_qsdp import DistanceQsdp
+from bmglobal._semidefinite.positions.dense_stress import DenseStress
 from bmglobal._semidefinite.positions.heuristics import POSITIONS
 from bmglobal._types import Floats, Mask
 
 # L-BFGS first moves by this fraction of a usual distance. More would overshoot far into any bounds.
 _FIRST_STEP = 0.03
+_LEAST_DENSE_PAIRS, _LEAST_DENSE_DIM = 20_000, 3  # Below either, a loop over pairs is as quick.
 _ROUNDING = 1e-7  # Gains count relative to the stress, or to this if it is lower.
 
 
@@ -21,7 +25,6 @@ class Stress:
 
     def __init__(self, qsdp: DistanceQsdp, deadline: Deadline) -> None:
         self.qsdp, self.deadline = qsdp, deadline
-        self._evaluate = qsdp.graph.stress(*qsdp.bounds, qsdp.weights)
         self._size = float(qsdp.weights @ qsdp.targets) or 1.0
         degrees = qsdp.graph.degrees(qsdp.weights)
         self._mean_degree = float(degrees.mean())
@@ -32,6 +35,20 @@ class Stress:
 
     def __call__(self, points: Floats) -> float:
         return math.sqrt(self._evaluate(points)[0] / self._size)
+
+    def _evaluate(self, points: Floats) -> tuple[float, Floats]:
+        qsdp = self.qsdp
+        is_dense = len(qsdp.weights) >= max(_LEAST_DENSE_PAIRS, qsdp.size**2 / 4)
+        by_products = is_dense and qsdp.is_quadratic and points.shape[1] >= _LEAST_DENSE_DIM
+        return self._by_products(points) if by_products else self._by_pairs(points)
+
+    @cached_property
+    def _by_pairs(self) -> Callable[[Floats], tuple[float, Floats]]:
+        return self.qsdp.graph.stress(*self.qsdp.bounds, self.qsdp.weights)
+
+    @cached_property
+    def _by_products(self) -> DenseStress:
+        return DenseStress(self.qsdp.graph, self.qsdp.distances, self.qsdp.weights)
 
     def toward_midpoints(self) -> "Stress":
         """Return the stress with each pair's bounds replaced by a likely distance between them.
