@@ -1,12 +1,17 @@
 """Check that the installed package is whole, and that it solves beside scikit-learn."""
 
+import os
+from importlib import import_module
 from importlib.resources import files
 
 import numpy as np
-from sklearn.cluster import KMeans
 
 import bmglobal as bg
 from bmglobal import _kernels
+
+# Importing scikit-learn would otherwise set this to true, which hides a clash of OpenMP libraries.
+os.environ["KMP_DUPLICATE_LIB_OK"] = "False"
+KMeans = import_module("sklearn.cluster").KMeans
 
 for name in "py.typed", "_kernels/loops.pyi":
     if not files("bmglobal").joinpath(name).is_file():

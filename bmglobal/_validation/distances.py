@@ -187,12 +187,14 @@ def _from_array(table: Floats, name: str) -> Distances:
 
 
 def _from_frame(frame: Any, name: str) -> Distances:
-    """Match columns to rows by label, unless one of the two has only pandas' numbering."""
+    """Match columns to rows by label, or by their order if they have no label in common."""
     table, rows, columns = arrays.frame_table(frame, name)
     numbering = tuple(range(_side(table.shape, name)))
     if set(rows) != set(columns) and numbering in (rows, columns):
         return from_table(table, columns if rows == numbering else rows)
     places = ids.Lookup(columns)(ids.as_labels(list(rows)), name)
+    if (places == ids.UNKNOWN).all():
+        return from_table(table, rows)
     if (places == ids.UNKNOWN).any():
         raise InputError(
             f"{name} has the row {rows[places.argmin()]!r}, but no such column. Give rows and "

@@ -1,5 +1,6 @@
 """Draw the plots of results. They do not use pyplot, so no screen is needed."""
 
+import io
 import warnings
 from typing import TYPE_CHECKING
 
@@ -187,10 +188,10 @@ def _spectrum(axes: "Axes", values: Floats, name: str, title: str) -> None:
 
 
 def save(path: PathLike, figure: "Figure") -> None:
-    from matplotlib.text import Text
-
-    for text in figure.findobj(Text):
-        text.set_text(CONTROL.sub(" ", text.get_text()))
-    with replacing(path) as file, warnings.catch_warnings():
+    drawn = io.BytesIO()
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script the font lacks
-        figure.savefig(file, format=check(path), dpi=120)
+        figure.savefig(drawn, format=(kind := check(path)), dpi=120)
+    with replacing(path) as file:  # An SVG file repeats each label in a comment.
+        content = drawn.getvalue()
+        file.write(CONTROL.sub(" ", content.decode()).encode() if kind == "svg" else content)

@@ -330,6 +330,14 @@ def test_a_filter_grows(edit):
     assert b"!$A$1:$B$3</definedName>" in members(result)["xl/workbook.xml"]
 
 
+def test_a_sparkline_in_the_last_row_stays_one_cell_and_a_rule_grows(edit):
+    rule, line = "<m:sqref>B1:B2</m:sqref>", "<m:sqref>B2</m:sqref>"
+    parts = f"<conditionalFormatting>{rule}</conditionalFormatting><sparkline>{line}</sparkline>"
+    rows = '<row r="2"><c r="A2"><v>1</v></c></row>'
+    result = edit(from_xml(rows, f'<extLst xmlns:m="urn:m">{parts}</extLst>'), [], ONE_ROW, 2)
+    assert re.findall(rb"sqref>([\w:]+)<", members(result)[SHEET]) == [b"B1:B3", b"B2"]
+
+
 def test_empty_rows_drop_off_the_end_of_the_sheet(edit):
     result = edit(from_xml('<row><c><v>1</v></c></row><row r="1048576" ht="9"/>'), [], ONE_ROW, 1)
     assert re.findall(rb'<row r="(\d+)"', members(result)[SHEET]) == [b"2"]

@@ -69,6 +69,7 @@ def read(
         return replace(found, _source=LineNames(name, np.array(lines, np.uint32)[found.i]))
     names = [sum(word[0].isalpha() for word in row.words.values()) for row in rows]
     wordy = sum(count > 1 for count in names) > len(rows) / 2
+    wordy &= not (bad_cells and _has_labels_on_both_sides(rows))
     if bad_cells and not wordy:
         raise InputError(name + bad_cells[0])
     if insist or (widest > _WIDEST_LIST and height >= widest - 2 and not wordy):
@@ -77,6 +78,12 @@ def read(
             "table of distances, or for a list of pairs, pass `--layout pairs`."
         )
     return None
+
+
+def _has_labels_on_both_sides(rows: list[Row]) -> bool:
+    """Tell whether some line at the top names most of the rows, as no list of pairs has."""
+    names = {row.first for row in rows}
+    return any(2 * len(names.intersection(row.cells or ())) > len(names) + 1 for row in rows)
 
 
 def _readings(rows: list[Row], loose_titles: bool) -> Iterator[_Interpretation]:

@@ -166,7 +166,7 @@ MARKET = "%%MatrixMarket matrix coordinate real general\n"
         ("\n".join(BIG).replace("Rome", "Bonn"), "'Bonn' twice"),
         ("\n".join(BIG).replace(",0.0", ",1.0"), "one point"),
         ("1,2,3,4,5\n" * 5, "diagonal"),
-        (',a,b\na,0,"1,200"\nb,"1,200",0\n', "decimals or thousands"),
+        (',a,b\na,0,"1,234"\nb,"1,234",0\n', "decimals or thousands"),
         (MARKET + "3 3 2\n1 2 1\n1 9 1\n", "Line 4"),
         (MARKET + "3 3 99999999999\n1 2 1\n", "header claims"),
         (MARKET + "2000000000 2000000000 1\n1 2 1\n", "would need"),
