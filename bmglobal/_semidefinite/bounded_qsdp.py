@@ -38,7 +38,7 @@ class BoundedDistanceQsdp(DistanceQsdp):
     def curvatures(self, X: PsdPoint) -> Floats:
         """Count a pair that is about to meet a bound already, or it would cut steps short.
 
-        A heavy pair yields less to the usual force on a bound, so it must be nearer to count.
+        Its margin is c mean(w |e|) / w, over the violations e, since a heavy pair yields less.
         """
         forces = self.weights * np.abs(self.misfit(X.residual))
         usual = forces.sum() / max(1, np.count_nonzero(forces))

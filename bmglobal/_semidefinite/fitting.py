@@ -23,6 +23,7 @@ from bmglobal._semidefinite.pairs import distinct, extended
 from bmglobal._semidefinite.positions.anchors import Anchors
 from bmglobal._semidefinite.positions.axes import leading_axes
 from bmglobal._semidefinite.positions.heuristics import POSITIONS
+from bmglobal._semidefinite.positions.narrow_pairs import NarrowFit
 from bmglobal._semidefinite.positions.search import PositionSearch, rigid_count
 from bmglobal._semidefinite.positions.stress import Stress
 from bmglobal._semidefinite.result import EmbeddingResult
@@ -33,7 +34,7 @@ from bmglobal._validation.bounds import listed_with_bounds
 from bmglobal._validation.distances import Distances, selected
 
 METHODS = ("fast", "reference", "apg")
-_MOST_SPARE_DIMENSIONS = 5000  # Up to this, a dim may pass the number of points. It costs its cube.
+_LARGE_DIM = 5000  # A larger dim takes long, and so is refused unless there are as many points.
 _COPIES = 24  # L-BFGS and the search hold this many copies of the positions.
 
 
@@ -94,8 +95,8 @@ def fit_distances(
             solver, lam=lam, labels=pairs.labels, _atoms=pairs._atoms, _axes=axes
         )
         if request is not None and search is not None:
-            firm = _positions_by_firm_pairs(pairs, weights, request, control)
-            positions = positioning.positions(result, request, search, firm, control)
+            narrow = _narrow_fit(pairs, weights, request, control)
+            positions = positioning.positions(result, request, search, narrow, control)
             result = replace(result, positions=positions)
         points = leading_axes(result._points, max(1, result._points.shape[1]))
         lengths = np.sqrt(qsdp.forward(points, points)[: len(weights)])
@@ -129,7 +130,7 @@ def _position_request(
     """Check what is asked of the positions. Return None if the call wants none."""
     dim = None if arguments.dim is None else keywords.whole_number(arguments.dim, "dim")
     require_memory(8 * _COPIES * pairs.size * (dim or 0), f"dim={dim}", "Give fewer dimensions.")
-    if dim and dim > max(pairs.size, _MOST_SPARE_DIMENSIONS):
+    if dim and dim > max(pairs.size, _LARGE_DIM):
         raise InputError(
             f"dim is {dim:,}, but {pairs.size:,} points span at most {pairs.size - 1:,} "
             "dimensions. Give fewer."
@@ -167,25 +168,21 @@ def _problem(
     return distance_qsdp(pairs, weights, lam or 0.0, control.settings.threads, like_release)
 
 
-def _positions_by_firm_pairs(
+def _narrow_fit(
     pairs: Distances, weights: Floats, request: positioning.PositionRequest, control: RunControl
-) -> positioning.FirmPositions | None:
-    """Fit the exact and narrowly bounded pairs alone, if they may be enough to fix the points.
-
-    The search guesses where a distance lies within wide bounds, and wrong guesses can fold a shape.
-    """
+) -> NarrowFit | None:
+    """Fit the exact and narrowly bounded pairs alone, if they may be enough to fix the points."""
     if pairs.lower is None or pairs.upper is None or not request.refine or control.interrupted:
         return None
-    is_firm = pairs.lower >= (1 - POSITIONS.narrow_bounds) * pairs.upper
-    count = int(is_firm.sum())
-    if is_firm.all() or count < rigid_count(pairs.size, request.dim or 2):
+    is_narrow = pairs.lower >= (1 - POSITIONS.narrow_bounds) * pairs.upper
+    count, fit = int(is_narrow.sum()), None
+    if is_narrow.all() or count < rigid_count(pairs.size, request.dim or 2):
         return None
-    firm = replace(selected(pairs, is_firm), lower=None, upper=None)
-    arguments = DistanceArguments(weights=weights[is_firm], dim=request.dim)
+    narrow = replace(selected(pairs, is_narrow), lower=None, upper=None)
+    arguments = DistanceArguments(weights=weights[is_narrow], dim=request.dim)
     with silenced(), control.interruptible():
-        points = fit_distances(firm, arguments, control.for_a_part())[0]._points
-        return positioning.FirmPositions(points, count)
-    return None
+        fit, _ = fit_distances(narrow, arguments, control.for_a_part())
+    return NarrowFit(fit._points, count, fit.stress or 0.0) if fit else None
 
 
 def _inverse_squares(pairs: Distances) -> Floats:

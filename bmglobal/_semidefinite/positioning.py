@@ -1,7 +1,7 @@
 """Give a result its positions, by the parts in positions/, and measure how well they fit."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from bmglobal._semidefinite.positions.axes import aligned, leading_axes, on_prin
 from bmglobal._semidefinite.positions.dimension import fewest_dimensions
 from bmglobal._semidefinite.positions.handedness import in_natural_hand
 from bmglobal._semidefinite.positions.heuristics import POSITIONS
-from bmglobal._semidefinite.positions.search import PositionSearch, are_ample
-from bmglobal._semidefinite.positions.stress import Stress
+from bmglobal._semidefinite.positions.narrow_pairs import NarrowFit
+from bmglobal._semidefinite.positions.search import PositionSearch
 from bmglobal._semidefinite.result import EmbeddingResult
 from bmglobal._types import Floats
 from bmglobal._validation.distances import Distances
@@ -31,18 +31,11 @@ class PositionRequest:
     is_papers: bool
 
 
-class FirmPositions(NamedTuple):
-    """These ``points`` were fitted to only the exact and narrowly bounded ``pairs``."""
-
-    points: Floats
-    pairs: int
-
-
 def positions(
     result: EmbeddingResult,
     request: PositionRequest,
     search: PositionSearch,
-    firm: FirmPositions | None,
+    narrow: NarrowFit | None,
     control: RunControl,
 ) -> Floats:
     """Find the positions, in the user's units. After Ctrl-C, return the best so far."""
@@ -51,19 +44,16 @@ def positions(
     W = result.coordinates / length
     if not control.interrupted:
         with control.interruptible():
-            is_trusted = firm is not None and are_ample(firm.pairs, *firm.points.shape)
-            dim = dim or (
-                firm.points.shape[1] if firm and is_trusted else fewest_dimensions(search, W)
-            )
+            narrow = narrow and narrow.refined(stress, length)
+            if narrow and narrow.suffices(stress):
+                dim = narrow.points.shape[1]
+            dim = dim or fewest_dimensions(search, W)
             if request.refine and request.is_papers:
                 found = stress.minimized(leading_axes(W, dim), *POSITIONS.papers)
             elif request.refine:
                 found = search.try_all(W, dim) if request.dim else search.finish(W, dim)
-            if firm and found is not None and firm.points.shape[1] == dim:
-                other = stress.minimized(firm.points / length, *POSITIONS.thorough)
-                found = (
-                    _better(stress, other, found) if is_trusted else _better(stress, found, other)
-                )
+            if narrow and found is not None:
+                found = narrow.best_beside(found, stress)
     dim = dim or max(1, result.rank)
     found = search.best(dim) if found is None and request.refine else found
     points = leading_axes(W, dim) if found is None else oriented(on_principal_axes(found))
@@ -83,12 +73,6 @@ def positions(
     points = np.asarray(origin + length * points)
     points[anchors.points] = anchors.positions
     return points
-
-
-def _better(stress: Stress, preferred: Floats, other: Floats) -> Floats:
-    """Return the preferred positions, unless the others fit clearly better."""
-    allowed = max(POSITIONS.exact_stress, stress(other) / POSITIONS.clear_gain)
-    return preferred if stress(preferred) <= allowed else other
 
 
 def with_misfit(

@@ -23,6 +23,15 @@ def test_true_but_loose_bounds_do_not_spoil_what_the_exact_pairs_fix(dim):
     np.testing.assert_allclose(pdist(result.positions), pdist(points), atol=1e-4)
 
 
+def test_points_that_only_bounds_hold_may_need_another_dimension():
+    points = np.random.default_rng(0).normal(size=(30, 3))
+    points[:25, 2] = 0
+    d, (_, j) = pdist(points), np.triu_indices(30, 1)
+    slack = np.where(j < 25, 1, 1.07)
+    result = bg.embed(d * np.nan, bounds=(d / slack, d * slack))
+    assert (result.positions.shape[1], result.stress < 1e-5) == (3, True)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_heavy_pairs_that_keep_to_their_bounds_do_not_slow_the_solve(seed):
     rng, (i, j) = np.random.default_rng(seed), np.triu_indices(14, 1)

@@ -51,7 +51,7 @@ def print_rows(file: IO[str], rows: Rows, separator: str = ",") -> None:
         [cell if isinstance(cell, float | None) else _escaped(str(cell)) for cell in row]
         for row in rows
     )
-    # The writer quotes only those line breaks that are in its own line end.
+    # The writer quotes a lone \r only if its own line end has one, which is then taken off again.
     lines = SimpleNamespace(write=lambda line: file.write(line[:-2] + "\n"))
     csv.writer(lines, delimiter=separator, lineterminator="\r\n").writerows(safe)
 

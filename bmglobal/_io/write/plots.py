@@ -192,6 +192,8 @@ def save(path: PathLike, figure: "Figure") -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script the font lacks
         figure.savefig(drawn, format=(kind := check(path)), dpi=120)
-    with replacing(path) as file:  # An SVG file repeats each label in a comment.
-        content = drawn.getvalue()
-        file.write(CONTROL.sub(" ", content.decode()).encode() if kind == "svg" else content)
+    content = drawn.getvalue()
+    if kind == "svg":  # It repeats each label in a comment, and XML forbids control characters.
+        content = CONTROL.sub(" ", content.decode()).encode()
+    with replacing(path) as file:
+        file.write(content)

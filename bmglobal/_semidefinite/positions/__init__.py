@@ -2,13 +2,14 @@
 
 The certificate covers none of this.
 
-``stress``      the misfit of some positions, and a local search that lowers it
-``search``      the starts of that search, of which the lowest stress wins
-``build_up``    a start that is built up a point at a time
-``placement``   one point among fixed ones, for the build-up and for new points
-``dimension``   how many dimensions the distances need
-``axes``        principal axes, and the rigid motion that matches two sets of points
-``anchors``     points whose positions are known
-``handedness``  which of a protein's two mirror images is the natural one
-``heuristics``  the tuning values
+``stress``        the misfit of some positions, and a local search that lowers it
+``search``        the starts of that search, of which the lowest stress wins
+``build_up``      a start that is built up a point at a time
+``placement``     one point among fixed ones, for the build-up and for new points
+``narrow_pairs``  the positions that exact and narrowly bounded pairs give by themselves
+``dimension``     how many dimensions the distances need
+``axes``          principal axes, and the rigid motion that matches two sets of points
+``anchors``       points whose positions are known
+``handedness``    which of a protein's two mirror images is the natural one
+``heuristics``    the tuning values
 """

@@ -17,6 +17,7 @@ from bmglobal._types import Floats, Mask
 # L-BFGS first moves by this fraction of a usual distance. More would overshoot far into any bounds.
 _FIRST_STEP = 0.03
 _LEAST_DENSE_PAIRS, _LEAST_DENSE_DIM = 20_000, 3  # Below either, a loop over pairs is as quick.
+_MOST_DENSE_WEIGHTS = 1e6  # the largest over the smallest
 _ROUNDING = 1e-7  # Gains count relative to the stress, or to this if it is lower.
 
 
@@ -25,6 +26,8 @@ class Stress:
 
     def __init__(self, qsdp: DistanceQsdp, deadline: Deadline) -> None:
         self.qsdp, self.deadline = qsdp, deadline
+        # Products lose the digits of short distances, which matters if those have great weights.
+        self._is_even = qsdp.weights.max() <= _MOST_DENSE_WEIGHTS * qsdp.weights.min()
         self._size = float(qsdp.weights @ qsdp.targets) or 1.0
         degrees = qsdp.graph.degrees(qsdp.weights)
         self._mean_degree = float(degrees.mean())
@@ -39,7 +42,9 @@ class Stress:
     def _evaluate(self, points: Floats) -> tuple[float, Floats]:
         qsdp = self.qsdp
         is_dense = len(qsdp.weights) >= max(_LEAST_DENSE_PAIRS, qsdp.size**2 / 4)
-        by_products = is_dense and qsdp.is_quadratic and points.shape[1] >= _LEAST_DENSE_DIM
+        by_products = (
+            is_dense and self._is_even and qsdp.is_quadratic and points.shape[1] >= _LEAST_DENSE_DIM
+        )
         return self._by_products(points) if by_products else self._by_pairs(points)
 
     @cached_property

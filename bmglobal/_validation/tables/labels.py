@@ -82,7 +82,7 @@ class CodedIds:
         """Code a frame's ids, which keep their type unless all are whole floats or decimals."""
         codes, distinct = pd.factorize(series)
         labels = distinct.tolist()
-        if all(map(_is_whole_fraction, labels)):
+        if all(map(_is_whole_number, labels)):
             labels = list(map(int, labels))
         try:
             order = sorted(range(len(labels)), key=labels.__getitem__)
@@ -115,7 +115,7 @@ class CodedIds:
         return tuple(labels[code] for code in self.codes.tolist())
 
 
-def _is_whole_fraction(label: Any) -> bool:
+def _is_whole_number(label: Any) -> bool:
     return isinstance(label, float | Decimal) and math.isfinite(label) and label == int(label)
 
 

@@ -30,10 +30,14 @@ _FORMATTED = (
     rf"(?P<digits>[0-9.,](?:[0-9.,'’{_SPACE}]*[0-9.])?)(?P<exponent>[eE][-+]?[0-9]+)?"
     rf"(?P<after>[{_SPACE}]?[%{_CURRENCY}])?(?:{_FLAG})?"
 )
-# Accountants write a negative number as (3.5), $(3.5) or 3.5-. But (1) may also be a footnote.
-_AMOUNT = rf"[{_CURRENCY}]?[{_SPACE}]?[0-9.,][0-9.,'’{_SPACE}%{_CURRENCY}]*"
-_NEGATIVE = rf"([{_CURRENCY}]?)[{_SPACE}]*\(({_AMOUNT})\)(%?)|({_AMOUNT})[-−]"
-_WITH_MINUS, _FOOTNOTE = r"-\1\2\3\4", r"\([0-9]\)"
+# Accountants write a negative number as (3.5), $(3.5) or 3.5-. The Swiss 13.- is not one.
+_AMOUNT = rf"[{_CURRENCY}]?[{_SPACE}]?(?:[0-9.,][0-9.,'’{_SPACE}]*)?[0-9][{_SPACE}%{_CURRENCY}]*"
+_NEGATIVE = (
+    rf"^(?:([{_CURRENCY}]?)[{_SPACE}]*\(({_AMOUNT})\)|({_AMOUNT})[-−])([{_SPACE}]?[%{_CURRENCY}])?$"
+)
+_WITH_MINUS = r"-\1\2\3\4"
+# These only look like that: a footnote, and in a column of their own, years and bands of age.
+_FOOTNOTE, _LABEL = r"\([1-3]\)", r"\((?:1[5-9]|20)[0-9]{2}\)|[0-9]{1,3}-"
 
 
 def _digits(decimal: str, group: str) -> str:
@@ -71,8 +75,10 @@ def is_number(cell: str) -> bool:
     """Tell whether one cell, without surrounding spaces, holds a number in some notation."""
     if _PLAIN_NUMBER.fullmatch(cell):
         return True
-    if cell.endswith((")", "%", "-", "−")) and not re.fullmatch(_FOOTNOTE, cell):
-        cell = re.sub(f"^(?:{_NEGATIVE})$", _WITH_MINUS, cell)
+    if (")" in cell or "-" in cell or "−" in cell) and not re.fullmatch(
+        f"{_FOOTNOTE}|{_LABEL}", cell
+    ):
+        cell = re.sub(_NEGATIVE, _WITH_MINUS, cell)
     match = _NUMBER.fullmatch(cell if cell.isascii() else re.sub(_DIRECTION, "", cell))
     return match is not None and _DIGITS.fullmatch(match["digits"]) is not None
 
@@ -163,11 +169,13 @@ def _formatted_numbers(texts: pa.Array, marks: pa.Array, decimal: str | None) ->
 
 
 def _with_minus_signs(texts: pa.Array, is_hole: Mask) -> pa.Array:
-    """Rewrite an accountant's negative numbers, unless they may all be footnotes."""
+    """Rewrite an accountant's negative numbers, unless they may all be footnotes or labels."""
     is_negative = _matches(texts, _NEGATIVE) & ~is_hole
-    if not is_negative.any() or _matches(texts.filter(pa.array(is_negative)), _FOOTNOTE).all():
+    if not is_negative.any() or _matches(texts, _FOOTNOTE)[is_negative].all():
         return texts
-    return pc.replace_substring_regex(texts, f"^(?:{_NEGATIVE})$", _WITH_MINUS)
+    if (_matches(texts, _LABEL) | is_hole).all():
+        return texts
+    return pc.replace_substring_regex(texts, _NEGATIVE, _WITH_MINUS)
 
 
 def _mark_by_style(digits: list[str]) -> str | None:

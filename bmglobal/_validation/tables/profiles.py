@@ -181,7 +181,7 @@ class Profile:
         is_blank = self.codes == BLANK if self.is_text else np.isnan(found.values) & ~found.is_word
         blanks = np.count_nonzero(is_blank)
         is_named = self.meaning in (*_TIME_MEANINGS, *_THING_MEANINGS)
-        most = len(self.table) // (2 if is_named or self.is_text else 100)
+        most = len(self.table) // (2 if is_named or self.is_text else 20)
         return bool(blanks <= max(1, most))
 
     @cached_property

@@ -91,10 +91,8 @@ def read_distances(
     if len(hints.missing_numbers) > 1:
         raise InputError(f"missing is {missing!r}. Give only one number.")
     # The number is kept apart, because a 0 that marks unknown pairs may also be a lower bound.
-    mark, hints = (
-        next(iter(hints.missing_numbers), None),
-        replace(hints, missing=hints.missing_words),
-    )
+    unknown = next(iter(hints.missing_numbers), None)
+    hints = replace(hints, missing=hints.missing_words)
     if layout is not None and keywords.choice(layout, "layout", LAYOUTS) == "table" and columns:
         raise InputError("--columns is for a list of pairs. Leave it out, or leave --layout out.")
     file = source.load(name, variable)
@@ -118,9 +116,9 @@ def read_distances(
         table = None
         if layout != "pairs" and columns is None and weight_column is None and not is_typed:
             table = phylip.read(name, content)
-            table = table or square.read(name, content, encoding, hints, mark, layout == "table")
-        found = table or pairs.read(tables.table_of(name, file, hints), mark, weight_column)
-    if mark is not None and found.lower is None and (marked := found.d == mark).any():
+            table = table or square.read(name, content, encoding, hints, unknown, layout == "table")
+        found = table or pairs.read(tables.table_of(name, file, hints), unknown, weight_column)
+    if unknown is not None and found.lower is None and (marked := found.d == unknown).any():
         description = f"{found.description}; values marked missing: {marked.sum():,}"
         found = replace(selected(found, ~marked), description=description)
     return listed(found, name)

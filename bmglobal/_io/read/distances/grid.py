@@ -67,7 +67,7 @@ def shape(content: bytes) -> tuple[str, int, int]:
 
 def rows(content: bytes, separator: str, hints: Hints) -> list[Row]:
     """Return a row for each line that is not empty. The whole table has one decimal mark."""
-    found, unparsed, mark = [], [], DECIMAL_MARKS.get(hints.decimal or "")
+    found, unparsed, has_point = [], [], False
     filled = ((line, text) for line, _, text in record_texts(content) if text.strip(" "))
     for count, (line, text) in enumerate(filled):
         is_comment = bool(re.match(r"\s*[#%](\s|$)", text))
@@ -75,10 +75,12 @@ def rows(content: bytes, separator: str, hints: Hints) -> list[Row]:
         values = np.full(len(cells), np.nan)
         if plain := None if hints.decimal == "comma" else _plain_numbers(cells[1:]):
             values[1:] = plain
-            mark = mark or ("." if (values > np.floor(values)).any() else None)
+            has_point |= count > 0 and not is_comment and bool((values > np.floor(values)).any())
         unparsed.append(cells[:1] if plain else cells)
         kept = cells if count < _KEPT_WHOLE else None
         found.append(Row(line, cells[0], values, {}, kept, is_comment))
+    mark = DECIMAL_MARKS[hints.decimal] if hints.decimal else "." if has_point else None
+    mark = mark or _decimal_mark(found, unparsed, separator, hints)
     _parse(found, unparsed, hints.missing_words, mark)
     return found
 
@@ -109,14 +111,31 @@ def _plain_numbers(cells: list[str]) -> list[float] | None:
         return None
 
 
+def _decimal_mark(
+    rows: list[Row], cells: list[list[str]], separator: str, hints: Hints
+) -> str | None:
+    """Judge by the cells that cannot be labels. If they leave it open, note that in a row."""
+    top = next((at for at, own in enumerate(cells) if len(list(filter(None, own))) > 1), 0)
+    inner = [(row, own[1:]) for row, own in zip(rows, cells, strict=True) if not row.is_comment]
+    inner = [(row, own) for row, own in inner if row.line > rows[top].line]
+    texts = [text for _, own in inner for text in own]
+    found = numbers.parse(pa.array(texts, pa.large_string()), hints.missing_words, None)
+    if found.ambiguous_cell is None or not found.needs_hint:
+        return found.decimal
+    # Beside a bare 0, the zero that ends 1,200 is no decimal place. Nor do commas usually serve as
+    # both the separator and the decimal mark.
+    if separator == "," and "0" in texts and any(map(_ROUND_THOUSANDS.fullmatch, texts)):
+        return "."
+    cell = texts[found.ambiguous_cell]
+    next(row for row, own in inner if cell in own).ambiguous = cell
+    return None
+
+
 def _parse(rows: list[Row], cells: list[list[str]], missing: list[str], mark: str | None) -> None:
     """Read these leading cells of each row, as if they were one column of any other table."""
     texts = list(itertools.chain.from_iterable(cells))
     found = numbers.parse(pa.array(texts, pa.large_string()), missing, mark)
     unclear = found.ambiguous_cell if found.needs_hint else None
-    # A bare 0 on the diagonal shows that the zero which ends 1,200 is no decimal place.
-    if unclear is not None and "0" in texts and any(map(_ROUND_THOUSANDS.fullmatch, texts)):
-        found, unclear = numbers.parse(pa.array(texts, pa.large_string()), missing, "."), None
     end = 0
     for row, own in zip(rows, cells, strict=True):
         start, end = end, end + len(own)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bmglobal._errors import InputError
+from bmglobal._errors import InputError, warn
 from bmglobal._io.read.distances import grid
 from bmglobal._io.read.distances.grid import Row
 from bmglobal._io.read.text.separators import SEPARATORS
@@ -63,6 +63,7 @@ def read(
         if bad := grid.bad_cell(reading.body, range(reading.labelled, sys.maxsize)):
             bad_cells.append(bad)
             continue
+        _warn_of_lone_names(name, reading, labels)
         notes = [f"a table of {len(table):,} points", f"separated by {SEPARATORS[separator]}"]
         notes += ["with labels"] * (labels is not None) + [encoding] * (encoding != "UTF-8")
         found = from_table(table, labels, ", ".join(notes))
@@ -78,6 +79,21 @@ def read(
             "table of distances, or for a list of pairs, pass `--layout pairs`."
         )
     return None
+
+
+def _warn_of_lone_names(name: str, reading: _Interpretation, labels: ids.Labels | None) -> None:
+    """Warn of a row and a column that lack each other, unless they are a triangle's two ends."""
+    rows = [_label(row.first) for row in reading.body]
+    columns = _names(reading, 0) or []
+    only_rows = [label for label in rows if label not in columns]
+    only_columns = [label for label in columns if label not in rows and label in (labels or ())]
+    if not (reading.labelled and only_rows and only_columns):
+        return
+    if (only_rows, only_columns) not in (([rows[-1]], [columns[0]]), ([rows[0]], [columns[-1]])):
+        warn(
+            f"In {name}, {only_rows[0]!r} has only a row and {only_columns[0]!r} only a column, so "
+            "they are two points. If they are one, spell them alike."
+        )
 
 
 def _has_labels_on_both_sides(rows: list[Row]) -> bool:
@@ -161,12 +177,14 @@ def _fitted(
 def _are_spellings(names: list[str], header: list[str], cells: list[Floats]) -> bool:
     """Tell whether the header lists the rows' points in order, however it spells them.
 
-    A row and a column are one point if R would spell them alike, or if they lie 0 apart.
+    A row and a column are one point if R would spell them alike, or if neither has another
+    partner and no distance lies between them.
     """
     if len(names) != len(header):
         return False
     return all(
-        _r_name(name) == _r_name(above) or (name not in header and 0 in own[at : at + 1])
+        _r_name(name) == _r_name(above)
+        or (name not in header and above not in names and not (own[at : at + 1] > 0).any())
         for at, (name, above, own) in enumerate(zip(names, header, cells, strict=True))
     )
 

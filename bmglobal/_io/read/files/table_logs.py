@@ -12,7 +12,7 @@ from urllib.parse import unquote
 
 from bmglobal._errors import InputError
 
-_SIGNS = {"Iceberg": "metadata/*.metadata.json*", "Hudi": ".hoodie"}
+_SIGNS = {"Iceberg": "metadata/snap-*.avro", "Hudi": ".hoodie"}
 _COMMIT = re.compile(r"\d{20}\.json")
 _CHECKPOINT = re.compile(r"\d{20}\.checkpoint\.parquet")
 _CURE = "Export it as plain Parquet, or load it with its own library and pass the frame."
@@ -28,11 +28,11 @@ def current(folder: str, paths: list[str]) -> list[str]:
         if (root / "_delta_log").is_dir():
             listed = {path for path in _listed(root) if path.is_relative_to(given)}
             found = {given / Path(path).relative_to(folder): path for path in paths}
-            for absent in sorted(listed - found.keys())[:1]:
-                raise InputError(f"{absent} is in the table's log, but is missing. Copy it again.")
+            if absent := listed - found.keys():
+                raise InputError(f"{min(absent)} is in the table's log, but is missing. Copy it.")
             return [path for place, path in found.items() if place in listed]
-        if "=" not in root.name and root.name != "data":  # It is no subfolder of a table.
-            break
+        if "=" not in root.name and root.name != "data":
+            break  # It is neither a partition nor the folder of an Iceberg table's data.
     return paths
 
 

@@ -22,6 +22,8 @@ _NOTES = re.compile(
     re.IGNORECASE,
 )
 _FORMULA_ENDS = re.compile(rb"</(?:\w+:)?f>")
+_AS_XLSXWRITER_LEAVES_IT = b'<calcPr calcId="124519" fullCalcOnLoad="1"/>'
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _THREE_PLACES = re.compile(r"-?\d{1,3}\.\d{3}")
 
 
@@ -58,6 +60,7 @@ def read_sheet(name: str, content: bytes, sheet: str | None) -> Sheet:
             sheets = {own.title: own for own in book.worksheets}
             sheet = _chosen(name, sheets, sheet)
             rows = list(_rows(sheets[sheet]))
+            _repeat_merged_labels(rows, content, sheets[sheet]._worksheet_path)
             uncomputed = _uncomputed(content, book, sheet)
     except (InputError, MemoryError):
         raise
@@ -84,33 +87,54 @@ def read_sheet(name: str, content: bytes, sheet: str | None) -> Sheet:
 def _uncomputed(content: bytes, book: Any, title: str) -> list[tuple[int, int]]:
     """Find the formulas that were written by a program which does not calculate.
 
-    openpyxl stores no value for them. XlsxWriter stores 0 for all, and asks for a calculation.
+    openpyxl stores no value for them. XlsxWriter stores 0, unless it is given another.
     """
     import openpyxl
+    from openpyxl.worksheet.cell_range import CellRange
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = (archive.read(part) for part in archive.namelist() if part.endswith(".xml"))
         if not any(b"sheetData" in part and _FORMULA_ENDS.search(part) for part in parts):
             return []
-        is_asked = any(
-            re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(part))
+        is_unsaved = any(
+            _AS_XLSXWRITER_LEAVES_IT in archive.read(part)
             for part in archive.namelist()
             if part.endswith("workbook.xml")
         )
     written = openpyxl.load_workbook(io.BytesIO(content), read_only=True)[title]
     written.reset_dimensions()
-    formulas = [
-        stored
-        for rows in zip(written.iter_rows(), book[title].iter_rows(), strict=True)
-        for cell, stored in zip(*rows, strict=True)
+    stored = {
+        (row, column): cell
+        for row, cells in enumerate(book[title].iter_rows(), 1)
+        for column, cell in enumerate(cells, 1)
+    }
+    places = [
+        place
+        for cells in written.iter_rows()
+        for cell in cells
         if cell.data_type == "f"
+        for place in CellRange(getattr(cell.value, "ref", cell.coordinate)).cells  # all of an array
     ]
-    are_placeholders = is_asked and all(cell.value == 0 for cell in formulas)
-    return [
-        (cell.row, cell.column)
-        for cell in formulas
-        if are_placeholders or (cell.value is None and cell.data_type == "n")
-    ]
+    blanks = (None, 0) if is_unsaved else (None,)
+    cells = ((place, stored[place]) for place in places if place in stored)
+    return [place for place, cell in cells if cell.value in blanks and cell.data_type == "n"]
+
+
+def _repeat_merged_labels(rows: list[list[str]], content: bytes, part: str) -> None:
+    """Give a label at the left to each row that it is merged over, as pandas writes an index."""
+    from openpyxl.worksheet.cell_range import CellRange
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        merged = [CellRange(name.decode()) for name in _MERGED.findall(archive.read(part))]
+    column = min((at for row in rows for at, cell in enumerate(row, 1) if cell), default=0)
+    while labels := [own for own in merged if own.min_col == own.max_col == column]:
+        for own in labels:
+            first, *others = [
+                row for row in rows[own.min_row - 1 : own.max_row] if row[column - 1 :]
+            ] or [[]]
+            for row in others:
+                row[column - 1] = row[column - 1] or first[column - 1]
+        column += 1
 
 
 def _warn_of_formulas(name: str, sheet: str, cells: list[tuple[int, int]]) -> None:

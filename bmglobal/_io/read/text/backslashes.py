@@ -27,7 +27,8 @@ def with_doubled_quotes(text: bytes, separator: str) -> bytes:
         return text
 
     def doubled(field: re.Match[str]) -> str:
-        return re.sub(r'\\([\\"])', lambda pair: pair[1].replace('"', '""'), field[0])
+        # A doubled backslash stays, as it does in lines that have no escaped quote.
+        return re.sub(r"\\.", lambda pair: '""' if pair[0] == '\\"' else pair[0], field[0])
 
     lines = text.decode("latin-1").split("\n")  # Any byte passes through this encoding.
     lines = [re.sub(ESCAPED, doubled, own) if is_escaped(own, separator) else own for own in lines]

@@ -24,7 +24,7 @@ def sides(found):
 @pytest.mark.parametrize(
     ("write", "keywords"),
     [
-        ('"{:,}"'.format, {}),
+        ("{:,}".format, {"decimal": "point"}),
         ("{:,.1f}".format, {}),
         (lambda d: f"{d:,}".replace(",", " "), {}),
         (lambda d: f"{d:,}".replace(",", ".") + ",0", {}),
@@ -34,6 +34,20 @@ def sides(found):
 )
 def test_notations(write, keywords, tmp_path):
     assert sides(bg.read_distances(chart(tmp_path, write), **keywords)) == SIDES
+
+
+def test_round_thousands_between_commas(tmp_path):
+    assert sides(bg.read_distances(chart(tmp_path, '"{:,}"'.format, ","))) == SIDES
+    with pytest.raises(bg.InputError, match="decimals or thousands"):
+        bg.read_distances(chart(tmp_path, "{:,}".format, ";"))
+
+
+def test_numeric_labels_say_nothing_of_the_decimal_mark(tmp_path):
+    text = (
+        'zip,10100,10200,10300\n10100,0,"3,310",803\n10200,"3,310",0,"2,963"\n10300,803,"2,963",0'
+    )
+    (tmp_path / "zip.csv").write_text(text)
+    assert sides(bg.read_distances(tmp_path / "zip.csv")) == [3310, 803, 2963]
 
 
 def test_an_open_mark_names_a_flag_that_works(tmp_path, capsys):

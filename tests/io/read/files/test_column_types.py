@@ -68,6 +68,11 @@ def test_types_of_polars_that_arrow_lacks(kind):
     assert cells(bg.read_entries(frame)) == EXPECTED
 
 
+def test_an_index_that_pandas_wrote_in_merged_cells(tmp_path):
+    content = saved(TABLE.set_index(["user", "month"]).to_excel, engine="openpyxl")
+    assert cells(read(tmp_path, content)) == EXPECTED
+
+
 def test_a_formula_with_no_stored_value_is_named_and_kept(tmp_path, capsys):
     book = openpyxl.Workbook()
     book.active.append(["site", *"abcd"])

@@ -60,7 +60,7 @@ def test_a_log_that_cannot_be_followed_is_refused(commits, message, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("sign", "kind"), [("metadata/v1.metadata.json", "Iceberg"), (".hoodie/properties", "Hudi")]
+    ("sign", "kind"), [("metadata/snap-1.avro", "Iceberg"), (".hoodie/properties", "Hudi")]
 )
 def test_other_logs_are_refused(sign, kind, tmp_path):
     for path in tmp_path / sign, tmp_path / "data" / "part-0.parquet":

@@ -44,6 +44,13 @@ def test_one_digit_in_brackets_may_be_a_footnote(tmp_path):
     assert np.isnan(matrix_of(read(tmp_path, text, missing="(1)"))[1, 0])
 
 
+def test_what_only_looks_negative(tmp_path):
+    found = read(tmp_path, "age,a,b\n0-,1.5,2.5\n15-,,3.5\n25-,2.5,1.5\n")
+    assert found.row_labels == ("0-", "15-", "25-")
+    with pytest.raises(bg.InputError, match=r"'13\.-' is not a number"):
+        read(tmp_path, "shop,a,b\nx,13.-,2.5\ny,4.5,3.5\nz,2.5,1.5\n")
+
+
 def test_a_header_with_one_year_and_one_name(tmp_path):
     lines = [f"land{k},dollars,{k * 100.5},{2010 + k % 3}" for k in range(8)]
     found = read(tmp_path, "\n".join(["Land,Units,2015,Last actual", *lines]))
