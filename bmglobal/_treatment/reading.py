@@ -22,6 +22,7 @@ from bmglobal._validation.order import Order
 from bmglobal._validation.tables import frames
 from bmglobal._validation.tables.hints import Hints
 from bmglobal._validation.tables.labels import BLANK
+from bmglobal._validation.tables.suspect_cells import warn_of_similar_labels
 from bmglobal._validation.tables.table import Table
 
 _PLAIN_PERIOD = re.compile(r"-?\d+|\d{4}-\d\d-\d\d.*")  # These cannot be put in a wrong order.
@@ -52,6 +53,7 @@ def read_panel(given: Any, columns: PanelColumns, hints: Hints) -> tuple[Panel, 
     unit, time, outcome, treated, *covariates = _places(table, columns)
     (units, rows), (periods, positions, cols) = _ids(table, unit), _periods(table, time)
     shape = len(units), len(periods)
+    warn_of_similar_labels(table, "unit", units)
     encoded = {
         place: indicators(table, place)
         if is_text(table, place)

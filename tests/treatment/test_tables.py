@@ -62,3 +62,8 @@ def test_a_file_that_cannot_be_written_is_refused(tmp_path, capsys):
     TABLE.to_csv(file := tmp_path / "panel.csv", index=False)
     assert main(["effect", str(file), *FLAGS, "--table", str(tmp_path / "tidy.dta")]) == 2
     assert "--table cannot write a .dta file" in capsys.readouterr().err
+
+
+def test_a_unit_that_is_spelt_in_two_ways_is_named():
+    with pytest.warns(UserWarning, match="'U05' and 'u05'"):
+        effect(TABLE.assign(unit=TABLE.unit.mask(TABLE.index == 60, "U05")), **QUICK)

@@ -11,6 +11,7 @@ from bmglobal._types import Floats, Indices
 from bmglobal._validation.distances import Atom, Distances
 from bmglobal._validation.tables.entries import require_ids
 from bmglobal._validation.tables.labels import BLANK, CodedIds
+from bmglobal._validation.tables.suspect_cells import warn_of_similar_labels
 from bmglobal._validation.tables.table import Table
 
 
@@ -19,6 +20,7 @@ def read(table: Table, missing: float | None, weight_column: str | int | None) -
     columns = pair_columns(table, weight_column)
     table.require_fields(columns.used)
     points = CodedIds.end_to_end([table.columns[place].ids() for place in columns.ids])
+    warn_of_similar_labels(table, "point", points.labels)
     i, j = np.split(points.codes, 2)
     d, lower, upper, weights = (
         None if place is None else table.values(place)
