@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import scipy.stats
 
 import bmglobal as bg
 
@@ -35,3 +36,11 @@ def changes(table, start=8):
     """Return each unit's mean outcome from a period on, less that before it."""
     Y = table.pivot(index="unit", columns="year", values="y").to_numpy()
     return Y[:, start:].mean(axis=1) - Y[:, :start].mean(axis=1)
+
+
+def t_test(first, second):
+    """Return Welch's standard error, and his degrees of freedom for a blend with even noise."""
+    k, n = len(first), len(second)
+    own, other = scipy.stats.sem(first) ** 2, scipy.stats.sem(second) ** 2
+    part = 0.7 * n / (k + n) + 0.3 * own / (own + other)
+    return np.sqrt(own + other), 1 / (part**2 / (k - 1) + (1 - part) ** 2 / (n - 1))

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import scipy.stats
 
-from tests.treatment.panels import ONLY_OFFSETS, changes, effect, long_table, simulated
+from tests.treatment.panels import ONLY_OFFSETS, changes, effect, long_table, simulated, t_test
 
 DID = {"lam": ONLY_OFFSETS, "level": 0.9999}
 
@@ -51,9 +51,10 @@ def test_each_period_has_its_own_degrees_of_freedom():
     Y = table.pivot(index="unit", columns="year", values="y").to_numpy()
     margins = (result.by_period.high - result.by_period.effect) / result.by_period.stderr
     since = Y[:, 8] - Y[:, :8].mean(axis=1)
-    welch = scipy.stats.ttest_ind(since[:6], since[6:], equal_var=False)
-    assert margins[0] == pytest.approx(scipy.stats.t.ppf(0.99995, welch.df), rel=0.01)
-    assert result.by_period.p_value[0] == pytest.approx(welch.pvalue, rel=0.01)
+    stderr, freedom = t_test(since[:6], since[6:])
+    p_value = 2 * scipy.stats.t.sf(abs(result.by_period.effect[0]) / stderr, freedom)
+    assert margins[0] == pytest.approx(scipy.stats.t.ppf(0.99995, freedom), rel=0.01)
+    assert result.by_period.p_value[0] == pytest.approx(p_value, rel=0.01)
     assert result.by_period.units.loc[0:].tolist() == [6, 6, 6, 2]
     assert margins[3] > 3 * margins[0]
 

@@ -44,7 +44,16 @@ def test_a_covariate_of_text_is_its_indicators():
 def test_the_files_hold_the_estimates_and_the_counterfactual(ending, tmp_path, capsys):
     TABLE.to_csv(file := tmp_path / "panel.csv", index=False)
     tidy, cells = (str(tmp_path / f"{name}.{ending}") for name in ("tidy", "cells"))
-    options = ["--lam", "1", "--level", "0.999", "--table", tidy, "--counterfactual", cells]
+    options = [
+        "--inference",
+        "jackknife",
+        "--level",
+        "0.999",
+        "--table",
+        tidy,
+        "--counterfactual",
+        cells,
+    ]
     assert main(["effect", str(file), *FLAGS, *options, "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
     read = {"csv": pd.read_csv, "xlsx": pd.read_excel, "parquet": pd.read_parquet}[ending]

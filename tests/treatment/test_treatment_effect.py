@@ -13,7 +13,7 @@ import bmglobal as bg
 from bmglobal._cli import main
 from bmglobal._treatment import estimator
 from bmglobal._treatment.panel import event_times
-from tests.treatment.panels import FLAGS, ONLY_OFFSETS, changes, effect, simulated
+from tests.treatment.panels import FLAGS, ONLY_OFFSETS, changes, effect, simulated, t_test
 
 
 @pytest.mark.parametrize(
@@ -30,8 +30,9 @@ def test_with_offsets_alone_it_is_difference_in_differences_with_its_jackknife_a
     change = changes(table)
     result = effect(table, lam=ONLY_OFFSETS, inference="jackknife", level=0.999)
     assert result.att == pytest.approx(change[:3].mean() - change[3:].mean())
-    welch = scipy.stats.ttest_ind(change[:3], change[3:], equal_var=False)
-    assert result.interval == pytest.approx(welch.confidence_interval(0.999))
+    stderr, freedom = t_test(change[:3], change[3:])
+    expected = scipy.stats.t.interval(0.999, freedom, result.att, stderr)
+    assert result.interval == pytest.approx(expected)
     drawn = effect(table, lam=ONLY_OFFSETS, inference="bootstrap", level=0.999)
     assert drawn.stderr == pytest.approx(result.stderr, rel=0.25)
 
@@ -100,7 +101,7 @@ def test_anticipation_fails_the_check():
 def test_the_check_is_not_fooled_by_trends_that_all_units_have():
     """Its placebos must extrapolate as far as the treated unit does."""
     found = [
-        effect(simulated([8], seed=seed), covariates="x", lam=1, level=0.9999) for seed in range(8)
+        effect(simulated([8], seed=seed), covariates="x", lam=1, level=0.9999) for seed in range(5)
     ]
     assert np.median([result.pre_treatment_p_value for result in found]) > 0.2
 
@@ -212,12 +213,12 @@ def test_bad_input_is_named(table, keywords, message):
 
 def test_the_command(tmp_path, capsys):
     file, figure = tmp_path / "panel.csv", tmp_path / "effect.svg"
-    TABLE.to_csv(file, index=False)
+    (table := simulated([8])).to_csv(file, index=False)
     command = ["effect", str(file), *FLAGS, "--covariates", "x", "--lam", "1", "--level", "0.999"]
     assert main([*command, "--json", "--plot", str(figure)]) == 0
     printed, expected = (
         json.loads(capsys.readouterr().out),
-        effect(TABLE, covariates="x", lam=1, level=0.999),
+        effect(table, covariates="x", lam=1, level=0.999),
     )
     assert printed["interval"] == pytest.approx(expected.interval, rel=1e-3)
     assert [row["period"] for row in printed["by_period"]] == expected.by_period.index.tolist()

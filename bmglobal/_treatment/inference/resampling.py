@@ -21,6 +21,9 @@ from bmglobal._validation import keywords
 _ENOUGH_TREATED = 10  # From this many treated clusters, their own spread is a fair guide.
 _LEAST_CONTROLS = 3
 _MOST_SINGLE_PLACEBOS = 100
+# The variance of two clusters is often small by chance, and Welch's 95 % interval then covers 88 %.
+# So their part in the variance is moved this far towards what equally noisy clusters would give.
+_TRUST_IN_EVEN_NOISE = 0.7
 
 
 class Resampling(ABC):
@@ -150,10 +153,14 @@ class Jackknife(Resampling):
         own, other = (_jackknife_variance(estimates, sample) for sample in (is_averaged, is_other))
         is_average = loads.any(axis=0)
         total = np.where(is_average, own + np.nan_to_num(other), other)
-        # These are Welch's degrees of freedom.
-        part = np.divide(own, total, out=is_average.astype(float), where=is_average & (total > 0))
         of_own = (_effective_count(of_groups * is_known) - 1).clip(1)
-        freedom = 1 / (part**2 / of_own + (1 - part) ** 2 / (is_other.sum(axis=0) - 1).clip(1))
+        of_other = (is_other.sum(axis=0) - 1).clip(1)
+        # Welch's degrees of freedom depend on the averaged sample's part in the variance.
+        seen = np.divide(own, total, out=is_average.astype(float), where=is_average & (total > 0))
+        others = sum(map(len, self._strata)) - np.count_nonzero(loads, axis=0)
+        expected = is_average * others / (others + _effective_count(loads))
+        part = _TRUST_IN_EVEN_NOISE * expected + (1 - _TRUST_IN_EVEN_NOISE) * seen
+        freedom = 1 / (part**2 / of_own + (1 - part) ** 2 / of_other)
         return Uncertainty(np.sqrt(total), freedom)
 
 
