@@ -18,7 +18,8 @@ LOG = as_log(SEEN)
 TWICE = pd.concat([LOG, LOG[::3]]).sample(frac=1, random_state=0)
 NUMBERS = TWICE.map(lambda label: int(label[1:]))
 TIMES = 1_700_000_000 + 61 * np.arange(len(TWICE))
-RATINGS = as_log(SEEN, np.where(np.arange(60) % 2, 5, 2) - (np.arange(120)[:, None] % 2))
+NOISE = np.random.default_rng(0).integers(2, size=SEEN.shape)
+RATINGS = as_log(SEEN, np.where(np.arange(60) % 2, 5, 3) - np.arange(120)[:, None] % 2 - NOISE)
 
 
 @pytest.fixture
