@@ -34,6 +34,7 @@ def indicators(table: Table, place: int) -> dict[str, Floats]:
     """Return a column of 0 and 1 for each value of a column of text, with NaN for a blank."""
     column, name = table.columns[place], table.remembered_name(place)
     coded = column.ids()
+    # Among numbers "None" marks a missing one, but it is also a common name for a category.
     marks = [
         (label != "None" and is_missing(str(label))) or label in table.hints.missing_words
         for label in coded.labels

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,18 +53,15 @@ def read_panel(given: Any, columns: PanelColumns, hints: Hints) -> tuple[Panel, 
     (units, rows), (periods, positions, cols) = _ids(table, unit), _periods(table, time)
     shape = len(units), len(periods)
     warn_of_similar_labels(table, "unit", units)
+    of_text = [place for place in covariates if is_text(table, place)]
     encoded = {
         place: indicators(table, place)
-        if is_text(table, place)
+        if place in of_text
         else {table.remembered_name(place): _numbers(table, place)}
         for place in covariates
     }
-    size = (
-        8
-        * (_COPIES + _COPIES_OF_COVARIATES * sum(map(len, encoded.values())))
-        * shape[0]
-        * shape[1]
-    )
+    copies = _COPIES + _COPIES_OF_COVARIATES * sum(map(len, encoded.values()))
+    size = 8 * copies * shape[0] * shape[1]
     require_memory(size, f"a panel of {shape[0]:,} × {shape[1]:,}", "Check --unit and --time.")
     _refuse_repeats(table, units, periods, rows, cols)
     _refuse_misread_order(table, periods, rows, cols)
@@ -96,7 +92,7 @@ def read_panel(given: Any, columns: PanelColumns, hints: Hints) -> tuple[Panel, 
         units, periods, positions, spread(outcomes), times >= 0, times, named, weights, clusters
     )
     panel, dropped = usable_part(panel)
-    for place in filter(partial(is_text, table), covariates):
+    for place in of_text:
         panel = with_needed_indicators(panel, list(encoded[place]), table.title(place))
     return panel, dropped
 

@@ -3,6 +3,7 @@
 The certificate covers none of this.
 
 ``stress``        the misfit of some positions, and a local search that lowers it
+``dense_stress``  that misfit by products of matrices, if most pairs are known
 ``search``        the starts of that search, of which the lowest stress wins
 ``build_up``      a start that is built up a point at a time
 ``placement``     one point among fixed ones, for the build-up and for new points

@@ -37,10 +37,8 @@ class Resampling(ABC):
     draws_for_check: ClassVar[int]
 
     def __init__(self, panel: Panel, for_check: bool = False) -> None:
-        self.panel, self.draws = (
-            panel,
-            self.draws_for_check if for_check else self.draws_for_effects,
-        )
+        self.panel = panel
+        self.draws = self.draws_for_check if for_check else self.draws_for_effects
         others = np.setdiff1d(
             panel.clusters[panel.untreated_cells.any(axis=1)], panel.treated_clusters
         )
@@ -66,8 +64,8 @@ class Resampling(ABC):
         members = scipy.sparse.csr_array(
             (np.ones(len(clusters)), (np.arange(len(clusters)), clusters))
         )
-        loads = (statistic.cells(self.panel) @ members).toarray().T
-        found = self._summed_up(estimates, draws, loads)
+        weights = (statistic.cells(self.panel) @ members).toarray().T
+        found = self._summed_up(estimates, draws, weights)
         return replace(found, failed_fraction=float(np.isnan(estimates).all(axis=1).mean()))
 
     @abstractmethod
@@ -78,10 +76,10 @@ class Resampling(ABC):
     def _variant(self, draw: Pointers) -> Panel: ...
 
     @abstractmethod
-    def _summed_up(self, estimates: Floats, draws: list[Pointers], loads: Floats) -> Uncertainty:
+    def _summed_up(self, estimates: Floats, draws: list[Pointers], weights: Floats) -> Uncertainty:
         """Sum up a row of estimates for each draw.
 
-        ``loads`` has the weight of each cluster in each average, and 0 for a coefficient.
+        ``weights`` has the weight of each cluster in each average, and 0 for a coefficient.
         """
 
 
@@ -104,11 +102,11 @@ class Placebos(Resampling):
     def _variant(self, draw: Pointers) -> Panel:
         return self.panel.placebo(draw, self.panel.treated_clusters)
 
-    def _summed_up(self, estimates: Floats, draws: list[Pointers], loads: Floats) -> Uncertainty:
+    def _summed_up(self, estimates: Floats, draws: list[Pointers], weights: Floats) -> Uncertainty:
         k, n = len(self.panel.treated_clusters), len(self.panel.control_clusters)
         sizes = np.abs(estimates) * self._stderr_ratio()
         freedom = np.minimum((~np.isnan(sizes)).sum(axis=0), n).clip(2) - 1.0
-        stderrs = np.where(loads.any(axis=0), np.sqrt(_mean_where_known(sizes**2)), np.nan)
+        stderrs = np.where(weights.any(axis=0), np.sqrt(_mean_where_known(sizes**2)), np.nan)
         return Uncertainty(stderrs, freedom, sizes if k == 1 else None)
 
     def _stderr_ratio(self) -> float:
@@ -146,19 +144,19 @@ class Jackknife(Resampling):
     def _variant(self, draw: Pointers) -> Panel:
         return self.panel.among(np.flatnonzero(~np.isin(self.panel.clusters, draw)))
 
-    def _summed_up(self, estimates: Floats, draws: list[Pointers], loads: Floats) -> Uncertainty:
+    def _summed_up(self, estimates: Floats, draws: list[Pointers], weights: Floats) -> Uncertainty:
         is_known = ~np.isnan(estimates)
-        of_groups = np.array([loads[group].sum(axis=0) for group in draws])
+        of_groups = np.array([weights[group].sum(axis=0) for group in draws])
         is_averaged, is_other = is_known & (of_groups > 0), is_known & (of_groups == 0)
         own, other = (_jackknife_variance(estimates, sample) for sample in (is_averaged, is_other))
-        is_average = loads.any(axis=0)
+        is_average = weights.any(axis=0)
         total = np.where(is_average, own + np.nan_to_num(other), other)
         of_own = (_effective_count(of_groups * is_known) - 1).clip(1)
         of_other = (is_other.sum(axis=0) - 1).clip(1)
         # Welch's degrees of freedom depend on the averaged sample's part in the variance.
         seen = np.divide(own, total, out=is_average.astype(float), where=is_average & (total > 0))
-        others = sum(map(len, self._strata)) - np.count_nonzero(loads, axis=0)
-        expected = is_average * others / (others + _effective_count(loads))
+        others = sum(map(len, self._strata)) - np.count_nonzero(weights, axis=0)
+        expected = is_average * others / (others + _effective_count(weights))
         part = _TRUST_IN_EVEN_NOISE * expected + (1 - _TRUST_IN_EVEN_NOISE) * seen
         freedom = 1 / (part**2 / of_own + (1 - part) ** 2 / of_other)
         return Uncertainty(np.sqrt(total), freedom)
@@ -178,12 +176,12 @@ class Bootstrap(Resampling):
     def _variant(self, draw: Pointers) -> Panel:
         return self.panel.among(self.panel.units_in(draw))
 
-    def _summed_up(self, estimates: Floats, draws: list[Pointers], loads: Floats) -> Uncertainty:
-        loads = np.where(loads.any(axis=0), loads, 1)  # A coefficient rests on all clusters.
-        counts = np.count_nonzero(loads, axis=0)
+    def _summed_up(self, estimates: Floats, draws: list[Pointers], weights: Floats) -> Uncertainty:
+        weights = np.where(weights.any(axis=0), weights, 1)  # A coefficient rests on all clusters.
+        counts = np.count_nonzero(weights, axis=0)
         variances = _mean_where_known((estimates - _mean_where_known(estimates)) ** 2)
         variances *= counts / np.where(counts > 1, counts - 1, np.nan)
-        return Uncertainty(np.sqrt(variances), (_effective_count(loads) - 1).clip(1))
+        return Uncertainty(np.sqrt(variances), (_effective_count(weights) - 1).clip(1))
 
 
 METHODS: dict[str, type[Resampling]] = {

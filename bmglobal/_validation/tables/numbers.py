@@ -36,7 +36,8 @@ _NEGATIVE = (
     rf"^(?:([{_CURRENCY}]?)[{_SPACE}]*\(({_AMOUNT})\)|({_AMOUNT})[-−])([{_SPACE}]?[%{_CURRENCY}])?$"
 )
 _WITH_MINUS = r"-\1\2\3\4"
-# These only look like that: a footnote, and in a column of their own, years and bands of age.
+# A footnote such as (1) is not negative. Nor is a whole column of years such as (1950), or of bands
+# of age such as 15-.
 _FOOTNOTE, _LABEL = r"\([1-3]\)", r"\((?:1[5-9]|20)[0-9]{2}\)|[0-9]{1,3}-"
 
 
@@ -75,9 +76,8 @@ def is_number(cell: str) -> bool:
     """Tell whether one cell, without surrounding spaces, holds a number in some notation."""
     if _PLAIN_NUMBER.fullmatch(cell):
         return True
-    if (")" in cell or "-" in cell or "−" in cell) and not re.fullmatch(
-        f"{_FOOTNOTE}|{_LABEL}", cell
-    ):
+    may_be_negative = ")" in cell or "-" in cell or "−" in cell
+    if may_be_negative and not re.fullmatch(f"{_FOOTNOTE}|{_LABEL}", cell):
         cell = re.sub(_NEGATIVE, _WITH_MINUS, cell)
     match = _NUMBER.fullmatch(cell if cell.isascii() else re.sub(_DIRECTION, "", cell))
     return match is not None and _DIGITS.fullmatch(match["digits"]) is not None

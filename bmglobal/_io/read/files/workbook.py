@@ -60,8 +60,10 @@ def read_sheet(name: str, content: bytes, sheet: str | None) -> Sheet:
             sheets = {own.title: own for own in book.worksheets}
             sheet = _chosen(name, sheets, sheet)
             rows = list(_rows(sheets[sheet]))
-            _repeat_merged_labels(rows, content, sheets[sheet]._worksheet_path)
-            uncomputed = _uncomputed(content, book, sheet)
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                markup = archive.read(sheets[sheet]._worksheet_path)
+            _repeat_merged_labels(rows, markup)
+            uncomputed = _uncomputed(content, book, sheet) if _FORMULA_ENDS.search(markup) else []
     except (InputError, MemoryError):
         raise
     except Exception as error:  # zipfile, the XML parser and openpyxl report damage in many ways
@@ -93,10 +95,7 @@ def _uncomputed(content: bytes, book: Any, title: str) -> list[tuple[int, int]]:
     from openpyxl.worksheet.cell_range import CellRange
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = (archive.read(part) for part in archive.namelist() if part.endswith(".xml"))
-        if not any(b"sheetData" in part and _FORMULA_ENDS.search(part) for part in parts):
-            return []
-        is_unsaved = any(
+        is_from_xlsxwriter = any(
             _AS_XLSXWRITER_LEAVES_IT in archive.read(part)
             for part in archive.namelist()
             if part.endswith("workbook.xml")
@@ -115,25 +114,22 @@ def _uncomputed(content: bytes, book: Any, title: str) -> list[tuple[int, int]]:
         if cell.data_type == "f"
         for place in CellRange(getattr(cell.value, "ref", cell.coordinate)).cells  # all of an array
     ]
-    blanks = (None, 0) if is_unsaved else (None,)
+    blanks = (None, 0) if is_from_xlsxwriter else (None,)
     cells = ((place, stored[place]) for place in places if place in stored)
     return [place for place, cell in cells if cell.value in blanks and cell.data_type == "n"]
 
 
-def _repeat_merged_labels(rows: list[list[str]], content: bytes, part: str) -> None:
+def _repeat_merged_labels(rows: list[list[str]], markup: bytes) -> None:
     """Give a label at the left to each row that it is merged over, as pandas writes an index."""
     from openpyxl.worksheet.cell_range import CellRange
 
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        merged = [CellRange(name.decode()) for name in _MERGED.findall(archive.read(part))]
+    merged = [CellRange(name.decode()) for name in _MERGED.findall(markup)]
     column = min((at for row in rows for at, cell in enumerate(row, 1) if cell), default=0)
     while labels := [own for own in merged if own.min_col == own.max_col == column]:
         for own in labels:
-            first, *others = [
-                row for row in rows[own.min_row - 1 : own.max_row] if row[column - 1 :]
-            ] or [[]]
-            for row in others:
-                row[column - 1] = row[column - 1] or first[column - 1]
+            covered = [row for row in rows[own.min_row - 1 : own.max_row] if len(row) >= column]
+            for row in covered[1:]:
+                row[column - 1] = row[column - 1] or covered[0][column - 1]
         column += 1
 
 
